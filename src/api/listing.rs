@@ -1,0 +1,59 @@
+//! Writes a list of any length in bounded memory.
+
+use axum::body::Body;
+use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use crate::model::{Error, Listing, Result};
+
+const CHUNK_BYTES: usize = 64 * 1024;
+
+/// How a dialect writes a list around its items.
+pub struct Frame<W, C> {
+    pub open: String,
+    pub separator: &'static str,
+    /// Writes an item, and returns the marker that a page ending with it would give.
+    pub write: W,
+    /// Gets the marker of the next page, if there is one.
+    pub close: C,
+}
+
+/// A short list becomes one body of known length, and its errors proper answers. A long one is
+/// streamed; if that fails halfway, the connection breaks, so no client takes it for complete.
+pub async fn body<T, W, C>(mut items: Listing<T>, limit: Option<usize>, frame: Frame<W, C>) -> Result<Body>
+where
+    T: Send + 'static,
+    W: Fn(&mut Vec<u8>, T) -> Result<String> + Send + 'static,
+    C: FnOnce(Option<String>) -> String + Send + 'static,
+{
+    let Frame { open, separator, write, close } = frame;
+    let chunks = async_stream::try_stream! {
+        let (mut chunk, mut count, mut last, mut next) = (open.into_bytes(), 0, None, None);
+        while let Some(item) = items.try_next().await? {
+            if Some(count) == limit {
+                next = last;
+                break;
+            }
+            if count > 0 {
+                chunk.extend(separator.as_bytes());
+            }
+            last = Some(write(&mut chunk, item)?);
+            count += 1;
+            if chunk.len() >= CHUNK_BYTES {
+                yield Bytes::from(std::mem::take(&mut chunk));
+            }
+        }
+        chunk.extend(close(next).as_bytes());
+        yield Bytes::from(chunk);
+    };
+    let mut chunks: Listing<Bytes> = chunks.boxed();
+    let first = chunks.try_next().await?.unwrap_or_default();
+    let Some(second) = chunks.try_next().await? else { return Ok(first.into()) };
+    let rest = chunks.inspect_err(|error: &Error| tracing::error!(cause = error.cause(), "a list broke off"));
+    Ok(Body::from_stream(stream::iter([Ok(first), Ok(second)]).chain(rest)))
+}
+
+/// A list that is already in memory.
+pub fn of<T: Send + 'static>(items: Vec<T>) -> Listing<T> {
+    stream::iter(items).map(Ok).boxed()
+}

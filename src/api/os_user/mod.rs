@@ -1,0 +1,72 @@
+//! Open Telekom Cloud's `/v3.0` extensions: OS-USER and the account's security policies.
+
+mod policies;
+mod users;
+
+use axum::response::Response;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{
+    Dialect,
+    reply::{JSON, respond, usual_status},
+};
+use crate::model::Error;
+
+pub(super) const DIALECT: Dialect = Dialect {
+    name: "OS-USER",
+    prefix: "/v3.0",
+    speaks_xml: false,
+    routes: |routes| {
+        users::routes(routes);
+        policies::routes(routes);
+    },
+    prepare: |_| {},
+    refuse,
+    error_schema: |generator| generator.subschema_for::<ErrorBody>(),
+};
+
+#[derive(Serialize, JsonSchema)]
+struct ErrorBody {
+    error_code: &'static str,
+    error_msg: String,
+}
+
+fn refuse(error: &Error, _accept: Option<&str>) -> Response {
+    let status = if matches!(error, Error::Quota(_)) { 400 } else { usual_status(error) };
+    let body = ErrorBody { error_code: code(error), error_msg: error.to_string() };
+    respond(status, JSON, serde_json::to_vec(&body).unwrap_or_default())
+}
+
+fn code(error: &Error) -> &'static str {
+    match error {
+        Error::Missing { field } if field.contains("_policy") => "IAM.0072",
+        Error::Invalid { field, .. } if field.contains("_policy") => "IAM.0073",
+        Error::Missing { .. } => "1100",
+        Error::Invalid { field, .. } => match field.trim_start_matches("user.") {
+            "name" => "1101",
+            "email" => "1102",
+            "password" => "1103",
+            "phone" | "areacode" | "mobile" => "1104",
+            "xuser_type" | "xuser_id" => "1105",
+            "description" => "1117",
+            "access_mode" => "1120",
+            _ => "IAM.0011",
+        },
+        Error::Unpaired { field: "areacode", .. } => "1106",
+        Error::Unpaired { .. } => "1105",
+        Error::PasswordUnchanged => "1108",
+        Error::Conflict { field: "email", .. } => "1110",
+        Error::Conflict { field: "phone", .. } => "1111",
+        Error::Conflict { field: "xuser_id", .. } => "1113",
+        Error::Conflict { .. } => "1109",
+        Error::Quota(_) => "1115",
+        Error::PasswordPolicy(_) => "1118",
+        Error::Unauthorized(_) => "IAM.0001",
+        Error::Forbidden(_) => "IAM.0002",
+        Error::NotFound { .. } | Error::NoRoute | Error::Vanished => "IAM.0004",
+        Error::Internal(_) | Error::Unavailable { .. } => "IAM.0006",
+        Error::Method => "IAM.0007",
+        Error::Malformed(_) | Error::MediaType(_) | Error::TooLarge(_) | Error::SlowBody => "IAM.0011",
+    }
+}

@@ -1,0 +1,71 @@
+//! The log line of a request. For a change or a login it is the audit event.
+
+use std::{net::IpAddr, sync::Arc, time::Duration};
+
+use axum::http::{Method, StatusCode, Uri};
+
+use super::routes::RouteInfo;
+use crate::{identity::audit::Trail, model::Error};
+
+pub struct Exchange {
+    pub request_id: String,
+    pub method: Method,
+    pub uri: Uri,
+    pub route: Option<Arc<RouteInfo>>,
+    pub dialect: &'static str,
+    pub client: IpAddr,
+    pub status: StatusCode,
+    pub error: Option<Error>,
+    pub trail: Trail,
+    pub elapsed: Duration,
+}
+
+impl Exchange {
+    pub fn log(&self) {
+        let (request_id, dialect, client) = (&*self.request_id, self.dialect, tracing::field::display(self.client));
+        let (status, actor) = (self.status.as_u16(), self.trail.actor.as_deref());
+        if let Some(cause) = self.error.as_ref().and_then(Error::cause) {
+            tracing::error!(request_id, status, cause, "request failed");
+        }
+        match &self.route {
+            Some(route) if !self.method.is_safe() => {
+                let outcome = if self.status.is_success() { "success" } else { "failure" };
+                let (action, subject) = (&*route.summary, self.trail.target.as_deref());
+                let (method, path) = (route.method.as_str(), self.path());
+                tracing::info!(target: "audit", request_id, actor, action, method, path, subject, dialect, client, outcome, status);
+            }
+            _ if self.error.is_some() => {
+                tracing::info!(
+                    request_id,
+                    actor,
+                    method = self.method.as_str(),
+                    path = self.path(),
+                    dialect,
+                    client,
+                    status,
+                    "refused"
+                );
+            }
+            _ => tracing::debug!(
+                request_id,
+                actor,
+                method = self.method.as_str(),
+                path = self.path(),
+                dialect,
+                client,
+                status,
+                "read"
+            ),
+        }
+    }
+
+    /// The path without its secrets: v2.0 puts tokens in it, and a path that matches no route might hold anything.
+    fn path(&self) -> String {
+        let Some(route) = &self.route else { return "(no route)".into() };
+        let segments = self.uri.path().split('/').zip(route.path.split('/'));
+        segments
+            .map(|(given, pattern)| if pattern == "{token}" { pattern } else { given })
+            .collect::<Vec<_>>()
+            .join("/")
+    }
+}

@@ -1,0 +1,158 @@
+//! How v2.0 shows a token and its catalog.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::{
+    api::reply::timestamp,
+    model::{DEFAULT_REGION, Endpoint, Interface, Method, OWN_ENDPOINT, Role, Scope, Secret, Session, UrlTemplate},
+};
+
+#[derive(Serialize, JsonSchema)]
+pub struct AccessBody {
+    access: Access,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Access {
+    token: TokenView,
+    user: UserView,
+    /// Only in the answer to a login.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    service_catalog: Option<Vec<ServiceView>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct TokenView {
+    id: String,
+    issued_at: String,
+    expires: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant: Option<Tenant>,
+    #[serde(rename = "RAX-AUTH:authenticatedBy")]
+    authenticated_by: Vec<&'static str>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Tenant {
+    pub id: String,
+    name: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct UserView {
+    id: String,
+    name: String,
+    roles: Vec<RoleView>,
+    #[serde(rename = "RAX-AUTH:defaultRegion")]
+    default_region: String,
+    #[serde(rename = "RAX-AUTH:domainId")]
+    domain_id: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RoleView {
+    id: String,
+    name: String,
+    description: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tenant_id: Option<String>,
+}
+
+impl RoleView {
+    pub fn new(role: &Role, tenant_id: Option<&str>) -> Self {
+        let description = role.description.clone().unwrap_or_default();
+        Self { id: role.id.clone(), name: role.name.clone(), description, tenant_id: tenant_id.map(Into::into) }
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct ServiceView {
+    pub name: String,
+    #[serde(rename = "type")]
+    pub kind: String,
+    pub endpoints: Vec<EndpointView>,
+}
+
+/// A service's interfaces in one region, which v3 keeps as an endpoint each.
+#[derive(Default, Serialize, JsonSchema)]
+pub struct EndpointView {
+    id: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    region: Option<String>,
+    #[serde(rename = "tenantId", skip_serializing_if = "Option::is_none")]
+    tenant_id: Option<String>,
+    #[serde(rename = "publicURL", skip_serializing_if = "Option::is_none")]
+    public_url: Option<String>,
+    #[serde(rename = "internalURL", skip_serializing_if = "Option::is_none")]
+    internal_url: Option<String>,
+    #[serde(rename = "adminURL", skip_serializing_if = "Option::is_none")]
+    admin_url: Option<String>,
+}
+
+/// At Rackspace the account is a tenant too, and its clients expect every scoped token to have one.
+pub fn tenant(session: &Session) -> Option<Tenant> {
+    match &session.scope {
+        Scope::Project(project, _) => Some(Tenant { id: project.id.clone(), name: project.name.clone() }),
+        Scope::Domain(domain) => Some(Tenant { id: domain.id.clone(), name: domain.name.clone() }),
+        Scope::System | Scope::Unscoped => None,
+    }
+}
+
+pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<ServiceView>>) -> AccessBody {
+    let credential = |method: &Method| match method {
+        Method::Password => Some("PASSWORD"),
+        Method::ApiKey => Some("APIKEY"),
+        Method::Totp => Some("OTPPASSCODE"),
+        Method::Token | Method::ApplicationCredential | Method::Ec2credential => None,
+    };
+    let token = TokenView {
+        id: token.expose().into(),
+        issued_at: timestamp(session.token.issued_at),
+        expires: timestamp(session.token.expires_at),
+        tenant: tenant(session),
+        authenticated_by: session.token.methods.iter().filter_map(credential).collect(),
+    };
+    let user = UserView {
+        id: session.user.id.clone(),
+        name: session.user.name.clone(),
+        roles: session.roles.iter().map(|role| RoleView::new(role, session.project_id())).collect(),
+        default_region: session.user.default_region.as_deref().unwrap_or(DEFAULT_REGION).into(),
+        domain_id: session.user.domain.id.clone(),
+    };
+    AccessBody { access: Access { token, user, service_catalog } }
+}
+
+pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
+    let services = session.catalog.iter().flat_map(|catalog| &catalog.0).map(|(service, endpoints)| ServiceView {
+        name: service.name.clone(),
+        kind: service.kind.clone(),
+        endpoints: by_region(endpoints, session, base),
+    });
+    services.filter(|service| !service.endpoints.is_empty()).collect()
+}
+
+fn by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<EndpointView> {
+    let mut regions = std::collections::BTreeMap::new();
+    for endpoint in endpoints {
+        let url = match UrlTemplate::fill(&endpoint.url, session.url_values(base)) {
+            _ if endpoint.url == OWN_ENDPOINT => format!("{base}/v2.0"),
+            Some(url) => url.to_string(),
+            None => continue,
+        };
+        let view = regions.entry(&endpoint.region_id).or_insert_with(|| EndpointView {
+            id: endpoint.id.clone(),
+            region: endpoint.region_id.clone(),
+            tenant_id: session.project_id().map(Into::into),
+            ..EndpointView::default()
+        });
+        match endpoint.interface {
+            Interface::Public => view.public_url = Some(url),
+            Interface::Internal => view.internal_url = Some(url),
+            Interface::Admin => view.admin_url = Some(url),
+        }
+    }
+    regions.into_values().collect()
+}

@@ -1,0 +1,187 @@
+//! Choosing between JSON and XML. Wire types know only their JSON shape, and XML is mapped onto it.
+
+use axum::{
+    extract::{FromRequest, FromRequestParts, Request},
+    http::{Uri, header, request::Parts},
+};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::json;
+
+use super::{xml_in, xml_out};
+use crate::{
+    api::{
+        body::{charset, content_type, is_format, parse_media_type, read_bytes, read_json},
+        fields,
+        listing::{self, Frame},
+        openapi::{Describe, Operation},
+        origin::Base,
+        params::{Params, page_limit, with_marker},
+        reply::{JSON, Link, Reply},
+    },
+    identity::Identity,
+    model::{Error, Listing, MAX_PAGE, Query, Result},
+};
+
+pub const XML: &str = "application/xml";
+
+/// The format that the client wants its answer in.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Json,
+    Xml,
+}
+
+impl Format {
+    /// The better of the two by an `Accept` header, JSON on a tie; `None` if it allows neither.
+    pub fn accepted(accept: Option<&str>) -> Option<Self> {
+        let Some(accept) = accept.filter(|accept| !accept.trim().is_empty()) else { return Some(Self::Json) };
+        let ranges: Vec<_> = accept.split(',').filter_map(parse_media_type).collect();
+        // The quality that the most specific matching range gives, and then how specific that is.
+        let rank = |format: &str| {
+            let matches = ranges.iter().filter_map(|range| {
+                let wildcard = matches!(range.essence_str(), "*/*" | "application/*");
+                let quality = range.get_param("q").and_then(|q| q.as_str().parse::<f32>().ok()).unwrap_or(1.0);
+                (wildcard || is_format(range, format)).then_some((!wildcard, (quality * 1000.0) as u32))
+            });
+            matches.max().map(|(specific, quality)| (quality, specific)).filter(|(quality, _)| *quality > 0)
+        };
+        match (rank("json"), rank("xml")) {
+            (None, None) => None,
+            (json, xml) => Some(if xml > json { Self::Xml } else { Self::Json }),
+        }
+    }
+
+    pub fn media_type(self) -> &'static str {
+        if self == Self::Xml { XML } else { JSON }
+    }
+
+    pub fn write(self, body: &impl Serialize) -> Result<String> {
+        match self {
+            Self::Json => serde_json::to_string(body),
+            Self::Xml => serde_json::to_value(body).map(|body| xml_out::document(&body)),
+        }
+        .map_err(Error::internal)
+    }
+
+    pub fn reply<T, const STATUS: u16>(self, body: &T) -> Result<Reply<T, STATUS>>
+    where
+        T: Serialize,
+    {
+        self.reply_like(body)
+    }
+
+    /// For a route whose answer has one of several shapes.
+    pub fn reply_like<T, const STATUS: u16>(self, body: &impl Serialize) -> Result<Reply<T, STATUS>> {
+        Ok(Reply::new(self.media_type(), self.write(body)?))
+    }
+}
+
+impl Describe for Format {}
+
+impl FromRequestParts<Identity> for Format {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
+        let accept = parts.headers.get(header::ACCEPT).map(|value| value.to_str().unwrap_or("?"));
+        Self::accepted(accept)
+            .ok_or_else(|| Error::MediaType("Accept must allow application/json or application/xml.".into()))
+    }
+}
+
+/// A body of shape `T`, in either format.
+pub struct Body<T>(pub T);
+
+impl<T: JsonSchema> Describe for Body<T> {
+    fn describe(operation: &mut Operation) {
+        operation.body(|generator| generator.subschema_for::<T>());
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest<Identity> for Body<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
+        let value = match content_type(request.headers()) {
+            Some(media_type) if is_format(&media_type, "json") => read_json(request).await?,
+            Some(media_type) if is_format(&media_type, "xml") => {
+                xml_in::parse(&read_bytes(request).await?, charset(&media_type))?
+            }
+            _ => return Err(Error::MediaType("Content-Type must be application/json or application/xml.".into())),
+        };
+        fields::read(value, "").map(Self)
+    }
+}
+
+/// Which page of a list is wanted, and how to write it.
+pub struct Page {
+    pub format: Format,
+    pub query: Query,
+    base: Base,
+    uri: Uri,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Paging {
+    #[schemars(with = "Option<u32>")]
+    limit: Option<String>,
+    marker: Option<String>,
+}
+
+impl Describe for Page {
+    fn describe(operation: &mut Operation) {
+        operation.query::<Paging>();
+    }
+}
+
+impl FromRequestParts<Identity> for Page {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
+        let format = Format::from_request_parts(parts, identity).await?;
+        let Params(Paging { limit, marker }) = Params::from_request_parts(parts, identity).await?;
+        let limit = limit.as_deref().map(page_limit).transpose()?.flatten();
+        if limit > Some(MAX_PAGE) {
+            return Err(Error::TooLarge(format!("limit must be at most {MAX_PAGE}.")));
+        }
+        let query = Query { limit, marker: marker.filter(|marker| !marker.is_empty()), ..Query::default() };
+        Ok(Self { format, query, base: Base::from_request_parts(parts, identity).await?, uri: parts.uri.clone() })
+    }
+}
+
+impl Page {
+    /// Writes the list `{one}s`. `show` gives an item's id and its view.
+    pub async fn reply<T: Send + 'static, V: Serialize + 'static, Shape>(
+        self,
+        one: &'static str,
+        items: Listing<T>,
+        show: fn(T) -> (String, V),
+    ) -> Result<Reply<Shape>> {
+        let Self { format, query, base, uri } = self;
+        let write = move |out: &mut Vec<u8>, item| {
+            let (id, view) = show(item);
+            match format {
+                Format::Json => serde_json::to_writer(out, &view).map_err(Error::internal)?,
+                Format::Xml => out.extend(xml_out::fragment(one, &json!(view)).as_bytes()),
+            }
+            Ok(id)
+        };
+        let close = move |marker: Option<String>| {
+            let next = marker.map(|marker| Link { rel: "next", href: format!("{base}{}", with_marker(&uri, &marker)) });
+            match (format, next) {
+                (Format::Json, None) => "]}".into(),
+                (Format::Json, Some(next)) => format!(r#"],"{one}s_links":{}}}"#, json!([next])),
+                (Format::Xml, None) => format!("</{one}s>"),
+                (Format::Xml, Some(next)) => format!("{}</{one}s>", xml_out::fragment("atom:link", &json!(next))),
+            }
+        };
+        let (open, separator) = match format {
+            Format::Json => (format!(r#"{{"{one}s":["#), ","),
+            Format::Xml => (xml_out::opening(&format!("{one}s")), ""),
+        };
+        Ok(Reply::new(
+            format.media_type(),
+            listing::body(items, query.limit, Frame { open, separator, write, close }).await?,
+        ))
+    }
+}

@@ -1,0 +1,93 @@
+//! `/v3/groups`, and who is in them.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{
+    collection::{Links, Many, shown_as_it_is},
+    crud::{self, Plain},
+    filters::{Filter::Text, Filters},
+    request::Taken,
+};
+use crate::{
+    api::{
+        checked::Name,
+        params::Path,
+        reply::{NoContent, Reply, empty},
+        routes::Routes,
+    },
+    identity::{Caller, Identity},
+    model::{Extra, Group, Patch, Profile, Result, Session, merge_extra},
+};
+
+pub fn routes(routes: &mut Routes) {
+    crud::routes::<Group>(routes);
+    let member = "/v3/groups/{group_id}/users/{user_id}";
+    routes.put(member, "Add user to group", add);
+    routes.get(member, "Check user in group", check);
+    routes.delete(member, "Remove user from group", remove);
+    routes.get("/v3/groups/{group_id}/users", "List users in group", members);
+    routes.get("/v3/users/{user_id}/groups", "List groups of user", of_user);
+}
+
+shown_as_it_is!(Group, "group", "groups", "/v3/groups", [Text("name"), Text("domain_id")]);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct GroupFields {
+    name: Patch<Name<255>>,
+    domain_id: Patch<String>,
+    description: Patch<Option<String>>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Group {
+    type Fields = GroupFields;
+    const REQUIRED: &[&str] = &["name"];
+}
+
+impl Plain for Group {
+    fn blank(id: String, caller: &Session) -> Self {
+        Self { id, domain_id: caller.implied_domain_id().into(), description: Some(String::new()), ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: GroupFields) -> Result<()> {
+        fields.name.apply(&mut self.name);
+        fields.domain_id.apply(&mut self.domain_id);
+        fields.description.apply(&mut self.description);
+        merge_extra(&mut self.extra, fields.extra)
+    }
+}
+
+async fn add(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+    identity.add_member(&caller, &group, &user).await.map(empty)
+}
+
+async fn check(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+    identity.check_member(&caller, &group, &user).await.map(empty)
+}
+
+async fn remove(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+    identity.remove_member(&caller, &group, &user).await.map(empty)
+}
+
+async fn members(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    filters: Filters<Profile>,
+) -> Result<Reply<Many<Profile>>> {
+    links.page(identity.members(&caller, &id, filters.query, filters.expiry).await?).await
+}
+
+async fn of_user(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    filters: Filters<Group>,
+) -> Result<Reply<Many<Group>>> {
+    links.page(identity.groups_of_user(&caller, &id, filters.query).await?).await
+}

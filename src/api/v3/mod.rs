@@ -1,0 +1,99 @@
+//! OpenStack Identity v3, as Keystone speaks it.
+
+mod application_credentials;
+mod assignments;
+mod auth;
+mod catalog;
+mod collection;
+mod credentials;
+mod crud;
+mod domains;
+mod ec2;
+mod endpoint_filter;
+mod filters;
+mod grants;
+mod groups;
+mod limits;
+mod login;
+mod policies;
+mod projects;
+mod request;
+mod roles;
+mod tags;
+mod token;
+mod trusts;
+mod users;
+
+use axum::response::Response;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{
+    Dialect,
+    origin::Base,
+    reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status},
+    routes::Routes,
+};
+use crate::model::Error;
+
+pub(super) const DIALECT: Dialect = Dialect {
+    name: "v3",
+    prefix: "",
+    speaks_xml: false,
+    routes,
+    prepare: |_| {},
+    refuse,
+    error_schema: |generator| generator.subschema_for::<ErrorBody>(),
+};
+
+fn routes(routes: &mut Routes) {
+    let show_version = async |base: Base| Reply::<_>::json(&VersionBody { version: version(&base) });
+    routes.get("/v3", "Show the version", show_version).public();
+    auth::routes(routes);
+    users::routes(routes);
+    groups::routes(routes);
+    domains::routes(routes);
+    projects::routes(routes);
+    tags::routes(routes);
+    roles::routes(routes);
+    grants::routes(routes);
+    assignments::routes(routes);
+    catalog::routes(routes);
+    endpoint_filter::routes(routes);
+    policies::routes(routes);
+    limits::routes(routes);
+    credentials::routes(routes);
+    ec2::routes(routes);
+    application_credentials::routes(routes);
+    trusts::routes(routes);
+}
+
+pub fn version(base: &str) -> Version {
+    Version {
+        id: "v3.14",
+        status: "stable",
+        updated: "2020-04-07T00:00:00Z",
+        links: [Link { rel: "self", href: format!("{base}/v3/") }],
+        media_types: vec![MediaType { base: JSON, vendor_type: "application/vnd.openstack.identity-v3+json" }],
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ErrorBody {
+    error: ErrorDetail,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ErrorDetail {
+    code: u16,
+    title: &'static str,
+    message: String,
+}
+
+fn refuse(error: &Error, _accept: Option<&str>) -> Response {
+    let code = usual_status(error);
+    let title =
+        if code == 413 { "Request Entity Too Large" } else { status_code(code).canonical_reason().unwrap_or_default() };
+    let body = ErrorBody { error: ErrorDetail { code, title, message: error.to_string() } };
+    respond(code, JSON, serde_json::to_vec(&body).unwrap_or_default())
+}

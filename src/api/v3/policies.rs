@@ -1,0 +1,48 @@
+//! `/v3/policies`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{
+    collection::shown_as_it_is,
+    crud::{self, Plain},
+    filters::Filter::Type,
+    request::Taken,
+};
+use crate::{
+    api::{checked::Text, routes::Routes},
+    model::{Extra, Patch, Policy, Result, Session, merge_extra},
+};
+
+pub fn routes(routes: &mut Routes) {
+    crud::routes::<Policy>(routes);
+}
+
+shown_as_it_is!(Policy, "policy", "policies", "/v3/policies", [Type]);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct PolicyFields {
+    #[serde(rename = "type")]
+    kind: Patch<Text<0, 255>>,
+    blob: Patch<String>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Policy {
+    type Fields = PolicyFields;
+    const REQUIRED: &[&str] = &["type", "blob"];
+}
+
+impl Plain for Policy {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: PolicyFields) -> Result<()> {
+        fields.kind.apply(&mut self.kind);
+        fields.blob.apply(&mut self.blob);
+        merge_extra(&mut self.extra, fields.extra)
+    }
+}

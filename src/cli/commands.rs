@@ -1,0 +1,127 @@
+//! What each command does.
+
+use std::{io::Write, sync::Arc};
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::{
+    Failure, Server, data_dir, logging,
+    server::{open_store, reachable},
+};
+use crate::{
+    config::Settings,
+    identity::Identity,
+    model::{Clock, Secret},
+    store::{DATABASE_WAIT, Location, Store},
+};
+
+/// Unlike `println!`, it does not panic when the reader has gone.
+pub fn say(line: &str) -> Result<(), Failure> {
+    Ok(writeln!(std::io::stdout(), "{line}")?)
+}
+
+/// `strays` are the `TRIARCH_*` variables that are no setting.
+pub async fn serve(settings: Settings, strays: &[String]) -> Result<(), Failure> {
+    logging::start(&settings.log);
+    let stop = stop_signal()?;
+    let clouds_yaml = data_dir::clouds_yaml(&settings);
+    let server = Server::start(settings, Clock::default()).await?;
+    for variable in strays {
+        tracing::warn!(variable, "ignoring an environment variable that is no setting");
+    }
+    let mut greeting = format!("Triarch is serving at {}", server.url());
+    if server.public_url() != server.url() {
+        greeting += &format!(", for clients at {}", server.public_url());
+    }
+    greeting += "\nGet an admin token with `triarch token`, given the same settings.";
+    if clouds_yaml.exists() {
+        greeting += &format!("\nThe password of the user admin was generated into {}", clouds_yaml.display());
+    }
+    // A server that nobody listens to still serves.
+    let _ = say(&greeting);
+    stop.await;
+    tracing::info!("finishing the requests under way");
+    server.stop().await;
+    Ok(())
+}
+
+/// Listens from now on, so that a signal during start-up is not lost.
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+pub async fn migrate(settings: &Settings) -> Result<(), Failure> {
+    let (store, location) = open_store(settings).await?;
+    store.close().await;
+    say(&format!("The database at {location} is up to date."))
+}
+
+pub async fn token(settings: Settings) -> Result<(), Failure> {
+    let identity = open_existing(settings).await?;
+    let issued = identity.admin_token().await.map_err(|error| {
+        Failure(format!(
+            "cannot issue a token for admin: {} `triarch reset-password admin` may help.",
+            Failure::from(error)
+        ))
+    })?;
+    say(issued.token.expose())
+}
+
+pub async fn reset_password(settings: Settings, name: &str, domain: &str, from_stdin: bool) -> Result<(), Failure> {
+    logging::start(&settings.log);
+    let password = from_stdin.then(read_password).transpose()?;
+    let (subject, password) = open_existing(settings).await?.reset_password(name, domain, password).await?;
+    tracing::info!(target: "audit", action = "Reset password", subject, dialect = "command line", outcome = "success");
+    if from_stdin { Ok(()) } else { say(password.expose()) }
+}
+
+fn read_password() -> Result<Secret, Failure> {
+    let line = std::io::stdin().lines().next().transpose()?.unwrap_or_default();
+    Secret::new(line).non_empty().ok_or_else(|| Failure("standard input holds no password".into()))
+}
+
+/// Never creates a database: in the wrong directory, that would only hide the mistake.
+async fn open_existing(settings: Settings) -> Result<Identity, Failure> {
+    let location = data_dir::location(&settings)?;
+    let not_set_up =
+        || Failure(format!("no database has been set up at {location}; start `triarch` first, with the same settings"));
+    if matches!(&location, Location::Sqlite(path) if !path.exists()) {
+        return Err(not_set_up());
+    }
+    let store = Store::open(&location, settings.database.max_connections).await?;
+    Identity::open(store, Arc::new(settings), Clock::default()).await?.ok_or_else(not_set_up)
+}
+
+/// With TLS it can only see that the port is open, since the certificate is for another name.
+pub async fn health(settings: &Settings) -> Result<(), Failure> {
+    let probe = async {
+        let address =
+            tokio::net::lookup_host(&settings.listen).await?.next().ok_or(std::io::ErrorKind::AddrNotAvailable)?;
+        let mut stream = tokio::net::TcpStream::connect(reachable(address)).await?;
+        if settings.tls.cert_file.is_some() {
+            return Ok(true);
+        }
+        stream.write_all(b"GET /readyz HTTP/1.0\r\n\r\n").await?;
+        let mut status_line = [0; 12];
+        stream.read_exact(&mut status_line).await?;
+        std::io::Result::Ok(status_line.ends_with(b" 200"))
+    };
+    match tokio::time::timeout(DATABASE_WAIT * 2, probe).await? {
+        Ok(true) => Ok(()),
+        Ok(false) => Err(Failure(format!("the server at {} cannot reach its database", settings.listen))),
+        Err(error) => Err(Failure(format!("no server answers at {}: {error}", settings.listen))),
+    }
+}

@@ -1,0 +1,137 @@
+//! Accepting connections, within bounds on their number and their patience.
+
+use std::{
+    collections::HashMap,
+    convert::Infallible,
+    net::IpAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
+
+use hyper::{server::conn::http1, service::service_fn};
+use hyper_util::{
+    rt::{TokioIo, TokioTimer},
+    server::graceful::{GracefulShutdown, Watcher},
+};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::{TcpListener, TcpStream},
+    task::{AbortHandle, JoinSet},
+    time::timeout,
+};
+use tokio_rustls::TlsAcceptor;
+
+use crate::api::Api;
+
+/// For a TLS handshake, for a request's headers, and so also between requests.
+const HEADER_WAIT: Duration = Duration::from_secs(10);
+const MAX_HEADER_BYTES: usize = 64 * 1024;
+/// How long the requests under way get when the server stops.
+const SHUTDOWN_WAIT: Duration = Duration::from_secs(25);
+
+pub struct Listener {
+    pub socket: TcpListener,
+    pub tls: Option<TlsAcceptor>,
+    pub max_connections: usize,
+}
+
+/// When a connection was opened or last got an answer.
+#[derive(Clone)]
+struct Progress {
+    epoch: Instant,
+    micros: Arc<AtomicU64>,
+}
+
+impl Progress {
+    fn note(&self) {
+        self.micros.store(self.epoch.elapsed().as_micros() as u64, Relaxed);
+    }
+}
+
+impl Listener {
+    /// Serves until `stop`, and then finishes the requests under way.
+    pub async fn run(self, api: Arc<Api>, stop: impl Future) {
+        let (shutdown, epoch) = (GracefulShutdown::new(), Instant::now());
+        let mut tasks = JoinSet::new();
+        let mut open: HashMap<_, (AbortHandle, Progress)> = HashMap::new();
+        tokio::pin!(stop);
+        loop {
+            let accepted = tokio::select! {
+                biased;
+                _ = &mut stop => break,
+                Some(ended) = tasks.join_next_with_id() => {
+                    open.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                    continue;
+                }
+                accepted = self.socket.accept() => accepted,
+            };
+            // When full, the connection that has gone longest without progress makes room. Slow
+            // clients thus crowd out each other, and not the ones that are being served.
+            if open.len() >= self.max_connections || accepted.is_err() {
+                let idlest = open.iter().min_by_key(|(_, (_, progress))| progress.micros.load(Relaxed));
+                if let Some((task, _)) = idlest.map(|(id, _)| *id).and_then(|id| open.remove(&id)) {
+                    task.abort();
+                }
+            }
+            let Ok((stream, peer)) = accepted else {
+                tokio::time::sleep(Duration::from_millis(1)).await;
+                continue;
+            };
+            let progress = Progress { epoch, micros: Arc::default() };
+            progress.note();
+            let connection = Connection {
+                api: api.clone(),
+                peer: peer.ip(),
+                progress: progress.clone(),
+                watcher: shutdown.watcher(),
+            };
+            let task = tasks.spawn(connection.open(stream, self.tls.clone()));
+            open.insert(task.id(), (task, progress));
+        }
+        drop(self.socket);
+        let _ = timeout(SHUTDOWN_WAIT, shutdown.shutdown()).await;
+    }
+}
+
+struct Connection {
+    api: Arc<Api>,
+    peer: IpAddr,
+    progress: Progress,
+    watcher: Watcher,
+}
+
+impl Connection {
+    async fn open(self, stream: TcpStream, tls: Option<TlsAcceptor>) {
+        let _ = stream.set_nodelay(true);
+        match tls {
+            None => Box::pin(self.serve(stream)).await,
+            Some(tls) => {
+                if let Ok(Ok(stream)) = timeout(HEADER_WAIT, Box::pin(tls.accept(stream))).await {
+                    Box::pin(self.serve(stream)).await;
+                }
+            }
+        }
+    }
+
+    async fn serve(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
+        let Self { api, peer, progress, watcher } = self;
+        let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
+            let (answer, progress) = (api.clone().handle(request.map(axum::body::Body::new), peer), progress.clone());
+            async move {
+                let response = answer.await;
+                progress.note();
+                Ok::<_, Infallible>(response)
+            }
+        });
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new())
+            .header_read_timeout(HEADER_WAIT)
+            .max_buf_size(MAX_HEADER_BYTES)
+            .title_case_headers(true);
+        // An error here is a client that hung up, or was too slow.
+        let _ = watcher.watch(http.serve_connection(TokioIo::new(stream), service)).await;
+    }
+}

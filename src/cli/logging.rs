@@ -1,0 +1,28 @@
+//! Logs go to standard error.
+
+use std::io::IsTerminal;
+
+use tracing::Level;
+use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+
+use crate::config::{Log, LogFormat, LogLevel};
+
+pub fn start(settings: &Log) {
+    let level = match settings.level {
+        LogLevel::Error => Level::ERROR,
+        LogLevel::Warn => Level::WARN,
+        LogLevel::Info => Level::INFO,
+        LogLevel::Debug => Level::DEBUG,
+    };
+    // No level turns the audit log off, and none lets a library log what it is handed.
+    let targets = Targets::new()
+        .with_default(level.min(Level::WARN))
+        .with_target("triarch", level)
+        .with_target("audit", Level::INFO);
+    let lines = fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
+    let lines = match settings.format {
+        LogFormat::Text => lines.with_ansi(std::io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => lines.json().flatten_event(true).boxed(),
+    };
+    tracing_subscriber::registry().with(targets).with(lines).init();
+}

@@ -1,0 +1,130 @@
+//! The command line, and the wiring of the layers.
+
+mod commands;
+mod data_dir;
+mod listener;
+mod logging;
+mod server;
+mod tls;
+
+use std::{fmt, path::PathBuf, process::ExitCode};
+
+use clap::{Parser, Subcommand};
+
+pub use self::server::Server;
+use crate::config::Settings;
+
+/// A Keystone-compatible identity server that speaks v3, Rackspace's v2.0 and OS-USER.
+///
+/// With no command it serves. The first start creates the user `admin`, and writes its generated
+/// password to clouds.yaml in the data directory.
+#[derive(Parser)]
+#[command(version, after_long_help = SETTINGS_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// A TOML file of settings
+    #[arg(long, short, global = true, env = "TRIARCH_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The address to serve on [default: 127.0.0.1:5000]
+    #[arg(long, global = true, value_name = "HOST:PORT")]
+    listen: Option<String>,
+    /// postgres://USER:PASSWORD@HOST/DATABASE [default: SQLite in the data directory]
+    #[arg(long, global = true, value_name = "URL")]
+    database_url: Option<String>,
+    /// Where SQLite, its key and clouds.yaml are kept [default: ./triarch-data]
+    #[arg(long, global = true, value_name = "DIR")]
+    data_dir: Option<String>,
+    /// The URL at which clients reach this server, for links and the catalog [default: from --listen]
+    #[arg(long, global = true, value_name = "URL")]
+    public_url: Option<String>,
+}
+
+const SETTINGS_HELP: &str = "\
+Settings come from the defaults, then the file, then the environment, then flags. The key `expiration` \
+of the section `[token]` is TRIARCH_TOKEN__EXPIRATION. `triarch settings` prints them all.
+
+Example:
+  triarch &
+  curl -H \"X-Auth-Token: $(triarch token)\" http://127.0.0.1:5000/v3/users";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Migrate the database, set it up if it is empty, and serve until SIGTERM or Ctrl-C
+    Serve,
+    /// Print a token of the user `admin`, for the X-Auth-Token header
+    ///
+    /// It needs the server's database settings, and no password.
+    Token,
+    /// Bring the database's schema up to date, and exit
+    Migrate,
+    /// Recover a locked-out administrator, and print its new password
+    ///
+    /// It also enables and unlocks the user, turns off its multi-factor rules and ends its tokens.
+    /// It needs the server's database settings, and works while the server runs.
+    ResetPassword {
+        /// The user's name
+        name: String,
+        /// The id or name of the user's domain
+        #[arg(long, default_value = "default")]
+        domain: String,
+        /// Read the new password from standard input, in place of generating one
+        #[arg(long)]
+        stdin: bool,
+    },
+    /// Exit with 0 if the server at the listen address is ready, for a container's health check
+    Health,
+    /// Print a settings file with every setting, its default and its meaning
+    Settings,
+}
+
+/// Why a command could not do its work, in one line.
+#[derive(Debug)]
+pub struct Failure(pub(crate) String);
+
+impl fmt::Display for Failure {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.0.trim().replace('\n', " "))
+    }
+}
+
+impl<E: std::error::Error + 'static> From<E> for Failure {
+    fn from(error: E) -> Self {
+        // The operator may see the cause that a client may not.
+        let cause = (&error as &dyn std::error::Error).downcast_ref().and_then(crate::model::Error::cause);
+        Self(cause.map_or_else(|| error.to_string(), Into::into))
+    }
+}
+
+/// Runs the `triarch` command with this process's arguments.
+pub fn run() -> ExitCode {
+    match execute(Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            eprintln!("triarch: {failure}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn execute(cli: Cli) -> Result<(), Failure> {
+    let flags = [
+        ("listen", cli.listen),
+        ("database_url", cli.database_url),
+        ("data_dir", cli.data_dir),
+        ("public_url", cli.public_url),
+    ];
+    let (settings, strays) = Settings::load(cli.config.as_deref(), &flags)?;
+    tokio::runtime::Runtime::new()?.block_on(async {
+        match cli.command.unwrap_or(Command::Serve) {
+            Command::Serve => commands::serve(settings, &strays).await,
+            Command::Token => commands::token(settings).await,
+            Command::Migrate => commands::migrate(&settings).await,
+            Command::ResetPassword { name, domain, stdin } => {
+                commands::reset_password(settings, &name, &domain, stdin).await
+            }
+            Command::Health => commands::health(&settings).await,
+            Command::Settings => commands::say(include_str!("../../config/triarch.toml").trim_end()),
+        }
+    })
+}

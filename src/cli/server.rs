@@ -1,0 +1,126 @@
+//! Starting and stopping a server.
+
+use std::{
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    sync::Arc,
+    time::Duration,
+};
+
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    sync::oneshot,
+    task::JoinHandle,
+};
+
+use super::{Failure, data_dir, listener::Listener, tls};
+use crate::{
+    api::Api,
+    config::Settings,
+    identity::{self, Identity},
+    model::Clock,
+    store::{Location, Store},
+};
+
+const SWEEP_EVERY: Duration = Duration::from_secs(60);
+
+/// A running server. Dropping it stops it too, without waiting.
+pub struct Server {
+    url: String,
+    public_url: String,
+    stop: oneshot::Sender<()>,
+    task: JoinHandle<()>,
+}
+
+impl Server {
+    /// Migrates the database, sets it up if it is empty, and serves in the background.
+    pub async fn start(mut settings: Settings, clock: Clock) -> Result<Self, Failure> {
+        let tls = tls::acceptor(&settings.tls)?;
+        let socket = bind(&settings.listen)
+            .await
+            .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
+        let url = format!("{}://{}", if tls.is_some() { "https" } else { "http" }, reachable(socket.local_addr()?));
+        let public_url = settings.public_url.clone().unwrap_or_else(|| url.clone());
+        let max_connections = settings.http.max_connections;
+        // The usual limit of 1024 open files would run out first.
+        let _ = rlimit::increase_nofile_limit((max_connections as u64).saturating_add(1024));
+
+        let (store, location) = open_store(&settings).await?;
+        if settings.secret_key.is_none() && matches!(location, Location::Sqlite(_)) {
+            settings.secret_key = data_dir::secret_key(&settings, identity::key_is_in_use(&store).await?)?;
+        }
+        identity::set_up(&store, &settings, &clock, |password| {
+            data_dir::write_clouds_yaml(&settings, &public_url, password)
+        })
+        .await?;
+        let settings = Arc::new(settings);
+        let identity = Identity::open(store.clone(), settings.clone(), clock).await?;
+        let identity = identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
+        if !identity.has_right_key().await? {
+            return Err(Failure(format!("secret_key is missing, or is not the key of the database at {location}")));
+        }
+
+        let api = Api::new(identity.clone(), &settings, &public_url);
+        let (stop, stopped) = oneshot::channel();
+        let task = tokio::spawn(async move {
+            tokio::select! {
+                () = Listener { socket, tls, max_connections }.run(api, stopped) => {}
+                () = sweep_forever(identity) => {}
+            }
+            // Closing lets SQLite fold its log into the database file.
+            let _ = tokio::time::timeout(Duration::from_secs(2), store.close()).await;
+        });
+        Ok(Self { url, public_url, stop, task })
+    }
+
+    /// Where it listens, like `http://127.0.0.1:5000`.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    pub(super) fn public_url(&self) -> &str {
+        &self.public_url
+    }
+
+    /// Stops accepting, and waits for the requests under way.
+    pub async fn stop(self) {
+        drop(self.stop);
+        let _ = self.task.await;
+    }
+}
+
+pub(super) async fn open_store(settings: &Settings) -> Result<(Store, Location), Failure> {
+    let location = data_dir::location(settings)?;
+    if let Location::Sqlite(path) = &location {
+        data_dir::prepare_database(path)?;
+    }
+    Ok((Store::open(&location, settings.database.max_connections).await?, location))
+}
+
+async fn bind(listen: &str) -> std::io::Result<TcpListener> {
+    let addresses: Vec<_> = tokio::net::lookup_host(listen).await?.collect();
+    let address =
+        addresses.iter().min_by_key(|address| address.is_ipv6()).ok_or(std::io::ErrorKind::AddrNotAvailable)?;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // Restarts need it on Unix. On Windows it would let a second server take the port.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(*address)?;
+    // The default backlog of 128 drops connections in a burst.
+    socket.listen(4096)
+}
+
+/// Loopback in place of "every address", which no client can connect to.
+pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+    }
+    address
+}
+
+async fn sweep_forever(identity: Identity) {
+    loop {
+        if let Err(error) = identity.sweep().await {
+            tracing::warn!(cause = error.cause(), "could not sweep expired tokens");
+        }
+        tokio::time::sleep(SWEEP_EVERY).await;
+    }
+}

@@ -1,0 +1,222 @@
+//! Who may do what: Keystone's default policy, except that `admin` reaches only as far as its scope.
+//!
+//! `seniority` adds the one rule that needs the database: nobody gains a role they could not grant.
+
+use std::sync::Arc;
+
+use super::Identity;
+use crate::model::{
+    Error, Kind, Result, Role, Scope, Session, forbid_if,
+    roles::{ADMIN, MANAGER, MEMBER, OWNER, READER, SERVICE, USER_MANAGER},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verb {
+    Create,
+    Read,
+    List,
+    Update,
+    Delete,
+}
+
+/// What the rules know of the thing acted on. It comes from the stored record, never from the
+/// request. For a record that does not exist it is empty, so only those who could see any learn that.
+#[derive(Clone, Copy, Default)]
+pub struct Target<'a> {
+    pub domain: Option<&'a str>,
+    pub project: Option<&'a str>,
+    /// The user that it is, or belongs to.
+    pub owner: Option<&'a str>,
+    pub trustee: Option<&'a str>,
+    /// For a grant or a membership, the domain of who gets it.
+    pub actor_domain: Option<&'a str>,
+    pub role: Option<&'a Role>,
+}
+
+impl<'a> Target<'a> {
+    pub fn in_domain(id: &'a str) -> Self {
+        Self { domain: Some(id), ..Self::default() }
+    }
+
+    pub fn owned_by(user_id: &'a str) -> Self {
+        Self { owner: Some(user_id), ..Self::default() }
+    }
+}
+
+fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
+    use {Kind::*, Verb::*};
+    // Keystone takes no domain-scoped token for what belongs to the cloud or to one user.
+    let undomained = who.session.domain_id().is_none();
+    let reads_cloud = undomained && who.oversees();
+    let rules_cloud = undomained && who.is_admin();
+    let own = who.is(on.owner);
+
+    match (kind, verb) {
+        (User | Group | Project | Domain | Grant, List) => who.reads(on.domain),
+        (User, Read) => who.reads(on.domain) || own,
+        (Project, Read) => who.reads(on.domain) || who.is_on_project(on.project),
+        (Domain, Read) => who.oversees() || who.is_within(on.domain),
+        (Group | AccountPolicy, Read | List) => who.reads(on.domain),
+        (User | Group | Project | AccountPolicy, _) => who.manages(on.domain),
+        (Grant | Membership, Read | List) => who.reads(on.domain) && who.reads(on.actor_domain),
+        (Grant | Membership, _) => who.manages(on.domain) && who.manages(on.actor_domain),
+
+        (Role, List) if on.domain.is_none() => who.oversees() || who.manages(who.session.domain_id()),
+        (Role, Read) if on.domain.is_none() => {
+            who.oversees()
+                || who.answers_for(who.session.domain_id())
+                || who.has(MANAGER) && on.role.is_some_and(is_managed)
+        }
+        (Region | RegisteredLimit, Read | List) => true,
+        (Limit, List) => !matches!(who.session.scope, Scope::Unscoped),
+        (Limit, Read) => who.oversees() || who.is_on_domain(on.domain) || who.is_on_project(on.project),
+
+        (Token, Read) => {
+            who.oversees() || own || who.has(SERVICE) || who.is_project_admin() || who.answers_for(on.domain)
+        }
+        (Token, _) => who.is_admin() || own || who.answers_for(on.domain),
+        (Signature, _) => who.is_admin() || who.has(SERVICE),
+
+        (ApiKey, _) => own || who.manages(on.domain),
+        (Credential, Read | List) => who.oversees() || own || who.rules(on.domain),
+        (Credential, _) => who.is_admin() || own || who.rules(on.domain),
+        (Ec2Credential | ApplicationCredential, Read | List) => reads_cloud || undomained && own,
+        (Ec2Credential, _) => rules_cloud || undomained && own && who.has(MEMBER),
+        (ApplicationCredential | Trust, Create) => own && undomained && !who.is_on_system(),
+        (ApplicationCredential | Trust, Update | Delete) => rules_cloud || undomained && own,
+        (Trust, Read | List) => reads_cloud || undomained && (own || who.is(on.trustee)),
+        (AccessRule, Read | List) => who.is_cloud_admin() || who.is_on_system() && who.has(READER) || undomained && own,
+        (AccessRule, _) => who.is_cloud_admin() || undomained && own,
+
+        (_, Read | List) => reads_cloud,
+        (_, Create | Update | Delete) => rules_cloud,
+    }
+}
+
+/// The roles that Keystone lets a domain's manager hand out.
+pub(super) fn is_managed(role: &Role) -> bool {
+    [MANAGER, MEMBER, READER].iter().any(|name| role.is(name))
+}
+
+/// The terms in which the rules are written.
+#[derive(Clone, Copy)]
+pub(super) struct Who<'a> {
+    pub session: &'a Session,
+    pub admin_project_id: &'a str,
+    admin_anywhere: bool,
+}
+
+impl Who<'_> {
+    pub fn has(self, role: &str) -> bool {
+        self.session.has_role(role)
+    }
+
+    pub fn is(self, user_id: Option<&str>) -> bool {
+        user_id == Some(&self.session.user.id)
+    }
+
+    pub fn is_on_system(self) -> bool {
+        matches!(self.session.scope, Scope::System)
+    }
+
+    pub fn is_on_domain(self, id: Option<&str>) -> bool {
+        id.is_some() && id == self.session.domain_id()
+    }
+
+    fn is_on_project(self, id: Option<&str>) -> bool {
+        id.is_some() && id == self.session.project_id()
+    }
+
+    /// Is scoped to the domain, or to a project in it.
+    fn is_within(self, id: Option<&str>) -> bool {
+        matches!(&self.session.scope, Scope::Domain(domain) | Scope::Project(_, domain) if id == Some(&domain.id))
+    }
+
+    fn is_cloud_admin(self) -> bool {
+        self.has(ADMIN) && (self.is_on_system() || self.is_on_project(Some(self.admin_project_id)))
+    }
+
+    fn is_project_admin(self) -> bool {
+        self.has(ADMIN) && self.session.project_id().is_some()
+    }
+
+    /// Administers everything.
+    pub fn is_admin(self) -> bool {
+        self.is_cloud_admin() || self.admin_anywhere && self.has(ADMIN)
+    }
+
+    /// Reads everything.
+    pub fn oversees(self) -> bool {
+        self.is_admin() || self.is_on_system() && self.has(READER)
+    }
+
+    pub fn reads(self, domain: Option<&str>) -> bool {
+        self.oversees() || self.is_on_domain(domain) && self.has(READER)
+    }
+
+    pub fn manages(self, domain: Option<&str>) -> bool {
+        self.is_admin() || self.is_on_domain(domain) && self.has(MANAGER)
+    }
+
+    /// Is the domain's own administrator.
+    pub fn rules(self, domain: Option<&str>) -> bool {
+        self.is_on_domain(domain) && self.has(ADMIN)
+    }
+
+    /// Is the domain's administrator, its owner, or one who manages its users for the owner.
+    fn answers_for(self, domain: Option<&str>) -> bool {
+        self.is_on_domain(domain) && (self.has(ADMIN) || self.has(OWNER) || self.has(USER_MANAGER))
+    }
+}
+
+/// The bearer of a valid token. Only [`Identity::authenticate`] makes one, and having one
+/// means that the cache has caught up with every change committed before the request arrived.
+#[derive(Clone)]
+pub struct Caller {
+    pub(super) session: Arc<Session>,
+    pub(super) identity: Identity,
+}
+
+impl std::ops::Deref for Caller {
+    type Target = Session;
+
+    fn deref(&self) -> &Session {
+        &self.session
+    }
+}
+
+impl Caller {
+    pub(super) fn who(&self) -> Who<'_> {
+        Who {
+            session: &self.session,
+            admin_project_id: &self.identity.admin_project_id,
+            admin_anywhere: self.identity.settings.policy.admin_anywhere,
+        }
+    }
+
+    pub(super) fn may(&self, verb: Verb, kind: Kind, on: Target) -> bool {
+        allows(self.who(), verb, kind, on)
+    }
+
+    pub(super) fn require(&self, verb: Verb, kind: Kind, on: Target) -> Result<()> {
+        let action = || format!("{verb:?} {kind}").to_lowercase();
+        self.require_that(|who| allows(who, verb, kind, on), action)
+    }
+
+    pub(super) fn require_that(&self, rule: impl Fn(Who) -> bool, action: impl FnOnce() -> String) -> Result<()> {
+        if rule(self.who()) {
+            return Ok(());
+        }
+        let hint = if rule(Who { admin_anywhere: true, ..self.who() }) {
+            " The admin role reaches only as far as its scope, unless [policy] admin_anywhere is set."
+        } else {
+            ""
+        };
+        Err(Error::Forbidden(format!("You are not authorized to perform the requested action: {}.{hint}", action())))
+    }
+
+    /// Refuses a token that came from a trust, an application credential or an EC2 key.
+    pub(super) fn require_undelegated(&self) -> Result<()> {
+        forbid_if(self.delegation.is_some(), "A delegated token cannot reach or change a user's own credentials.")
+    }
+}

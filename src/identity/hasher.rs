@@ -1,0 +1,135 @@
+//! Argon2id, off the async threads: one hash per core at once, behind a bounded queue.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use argon2::{
+    Algorithm, Argon2, Block, Params, Version,
+    password_hash::phc::{Output, ParamsString, PasswordHash, Salt},
+};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::{
+    config,
+    model::{Error, Result, Secret},
+};
+
+/// About three seconds of work at the default cost.
+const QUEUE_PER_CORE: usize = 128;
+
+/// glibc keeps freed blocks below 32 MiB for reuse, once in each thread's arena. A larger
+/// reservation goes back to the system when it is freed, and its untouched part costs nothing.
+const RESERVED_BLOCKS: usize = 33 * 1024;
+
+pub struct Hasher {
+    params: Params,
+    cores: Arc<Semaphore>,
+    workshop: Arc<Workshop>,
+}
+
+struct Workshop {
+    queue: Arc<Semaphore>,
+    queue_size: usize,
+    /// Working memory that passes from hash to hash while there is work, to spare its page faults.
+    spare: Mutex<Vec<Vec<Block>>>,
+}
+
+/// A place in the queue. The last to leave frees the working memory.
+struct Ticket {
+    workshop: Arc<Workshop>,
+    place: Option<OwnedSemaphorePermit>,
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        drop(self.place.take());
+        if self.workshop.queue.available_permits() == self.workshop.queue_size {
+            self.workshop.spare().clear();
+        }
+    }
+}
+
+impl Workshop {
+    fn spare(&self) -> std::sync::MutexGuard<'_, Vec<Vec<Block>>> {
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn derive(&self, secret: &Secret, salt: &Salt, params: Params) -> Result<Output> {
+        let blocks = params.block_count();
+        let spare = self.spare().pop();
+        let mut memory = spare.unwrap_or_else(|| Vec::with_capacity(blocks.max(RESERVED_BLOCKS)));
+        memory.resize(blocks, Block::default());
+        // Keyboards differ in how they compose "ü", and it is the same password either way.
+        let secret = Secret::new(secret.expose().nfc().collect::<String>());
+        let mut output = [0; Params::DEFAULT_OUTPUT_LEN];
+        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
+            .hash_password_into_with_memory(secret.expose().as_bytes(), salt, &mut output, &mut memory)
+            .map_err(Error::internal)?;
+        self.spare().push(memory);
+        Output::new(&output).map_err(Error::internal)
+    }
+}
+
+impl Hasher {
+    pub fn new(settings: &config::PasswordHash) -> Result<Self> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let queue_size = QUEUE_PER_CORE * cores.max(2);
+        Ok(Self {
+            params: Params::new(settings.memory_kib, settings.iterations, 1, None).map_err(Error::internal)?,
+            cores: Arc::new(Semaphore::new(cores)),
+            workshop: Arc::new(Workshop {
+                queue: Arc::new(Semaphore::new(queue_size)),
+                queue_size,
+                spare: Mutex::default(),
+            }),
+        })
+    }
+
+    /// The hash in PHC form, which names its own parameters.
+    pub async fn hash(&self, secret: &Secret) -> Result<String> {
+        let salt = Salt::new(&rand::random::<[u8; 16]>()).map_err(Error::internal)?;
+        let hash = PasswordHash {
+            algorithm: Algorithm::Argon2id.ident(),
+            version: Some(Version::V0x13.into()),
+            params: ParamsString::try_from(&self.params).map_err(Error::internal)?,
+            hash: Some(self.derive(secret, salt, self.params.clone()).await?),
+            salt: Some(salt),
+        };
+        Ok(hash.to_string())
+    }
+
+    /// Without a hash it does the same work, so that timing does not tell who exists.
+    pub async fn verify(&self, secret: &Secret, hash: Option<&str>) -> Result<bool> {
+        match hash.and_then(parse) {
+            // `Output` compares in constant time.
+            Some((salt, params, expected)) => Ok(self.derive(secret, salt, params).await? == expected),
+            None => self.hash(secret).await.map(|_| false),
+        }
+    }
+
+    pub fn is_outdated(&self, hash: &str) -> bool {
+        let cost = |params: &Params| (params.m_cost(), params.t_cost());
+        parse(hash).is_none_or(|(_, params, _)| cost(&params) != cost(&self.params))
+    }
+
+    async fn derive(&self, secret: &Secret, salt: Salt, params: Params) -> Result<Output> {
+        let place = self.workshop.queue.clone().try_acquire_owned().map_err(|_| Error::Unavailable {
+            message: "Too many passwords are waiting to be checked. Try again shortly.",
+            cause: "the hash queue is full".into(),
+        })?;
+        let ticket = Ticket { workshop: self.workshop.clone(), place: Some(place) };
+        let core = self.cores.clone().acquire_owned().await.map_err(Error::internal)?;
+        let secret = secret.clone();
+        let work = tokio::task::spawn_blocking(move || {
+            let _core = core;
+            let ticket = ticket;
+            ticket.workshop.derive(&secret, &salt, params)
+        });
+        work.await.map_err(Error::internal)?
+    }
+}
+
+fn parse(hash: &str) -> Option<(Salt, Params, Output)> {
+    let hash = PasswordHash::new(hash).ok()?;
+    Some((hash.salt?, Params::try_from(&hash).ok()?, hash.hash?))
+}

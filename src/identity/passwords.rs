@@ -1,0 +1,82 @@
+//! New passwords: judging them, making them up, and a user's change of its own.
+
+use rand::seq::IndexedRandom;
+
+use super::{Identity, proofs::Purpose, users::save};
+use crate::model::{Domain, Error, Password, Proof, Result, RulesFor, Secret, SetBy, User, UserRef, UserRules};
+
+/// Nothing that a shell, XML or YAML would trip over, and no look-alikes.
+const ALPHABET: &[u8] = b"ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz23456789-_.@%";
+
+/// Over 180 bits, and as long as any account's policy can demand.
+const GENERATED_LENGTH: usize = 32;
+
+/// A random password that starts with a letter and has every class of character.
+pub(super) fn random_password() -> Secret {
+    loop {
+        let text: String =
+            (0..GENERATED_LENGTH).filter_map(|_| ALPHABET.choose(&mut rand::rng())).map(|&c| char::from(c)).collect();
+        if text.starts_with(char::is_alphabetic) && crate::model::character_classes(&text) == 4 {
+            return Secret::new(text);
+        }
+    }
+}
+
+impl Identity {
+    /// Needs no token: the current password is the proof, and it may have expired.
+    pub async fn change_password(&self, user: UserRef, current: Secret, new: Secret, rules: RulesFor) -> Result<()> {
+        self.cache.catch_up().await?;
+        let proven = self.prove(vec![Proof::Password(user, current)], None, Purpose::ChangePassword).await?;
+        let (seen, domain) = (proven.user, proven.domain);
+        let password = self.accept_password(&new, &seen, &domain, self.rules(rules, &domain), SetBy::User).await?;
+
+        let mut db = self.store.begin_change().await?;
+        let old = db.lock::<User>(&seen.id).await?.filter(|user| user.token_epoch == seen.token_epoch);
+        let old = old.ok_or_else(Error::unauthenticated)?;
+        let (mut user, policy) = (old.clone(), self.policy(&domain));
+        policy.set_password(&mut user, Some(password));
+        user.updated_at = Some(policy.now);
+        save(db, &user, &old).await
+    }
+
+    /// Holds a password to the dialect's rule and to policy, and hashes it.
+    pub(super) async fn accept_password(
+        &self,
+        password: &Secret,
+        user: &User,
+        domain: &Domain,
+        rules: &UserRules,
+        by: SetBy,
+    ) -> Result<Password> {
+        let policy = self.policy(domain);
+        if by == SetBy::User {
+            policy.check_own_change(user)?;
+        }
+        rules.password.check(password.expose(), user)?;
+        policy.check_password(password.expose(), user)?;
+
+        // Setting the same password again would get round its expiry.
+        let must_differ = rules.password.must_differ || by == SetBy::User && policy.password_is_due(user);
+        let remembered = policy.remembered_passwords(by);
+        let hashes = user.password.iter().map(|current| &current.hash).chain(&user.past_passwords);
+        for (age, hash) in hashes.take(remembered.max(must_differ.into())).enumerate() {
+            if self.hasher.verify(password, Some(hash)).await? {
+                return Err(match age {
+                    0 if user.password.is_some() => Error::PasswordUnchanged,
+                    _ => Error::PasswordPolicy(format!("must differ from the last {remembered} passwords")),
+                });
+            }
+        }
+        Ok(policy.stamp(password.expose(), self.hasher.hash(password).await?, by))
+    }
+
+    pub(super) fn generate_password(&self, user: &User, domain: &Domain, rules: &UserRules) -> Result<Secret> {
+        let policy = self.policy(domain);
+        let fits = |password: &Secret| {
+            rules.password.check(password.expose(), user).and(policy.check_password(password.expose(), user)).is_ok()
+        };
+        let password = std::iter::repeat_with(random_password).take(200).find(fits);
+        password
+            .ok_or_else(|| Error::invalid("password", "must be given, because none that was generated fits the policy"))
+    }
+}

@@ -1,0 +1,192 @@
+//! The rules of domains and of the project tree.
+
+use futures_util::TryStreamExt;
+
+use super::{
+    Caller, Identity, Resource,
+    access::{Target, Verb},
+    resource::{confine_to_domain, fetch, referenced, within_scope},
+};
+use crate::{
+    model::{
+        Condition, DEFAULT_DOMAIN, Domain, Kind, Listing, Options, Project, Query, Relation, Result, ensure, forbid_if,
+        having,
+    },
+    store::{Db, Touched},
+};
+
+/// How many projects may lie in a line below a domain, as in Keystone.
+const MAX_DEPTH: usize = 5;
+
+/// An immutable record takes one change only: that of its `immutable` option.
+pub(super) fn check_mutable<T: Clone + PartialEq>(old: &T, new: &T, options: fn(&mut T) -> &mut Options) -> Result<()> {
+    let (mut old, mut new) = (old.clone(), new.clone());
+    let was_immutable = options(&mut old).immutable.take() == Some(true);
+    options(&mut new).immutable = None;
+    refuse_immutable(was_immutable && old != new)
+}
+
+pub(super) fn refuse_immutable(immutable: bool) -> Result<()> {
+    forbid_if(immutable, "The resource is immutable. Set its option \"immutable\" to false first.")
+}
+
+async fn before_deleting_domain(db: &mut Db, id: &str, enabled: bool, options: &Options) -> Result<()> {
+    forbid_if(enabled, "Cannot delete a domain that is enabled, please disable it first.")?;
+    forbid_if(id == DEFAULT_DOMAIN, "Cannot delete the default domain.")?;
+    refuse_immutable(options.is_immutable())?;
+    db.forget_default_project(id).await
+}
+
+impl Resource for Domain {
+    const ABSENCE_IS_PUBLIC: &[Verb] = &[Verb::Update];
+
+    fn target(&self) -> Target<'_> {
+        Target::in_domain(&self.id)
+    }
+
+    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+        confine_to_domain(caller, Kind::Domain, "id", query)
+    }
+
+    fn touched(&self) -> Touched {
+        Touched::Record(self.id.clone())
+    }
+
+    /// Its groups may have members, and so grants, in other domains.
+    fn touched_by_delete(&self) -> Touched {
+        Touched::Everything
+    }
+
+    async fn check(&mut self, old: Option<&Self>, _: &mut Db, _: &Caller) -> Result<()> {
+        old.map_or(Ok(()), |old| check_mutable(old, self, |domain| &mut domain.options))
+    }
+
+    async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
+        before_deleting_domain(db, &self.id, self.enabled, &self.options).await
+    }
+}
+
+impl Resource for Project {
+    fn target(&self) -> Target<'_> {
+        Target { domain: self.domain_id.as_deref(), project: Some(&self.id), ..Target::default() }
+    }
+
+    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+        confine_to_domain(caller, Kind::Project, "domain_id", query)
+    }
+
+    fn touched(&self) -> Touched {
+        Touched::Record(self.id.clone())
+    }
+
+    fn touched_by_delete(&self) -> Touched {
+        if self.is_domain() { Touched::Everything } else { self.touched() }
+    }
+
+    async fn check(&mut self, old: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
+        let Some(old) = old else { return place_in_tree(self, db).await };
+        guard_admin_project(self, caller)?;
+        ensure(self.domain_id == old.domain_id, "domain_id", "cannot be changed")?;
+        forbid_if(self.parent_id != old.parent_id, "Update of `parent_id` is not allowed.")?;
+        check_mutable(old, self, |project| &mut project.options)?;
+        match (&self.parent_id, old.enabled, self.enabled) {
+            (Some(_), true, false) => {
+                let enabled_child = having("parent_id", &self.id).with(Condition::Flag("enabled", true));
+                forbid_if(
+                    db.any::<Self>(enabled_child).await?,
+                    "Cannot disable a project whose subtree has enabled projects.",
+                )
+            }
+            (Some(parent_id), false, true) => {
+                let parent: Self = db.get(parent_id).await?;
+                forbid_if(!parent.enabled, "Cannot enable a project whose parent is disabled.")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
+        if self.is_domain() {
+            return before_deleting_domain(db, &self.id, self.enabled, &self.options).await;
+        }
+        guard_admin_project(self, caller)?;
+        refuse_immutable(self.options.is_immutable())?;
+        let has_children = db.any::<Self>(having("parent_id", &self.id)).await?;
+        forbid_if(has_children, "Cannot delete a project that is not a leaf in the hierarchy.")?;
+        db.forget_default_project(&self.id).await
+    }
+}
+
+/// The admin project lies in the default domain, but is not that domain's managers' to change.
+fn guard_admin_project(project: &Project, caller: &Caller) -> Result<()> {
+    caller
+        .require_that(|who| project.id != who.admin_project_id || who.is_admin(), || "change the admin project".into())
+}
+
+async fn place_in_tree(project: &mut Project, db: &mut Db) -> Result<()> {
+    let Some(domain_id) = &project.domain_id else {
+        return ensure(project.parent_id.is_none(), "parent_id", "cannot be set on a project that acts as a domain");
+    };
+    referenced::<Domain>(db, "domain_id", domain_id).await?;
+    let parent: Project =
+        referenced(db, "parent_id", project.parent_id.get_or_insert_with(|| domain_id.clone())).await?;
+    let same_domain = parent.domain_id.as_ref().unwrap_or(&parent.id) == domain_id;
+    ensure(same_domain, "parent_id", "must name a project in the same domain")?;
+    ensure(parent.enabled || parent.is_domain(), "parent_id", "must not name a disabled project")?;
+    forbid_if(db.lineage(&parent.id).await?.len() > MAX_DEPTH, "Max hierarchy depth reached for this branch.")
+}
+
+/// Which of a project's relatives to fetch.
+#[derive(Clone, Copy)]
+pub enum Kin {
+    /// From the parent up to the domain.
+    Parents,
+    Subtree,
+}
+
+impl Identity {
+    /// With `only_held`, those on which the caller has no role are left out.
+    pub async fn relatives(&self, caller: &Caller, id: &str, kin: Kin, only_held: bool) -> Result<Vec<Project>> {
+        let mut db = self.store.read();
+        let project: Project = fetch(&mut db, caller, Verb::Read, id).await?;
+        let mut relatives: Vec<Project> = Vec::new();
+        match kin {
+            Kin::Subtree => relatives = db.all(Query::default().related(Relation::ProjectsBelow, id)).await?,
+            Kin::Parents => {
+                while let Some(parent_id) = relatives.last().unwrap_or(&project).parent_id.clone() {
+                    relatives.push(db.get(&parent_id).await?);
+                }
+            }
+        }
+        drop(db);
+        if only_held {
+            let held = self.own_projects(caller, Query::default()).await?.map_ok(|project| project.id);
+            let held: std::collections::HashSet<_> = held.try_collect().await?;
+            relatives.retain(|project| held.contains(&project.id));
+        }
+        Ok(relatives)
+    }
+
+    /// The projects on which the caller holds a role.
+    pub async fn own_projects(&self, caller: &Caller, query: Query) -> Result<Listing<Project>> {
+        self.listing(own_places(caller, query).with(Condition::Set("domain_id", true))).await
+    }
+
+    pub async fn own_domains(&self, caller: &Caller, query: Query) -> Result<Listing<Domain>> {
+        self.listing(own_places(caller, query)).await
+    }
+
+    pub async fn holds_system_role(&self, caller: &Caller) -> Result<bool> {
+        Ok(!self.store.read().granted_roles(&caller.user.id, None, &[]).await?.is_empty())
+    }
+
+    pub async fn projects_of_user(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<Project>> {
+        self.stored_user(caller, Verb::Read, user_id).await?;
+        let query = if caller.user.id == user_id { query } else { within_scope(caller, "domain_id", query) };
+        self.listing(query.related(Relation::PlacesOfUser, user_id).with(Condition::Set("domain_id", true))).await
+    }
+}
+
+fn own_places(caller: &Caller, query: Query) -> Query {
+    query.related(Relation::PlacesOfUser, &caller.user.id)
+}

@@ -1,0 +1,20 @@
+//! Triarch, a Keystone-compatible identity server.
+//!
+//! The product is the `triarch` binary. This library is what it and the tests need: [`run`] for the
+//! command line, and [`Server`] to serve in-process with a [`Clock`] that a test can move.
+//!
+//! A request goes `api` → `identity` → `store`, and all three speak in `model`.
+
+mod api;
+mod cli;
+mod config;
+mod identity;
+mod model;
+mod store;
+mod text;
+
+pub use self::{
+    cli::{Failure, Server, run},
+    config::Settings,
+    model::Clock,
+};

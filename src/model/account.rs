@@ -1,0 +1,48 @@
+//! The policy that an account sets for its own users. What is unset does not bind.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct AccountPolicy {
+    pub min_password_length: Option<u32>,
+    pub min_character_classes: Option<u32>,
+    /// The longest run of one character. Zero is no limit, here and below.
+    pub max_repeats: u32,
+    pub password_not_name: Option<bool>,
+    pub remembered_passwords: u32,
+    pub min_password_age_minutes: u32,
+    pub password_validity_days: u32,
+
+    pub lockout_failures: Option<u32>,
+    pub lockout_minutes: Option<u32>,
+    pub failure_window_minutes: Option<u32>,
+    pub inactivity_days: u32,
+
+    /// These three concern only a vendor's web console, and are merely kept.
+    pub console_message: String,
+    pub console_session_minutes: Option<u32>,
+    pub console_shows_last_login: bool,
+}
+
+impl AccountPolicy {
+    const DEFAULT_FAILURES: u32 = 5;
+    const DEFAULT_MINUTES: u32 = 15;
+
+    /// The account's lockout, and whether it is in force: it is once any part of it has been set.
+    pub fn lockout(&self) -> (Lockout, bool) {
+        let lockout = Lockout {
+            failures: self.lockout_failures.unwrap_or(Self::DEFAULT_FAILURES),
+            minutes: self.lockout_minutes.unwrap_or(Self::DEFAULT_MINUTES),
+            window_minutes: self.failure_window_minutes.unwrap_or(Self::DEFAULT_MINUTES),
+        };
+        (lockout, self.lockout_failures.or(self.lockout_minutes).or(self.failure_window_minutes).is_some())
+    }
+}
+
+/// So many failures within the window lock a user out for so many minutes.
+pub struct Lockout {
+    pub failures: u32,
+    pub minutes: u32,
+    pub window_minutes: u32,
+}

@@ -1,0 +1,32 @@
+//! Quotas that other services enforce: a default for each resource, and exceptions to it.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+pub struct RegisteredLimit {
+    pub id: String,
+    pub service_id: String,
+    pub region_id: Option<String>,
+    pub resource_name: String,
+    pub default_limit: i64,
+    pub description: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub struct Limit {
+    pub id: String,
+    /// Either this is set or `domain_id` is.
+    pub project_id: Option<String>,
+    pub domain_id: Option<String>,
+    pub service_id: String,
+    pub region_id: Option<String>,
+    pub resource_name: String,
+    pub resource_limit: i64,
+    pub description: Option<String>,
+    #[serde(skip)]
+    pub registered_limit_id: String,
+    /// The domain that the limit, or its project, belongs to.
+    #[serde(skip)]
+    pub account_id: String,
+}

@@ -1,0 +1,65 @@
+//! Text that must not be printed by accident.
+
+use std::borrow::Cow;
+
+use data_encoding::HEXLOWER;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Deserializer, de};
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+
+const MAX_CHARS: usize = 4096;
+
+/// A password, key or token. It cannot be serialized, and `Debug` hides it.
+#[derive(Clone, Debug, Default)]
+pub struct Secret(SecretString);
+
+impl Secret {
+    pub fn new(text: impl Into<String>) -> Self {
+        Self(text.into().into())
+    }
+
+    /// `BYTES` random bytes in hex.
+    pub fn random<const BYTES: usize>() -> Self {
+        Self::new(HEXLOWER.encode(&rand::random::<[u8; BYTES]>()))
+    }
+
+    pub fn expose(&self) -> &str {
+        self.0.expose_secret()
+    }
+
+    pub fn non_empty(self) -> Option<Self> {
+        (!self.expose().is_empty()).then_some(self)
+    }
+
+    /// Compares in constant time.
+    pub fn matches(&self, other: &str) -> bool {
+        self.expose().as_bytes().ct_eq(other.as_bytes()).into()
+    }
+}
+
+/// SHA-256 in hex: how tokens, receipts and access keys are looked up.
+pub fn digest(text: &str) -> String {
+    HEXLOWER.encode(&Sha256::digest(text))
+}
+
+impl<'de> Deserialize<'de> for Secret {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        if text.chars().count() > MAX_CHARS {
+            return Err(de::Error::custom(format!("must have at most {MAX_CHARS} characters")));
+        }
+        Ok(Self::new(text))
+    }
+}
+
+impl JsonSchema for Secret {
+    fn schema_name() -> Cow<'static, str> {
+        "Secret".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({"type": "string", "format": "password", "maxLength": MAX_CHARS})
+    }
+}

@@ -1,0 +1,172 @@
+//! A user, whichever dialect made it, and the groups it can join.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Domain, Extra, Method, Patch, Time};
+
+#[derive(Clone, Debug, Default)]
+pub struct User {
+    pub id: String,
+    pub domain_id: String,
+    pub name: String,
+    /// The name is unique across accounts, so a login may leave out the domain.
+    pub name_is_global: bool,
+    pub enabled: bool,
+    pub description: Option<String>,
+    pub email: Option<String>,
+    /// The address was set under a rule that makes it unique in the account.
+    pub email_is_unique: bool,
+    pub areacode: Option<String>,
+    pub phone: Option<String>,
+    pub xuser_type: Option<String>,
+    pub xuser_id: Option<String>,
+    pub access_mode: AccessMode,
+    pub default_project_id: Option<String>,
+    pub default_region: Option<String>,
+    pub options: UserOptions,
+    pub extra: Extra,
+    pub password: Option<Password>,
+    /// Hashes of earlier passwords, newest first: only as many as policy needs.
+    pub past_passwords: Vec<String>,
+    pub must_change_password: bool,
+    /// A token holds only while it carries this number, so raising it ends them all.
+    pub token_epoch: i64,
+    pub logins: LoginRecord,
+    pub created_at: Time,
+    pub updated_at: Option<Time>,
+}
+
+/// A user as callers see it, with what time and policy have made of the stored record.
+pub struct Profile {
+    pub user: User,
+    pub domain: Arc<Domain>,
+    /// False also for a user that has been inactive too long.
+    pub enabled: bool,
+    pub password_expires_at: Option<Time>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Password {
+    pub hash: String,
+    pub set_at: Time,
+    /// By the server's policy at the time it was set.
+    pub expires_at: Option<Time>,
+    pub set_by_user: bool,
+    pub strength: Strength,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub enum Strength {
+    None,
+    Low,
+    Middle,
+    Strong,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum AccessMode {
+    #[default]
+    Default,
+    Programmatic,
+    /// Gets no API token.
+    Console,
+}
+
+/// What logins have left behind.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LoginRecord {
+    pub last_at: Option<Time>,
+    pub last_by_password_at: Option<Time>,
+    /// When an administrator last enabled the user, which also restarts the inactivity count.
+    pub enabled_at: Option<Time>,
+    /// Failures in a row, for the server's lockout.
+    pub failures: u32,
+    /// When the latest failures happened, for the account's lockout.
+    pub failed_at: Vec<Time>,
+    pub locked_until: Option<Time>,
+    /// The time step of the last TOTP code that was accepted.
+    pub totp_step: u64,
+}
+
+impl LoginRecord {
+    pub fn forget_failures(&mut self) {
+        self.failures = 0;
+        self.failed_at.clear();
+        self.locked_until = None;
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct UserOptions {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_change_password_upon_first_use: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_password_expiry: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_lockout_failure_attempts: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_user_inactivity: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lock_password: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multi_factor_auth_enabled: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multi_factor_auth_rules: Option<Vec<Vec<String>>>,
+}
+
+impl UserOptions {
+    /// The sets of methods of which a login must complete one; empty if any login will do.
+    /// As in Keystone, a method that the server does not have is not asked for.
+    pub fn factor_rules(&self) -> Vec<Vec<Method>> {
+        let in_force = self.multi_factor_auth_enabled != Some(false);
+        let rules = self.multi_factor_auth_rules.iter().flatten().filter(|_| in_force);
+        rules
+            .map(|rule| rule.iter().filter_map(|name| Method::named(name)).collect::<Vec<_>>())
+            .filter(|rule| !rule.is_empty())
+            .collect()
+    }
+}
+
+/// A change of [`UserOptions`]; `null` removes one.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct UserOptionsPatch {
+    ignore_change_password_upon_first_use: Patch<Option<bool>>,
+    ignore_password_expiry: Patch<Option<bool>>,
+    ignore_lockout_failure_attempts: Patch<Option<bool>>,
+    ignore_user_inactivity: Patch<Option<bool>>,
+    lock_password: Patch<Option<bool>>,
+    multi_factor_auth_enabled: Patch<Option<bool>>,
+    multi_factor_auth_rules: Patch<Option<Vec<Vec<String>>>>,
+}
+
+impl UserOptionsPatch {
+    pub fn apply(self, options: &mut UserOptions) -> super::Result<()> {
+        self.ignore_change_password_upon_first_use.apply(&mut options.ignore_change_password_upon_first_use);
+        self.ignore_password_expiry.apply(&mut options.ignore_password_expiry);
+        self.ignore_lockout_failure_attempts.apply(&mut options.ignore_lockout_failure_attempts);
+        self.ignore_user_inactivity.apply(&mut options.ignore_user_inactivity);
+        self.lock_password.apply(&mut options.lock_password);
+        self.multi_factor_auth_enabled.apply(&mut options.multi_factor_auth_enabled);
+        self.multi_factor_auth_rules.apply(&mut options.multi_factor_auth_rules);
+
+        let rules = options.multi_factor_auth_rules.as_deref().unwrap_or_default();
+        let sound = super::distinct(rules) && rules.iter().all(|rule| !rule.is_empty() && super::distinct(rule));
+        super::ensure(sound, "options.multi_factor_auth_rules", "must be distinct, non-empty lists of distinct methods")
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+pub struct Group {
+    pub id: String,
+    pub domain_id: String,
+    pub name: String,
+    pub description: Option<String>,
+    #[serde(flatten)]
+    pub extra: Extra,
+}

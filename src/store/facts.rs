@@ -1,0 +1,35 @@
+//! What the installation remembers about itself.
+
+use super::{Db, sql::sql};
+use crate::model::Result;
+
+#[derive(Clone, Copy)]
+pub enum Fact {
+    /// Known by id, so that naming another project `admin` gains nothing.
+    AdminProject,
+    AdminUser,
+    /// Tells whether a `secret_key` is the one that stored secrets are encrypted with.
+    KeyCheck,
+}
+
+impl Fact {
+    fn name(self) -> &'static str {
+        match self {
+            Self::AdminProject => "admin_project_id",
+            Self::AdminUser => "admin_user_id",
+            Self::KeyCheck => "secret_key_check",
+        }
+    }
+}
+
+impl Db {
+    pub async fn fact(&mut self, fact: Fact) -> Result<Option<String>> {
+        self.row(sql("SELECT value FROM facts WHERE name = $1").bind(fact.name())).await
+    }
+
+    /// The first value to be recorded stays.
+    pub async fn record_fact(&mut self, fact: Fact, value: &str) -> Result<()> {
+        let text = "INSERT INTO facts (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING";
+        self.run(sql(text).bind(fact.name()).bind(value)).await.map(drop)
+    }
+}

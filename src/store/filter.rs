@@ -1,0 +1,78 @@
+//! Turns a query's conditions into a WHERE clause.
+
+use super::{
+    grants::{GRANTS_OF_USER, places_of_user},
+    projects::{AT_OR_ABOVE, BELOW},
+    sql::Sql,
+    table::{Table, select},
+};
+use crate::model::{Condition, Position, Query, Relation, fold};
+
+pub(super) fn select_where<T: Table>(query: &Query) -> Sql {
+    let mut sql = select::<T>();
+    for condition in &query.conditions {
+        sql.push(" AND ");
+        push_condition(&mut sql, condition, T::COLUMNS);
+    }
+    sql
+}
+
+fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]) {
+    let key_of = |field: &str| columns.iter().find(|column| column.strip_suffix("_key") == Some(field));
+    match condition {
+        Condition::Is(field, value) => match key_of(field) {
+            Some(key) => sql.push_bound(&format!("{key} = ?"), fold(value)),
+            None => sql.push_bound(&format!("{field} = ?"), value),
+        },
+        Condition::Flag(field, true) => sql.push(field),
+        Condition::Flag(field, false) => sql.push(&format!("NOT {field}")),
+        Condition::Set(field, true) => sql.push(&format!("{field} IS NOT NULL")),
+        Condition::Set(field, false) => sql.push(&format!("{field} IS NULL")),
+        Condition::Text { field, text, at, any_case } => match (any_case, key_of(field)) {
+            (false, _) => push_like(sql, field, text, *at),
+            (true, Some(key)) => push_like(sql, key, &fold(text), *at),
+            (true, None) => push_like(sql, &format!("lower({field})"), &text.to_lowercase(), *at),
+        },
+        Condition::Tagged { tags, all, negated } => {
+            sql.push(if *negated { "NOT (" } else { "(" });
+            sql.push(if *all { "TRUE" } else { "FALSE" });
+            for tag in tags.iter() {
+                sql.push(if *all { " AND " } else { " OR " });
+                push_like(sql, "tags", &format!(",{tag},"), Position::Anywhere);
+            }
+            sql.push(")");
+        }
+        Condition::Related(relation, id) => sql.push_bound(&related(*relation), id),
+        Condition::Never => sql.push("FALSE"),
+    }
+}
+
+fn push_like(sql: &mut Sql, column: &str, text: &str, at: Position) {
+    let text = text.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+    let pattern = match at {
+        Position::Whole => text,
+        Position::Start => format!("{text}%"),
+        Position::End => format!("%{text}"),
+        Position::Anywhere => format!("%{text}%"),
+    };
+    sql.push_bound(&format!("{column} LIKE ? ESCAPE '!'"), pattern);
+}
+
+fn related(relation: Relation) -> String {
+    let linked = |wanted, table, given| format!("id IN (SELECT {wanted} FROM {table} WHERE {given} = ?)");
+    match relation {
+        Relation::MembersOfGroup => linked("user_id", "memberships", "group_id"),
+        Relation::GroupsOfUser => linked("group_id", "memberships", "user_id"),
+        Relation::ProjectsOfEndpoint => linked("project_id", "project_endpoints", "endpoint_id"),
+        Relation::EndpointsOfProject => linked("endpoint_id", "project_endpoints", "project_id"),
+        Relation::ProjectsOfEndpointGroup => linked("project_id", "project_endpoint_groups", "endpoint_group_id"),
+        Relation::EndpointGroupsOfProject => linked("endpoint_group_id", "project_endpoint_groups", "project_id"),
+        Relation::PlacesOfUser => format!("id IN ({})", places_of_user()),
+        Relation::ProjectsBelow => format!("id IN ({BELOW})"),
+        Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({GRANTS_OF_USER}) AS held)"),
+        Relation::GrantsAtOrAbove => format!("target_id IN ({AT_OR_ABOVE})"),
+        Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN ({BELOW}))"),
+        Relation::GrantsInLine => format!("(target_id IN ({AT_OR_ABOVE}) OR target_id IN ({BELOW}))"),
+        Relation::CredentialsInDomain => "user_id IN (SELECT id FROM users WHERE domain_id = ?)".into(),
+    }
+}

@@ -1,0 +1,127 @@
+//! Connecting to the database, and bringing its schema up to date.
+
+use std::{path::PathBuf, time::Duration};
+
+use sqlx::{
+    ConnectOptions, Connection, Executor, PgConnection, SqliteConnection,
+    migrate::{MigrateError, Migrator},
+    postgres::{PgConnectOptions, PgPoolOptions},
+    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
+};
+
+use super::db::{DATABASE_WAIT, Pool, Store};
+
+pub enum Location {
+    Postgres(Box<PgConnectOptions>),
+    Sqlite(PathBuf),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("database_url must start with postgres:// or sqlite:")]
+    Scheme,
+    #[error("database_url is not valid: {0}")]
+    Url(sqlx::Error),
+    #[error("cannot open the database at {0}: {1}")]
+    Unreachable(String, sqlx::Error),
+    #[error("the database was written by a newer version of triarch (schema {0}); upgrade this binary")]
+    Newer(i64),
+    #[error("cannot migrate the database: {0}")]
+    Migration(MigrateError),
+}
+
+impl From<MigrateError> for OpenError {
+    fn from(error: MigrateError) -> Self {
+        match error {
+            MigrateError::VersionMissing(version) => Self::Newer(version),
+            other => Self::Migration(other),
+        }
+    }
+}
+
+impl Location {
+    pub fn from_url(url: &str) -> Result<Self, OpenError> {
+        match url.split_once(':') {
+            Some(("postgres" | "postgresql", _)) => Ok(Self::Postgres(Box::new(url.parse().map_err(OpenError::Url)?))),
+            Some(("sqlite", rest)) if !rest.contains("memory") || rest.contains('/') => {
+                let options: SqliteConnectOptions = url.parse().map_err(OpenError::Url)?;
+                Ok(Self::Sqlite(options.get_filename().into()))
+            }
+            _ => Err(OpenError::Scheme),
+        }
+    }
+}
+
+/// Says where the database is, and never with its password.
+impl std::fmt::Display for Location {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Postgres(at) => {
+                write!(out, "{}:{}/{}", at.get_host(), at.get_port(), at.get_database().unwrap_or_default())
+            }
+            Self::Sqlite(path) => path.display().fmt(out),
+        }
+    }
+}
+
+impl Store {
+    /// Opens the database and migrates it. Several processes may do so at once.
+    pub async fn open(location: &Location, connections: u32) -> Result<Self, OpenError> {
+        let unreachable = |error| OpenError::Unreachable(location.to_string(), error);
+        match location {
+            Location::Postgres(options) => {
+                let options = options.clone().disable_statement_logging();
+                let connection = tokio::time::timeout(DATABASE_WAIT, options.connect()).await;
+                let connection = connection.unwrap_or_else(|late| Err(std::io::Error::from(late).into()));
+                migrate_postgres(connection.map_err(unreachable)?).await?;
+                let pool = PgPoolOptions::new()
+                    .max_connections(connections)
+                    .acquire_timeout(DATABASE_WAIT)
+                    // Checking every connection would cost a round trip; one just used is sound.
+                    .test_before_acquire(false)
+                    .before_acquire(|connection, seen| {
+                        let fresh = seen.idle_for < Duration::from_millis(100);
+                        Box::pin(async move { Ok(fresh || connection.ping().await.is_ok()) })
+                    })
+                    .connect_lazy_with(options);
+                Ok(Self { readers: Pool::Postgres(pool.clone()), writers: Pool::Postgres(pool) })
+            }
+            Location::Sqlite(path) => {
+                let options = SqliteConnectOptions::new()
+                    .filename(path)
+                    .create_if_missing(true)
+                    .journal_mode(SqliteJournalMode::Wal)
+                    .synchronous(SqliteSynchronous::Full)
+                    .busy_timeout(DATABASE_WAIT)
+                    .pragma("case_sensitive_like", "ON")
+                    .disable_statement_logging();
+                migrate_sqlite(options.connect().await.map_err(unreachable)?).await?;
+                let pool = |size| {
+                    let pool = SqlitePoolOptions::new().max_connections(size).acquire_timeout(DATABASE_WAIT);
+                    Pool::Sqlite(pool.test_before_acquire(false).connect_lazy_with(options.clone()))
+                };
+                Ok(Self { readers: pool(connections.min(6)), writers: pool(1) })
+            }
+        }
+    }
+}
+
+/// sqlx's own lock lasts for the session, which a pooler may hand to someone else.
+/// This one ends with the transaction.
+async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateError> {
+    let mut migrator: Migrator = sqlx::migrate!("migrations/postgres");
+    migrator.set_locking(false);
+    let mut transaction = connection.begin().await?;
+    let lock = "SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(hashtext('triarch'))";
+    transaction.execute(lock).await?;
+    migrator.run_direct(None, &mut *transaction, false).await?;
+    transaction.commit().await?;
+    Ok(connection.close().await?)
+}
+
+async fn migrate_sqlite(mut connection: SqliteConnection) -> Result<(), MigrateError> {
+    let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
+    sqlx::migrate!("migrations/sqlite").run_direct(None, &mut *transaction, false).await?;
+    transaction.commit().await?;
+    Ok(connection.close().await?)
+}

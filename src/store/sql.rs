@@ -1,0 +1,79 @@
+//! A statement with its arguments, not yet tied to an engine.
+
+use std::fmt::Write;
+
+use sqlx::{Arguments, Database, Encode, Type};
+
+use super::row::ToArg;
+use crate::model::Time;
+
+/// The types that reach the database. Each carries its own NULL, as PostgreSQL wants.
+pub enum Arg {
+    Text(Option<String>),
+    Int(Option<i64>),
+    Bool(Option<bool>),
+    Time(Option<Time>),
+}
+
+pub struct Sql {
+    pub(super) text: String,
+    args: Vec<Arg>,
+    pub(super) patient: bool,
+}
+
+/// Starts a statement. Values never go into `text`: they are bound, to `$1`, `$2` and so on.
+pub fn sql(text: impl Into<String>) -> Sql {
+    Sql { text: text.into(), args: Vec::new(), patient: false }
+}
+
+impl Sql {
+    pub fn bind(mut self, value: impl ToArg) -> Self {
+        self.args.push(value.to_arg());
+        self
+    }
+
+    pub fn bind_all(mut self, args: Vec<Arg>) -> Self {
+        self.args.extend(args);
+        self
+    }
+
+    pub fn push(&mut self, text: &str) {
+        self.text += text;
+    }
+
+    /// Appends `text`, in which every `?` stands for `value`.
+    pub fn push_bound(&mut self, text: &str, value: impl ToArg) {
+        self.args.push(value.to_arg());
+        for (index, piece) in text.split('?').enumerate() {
+            if index > 0 {
+                let _ = write!(self.text, "${}", self.args.len());
+            }
+            self.text += piece;
+        }
+    }
+
+    /// Lets a statement that may cascade through a whole account outlast the usual wait.
+    pub fn patient(self) -> Self {
+        Self { patient: true, ..self }
+    }
+
+    pub(super) fn for_engine<DB: Database>(self) -> sqlx::Result<(sqlx::AssertSqlSafe<String>, DB::Arguments)>
+    where
+        Option<String>: for<'q> Encode<'q, DB> + Type<DB>,
+        Option<i64>: for<'q> Encode<'q, DB> + Type<DB>,
+        Option<bool>: for<'q> Encode<'q, DB> + Type<DB>,
+        Option<Time>: for<'q> Encode<'q, DB> + Type<DB>,
+    {
+        let mut arguments = DB::Arguments::default();
+        for arg in self.args {
+            let added = match arg {
+                Arg::Text(value) => arguments.add(value),
+                Arg::Int(value) => arguments.add(value),
+                Arg::Bool(value) => arguments.add(value),
+                Arg::Time(value) => arguments.add(value),
+            };
+            added.map_err(sqlx::Error::Encode)?;
+        }
+        Ok((sqlx::AssertSqlSafe(self.text), arguments))
+    }
+}

@@ -1,0 +1,171 @@
+//! Reading and writing whole records, for any table.
+
+use async_stream::try_stream;
+
+use super::{
+    Db, Store,
+    row::FromRow,
+    sql::{Arg, Sql, sql},
+};
+use crate::model::{Error, Kind, Listing, Query, Result};
+
+/// How many rows a long list reads at a time. No connection is held between reads.
+const BATCH: usize = 1001;
+
+/// A model type that is one row of a table, keyed by `id`. [`table!`] implements it.
+pub trait Table: FromRow + Send + Sync + 'static {
+    const KIND: Kind;
+    const NAME: &str;
+    /// The fields' columns, qualified and separated by commas.
+    const SELECT: &str;
+    /// The columns that are written: the fields, starting with `id`, and then the keys.
+    const COLUMNS: &[&str];
+    /// Which of the table's rows are of this type.
+    const ROWS: &str;
+
+    fn id(&self) -> &str;
+
+    /// One value for each of `COLUMNS`.
+    fn values(&self) -> Vec<Arg>;
+}
+
+/// Maps a model type to a table whose columns are named as its fields are.
+/// `without` names a field that has no column.
+/// `keys` are further columns that are computed from the record, and never read back.
+macro_rules! table {
+    (
+        $model:ident in $name:literal $(where $rows:literal)? { id $(, $field:ident)* $(,)? }
+        $(without $unstored:ident)?
+        $(keys |$record:ident| { $($key:ident: $value:expr),* $(,)? })?
+    ) => {
+        impl Table for $model {
+            const KIND: Kind = Kind::$model;
+            const NAME: &str = $name;
+            const SELECT: &str = concat!($name, ".id" $(, ", ", $name, ".", stringify!($field))*);
+            const COLUMNS: &[&str] = &["id" $(, stringify!($field))* $($(, stringify!($key))*)?];
+            const ROWS: &str = concat!("TRUE" $(, " AND ", $rows)?);
+
+            fn id(&self) -> &str {
+                &self.id
+            }
+
+            fn values(&self) -> Vec<Arg> {
+                $(let $record = self;)?
+                vec![self.id.to_arg() $(, self.$field.to_arg())* $($(, $value.to_arg())*)?]
+            }
+        }
+
+        impl FromRow for $model {
+            fn from_row(row: &mut Row) -> sqlx::Result<Self> {
+                Ok(Self { id: row.read()? $(, $field: row.read()?)* $(, $unstored: Default::default())? })
+            }
+        }
+    };
+}
+pub(super) use table;
+
+pub(super) fn select<T: Table>() -> Sql {
+    sql(format!("SELECT {} FROM {} WHERE {}", T::SELECT, T::NAME, T::ROWS))
+}
+
+fn by_id<T: Table>(id: &str) -> Sql {
+    let mut sql = select::<T>();
+    sql.push_bound(" AND id = ?", id);
+    sql
+}
+
+fn conflict_in<T: Table>(error: Error) -> Error {
+    match error {
+        Error::Conflict { field, .. } => Error::Conflict { kind: T::KIND, field },
+        other => other,
+    }
+}
+
+impl Db {
+    pub async fn find<T: Table>(&mut self, id: &str) -> Result<Option<T>> {
+        self.row(by_id::<T>(id)).await
+    }
+
+    pub async fn get<T: Table>(&mut self, id: &str) -> Result<T> {
+        self.find(id).await?.ok_or_else(|| Error::not_found(T::KIND, id))
+    }
+
+    /// Finds a record, and keeps other transactions from changing it until this one ends.
+    /// SQLite needs no clause for that: its transactions run one at a time.
+    pub async fn lock<T: Table>(&mut self, id: &str) -> Result<Option<T>> {
+        let mut sql = by_id::<T>(id);
+        if self.is_postgres() {
+            sql.push(" FOR NO KEY UPDATE");
+        }
+        self.row(sql).await
+    }
+
+    /// Any one match.
+    pub async fn first<T: Table>(&mut self, query: Query) -> Result<Option<T>> {
+        let mut sql = super::filter::select_where::<T>(&query);
+        sql.push(" LIMIT 1");
+        self.row(sql).await
+    }
+
+    pub async fn any<T: Table>(&mut self, query: Query) -> Result<bool> {
+        Ok(self.first::<T>(query).await?.is_some())
+    }
+
+    /// Every match at once. For lists that can be long there is [`Store::list`].
+    pub async fn all<T: Table>(&mut self, query: Query) -> Result<Vec<T>> {
+        let mut records: Vec<T> = self.rows(super::filter::select_where::<T>(&query)).await?;
+        records.sort_by(|one, other| one.id().cmp(other.id()));
+        Ok(records)
+    }
+
+    async fn page<T: Table>(&mut self, query: &Query, size: usize) -> Result<Vec<T>> {
+        let mut sql = super::filter::select_where::<T>(query);
+        if let Some(marker) = &query.marker {
+            sql.push_bound(" AND id > ?", marker);
+        }
+        sql.push(&format!(" ORDER BY id LIMIT {size}"));
+        self.rows(sql).await
+    }
+
+    pub async fn insert<T: Table>(&mut self, record: &T) -> Result<()> {
+        let slots: Vec<_> = (1..=T::COLUMNS.len()).map(|index| format!("${index}")).collect();
+        let text = format!("INSERT INTO {} ({}) VALUES ({})", T::NAME, T::COLUMNS.join(", "), slots.join(", "));
+        self.run(sql(text).bind_all(record.values())).await.map(drop).map_err(conflict_in::<T>)
+    }
+
+    pub async fn update<T: Table>(&mut self, record: &T) -> Result<()> {
+        let columns = T::COLUMNS.iter().zip(1..).skip(1);
+        let sets: Vec<_> = columns.map(|(column, index)| format!("{column} = ${index}")).collect();
+        let text = format!("UPDATE {} SET {} WHERE id = $1", T::NAME, sets.join(", "));
+        self.run(sql(text).bind_all(record.values())).await.map(drop).map_err(conflict_in::<T>)
+    }
+
+    /// Foreign keys take along all that hangs on the record. Returns whether it was there.
+    pub async fn delete<T: Table>(&mut self, id: &str) -> Result<bool> {
+        Ok(self.run(sql(format!("DELETE FROM {} WHERE id = $1", T::NAME)).bind(id).patient()).await? > 0)
+    }
+}
+
+impl Store {
+    /// The matches in order of id, in memory that does not grow with their number.
+    pub fn list<T: Table>(&self, mut query: Query) -> Listing<T> {
+        let store = self.clone();
+        // One more than the limit tells the reader whether there is a next page. Rounding up keeps
+        // the statements few, so that they stay prepared.
+        let mut size = query.limit.map_or(BATCH, |limit| (limit + 1).next_multiple_of(26).min(BATCH));
+        Box::pin(try_stream! {
+            loop {
+                let page = store.read().page::<T>(&query, size).await?;
+                let more = page.len() == size;
+                query.marker = page.last().map(|record| record.id().to_owned());
+                for record in page {
+                    yield record;
+                }
+                if !more {
+                    break;
+                }
+                size = BATCH;
+            }
+        })
+    }
+}

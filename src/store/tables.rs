@@ -1,0 +1,94 @@
+//! Which model type lives in which table.
+
+use super::{
+    row::{FromRow, Row, ToArg},
+    sql::Arg,
+    table::{Table, table},
+};
+use crate::model::{
+    AccessRule, ApiKey, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Grant, Group, Kind, Limit,
+    MAX_EMAIL, Policy, Project, Receipt, Region, RegisteredLimit, Role, Service, Token, Trust, User, fold,
+};
+
+table! {
+    User in "users" {
+        id, domain_id, name, name_is_global, enabled, description, email, email_is_unique, areacode, phone,
+        xuser_type, xuser_id, access_mode, default_project_id, default_region, options, extra, password,
+        past_passwords, must_change_password, token_epoch, logins, created_at, updated_at,
+    }
+    keys |user| {
+        name_key: fold(&user.name),
+        // v3 takes any text for an address, but an index does not.
+        email_key: user.email.as_deref().filter(|email| email.chars().count() <= MAX_EMAIL).map(fold),
+    }
+}
+
+table! {
+    Group in "groups" { id, domain_id, name, description, extra }
+    keys |group| { name_key: fold(&group.name) }
+}
+
+table! {
+    Domain in "projects" where "domain_id IS NULL" { id, name, description, enabled, tags, options, policy, extra }
+    keys |domain| { name_key: fold(&domain.name) }
+}
+
+table! {
+    Project in "projects" { id, domain_id, parent_id, name, description, enabled, tags, options, extra }
+    keys |project| { name_key: fold(&project.name) }
+}
+
+table! {
+    Role in "roles" { id, domain_id, name, description, options, extra }
+    keys |role| { name_key: fold(&role.name) }
+}
+
+table! { Grant in "grants" { id, role_id, user_id, group_id, target_id, domain_id, inherited } }
+
+table! { Region in "regions" { id, description, parent_region_id, extra } }
+
+table! { Service in "services" { id, kind, name, enabled, extra } }
+
+table! { Endpoint in "endpoints" { id, service_id, region_id, interface, url, enabled, extra } without creates_region }
+
+table! { EndpointGroup in "endpoint_groups" { id, name, description, filters } }
+
+table! { Policy in "policies" { id, kind, blob, extra } }
+
+table! { RegisteredLimit in "registered_limits" { id, service_id, region_id, resource_name, default_limit, description } }
+
+table! {
+    Limit in "limits" {
+        id, project_id, domain_id, service_id, region_id, resource_name, resource_limit, description,
+        registered_limit_id, account_id,
+    }
+}
+
+table! { Credential in "credentials" { id, user_id, project_id, kind, blob, extra } }
+
+table! { ApiKey in "api_keys" { id, sealed } }
+
+table! { AccessRule in "access_rules" { id, user_id, service, method, path } }
+
+table! {
+    ApplicationCredential in "application_credentials" {
+        id, user_id, project_id, name, description, secret_hash, role_ids, access_rules, unrestricted, expires_at,
+    }
+    keys |credential| { name_key: fold(&credential.name) }
+}
+
+table! {
+    Trust in "trusts" {
+        id, trustor_user_id, trustee_user_id, project_id, role_ids, impersonation, expires_at, remaining_uses,
+        redelegation_count, redelegated_trust_id, extra,
+    }
+}
+
+table! {
+    Token in "tokens" {
+        id, user_id, epoch, methods, scope_id, system_scope, trust_id, application_credential_id,
+        ec2_credential_id, audit_id, root_id, root_audit_id, issued_at, expires_at,
+    }
+}
+
+table! { Receipt in "receipts" { id, user_id, epoch, methods, issued_at, expires_at } }

@@ -1,0 +1,40 @@
+//! Tokens: finding, ending and sweeping them.
+
+use super::{Db, sql::sql, table::Table};
+use crate::model::{Result, Time, Token, User};
+
+impl Db {
+    pub async fn token_with_user(&mut self, id: &str) -> Result<Option<(Token, User)>> {
+        let (token, user) = (Token::SELECT, User::SELECT);
+        let text = format!("SELECT {token}, {user} FROM tokens JOIN users ON users.id = user_id WHERE tokens.id = $1");
+        self.row(sql(text).bind(id)).await
+    }
+
+    /// Deletes a user's tokens, and those that others got through its trusts.
+    pub async fn delete_tokens_of(&mut self, user_id: &str) -> Result<()> {
+        let through_trusts = "trust_id IN (
+            WITH RECURSIVE lent (id) AS (
+                SELECT id FROM trusts WHERE trustor_user_id = $1
+                UNION SELECT t.id FROM trusts t JOIN lent ON t.redelegated_trust_id = lent.id
+            ) SELECT id FROM lent)";
+        for which in ["user_id = $1", through_trusts] {
+            self.run(sql(format!("DELETE FROM tokens WHERE {which}")).bind(user_id).patient()).await?;
+        }
+        Ok(())
+    }
+
+    /// Takes one use of a trust whose uses are counted. Returns whether one was left.
+    pub async fn use_trust(&mut self, id: &str) -> Result<bool> {
+        let text = "UPDATE trusts SET remaining_uses = remaining_uses - 1 WHERE id = $1 AND remaining_uses > 0";
+        Ok(self.run(sql(text).bind(id)).await? > 0)
+    }
+
+    /// Deletes up to `batch` records that expired before `time`, and returns how many.
+    pub async fn sweep<T: Table>(&mut self, time: Time, batch: u64) -> Result<u64> {
+        // Replicas sweep at the same time, and should not wait for each other.
+        let skip = if self.is_postgres() { "FOR UPDATE SKIP LOCKED" } else { "" };
+        let table = T::NAME;
+        let expired = format!("SELECT id FROM {table} WHERE expires_at < $1 ORDER BY expires_at LIMIT {batch} {skip}");
+        self.run(sql(format!("DELETE FROM {table} WHERE id IN ({expired})")).bind(time)).await
+    }
+}
