@@ -31,11 +31,11 @@ async fn fetch(db: &mut Db, caller: &Caller, verb: Verb, id: &str) -> Result<Cre
     credential.ok_or_else(|| Error::not_found(Kind::Credential, id))
 }
 
-async fn fetch_ec2(db: &mut Db, caller: &Caller, verb: Verb, user_id: &str, access: &str) -> Result<Credential> {
-    let missing = || Error::not_found(Kind::Ec2Credential, access);
-    let credential = db.find::<Credential>(&Credential::ec2_id(access)).await?.ok_or_else(missing)?;
+async fn fetch_ec2(db: &mut Db, caller: &Caller, verb: Verb, access: &str) -> Result<Credential> {
+    let credential = db.find::<Credential>(&Credential::ec2_id(access)).await?;
+    let credential = credential.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))?;
     admit(db, caller, verb, Kind::Ec2Credential, Some(&credential.user_id)).await?;
-    if credential.user_id == user_id { Ok(credential) } else { Err(missing()) }
+    Ok(credential)
 }
 
 async fn remove(mut db: Db, credential: Credential) -> Result<()> {
@@ -116,8 +116,8 @@ impl Identity {
         self.add_credential(caller, Kind::Ec2Credential, credential).await
     }
 
-    pub async fn ec2_credential(&self, caller: &Caller, user_id: &str, access: &str) -> Result<Credential> {
-        self.unseal(fetch_ec2(&mut self.store.read(), caller, Verb::Read, user_id, access).await?)
+    pub async fn ec2_credential(&self, caller: &Caller, access: &str) -> Result<Credential> {
+        self.unseal(fetch_ec2(&mut self.store.read(), caller, Verb::Read, access).await?)
     }
 
     pub async fn ec2_credentials(&self, caller: &Caller, user_id: &str) -> Result<Vec<Credential>> {
@@ -128,9 +128,9 @@ impl Identity {
         sealed.into_iter().map(|credential| self.unseal(credential)).collect()
     }
 
-    pub async fn delete_ec2_credential(&self, caller: &Caller, user_id: &str, access: &str) -> Result<()> {
+    pub async fn delete_ec2_credential(&self, caller: &Caller, access: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let credential = fetch_ec2(&mut db, caller, Verb::Delete, user_id, access).await?;
+        let credential = fetch_ec2(&mut db, caller, Verb::Delete, access).await?;
         remove(db, credential).await
     }
 

@@ -12,6 +12,8 @@ use crate::{
 };
 
 impl Resource for Group {
+    const ABSENCE_IS_PUBLIC: &[Verb] = &[Verb::Delete];
+
     fn target(&self) -> Target<'_> {
         Target::in_domain(&self.domain_id)
     }

@@ -182,7 +182,9 @@ impl Identity {
 
     pub async fn projects_of_user(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<Project>> {
         self.stored_user(caller, Verb::Read, user_id).await?;
-        let query = if caller.user.id == user_id { query } else { within_scope(caller, "domain_id", query) };
+        // Keystone's own policy shows a domain's readers their users' projects in other domains too.
+        let unconfined = caller.user.id == user_id || self.settings.policy.admin_anywhere;
+        let query = if unconfined { query } else { within_scope(caller, "domain_id", query) };
         self.listing(query.related(Relation::PlacesOfUser, user_id).with(Condition::Set("domain_id", true))).await
     }
 }

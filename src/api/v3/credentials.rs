@@ -122,8 +122,7 @@ async fn update(
     Path(id): Path<String>,
     changes: Changes<Credential>,
 ) -> Result<Reply<One<Credential>>> {
-    let fields = changes.to(&id)?;
-    links.one(identity.update_credential(&caller, &id, |credential| fields.apply(credential)).await?)
+    links.one(identity.update_credential(&caller, &id, |credential| changes.to(&id)?.apply(credential)).await?)
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {

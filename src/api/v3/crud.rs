@@ -97,8 +97,7 @@ async fn update<R: Plain>(
     Path(id): Path<String>,
     changes: Changes<R>,
 ) -> Result<Reply<One<R>>> {
-    let fields = changes.to(&id)?;
-    links.updated(identity.update(&caller, &id, |record: &mut R| record.apply(fields)).await?)
+    links.updated(identity.update(&caller, &id, |record: &mut R| record.apply(changes.to(&id)?)).await?)
 }
 
 async fn delete<R: Plain>(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {

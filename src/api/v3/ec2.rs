@@ -94,17 +94,18 @@ async fn list(
         .await
 }
 
+/// As in Keystone, the access key alone finds the credential, and its record says whose it is.
 async fn show(
     identity: Identity,
     caller: Caller,
     links: Links,
-    Path((user, access)): Path<(String, String)>,
+    Path((_, access)): Path<(String, String)>,
 ) -> Result<Reply<One<Ec2View>>> {
-    links.one(Ec2View::of(identity.ec2_credential(&caller, &user, &access).await?)?)
+    links.one(Ec2View::of(identity.ec2_credential(&caller, &access).await?)?)
 }
 
-async fn delete(identity: Identity, caller: Caller, Path((user, access)): Path<(String, String)>) -> Result<NoContent> {
-    identity.delete_ec2_credential(&caller, &user, &access).await.map(empty)
+async fn delete(identity: Identity, caller: Caller, Path((_, access)): Path<(String, String)>) -> Result<NoContent> {
+    identity.delete_ec2_credential(&caller, &access).await.map(empty)
 }
 
 #[derive(Deserialize, JsonSchema)]

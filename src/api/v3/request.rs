@@ -33,7 +33,10 @@ pub struct New<R: Taken> {
 }
 
 /// The body of an update.
-pub struct Changes<R: Taken>(New<R>);
+pub struct Changes<R: Taken> {
+    body: New<R>,
+    is_empty: bool,
+}
 
 impl<R: Taken> New<R> {
     /// `path` is where `record` lies in the body.
@@ -56,8 +59,9 @@ impl<R: Taken> New<R> {
 
 impl<R: Taken> Changes<R> {
     pub fn to(self, id: &str) -> Result<R::Fields> {
-        ensure(self.0.id.is_none_or(|given| given == id), "id", "cannot be changed")?;
-        Ok(self.0.fields)
+        ensure(!self.is_empty, R::NAMES.one, "must name at least one field")?;
+        ensure(self.body.id.is_none_or(|given| given == id), "id", "cannot be changed")?;
+        Ok(self.body.fields)
     }
 }
 
@@ -79,8 +83,7 @@ impl<R: Taken> FromRequest<Identity> for Changes<R> {
 
     async fn from_request(request: Request, _: &Identity) -> Result<Self> {
         let record = open_envelope(request, R::NAMES.one).await?;
-        ensure(record != json!({}), R::NAMES.one, "must name at least one field")?;
-        New::read(record, R::NAMES.one, &[]).map(Self)
+        Ok(Self { is_empty: record == json!({}), body: New::read(record, R::NAMES.one, &[])? })
     }
 }
 

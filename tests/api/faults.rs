@@ -1,0 +1,134 @@
+//! Real processes under crashes, floods and an absent database.
+
+use std::{cell::RefCell, collections::BTreeSet};
+
+use tokio::{io::AsyncWriteExt, sync::Notify};
+
+use crate::support::*;
+
+#[tokio::test]
+async fn no_user_that_got_a_201_is_lost_over_twenty_kills() {
+    let database = Database::new().await;
+    let acknowledged = RefCell::new(BTreeSet::new());
+    for round in 0..20 {
+        let mut process = Process::start(&database, &["v2.max_users = 100000"]).await;
+        let (cloud, busy) = (process.cloud().await, Notify::new());
+        let enough = acknowledged.borrow().len() + 5 + round;
+        let write = async |writer: usize| {
+            for n in 0.. {
+                let (path, body) =
+                    creations("default", &format!("r{round}w{writer}n{n}"), PASSWORD)[writer % 3].clone();
+                let Ok(answer) = cloud.admin.try_call("POST", path, body).await else { break };
+                acknowledged.borrow_mut().insert(text(&answer.expect(201)["user"]["id"]));
+                if acknowledged.borrow().len() >= enough {
+                    busy.notify_one();
+                }
+            }
+        };
+        tokio::join!(join_all((0..6).map(write)), async {
+            busy.notified().await;
+            process.child.kill().await.unwrap();
+        });
+    }
+    let process = Process::start(&database, &[]).await;
+    let stored = each(&process.cloud().await.admin.get("/v3/users").await.expect(200)["users"], "id");
+    assert!(acknowledged.into_inner().is_subset(&stored.into_iter().collect()));
+}
+
+#[tokio::test]
+async fn sigterm_finishes_the_request_under_way_and_exits_0() {
+    let database = Database::new().await;
+    let mut process = Process::start(&database, &[]).await;
+    let (cloud, body) = (process.cloud().await, r#"{"user": {"name": "last"}}"#);
+    let mut request = begin_post(&process.url, "/v3/users", &cloud.admin.token, body.len()).await;
+
+    process.terminate().await;
+    while tokio::net::TcpStream::connect(process.url.trim_start_matches("http://")).await.is_ok() {}
+    request.write_all(body.as_bytes()).await.unwrap();
+
+    assert!(read_rest(request).await.starts_with("HTTP/1.1 201"));
+    assert_eq!(process.child.wait().await.unwrap().code(), Some(0));
+}
+
+/// The most memory that the process has ever held, in megabytes.
+#[cfg(target_os = "linux")]
+fn peak_memory(process: &Process) -> usize {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.child.id().unwrap())).unwrap();
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<usize>().ok())
+        .unwrap()
+        / 1024
+}
+
+#[tokio::test]
+#[cfg(target_os = "linux")]
+async fn a_flood_of_logins_is_shed_while_tokens_are_checked_in_bounded_memory() {
+    let database = Database::new().await;
+    let process = Process::start(
+        &database,
+        &["password_hash.memory_kib = 19456", "password_hash.iterations = 2", "http.max_connections = 100000"],
+    )
+    .await;
+    let (cloud, cores) = (process.cloud().await, std::thread::available_parallelism().unwrap().get().max(2));
+    rlimit::increase_nofile_limit(100_000).unwrap();
+    let body = json!({"auth": {"identity": by_password("nobody", "guess")}}).to_string();
+    let mut flood = Vec::new();
+    for _ in 0..200 * cores {
+        flood.push(begin_post(&process.url, "/v3/auth/tokens", "", body.len()).await);
+    }
+    for login in &mut flood {
+        login.write_all(body.as_bytes()).await.unwrap();
+    }
+
+    assert!(cloud.is_valid(&cloud.admin.token).await);
+    let heads = join_all(flood.iter_mut().map(read_head)).await;
+    let shed = heads.iter().filter(|head| head.starts_with("HTTP/1.1 503") && head.contains("Retry-After")).count();
+    let refused = heads.iter().filter(|head| head.starts_with("HTTP/1.1 401")).count();
+    assert!(shed > 0 && shed + refused == heads.len(), "{shed} shed, {refused} refused");
+    assert!(peak_memory(&process) < 80 + 40 * cores, "{} MB", peak_memory(&process));
+}
+
+#[tokio::test]
+async fn slow_connections_crowd_out_each_other_and_not_token_checks() {
+    let database = Database::new().await;
+    let process = Process::start(&database, &["http.max_connections = 50"]).await;
+    let cloud = process.cloud().await;
+    let mut slow = Vec::new();
+    for _ in 0..10 {
+        for _ in 0..20 {
+            slow.push(begin_post(&process.url, "/v3/auth/tokens", "", 100_000).await);
+        }
+        assert!(cloud.is_valid(&cloud.admin.token).await);
+    }
+    // Closed with no answer, where the time limit would have sent a 408.
+    assert!(join_all(slow.into_iter().take(150).map(read_rest)).await.iter().all(String::is_empty));
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn without_its_database_a_server_vouches_for_nothing_and_then_resumes() {
+    let database = Database::new().await;
+    let relay = Relay::to(&database).await;
+    let process = Process::start(&database, &[&relay.setting]).await;
+    let cloud = process.cloud().await;
+    for (round, outage) in [Line::Down, Line::Silent].into_iter().enumerate() {
+        assert!(cloud.is_valid(&cloud.admin.token).await);
+        relay.set(outage).await;
+        let creations = creations("default", &format!("pat{round}"), PASSWORD);
+        let writes = join_all(creations.clone().map(|(path, body)| cloud.admin.post(path, body)));
+        let login = cloud.authenticate(by_password(&cloud.admin_id, PASSWORD), Value::Null);
+        let (writes, check, login, ready) =
+            tokio::join!(writes, cloud.admin.validate(&cloud.admin.token), login, cloud.anonymous.get("/readyz"));
+        for answer in writes.iter().chain([&check, &login, &ready]) {
+            answer.assert_error(503);
+            assert!(answer.header("retry-after").parse::<u32>().is_ok());
+        }
+        cloud.anonymous.get("/healthz").await.expect(200);
+
+        relay.set(Line::Up).await;
+        for (path, body) in creations {
+            cloud.admin.post(path, body).await.expect(201);
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! The bounds on size, patience and queues. Where time matters, Tokio's clock is paused, and skips ahead.
+
+use tokio::{io::AsyncWriteExt, time::Instant};
+
+use crate::support::*;
+
+#[tokio::test]
+async fn a_body_over_the_limit_is_refused_without_being_read() {
+    let server = TestServer::start().await;
+    let head = "POST /v3/auth/tokens HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n";
+    let announced = send_raw(server.url(), &format!("{head}Content-Length: 114689\r\n\r\n")).await;
+    assert!(read_rest(announced).await.starts_with("HTTP/1.1 413"));
+    let endless =
+        send_raw(server.url(), &format!("{head}Transfer-Encoding: chunked\r\n\r\nfffff\r\n{}", " ".repeat(114_689)))
+            .await;
+    assert!(read_rest(endless).await.starts_with("HTTP/1.1 413"));
+
+    let at_the_limit = format!("{:<57344}{:57344}", r#"{"user": {"name": "big"}}"#, "");
+    server.admin.post_raw("/v3/users", "application/json", at_the_limit).await.expect(201);
+}
+
+#[tokio::test]
+async fn slow_headers_get_ten_seconds_and_a_slow_body_thirty() {
+    let server = TestServer::start().await;
+    let slow_headers = send_raw(server.url(), "GET /v3 HTTP/1.1\r\nHost:").await;
+    let mut slow_body = begin_post(server.url(), "/v3/auth/tokens", "", 100).await;
+    slow_body.write_all(b"{").await.unwrap();
+    let still_open = |stream: &tokio::net::TcpStream| stream.try_read(&mut [0]).is_err();
+    let pass = async |seconds| {
+        tokio::time::pause();
+        tokio::time::sleep_until(Instant::now() + std::time::Duration::from_secs(seconds)).await;
+        tokio::time::resume();
+    };
+
+    pass(5).await;
+    assert!(still_open(&slow_headers));
+    pass(5).await;
+    assert_eq!(read_rest(slow_headers).await, "");
+    pass(15).await;
+    assert!(still_open(&slow_body));
+    pass(5).await;
+    assert!(read_rest(slow_body).await.starts_with("HTTP/1.1 408"));
+}
+
+#[tokio::test]
+async fn a_write_that_cannot_get_the_database_gets_503_in_every_dialect() {
+    let server = TestServer::start().await;
+    let _lock = server.database.lock_users().await;
+    let requests = creations("default", "late", PASSWORD).map(|(path, body)| server.admin.post(path, body));
+    for answer in join_all(requests).await {
+        answer.assert_error(503);
+        assert!(answer.header("retry-after").parse::<u32>().is_ok());
+    }
+}

@@ -1,0 +1,162 @@
+//! An HTTP client, and what tests assert of its answers.
+
+use reqwest::header::HeaderMap;
+use serde_json::Value;
+
+use super::text;
+
+#[derive(Clone)]
+pub struct Client {
+    http: reqwest::Client,
+    pub url: String,
+    pub token: String,
+    headers: Vec<(&'static str, String)>,
+}
+
+impl Client {
+    pub fn new(url: &str) -> Self {
+        let http = reqwest::Client::builder().no_proxy().build().unwrap();
+        Self { http, url: url.into(), token: String::new(), headers: Vec::new() }
+    }
+
+    pub fn with_token(&self, token: &str) -> Self {
+        Self { token: token.into(), ..self.clone() }
+    }
+
+    pub fn header(&self, name: &'static str, value: &str) -> Self {
+        let mut client = self.clone();
+        client.headers.push((name, value.into()));
+        client
+    }
+
+    pub async fn get(&self, path: &str) -> Answer {
+        self.call("GET", path, Value::Null).await
+    }
+
+    pub async fn delete(&self, path: &str) -> Answer {
+        self.call("DELETE", path, Value::Null).await
+    }
+
+    pub async fn post(&self, path: &str, body: Value) -> Answer {
+        self.call("POST", path, body).await
+    }
+
+    pub async fn put(&self, path: &str, body: Value) -> Answer {
+        self.call("PUT", path, body).await
+    }
+
+    pub async fn patch(&self, path: &str, body: Value) -> Answer {
+        self.call("PATCH", path, body).await
+    }
+
+    /// A null body is none.
+    pub async fn call(&self, method: &str, path: &str, body: Value) -> Answer {
+        self.try_call(method, path, body).await.unwrap()
+    }
+
+    pub async fn try_call(&self, method: &str, path: &str, body: Value) -> reqwest::Result<Answer> {
+        match body {
+            Value::Null => self.send(method, path, "", Vec::new()).await,
+            body => self.send(method, path, "application/json", body.to_string().into()).await,
+        }
+    }
+
+    pub async fn post_raw(&self, path: &str, content_type: &str, body: impl Into<Vec<u8>>) -> Answer {
+        self.send("POST", path, content_type, body.into()).await.unwrap()
+    }
+
+    async fn send(&self, method: &str, path: &str, content_type: &str, body: Vec<u8>) -> reqwest::Result<Answer> {
+        let mut request = self.http.request(method.parse().unwrap(), format!("{}{path}", self.url)).body(body);
+        let usual = [("x-auth-token", self.token.clone()), ("content-type", content_type.into())];
+        for (name, value) in usual.iter().chain(&self.headers).filter(|(_, value)| !value.is_empty()) {
+            request = request.header(*name, value);
+        }
+        let response = request.send().await?;
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let text = response.text().await?;
+        let json = serde_json::from_str(&text).unwrap_or_default();
+        Ok(Answer { request: format!("{method} {path}"), status, headers, text, json })
+    }
+
+    /// Creates a v3 resource, and returns its id.
+    pub async fn create(&self, path: &str, key: &str, fields: Value) -> String {
+        text(&self.post(path, serde_json::json!({key: fields})).await.expect(201)[key]["id"])
+    }
+
+    pub async fn validate(&self, token: &str) -> Answer {
+        self.header("x-subject-token", token).get("/v3/auth/tokens").await
+    }
+
+    pub async fn revoke(&self, token: &str) -> Answer {
+        self.header("x-subject-token", token).delete("/v3/auth/tokens").await
+    }
+}
+
+pub struct Answer {
+    request: String,
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub text: String,
+    pub json: Value,
+}
+
+impl Answer {
+    /// Asserts the status, and gives the body.
+    #[track_caller]
+    pub fn expect(&self, status: u16) -> Value {
+        assert_eq!(self.status, status, "{} answered {}", self.request, self.text);
+        self.json.clone()
+    }
+
+    /// Asserts the status and the error body of the request's dialect, and gives the message.
+    #[track_caller]
+    pub fn assert_error(&self, status: u16) -> String {
+        let body = self.expect(status);
+        if self.request.contains(" /v3.0") {
+            assert!(body["error_code"].is_string(), "{body}");
+            return text(&body["error_msg"]);
+        }
+        let key = match status {
+            _ if !self.request.contains(" /v2.0") => "error",
+            400 => "badRequest",
+            401 => "unauthorized",
+            403 => "forbidden",
+            404 => "itemNotFound",
+            405 => "badMethod",
+            409 => "conflict",
+            413 => "overLimit",
+            415 => "badMediaType",
+            _ => "serviceUnavailable",
+        };
+        assert_eq!(body[key]["code"], status, "{body}");
+        assert_eq!(body[key]["title"].is_string(), key == "error", "{body}");
+        text(&body[key]["message"])
+    }
+
+    #[track_caller]
+    pub fn assert_says(&self, status: u16, words: &str) {
+        let message = self.assert_error(status);
+        assert!(message.contains(words), "{}: {message:?} does not say {words:?}", self.request);
+    }
+
+    #[track_caller]
+    pub fn assert_code(&self, status: u16, code: &str) {
+        self.assert_error(status);
+        assert_eq!(self.json["error_code"], code, "{}", self.text);
+    }
+
+    #[track_caller]
+    pub fn header(&self, name: &str) -> &str {
+        self.headers.get(name).unwrap_or_else(|| panic!("no {name} in {:?}", self.headers)).to_str().unwrap()
+    }
+
+    /// The token that a successful login gave, in either dialect.
+    #[track_caller]
+    pub fn token(&self) -> String {
+        if self.request.contains(" /v2.0") {
+            return text(&self.expect(200)["access"]["token"]["id"]);
+        }
+        self.expect(201);
+        self.header("x-subject-token").into()
+    }
+}

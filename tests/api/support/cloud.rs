@@ -1,0 +1,255 @@
+//! Shorthands for setting a scene through the API.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use serde_json::{Value, json};
+
+use super::{Answer, Client, PASSWORD, TOTP_SEED, merged, text};
+
+pub struct Cloud {
+    pub anonymous: Client,
+    /// The first administrator, on the admin project.
+    pub admin: Client,
+    pub admin_id: String,
+    pub admin_project: String,
+}
+
+#[derive(Clone, Copy)]
+pub enum On<'a> {
+    System,
+    Domain(&'a str),
+    Project(&'a str),
+}
+
+impl On<'_> {
+    pub fn scope(self) -> Value {
+        match self {
+            Self::System => json!({"system": {"all": true}}),
+            Self::Domain(id) => json!({"domain": {"id": id}}),
+            Self::Project(id) => json!({"project": {"id": id}}),
+        }
+    }
+
+    pub fn path(self) -> String {
+        match self {
+            Self::System => "system".into(),
+            Self::Domain(id) => format!("domains/{id}"),
+            Self::Project(id) => format!("projects/{id}"),
+        }
+    }
+}
+
+/// A user whose password is [`PASSWORD`], and a client with its token if it has logged in.
+pub struct User {
+    pub id: String,
+    pub name: String,
+    pub domain: String,
+    pub client: Client,
+}
+
+impl std::ops::Deref for User {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl User {
+    pub fn path(&self) -> String {
+        format!("/v3/users/{}", self.id)
+    }
+
+    pub fn api_key_path(&self) -> String {
+        format!("/v2.0/users/{}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials", self.id)
+    }
+}
+
+fn unique(prefix: &str) -> String {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    format!("{prefix}-{}", NEXT.fetch_add(1, Ordering::Relaxed))
+}
+
+pub fn by_password(id: &str, password: &str) -> Value {
+    json!({"methods": ["password"], "password": {"user": {"id": id, "password": password}}})
+}
+
+pub fn by_token(token: &str) -> Value {
+    json!({"methods": ["token"], "token": {"id": token}})
+}
+
+impl Cloud {
+    pub async fn at(url: &str) -> Self {
+        let anonymous = Client::new(url);
+        let user = json!({"name": "admin", "domain": {"name": "Default"}, "password": PASSWORD});
+        let auth = json!({
+            "identity": {"methods": ["password"], "password": {"user": user}},
+            "scope": {"project": {"name": "admin", "domain": {"id": "default"}}},
+        });
+        let answer = anonymous.post("/v3/auth/tokens", json!({"auth": auth})).await;
+        let (admin, token) = (anonymous.with_token(&answer.token()), &answer.json["token"]);
+        Self { admin, anonymous, admin_id: text(&token["user"]["id"]), admin_project: text(&token["project"]["id"]) }
+    }
+
+    pub async fn domain(&self, name: &str) -> String {
+        self.admin.create("/v3/domains", "domain", json!({"name": name})).await
+    }
+
+    pub async fn project(&self, domain: &str) -> String {
+        self.admin.create("/v3/projects", "project", json!({"name": unique("project"), "domain_id": domain})).await
+    }
+
+    pub async fn subproject(&self, parent: &str) -> String {
+        self.admin.create("/v3/projects", "project", json!({"name": unique("project"), "parent_id": parent})).await
+    }
+
+    pub async fn group(&self, domain: &str) -> String {
+        self.admin.create("/v3/groups", "group", json!({"name": unique("group"), "domain_id": domain})).await
+    }
+
+    pub async fn service(&self, kind: &str) -> String {
+        self.admin.create("/v3/services", "service", json!({"type": kind})).await
+    }
+
+    pub async fn endpoint(&self, service: &str, interface: &str, url: &str) -> String {
+        let fields = json!({"service_id": service, "interface": interface, "url": url, "region_id": "RegionOne"});
+        self.admin.create("/v3/endpoints", "endpoint", fields).await
+    }
+
+    /// The id of the global role of that name, which is created if need be.
+    pub async fn role(&self, name: &str) -> String {
+        match self.admin.get(&format!("/v3/roles?name={name}")).await.expect(200)["roles"].get(0) {
+            Some(role) => text(&role["id"]),
+            None => self.admin.create("/v3/roles", "role", json!({"name": name})).await,
+        }
+    }
+
+    /// `actor` is like `users/ID`.
+    pub async fn grant_path(&self, role: &str, actor: &str, on: On<'_>) -> String {
+        format!("/v3/{}/{actor}/roles/{}", on.path(), self.role(role).await)
+    }
+
+    /// Returns the grant's path.
+    pub async fn grant(&self, role: &str, user_id: &str, on: On<'_>) -> String {
+        self.link(self.grant_path(role, &format!("users/{user_id}"), on).await).await
+    }
+
+    /// PUTs a grant or a membership as the administrator, and returns its path.
+    pub async fn link(&self, path: String) -> String {
+        self.admin.put(&path, Value::Null).await.expect(204);
+        path
+    }
+
+    pub async fn user(&self, domain: &str) -> User {
+        self.user_with(domain, json!({})).await
+    }
+
+    pub async fn user_with(&self, domain: &str, fields: Value) -> User {
+        let fields = merged(json!({"name": unique("user"), "domain_id": domain, "password": PASSWORD}), fields);
+        let (name, id) = (text(&fields["name"]), self.admin.create("/v3/users", "user", fields).await);
+        User { id, name, domain: domain.into(), client: self.anonymous.clone() }
+    }
+
+    pub async fn change(&self, user: &User, fields: Value) -> Value {
+        self.admin.patch(&user.path(), json!({"user": fields})).await.expect(200)["user"].take()
+    }
+
+    /// A user without roles, logged in.
+    pub async fn ordinary(&self, domain: &str) -> User {
+        let user = self.user(domain).await;
+        User { client: self.anonymous.with_token(&self.login(&user, PASSWORD).await.token()), ..user }
+    }
+
+    /// A user of the domain with a role on it, logged in to it.
+    pub async fn caller_with(&self, role: &str, domain: &str) -> User {
+        self.caller_on(role, domain, On::Domain(domain)).await
+    }
+
+    pub async fn caller_on(&self, role: &str, domain: &str, on: On<'_>) -> User {
+        let user = self.user(domain).await;
+        self.grant(role, &user.id, on).await;
+        let token = self.authenticate(by_password(&user.id, PASSWORD), on.scope()).await.token();
+        User { client: self.anonymous.with_token(&token), ..user }
+    }
+
+    /// A null scope is none.
+    pub async fn authenticate(&self, identity: Value, scope: Value) -> Answer {
+        self.anonymous.post("/v3/auth/tokens", json!({"auth": {"identity": identity, "scope": scope}})).await
+    }
+
+    pub async fn login(&self, user: &User, password: &str) -> Answer {
+        self.authenticate(by_password(&user.id, password), Value::Null).await
+    }
+
+    pub async fn login_v2(&self, user: &User, password: &str) -> Answer {
+        let credentials = json!({"username": user.name, "password": password});
+        let auth = json!({"passwordCredentials": credentials, "RAX-AUTH:domainId": user.domain});
+        self.anonymous.post("/v2.0/tokens", json!({"auth": auth})).await
+    }
+
+    pub async fn login_by_key(&self, user: &User, key: &str) -> Answer {
+        let credentials = json!({"username": user.name, "apiKey": key});
+        let auth = json!({"RAX-KSKEY:apiKeyCredentials": credentials, "RAX-AUTH:domainId": user.domain});
+        self.anonymous.post("/v2.0/tokens", json!({"auth": auth})).await
+    }
+
+    /// Asserts that no dialect lets the user in, with its right password and its right key.
+    pub async fn assert_shut_out(&self, user: &User) {
+        self.login(user, PASSWORD).await.expect(401);
+        self.login_v2(user, PASSWORD).await.assert_error(401);
+        self.login_by_key(user, &self.api_key(user).await).await.assert_error(401);
+    }
+
+    pub async fn change_password(&self, user: &User, from: &str, to: &str) -> Answer {
+        let body = json!({"user": {"original_password": from, "password": to}});
+        self.anonymous.post(&format!("{}/password", user.path()), body).await
+    }
+
+    pub async fn change_password_v2(&self, user: &User, from: &str, to: &str) -> Answer {
+        let change =
+            json!({"username": user.name, "password": from, "newPassword": to, "RAX-AUTH:domainId": user.domain});
+        self.anonymous
+            .post("/v2.0/users/RAX-AUTH/change-pwd", json!({"RAX-AUTH:changePasswordCredentials": change}))
+            .await
+    }
+
+    pub async fn api_key(&self, user: &User) -> String {
+        text(&self.admin.get(&user.api_key_path()).await.expect(200)["RAX-KSKEY:apiKeyCredentials"]["apiKey"])
+    }
+
+    pub async fn enroll_totp(&self, user: &User) -> String {
+        self.admin
+            .create("/v3/credentials", "credential", json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED}))
+            .await
+    }
+
+    /// `which` is `password` or `login`.
+    pub async fn set_policy(&self, domain: &str, which: &str, fields: Value) -> Answer {
+        let path = format!("/v3.0/OS-SECURITYPOLICY/domains/{domain}/{which}-policy");
+        self.admin.put(&path, json!({format!("{which}_policy"): fields})).await
+    }
+
+    pub async fn users_of(&self, domain: &str) -> Vec<String> {
+        super::each(&self.admin.get(&format!("/v3/users?domain_id={domain}")).await.expect(200)["users"], "name")
+    }
+
+    /// The names of a token's roles, or `None` if it is not valid.
+    pub async fn roles_of(&self, token: &str) -> Option<Vec<String>> {
+        let answer = self.admin.validate(token).await;
+        (answer.status != 404)
+            .then(|| super::each(answer.expect(200)["token"].get("roles").unwrap_or(&json!([])), "name"))
+    }
+
+    pub async fn is_valid(&self, token: &str) -> bool {
+        self.roles_of(token).await.is_some()
+    }
+}
+
+/// The same creation in each dialect: its path and its body.
+pub fn creations(domain: &str, name: &str, password: &str) -> [(&'static str, Value); 3] {
+    let v2 = json!({"username": format!("{name}-a"), "email": "a@example.org", "OS-KSADM:password": password, "RAX-AUTH:domainId": domain});
+    let v3 = json!({"name": format!("{name}-b"), "domain_id": domain, "password": password});
+    let os_user = json!({"name": format!("{name}-c"), "domain_id": domain, "password": password, "pwd_status": false});
+    [("/v2.0/users", v2), ("/v3/users", v3), (super::OS_USERS, os_user)]
+        .map(|(path, user)| (path, json!({"user": user})))
+}

@@ -1,0 +1,57 @@
+//! A relay in front of PostgreSQL that a test can cut.
+
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::watch,
+};
+
+use super::Database;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Line {
+    Up,
+    /// Connections are closed, as by a database that has stopped.
+    Down,
+    /// Connections stay open and nothing passes, as across a broken network.
+    Silent,
+}
+
+pub struct Relay {
+    state: watch::Sender<Line>,
+    /// The setting that sends a server through the relay.
+    pub setting: String,
+}
+
+impl Relay {
+    pub async fn to(database: &Database) -> Self {
+        let mut url = database.postgres_url.clone().expect("this test needs TRIARCH_TEST_DATABASE_URL");
+        let upstream = format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432));
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        url.set_host(Some("127.0.0.1")).unwrap();
+        url.set_port(Some(listener.local_addr().unwrap().port())).unwrap();
+        let (state, watcher) = watch::channel(Line::Up);
+        tokio::spawn(async move {
+            while let Ok((client, _)) = listener.accept().await {
+                tokio::spawn(carry(client, upstream.clone(), watcher.clone()));
+            }
+        });
+        Self { state, setting: format!("database_url = '{url}'") }
+    }
+
+    pub async fn set(&self, line: Line) {
+        self.state.send_replace(line);
+        tokio::task::yield_now().await;
+    }
+}
+
+async fn carry(mut client: TcpStream, upstream: String, mut state: watch::Receiver<Line>) {
+    let mut server = TcpStream::connect(upstream).await.unwrap();
+    client.set_nodelay(true).unwrap();
+    server.set_nodelay(true).unwrap();
+    tokio::select! {
+        biased;
+        _ = async { state.wait_for(|line| *line != Line::Up).await.is_ok() } => {}
+        _ = tokio::io::copy_bidirectional(&mut client, &mut server) => return,
+    }
+    let _ = state.wait_for(|line| *line != Line::Silent).await;
+}

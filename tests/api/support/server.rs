@@ -1,0 +1,71 @@
+//! A server inside the test's process, on a clock that the test moves.
+
+use triarch::{Clock, Server, Settings};
+
+use super::{Cloud, Database, Value, json};
+
+pub struct TestServer {
+    server: Server,
+    cloud: Cloud,
+    pub clock: Clock,
+    pub database: Database,
+}
+
+impl std::ops::Deref for TestServer {
+    type Target = Cloud;
+
+    fn deref(&self) -> &Cloud {
+        &self.cloud
+    }
+}
+
+impl TestServer {
+    pub async fn start() -> Self {
+        Self::with(&[]).await
+    }
+
+    /// `settings` are lines like `token.expiration = 60`. The clock stands at 2027-01-06 08:05:16.
+    pub async fn with(settings: &[&str]) -> Self {
+        Self::on(Database::new().await, settings).await
+    }
+
+    pub async fn on(database: Database, settings: &[&str]) -> Self {
+        Self::launch(database, Clock::stopped_at("2027-01-06T08:05:16Z".parse().unwrap()), settings).await
+    }
+
+    pub async fn restart(self, settings: &[&str]) -> Self {
+        self.server.stop().await;
+        Self::launch(self.database, self.clock, settings).await
+    }
+
+    pub async fn stop(self) -> Database {
+        self.server.stop().await;
+        self.database
+    }
+
+    async fn launch(database: Database, clock: Clock, settings: &[&str]) -> Self {
+        let settings = Settings::from_toml(&database.settings(settings)).unwrap();
+        let server = Server::start(settings, clock.clone()).await.unwrap();
+        Self { cloud: Cloud::at(server.url()).await, server, clock, database }
+    }
+
+    pub fn url(&self) -> &str {
+        self.server.url()
+    }
+
+    /// The code that [`super::TOTP_SEED`] gives now.
+    pub fn totp_code(&self) -> String {
+        let totp = totp_rs::Builder::new().with_secret(b"12345678901234567890".to_vec()).build_noncompliant();
+        totp.generate(self.clock.now().timestamp() as u64).to_string()
+    }
+}
+
+pub fn by_totp(id: &str, code: &str) -> Value {
+    json!({"methods": ["totp"], "totp": {"user": {"id": id, "passcode": code}}})
+}
+
+/// Two ways of logging in, in one request.
+pub fn both(one: Value, other: Value) -> Value {
+    let methods = json!({"methods": [one["methods"][0], other["methods"][0]]});
+    super::merged(super::merged(one, other), methods)
+}
