@@ -100,9 +100,9 @@ impl Identity {
         let mut db = self.store.read();
         let sample = Grant::new(seat, admit_seat(&mut db, caller, Verb::Read, seat).await?, "");
         let query = Query::default()
-            .is_or_unset("user_id", sample.user_id)
-            .is_or_unset("group_id", sample.group_id)
-            .is_or_unset("target_id", sample.target_id)
+            .same_as("user_id", sample.user_id)
+            .same_as("group_id", sample.group_id)
+            .same_as("target_id", sample.target_id)
             .with(Condition::Flag("inherited", seat.inherited));
         self.roles_of_grants(&mut db, query).await
     }

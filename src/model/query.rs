@@ -34,7 +34,7 @@ impl Query {
     }
 
     /// The field equals the value, or both are unset.
-    pub fn is_or_unset(self, field: Field, value: Option<impl Into<String>>) -> Self {
+    pub fn same_as(self, field: Field, value: Option<impl Into<String>>) -> Self {
         self.with(value.map_or(Condition::Set(field, false), |value| Condition::Is(field, value.into())))
     }
 

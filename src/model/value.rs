@@ -71,7 +71,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Patch<T> {
 
 impl<T: JsonSchema> JsonSchema for Patch<T> {
     fn schema_name() -> Cow<'static, str> {
-        T::schema_name()
+        format!("Patch<{}>", T::schema_id()).into()
     }
 
     fn inline_schema() -> bool {

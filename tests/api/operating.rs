@@ -24,6 +24,13 @@ async fn versions_and_health_need_no_token() {
 }
 
 #[tokio::test]
+async fn every_reference_in_the_openapi_document_resolves() {
+    let document = TestServer::start().await.anonymous.get("/openapi.json").await;
+    let references = document.text.split(r##""$ref":"#"##).skip(1).map(|rest| rest.split('"').next().unwrap());
+    assert!(references.inspect(|pointer| assert!(document.json.pointer(pointer).is_some(), "{pointer}")).count() > 0);
+}
+
+#[tokio::test]
 async fn metrics_are_labelled_by_pattern_and_closed_unless_opened() {
     let server = TestServer::start().await;
     let user = server.ordinary("default").await;

@@ -1,0 +1,156 @@
+"""Triarch and Keystone, in turns, on one PostgreSQL."""
+
+import os
+import statistics
+import subprocess
+import time
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import chart
+from fill import Population
+from harness import PASSWORD, ROOT, Api, Triarch, admin_of, by_password, psql, triarch
+from keystone_peer import keystone
+from load import Round, Work, load, median_round, memory_mb, validating
+
+VALIDATE = "Validate 200 tokens in rotation"
+CHURN = "Validate 10,000 tokens while 20 others are revoked each second"
+COLD = "Validate tokens that the replica has not seen"
+CREATE = "Create a user without a password, v3"
+CREATE_OS_USER = "Create a user without a password, OS-USER"
+LOG_IN = "Log in (Argon2id against bcrypt)"
+CREATE_WITH_PASSWORD = "Create a user with a password (Argon2id against bcrypt)"
+FLOODED = "Validate while logins fill the hash queue"
+# What Keystone has no round of is held against this row of its.
+STAND_INS = {CHURN: VALIDATE, COLD: VALIDATE, FLOODED: VALIDATE, CREATE_OS_USER: CREATE}
+REVOCATIONS_PER_SECOND = 20
+
+
+def shared_works(admin: Api) -> dict[str, Work]:
+    """Sets the same scene on either server, through its API: 10 users with 20 tokens each."""
+    project, tokens, users = admin.create("project", name="bench"), [], []
+    for number in range(10):
+        users.append(admin.create("user", name=f"bench{number}", password=PASSWORD))
+        admin.grant("member", users[-1], f"projects/{project}")
+        first = {"methods": ["token"], "token": {"id": admin.log_in(by_password(f"bench{number}"), "bench").token}}
+        tokens += [admin.log_in(first, "bench").token for _ in range(20)]
+    login = {"auth": {"identity": by_password("bench@"), "scope": {"project": {"id": project}}}}
+    return {
+        VALIDATE: validating(tokens),
+        "Read a user": Work("GET", "/v3/users/@", values=users),
+        CREATE: Work("POST", "/v3/users", {"user": {"name": "@"}}),
+        LOG_IN: Work("POST", "/v3/auth/tokens", login, values=list("0123456789"), connections=4),
+        CREATE_WITH_PASSWORD: Work("POST", "/v3/users", {"user": {"name": "@", "password": PASSWORD}}, connections=4),
+    }
+
+
+def revoke_steadily(admin: Api, tokens: list[str]) -> None:
+    started = time.monotonic()
+    for number, token in enumerate(tokens):
+        time.sleep(max(0, started + number / REVOCATIONS_PER_SECOND - time.monotonic()))
+        admin.send("DELETE", "/v3/auth/tokens", subject=token)
+
+
+class Bench:
+    """Triarch's side."""
+
+    def __init__(self, server: Triarch, seconds: int) -> None:
+        self.server, self.seconds, self.admin = server, seconds, admin_of(server.url)
+        self.population = Population(server.settings["database_url"], 10_000)
+        self.works = shared_works(self.admin) | {
+            CHURN: validating(self.population.tokens(10_000)),
+            COLD: validating([]),
+            CREATE_OS_USER: Work("POST", "/v3.0/OS-USER/users", {"user": {"name": "@", "domain_id": "default"}}),
+        }
+        self.works[FLOODED] = self.works[VALIDATE]
+
+    def prepare(self, name: str) -> tuple[Work, list[str]]:
+        """The work for one round, and the tokens to revoke during it."""
+        if name == COLD:
+            return validating(self.population.tokens(20_000 * self.seconds)), []
+        return self.works[name], self.population.tokens(REVOCATIONS_PER_SECOND * self.seconds) if name == CHURN else []
+
+    def run(self, name: str, work: Work, doomed: list[str]) -> Round:
+        with ThreadPoolExecutor() as pool:
+            beside = [pool.submit(revoke_steadily, self.admin, doomed)]
+            if name == FLOODED:
+                flood = Work(**vars(self.works[LOG_IN]) | {"connections": 128 * max(2, os.cpu_count() or 1) + 8})
+                flooding = pool.submit(load, self.admin, flood, self.seconds + 1)
+                time.sleep(0.5)
+            result = load(self.admin, work, self.seconds, [self.server.process.pid])
+            for task in beside:
+                task.result()
+        if name == FLOODED and not flooding.result().refusals:
+            raise RuntimeError("the logins did not fill the hash queue")
+        if name == COLD and result.requests >= len(work.values):
+            raise RuntimeError("the unseen tokens ran out")
+        # Requests that wrk walked away from must not spill into the next round.
+        self.admin.log_in(by_password("admin"), "admin") if name != FLOODED else time.sleep(5)
+        return result
+
+    def restart(self) -> float:
+        """Returns the milliseconds from starting the process to its first answer."""
+        self.server.stop()
+        started = time.monotonic()
+        self.server.start()
+        self.admin = Api(self.server.url, self.admin.token)
+        self.admin.send("GET", "/v3/auth/tokens", subject=self.admin.token)
+        return (time.monotonic() - started) * 1000
+
+    def cost(self, name: str) -> tuple[float, float]:
+        """PostgreSQL's transactions and microseconds of CPU for one request."""
+        url, prepared = self.population.database_url, self.prepare(name)
+        # A backend has reported all its transactions once it has exited, hence the restarts.
+        commits = "SELECT xact_commit FROM pg_stat_database WHERE datname = current_database()"
+        self.restart()
+        before = int(psql(url, commits))
+        requests = self.run(name, *prepared).requests
+        backends = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        nanos = sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in psql(url, backends).split())
+        self.restart()
+        return (int(psql(url, commits)) - before) / requests, nanos / 1000 / requests
+
+
+def report(ours: dict[str, Round], theirs: dict[str, Round]) -> None:
+    print("| Work | Triarch | p99 | Memory | Keystone | p99 | Memory | Ratio |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+    for name, own in ours.items():
+        cells = [
+            f"{one.rate:,.0f}/s | {one.p99_ms:,.1f} ms | {one.memory_mb:.0f} MB" if one else " | | "
+            for one in (own, theirs.get(name))
+        ]
+        print(f"| {name} | {' | '.join(cells)} | {own.rate / theirs[STAND_INS.get(name, name)].rate:.0f}× |")
+    rows = [(name, ours[name].rate, theirs[name].rate) for name in theirs if name != CREATE_WITH_PASSWORD]
+    caption = f"Requests per second on {os.cpu_count()} cores, shared with PostgreSQL and wrk"
+    (ROOT / "docs/performance.svg").write_text(chart.draw(rows, caption))
+
+
+def main(postgres: str, rounds: int, seconds: int) -> None:
+    hash_ms = float(subprocess.check_output(["cargo", "bench", "--quiet", "--locked", "--bench", "hash"]))
+    with triarch({}, "release", postgres) as server, keystone(postgres) as (peer_url, peer_pids):
+        bench, peer = Bench(server, seconds), admin_of(peer_url)
+        peer_works = shared_works(peer)
+        for name in (VALIDATE, "Read a user"):
+            load(peer, peer_works[name], seconds)
+        ours, theirs = defaultdict(list), defaultdict(list)
+        for _ in range(rounds):
+            for name in bench.works:
+                ours[name].append(bench.run(name, *bench.prepare(name)))
+                if name in peer_works:
+                    theirs[name].append(load(peer, peer_works[name], seconds, peer_pids))
+                    admin_of(peer_url)
+        medians = {name: median_round(all_rounds) for name, all_rounds in ours.items()}
+        report(medians, {name: median_round(all_rounds) for name, all_rounds in theirs.items()})
+
+        ceiling = (os.cpu_count() or 1) * 1000 / hash_ms
+        print(f"\nOne hash takes {hash_ms:.1f} ms, which allows {ceiling:.0f}/s.")
+        for name in (LOG_IN, CREATE_WITH_PASSWORD):
+            print(f"{name}: {medians[name].rate / ceiling:.0%} of that")
+        print(f"Most memory in any round: {max(one.memory_mb for row in ours.values() for one in row):.0f} MB")
+        print(f"Idle after the load: {memory_mb([server.process.pid]):.0f} MB")
+        print(f"Start to first answer: {statistics.median(bench.restart() for _ in range(5)):.0f} ms")
+        print(f"Idle after a start: {memory_mb([server.process.pid]):.0f} MB")
+
+        print("\n| Work | Transactions per request | PostgreSQL CPU per request |\n|---|--:|--:|")
+        for name in (VALIDATE, COLD, "Read a user", CREATE, LOG_IN):
+            print("| {} | {:.2f} | {:,.1f} µs |".format(name, *bench.cost(name)))

@@ -1,0 +1,21 @@
+//! Prints the milliseconds that one Argon2id hash takes at the default cost, with its memory at hand.
+//! Cores divided by that is the most logins that any server could do.
+
+use std::time::Instant;
+
+use argon2::{Algorithm, Argon2, Block, Params, Version};
+
+fn main() -> Result<(), argon2::Error> {
+    let params = Params::new(19_456, 2, 1, None)?;
+    let mut memory = vec![Block::default(); params.block_count()];
+    let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
+    let mut times = Vec::new();
+    for _ in 0..41 {
+        let started = Instant::now();
+        argon2.hash_password_into_with_memory(b"password", b"sixteen byte salt", &mut [0; 32], &mut memory)?;
+        times.push(started.elapsed());
+    }
+    times.sort();
+    println!("{}", times[times.len() / 2].as_secs_f64() * 1000.0);
+    Ok(())
+}

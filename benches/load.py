@@ -1,0 +1,76 @@
+"""Sends load with wrk, and watches the server's memory meanwhile."""
+
+import json
+import secrets
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import Api
+
+
+@dataclass(frozen=True)
+class Work:
+    """A request. Each `@` in it, and the `header`, takes the next of `values`, or else a new name."""
+
+    method: str
+    path: str
+    body: object = None
+    header: str = ""
+    values: Sequence[str] = ()
+    connections: int = 32
+
+
+@dataclass(frozen=True)
+class Round:
+    requests: int
+    rate: float
+    median_ms: float
+    p99_ms: float
+    refusals: int
+    memory_mb: float
+
+
+def validating(tokens: Sequence[str], connections: int = 32) -> Work:
+    return Work("GET", "/v3/auth/tokens", header="X-Subject-Token", values=tokens, connections=connections)
+
+
+def memory_mb(pids: Sequence[int]) -> float:
+    """The proportional set size of the processes together."""
+    lines = [line for pid in pids for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()]
+    return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
+
+
+def watch(process: subprocess.Popen[str], pids: Sequence[int]) -> float:
+    """Waits for a process, and returns the most memory that `pids` held meanwhile."""
+    peak = memory_mb(pids)
+    while process.poll() is None:
+        time.sleep(0.25)
+        peak = max(peak, memory_mb(pids))
+    return peak
+
+
+def load(api: Api, work: Work, seconds: int, pids: Sequence[int] = ()) -> Round:
+    with tempfile.NamedTemporaryFile("w") as values:
+        values.writelines(f"{value}\n" for value in work.values)
+        values.flush()
+        wrk = ["wrk", "-t1", f"-c{work.connections}", f"-d{seconds}s", "--timeout", "30s"]
+        wrk += ["-s", str(Path(__file__).with_name("load.lua"))]
+        wrk += ["-H", f"X-Auth-Token: {api.token}", "-H", "Content-Type: application/json", api.url, "--"]
+        body = json.dumps(work.body) if work.body else ""
+        wrk += [work.method, work.path, body, work.header, values.name, f"u{secrets.token_hex(4)}-"]
+        process = subprocess.Popen(wrk, stdout=subprocess.PIPE, text=True)
+        peak = watch(process, pids)
+    requests, micros, median, p99, refusals = map(float, process.communicate()[0].splitlines()[-1].split())
+    return Round(int(requests), requests / micros * 1e6, median / 1000, p99 / 1000, int(refusals), peak)
+
+
+def median_round(rounds: Sequence[Round]) -> Round:
+    """The round with the median rate. One with any refusal does not count."""
+    counted = sorted((one for one in rounds if not one.refusals), key=lambda one: one.rate)
+    if len(counted) * 2 <= len(rounds):
+        raise RuntimeError(f"most rounds had refusals: {rounds}")
+    return counted[(len(counted) - 1) // 2]

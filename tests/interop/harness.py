@@ -1,0 +1,114 @@
+"""A scratch Triarch, for the client checks and the benchmarks."""
+
+import http.client
+import json
+import os
+import re
+import secrets
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+ROOT = Path(__file__).resolve().parents[2]
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+PASSWORD = "Secret-123"
+CHEAP_HASHES = {"password_hash.memory_kib": "8", "password_hash.iterations": "1"}
+
+
+def psql(url: str, statements: str) -> str:
+    command = ["psql", "--no-psqlrc", "--quiet", "--tuples-only", "--no-align", "--set=ON_ERROR_STOP=1", url]
+    return subprocess.check_output(command, input=statements, text=True).strip()
+
+
+@contextmanager
+def scratch_database(server_url: str) -> Iterator[str]:
+    name = f"triarch_scratch_{secrets.token_hex(8)}"
+    psql(server_url, f"CREATE DATABASE {name}")
+    try:
+        yield urlsplit(server_url)._replace(path=f"/{name}").geturl()
+    finally:
+        psql(server_url, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def clean_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if not name.startswith(("TRIARCH_", "OS_"))}
+
+
+class Api:
+    """Just enough of a v3 client to set a scene."""
+
+    def __init__(self, url: str, token: str = "") -> None:
+        self.url, self.token = url, token
+
+    def send(self, method: str, path: str, body: object = None, subject: str = "") -> tuple[str, Any]:
+        """Returns the answer's X-Subject-Token and its body."""
+        connection = http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=60)
+        headers = {"Content-Type": "application/json", "X-Auth-Token": self.token, "X-Subject-Token": subject}
+        connection.request(method, path, body and json.dumps(body) or None, {k: v for k, v in headers.items() if v})
+        answer = connection.getresponse()
+        text = answer.read()
+        connection.close()
+        if answer.status >= 400:
+            raise RuntimeError(f"{method} {path} answered {answer.status}: {text!r}")
+        return answer.getheader("X-Subject-Token", ""), json.loads(text or "null")
+
+    def create(self, kind: str, **fields: object) -> str:
+        return str(self.send("POST", f"/v3/{kind}s", {kind: fields})[1][kind]["id"])
+
+    def grant(self, role: str, user_id: str, place: str) -> None:
+        role_id = self.send("GET", f"/v3/roles?name={role}")[1]["roles"][0]["id"]
+        self.send("PUT", f"/v3/{place}/users/{user_id}/roles/{role_id}")
+
+    def log_in(self, identity: object, project: str) -> "Api":
+        scope = {"project": {"name": project, "domain": {"id": "default"}}}
+        token, _ = self.send("POST", "/v3/auth/tokens", {"auth": {"identity": identity, "scope": scope}})
+        return Api(self.url, token)
+
+
+def by_password(name: str) -> dict[str, object]:
+    user = {"name": name, "domain": {"id": "default"}, "password": PASSWORD}
+    return {"methods": ["password"], "password": {"user": user}}
+
+
+def admin_of(url: str) -> Api:
+    return Api(url).log_in(by_password("admin"), "admin")
+
+
+class Triarch:
+    """A server process. `settings` have keys like `token.expiration`; an empty value is no setting."""
+
+    def __init__(self, folder: Path, settings: dict[str, str], profile: str) -> None:
+        defaults = {"listen": "127.0.0.1:0", "data_dir": str(folder), "admin_password": PASSWORD}
+        self.folder, self.settings, self.binary = folder, defaults | settings, TARGET / profile / "triarch"
+        self.start()
+
+    def start(self) -> None:
+        variables = {f"TRIARCH_{key.replace('.', '__').upper()}": value for key, value in self.settings.items()}
+        self.environment = clean_environment() | variables
+        log = self.folder / "log"
+        with log.open("w") as stderr:
+            self.process = subprocess.Popen(self.binary, env=self.environment, stdout=subprocess.PIPE, stderr=stderr)
+        greeting = re.search(rb"http://[\d.:]+", self.process.stdout.readline() if self.process.stdout else b"")
+        if not greeting:
+            raise RuntimeError(f"triarch did not start: {log.read_text()}")
+        self.url = greeting[0].decode()
+
+    def stop(self) -> None:
+        self.process.terminate()
+        self.process.communicate()
+
+
+@contextmanager
+def triarch(settings: dict[str, str], profile: str = "debug", postgres: str = "") -> Iterator[Triarch]:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="triarch-")))
+        if postgres := postgres or os.environ.get("TRIARCH_TEST_DATABASE_URL", ""):
+            database_url = stack.enter_context(scratch_database(postgres))
+            settings = {"database_url": database_url, "secret_key": secrets.token_hex(32)} | settings
+        server = Triarch(folder, settings, profile)
+        stack.callback(server.stop)
+        yield server
