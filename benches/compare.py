@@ -69,7 +69,11 @@ class Bench:
         """The work for one round, and the tokens to revoke during it."""
         if name == COLD:
             return validating(self.population.tokens(20_000 * self.seconds)), []
-        return self.works[name], self.population.tokens(REVOCATIONS_PER_SECOND * self.seconds) if name == CHURN else []
+        if name == CHURN:
+            # The tokens are in steady use, and the round before may have pushed them out of the cache.
+            load(self.admin, self.works[name], 3)
+            return self.works[name], self.population.tokens(REVOCATIONS_PER_SECOND * self.seconds)
+        return self.works[name], []
 
     def run(self, name: str, work: Work, doomed: list[str]) -> Round:
         with ThreadPoolExecutor() as pool:
@@ -86,7 +90,7 @@ class Bench:
         if name == COLD and result.requests >= len(work.values):
             raise RuntimeError("the unseen tokens ran out")
         # Requests that wrk walked away from must not spill into the next round.
-        self.admin.log_in(by_password("admin"), "admin") if name != FLOODED else time.sleep(5)
+        time.sleep(5 if name == FLOODED else 0.2)
         return result
 
     def restart(self) -> float:

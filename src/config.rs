@@ -9,6 +9,8 @@ use serde::{Deserialize, Deserializer, de};
 
 use crate::model::{Compliance, RuleSet, Secret};
 
+pub(crate) const EXAMPLE: &str = include_str!("../config/triarch.toml");
+
 #[derive(Debug, Deserialize)]
 #[serde(default)]
 pub struct Settings {
@@ -93,7 +95,7 @@ section!(V3 { rules: RuleSet = RuleSet::Keystone });
 section!(V2 { max_users: u32 = 100 });
 section!(Policy { admin_anywhere: bool = false });
 section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
-section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 16_384 });
+section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 12_288 });
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -268,6 +268,7 @@ CREATE TABLE trusts (
 CREATE INDEX trusts_by_trustor ON trusts (trustor_user_id);
 CREATE INDEX trusts_by_trustee ON trusts (trustee_user_id);
 CREATE INDEX trusts_by_project ON trusts (project_id);
+CREATE INDEX trusts_by_expiry ON trusts (expires_at);
 CREATE INDEX trusts_by_parent ON trusts (redelegated_trust_id);
 
 -- The id of a token or a receipt is its SHA-256.

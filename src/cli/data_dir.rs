@@ -81,13 +81,17 @@ fn write_then(path: &Path, text: &str, publish: impl FnOnce(&Path) -> io::Result
 
 /// Makes the directory of `path`, and returns the options to create the file with.
 fn private_file(path: &Path) -> io::Result<fs::OpenOptions> {
-    let (mut directory, mut file) = (fs::DirBuilder::new(), fs::OpenOptions::new());
+    let (directory, mut file) = (path.parent().unwrap_or(Path::new("")), fs::OpenOptions::new());
+    fs::create_dir_all(directory)?;
     #[cfg(unix)]
     {
-        std::os::unix::fs::DirBuilderExt::mode(&mut directory, 0o700);
-        std::os::unix::fs::OpenOptionsExt::mode(&mut file, 0o600);
+        use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+        file.mode(0o600);
+        // A directory that holds other things, or is a volume with another owner, is not ours to close.
+        if fs::read_dir(directory).is_ok_and(|mut entries| entries.next().is_none()) {
+            let _ = fs::set_permissions(directory, fs::Permissions::from_mode(0o700));
+        }
     }
-    directory.recursive(true).create(path.parent().unwrap_or(Path::new("")))?;
     file.write(true);
     Ok(file)
 }

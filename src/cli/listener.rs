@@ -12,13 +12,11 @@ use std::{
 };
 
 use hyper::{server::conn::http1, service::service_fn};
-use hyper_util::{
-    rt::{TokioIo, TokioTimer},
-    server::graceful::{GracefulShutdown, Watcher},
-};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::{TcpListener, TcpStream},
+    sync::watch,
     task::{AbortHandle, JoinSet},
     time::timeout,
 };
@@ -29,6 +27,7 @@ use crate::api::Api;
 /// For a TLS handshake, for a request's headers, and so also between requests.
 const HEADER_WAIT: Duration = Duration::from_secs(10);
 const MAX_HEADER_BYTES: usize = 64 * 1024;
+const LINGER: Duration = Duration::from_secs(2);
 /// How long the requests under way get when the server stops.
 const SHUTDOWN_WAIT: Duration = Duration::from_secs(25);
 
@@ -54,7 +53,7 @@ impl Progress {
 impl Listener {
     /// Serves until `stop`, and then finishes the requests under way.
     pub async fn run(self, api: Arc<Api>, stop: impl Future) {
-        let (shutdown, epoch) = (GracefulShutdown::new(), Instant::now());
+        let ((running, stopped), epoch) = (watch::channel(()), Instant::now());
         let mut tasks = JoinSet::new();
         let mut open: HashMap<_, (AbortHandle, Progress)> = HashMap::new();
         tokio::pin!(stop);
@@ -82,17 +81,13 @@ impl Listener {
             };
             let progress = Progress { epoch, micros: Arc::default() };
             progress.note();
-            let connection = Connection {
-                api: api.clone(),
-                peer: peer.ip(),
-                progress: progress.clone(),
-                watcher: shutdown.watcher(),
-            };
+            let connection =
+                Connection { api: api.clone(), peer: peer.ip(), progress: progress.clone(), stopped: stopped.clone() };
             let task = tasks.spawn(connection.open(stream, self.tls.clone()));
             open.insert(task.id(), (task, progress));
         }
-        drop(self.socket);
-        let _ = timeout(SHUTDOWN_WAIT, shutdown.shutdown()).await;
+        drop((self.socket, running));
+        let _ = timeout(SHUTDOWN_WAIT, async { while tasks.join_next().await.is_some() {} }).await;
     }
 }
 
@@ -100,7 +95,8 @@ struct Connection {
     api: Arc<Api>,
     peer: IpAddr,
     progress: Progress,
-    watcher: Watcher,
+    /// Its sender is dropped when the server stops.
+    stopped: watch::Receiver<()>,
 }
 
 impl Connection {
@@ -116,8 +112,8 @@ impl Connection {
         }
     }
 
-    async fn serve(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
-        let Self { api, peer, progress, watcher } = self;
+    async fn serve(self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
+        let Self { api, peer, progress, mut stopped } = self;
         let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
             let (answer, progress) = (api.clone().handle(request.map(axum::body::Body::new), peer), progress.clone());
             async move {
@@ -127,11 +123,23 @@ impl Connection {
             }
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new())
-            .header_read_timeout(HEADER_WAIT)
-            .max_buf_size(MAX_HEADER_BYTES)
-            .title_case_headers(true);
-        // An error here is a client that hung up, or was too slow.
-        let _ = watcher.watch(http.serve_connection(TokioIo::new(stream), service)).await;
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_WAIT).max_buf_size(MAX_HEADER_BYTES);
+        http.title_case_headers(true).half_close(true);
+        {
+            let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(&mut stream), service));
+            // An error here is a client that hung up, or was too slow.
+            tokio::select! {
+                biased;
+                ended = connection.as_mut() => if ended.is_err() { return },
+                _ = stopped.changed() => {
+                    connection.as_mut().graceful_shutdown();
+                    let _ = connection.await;
+                    return;
+                }
+            }
+        }
+        // Closing on unread bytes resets the connection, and a client that is still sending a body
+        // which was refused would then never see why.
+        let _ = timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await;
     }
 }

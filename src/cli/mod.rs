@@ -12,7 +12,7 @@ use std::{fmt, path::PathBuf, process::ExitCode};
 use clap::{Parser, Subcommand};
 
 pub use self::server::Server;
-use crate::config::Settings;
+use crate::config::{self, Settings};
 
 /// A Keystone-compatible identity server that speaks v3, Rackspace's v2.0 and OS-USER.
 ///
@@ -124,7 +124,7 @@ fn execute(cli: Cli) -> Result<(), Failure> {
                 commands::reset_password(settings, &name, &domain, stdin).await
             }
             Command::Health => commands::health(&settings).await,
-            Command::Settings => commands::say(include_str!("../../config/triarch.toml").trim_end()),
+            Command::Settings => commands::say(config::EXAMPLE.trim_end()),
         }
     })
 }

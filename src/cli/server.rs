@@ -66,7 +66,7 @@ impl Server {
                 () = Listener { socket, tls, max_connections }.run(api, stopped) => {}
                 () = sweep_forever(identity) => {}
             }
-            // Closing lets SQLite fold its log into the database file.
+
             let _ = tokio::time::timeout(Duration::from_secs(2), store.close()).await;
         });
         Ok(Self { url, public_url, stop, task })

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use config::{Config, ConfigBuilder, Environment, File, FileFormat, builder::DefaultState};
 
-use super::Settings;
+use super::{EXAMPLE, Settings};
 use crate::{Failure, model::Secret, text};
 
 impl Settings {
@@ -23,8 +23,7 @@ impl Settings {
             parse(&toml).map_err(|failure| in_file(failure.0))?;
             layers = layers.add_source(File::from_str(&toml, FileFormat::Toml));
         }
-        let environment = Environment::with_prefix("TRIARCH").prefix_separator("_").separator("__");
-        layers = layers.add_source(environment.ignore_empty(true));
+        layers = layers.add_source(environment()?);
         for (key, value) in flags {
             layers = layers.set_override_option(*key, value.clone())?;
         }
@@ -64,6 +63,20 @@ impl Settings {
             None => Ok(self),
         }
     }
+}
+
+/// A variable that is named for a whole section is no setting: people keep a token in `TRIARCH_TOKEN`.
+fn environment() -> Result<Environment, Failure> {
+    let example: toml::Table = EXAMPLE.parse()?;
+    let is_section = |name: &str| {
+        name.strip_prefix("TRIARCH_")
+            .and_then(|key| example.get(&key.to_lowercase()))
+            .is_some_and(toml::Value::is_table)
+    };
+    let variables =
+        std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
+    let variables = variables.filter(|(name, value)| !value.is_empty() && !is_section(name));
+    Ok(Environment::with_prefix("TRIARCH").prefix_separator("_").separator("__").source(Some(variables.collect())))
 }
 
 fn parse(toml: &str) -> Result<Settings, Failure> {

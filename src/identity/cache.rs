@@ -61,6 +61,9 @@ async fn follow_changes(store: Store, mut queue: mpsc::UnboundedReceiver<Waiter>
     let mut seen = None;
     let mut waiting = Vec::new();
     while queue.recv_many(&mut waiting, usize::MAX).await > 0 {
+        // Let the requests that have already arrived join in: fewer, fuller reads are faster for all.
+        tokio::task::yield_now().await;
+        waiting.extend(std::iter::from_fn(|| queue.try_recv().ok()));
         let mut read = db.changes_since(seen).await;
         if read.is_err() && seen.is_some() {
             // The connection may have died while it was idle, and a new one may work.

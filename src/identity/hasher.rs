@@ -1,6 +1,9 @@
 //! Argon2id, off the async threads: one hash per core at once, behind a bounded queue.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::{
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
 
 use argon2::{
     Algorithm, Argon2, Block, Params, Version,
@@ -20,6 +23,9 @@ const QUEUE_PER_CORE: usize = 128;
 /// glibc keeps freed blocks below 32 MiB for reuse, once in each thread's arena. A larger
 /// reservation goes back to the system when it is freed, and its untouched part costs nothing.
 const RESERVED_BLOCKS: usize = 33 * 1024;
+
+/// How long the working memory is kept after the last hash.
+const LINGER: Duration = Duration::from_millis(500);
 
 pub struct Hasher {
     params: Params,
@@ -43,13 +49,23 @@ struct Ticket {
 impl Drop for Ticket {
     fn drop(&mut self) {
         drop(self.place.take());
-        if self.workshop.queue.available_permits() == self.workshop.queue_size {
-            self.workshop.spare().clear();
+        if self.workshop.is_idle() {
+            let workshop = self.workshop.clone();
+            tokio::spawn(async move {
+                tokio::time::sleep(LINGER).await;
+                if workshop.is_idle() {
+                    workshop.spare().clear();
+                }
+            });
         }
     }
 }
 
 impl Workshop {
+    fn is_idle(&self) -> bool {
+        self.queue.available_permits() == self.queue_size
+    }
+
     fn spare(&self) -> std::sync::MutexGuard<'_, Vec<Vec<Block>>> {
         self.spare.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -75,8 +75,7 @@ impl Resource for Limit {
             _ => return Err(Error::invalid("project_id", "or domain_id must be given, and not both")),
         };
         let resource = having("service_id", &self.service_id).is("resource_name", &self.resource_name);
-        let registered =
-            db.first::<RegisteredLimit>(resource.same_as("region_id", self.region_id.as_ref())).await?;
+        let registered = db.first::<RegisteredLimit>(resource.same_as("region_id", self.region_id.as_ref())).await?;
         let unregistered = || Error::forbidden("Unable to create a limit that has no corresponding registered limit.");
         self.registered_limit_id = registered.ok_or_else(unregistered)?.id;
         Ok(())

@@ -35,7 +35,8 @@ impl Identity {
             token.root_id = parent.root_id.clone().or(Some(parent.id.clone()));
             token.root_audit_id = parent.root_audit_id.clone().or(Some(parent.audit_id.clone()));
         }
-        let session = self.scope(token, &proven, login.scope).await?;
+        // Boxed, so that the hundreds of logins that may be waiting for a hash stay small.
+        let session = Box::pin(self.scope(token, &proven, login.scope)).await?;
         Ok(LoginOutcome::Token(Box::new(self.issue(secret, session).await?)))
     }
 

@@ -26,6 +26,7 @@ mod sessions;
 mod setup;
 mod signatures;
 mod tokens;
+mod totp;
 mod trusts;
 mod user_search;
 mod users;

@@ -2,19 +2,14 @@
 
 use std::sync::Arc;
 
-use data_encoding::BASE32_NOPAD_NOCASE;
-
 use super::{Identity, audit};
 use crate::{
     model::{
-        ApiKey, ApplicationCredential, Condition, Credential, CredentialRef, DEFAULT_DOMAIN, Domain, Error, Kind,
-        Method, Proof, Receipt, Reference, Result, Secret, Session, User, UserPolicy, UserRef, digest, forbid_if,
-        having,
+        ApiKey, ApplicationCredential, Condition, CredentialRef, DEFAULT_DOMAIN, Domain, Error, Kind, Method, Proof,
+        Receipt, Reference, Result, Secret, Session, User, UserPolicy, UserRef, digest, forbid_if, having,
     },
     store::Db,
 };
-
-const TOTP_STEP_SECONDS: u64 = 30;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Purpose {
@@ -39,6 +34,8 @@ pub(super) struct Proven {
 struct Evidence {
     /// For each proof, the user it names and that user's token epoch.
     claims: Vec<Option<(String, i64)>>,
+    /// The domain of a user that was named.
+    domain_id: Option<String>,
     methods: Vec<Method>,
     has_secret: bool,
     has_wrong_secret: bool,
@@ -52,6 +49,7 @@ struct Evidence {
 impl Evidence {
     fn add_secret(&mut self, method: Method, user: Option<&User>, right: bool) {
         self.claims.push(user.map(|user| (user.id.clone(), user.token_epoch)));
+        self.domain_id = user.map(|user| user.domain_id.clone());
         self.methods.push(method);
         self.has_secret = true;
         self.has_wrong_secret |= !right;
@@ -76,7 +74,7 @@ impl Identity {
         }
         evidence.methods.sort();
         evidence.methods.dedup();
-        self.settle(evidence, purpose).await
+        Box::pin(self.settle(evidence, purpose)).await
     }
 
     async fn examine(&self, proof: Proof, evidence: &mut Evidence) -> Result<()> {
@@ -121,6 +119,7 @@ impl Identity {
                 forbid_if(parent.delegation.is_some(), "A delegated token cannot be used to create another token.")?;
                 evidence.claims.push(Some((parent.token.user_id.clone(), parent.token.epoch)));
                 evidence.methods.extend(parent.token.methods.iter().chain(&[Method::Token]));
+                evidence.domain_id = Some(parent.user.domain.id.clone());
                 evidence.parent = Some(parent);
             }
         }
@@ -133,11 +132,12 @@ impl Identity {
         let claim = evidence.claims.first().cloned().flatten();
         let unanimous = evidence.claims.iter().all(|other| *other == claim);
         let (user_id, epoch) = claim.unwrap_or_default();
+        let domain =
+            self.find_domain(&mut self.store.read(), evidence.domain_id.as_deref().unwrap_or(DEFAULT_DOMAIN)).await?;
         let mut db = if evidence.has_secret { self.store.begin().await? } else { self.store.read() };
         let user = if evidence.has_secret { db.lock::<User>(&user_id).await? } else { db.find(&user_id).await? };
-        let domain: Arc<Domain> = Arc::new(db.get(user.as_ref().map_or(DEFAULT_DOMAIN, |user| &user.domain_id)).await?);
+        let (Some(mut user), Some(domain), true) = (user, domain, unanimous) else { return refuse(db).await };
         let policy = self.policy(&domain);
-        let Some(mut user) = user else { return refuse(db).await };
         audit::note_actor(&user.id);
 
         if evidence.has_secret && policy.is_locked(&user) {
@@ -148,7 +148,7 @@ impl Identity {
             db.update(&user).await?;
             return refuse(db).await;
         }
-        if !unanimous || user.token_epoch != epoch || !policy.is_enabled(&user) || !domain.enabled {
+        if user.token_epoch != epoch || !policy.is_enabled(&user) || !domain.enabled {
             return refuse(db).await;
         }
         if purpose == Purpose::LogIn {
@@ -195,24 +195,6 @@ impl Identity {
                 self.store.read().first(having("user_id", user_id).is("name", name)).await
             }
         }
-    }
-
-    /// The time step, this one or the last, for which one of the user's seeds gives `code`.
-    async fn totp_step(&self, user_id: &str, code: &Secret) -> Result<Option<u64>> {
-        let now = self.clock.now().timestamp().unsigned_abs() / TOTP_STEP_SECONDS;
-        let seeds: Vec<Credential> =
-            self.store.read().all(having("user_id", user_id).is("kind", Credential::TOTP)).await?;
-        for seed in seeds {
-            let seed = self.unseal(seed)?.blob.expose().replace([' ', '='], "");
-            let Ok(seed) = BASE32_NOPAD_NOCASE.decode(seed.trim().as_bytes()) else { continue };
-            let totp =
-                totp_rs::Builder::new().with_step_duration(TOTP_STEP_SECONDS).with_secret(seed).build_noncompliant();
-            let gives_code = |step: &u64| code.matches(&totp.generate(step * TOTP_STEP_SECONDS).to_string());
-            if let Some(step) = [now, now.saturating_sub(1)].into_iter().find(gives_code) {
-                return Ok(Some(step));
-            }
-        }
-        Ok(None)
     }
 }
 

@@ -6,8 +6,7 @@ use super::{
 };
 use crate::{
     model::{
-        Condition, Domain, Error, Project, Reference, Relation, Result, Scope, Session, Token, Trust, User,
-        WantedScope, forbid_if, having,
+        Error, Project, Reference, Relation, Result, Scope, Session, Token, Trust, User, WantedScope, forbid_if, having,
     },
     store::Db,
 };
@@ -41,7 +40,7 @@ impl Identity {
                     from_system,
                     "A system-scoped token cannot be used to create a project- or domain-scoped one.",
                 )?;
-                token.scope_id = Some(find_place(&mut db, user, place).await?.ok_or_else(Error::unauthenticated)?);
+                token.scope_id = Some(self.find_place(&mut db, user, place).await?.ok_or_else(Error::unauthenticated)?);
             }
         }
         if token.expires_at <= token.issued_at {
@@ -56,27 +55,28 @@ impl Identity {
         }
         Ok(self.assemble(&mut db, token, user.clone()).await?.0)
     }
-}
 
-/// The id of the project or domain that is asked for.
-async fn find_place(db: &mut Db, user: &User, wanted: WantedScope) -> Result<Option<String>> {
-    let is_project = Condition::Set("domain_id", true);
-    let query = match wanted {
-        WantedScope::Domain(domain) => {
-            let id = domain_id(db, &domain).await?;
-            return Ok(db.find::<Domain>(&id).await?.map(|domain| domain.id));
-        }
-        WantedScope::Project(id) => having("id", id).with(is_project),
-        WantedScope::NamedProject { name, domain } => {
-            having("name", name).is("domain_id", domain_id(db, &domain).await?)
-        }
-        WantedScope::Tenant(Reference::Id(id)) => having("id", id),
-        WantedScope::Tenant(Reference::Name(name)) => {
-            let held: Vec<Project> = db.all(having("name", name).related(Relation::PlacesOfUser, &user.id)).await?;
-            let at_home = held.iter().find(|place| place.domain_id.as_ref() == Some(&user.domain_id));
-            return Ok(at_home.or(held.first().filter(|_| held.len() == 1)).map(|place| place.id.clone()));
-        }
-        _ => return Ok(None),
-    };
-    Ok(db.first::<Project>(query).await?.map(|project| project.id))
+    /// The id of the project or domain that is asked for.
+    async fn find_place(&self, db: &mut Db, user: &User, wanted: WantedScope) -> Result<Option<String>> {
+        Ok(match wanted {
+            WantedScope::Domain(domain) => {
+                let id = domain_id(db, &domain).await?;
+                self.find_domain(db, &id).await?.and(Some(id))
+            }
+            WantedScope::Project(id) => {
+                self.find_project(db, &id).await?.filter(|found| !found.is_domain()).and(Some(id))
+            }
+            WantedScope::NamedProject { name, domain } => {
+                let query = having("name", name).is("domain_id", domain_id(db, &domain).await?);
+                db.first::<Project>(query).await?.map(|project| project.id)
+            }
+            WantedScope::Tenant(Reference::Id(id)) => Some(id),
+            WantedScope::Tenant(Reference::Name(name)) => {
+                let held: Vec<Project> = db.all(having("name", name).related(Relation::PlacesOfUser, &user.id)).await?;
+                let at_home = held.iter().find(|place| place.domain_id.as_ref() == Some(&user.domain_id));
+                at_home.or(held.first().filter(|_| held.len() == 1)).map(|place| place.id.clone())
+            }
+            _ => None,
+        })
+    }
 }

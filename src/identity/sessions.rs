@@ -41,6 +41,14 @@ impl Identity {
         optional(self.domain(db, id).await)
     }
 
+    async fn project(&self, db: &mut Db, id: &str) -> Result<Arc<Project>> {
+        self.cache.projects.get_or_load(id, async { db.get(id).await.map(Arc::new) }).await
+    }
+
+    pub(super) async fn find_project(&self, db: &mut Db, id: &str) -> Result<Option<Arc<Project>>> {
+        optional(self.project(db, id).await)
+    }
+
     pub(super) async fn role_graph(&self, db: &mut Db) -> Result<Arc<RoleGraph>> {
         self.cache.roles.get_or_load("", async { read_role_graph(db).await.map(Arc::new) }).await
     }
@@ -166,7 +174,7 @@ impl Identity {
             return Ok((Scope::System, db.granted_roles(user_id, None, &[]).await?));
         }
         let Some(id) = &token.scope_id else { return Ok((Scope::Unscoped, Vec::new())) };
-        let place: Arc<Project> = self.cache.projects.get_or_load(id, async { db.get(id).await.map(Arc::new) }).await?;
+        let place = self.project(db, id).await?;
         let domain = self.domain(db, place.domain_id.as_ref().unwrap_or(id)).await?;
         if !place.enabled || !domain.enabled {
             return Err(Error::not_found(Kind::Project, id));

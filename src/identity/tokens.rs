@@ -12,7 +12,7 @@ use super::{
     users::{self, save},
 };
 use crate::{
-    model::{Error, Kind, Receipt, Result, Secret, Session, Token, User},
+    model::{Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User},
     store::{Table, Touched},
 };
 
@@ -89,6 +89,7 @@ impl Identity {
     /// Deletes what has expired, in small batches with pauses, so that requests go on meanwhile.
     pub async fn sweep(&self) -> Result<()> {
         self.sweep_table::<Token>(self.grace()).await?;
+        self.sweep_table::<Trust>(self.grace()).await?;
         self.sweep_table::<Receipt>(TimeDelta::zero()).await?;
         self.store.write().trim_changes().await
     }

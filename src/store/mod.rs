@@ -8,6 +8,7 @@ mod filter;
 mod grants;
 mod links;
 mod open;
+mod pool;
 mod projects;
 mod row;
 mod sql;

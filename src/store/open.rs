@@ -1,15 +1,21 @@
 //! Connecting to the database, and bringing its schema up to date.
 
-use std::{path::PathBuf, time::Duration};
+use std::path::PathBuf;
 
 use sqlx::{
-    ConnectOptions, Connection, Executor, PgConnection, SqliteConnection,
+    ConnectOptions, Connection as _, Executor, PgConnection, SqliteConnection,
     migrate::{MigrateError, Migrator},
-    postgres::{PgConnectOptions, PgPoolOptions},
-    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous},
+    postgres::PgConnectOptions,
+    sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
 };
 
-use super::db::{DATABASE_WAIT, Pool, Store};
+use super::{
+    db::{DATABASE_WAIT, Store},
+    pool::{Connection, Engine, LOCK_WAIT},
+};
+
+/// Each is a thread.
+const SQLITE_READERS: u32 = 6;
 
 pub enum Location {
     Postgres(Box<PgConnectOptions>),
@@ -18,7 +24,7 @@ pub enum Location {
 
 #[derive(Debug, thiserror::Error)]
 pub enum OpenError {
-    #[error("database_url must start with postgres:// or sqlite:")]
+    #[error("database_url must start with postgres://, or with sqlite: and the path of a file")]
     Scheme,
     #[error("database_url is not valid: {0}")]
     Url(sqlx::Error),
@@ -43,11 +49,26 @@ impl Location {
     pub fn from_url(url: &str) -> Result<Self, OpenError> {
         match url.split_once(':') {
             Some(("postgres" | "postgresql", _)) => Ok(Self::Postgres(Box::new(url.parse().map_err(OpenError::Url)?))),
-            Some(("sqlite", rest)) if !rest.contains("memory") || rest.contains('/') => {
+            Some(("sqlite", rest)) if !rest.contains(":memory:") && !rest.contains("mode=memory") => {
                 let options: SqliteConnectOptions = url.parse().map_err(OpenError::Url)?;
                 Ok(Self::Sqlite(options.get_filename().into()))
             }
             _ => Err(OpenError::Scheme),
+        }
+    }
+
+    fn engine(&self) -> Engine {
+        match self {
+            Self::Postgres(options) => Engine::Postgres(Box::new(options.clone().disable_statement_logging())),
+            Self::Sqlite(path) => {
+                let options = SqliteConnectOptions::new()
+                    .filename(path)
+                    .journal_mode(SqliteJournalMode::Wal)
+                    .synchronous(SqliteSynchronous::Full)
+                    .busy_timeout(LOCK_WAIT)
+                    .pragma("case_sensitive_like", "ON");
+                Engine::Sqlite(Box::new(options.disable_statement_logging()))
+            }
         }
     }
 }
@@ -68,39 +89,17 @@ impl Store {
     /// Opens the database and migrates it. Several processes may do so at once.
     pub async fn open(location: &Location, connections: u32) -> Result<Self, OpenError> {
         let unreachable = |error| OpenError::Unreachable(location.to_string(), error);
-        match location {
-            Location::Postgres(options) => {
-                let options = options.clone().disable_statement_logging();
-                let connection = tokio::time::timeout(DATABASE_WAIT, options.connect()).await;
-                let connection = connection.unwrap_or_else(|late| Err(std::io::Error::from(late).into()));
-                migrate_postgres(connection.map_err(unreachable)?).await?;
-                let pool = PgPoolOptions::new()
-                    .max_connections(connections)
-                    .acquire_timeout(DATABASE_WAIT)
-                    // Checking every connection would cost a round trip; one just used is sound.
-                    .test_before_acquire(false)
-                    .before_acquire(|connection, seen| {
-                        let fresh = seen.idle_for < Duration::from_millis(100);
-                        Box::pin(async move { Ok(fresh || connection.ping().await.is_ok()) })
-                    })
-                    .connect_lazy_with(options);
-                Ok(Self { readers: Pool::Postgres(pool.clone()), writers: Pool::Postgres(pool) })
+        let engine = location.engine();
+        let pool = |size| engine.pool(size).map_err(unreachable);
+        let first = tokio::time::timeout(DATABASE_WAIT, engine.connect()).await;
+        match first.unwrap_or_else(|late| Err(std::io::Error::from(late).into())).map_err(unreachable)? {
+            Connection::Postgres(connection) => {
+                migrate_postgres(connection).await?;
+                pool(connections).map(|pool| Self { readers: pool.clone(), writers: pool })
             }
-            Location::Sqlite(path) => {
-                let options = SqliteConnectOptions::new()
-                    .filename(path)
-                    .create_if_missing(true)
-                    .journal_mode(SqliteJournalMode::Wal)
-                    .synchronous(SqliteSynchronous::Full)
-                    .busy_timeout(DATABASE_WAIT)
-                    .pragma("case_sensitive_like", "ON")
-                    .disable_statement_logging();
-                migrate_sqlite(options.connect().await.map_err(unreachable)?).await?;
-                let pool = |size| {
-                    let pool = SqlitePoolOptions::new().max_connections(size).acquire_timeout(DATABASE_WAIT);
-                    Pool::Sqlite(pool.test_before_acquire(false).connect_lazy_with(options.clone()))
-                };
-                Ok(Self { readers: pool(connections.min(6)), writers: pool(1) })
+            Connection::Sqlite(connection) => {
+                migrate_sqlite(connection).await?;
+                Ok(Self { readers: pool(SQLITE_READERS)?, writers: pool(1)? })
             }
         }
     }

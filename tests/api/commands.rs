@@ -62,7 +62,10 @@ async fn flags_override_the_environment_which_overrides_the_file() {
         text(&Client::new(&process.url).get("/v3").await.expect(200)["version"]["links"][0]["href"])
     };
     let mut command = triarch(&database, &["public_url = 'http://file'"]);
-    assert_eq!(link(command.env("TRIARCH_PORT", "tcp://from-kubernetes")).await, "http://file/v3/");
+    assert_eq!(
+        link(command.envs([("TRIARCH_PORT", "tcp://from-kubernetes"), ("TRIARCH_TOKEN", "mine")])).await,
+        "http://file/v3/"
+    );
     assert_eq!(link(command.env("TRIARCH_PUBLIC_URL", "http://environment")).await, "http://environment/v3/");
     assert_eq!(link(command.args(["serve", "--public-url", "http://flag"])).await, "http://flag/v3/");
     assert!(failure_of(command.env("TRIARCH_TOKEN__EXPIRATION", "soon")).await.contains("token.expiration"));

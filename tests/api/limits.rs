@@ -15,6 +15,11 @@ async fn a_body_over_the_limit_is_refused_without_being_read() {
             .await;
     assert!(read_rest(endless).await.starts_with("HTTP/1.1 413"));
 
+    // A client that sends all of a huge body before it listens still hears the refusal.
+    let huge =
+        send_raw(server.url(), &format!("{head}Content-Length: 20000000\r\n\r\n{}", " ".repeat(20_000_000))).await;
+    assert!(read_rest(huge).await.starts_with("HTTP/1.1 413"));
+
     let at_the_limit = format!("{:<57344}{:57344}", r#"{"user": {"name": "big"}}"#, "");
     server.admin.post_raw("/v3/users", "application/json", at_the_limit).await.expect(201);
 }

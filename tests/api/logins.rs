@@ -137,6 +137,15 @@ async fn a_totp_code_works_once_and_for_two_steps() {
 }
 
 #[tokio::test]
+async fn a_totp_seed_is_read_as_people_copy_it() {
+    let server = TestServer::start().await;
+    let user = server.user("default").await;
+    let seed = json!({"user_id": user.id, "type": "totp", "blob": "gezd gnbv gy3t qojq gezd gnbv g7======\n"});
+    server.admin.create("/v3/credentials", "credential", seed).await;
+    server.authenticate(by_totp(&user.id, "050834"), Value::Null).await.expect(201);
+}
+
+#[tokio::test]
 async fn a_malformed_login_says_what_is_missing() {
     let server = TestServer::start().await;
     let admin = by_password(&server.admin_id, PASSWORD);

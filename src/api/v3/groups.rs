@@ -1,5 +1,6 @@
 //! `/v3/groups`, and who is in them.
 
+use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -89,5 +90,10 @@ async fn of_user(
     Path(id): Path<String>,
     filters: Filters<Group>,
 ) -> Result<Reply<Many<Group>>> {
-    links.page(identity.groups_of_user(&caller, &id, filters.query).await?).await
+    // Only a federated user's membership expires.
+    let lasting = |mut group: Group| {
+        group.extra.insert("membership_expires_at".into(), serde_json::Value::Null);
+        group
+    };
+    links.page(identity.groups_of_user(&caller, &id, filters.query).await?.map_ok(lasting).boxed()).await
 }
