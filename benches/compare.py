@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import chart
@@ -79,7 +80,7 @@ class Bench:
         with ThreadPoolExecutor() as pool:
             beside = [pool.submit(revoke_steadily, self.admin, doomed)]
             if name == FLOODED:
-                flood = Work(**vars(self.works[LOG_IN]) | {"connections": 128 * max(2, os.cpu_count() or 1) + 8})
+                flood = replace(self.works[LOG_IN], connections=128 * max(2, os.cpu_count() or 1) + 8)
                 flooding = pool.submit(load, self.admin, flood, self.seconds + 1)
                 time.sleep(0.5)
             result = load(self.admin, work, self.seconds, [self.server.process.pid])

@@ -28,4 +28,5 @@ mod replicas;
 mod signatures;
 mod support;
 mod tokens;
+mod upgrade;
 mod v2_lifecycle;

@@ -48,7 +48,7 @@ class Api:
         """Returns the answer's X-Subject-Token and its body."""
         connection = http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=60)
         headers = {"Content-Type": "application/json", "X-Auth-Token": self.token, "X-Subject-Token": subject}
-        connection.request(method, path, body and json.dumps(body) or None, {k: v for k, v in headers.items() if v})
+        connection.request(method, path, json.dumps(body) if body else None, {k: v for k, v in headers.items() if v})
         answer = connection.getresponse()
         text = answer.read()
         connection.close()

@@ -47,8 +47,14 @@ class Middleware(unittest.TestCase):
 
     def test_an_access_rule_is_obeyed(self):
         pat = Api(self.url).log_in(by_password("pat"), "work")
-        fields = {"name": "ci", "secret": "s", "access_rules": [{"service": "compute", "method": "GET", "path": "/a/*"}]}
-        _, created = pat.send("POST", f"/v3/users/{self.user}/application_credentials", {"application_credential": fields})
+        fields = {
+            "name": "ci",
+            "secret": "s",
+            "access_rules": [{"service": "compute", "method": "GET", "path": "/a/*"}],
+        }
+        _, created = pat.send(
+            "POST", f"/v3/users/{self.user}/application_credentials", {"application_credential": fields}
+        )
         proof = {"id": created["application_credential"]["id"], "secret": "s"}
         identity = {"methods": ["application_credential"], "application_credential": proof}
         token, _ = Api(self.url).send("POST", "/v3/auth/tokens", {"auth": {"identity": identity}})
