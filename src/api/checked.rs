@@ -70,7 +70,10 @@ macro_rules! checked {
     };
 }
 
-checked!([const MIN: usize, const MAX: usize] Text<MIN, MAX> => String, {"type": "string", "minLength": MIN, "maxLength": MAX});
+checked!(
+    [const MIN: usize, const MAX: usize] Text<MIN, MAX> => String,
+    {"type": "string", "minLength": MIN, "maxLength": MAX}
+);
 checked!([const MAX: usize] Name<MAX> => String, {"type": "string", "minLength": 1, "maxLength": MAX});
 checked!([const MIN: i64, const MAX: i64] Number<MIN, MAX> => i64, {"type": "integer", "minimum": MIN, "maximum": MAX});
 

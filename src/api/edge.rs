@@ -41,7 +41,7 @@ impl Api {
     pub fn new(identity: Identity, settings: &Settings, public_url: &str) -> Arc<Self> {
         let metrics = Arc::new(Metrics::new());
         let mut routes = Routes::of(&DIALECTS);
-        operations::routes(&mut routes, metrics.clone(), settings.metrics.public);
+        operations::routes(&mut routes, metrics.clone(), settings.metrics.public, public_url);
         let mut router = routes.into_router(identity);
         if !settings.cors.allowed_origins.is_empty() {
             router = router.layer(cors(&settings.cors.allowed_origins));

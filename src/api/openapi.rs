@@ -116,7 +116,11 @@ pub fn document(routes: &[RouteInfo], base: &str) -> Value {
     let errors = DIALECTS.map(|dialect| (error_name(dialect.name), (dialect.error_schema)(&mut for_answers()).into()));
     json!({
         "openapi": "3.1.0",
-        "info": {"title": "Triarch", "version": env!("CARGO_PKG_VERSION"), "description": env!("CARGO_PKG_DESCRIPTION")},
+        "info": {
+            "title": "Triarch",
+            "version": env!("CARGO_PKG_VERSION"),
+            "description": env!("CARGO_PKG_DESCRIPTION"),
+        },
         "servers": [{"url": base}],
         "security": [{"token": []}],
         "components": {
@@ -154,8 +158,9 @@ fn operation(route: &RouteInfo) -> Value {
     }
 
     let tag = if route.path.starts_with("/v") { dialect.name } else { "server" };
-    let mut value = json!({"tags": [tag], "summary": route.summary, "parameters": operation.parameters, "responses": operation.responses});
-    if let Some(body) = operation.body {
+    let Operation { parameters, body, responses, .. } = operation;
+    let mut value = json!({"tags": [tag], "summary": route.summary, "parameters": parameters, "responses": responses});
+    if let Some(body) = body {
         value["requestBody"] = body;
     }
     if route.public {

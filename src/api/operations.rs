@@ -1,7 +1,9 @@
 //! The routes that belong to no dialect: discovery, health, metrics and the API's own description.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
+use bytes::Bytes;
+use futures_util::future;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -10,7 +12,7 @@ use super::{
     openapi,
     origin::Base,
     params::Path,
-    reply::{Reply, Text, Version},
+    reply::{JSON, Reply, Text, Version},
     routes::{RouteInfo, Routes},
     v2, v3,
 };
@@ -21,7 +23,7 @@ use crate::{
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, public_metrics: bool) {
+pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, public_metrics: bool, public_url: &str) {
     routes.get("/", "List the API versions", versions).public();
     routes.get("/healthz", "Check that the process is alive", async || Ok(Text::plain("OK"))).public();
     routes.get("/readyz", "Check that the database answers", ready).public();
@@ -30,25 +32,25 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, public_metrics: bool) 
     let summary = "Read the Prometheus metrics";
     let page = move || Ok(Text::new(OPEN_METRICS, metrics.render()?));
     if public_metrics {
-        routes.get("/metrics", summary, move || std::future::ready(page())).public();
+        routes.get("/metrics", summary, move || future::ready(page())).public();
     } else {
         let guarded = move |identity: Identity, caller: Caller| {
-            std::future::ready(identity.require_metrics_reader(&caller).and_then(|()| page()))
+            future::ready(identity.require_metrics_reader(&caller).and_then(|()| page()))
         };
         routes.get("/metrics", summary, guarded);
     }
 
     routes.get("/docs", "Browse this document", docs).public();
     routes.get("/docs/{file}", "Fetch a part of that page", docs_file).public();
+
+    // The document describes its own route too, so that route gets the table afterwards.
     let table = Arc::new(OnceLock::<Vec<RouteInfo>>::new());
-    let shared = table.clone();
-    let document = move |base: Base| {
-        let table = shared.clone();
-        // Building it takes milliseconds, which an async thread should not spend.
-        let build = move || openapi::document(table.get().map_or(&[], Vec::as_slice), &base).to_string();
-        async { Ok(Text::new("application/json", tokio::task::spawn_blocking(build).await.map_err(Error::internal)?)) }
-    };
-    routes.get("/openapi.json", "Read this document", document).public();
+    let (shared, base) = (table.clone(), public_url.to_owned());
+    let build = move || Bytes::from(openapi::document(shared.get().map_or(&[], Vec::as_slice), &base).to_string());
+    let document = Arc::new(LazyLock::new(build));
+    routes
+        .get("/openapi.json", "Read this document", move || future::ok(Text::new(JSON, Bytes::clone(&document))))
+        .public();
     table.get_or_init(|| routes.infos());
 }
 

@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     identity::Identity,
-    model::{Error, Result, Secret},
+    model::{Error, Result, Secret, ensure},
 };
 
 /// The path's parameters.
@@ -84,11 +84,7 @@ impl JsonSchema for Switch {
 
 /// A page's size, where zero means no limit.
 pub fn page_limit(text: &str) -> Result<Option<usize>> {
-    crate::model::ensure(
-        !text.is_empty() && text.bytes().all(|c| c.is_ascii_digit()),
-        "limit",
-        "must be a whole number",
-    )?;
+    ensure(!text.is_empty() && text.bytes().all(|c| c.is_ascii_digit()), "limit", "must be a whole number")?;
     Ok(Some(text.parse().unwrap_or(usize::MAX)).filter(|&limit| limit > 0))
 }
 

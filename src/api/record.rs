@@ -3,6 +3,7 @@
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use axum::http::{Method, StatusCode, Uri};
+use tracing::{debug, error, info};
 
 use super::routes::RouteInfo;
 use crate::{identity::audit::Trail, model::Error};
@@ -23,39 +24,23 @@ pub struct Exchange {
 impl Exchange {
     pub fn log(&self) {
         let (request_id, dialect, client) = (&*self.request_id, self.dialect, tracing::field::display(self.client));
-        let (status, actor) = (self.status.as_u16(), self.trail.actor.as_deref());
+        let (method, status, actor) = (self.method.as_str(), self.status.as_u16(), self.trail.actor.as_deref());
         if let Some(cause) = self.error.as_ref().and_then(Error::cause) {
-            tracing::error!(request_id, status, cause, "request failed");
+            error!(request_id, status, cause, "request failed");
         }
         match &self.route {
             Some(route) if !self.method.is_safe() => {
                 let outcome = if self.status.is_success() { "success" } else { "failure" };
                 let (action, subject) = (&*route.summary, self.trail.target.as_deref());
-                let (method, path) = (route.method.as_str(), self.path());
-                tracing::info!(target: "audit", request_id, actor, action, method, path, subject, dialect, client, outcome, status);
-            }
-            _ if self.error.is_some() => {
-                tracing::info!(
-                    request_id,
-                    actor,
-                    method = self.method.as_str(),
-                    path = self.path(),
-                    dialect,
-                    client,
-                    status,
-                    "refused"
+                info!(
+                    target: "audit",
+                    request_id, actor, action, method, path = self.path(), subject, dialect, client, outcome, status
                 );
             }
-            _ => tracing::debug!(
-                request_id,
-                actor,
-                method = self.method.as_str(),
-                path = self.path(),
-                dialect,
-                client,
-                status,
-                "read"
-            ),
+            _ if self.error.is_some() => {
+                info!(request_id, actor, method, path = self.path(), client, status, "refused")
+            }
+            _ => debug!(request_id, actor, method, path = self.path(), client, status, "read"),
         }
     }
 

@@ -7,7 +7,11 @@ use std::{
 };
 
 use super::Failure;
-use crate::{config::Settings, model::Secret, store::Location};
+use crate::{
+    config::Settings,
+    model::{Secret, new_id},
+    store::Location,
+};
 
 pub fn location(settings: &Settings) -> Result<Location, Failure> {
     match &settings.database_url {
@@ -70,7 +74,7 @@ pub fn write_clouds_yaml(settings: &Settings, public_url: &str, password: &Secre
 
 /// Writes a draft beside `path` through to the disk, and has `publish` put it in place.
 fn write_then(path: &Path, text: &str, publish: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
-    let draft = path.with_extension(crate::model::new_id());
+    let draft = path.with_extension(new_id());
     let mut file = private_file(&draft)?.create_new(true).open(&draft)?;
     let outcome = file.write_all(text.as_bytes()).and_then(|()| file.sync_all()).and_then(|()| publish(&draft));
     let _ = fs::remove_file(&draft);

@@ -12,7 +12,10 @@ use std::{fmt, path::PathBuf, process::ExitCode};
 use clap::{Parser, Subcommand};
 
 pub use self::server::Server;
-use crate::config::{self, Settings};
+use crate::{
+    config::{self, Settings},
+    model::Error,
+};
 
 /// A Keystone-compatible identity server that speaks v3, Rackspace's v2.0 and OS-USER.
 ///
@@ -91,7 +94,7 @@ impl fmt::Display for Failure {
 impl<E: std::error::Error + 'static> From<E> for Failure {
     fn from(error: E) -> Self {
         // The operator may see the cause that a client may not.
-        let cause = (&error as &dyn std::error::Error).downcast_ref().and_then(crate::model::Error::cause);
+        let cause = (&error as &dyn std::error::Error).downcast_ref().and_then(Error::cause);
         Self(cause.map_or_else(|| error.to_string(), Into::into))
     }
 }

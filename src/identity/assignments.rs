@@ -10,9 +10,12 @@ use super::{
     access::{Target, Verb},
     resource::confine_to_domain,
 };
-use crate::model::{
-    Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Grant, Group, Kind, Label, Listing, Place, Project,
-    Query, Relation, Result, Role, RoleGraph, User,
+use crate::{
+    model::{
+        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Grant, Group, Kind, Label, Listing, Place,
+        Project, Query, Relation, Result, Role, RoleGraph, User,
+    },
+    store::Db,
 };
 
 impl Identity {
@@ -108,7 +111,7 @@ impl Identity {
         })
     }
 
-    async fn label(&self, db: &mut crate::store::Db, (name, domain_id): (String, Option<String>)) -> Result<Label> {
+    async fn label(&self, db: &mut Db, (name, domain_id): (String, Option<String>)) -> Result<Label> {
         let domain = match domain_id {
             Some(id) => self.find_domain(db, &id).await?,
             None => None,

@@ -62,7 +62,8 @@ impl Identity {
         let (identity, caller, mut sealed) = (self.clone(), caller.clone(), self.listing::<Credential>(query).await?);
         let readable = async_stream::try_stream! {
             while let Some(credential) = sealed.try_next().await? {
-                let verdict = admit(&mut identity.store.read(), &caller, Verb::Read, Kind::Credential, Some(&credential.user_id)).await;
+                let owner = Some(&*credential.user_id);
+                let verdict = admit(&mut identity.store.read(), &caller, Verb::Read, Kind::Credential, owner).await;
                 if !matches!(verdict, Err(Error::Forbidden(_))) {
                     yield verdict.and_then(|_| identity.unseal(credential))?;
                 }

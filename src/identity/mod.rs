@@ -9,6 +9,7 @@ pub mod audit;
 mod cache;
 mod catalog;
 mod credentials;
+mod endpoint_filter;
 mod grants;
 mod groups;
 mod hasher;

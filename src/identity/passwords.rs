@@ -3,7 +3,9 @@
 use rand::seq::IndexedRandom;
 
 use super::{Identity, proofs::Purpose, users::save};
-use crate::model::{Domain, Error, Password, Proof, Result, RulesFor, Secret, SetBy, User, UserRef, UserRules};
+use crate::model::{
+    Domain, Error, Password, Proof, Result, RulesFor, Secret, SetBy, User, UserRef, UserRules, character_classes,
+};
 
 /// Nothing that a shell, XML or YAML would trip over, and no look-alikes.
 const ALPHABET: &[u8] = b"ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz23456789-_.@%";
@@ -16,7 +18,7 @@ pub(super) fn random_password() -> Secret {
     loop {
         let text: String =
             (0..GENERATED_LENGTH).filter_map(|_| ALPHABET.choose(&mut rand::rng())).map(|&c| char::from(c)).collect();
-        if text.starts_with(char::is_alphabetic) && crate::model::character_classes(&text) == 4 {
+        if text.starts_with(char::is_alphabetic) && character_classes(&text) == 4 {
             return Secret::new(text);
         }
     }

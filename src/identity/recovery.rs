@@ -2,7 +2,7 @@
 
 use super::{Identity, Issued, passwords::random_password, users::save};
 use crate::{
-    model::{Domain, Error, Kind, Method, Result, Secret, SetBy, Token, User, having},
+    model::{AccessMode, DEFAULT_DOMAIN, Domain, Error, Kind, Method, Result, Secret, SetBy, Token, User, having},
     store::{Fact, Touched},
 };
 
@@ -41,7 +41,7 @@ impl Identity {
         policy.set_password(&mut user, Some(policy.stamp(password.expose(), hash, SetBy::Administrator)));
         user.enabled = true;
         user.must_change_password = false;
-        user.access_mode = crate::model::AccessMode::Default;
+        user.access_mode = AccessMode::Default;
         user.logins.enabled_at = Some(policy.now);
         user.logins.forget_failures();
         if !user.options.factor_rules().is_empty() {
@@ -50,7 +50,7 @@ impl Identity {
         save(db, &user, &old).await?;
 
         // With the default domain disabled there is no administrator left to enable it.
-        if !domain.enabled && domain.id == crate::model::DEFAULT_DOMAIN {
+        if !domain.enabled && domain.id == DEFAULT_DOMAIN {
             domain.enabled = true;
             let mut db = self.store.begin_change().await?;
             db.update(&domain).await?;

@@ -71,7 +71,7 @@ impl Identity {
             "A global role cannot imply a domain's role.",
         )?;
         if !db.link(Link::PriorImplied, prior_id, implied_id).await? {
-            return Err(Error::Conflict { kind: Kind::ImpliedRole, field: "prior role" });
+            return Err(Error::Conflict { kind: Kind::ImpliedRole, field: "pair of roles" });
         }
         db.commit_change(Touched::Everything).await?;
         Ok((prior, implied))

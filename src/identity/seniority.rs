@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     model::{
-        Actor, DEFAULT_DOMAIN, Grant, Place, Query, Relation, Result, Role, RoleGraph, Seat, Trust, having,
+        Actor, DEFAULT_DOMAIN, Grant, Place, Project, Query, Relation, Result, Role, RoleGraph, Seat, Trust, having,
         roles::{ADMIN, OWNER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
     },
     store::Db,
@@ -110,7 +110,7 @@ impl Caller {
 /// What a trust lends, written as the grants that would give the same.
 async fn lent_by(db: &mut Db, trust: &Trust) -> Result<Vec<Grant>> {
     let Some(project_id) = &trust.project_id else { return Ok(Vec::new()) };
-    let project: crate::model::Project = db.get(project_id).await?;
+    let project: Project = db.get(project_id).await?;
     let actor = Actor::User(trust.trustee_user_id.clone());
     let seat = Seat { actor, place: Place::Project(project.id), inherited: false };
     Ok(trust.role_ids.iter().map(|role_id| Grant::new(&seat, project.domain_id.clone(), role_id)).collect())

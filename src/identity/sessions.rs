@@ -6,7 +6,7 @@ use super::Identity;
 use crate::{
     model::{
         AccessMode, ApplicationCredential, Delegation, Domain, Error, Kind, Principal, Profile, Project, Query, Result,
-        Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest,
+        Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if,
     },
     store::{Db, Link, Touched},
 };
@@ -201,7 +201,7 @@ fn roles_in_token(graph: &RoleGraph, granted: &[String], delegation: Option<&Del
     let mut roles = match delegation {
         Some(Delegation::Trust(trust)) => {
             let lent = graph.expand(&trust.role_ids);
-            crate::model::forbid_if(!lent.iter().all(is_held), "The trustor no longer holds the delegated roles.")?;
+            forbid_if(!lent.iter().all(is_held), "The trustor no longer holds the delegated roles.")?;
             lent
         }
         Some(Delegation::ApplicationCredential(credential)) => {

@@ -31,7 +31,7 @@ pub enum Error {
     NoRoute,
     #[error("The method is not allowed on this resource.")]
     Method,
-    #[error("Conflict: a {kind} with that {field} already exists.")]
+    #[error("Conflict: another {kind} already has that {field}.")]
     Conflict { kind: Kind, field: &'static str },
     /// A foreign key failed after the record it points to had been seen.
     #[error("A record that the request refers to was deleted meanwhile.")]

@@ -55,7 +55,9 @@ table! { EndpointGroup in "endpoint_groups" { id, name, description, filters } }
 
 table! { Policy in "policies" { id, kind, blob, extra } }
 
-table! { RegisteredLimit in "registered_limits" { id, service_id, region_id, resource_name, default_limit, description } }
+table! {
+    RegisteredLimit in "registered_limits" { id, service_id, region_id, resource_name, default_limit, description }
+}
 
 table! {
     Limit in "limits" {

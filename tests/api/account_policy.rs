@@ -6,7 +6,11 @@ use crate::support::*;
 async fn the_password_policy_binds_all_three_dialects_in_its_own_account() {
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;
-    let policy = json!({"minimum_password_length": 12, "password_char_combination": 3, "maximum_consecutive_identical_chars": 2});
+    let policy = json!({
+        "minimum_password_length": 12,
+        "password_char_combination": 3,
+        "maximum_consecutive_identical_chars": 2,
+    });
     let shown = server.set_policy(&acme, "password", policy.clone()).await.expect(200)["password_policy"].take();
     assert_eq!(merged(shown.clone(), policy), shown);
 

@@ -54,7 +54,12 @@ async fn a_project_sees_only_the_enabled_endpoints_it_was_given() {
 async fn regions_form_a_tree_that_endpoints_hold_in_place() {
     let server = TestServer::start().await;
     server.admin.put("/v3/regions/Europe West", json!({"region": {}})).await.expect(201);
-    let endpoint = json!({"service_id": server.service("compute").await, "interface": "public", "url": "http://a", "region": "Paris"});
+    let endpoint = json!({
+        "service_id": server.service("compute").await,
+        "interface": "public",
+        "url": "http://a",
+        "region": "Paris",
+    });
     let endpoint = server.admin.create("/v3/endpoints", "endpoint", endpoint).await;
     let adopt = async |child, parent| {
         server.admin.patch(&format!("/v3/regions/{child}"), json!({"region": {"parent_region_id": parent}})).await
@@ -77,7 +82,14 @@ async fn limits_are_created_all_or_none_and_rest_on_a_registered_limit() {
     let registered =
         server.admin.post("/v3/registered_limits", json!({"registered_limits": [cores]})).await.expect(201);
 
-    let limit = |name| json!({"service_id": service, "resource_name": name, "resource_limit": 5, "project_id": server.admin_project});
+    let limit = |name| {
+        json!({
+            "service_id": service,
+            "resource_name": name,
+            "resource_limit": 5,
+            "project_id": server.admin_project,
+        })
+    };
     server.admin.post("/v3/limits", json!({"limits": [limit("cores"), limit("ram")]})).await.assert_error(403);
     let created = server.admin.post("/v3/limits", json!({"limits": [limit("cores")]})).await.expect(201);
     let path = format!("/v3/limits/{}", text(&created["limits"][0]["id"]));

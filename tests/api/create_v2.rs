@@ -126,7 +126,14 @@ async fn a_name_must_be_free_in_every_account() {
 #[tokio::test]
 async fn python_keystoneclients_spelling_is_accepted() {
     let server = TestServer::start().await;
-    let fields = json!({"name": "pat", "password": PASSWORD, "tenantId": null, "email": "p@example.org", "enabled": true, "x": 1});
+    let fields = json!({
+        "name": "pat",
+        "password": PASSWORD,
+        "tenantId": null,
+        "email": "p@example.org",
+        "enabled": true,
+        "x": 1,
+    });
     server.admin.post("/v2.0//users", json!({"user": fields})).await.expect(201);
     login(&server, "pat", PASSWORD).await.expect(200);
 }

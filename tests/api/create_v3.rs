@@ -5,7 +5,13 @@ use crate::support::*;
 #[tokio::test]
 async fn keystones_example_gives_its_fields_and_logs_in() {
     let server = TestServer::start().await;
-    let fields = json!({"domain_id": "default", "enabled": true, "name": "user1", "description": "A new user", "email": "user1@example.com"});
+    let fields = json!({
+        "domain_id": "default",
+        "enabled": true,
+        "name": "user1",
+        "description": "A new user",
+        "email": "user1@example.com",
+    });
     let created = server
         .admin
         .post("/v3/users", json!({"user": merged(fields.clone(), json!({"password": "passwd"}))}))

@@ -30,7 +30,10 @@ pub async fn credential(user: &User, more: Value) -> Value {
 }
 
 fn by_credential(credential: &Value) -> Value {
-    json!({"methods": ["application_credential"], "application_credential": {"id": credential["id"], "secret": credential["secret"]}})
+    json!({
+        "methods": ["application_credential"],
+        "application_credential": {"id": credential["id"], "secret": credential["secret"]},
+    })
 }
 
 pub async fn through_credential(cloud: &Cloud, credential: &Value) -> Answer {
@@ -175,7 +178,10 @@ async fn a_delegated_token_cannot_be_rescoped_reach_secrets_or_delegate() {
 #[tokio::test]
 async fn access_rules_bind_here_and_reach_only_services_that_enforce_them() {
     let (server, project, user, _) = scene().await;
-    let rules = json!([{"service": "identity", "method": "GET", "path": "/v3/users/*"}, {"service": "identity", "method": "GET", "path": "/v3/auth/**"}]);
+    let rules = json!([
+        {"service": "identity", "method": "GET", "path": "/v3/users/*"},
+        {"service": "identity", "method": "GET", "path": "/v3/auth/**"},
+    ]);
     let credential = credential(&user, json!({"access_rules": rules})).await;
     let client = user.with_token(&through_credential(&server, &credential).await.token());
     client.get(&user.path()).await.expect(200);

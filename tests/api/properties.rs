@@ -62,7 +62,13 @@ async fn a_user_made_in_one_dialect_lives_in_another_and_loses_no_field() {
                 json!({"description": note, "custom": [number, note], "options": {"ignore_password_expiry": true}})
             }
             Dialect::OsUser => {
-                json!({"description": note, "areacode": "49", "phone": digits, "xuser_type": "TenantIdp", "xuser_id": note})
+                json!({
+                    "description": note,
+                    "areacode": "49",
+                    "phone": digits,
+                    "xuser_type": "TenantIdp",
+                    "xuser_id": note,
+                })
             }
         };
         let id = text(&maker.create(&server, &name, &password, own_fields.clone()).await.expect(201)["user"]["id"]);

@@ -1,4 +1,5 @@
-//! `/v3/ec2tokens` and `/v3/s3tokens`. The signatures were made by python-keystoneclient's signer and by Python's `hmac`.
+//! `/v3/ec2tokens` and `/v3/s3tokens`.
+//! The signatures were made by python-keystoneclient's signer and by Python's `hmac`.
 
 use crate::support::*;
 

@@ -40,7 +40,10 @@ async fn assert_whole(server: &TestServer, token: &str, key: &str) {
     server.anonymous.post("/v2.0/tokens", v2_login).await.expect(200);
     server.login_by_key(&pat, key).await.expect(200);
     server.authenticate(by_totp(&pat.id, &server.totp_code()), Value::Null).await.expect(201);
-    let by_name = json!({"methods": ["application_credential"], "application_credential": {"name": "ci", "user": {"id": pat.id}, "secret": "s"}});
+    let by_name = json!({
+        "methods": ["application_credential"],
+        "application_credential": {"name": "ci", "user": {"id": pat.id}, "secret": "s"},
+    });
     let delegated = server.authenticate(by_name, Value::Null).await.expect(201);
     assert_eq!(delegated["token"]["application_credential"]["access_rules"][0]["service"], "compute");
     let trust = holds("/v3/OS-TRUST/trusts", "/trusts/0", json!({"remaining_uses": 1})).await;

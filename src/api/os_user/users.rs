@@ -7,6 +7,7 @@ use crate::{
     api::{
         body::Body,
         checked::Text,
+        fields::read,
         origin::Base,
         params::Path,
         reply::{Created, NoContent, Reply, empty, timestamp},
@@ -87,8 +88,7 @@ impl TryFrom<Fields> for UserFields {
             "must be TenantIdp",
         )?;
         let access_mode = fields.access_mode.filter(|mode| !mode.is_empty());
-        let access_mode =
-            access_mode.map(|mode| crate::api::fields::read::<AccessMode>(mode.into(), "user.access_mode"));
+        let access_mode = access_mode.map(|mode| read::<AccessMode>(mode.into(), "user.access_mode"));
         Ok(Self {
             domain_id: fields.domain_id.filter(|id| !id.is_empty()),
             name: fields.name,

@@ -26,7 +26,7 @@ use super::{
     reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, usual_status},
     routes::Routes,
 };
-use crate::model::Error;
+use crate::model::{Error, Result};
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v2.0",
@@ -39,14 +39,15 @@ pub(super) const DIALECT: Dialect = Dialect {
 };
 
 fn routes(routes: &mut Routes) {
-    let show_version = async |format: Format, base: Base| -> crate::model::Result<Reply<_>> {
-        format.reply(&VersionBody { version: version(&base) })
-    };
     routes.get("/v2.0", "Show the version", show_version).public();
     tokens::routes(routes);
     tenants::routes(routes);
     users::routes(routes);
     secrets::routes(routes);
+}
+
+async fn show_version(format: Format, base: Base) -> Result<Reply<VersionBody>> {
+    format.reply(&VersionBody { version: version(&base) })
 }
 
 pub fn version(base: &str) -> Version {

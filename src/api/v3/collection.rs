@@ -130,7 +130,8 @@ impl<R: Shown> JsonSchema for Many<R> {
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let (items, links) =
             (generator.subschema_for::<Vec<Linked<R::View>>>(), generator.subschema_for::<PageLinks>());
-        json_schema!({"type": "object", "properties": {R::NAMES.many: items, "links": links}, "required": [R::NAMES.many]})
+        let key = R::NAMES.many;
+        json_schema!({"type": "object", "properties": {key: items, "links": links}, "required": [key]})
     }
 }
 

@@ -247,7 +247,12 @@ impl Cloud {
 
 /// The same creation in each dialect: its path and its body.
 pub fn creations(domain: &str, name: &str, password: &str) -> [(&'static str, Value); 3] {
-    let v2 = json!({"username": format!("{name}-a"), "email": "a@example.org", "OS-KSADM:password": password, "RAX-AUTH:domainId": domain});
+    let v2 = json!({
+        "username": format!("{name}-a"),
+        "email": "a@example.org",
+        "OS-KSADM:password": password,
+        "RAX-AUTH:domainId": domain,
+    });
     let v3 = json!({"name": format!("{name}-b"), "domain_id": domain, "password": password});
     let os_user = json!({"name": format!("{name}-c"), "domain_id": domain, "password": password, "pwd_status": false});
     [("/v2.0/users", v2), ("/v3/users", v3), (super::OS_USERS, os_user)]
