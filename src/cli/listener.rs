@@ -123,14 +123,14 @@ impl Connection {
             }
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(HEADER_WAIT).max_buf_size(MAX_HEADER_BYTES);
-        http.title_case_headers(true).half_close(true);
+        http.timer(TokioTimer::new()).header_read_timeout(HEADER_WAIT).title_case_headers(true).half_close(true);
+        http.max_header_size(MAX_HEADER_BYTES).max_buf_size(MAX_HEADER_BYTES);
         {
             let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(&mut stream), service));
-            // An error here is a client that hung up, or was too slow.
+            // What cannot be parsed has been answered. Any other error is a client that hung up, or was too slow.
             tokio::select! {
                 biased;
-                ended = connection.as_mut() => if ended.is_err() { return },
+                ended = connection.as_mut() => if ended.is_err_and(|error| !error.is_parse()) { return },
                 _ = stopped.changed() => {
                     connection.as_mut().graceful_shutdown();
                     let _ = connection.await;
@@ -138,7 +138,7 @@ impl Connection {
                 }
             }
         }
-        // Closing on unread bytes resets the connection, and a client that is still sending a body
+        // Closing on unread bytes resets the connection, and a client that is still sending a request
         // which was refused would then never see why.
         let _ = timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await;
     }

@@ -25,6 +25,36 @@ async fn a_body_over_the_limit_is_refused_without_being_read() {
 }
 
 #[tokio::test]
+async fn headers_over_the_limit_get_431() {
+    let server = TestServer::start().await;
+    for (size, status) in [(65_000, "200"), (65_537, "431"), (20_000_000, "431")] {
+        let request = format!("GET /v3 HTTP/1.1\r\nConnection: close\r\nPadding: {}\r\n\r\n", "a".repeat(size));
+        let answer = read_rest(send_raw(server.url(), &request).await).await;
+        assert_eq!(answer.split(' ').nth(1), Some(status), "{size} bytes");
+    }
+}
+
+#[tokio::test]
+async fn a_list_takes_twenty_parameters() {
+    let server = TestServer::start().await;
+    let tags = (0..80).map(|number| number.to_string()).collect::<Vec<_>>().join(",");
+    let path = |count| format!("/v3/projects?{}", vec![format!("tags={tags}"); count].join("&"));
+    server.admin.get(&path(20)).await.expect(200);
+    server.admin.get(&path(21)).await.assert_says(400, "at most 20");
+}
+
+#[tokio::test]
+async fn updates_cannot_grow_extra_attributes_without_end() {
+    let server = TestServer::start().await;
+    let user = |key: &str| json!({"user": {"name": "hoarder", key: "x".repeat(100_000)}});
+    let created = server.admin.post("/v3/users", user("first")).await.expect(201);
+    let path = format!("/v3/users/{}", text(&created["user"]["id"]));
+    server.admin.patch(&path, user("second")).await.expect(200);
+    server.admin.patch(&path, user("third")).await.assert_says(400, "at most 262144 bytes");
+    assert!(server.admin.get(&path).await.expect(200)["user"].get("third").is_none());
+}
+
+#[tokio::test]
 async fn slow_headers_get_ten_seconds_and_a_slow_body_thirty() {
     let server = TestServer::start().await;
     let slow_headers = send_raw(server.url(), "GET /v3 HTTP/1.1\r\nHost:").await;
