@@ -29,18 +29,24 @@ pub enum OpenError {
     #[error("database_url is not valid: {0}")]
     Url(sqlx::Error),
     #[error("cannot open the database at {0}: {1}")]
-    Unreachable(String, sqlx::Error),
+    Unreachable(String, String),
     #[error("the database was written by a newer version of triarch (schema {0}); upgrade this binary")]
     Newer(i64),
     #[error("cannot migrate the database: {0}")]
-    Migration(MigrateError),
+    Migration(String),
+}
+
+/// sqlx would add a line number, which is one in PostgreSQL's own source.
+fn reason(error: &sqlx::Error) -> String {
+    error.as_database_error().map_or_else(|| error.to_string(), |answer| answer.message().into())
 }
 
 impl From<MigrateError> for OpenError {
     fn from(error: MigrateError) -> Self {
         match error {
             MigrateError::VersionMissing(version) => Self::Newer(version),
-            other => Self::Migration(other),
+            MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _) => Self::Migration(reason(&error)),
+            other => Self::Migration(other.to_string()),
         }
     }
 }
@@ -88,7 +94,7 @@ impl std::fmt::Display for Location {
 impl Store {
     /// Opens the database and migrates it. Several processes may do so at once.
     pub async fn open(location: &Location, connections: u32) -> Result<Self, OpenError> {
-        let unreachable = |error| OpenError::Unreachable(location.to_string(), error);
+        let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
         let engine = location.engine();
         let pool = |size| engine.pool(size).map_err(unreachable);
         let first = tokio::time::timeout(DATABASE_WAIT, engine.connect()).await;

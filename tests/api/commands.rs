@@ -96,6 +96,19 @@ async fn what_keeps_it_from_starting_is_one_clear_line() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_refusal_by_postgresql_is_passed_on_in_its_own_words() {
+    let database = Database::new().await;
+    let absent = format!("database_url = '{}'", database.postgres_url.as_ref().unwrap().join("absent").unwrap());
+    let said = failure_of(&mut triarch(&database, &[&absent])).await;
+    assert!(said.trim_end().ends_with(r#"/absent: database "absent" does not exist"#), "{said}");
+
+    database.execute("CREATE TABLE users ()").await;
+    let said = failure_of(&mut triarch(&database, &[])).await;
+    assert!(said.trim_end().ends_with(r#"cannot migrate the database: relation "users" already exists"#), "{said}");
+}
+
+#[tokio::test]
 async fn the_settings_file_and_secret_files_work_as_notepad_saves_them() {
     let database = Database::new().await;
     let save = |name: &str, text: &str| {
