@@ -91,7 +91,10 @@ class Bench:
         if name == COLD and result.requests >= len(work.values):
             raise RuntimeError("the unseen tokens ran out")
         # Requests that wrk walked away from must not spill into the next round.
-        time.sleep(5 if name == FLOODED else 0.2)
+        if name == FLOODED:
+            time.sleep(1)
+            admin_of(self.server.url)  # The queue is served in order, so this login ends it.
+        time.sleep(1)
         return result
 
     def restart(self) -> float:
@@ -117,6 +120,12 @@ class Bench:
         return (int(psql(url, commits)) - before) / requests, nanos / 1000 / requests
 
 
+def time_hashes() -> list[float]:
+    """Taken next to each round of logins, since a shared machine's speed drifts."""
+    command = ["cargo", "bench", "--quiet", "--locked", "--bench", "hash"]
+    return [float(millis) for millis in subprocess.check_output(command).split()]
+
+
 def report(ours: dict[str, Round], theirs: dict[str, Round]) -> None:
     print("| Work | Triarch | p99 | Memory | Keystone | p99 | Memory | Ratio |\n|---|--:|--:|--:|--:|--:|--:|--:|")
     for name, own in ours.items():
@@ -131,15 +140,17 @@ def report(ours: dict[str, Round], theirs: dict[str, Round]) -> None:
 
 
 def main(postgres: str, rounds: int, seconds: int) -> None:
-    hash_ms = float(subprocess.check_output(["cargo", "bench", "--quiet", "--locked", "--bench", "hash"]))
+    time_hashes()  # Builds the program, before anything is measured.
     with triarch({}, "release", postgres) as server, keystone(postgres) as (peer_url, peer_pids):
         bench, peer = Bench(server, seconds), admin_of(peer_url)
         peer_works = shared_works(peer)
         for name in (VALIDATE, "Read a user"):
             load(peer, peer_works[name], seconds)
-        ours, theirs = defaultdict(list), defaultdict(list)
+        ours, theirs, hashes = defaultdict(list), defaultdict(list), []
         for _ in range(rounds):
             for name in bench.works:
+                if name == LOG_IN:
+                    hashes.append(time_hashes())
                 ours[name].append(bench.run(name, *bench.prepare(name)))
                 if name in peer_works:
                     theirs[name].append(load(peer, peer_works[name], seconds, peer_pids))
@@ -147,11 +158,12 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
         medians = {name: median_round(all_rounds) for name, all_rounds in ours.items()}
         report(medians, {name: median_round(all_rounds) for name, all_rounds in theirs.items()})
 
-        ceiling = (os.cpu_count() or 1) * 1000 / hash_ms
-        print(f"\nOne hash takes {hash_ms:.1f} ms, which allows {ceiling:.0f}/s.")
-        for name in (LOG_IN, CREATE_WITH_PASSWORD):
-            print(f"{name}: {medians[name].rate / ceiling:.0%} of that")
-        print(f"Most memory in any round: {max(one.memory_mb for row in ours.values() for one in row):.0f} MB")
+        for how, times in zip(("alone", "with one on every core"), zip(*hashes, strict=True), strict=True):
+            ceiling = (os.cpu_count() or 1) * 1000 / statistics.median(times)
+            print(f"\nA hash {how} takes {statistics.median(times):.1f} ms, which allows {ceiling:.0f}/s.")
+            for name in (LOG_IN, CREATE_WITH_PASSWORD):
+                print(f"{name}: {medians[name].rate / ceiling:.0%} of that")
+        print(f"\nMost memory in any round: {max(one.memory_mb for row in ours.values() for one in row):.0f} MB")
         print(f"Idle after the load: {memory_mb([server.process.pid]):.0f} MB")
         print(f"Start to first answer: {statistics.median(bench.restart() for _ in range(5)):.0f} ms")
         print(f"Idle after a start: {memory_mb([server.process.pid]):.0f} MB")

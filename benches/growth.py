@@ -41,13 +41,16 @@ def list_everyone(server: Triarch, admin: Api) -> None:
 def sweep(server: Triarch, admin: Api, tokens: list[str], seconds: int) -> None:
     """Expires all tokens but 200, and restarts the server, which sweeps when it starts."""
     url, work, count = server.settings["database_url"], validating(tokens[:200]), "SELECT count(*) FROM tokens"
+    load(admin, work, 1)
     calm = load(admin, work, seconds)
     server.stop()
     spared = ", ".join(f"encode(sha256('{token}'), 'hex')" for token in [admin.token, *work.values])
     psql(url, f"UPDATE tokens SET expires_at = '2000-01-01' WHERE id NOT IN ({spared}); VACUUM ANALYZE; CHECKPOINT")
-    before = int(psql(url, count))
     server.start()
-    busy = median_round([load(Api(server.url, admin.token), work, seconds)])
+    admin = Api(server.url, admin.token)
+    load(admin, work, 1)
+    before = int(psql(url, count))
+    busy = median_round([load(admin, work, seconds)])
     swept = before - int(psql(url, count))
     print(f"Validation's p99 while {swept / seconds:,.0f} tokens/s are swept: {busy.p99_ms:.1f} ms", end="")
     print(f" at {busy.rate:,.0f}/s, against {calm.p99_ms:.1f} ms at {calm.rate:,.0f}/s")

@@ -1,11 +1,11 @@
-//! Prints the milliseconds that one Argon2id hash takes at the default cost, with its memory at hand.
-//! Cores divided by that is the most logins that any server could do.
+//! Prints the milliseconds that one Argon2id hash takes at the default cost, with its memory at hand:
+//! alone, and then with one on every core, where they share the processor's cache and the memory bus.
 
-use std::time::Instant;
+use std::{thread, time::Instant};
 
 use argon2::{Algorithm, Argon2, Block, Params, Version};
 
-fn main() -> Result<(), argon2::Error> {
+fn median_millis() -> Result<f64, argon2::Error> {
     let params = Params::new(19_456, 2, 1, None)?;
     let mut memory = vec![Block::default(); params.block_count()];
     let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
@@ -16,6 +16,17 @@ fn main() -> Result<(), argon2::Error> {
         times.push(started.elapsed());
     }
     times.sort();
-    println!("{}", times[times.len() / 2].as_secs_f64() * 1000.0);
+    Ok(times[times.len() / 2].as_secs_f64() * 1000.0)
+}
+
+fn main() -> Result<(), argon2::Error> {
+    let alone = median_millis()?;
+    let together = thread::scope(|scope| {
+        for _ in 1..thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(median_millis);
+        }
+        median_millis()
+    })?;
+    println!("{alone} {together}");
     Ok(())
 }
