@@ -80,7 +80,7 @@ class Bench:
         with ThreadPoolExecutor() as pool:
             beside = [pool.submit(revoke_steadily, self.admin, doomed)]
             if name == FLOODED:
-                flood = replace(self.works[LOG_IN], connections=128 * max(2, os.cpu_count() or 1) + 8)
+                flood = replace(self.works[LOG_IN], connections=128 * max(2, os.cpu_count() or 1) + 32)
                 flooding = pool.submit(load, self.admin, flood, self.seconds + 1)
                 time.sleep(0.5)
             result = load(self.admin, work, self.seconds, [self.server.process.pid])
@@ -92,7 +92,7 @@ class Bench:
             raise RuntimeError("the unseen tokens ran out")
         # Requests that wrk walked away from must not spill into the next round.
         if name == FLOODED:
-            time.sleep(1)
+            time.sleep(2)
             admin_of(self.server.url)  # The queue is served in order, so this login ends it.
         time.sleep(1)
         return result
@@ -145,6 +145,7 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
         bench, peer = Bench(server, seconds), admin_of(peer_url)
         peer_works = shared_works(peer)
         for name in (VALIDATE, "Read a user"):
+            load(bench.admin, bench.works[name], seconds)
             load(peer, peer_works[name], seconds)
         ours, theirs, hashes = defaultdict(list), defaultdict(list), []
         for _ in range(rounds):

@@ -1,7 +1,11 @@
-//! Argon2id, off the async threads: one hash per core at once, behind a bounded queue.
+//! Argon2id, off the async threads: a thread for each core, behind a bounded queue.
+//!
+//! A thread takes its next hash straight from the queue. Handing each one over through the async
+//! runtime would leave the core idle in between.
 
 use std::{
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    thread,
     time::Duration,
 };
 
@@ -9,7 +13,7 @@ use argon2::{
     Algorithm, Argon2, Block, Params, Version,
     password_hash::phc::{Output, ParamsString, PasswordHash, Salt},
 };
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::oneshot;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::{
@@ -24,49 +28,39 @@ const QUEUE_PER_CORE: usize = 128;
 /// reservation goes back to the system when it is freed, and its untouched part costs nothing.
 const RESERVED_BLOCKS: usize = 33 * 1024;
 
-/// How long the working memory is kept after the last hash.
+/// How long a thread waits for another hash before it frees the working memory of one.
 const LINGER: Duration = Duration::from_millis(500);
 
 pub struct Hasher {
     params: Params,
-    cores: Arc<Semaphore>,
-    workshop: Arc<Workshop>,
+    queue: flume::Sender<Job>,
+}
+
+struct Job {
+    secret: Secret,
+    salt: Salt,
+    params: Params,
+    answer: oneshot::Sender<Result<Output>>,
 }
 
 struct Workshop {
-    queue: Arc<Semaphore>,
-    queue_size: usize,
+    queue: flume::Receiver<Job>,
     /// Working memory that passes from hash to hash while there is work, to spare its page faults.
     spare: Mutex<Vec<Vec<Block>>>,
 }
 
-/// A place in the queue. The last to leave frees the working memory.
-struct Ticket {
-    workshop: Arc<Workshop>,
-    place: Option<OwnedSemaphorePermit>,
-}
-
-impl Drop for Ticket {
-    fn drop(&mut self) {
-        drop(self.place.take());
-        if self.workshop.is_idle() {
-            let workshop = self.workshop.clone();
-            tokio::spawn(async move {
-                tokio::time::sleep(LINGER).await;
-                if workshop.is_idle() {
-                    workshop.spare().clear();
-                }
-            });
+impl Workshop {
+    /// Returns once the [`Hasher`] has been dropped.
+    fn work(&self) {
+        while let Ok(first) = self.queue.recv() {
+            for job in [first].into_iter().chain(std::iter::from_fn(|| self.queue.recv_timeout(LINGER).ok())) {
+                let _ = job.answer.send(self.derive(&job.secret, &job.salt, job.params));
+            }
+            self.spare().pop();
         }
     }
-}
 
-impl Workshop {
-    fn is_idle(&self) -> bool {
-        self.queue.available_permits() == self.queue_size
-    }
-
-    fn spare(&self) -> std::sync::MutexGuard<'_, Vec<Vec<Block>>> {
+    fn spare(&self) -> MutexGuard<'_, Vec<Vec<Block>>> {
         self.spare.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -88,17 +82,14 @@ impl Workshop {
 
 impl Hasher {
     pub fn new(settings: &config::PasswordHash) -> Result<Self> {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let queue_size = QUEUE_PER_CORE * cores.max(2);
-        Ok(Self {
-            params: Params::new(settings.memory_kib, settings.iterations, 1, None).map_err(Error::internal)?,
-            cores: Arc::new(Semaphore::new(cores)),
-            workshop: Arc::new(Workshop {
-                queue: Arc::new(Semaphore::new(queue_size)),
-                queue_size,
-                spare: Mutex::default(),
-            }),
-        })
+        let params = Params::new(settings.memory_kib, settings.iterations, 1, None).map_err(Error::internal)?;
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let (queue, jobs) = flume::bounded(QUEUE_PER_CORE * cores.max(2));
+        let workshop = Arc::new(Workshop { queue: jobs, spare: Mutex::default() });
+        for workshop in std::iter::repeat_n(workshop, cores) {
+            thread::Builder::new().name("hasher".into()).spawn(move || workshop.work()).map_err(Error::internal)?;
+        }
+        Ok(Self { params, queue })
     }
 
     /// The hash in PHC form, which names its own parameters.
@@ -129,19 +120,12 @@ impl Hasher {
     }
 
     async fn derive(&self, secret: &Secret, salt: Salt, params: Params) -> Result<Output> {
-        let place = self.workshop.queue.clone().try_acquire_owned().map_err(|_| Error::Unavailable {
+        let (answer, output) = oneshot::channel();
+        self.queue.try_send(Job { secret: secret.clone(), salt, params, answer }).map_err(|_| Error::Unavailable {
             message: "Too many passwords are waiting to be checked. Try again shortly.",
             cause: "the hash queue is full".into(),
         })?;
-        let ticket = Ticket { workshop: self.workshop.clone(), place: Some(place) };
-        let core = self.cores.clone().acquire_owned().await.map_err(Error::internal)?;
-        let secret = secret.clone();
-        let work = tokio::task::spawn_blocking(move || {
-            let _core = core;
-            let ticket = ticket;
-            ticket.workshop.derive(&secret, &salt, params)
-        });
-        work.await.map_err(Error::internal)?
+        output.await.map_err(Error::internal)?
     }
 }
 
