@@ -78,14 +78,13 @@ class Bench:
 
     def run(self, name: str, work: Work, doomed: list[str]) -> Round:
         with ThreadPoolExecutor() as pool:
-            beside = [pool.submit(revoke_steadily, self.admin, doomed)]
+            revoking = pool.submit(revoke_steadily, self.admin, doomed)
             if name == FLOODED:
                 flood = replace(self.works[LOG_IN], connections=128 * max(2, os.cpu_count() or 1) + 32)
                 flooding = pool.submit(load, self.admin, flood, self.seconds + 1)
                 time.sleep(0.5)
             result = load(self.admin, work, self.seconds, [self.server.process.pid])
-            for task in beside:
-                task.result()
+            revoking.result()
         if name == FLOODED and not flooding.result().refusals:
             raise RuntimeError("the logins did not fill the hash queue")
         if name == COLD and result.requests >= len(work.values):

@@ -12,7 +12,7 @@ async fn the_password_policy_binds_all_three_dialects_in_its_own_account() {
         "maximum_consecutive_identical_chars": 2,
     });
     let shown = server.set_policy(&acme, "password", policy.clone()).await.expect(200)["password_policy"].take();
-    assert_eq!(merged(shown.clone(), policy), shown);
+    assert_has(&shown, policy);
 
     for (password, words) in
         [("Short-one-1", "at least 12"), ("only-two-classes", "at least 3"), ("Three-aaa-in-a-row", "in a row")]
@@ -100,6 +100,6 @@ async fn values_are_checked_and_console_fields_kept() {
     let console = json!({"custom_info_for_login": "Hello", "session_timeout": 16, "show_recent_login_info": true});
     security_admin.put(&path, json!({"login_policy": console})).await.expect(200);
     let shown = security_admin.get(&path).await.expect(200)["login_policy"].take();
-    assert_eq!(merged(shown.clone(), console), shown);
+    assert_has(&shown, console);
     server.ordinary(&acme).await.get(&path).await.assert_code(403, "IAM.0002");
 }

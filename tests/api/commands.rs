@@ -23,9 +23,8 @@ async fn a_first_start_generates_a_private_password_and_says_where() {
     }
     let clouds = fs::read_to_string(data.join("clouds.yaml")).unwrap();
     let password = clouds.lines().find_map(|line| line.trim().strip_prefix("password: ")).unwrap();
-    let (client, auth) =
-        (Client::new(&process.url), json!({"passwordCredentials": {"username": "admin", "password": password}}));
-    client.post("/v2.0/tokens", json!({"auth": auth})).await.expect(200);
+    let client = Client::new(&process.url);
+    client.login_by_name("admin", password).await.expect(200);
     assert!(!process.log().contains(password));
 
     let token = output_of(in_scratch().arg("token")).await;
@@ -113,16 +112,14 @@ async fn the_settings_file_and_secret_files_work_as_notepad_saves_them() {
     let database = Database::new().await;
     let save = |name: &str, text: &str| {
         let text = format!("\u{FEFF}{}\r\n", text.replace('\n', "\r\n"));
-        fs::write(database.dir.path().join(name), text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>())
-            .unwrap();
+        fs::write(database.dir.path().join(name), utf16(&text, u16::to_le_bytes)).unwrap();
         database.dir.path().join(name)
     };
     let secret = format!("admin_password_file = '{}'", save("password.txt", "Grüße-aus-Köln1").display());
     let file = save("settings.toml", &database.settings(&["admin_password", &secret]));
 
     let process = Process::spawn(&database, bare_triarch().env("TRIARCH_CONFIG", file)).await;
-    let auth = json!({"passwordCredentials": {"username": "admin", "password": "Grüße-aus-Köln1"}});
-    Client::new(&process.url).post("/v2.0/tokens", json!({"auth": auth})).await.expect(200);
+    Client::new(&process.url).login_by_name("admin", "Grüße-aus-Köln1").await.expect(200);
 }
 
 #[test]

@@ -125,7 +125,7 @@ async fn an_update_touches_only_what_it_names() {
 
     let resent = json!({"name": "1 név!", "email": "not an address", "description": ""});
     let updated = server.admin.put(&path, json!({"user": resent.clone()})).await.expect(200)["user"].take();
-    assert_eq!(merged(updated.clone(), resent), updated);
+    assert_has(&updated, resent);
     server.admin.put(&path, json!({"user": {"name": "2 név!"}})).await.assert_code(400, "1101");
     server.admin.put(&path, json!({"user": {"password": PASSWORD}})).await.assert_code(400, "1108");
 }
@@ -143,5 +143,5 @@ async fn a_user_sets_its_own_contact_details_and_the_owner_is_marked() {
 
     let shown = owner.get(&path).await.expect(200)["user"].take();
     let expected = json!({"email": "o@example.org", "areacode": "0049", "phone": "1701234", "is_domain_owner": true});
-    assert_eq!(merged(shown.clone(), expected), shown);
+    assert_has(&shown, expected);
 }

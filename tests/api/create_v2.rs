@@ -8,11 +8,6 @@ fn user(more: Value) -> Value {
     json!({"user": merged(json!({"username": "jqsmith", "email": "john.smith@example.org"}), more)})
 }
 
-async fn login(server: &TestServer, name: &str, password: &str) -> Answer {
-    let auth = json!({"passwordCredentials": {"username": name, "password": password}});
-    server.anonymous.post("/v2.0/tokens", json!({"auth": auth})).await
-}
-
 #[tokio::test]
 async fn a_generated_password_is_returned_once_and_logs_in_after_a_restart() {
     let server = TestServer::start().await;
@@ -25,7 +20,7 @@ async fn a_generated_password_is_returned_once_and_logs_in_after_a_restart() {
 
     let server = server.restart(&[]).await;
     assert_eq!(server.admin.get(&format!("/v2.0/users/{id}")).await.expect(200), created);
-    login(&server, "jqsmith", &password).await.expect(200);
+    server.anonymous.login_by_name("jqsmith", &password).await.expect(200);
 }
 
 #[tokio::test]
@@ -47,7 +42,7 @@ async fn xml_finds_the_password_by_its_namespace_and_answers_in_xml() {
         Some("default")
     );
     assert_eq!(root.attribute((KSADM, "password")), None);
-    login(&server, "cmarin", "Password48").await.expect(200);
+    server.anonymous.login_by_name("cmarin", "Password48").await.expect(200);
 }
 
 #[tokio::test]
@@ -135,7 +130,7 @@ async fn python_keystoneclients_spelling_is_accepted() {
         "x": 1,
     });
     server.admin.post("/v2.0//users", json!({"user": fields})).await.expect(201);
-    login(&server, "pat", PASSWORD).await.expect(200);
+    server.anonymous.login_by_name("pat", PASSWORD).await.expect(200);
 }
 
 #[tokio::test]

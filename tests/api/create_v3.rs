@@ -37,7 +37,7 @@ async fn unknown_fields_are_kept_as_sent_and_read_only_ones_ignored() {
     let id = server.admin.create("/v3/users", "user", merged(kept.clone(), ignored)).await;
 
     let user = server.admin.get(&format!("/v3/users/{id}")).await.expect(200)["user"].take();
-    assert_eq!(merged(user.clone(), kept), user);
+    assert_has(&user, kept);
     assert_eq!(
         (&user["name"], &user["password_expires_at"], user.get("default_project_id")),
         (&json!("Spaced"), &Value::Null, None)

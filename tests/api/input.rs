@@ -4,10 +4,6 @@ use crate::support::*;
 
 const UMLAUTS: &str = "Grüße-aus-Köln1";
 
-fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    text.encode_utf16().flat_map(order).collect()
-}
-
 fn latin1(text: &str) -> Vec<u8> {
     text.chars().map(|c| c as u8).collect()
 }

@@ -71,10 +71,10 @@ async fn the_audit_log_tells_who_did_what_and_holds_no_secret() {
         "target": "audit", "actor": cloud.admin_id, "action": "Create user", "subject": created.json["user"]["id"],
         "dialect": "OS-USER", "client": "198.51.100.7", "outcome": "success",
     });
-    assert_eq!(merged(event_of(&created), creation), event_of(&created));
+    assert_has(&event_of(&created), creation);
     let login =
         json!({"target": "audit", "actor": user.id, "action": "Log in", "dialect": "v2.0", "outcome": "failure"});
-    assert_eq!(merged(event_of(&refused), login), event_of(&refused));
+    assert_has(&event_of(&refused), login);
     for secret in [PASSWORD, NEW_PASSWORD, "a wrong password", "argon2", &key, &user.token, &cloud.admin.token] {
         assert!(!log.contains(secret), "{secret}");
     }

@@ -73,7 +73,7 @@ async fn a_user_made_in_one_dialect_lives_in_another_and_loses_no_field() {
         };
         let id = text(&maker.create(&server, &name, &password, own_fields.clone()).await.expect(201)["user"]["id"]);
         let made = maker.read(&server, &id).await;
-        assert_eq!(merged(made.clone(), own_fields), made);
+        assert_has(&made, own_fields);
         let before = join_all(DIALECTS.map(|dialect| dialect.read(&server, &id))).await;
 
         let (path, method, name_key, _) = other.words();
@@ -142,8 +142,8 @@ async fn any_text_survives_any_unicode_encoding() {
         let body = if with_mark { format!("\u{FEFF}{body}") } else { body };
         let bytes: Vec<u8> = match index % 3 {
             0 => body.into(),
-            1 => body.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            _ => body.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            1 => utf16(&body, u16::to_le_bytes),
+            _ => utf16(&body, u16::to_be_bytes),
         };
         let id = text(&server.admin.post_raw("/v3/users", "application/json", bytes).await.expect(201)["user"]["id"]);
         assert_eq!(Dialect::V3.read(&server, &id).await["description"], note);

@@ -36,8 +36,7 @@ async fn assert_whole(server: &TestServer, token: &str, key: &str) {
     let (id, domain) = (text(&shown["user"]["id"]), text(&shown["user"]["domain"]["id"]));
     let pat = User { id, domain, name: "pat".into(), client: server.anonymous.clone() };
 
-    let v2_login = json!({"auth": {"passwordCredentials": {"username": "pat", "password": PASSWORD}}});
-    server.anonymous.post("/v2.0/tokens", v2_login).await.expect(200);
+    server.anonymous.login_by_name("pat", PASSWORD).await.expect(200);
     server.login_by_key(&pat, key).await.expect(200);
     server.authenticate(by_totp(&pat.id, &server.totp_code()), Value::Null).await.expect(201);
     let by_name = json!({

@@ -16,10 +16,7 @@ async fn a_name_finds_the_v2_user_then_the_default_domains() {
     server.user_with("default", json!({"name": "pat-a"})).await;
     let (at_home, abroad) = (server.user("default").await, server.user(&globex).await);
 
-    let by_name = async |name: &str| {
-        let auth = json!({"passwordCredentials": {"username": name, "password": PASSWORD}});
-        server.anonymous.post("/v2.0/tokens", json!({"auth": auth})).await
-    };
+    let by_name = async |name: &str| server.anonymous.login_by_name(name, PASSWORD).await;
     assert_eq!(by_name("PAT-A").await.expect(200)["access"]["user"]["id"], made_in_v2);
     assert_eq!(by_name(&at_home.name).await.expect(200)["access"]["user"]["id"], at_home.id);
     by_name(&abroad.name).await.assert_error(401);

@@ -63,14 +63,14 @@ class Api:
         role_id = self.send("GET", f"/v3/roles?name={role}")[1]["roles"][0]["id"]
         self.send("PUT", f"/v3/{place}/users/{user_id}/roles/{role_id}")
 
-    def log_in(self, identity: object, project: str) -> "Api":
-        scope = {"project": {"name": project, "domain": {"id": "default"}}}
+    def log_in(self, identity: object, project: str, domain_id: str = "default") -> "Api":
+        scope = {"project": {"name": project, "domain": {"id": domain_id}}}
         token, _ = self.send("POST", "/v3/auth/tokens", {"auth": {"identity": identity, "scope": scope}})
         return Api(self.url, token)
 
 
-def by_password(name: str) -> dict[str, object]:
-    user = {"name": name, "domain": {"id": "default"}, "password": PASSWORD}
+def by_password(name: str, domain_id: str = "default", password: str = PASSWORD) -> dict[str, object]:
+    user = {"name": name, "domain": {"id": domain_id}, "password": password}
     return {"methods": ["password"], "password": {"user": user}}
 
 

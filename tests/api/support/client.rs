@@ -83,6 +83,12 @@ impl Client {
         text(&self.post(path, serde_json::json!({key: fields})).await.expect(201)[key]["id"])
     }
 
+    /// A v2.0 login that names no domain.
+    pub async fn login_by_name(&self, name: &str, password: &str) -> Answer {
+        let auth = serde_json::json!({"passwordCredentials": {"username": name, "password": password}});
+        self.post("/v2.0/tokens", serde_json::json!({"auth": auth})).await
+    }
+
     pub async fn validate(&self, token: &str) -> Answer {
         self.header("x-subject-token", token).get("/v3/auth/tokens").await
     }

@@ -37,6 +37,16 @@ pub fn merged(mut base: Value, more: Value) -> Value {
     base
 }
 
+/// Asserts that `object` has these fields with these values, whatever else it has.
+#[track_caller]
+pub fn assert_has(object: &Value, fields: Value) {
+    assert_eq!(&merged(object.clone(), fields), object);
+}
+
+pub fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(order).collect()
+}
+
 pub fn count(answers: &[Answer], status: u16) -> usize {
     answers.iter().filter(|answer| answer.status == status).count()
 }
