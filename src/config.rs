@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, de};
 
-use crate::model::{Compliance, RuleSet, Secret};
+use crate::model::{Compliance, RuleSet, Secret, fold};
 
 pub(crate) const EXAMPLE: &str = include_str!("../config/triarch.toml");
 
@@ -20,6 +20,9 @@ pub struct Settings {
     pub(crate) database_url: Option<Secret>,
     pub(crate) admin_password: Option<Secret>,
     pub(crate) secret_key: Option<Secret>,
+    #[serde(deserialize_with = "secrets")]
+    pub(crate) old_secret_keys: Vec<Secret>,
+    old_secret_keys_file: Option<PathBuf>,
     database_url_file: Option<PathBuf>,
     admin_password_file: Option<PathBuf>,
     secret_key_file: Option<PathBuf>,
@@ -47,6 +50,8 @@ impl Default for Settings {
             database_url: None,
             admin_password: None,
             secret_key: None,
+            old_secret_keys: Vec::new(),
+            old_secret_keys_file: None,
             database_url_file: None,
             admin_password_file: None,
             secret_key_file: None,
@@ -85,15 +90,21 @@ macro_rules! section {
 }
 
 section!(Database { max_connections: u32 = 16 });
-section!(Http { max_connections: usize = 2048 });
+section!(Http { max_connections: usize = 2048, idle_timeout: u32 = 120 });
 section!(Tls { cert_file: Option<PathBuf> = None, key_file: Option<PathBuf> = None });
-section!(Proxy { #[serde(deserialize_with = "networks")] trusted: Vec<IpNet> = Vec::new() });
+section!(Proxy { #[serde(deserialize_with = "networks")] trusted: Vec<IpNet> = Vec::new(),
+    headers: ProxyHeaders = ProxyHeaders::Either,
+});
 section!(Cors { #[serde(deserialize_with = "list")] allowed_origins: Vec<String> = Vec::new() });
 section!(Log { level: LogLevel = LogLevel::Info, format: LogFormat = LogFormat::Text });
-section!(Metrics { public: bool = false });
+section!(Metrics { public: bool = false, token: Option<Secret> = None, token_file: Option<PathBuf> = None });
 section!(V3 { rules: RuleSet = RuleSet::Keystone });
 section!(V2 { max_users: u32 = 100 });
-section!(Policy { admin_anywhere: bool = false });
+section!(Policy {
+    admin_anywhere: bool = false,
+    #[serde(deserialize_with = "names")]
+    service_projects: Vec<String> = vec!["service".into(), "services".into()],
+});
 section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
 section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 12_288 });
 
@@ -111,6 +122,16 @@ pub(crate) enum LogLevel {
 pub(crate) enum LogFormat {
     Text,
     Json,
+}
+
+/// The headers in which the trusted proxies say who the client is.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum ProxyHeaders {
+    /// `Forwarded` counts only in a request without any `X-Forwarded-*`.
+    Either,
+    XForwarded,
+    Forwarded,
 }
 
 /// A TOML array, or the comma-separated text that an environment variable has to use.
@@ -135,4 +156,13 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D:
             .map_err(|_| de::Error::custom(format!("{text:?} is not an address or network")))
     };
     list(deserializer)?.into_iter().map(network).collect()
+}
+
+fn secrets<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Secret>, D::Error> {
+    Ok(list(deserializer)?.into_iter().map(Secret::new).collect())
+}
+
+/// In the form in which names are compared.
+fn names<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    Ok(list(deserializer)?.iter().map(|name| fold(name)).collect())
 }

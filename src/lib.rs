@@ -12,6 +12,7 @@ mod identity;
 mod model;
 mod store;
 mod text;
+mod tls;
 
 pub use self::{
     cli::{Failure, Server, run},

@@ -14,8 +14,7 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str
         (Some((encoding, mark)), _) => (encoding, &bytes[mark..]),
         (None, [1..=255, 0, ..]) => (UTF_16LE, bytes),
         (None, [0, 1..=255, ..]) => (UTF_16BE, bytes),
-        // PowerShell declares UTF-16 in documents that it then sends as UTF-8.
-        (None, _) => (declared.map_or(Ok(UTF_8), by_name)?.output_encoding(), bytes),
+        (None, _) => (labelled(bytes, declared)?, bytes),
     };
     encoding.decode_without_bom_handling_and_without_replacement(bytes).ok_or_else(|| {
         let (line, column) = first_fault(encoding, bytes);
@@ -23,7 +22,22 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str
     })
 }
 
+fn labelled(bytes: &[u8], declared: Option<&str>) -> Result<&'static Encoding, String> {
+    // PowerShell declares UTF-16 in documents that it then sends as UTF-8.
+    let encoding = declared.map_or(Ok(UTF_8), by_name)?.output_encoding();
+    // A code page takes any bytes, so nothing else would show that the label is wrong.
+    if encoding.is_single_byte() && !bytes.is_ascii() && std::str::from_utf8(bytes).is_ok() {
+        return Err(format!("is UTF-8, but labelled {}; label it charset=utf-8", declared.unwrap_or_default()));
+    }
+    Ok(encoding)
+}
+
 pub fn by_name(charset: &str) -> Result<&'static Encoding, String> {
+    // The web reads these as windows-1252. What is mislabelled so is nearly always UTF-8, which ASCII is part of.
+    if ["us-ascii", "us_ascii", "ascii", "ansi_x3.4-1968"].iter().any(|name| charset.trim().eq_ignore_ascii_case(name))
+    {
+        return Ok(UTF_8);
+    }
     // Python and Java write names such as `latin-1` and `utf_8`, which the web's list lacks.
     let spellings = [charset.to_owned(), charset.replace('_', "-"), charset.replace(['-', '_'], "")];
     let found = spellings.iter().find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()));

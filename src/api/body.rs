@@ -27,7 +27,6 @@ use crate::{
 /// As in Keystone.
 const MAX_BYTES: usize = 114_688;
 const MAX_WAIT: Duration = Duration::from_secs(30);
-pub const MAX_DEPTH: usize = 32;
 
 /// A JSON body of shape `T`.
 pub struct Body<T>(pub T);

@@ -41,7 +41,7 @@ impl Api {
     pub fn new(identity: Identity, settings: &Settings, public_url: &str) -> Arc<Self> {
         let metrics = Arc::new(Metrics::new());
         let mut routes = Routes::of(&DIALECTS);
-        operations::routes(&mut routes, metrics.clone(), settings.metrics.public, public_url);
+        operations::routes(&mut routes, metrics.clone(), &settings.metrics);
         let mut router = routes.into_router(identity);
         if !settings.cors.allowed_origins.is_empty() {
             router = router.layer(cors(&settings.cors.allowed_origins));
@@ -94,7 +94,10 @@ impl Api {
                 response.headers_mut().insert(name, value.clone());
             }
         }
-        response.headers_mut().append(header::VARY, HeaderValue::from_static("X-Auth-Token"));
+        response.headers_mut().append(
+            header::VARY,
+            HeaderValue::from_static(if dialect.speaks_xml { "X-Auth-Token, Accept" } else { "X-Auth-Token" }),
+        );
         response
     }
 

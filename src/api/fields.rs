@@ -10,30 +10,32 @@ use crate::model::{self, Error};
 
 /// `path` is where `value` lies in the request, such as `user`.
 pub fn read<T: DeserializeOwned>(value: Value, path: &str) -> model::Result<T> {
-    Node { value, path: path.into() }.read().map_err(|Fault { path, problem }| {
-        let path = path.unwrap_or_default();
+    T::deserialize(Node(value)).map_err(|fault| fault.into_error(path))
+}
+
+impl Fault {
+    fn into_error(self, root: &str) -> Error {
+        let Self { keys, problem } = self;
+        let path = keys.iter().rev().fold(root.to_owned(), |path, key| join(&path, key));
         match problem {
             Problem::Missing(key) => Error::missing(join(&path, key)),
             Problem::Unknown(key) => Error::invalid(join(&path, &key), "is not a known field"),
             Problem::Breaks(rule) => Error::invalid(if path.is_empty() { "The body".into() } else { path }, rule),
         }
-    })
+    }
 }
 
 fn join(path: &str, key: &str) -> String {
     if path.is_empty() { key.into() } else { format!("{path}.{key}") }
 }
 
-struct Node {
-    value: Value,
-    path: String,
-}
+struct Node(Value);
 
 #[derive(Debug, thiserror::Error)]
 #[error("{problem:?}")]
 struct Fault {
-    /// Filled in by the innermost node that the fault passes through.
-    path: Option<String>,
+    /// Where it lies, from the inside out. Each object adds its key as the fault passes through.
+    keys: Vec<String>,
     problem: Problem,
 }
 
@@ -44,15 +46,9 @@ enum Problem {
     Breaks(String),
 }
 
-impl Fault {
-    fn at(self, path: &str) -> Self {
-        Self { path: self.path.or_else(|| Some(path.into())), ..self }
-    }
-}
-
 impl de::Error for Fault {
     fn custom<T: fmt::Display>(rule: T) -> Self {
-        Self { path: None, problem: Problem::Breaks(rule.to_string()) }
+        Self { keys: Vec::new(), problem: Problem::Breaks(rule.to_string()) }
     }
 
     fn invalid_type(_: Unexpected, expected: &dyn Expected) -> Self {
@@ -73,26 +69,18 @@ impl de::Error for Fault {
     }
 
     fn unknown_field(key: &str, _: &'static [&'static str]) -> Self {
-        Self { path: None, problem: Problem::Unknown(key.into()) }
+        Self { keys: Vec::new(), problem: Problem::Unknown(key.into()) }
     }
 
     fn missing_field(key: &'static str) -> Self {
-        Self { path: None, problem: Problem::Missing(key) }
-    }
-}
-
-impl Node {
-    fn read<T: DeserializeOwned>(self) -> Result<T, Fault> {
-        let path = self.path.clone();
-        T::deserialize(self).map_err(|fault| fault.at(&path))
+        Self { keys: Vec::new(), problem: Problem::Missing(key) }
     }
 }
 
 /// An object's entries. It places the faults that a field's type finds after it has read the value.
 struct Entries {
     entries: serde_json::map::IntoIter,
-    path: String,
-    value: Option<Node>,
+    current: Option<(String, Value)>,
 }
 
 impl<'de> de::MapAccess<'de> for Entries {
@@ -100,14 +88,17 @@ impl<'de> de::MapAccess<'de> for Entries {
 
     fn next_key_seed<K: de::DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>, Fault> {
         let Some((key, value)) = self.entries.next() else { return Ok(None) };
-        self.value = Some(Node { value, path: join(&self.path, &key) });
-        seed.deserialize(key.into_deserializer()).map(Some)
+        let (key, _) = self.current.insert((key, value));
+        seed.deserialize(key.as_str().into_deserializer()).map(Some)
     }
 
     fn next_value_seed<V: de::DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Fault> {
-        let node = self.value.take().ok_or_else(|| <Fault as de::Error>::custom("has a value without a key"))?;
-        let path = node.path.clone();
-        seed.deserialize(node).map_err(|fault| fault.at(&path))
+        let (key, value) =
+            self.current.take().ok_or_else(|| <Fault as de::Error>::custom("has a value without a key"))?;
+        seed.deserialize(Node(value)).map_err(|mut fault| {
+            fault.keys.push(key);
+            fault
+        })
     }
 }
 
@@ -123,8 +114,7 @@ impl<'de> de::Deserializer<'de> for Node {
     type Error = Fault;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        let path = self.path;
-        match self.value {
+        match self.0 {
             Value::Null => visitor.visit_unit(),
             Value::Bool(value) => visitor.visit_bool(value),
             Value::String(text) => visitor.visit_string(text),
@@ -133,18 +123,17 @@ impl<'de> de::Deserializer<'de> for Node {
                 (_, Some(negative)) => visitor.visit_i64(negative),
                 _ => visitor.visit_f64(number.as_f64().unwrap_or_default()),
             },
-            Value::Array(items) => visitor
-                .visit_seq(SeqDeserializer::new(items.into_iter().map(|value| Self { value, path: path.clone() }))),
-            Value::Object(object) => visitor.visit_map(Entries { entries: object.into_iter(), path, value: None }),
+            Value::Array(items) => visitor.visit_seq(SeqDeserializer::new(items.into_iter().map(Self))),
+            Value::Object(object) => visitor.visit_map(Entries { entries: object.into_iter(), current: None }),
         }
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        if self.value.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
+        if self.0.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
     }
 
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Fault> {
-        if self.value.is_object() { self.deserialize_any(visitor) } else { Err(de::Error::custom("must be an object")) }
+        if self.0.is_object() { self.deserialize_any(visitor) } else { Err(de::Error::custom("must be an object")) }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -153,7 +142,7 @@ impl<'de> de::Deserializer<'de> for Node {
         known: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        match self.value {
+        match self.0 {
             Value::String(text) => visitor.visit_enum(text.into_deserializer()),
             _ => Err(de::Error::unknown_variant("", known)),
         }

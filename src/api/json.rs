@@ -5,8 +5,10 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::body::MAX_DEPTH;
 use crate::model::{Error, Result};
+
+/// How deep a body may nest, in any format.
+pub const MAX_DEPTH: usize = 32;
 
 pub fn parse(text: &str) -> Result<Value> {
     let mut parser = serde_json::Deserializer::from_str(text);

@@ -5,7 +5,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, generate::SchemaSettings, js
 use serde_json::{Map, Value, json};
 
 use super::{DIALECTS, routes::RouteInfo};
-use crate::model::Result;
+use crate::{api::routes::Access, model::Result};
 
 /// An extractor or an answer that can say what it reads or writes.
 pub trait Describe {
@@ -108,7 +108,8 @@ impl Operation {
     }
 }
 
-pub fn document(routes: &[RouteInfo], base: &str) -> Value {
+/// Without `servers`, which depends on the request.
+pub fn document(routes: &[RouteInfo]) -> Value {
     let mut paths = json!({});
     for route in routes {
         paths[&route.path][route.method.as_str().to_lowercase()] = operation(route);
@@ -121,7 +122,6 @@ pub fn document(routes: &[RouteInfo], base: &str) -> Value {
             "version": env!("CARGO_PKG_VERSION"),
             "description": env!("CARGO_PKG_DESCRIPTION"),
         },
-        "servers": [{"url": base}],
         "security": [{"token": []}],
         "components": {
             "securitySchemes": {"token": {"type": "apiKey", "in": "header", "name": "X-Auth-Token"}},
@@ -163,7 +163,7 @@ fn operation(route: &RouteInfo) -> Value {
     if let Some(body) = body {
         value["requestBody"] = body;
     }
-    if route.public {
+    if route.access == Access::Public {
         value["security"] = json!([]);
     }
     value

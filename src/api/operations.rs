@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, LazyLock, OnceLock};
 
-use bytes::Bytes;
+use axum::{extract::FromRequestParts, http::request::Parts};
 use futures_util::future;
 use schemars::JsonSchema;
 use serde::Serialize;
+use serde_json::json;
 
 use super::{
     metrics::Metrics,
@@ -17,13 +18,19 @@ use super::{
     v2, v3,
 };
 use crate::{
-    identity::{Caller, Identity},
-    model::{Error, Result},
+    api::{
+        openapi::Describe,
+        params::{bearer, secret_header},
+        routes::{AUTH_TOKEN, Access},
+    },
+    config,
+    identity::Identity,
+    model::{Error, Result, Secret},
 };
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, public_metrics: bool, public_url: &str) {
+pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Metrics) {
     routes.get("/", "List the API versions", versions).public();
     routes.get("/healthz", "Check that the process is alive", async || Ok(Text::plain("OK"))).public();
     routes.get("/readyz", "Check that the database answers", ready).public();
@@ -31,13 +38,17 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, public_metrics: bool, 
 
     let summary = "Read the Prometheus metrics";
     let page = move || Ok(Text::new(OPEN_METRICS, metrics.render()?));
-    if public_metrics {
+    if settings.public {
         routes.get("/metrics", summary, move || future::ready(page())).public();
     } else {
-        let guarded = move |identity: Identity, caller: Caller| {
-            future::ready(identity.require_metrics_reader(&caller).and_then(|()| page()))
+        let secret = settings.token.clone();
+        let guarded = move |identity: Identity, Scraper(token): Scraper| async move {
+            if !secret.is_some_and(|secret| secret.matches(token.expose())) {
+                identity.require_metrics_reader(&identity.authenticate(&token, "GET", "/metrics").await?)?;
+            }
+            page()
         };
-        routes.get("/metrics", summary, guarded);
+        routes.get("/metrics", summary, guarded).access = Access::CheckedByHandler;
     }
 
     routes.get("/docs", "Browse this document", docs).public();
@@ -45,13 +56,30 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, public_metrics: bool, 
 
     // The document describes its own route too, so that route gets the table afterwards.
     let table = Arc::new(OnceLock::<Vec<RouteInfo>>::new());
-    let (shared, base) = (table.clone(), public_url.to_owned());
-    let build = move || Bytes::from(openapi::document(shared.get().map_or(&[], Vec::as_slice), &base).to_string());
-    let document = Arc::new(LazyLock::new(build));
-    routes
-        .get("/openapi.json", "Read this document", move || future::ok(Text::new(JSON, Bytes::clone(&document))))
-        .public();
+    let shared = table.clone();
+    let rest = Arc::new(LazyLock::new(move || openapi::document(shared.get().map_or(&[], Vec::as_slice)).to_string()));
+    let document = move |base: Base| {
+        let servers = json!([{"url": &*base}]);
+        future::ok(Text::new(JSON, format!(r#"{{"servers":{servers},{}"#, &rest[1..])))
+    };
+    routes.get("/openapi.json", "Read this document", document).public();
     table.get_or_init(|| routes.infos());
+}
+
+/// A token or `[metrics] token`, where OpenStack's clients put it or where Prometheus does.
+struct Scraper(Secret);
+
+impl Describe for Scraper {}
+
+impl FromRequestParts<Identity> for Scraper {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
+        secret_header(&parts.headers, AUTH_TOKEN)
+            .or_else(|| bearer(&parts.headers))
+            .map(Self)
+            .ok_or_else(Error::unauthenticated)
+    }
 }
 
 #[derive(Serialize, JsonSchema)]

@@ -92,6 +92,11 @@ pub fn secret_header(headers: &HeaderMap, name: &str) -> Option<Secret> {
     Secret::new(headers.get(name)?.to_str().ok()?).non_empty()
 }
 
+pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
+    let (scheme, token) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
+    Secret::new(token.trim()).non_empty().filter(|_| scheme.eq_ignore_ascii_case("bearer"))
+}
+
 /// Replaces the request's path, and keeps its query.
 pub fn set_path(parts: &mut Parts, path: &str) {
     let target = parts.uri.query().map_or(path.into(), |query| format!("{path}?{query}"));

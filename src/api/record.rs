@@ -1,4 +1,4 @@
-//! The log line of a request. For a change or a login it is the audit event.
+//! The log line of a request. For a change, a login or the reading of a secret it is the audit event.
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
@@ -29,7 +29,7 @@ impl Exchange {
             error!(request_id, status, cause, "request failed");
         }
         match &self.route {
-            Some(route) if !self.method.is_safe() => {
+            Some(route) if route.audited => {
                 let outcome = if self.status.is_success() { "success" } else { "failure" };
                 let (action, subject) = (&*route.summary, self.trail.target.as_deref());
                 info!(

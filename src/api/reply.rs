@@ -105,7 +105,7 @@ pub fn usual_status(error: &Error) -> u16 {
     match error {
         Error::Malformed(_) | Error::Missing { .. } | Error::Invalid { .. } | Error::Unpaired { .. } => 400,
         Error::PasswordUnchanged | Error::PasswordPolicy(_) | Error::MediaType(_) => 400,
-        Error::Unauthorized(_) => 401,
+        Error::Unauthorized(_) | Error::UnsupportedMethod(_) => 401,
         Error::Forbidden(_) | Error::Quota(_) => 403,
         Error::NotFound { .. } | Error::NoRoute => 404,
         Error::Method => 405,

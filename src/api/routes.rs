@@ -24,12 +24,22 @@ use crate::{
 
 pub const AUTH_TOKEN: &str = "x-auth-token";
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Token,
+    Public,
+    /// The handler asks for something other than `X-Auth-Token`.
+    CheckedByHandler,
+}
+
 #[derive(Clone)]
 pub struct RouteInfo {
     pub method: Method,
     pub path: String,
     pub summary: String,
-    pub public: bool,
+    pub access: Access,
+    /// It is in the audit log.
+    pub audited: bool,
     pub(super) dialect: &'static Dialect,
     pub describe: fn(&mut Operation),
 }
@@ -37,7 +47,12 @@ pub struct RouteInfo {
 impl RouteInfo {
     /// Lets the route be called without a token.
     pub fn public(&mut self) {
-        self.public = true;
+        self.access = Access::Public;
+    }
+
+    /// Marks a read that hands over a secret.
+    pub fn audited(&mut self) {
+        self.audited = true;
     }
 }
 
@@ -81,10 +96,11 @@ impl Routes {
         handler: BoxedHandler,
     ) -> &mut RouteInfo {
         let info = RouteInfo {
+            audited: !method.is_safe(),
             method,
             path: path.into(),
             summary: summary.into(),
-            public: false,
+            access: Access::Token,
             dialect: self.dialect,
             describe,
         };
@@ -126,7 +142,7 @@ impl Guarded {
     }
 
     async fn admit(&self, parts: &mut Parts) -> Result<()> {
-        if !self.info.public {
+        if self.info.access == Access::Token {
             let token = secret_header(&parts.headers, AUTH_TOKEN).ok_or_else(Error::unauthenticated)?;
             let caller = self.identity.authenticate(&token, parts.method.as_str(), parts.uri.path()).await?;
             parts.extensions.insert(caller);

@@ -9,6 +9,7 @@ use super::{
     server::{open_store, reachable},
 };
 use crate::{
+    cli::server::require_keys,
     config::Settings,
     identity::Identity,
     model::{Clock, Secret},
@@ -23,7 +24,7 @@ pub fn say(line: &str) -> Result<(), Failure> {
 /// `strays` are the `TRIARCH_*` variables that are no setting.
 pub async fn serve(settings: Settings, strays: &[String]) -> Result<(), Failure> {
     logging::start(&settings.log);
-    let stop = stop_signal()?;
+    let mut signals = Signals::new()?;
     let clouds_yaml = data_dir::clouds_yaml(&settings);
     let server = Server::start(settings, Clock::default()).await?;
     for variable in strays {
@@ -39,28 +40,45 @@ pub async fn serve(settings: Settings, strays: &[String]) -> Result<(), Failure>
     }
     // A server that nobody listens to still serves.
     let _ = say(&greeting);
-    stop.await;
+    while signals.asks_to_reload().await {
+        server.reload();
+    }
     tracing::info!("finishing the requests under way");
     server.stop().await;
     Ok(())
 }
 
-/// Listens from now on, so that a signal during start-up is not lost.
+/// Listens from its creation on, so that a signal during start-up is not lost.
+struct Signals(#[cfg(unix)] [tokio::signal::unix::Signal; 3]);
+
 #[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
+impl Signals {
+    fn new() -> std::io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self([signal(SignalKind::hangup())?, signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
+    }
+
+    /// Waits for a signal. Any but SIGHUP asks to stop.
+    async fn asks_to_reload(&mut self) -> bool {
+        let [hangup, terminate, interrupt] = &mut self.0;
         tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+            _ = hangup.recv() => true,
+            _ = terminate.recv() => false,
+            _ = interrupt.recv() => false,
         }
-    })
+    }
 }
 
 #[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
+impl Signals {
+    fn new() -> std::io::Result<Self> {
+        Ok(Self())
+    }
+
+    async fn asks_to_reload(&mut self) -> bool {
+        let _ = tokio::signal::ctrl_c().await;
+        false
+    }
 }
 
 pub async fn migrate(settings: &Settings) -> Result<(), Failure> {
@@ -70,6 +88,7 @@ pub async fn migrate(settings: &Settings) -> Result<(), Failure> {
 }
 
 pub async fn token(settings: Settings) -> Result<(), Failure> {
+    logging::start(&settings.log);
     let identity = open_existing(settings).await?;
     let issued = identity.admin_token().await.map_err(|error| {
         Failure(format!(
@@ -77,15 +96,43 @@ pub async fn token(settings: Settings) -> Result<(), Failure> {
             Failure::from(error)
         ))
     })?;
+    audit("Issue admin token", &issued.session.token.audit_id, "");
     say(issued.token.expose())
 }
 
 pub async fn reset_password(settings: Settings, name: &str, domain: &str, from_stdin: bool) -> Result<(), Failure> {
     logging::start(&settings.log);
     let password = from_stdin.then(read_password).transpose()?;
-    let (subject, password) = open_existing(settings).await?.reset_password(name, domain, password).await?;
-    tracing::info!(target: "audit", action = "Reset password", subject, dialect = "command line", outcome = "success");
-    if from_stdin { Ok(()) } else { say(password.expose()) }
+    let recovery = open_existing(settings).await?.reset_password(name, domain, password).await?;
+    audit("Reset password", &recovery.user_id, &recovery.report.join(" "));
+    if from_stdin { Ok(()) } else { say(recovery.password.expose()) }
+}
+
+pub async fn rotate_key(settings: Settings) -> Result<(), Failure> {
+    logging::start(&settings.log);
+    let location = data_dir::location(&settings)?;
+    let identity = open_existing(settings).await?;
+    require_keys(&identity, &location).await?;
+    let rotation = identity.rotate_key().await?;
+    audit("Rotate key", "secret_key", "");
+    say(&format!("Encrypted {} secrets anew under secret_key.", rotation.resealed))?;
+    if !rotation.unreadable.is_empty() {
+        return Err(Failure(format!(
+            "no key opens {}; add their key to old_secret_keys, or delete them",
+            rotation.unreadable.join(", ")
+        )));
+    }
+    if !rotation.is_complete {
+        return Err(Failure(
+            "a server still encrypts under another key; give it this secret_key, and run this again".into(),
+        ));
+    }
+    say("Once every server has this secret_key, old_secret_keys can go.")
+}
+
+/// A command's audit event goes to its own standard error.
+fn audit(action: &str, subject: &str, report: &str) {
+    tracing::info!(target: "audit", action, subject, dialect = "command line", outcome = "success", "{report}");
 }
 
 fn read_password() -> Result<Secret, Failure> {
@@ -94,7 +141,7 @@ fn read_password() -> Result<Secret, Failure> {
 }
 
 /// Never creates a database: in the wrong directory, that would only hide the mistake.
-async fn open_existing(settings: Settings) -> Result<Identity, Failure> {
+async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> {
     let location = data_dir::location(&settings)?;
     let not_set_up =
         || Failure(format!("no database has been set up at {location}; start `triarch` first, with the same settings"));
@@ -102,6 +149,7 @@ async fn open_existing(settings: Settings) -> Result<Identity, Failure> {
         return Err(not_set_up());
     }
     let store = Store::open(&location, settings.database.max_connections).await?;
+    data_dir::complete_secret_key(&mut settings, &location, &store).await?;
     Identity::open(store, Arc::new(settings), Clock::default()).await?.ok_or_else(not_set_up)
 }
 

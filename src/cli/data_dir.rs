@@ -10,7 +10,7 @@ use super::Failure;
 use crate::{
     config::Settings,
     model::{Secret, new_id},
-    store::Location,
+    store::{Location, Store},
 };
 
 pub fn location(settings: &Settings) -> Result<Location, Failure> {
@@ -37,8 +37,16 @@ pub fn prepare_database(path: &Path) -> Result<(), Failure> {
     private_file(path).and_then(|mut file| file.create(true).open(path)).map(drop).map_err(failed(path))
 }
 
-/// The key that goes with an SQLite database. It is made up unless the database already needs one.
-pub fn secret_key(settings: &Settings, in_use: bool) -> Result<Option<Secret>, Failure> {
+/// With SQLite, an unset `secret_key` is the one in the data directory.
+pub async fn complete_secret_key(settings: &mut Settings, location: &Location, store: &Store) -> Result<(), Failure> {
+    if settings.secret_key.is_none() && matches!(location, Location::Sqlite(_)) {
+        settings.secret_key = secret_key(settings, crate::identity::key_is_in_use(store).await?)?;
+    }
+    Ok(())
+}
+
+/// It is made up unless the database already needs one.
+fn secret_key(settings: &Settings, in_use: bool) -> Result<Option<Secret>, Failure> {
     let path = settings.data_dir.join("secret_key");
     if !path.exists() && !in_use {
         // A link is made whole or not at all, and never replaces the key of a process that was faster.

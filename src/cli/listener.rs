@@ -1,18 +1,9 @@
 //! Accepting connections, within bounds on their number and their patience.
 
-use std::{
-    collections::HashMap,
-    convert::Infallible,
-    net::IpAddr,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::{Duration, Instant},
-};
+use std::{collections::HashMap, convert::Infallible, net::IpAddr, sync::Arc, time::Duration};
 
 use hyper::{server::conn::http1, service::service_fn};
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::TokioIo;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::{TcpListener, TcpStream},
@@ -20,12 +11,15 @@ use tokio::{
     task::{AbortHandle, JoinSet},
     time::timeout,
 };
-use tokio_rustls::TlsAcceptor;
 
-use crate::api::Api;
+use crate::{
+    api::Api,
+    cli::{
+        tls::Certificate,
+        watchdog::{HEADER_WAIT, Phase, Watchdog, Watched},
+    },
+};
 
-/// For a TLS handshake, for a request's headers, and so also between requests.
-const HEADER_WAIT: Duration = Duration::from_secs(10);
 const MAX_HEADER_BYTES: usize = 64 * 1024;
 const LINGER: Duration = Duration::from_secs(2);
 /// How long the requests under way get when the server stops.
@@ -33,29 +27,17 @@ const SHUTDOWN_WAIT: Duration = Duration::from_secs(25);
 
 pub struct Listener {
     pub socket: TcpListener,
-    pub tls: Option<TlsAcceptor>,
+    pub tls: Option<Arc<Certificate>>,
     pub max_connections: usize,
-}
-
-/// When a connection was opened or last got an answer.
-#[derive(Clone)]
-struct Progress {
-    epoch: Instant,
-    micros: Arc<AtomicU64>,
-}
-
-impl Progress {
-    fn note(&self) {
-        self.micros.store(self.epoch.elapsed().as_micros() as u64, Relaxed);
-    }
+    pub idle_timeout: Duration,
 }
 
 impl Listener {
     /// Serves until `stop`, and then finishes the requests under way.
     pub async fn run(self, api: Arc<Api>, stop: impl Future) {
-        let ((running, stopped), epoch) = (watch::channel(()), Instant::now());
+        let (running, stopped) = watch::channel(());
         let mut tasks = JoinSet::new();
-        let mut open: HashMap<_, (AbortHandle, Progress)> = HashMap::new();
+        let mut open: HashMap<_, (AbortHandle, Arc<Watchdog>)> = HashMap::new();
         tokio::pin!(stop);
         loop {
             let accepted = tokio::select! {
@@ -70,7 +52,7 @@ impl Listener {
             // When full, the connection that has gone longest without progress makes room. Slow
             // clients thus crowd out each other, and not the ones that are being served.
             if open.len() >= self.max_connections || accepted.is_err() {
-                let idlest = open.iter().min_by_key(|(_, (_, progress))| progress.micros.load(Relaxed));
+                let idlest = open.iter().min_by_key(|(_, (_, watchdog))| watchdog.progressed_at());
                 if let Some((task, _)) = idlest.map(|(id, _)| *id).and_then(|id| open.remove(&id)) {
                     task.abort();
                 }
@@ -79,12 +61,11 @@ impl Listener {
                 tokio::time::sleep(Duration::from_millis(1)).await;
                 continue;
             };
-            let progress = Progress { epoch, micros: Arc::default() };
-            progress.note();
+            let watchdog = Arc::new(Watchdog::new(self.idle_timeout));
             let connection =
-                Connection { api: api.clone(), peer: peer.ip(), progress: progress.clone(), stopped: stopped.clone() };
+                Connection { api: api.clone(), peer: peer.ip(), watchdog: watchdog.clone(), stopped: stopped.clone() };
             let task = tasks.spawn(connection.open(stream, self.tls.clone()));
-            open.insert(task.id(), (task, progress));
+            open.insert(task.id(), (task, watchdog));
         }
         drop((self.socket, running));
         let _ = timeout(SHUTDOWN_WAIT, async { while tasks.join_next().await.is_some() {} }).await;
@@ -94,18 +75,18 @@ impl Listener {
 struct Connection {
     api: Arc<Api>,
     peer: IpAddr,
-    progress: Progress,
+    watchdog: Arc<Watchdog>,
     /// Its sender is dropped when the server stops.
     stopped: watch::Receiver<()>,
 }
 
 impl Connection {
-    async fn open(self, stream: TcpStream, tls: Option<TlsAcceptor>) {
+    async fn open(self, stream: TcpStream, tls: Option<Arc<Certificate>>) {
         let _ = stream.set_nodelay(true);
         match tls {
             None => Box::pin(self.serve(stream)).await,
             Some(tls) => {
-                if let Ok(Ok(stream)) = timeout(HEADER_WAIT, Box::pin(tls.accept(stream))).await {
+                if let Ok(Ok(stream)) = timeout(HEADER_WAIT, Box::pin(tls.refreshed().accept(stream))).await {
                     Box::pin(self.serve(stream)).await;
                 }
             }
@@ -113,24 +94,28 @@ impl Connection {
     }
 
     async fn serve(self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
-        let Self { api, peer, progress, mut stopped } = self;
+        let Self { api, peer, watchdog, mut stopped } = self;
+        let watchdog = &*watchdog;
         let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
-            let (answer, progress) = (api.clone().handle(request.map(axum::body::Body::new), peer), progress.clone());
+            watchdog.enter(Phase::Handling);
+            let answer = api.clone().handle(request.map(axum::body::Body::new), peer);
             async move {
                 let response = answer.await;
-                progress.note();
+                watchdog.enter(Phase::Idle);
                 Ok::<_, Infallible>(response)
             }
         });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(HEADER_WAIT).title_case_headers(true).half_close(true);
+        http.header_read_timeout(None).title_case_headers(true).half_close(true);
         http.max_header_size(MAX_HEADER_BYTES).max_buf_size(MAX_HEADER_BYTES);
         {
-            let mut connection = std::pin::pin!(http.serve_connection(TokioIo::new(&mut stream), service));
+            let mut connection =
+                std::pin::pin!(http.serve_connection(TokioIo::new(Watched(&mut stream, watchdog)), service));
             // What cannot be parsed has been answered. Any other error is a client that hung up, or was too slow.
             tokio::select! {
                 biased;
                 ended = connection.as_mut() => if ended.is_err_and(|error| !error.is_parse()) { return },
+                () = watchdog.expired() => return,
                 _ = stopped.changed() => {
                     connection.as_mut().graceful_shutdown();
                     let _ = connection.await;

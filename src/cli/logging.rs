@@ -17,6 +17,8 @@ pub fn start(settings: &Log) {
     // No level turns the audit log off, and none lets a library log what it is handed.
     let targets = Targets::new()
         .with_default(level.min(Level::WARN))
+        // It would quote a malformed line of `.pgpass`.
+        .with_target("sqlx_postgres::options", Level::ERROR)
         .with_target("triarch", level)
         .with_target("audit", Level::INFO);
     let lines = fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);

@@ -6,6 +6,7 @@ mod listener;
 mod logging;
 mod server;
 mod tls;
+mod watchdog;
 
 use std::{fmt, path::PathBuf, process::ExitCode};
 
@@ -63,7 +64,8 @@ enum Command {
     Migrate,
     /// Recover a locked-out administrator, and print its new password
     ///
-    /// It also enables and unlocks the user, turns off its multi-factor rules and ends its tokens.
+    /// It also enables and unlocks the user, turns off its multi-factor rules, and ends its tokens,
+    /// TOTP seeds and API key. For `admin` it restores whatever a cloud administrator needs.
     /// It needs the server's database settings, and works while the server runs.
     ResetPassword {
         /// The user's name
@@ -75,6 +77,10 @@ enum Command {
         #[arg(long)]
         stdin: bool,
     },
+    /// Encrypt every stored secret anew under secret_key, so that old_secret_keys can go
+    ///
+    /// It works while servers run, and can be interrupted and run again.
+    RotateKey,
     /// Exit with 0 if the server at the listen address is ready, for a container's health check
     Health,
     /// Print a settings file with every setting, its default and its meaning
@@ -126,6 +132,7 @@ fn execute(cli: Cli) -> Result<(), Failure> {
             Command::ResetPassword { name, domain, stdin } => {
                 commands::reset_password(settings, &name, &domain, stdin).await
             }
+            Command::RotateKey => commands::rotate_key(settings).await,
             Command::Health => commands::health(&settings).await,
             Command::Settings => commands::say(config::EXAMPLE.trim_end()),
         }

@@ -12,9 +12,10 @@ use tokio::{
     task::JoinHandle,
 };
 
-use super::{Failure, data_dir, listener::Listener, tls};
+use super::{Failure, data_dir, listener::Listener};
 use crate::{
     api::Api,
+    cli::tls::Certificate,
     config::Settings,
     identity::{self, Identity},
     model::Clock,
@@ -27,6 +28,7 @@ const SWEEP_EVERY: Duration = Duration::from_secs(60);
 pub struct Server {
     url: String,
     public_url: String,
+    tls: Option<Arc<Certificate>>,
     stop: oneshot::Sender<()>,
     task: JoinHandle<()>,
 }
@@ -34,7 +36,7 @@ pub struct Server {
 impl Server {
     /// Migrates the database, sets it up if it is empty, and serves in the background.
     pub async fn start(mut settings: Settings, clock: Clock) -> Result<Self, Failure> {
-        let tls = tls::acceptor(&settings.tls)?;
+        let tls = Certificate::load(&settings.tls)?;
         let socket = bind(&settings.listen)
             .await
             .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
@@ -45,9 +47,7 @@ impl Server {
         let _ = rlimit::increase_nofile_limit((max_connections as u64).saturating_add(1024));
 
         let (store, location) = open_store(&settings).await?;
-        if settings.secret_key.is_none() && matches!(location, Location::Sqlite(_)) {
-            settings.secret_key = data_dir::secret_key(&settings, identity::key_is_in_use(&store).await?)?;
-        }
+        data_dir::complete_secret_key(&mut settings, &location, &store).await?;
         identity::set_up(&store, &settings, &clock, |password| {
             data_dir::write_clouds_yaml(&settings, &public_url, password)
         })
@@ -55,21 +55,26 @@ impl Server {
         let settings = Arc::new(settings);
         let identity = Identity::open(store.clone(), settings.clone(), clock).await?;
         let identity = identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
-        if !identity.has_right_key().await? {
-            return Err(Failure(format!("secret_key is missing, or is not the key of the database at {location}")));
-        }
+        require_keys(&identity, &location).await?;
 
         let api = Api::new(identity.clone(), &settings, &public_url);
         let (stop, stopped) = oneshot::channel();
+        let idle_timeout = Duration::from_secs(settings.http.idle_timeout.into());
+        let listener = Listener { socket, tls: tls.clone(), max_connections, idle_timeout };
         let task = tokio::spawn(async move {
             tokio::select! {
-                () = Listener { socket, tls, max_connections }.run(api, stopped) => {}
+                () = listener.run(api, stopped) => {}
                 () = sweep_forever(identity) => {}
             }
 
             let _ = tokio::time::timeout(Duration::from_secs(2), store.close()).await;
         });
-        Ok(Self { url, public_url, stop, task })
+        Ok(Self { url, public_url, tls, stop, task })
+    }
+
+    /// Reads again the files that may change while it serves.
+    pub(super) fn reload(&self) {
+        self.tls.iter().for_each(|certificate| drop(certificate.refreshed()));
     }
 
     /// Where it listens, like `http://127.0.0.1:5000`.
@@ -86,6 +91,13 @@ impl Server {
         drop(self.stop);
         let _ = self.task.await;
     }
+}
+
+pub(super) async fn require_keys(identity: &Identity, location: &Location) -> Result<(), Failure> {
+    if identity.has_every_key().await? {
+        return Ok(());
+    }
+    Err(Failure(format!("the database at {location} needs a key that is neither secret_key nor among old_secret_keys")))
 }
 
 pub(super) async fn open_store(settings: &Settings) -> Result<(Store, Location), Failure> {

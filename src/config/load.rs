@@ -38,6 +38,12 @@ impl Settings {
         read_secret("database_url", &mut self.database_url, &self.database_url_file)?;
         read_secret("admin_password", &mut self.admin_password, &self.admin_password_file)?;
         read_secret("secret_key", &mut self.secret_key, &self.secret_key_file)?;
+        read_secret("metrics.token", &mut self.metrics.token, &self.metrics.token_file)?;
+        let mut old_keys = self.old_secret_keys.first().cloned();
+        read_secret("old_secret_keys", &mut old_keys, &self.old_secret_keys_file)?;
+        if let (Some(keys), Some(_)) = (old_keys, &self.old_secret_keys_file) {
+            self.old_secret_keys = keys.expose().replace(',', " ").split_whitespace().map(Secret::new).collect();
+        }
         self.public_url = self.public_url.as_deref().map(public_url).transpose()?;
 
         let is_key = |key: &Secret| key.expose().len() == 64 && key.expose().bytes().all(|c| c.is_ascii_hexdigit());
@@ -47,6 +53,12 @@ impl Settings {
         let rules = [
             (self.secret_key.as_ref().is_none_or(is_key), "secret_key must be 64 hex digits"),
             (self.admin_password.as_ref().is_none_or(|text| !text.expose().is_empty()), "admin_password is empty"),
+            (self.old_secret_keys.iter().all(is_key), "old_secret_keys must each be 64 hex digits"),
+            (
+                self.metrics.token.as_ref().is_none_or(|token| token.expose().len() >= 16),
+                "metrics.token must have at least 16 characters",
+            ),
+            (self.http.idle_timeout >= 1, "http.idle_timeout must be at least 1"),
             (self.database.max_connections >= 2, "database.max_connections must be at least 2"),
             (self.http.max_connections >= 1, "http.max_connections must be at least 1"),
             (
@@ -75,7 +87,9 @@ fn environment() -> Result<Environment, Failure> {
     };
     let variables =
         std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
-    let variables = variables.filter(|(name, value)| !value.is_empty() && !is_section(name));
+    // Templates leave variables empty to mean unset. For this list, empty is a value of its own.
+    let is_set = |name: &str, value: &str| !value.is_empty() || name == "TRIARCH_POLICY__SERVICE_PROJECTS";
+    let variables = variables.filter(|(name, value)| is_set(name, value) && !is_section(name));
     Ok(Environment::with_prefix("TRIARCH").prefix_separator("_").separator("__").source(Some(variables.collect())))
 }
 

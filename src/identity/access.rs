@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::Identity;
 use crate::model::{
-    Error, Kind, Result, Role, Scope, Session, forbid_if,
+    DEFAULT_DOMAIN, Error, Kind, Project, Result, Role, Scope, Session, fold, forbid_if,
     roles::{ADMIN, MANAGER, MEMBER, OWNER, READER, SERVICE, USER_MANAGER},
 };
 
@@ -44,7 +44,8 @@ impl<'a> Target<'a> {
 }
 
 fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
-    use {Kind::*, Verb::*};
+    use Kind::*;
+    use Verb::*;
     // Keystone takes no domain-scoped token for what belongs to the cloud or to one user.
     let undomained = who.session.domain_id().is_none();
     let reads_cloud = undomained && who.oversees();
@@ -75,7 +76,7 @@ fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
             who.oversees() || own || who.has(SERVICE) || who.is_project_admin() || who.answers_for(on.domain)
         }
         (Token, _) => who.is_admin() || own || who.answers_for(on.domain),
-        (Signature, _) => who.is_admin() || who.has(SERVICE),
+        (Signature, _) => who.is_admin() || who.is_service_admin() || who.has(SERVICE),
 
         (ApiKey, _) => own || who.manages(on.domain),
         (Credential, Read | List) => who.oversees() || own || who.rules(on.domain),
@@ -85,7 +86,7 @@ fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
         (ApplicationCredential | Trust, Create) => own && undomained && !who.is_on_system(),
         (ApplicationCredential | Trust, Update | Delete) => rules_cloud || undomained && own,
         (Trust, Read | List) => reads_cloud || undomained && (own || who.is(on.trustee)),
-        (AccessRule, Read | List) => who.is_cloud_admin() || who.is_on_system() && who.has(READER) || undomained && own,
+        (AccessRule, Read | List) => who.is_cloud_admin() || who.is_cloud_reader() || undomained && own,
         (AccessRule, _) => who.is_cloud_admin() || undomained && own,
 
         (_, Read | List) => reads_cloud,
@@ -104,6 +105,7 @@ pub(super) struct Who<'a> {
     pub session: &'a Session,
     pub admin_project_id: &'a str,
     admin_anywhere: bool,
+    service_projects: &'a [String],
 }
 
 impl Who<'_> {
@@ -140,6 +142,19 @@ impl Who<'_> {
         self.has(ADMIN) && self.session.project_id().is_some()
     }
 
+    pub fn is_service_project(self, project: &Project) -> bool {
+        project.domain_id.as_deref() == Some(DEFAULT_DOMAIN) && self.service_projects.contains(&fold(&project.name))
+    }
+
+    /// As OpenStack's install guides make each service's user.
+    pub fn is_service_admin(self) -> bool {
+        self.has(ADMIN) && matches!(&self.session.scope, Scope::Project(project, _) if self.is_service_project(project))
+    }
+
+    fn is_cloud_reader(self) -> bool {
+        self.is_on_system() && self.has(READER) || self.is_service_admin()
+    }
+
     /// Administers everything.
     pub fn is_admin(self) -> bool {
         self.is_cloud_admin() || self.admin_anywhere && self.has(ADMIN)
@@ -147,7 +162,7 @@ impl Who<'_> {
 
     /// Reads everything.
     pub fn oversees(self) -> bool {
-        self.is_admin() || self.is_on_system() && self.has(READER)
+        self.is_admin() || self.is_cloud_reader()
     }
 
     pub fn reads(self, domain: Option<&str>) -> bool {
@@ -185,13 +200,21 @@ impl std::ops::Deref for Caller {
     }
 }
 
+impl Identity {
+    pub(super) fn who<'a>(&'a self, session: &'a Session) -> Who<'a> {
+        let policy = &self.settings.policy;
+        Who {
+            session,
+            admin_project_id: &self.admin_project_id,
+            admin_anywhere: policy.admin_anywhere,
+            service_projects: &policy.service_projects,
+        }
+    }
+}
+
 impl Caller {
     pub(super) fn who(&self) -> Who<'_> {
-        Who {
-            session: &self.session,
-            admin_project_id: &self.identity.admin_project_id,
-            admin_anywhere: self.identity.settings.policy.admin_anywhere,
-        }
+        self.identity.who(&self.session)
     }
 
     pub(super) fn may(&self, verb: Verb, kind: Kind, on: Target) -> bool {
@@ -213,6 +236,11 @@ impl Caller {
             ""
         };
         Err(Error::Forbidden(format!("You are not authorized to perform the requested action: {}.{hint}", action())))
+    }
+
+    /// Whatever its roles, a delegated token does not change how those behind it log in.
+    pub(super) fn require_undelegated_for(&self, user_id: &str) -> Result<()> {
+        if self.is_delegated_for(user_id) { self.require_undelegated() } else { Ok(()) }
     }
 
     /// Refuses a token that came from a trust, an application credential or an EC2 key.

@@ -27,6 +27,7 @@ impl Identity {
         let mut domain: Domain = db.get(domain_id).await?;
         refuse_immutable(domain.options.is_immutable())?;
         change(&mut domain.policy);
+        domain.policy.set_by = (!caller.who().is_admin()).then(|| caller.as_manager());
         db.update(&domain).await?;
         db.commit_change(Touched::Record(domain.id)).await?;
         Ok(domain.policy)

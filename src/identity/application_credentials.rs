@@ -1,6 +1,6 @@
 //! Application credentials, and the access rules that narrow them.
 
-use std::sync::Arc;
+use std::collections::{HashMap, HashSet};
 
 use futures_util::{StreamExt, TryStreamExt};
 
@@ -11,30 +11,21 @@ use super::{
 };
 use crate::{
     model::{
-        AccessRule, ApplicationCredential, Delegation, Error, Kind, Listing, NewApplicationCredential, Query,
-        Reference, Result, Role, RoleGraph, Secret, User, WantedRule, WithRoles, ensure, fold, forbid_if, having,
-        new_id,
+        AccessRule, ApplicationCredential, Condition, Delegation, Error, Kind, Listing, NewApplicationCredential,
+        Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most, ensure, forbid_if, having,
+        ids_of, new_id,
     },
     store::{Db, Table, Touched},
 };
 
-/// A name picks a global role.
-pub(super) fn resolve_role(graph: &RoleGraph, role: &Reference) -> Result<Arc<Role>> {
-    let (found, asked) = match role {
-        Reference::Id(id) => (graph.get(id), id),
-        Reference::Name(name) => {
-            (graph.all().find(|role| role.domain_id.is_none() && fold(&role.name) == fold(name)), name)
-        }
-    };
-    found.cloned().ok_or_else(|| Error::not_found(Kind::Role, asked))
-}
-
-pub(super) fn existing_roles(graph: &RoleGraph, ids: &[String]) -> Vec<Arc<Role>> {
-    ids.iter().filter_map(|id| graph.get(id).cloned()).collect()
-}
+/// Of each user.
+const MAX_CREDENTIALS: usize = 2000;
+const MAX_RULES: usize = 10_000;
+/// Of each credential.
+const MAX_RULES_EACH: usize = 1000;
 
 fn with_roles(graph: &RoleGraph, record: ApplicationCredential) -> WithRoles<ApplicationCredential> {
-    WithRoles { roles: existing_roles(graph, &record.role_ids), record }
+    WithRoles { roles: graph.existing(&record.role_ids), record }
 }
 
 /// Of delegated tokens, only an application credential's may look at these, and only an unrestricted one change them.
@@ -79,12 +70,12 @@ impl Identity {
             .project_id()
             .ok_or_else(|| Error::forbidden("An application credential needs a project-scoped token."))?;
         ensure(new.expires_at.is_none_or(|at| self.clock.now() < at), "expires_at", "must be in the future")?;
+        at_most(MAX_RULES_EACH, new.access_rules.len(), "access_rules")?;
         let graph = self.role_graph(&mut self.store.read()).await?;
-        let named: Vec<_> = new.roles.iter().map(|role| resolve_role(&graph, role)).collect::<Result<_>>()?;
+        let named: Vec<_> = new.roles.iter().map(|role| graph.find(role)).collect::<Result<_>>()?;
         let roles =
             if named.is_empty() { caller.roles.clone() } else { graph.expand(named.iter().map(|role| &role.id)) };
-        let is_held = |role: &Arc<Role>| caller.roles.iter().any(|own| own.id == role.id);
-        ensure(roles.iter().all(is_held), "roles", "must be among those of the caller's token")?;
+        ensure(ids_of(&roles).is_subset(&ids_of(&caller.roles)), "roles", "must be among those of the caller's token")?;
 
         let secret = new.secret.and_then(Secret::non_empty).unwrap_or_else(Secret::random::<32>);
         let mut record = ApplicationCredential {
@@ -99,16 +90,16 @@ impl Identity {
             unrestricted: new.unrestricted,
             expires_at: new.expires_at,
         };
-        let mut db = self.store.begin_change().await?;
-        for wanted in new.access_rules {
-            let rule = find_or_add_rule(&mut db, user_id, wanted).await?;
-            if !record.access_rules.iter().any(|own| own.id == rule.id) {
-                record.access_rules.push(rule);
-            }
-        }
+        // It changes no token, so only this user's own changes need to wait for it.
+        let mut db = self.store.begin().await?;
+        let user = db.lock::<User>(user_id).await?.filter(|user| user.token_epoch == caller.token.epoch);
+        user.ok_or_else(Error::unauthenticated)?;
+        let count = db.count::<ApplicationCredential>(having("user_id", user_id), MAX_CREDENTIALS).await?;
+        at_most(MAX_CREDENTIALS, count + 1, "A user's application credentials")?;
+        record.access_rules = find_or_add_rules(&mut db, user_id, new.access_rules).await?;
         db.insert(&record).await?;
         audit::note_target(&record.id);
-        db.commit_change(Touched::Nothing).await?;
+        db.commit().await?;
         Ok((WithRoles { record, roles }, secret))
     }
 
@@ -151,13 +142,15 @@ impl Identity {
     }
 
     pub async fn delete_access_rule(&self, caller: &Caller, user_id: &str, id: &str) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
+        let mut db = self.store.read();
         fetch::<AccessRule>(&mut db, caller, Verb::Delete, user_id, id, |rule| &rule.user_id).await?;
-        let credentials: Vec<ApplicationCredential> = db.all(having("user_id", user_id)).await?;
-        let in_use = credentials.iter().flat_map(|credential| &credential.access_rules).any(|rule| rule.id == id);
+        // Credentials hold copies, so one that is made meanwhile loses nothing, and this needs no lock.
+        let text = format!(r#"{{"id":"{id}""#);
+        let has_it = Condition::Text { field: "access_rules", text, at: Position::Anywhere, any_case: false };
+        let in_use = db.any::<ApplicationCredential>(having("user_id", user_id).with(has_it)).await?;
         forbid_if(in_use, "Cannot delete an access rule that an application credential uses.")?;
-        db.delete::<AccessRule>(id).await?;
-        db.commit_change(Touched::Nothing).await
+        drop(db);
+        self.store.write().delete::<AccessRule>(id).await.map(drop)
     }
 
     async fn owned<T: Table>(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<T>> {
@@ -167,19 +160,45 @@ impl Identity {
     }
 }
 
-async fn find_or_add_rule(db: &mut Db, user_id: &str, wanted: WantedRule) -> Result<AccessRule> {
-    let own = having("user_id", user_id);
-    match wanted {
-        WantedRule::Existing(id) => {
-            db.first(own.is("id", &id)).await?.ok_or_else(|| Error::not_found(Kind::AccessRule, id))
-        }
-        WantedRule::Described { service, method, path } => {
-            if let Some(same) = db.first(own.is("service", &service).is("method", &method).is("path", &path)).await? {
-                return Ok(same);
-            }
-            let rule = AccessRule { id: new_id(), user_id: user_id.into(), service, method, path };
-            db.insert(&rule).await?;
-            Ok(rule)
-        }
+/// The wanted rules, each once. New ones get ids above all the user's others, so that they list in order of creation.
+async fn find_or_add_rules(db: &mut Db, user_id: &str, wanted: Vec<WantedRule>) -> Result<Vec<AccessRule>> {
+    if wanted.is_empty() {
+        return Ok(Vec::new());
     }
+    let mut rules: Vec<AccessRule> = db.all(having("user_id", user_id)).await?;
+    let stored = rules.len();
+    let mut described: HashMap<_, _> = rules
+        .iter()
+        .enumerate()
+        .map(|(at, rule)| ((rule.service.clone(), rule.method.clone(), rule.path.clone()), at))
+        .collect();
+    let last_id = rules.iter().rev().find_map(|rule| u128::from_str_radix(&rule.id, 16).ok());
+    let mut last_id = last_id.unwrap_or_else(|| rand::random::<u128>() >> 1);
+    let mut chosen = Vec::new();
+    for wanted in wanted {
+        chosen.push(match wanted {
+            WantedRule::Existing(id) => rules[..stored]
+                .binary_search_by(|rule| rule.id.cmp(&id))
+                .map_err(|_| Error::not_found(Kind::AccessRule, id))?,
+            WantedRule::Described { service, method, path } => {
+                *described.entry((service.clone(), method.clone(), path.clone())).or_insert_with(|| {
+                    last_id = last_id.wrapping_add(u128::from(rand::random::<u64>()) + 1);
+                    rules.push(AccessRule {
+                        id: format!("{last_id:032x}"),
+                        user_id: user_id.into(),
+                        service,
+                        method,
+                        path,
+                    });
+                    rules.len() - 1
+                })
+            }
+        });
+    }
+    if rules.len() > stored {
+        at_most(MAX_RULES, rules.len(), "A user's access_rules")?;
+        db.insert_all(&rules[stored..]).await?;
+    }
+    let mut seen = HashSet::new();
+    Ok(chosen.into_iter().filter(|at| seen.insert(*at)).map(|at| rules[at].clone()).collect())
 }

@@ -1,4 +1,4 @@
-//! A cache that is never stale.
+//! A cache that is never stale, and bounded in bytes.
 //!
 //! Every change logs what it touched, in its own transaction. A request first waits for one read of
 //! that log, begun after it arrived and shared with all other waiting requests. An entry then counts
@@ -15,34 +15,40 @@ use std::{
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
-    model::{Catalog, Domain, Error, Project, Result, RoleGraph, Session},
+    model::{AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Session},
     store::{DATABASE_WAIT, Store, Touched, away},
 };
+
+/// What an ordinary entry takes, and the least that any is charged.
+const ENTRY_BYTES: usize = 1024;
 
 type Waiter = oneshot::Sender<Result<()>>;
 
 pub struct Cache {
     waiters: mpsc::UnboundedSender<Waiter>,
-    pub sessions: Shelf<Session>,
-    pub domains: Shelf<Domain>,
-    pub projects: Shelf<Project>,
-    /// By project id, and the whole catalog under the empty key.
-    pub catalogs: Shelf<Catalog>,
-    pub roles: Shelf<RoleGraph>,
+    pub sessions: Entries<Session>,
+    pub domains: Entries<Domain>,
+    pub projects: Entries<Project>,
+    /// By project id. `None` if the project sees the whole catalog.
+    pub catalog_parts: Entries<Option<Arc<Catalog>>>,
+    /// There is one of each, under the empty key.
+    pub catalog: Entries<Catalog>,
+    pub roles: Entries<RoleGraph>,
 }
 
 impl Cache {
     pub fn start(store: Store, tokens: usize) -> Self {
-        let marks = Arc::new(Marks::new());
+        let invalidations = Arc::new(Invalidations::new());
         let (waiters, queue) = mpsc::unbounded_channel();
-        tokio::spawn(follow_changes(store, queue, marks.clone()));
+        tokio::spawn(follow_changes(store, queue, invalidations.clone()));
         Self {
             waiters,
-            sessions: Shelf::new(tokens, &marks),
-            domains: Shelf::new(1024, &marks),
-            projects: Shelf::new(4096, &marks),
-            catalogs: Shelf::new(4096, &marks),
-            roles: Shelf::new(8, &marks),
+            sessions: Entries::new(tokens, &invalidations),
+            domains: Entries::new(2048, &invalidations),
+            projects: Entries::new(4096, &invalidations),
+            catalog_parts: Entries::new(4096, &invalidations),
+            catalog: Entries::new(8, &invalidations),
+            roles: Entries::new(8, &invalidations),
         }
     }
 
@@ -55,7 +61,7 @@ impl Cache {
     }
 }
 
-async fn follow_changes(store: Store, mut queue: mpsc::UnboundedReceiver<Waiter>, marks: Arc<Marks>) {
+async fn follow_changes(store: Store, mut queue: mpsc::UnboundedReceiver<Waiter>, invalidations: Arc<Invalidations>) {
     // Its own connection, so that token checks never queue behind other work.
     let mut db = store.read();
     let mut seen = None;
@@ -65,12 +71,13 @@ async fn follow_changes(store: Store, mut queue: mpsc::UnboundedReceiver<Waiter>
         tokio::task::yield_now().await;
         waiting.extend(std::iter::from_fn(|| queue.try_recv().ok()));
         let mut read = db.changes_since(seen).await;
-        if read.is_err() && seen.is_some() {
-            // The connection may have died while it was idle, and a new one may work.
-            read = db.changes_since(seen).await;
+        // A new connection may work. It may also lead to another server, whose log has other
+        // changes under the same numbers, so nothing that was seen counts any more.
+        if read.is_err() && seen.take().is_some() {
+            read = db.changes_since(None).await;
         }
         let outcome = read.map(|(touched, newest)| {
-            marks.record(&touched);
+            invalidations.record(&touched);
             seen = Some(newest);
         });
         for waiter in waiting.drain(..) {
@@ -81,14 +88,14 @@ async fn follow_changes(store: Store, mut queue: mpsc::UnboundedReceiver<Waiter>
 
 /// When each record was last touched, in rounds of this process's own counting.
 /// Records share slots by hash: a collision costs a reload, and memory stays fixed.
-struct Marks {
+struct Invalidations {
     round: AtomicU64,
     everything: AtomicU64,
     slots: Box<[AtomicU64]>,
     hasher: RandomState,
 }
 
-impl Marks {
+impl Invalidations {
     fn new() -> Self {
         let slots = (0..=u16::MAX).map(|_| AtomicU64::new(0)).collect();
         Self { round: AtomicU64::new(0), everything: AtomicU64::new(0), slots, hasher: RandomState::new() }
@@ -103,16 +110,64 @@ impl Marks {
             return;
         }
         let round = self.round.load(SeqCst) + 1;
+        let touch = |id: &str| self.slots[usize::from(self.slot(id))].store(round, SeqCst);
         for touched in touched {
             match touched {
                 Touched::Nothing => {}
-                Touched::Record(id) => self.slots[usize::from(self.slot(id))].store(round, SeqCst),
+                Touched::Record(id) => touch(id),
+                Touched::Grants(id) => [id, Touched::GRANTS].into_iter().for_each(touch),
                 Touched::Everything => self.everything.store(round, SeqCst),
             }
         }
         self.round.store(round, SeqCst);
     }
 }
+
+/// A value that can be kept.
+pub trait Cached {
+    /// What it holds beyond an ordinary entry.
+    fn further_bytes(&self) -> usize {
+        0
+    }
+
+    /// Whether a grant anywhere may change it.
+    fn follows_grants(&self) -> bool {
+        false
+    }
+}
+
+/// An id in a list, with what the allocator adds.
+const ID_BYTES: usize = 72;
+
+impl Cached for Session {
+    fn further_bytes(&self) -> usize {
+        let rule = |rule: &AccessRule| 4 * ID_BYTES + rule.service.len() + rule.path.len();
+        let lent = self.trust().map(|trust| &trust.role_ids);
+        let lent = lent.or(self.application_credential().map(|credential| &credential.role_ids)).map_or(0, Vec::len);
+        self.access_rules().iter().map(rule).sum::<usize>() + lent * ID_BYTES + self.roles.len().saturating_sub(8) * 8
+    }
+}
+
+impl Cached for Domain {
+    fn further_bytes(&self) -> usize {
+        self.extra.as_json().len() + self.policy.console_message.len() + self.policy.exempt.len() * ID_BYTES
+    }
+
+    fn follows_grants(&self) -> bool {
+        self.policy.set_by.is_some()
+    }
+}
+
+impl Cached for Option<Arc<Catalog>> {
+    fn further_bytes(&self) -> usize {
+        let endpoints = self.iter().flat_map(|part| &part.0).flat_map(|(_, endpoints)| endpoints);
+        endpoints.map(|endpoint| 4 * ID_BYTES + endpoint.url.len()).sum()
+    }
+}
+
+impl Cached for Project {}
+impl Cached for Catalog {}
+impl Cached for RoleGraph {}
 
 /// The moment before a load began.
 #[derive(Clone, Copy)]
@@ -124,42 +179,55 @@ struct Entry<T> {
     slots: Box<[u16]>,
 }
 
-/// A bounded cache of one kind of value.
-pub struct Shelf<T> {
-    entries: quick_cache::sync::Cache<String, Arc<Entry<T>>>,
-    marks: Arc<Marks>,
+#[derive(Clone)]
+struct Bytes;
+
+impl<T: Cached> quick_cache::Weighter<String, Arc<Entry<T>>> for Bytes {
+    fn weight(&self, _: &String, entry: &Arc<Entry<T>>) -> u64 {
+        (ENTRY_BYTES + entry.value.further_bytes()) as u64
+    }
 }
 
-impl<T> Shelf<T> {
-    fn new(capacity: usize, marks: &Arc<Marks>) -> Self {
-        Self { entries: quick_cache::sync::Cache::new(capacity), marks: marks.clone() }
+/// A bounded cache of one kind of value.
+pub struct Entries<T> {
+    entries: quick_cache::sync::Cache<String, Arc<Entry<T>>, Bytes>,
+    invalidations: Arc<Invalidations>,
+}
+
+impl<T: Cached> Entries<T> {
+    /// It has room for `capacity` ordinary entries.
+    fn new(capacity: usize, invalidations: &Arc<Invalidations>) -> Self {
+        let entries =
+            quick_cache::sync::Cache::with_weighter(capacity, capacity.saturating_mul(ENTRY_BYTES) as u64, Bytes);
+        Self { entries, invalidations: invalidations.clone() }
     }
 
     pub fn get(&self, key: &str) -> Option<Arc<T>> {
         let entry = self.entries.get(key)?;
-        let untouched = |mark: &AtomicU64| mark.load(SeqCst) <= entry.stamp.0;
-        let mut marks = entry.slots.iter().map(|&slot| &self.marks.slots[usize::from(slot)]);
-        (untouched(&self.marks.everything) && marks.all(untouched)).then(|| entry.value.clone())
+        let untouched = |round: &AtomicU64| round.load(SeqCst) <= entry.stamp.0;
+        let mut rounds = entry.slots.iter().map(|&slot| &self.invalidations.slots[usize::from(slot)]);
+        (untouched(&self.invalidations.everything) && rounds.all(untouched)).then(|| entry.value.clone())
     }
 
     pub fn stamp(&self) -> Stamp {
-        Stamp(self.marks.round.load(SeqCst))
+        Stamp(self.invalidations.round.load(SeqCst))
     }
 
     /// Keeps `value` until any of the records `depends_on` is touched after `stamp`.
     pub fn put(&self, key: &str, value: &Arc<T>, stamp: Stamp, depends_on: &[impl AsRef<str>]) {
-        let slots = depends_on.iter().map(|id| self.marks.slot(id.as_ref())).collect();
+        let ids = depends_on.iter().map(AsRef::as_ref).chain(value.follows_grants().then_some(Touched::GRANTS));
+        let slots = ids.map(|id| self.invalidations.slot(id)).collect();
         self.entries.insert(key.into(), Arc::new(Entry { value: value.clone(), stamp, slots }));
     }
 
-    /// For a value that depends on the record `key` alone. `load` is only awaited on a miss, and must
+    /// For a value that depends on the record `key`. `load` is only awaited on a miss, and must
     /// not read inside a transaction, whose writes nobody else may see.
-    pub async fn get_or_load(&self, key: &str, load: impl Future<Output = Result<Arc<T>>>) -> Result<Arc<T>> {
+    pub async fn get_or_load(&self, key: &str, load: impl Future<Output = Result<T>>) -> Result<Arc<T>> {
         if let Some(value) = self.get(key) {
             return Ok(value);
         }
         let stamp = self.stamp();
-        let value = load.await?;
+        let value = Arc::new(Box::pin(load).await?);
         self.put(key, &value, stamp, &[key]);
         Ok(value)
     }

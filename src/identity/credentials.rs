@@ -1,5 +1,7 @@
 //! Stored credentials, EC2 keys among them. Their blobs are encrypted at rest.
 
+use std::collections::{HashMap, hash_map::Entry};
+
 use futures_util::{StreamExt, TryStreamExt};
 
 use super::{
@@ -9,9 +11,42 @@ use super::{
     seniority::Stake,
 };
 use crate::{
-    model::{Credential, Error, Kind, Listing, Project, Query, Relation, Result, Secret, User, ensure, having, new_id},
+    model::{
+        Credential, Error, Kind, Listing, Project, Query, Relation, Result, Secret, Token, User, at_most, ensure,
+        having, new_id,
+    },
     store::{Db, Touched},
 };
+
+/// Of each user.
+const MAX_CREDENTIALS: usize = 2000;
+/// A login tries each of them.
+const MAX_TOTP_SEEDS: usize = 20;
+
+/// Whether the caller is shown a user's secrets that log in by themselves.
+#[derive(Clone, Copy)]
+struct Sees {
+    ec2: bool,
+    totp: bool,
+}
+
+impl Sees {
+    const ALL: Self = Self { ec2: true, totp: true };
+}
+
+/// Authorizes a read. Such a secret is for its owner, and for those who could set the owner's password.
+async fn admit_reader(db: &mut Db, caller: &Caller, verb: Verb, kind: Kind, user_id: Option<&str>) -> Result<Sees> {
+    let owner = admit(db, caller, verb, kind, user_id).await?;
+    let who = caller.who();
+    Ok(match owner {
+        _ if who.is(user_id) || who.is_admin() => Sees::ALL,
+        Some(owner) if who.manages(Some(&owner.domain_id)) => {
+            Sees { ec2: true, totp: caller.trusts_beyond_reach(db, &owner.id).await?.is_empty() }
+        }
+        // S3 gateways cache the secret, to check signatures themselves.
+        _ => Sees { ec2: who.is_service_admin(), totp: false },
+    })
+}
 
 /// Authorizes an action on a credential of `user_id`, who is unknown if there is no such credential.
 async fn admit(db: &mut Db, caller: &Caller, verb: Verb, kind: Kind, user_id: Option<&str>) -> Result<Option<User>> {
@@ -32,10 +67,13 @@ async fn fetch(db: &mut Db, caller: &Caller, verb: Verb, id: &str) -> Result<Cre
 }
 
 async fn fetch_ec2(db: &mut Db, caller: &Caller, verb: Verb, access: &str) -> Result<Credential> {
-    let credential = db.find::<Credential>(&Credential::ec2_id(access)).await?;
-    let credential = credential.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))?;
+    let credential = find_ec2(db, access).await?;
     admit(db, caller, verb, Kind::Ec2Credential, Some(&credential.user_id)).await?;
     Ok(credential)
+}
+
+async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
+    db.ec2_credential(access).await?.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))
 }
 
 async fn remove(mut db: Db, credential: Credential) -> Result<()> {
@@ -49,7 +87,17 @@ impl Identity {
     }
 
     pub async fn credential(&self, caller: &Caller, id: &str) -> Result<Credential> {
-        self.unseal(fetch(&mut self.store.read(), caller, Verb::Read, id).await?)
+        let mut db = self.store.read();
+        let credential = db.find::<Credential>(id).await?;
+        let sees = admit_reader(
+            &mut db,
+            caller,
+            Verb::Read,
+            Kind::Credential,
+            credential.as_ref().map(|found| &*found.user_id),
+        )
+        .await?;
+        self.show(credential.ok_or_else(|| Error::not_found(Kind::Credential, id))?, sees)
     }
 
     pub async fn credentials(&self, caller: &Caller, query: Query) -> Result<Listing<Credential>> {
@@ -61,11 +109,20 @@ impl Identity {
         };
         let (identity, caller, mut sealed) = (self.clone(), caller.clone(), self.listing::<Credential>(query).await?);
         let readable = async_stream::try_stream! {
+            // By owner. To one who reads the whole cloud, all other owners are alike.
+            let mut verdicts = HashMap::new();
             while let Some(credential) = sealed.try_next().await? {
                 let owner = Some(&*credential.user_id);
-                let verdict = admit(&mut identity.store.read(), &caller, Verb::Read, Kind::Credential, owner).await;
+                let is_alike = caller.who().oversees() && !caller.who().is(owner);
+                let verdict = match verdicts.entry((!is_alike).then(|| credential.user_id.clone())) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(new) => {
+                        let mut db = identity.store.read();
+                        new.insert(admit_reader(&mut db, &caller, Verb::Read, Kind::Credential, owner).await)
+                    }
+                };
                 if !matches!(verdict, Err(Error::Forbidden(_))) {
-                    yield verdict.and_then(|_| identity.unseal(credential))?;
+                    yield identity.show(credential, verdict.clone()?)?;
                 }
             }
         };
@@ -87,10 +144,14 @@ impl Identity {
         ensure(new.project_id == old.project_id, "project_id", "cannot be changed")?;
         ensure(new.kind == old.kind, "type", "cannot be changed")?;
         if new.kind == Credential::EC2 {
-            new.ec2_keys()?;
+            new.access_digest = Some(Credential::ec2_id(&new.ec2_keys()?.access)).filter(|digest| *digest != new.id);
+            if !new.blob.matches(old.blob.expose()) {
+                db.delete_all::<Token>(having("ec2_credential_id", id)).await?;
+            }
         }
-        db.update(&self.seal(&new)?).await?;
-        db.commit_change(Touched::Nothing).await?;
+        let sealed = self.seal_credential(&mut db, caller, &new).await?;
+        db.update(&sealed).await?;
+        db.commit_change(Touched::Record(new.user_id.clone())).await?;
         Ok(new)
     }
 
@@ -118,15 +179,19 @@ impl Identity {
     }
 
     pub async fn ec2_credential(&self, caller: &Caller, access: &str) -> Result<Credential> {
-        self.unseal(fetch_ec2(&mut self.store.read(), caller, Verb::Read, access).await?)
+        let mut db = self.store.read();
+        let credential = find_ec2(&mut db, access).await?;
+        let sees = admit_reader(&mut db, caller, Verb::Read, Kind::Ec2Credential, Some(&credential.user_id)).await?;
+        self.show(credential, sees)
     }
 
-    pub async fn ec2_credentials(&self, caller: &Caller, user_id: &str) -> Result<Vec<Credential>> {
+    pub async fn ec2_credentials(&self, caller: &Caller, user_id: &str) -> Result<Listing<Credential>> {
         let mut db = self.store.read();
-        let owner = admit(&mut db, caller, Verb::List, Kind::Ec2Credential, Some(user_id)).await?;
-        owner.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-        let sealed = db.all(having("user_id", user_id).is("kind", Credential::EC2)).await?;
-        sealed.into_iter().map(|credential| self.unseal(credential)).collect()
+        let sees = admit_reader(&mut db, caller, Verb::List, Kind::Ec2Credential, Some(user_id)).await?;
+        db.get::<User>(user_id).await?;
+        let (identity, sealed) =
+            (self.clone(), self.store.list(having("user_id", user_id).is("kind", Credential::EC2)));
+        Ok(sealed.map(move |credential| identity.show(credential?, sees)).boxed())
     }
 
     pub async fn delete_ec2_credential(&self, caller: &Caller, access: &str) -> Result<()> {
@@ -142,21 +207,41 @@ impl Identity {
         if let Some(id) = &credential.project_id {
             db.get::<Project>(id).await?;
         }
+        let own = having("user_id", &credential.user_id);
+        at_most(
+            MAX_CREDENTIALS,
+            db.count::<Credential>(own.clone(), MAX_CREDENTIALS).await? + 1,
+            "A user's credentials",
+        )?;
+        if credential.kind == Credential::TOTP {
+            let seeds = db.count::<Credential>(own.is("kind", Credential::TOTP), MAX_TOTP_SEEDS).await?;
+            at_most(MAX_TOTP_SEEDS, seeds + 1, "A user's credentials of type totp")?;
+        }
         credential.id = if credential.kind == Credential::EC2 {
             ensure(credential.project_id.is_some(), "project_id", "is required for an ec2 credential")?;
             Credential::ec2_id(&credential.ec2_keys()?.access)
         } else {
             new_id()
         };
-        db.insert(&self.seal(&credential)?).await?;
+        let sealed = self.seal_credential(&mut db, caller, &credential).await?;
+        db.insert(&sealed).await?;
         audit::note_target(&credential.id);
-        db.commit_change(Touched::Nothing).await?;
+        db.commit_change(Touched::Record(sealed.user_id)).await?;
         Ok(credential)
     }
 
-    fn seal(&self, credential: &Credential) -> Result<Credential> {
-        let blob = Secret::new(self.vault.seal(&credential.blob, &credential.user_id)?);
+    async fn seal_credential(&self, db: &mut Db, caller: &Caller, credential: &Credential) -> Result<Credential> {
+        if credential.kind == Credential::TOTP {
+            caller.take_over(db, &credential.user_id).await?;
+        }
+        let blob = Secret::new(self.seal(db, &credential.blob, &credential.user_id).await?);
         Ok(Credential { blob, ..credential.clone() })
+    }
+
+    fn show(&self, sealed: Credential, sees: Sees) -> Result<Credential> {
+        let credential = self.unseal(sealed)?;
+        let is_seen = if credential.kind == Credential::EC2 { sees.ec2 } else { sees.totp };
+        Ok(if is_seen { credential } else { credential.concealed() })
     }
 
     pub(super) fn unseal(&self, credential: Credential) -> Result<Credential> {

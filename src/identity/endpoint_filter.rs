@@ -1,6 +1,6 @@
 //! Giving endpoints to projects, and the part of the catalog that a project then sees.
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use super::{
     Caller, Identity,
@@ -8,8 +8,8 @@ use super::{
 };
 use crate::{
     model::{
-        Catalog, CatalogLink, Condition, Endpoint, EndpointGroup, Error, Kind, Listing, Project, Query, Relation,
-        Result, Service,
+        Catalog, CatalogLink, Condition, Endpoint, EndpointGroup, Error, Extra, Kind, Listing, Project, Query,
+        Relation, Result, Service,
     },
     store::{Db, Link, Touched},
 };
@@ -115,19 +115,22 @@ impl Identity {
     pub(super) async fn catalog(&self, db: &mut Db, project_id: Option<&str>) -> Result<Arc<Catalog>> {
         let Some(project_id) = project_id else { return self.whole_catalog(db).await };
         let load = async {
-            let given = endpoints_given_to(db, project_id).await?;
-            let whole = self.whole_catalog(db).await?;
+            let given: HashSet<_> =
+                endpoints_given_to(db, project_id).await?.into_iter().map(|endpoint| endpoint.id).collect();
             if given.is_empty() {
-                return Ok(whole);
+                return Ok(None);
             }
-            let mut part = Catalog::clone(&whole);
+            let mut part = Catalog::clone(&*self.whole_catalog(db).await?);
             part.0.retain_mut(|(_, endpoints)| {
-                endpoints.retain(|endpoint| given.iter().any(|given| given.id == endpoint.id));
+                endpoints.retain(|endpoint| given.contains(&endpoint.id));
                 !endpoints.is_empty()
             });
-            Ok(Arc::new(part))
+            Ok(Some(Arc::new(part)))
         };
-        self.cache.catalogs.get_or_load(project_id, load).await
+        match &*self.cache.catalog_parts.get_or_load(project_id, load).await? {
+            Some(part) => Ok(part.clone()),
+            None => self.whole_catalog(db).await,
+        }
     }
 
     async fn whole_catalog(&self, db: &mut Db) -> Result<Arc<Catalog>> {
@@ -136,11 +139,12 @@ impl Identity {
             let services: Vec<Service> = db.all(enabled.clone()).await?;
             let endpoints: Vec<Endpoint> = db.all(enabled).await?;
             let with_endpoints = |service: Service| {
-                let own = endpoints.iter().filter(|endpoint| endpoint.service_id == service.id).cloned().collect();
-                (service, own)
+                let own = endpoints.iter().filter(|endpoint| endpoint.service_id == service.id);
+                let own = own.map(|endpoint| Endpoint { extra: Extra::default(), ..endpoint.clone() }).collect();
+                (Service { extra: Extra::default(), ..service }, own)
             };
-            Ok(Arc::new(Catalog(services.into_iter().map(with_endpoints).collect())))
+            Ok(Catalog(services.into_iter().map(with_endpoints).collect()))
         };
-        self.cache.catalogs.get_or_load("", load).await
+        self.cache.catalog.get_or_load("", load).await
     }
 }

@@ -55,7 +55,7 @@ async fn admit_grant(db: &mut Db, caller: &Caller, verb: Verb, seat: &Seat, role
 
 fn touched(grant: &Grant) -> Touched {
     let place = grant.target_id.as_deref().unwrap_or(Touched::SYSTEM);
-    Touched::Record(grant.user_id.as_deref().unwrap_or(place).into())
+    Touched::Grants(grant.user_id.as_deref().unwrap_or(place).into())
 }
 
 fn not_granted(role_id: &str) -> Error {

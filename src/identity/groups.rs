@@ -18,7 +18,7 @@ impl Resource for Group {
         Target::in_domain(&self.domain_id)
     }
 
-    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
         confine_to_domain(caller, Kind::Group, "domain_id", query)
     }
 
@@ -44,7 +44,7 @@ impl Identity {
         admit_membership(&mut db, caller, Verb::Create, group_id, user_id).await?;
         caller.require_rank_over_group(&mut db, group_id, Stake::Takeover).await?;
         db.link(Link::GroupUser, group_id, user_id).await?;
-        db.commit_change(Touched::Record(user_id.into())).await
+        db.commit_change(Touched::Grants(user_id.into())).await
     }
 
     pub async fn remove_member(&self, caller: &Caller, group_id: &str, user_id: &str) -> Result<()> {
@@ -52,7 +52,7 @@ impl Identity {
         admit_membership(&mut db, caller, Verb::Delete, group_id, user_id).await?;
         caller.require_rank_over_group(&mut db, group_id, Stake::Interference).await?;
         is_member(db.unlink(Link::GroupUser, group_id, user_id).await?, group_id, user_id)?;
-        db.commit_change(Touched::Record(user_id.into())).await
+        db.commit_change(Touched::Grants(user_id.into())).await
     }
 
     pub async fn check_member(&self, caller: &Caller, group_id: &str, user_id: &str) -> Result<()> {

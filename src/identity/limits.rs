@@ -6,6 +6,7 @@ use super::{
     resource::referenced,
 };
 use crate::{
+    identity::access::Who,
     model::{
         Domain, Error, Kind, Limit, Project, Query, Region, RegisteredLimit, Result, Service, ensure, forbid_if,
         having, roles,
@@ -46,13 +47,25 @@ impl Resource for Limit {
         Target { domain: Some(&self.account_id), project: self.project_id.as_deref(), ..Target::default() }
     }
 
-    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+    /// An empty list would say "no limit" to the service that asks, so a filter beyond the caller's reach is refused.
+    async fn confine(db: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
         caller.require(Verb::List, Kind::Limit, Target::default())?;
-        let sees_all = caller.who().is_admin() || caller.has_role(roles::SERVICE);
-        Ok(match (caller.domain_id(), caller.project_id()) {
-            (Some(id), _) if !sees_all => query.is("account_id", id),
-            (_, Some(id)) if !sees_all => query.is("project_id", id),
-            _ => query,
+        let sees_all = |who: Who| who.oversees() || who.is_on_system() || who.has(roles::SERVICE);
+        if sees_all(caller.who()) {
+            return Ok(query);
+        }
+        let (own_domain, own_project) = (caller.domain_id(), caller.project_id());
+        let mut within_reach = query.wanted("domain_id").is_none_or(|id| Some(id) == own_domain);
+        if let Some(id) = query.wanted("project_id").filter(|&id| Some(id) != own_project) {
+            within_reach &= db.any::<Project>(having("id", id).is("domain_id", own_domain.unwrap_or_default())).await?;
+        }
+        caller.require_that(
+            |who| within_reach || sees_all(who),
+            || "list the limits of another project or domain".into(),
+        )?;
+        Ok(match own_domain {
+            Some(id) => query.is("account_id", id),
+            None => query.is("project_id", own_project.unwrap_or_default()),
         })
     }
 

@@ -13,6 +13,7 @@ mod endpoint_filter;
 mod grants;
 mod groups;
 mod hasher;
+mod key_rotation;
 mod limits;
 mod login;
 mod passwords;
@@ -37,10 +38,11 @@ use std::sync::Arc;
 
 pub use self::{
     access::Caller,
+    key_rotation::key_is_in_use,
     login::{Issued, LoginOutcome},
     projects::Kin,
     resource::Resource,
-    setup::{key_is_in_use, set_up},
+    setup::set_up,
     tokens::Validation,
 };
 use self::{cache::Cache, hasher::Hasher, vault::Vault};
@@ -79,7 +81,7 @@ impl Identity {
         Ok(Some(Self(Arc::new(Parts {
             cache: Cache::start(store.clone(), settings.token.cache_size),
             hasher: Hasher::new(&settings.password_hash)?,
-            vault: Vault::new(settings.secret_key.as_ref())?,
+            vault: Vault::new(settings.secret_key.as_ref(), &settings.old_secret_keys)?,
             store,
             settings,
             clock,
@@ -92,7 +94,11 @@ impl Identity {
         self.cache.catch_up().await
     }
 
-    fn policy<'a>(&'a self, domain: &'a Domain) -> UserPolicy<'a> {
-        UserPolicy { server: &self.settings.security_compliance, account: &domain.policy, now: self.clock.now() }
+    fn policy<'a>(&'a self, domain: &'a Domain, user_id: &str) -> UserPolicy<'a> {
+        UserPolicy {
+            server: &self.settings.security_compliance,
+            account: domain.policy.for_user(user_id),
+            now: self.clock.now(),
+        }
     }
 }

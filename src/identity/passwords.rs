@@ -3,8 +3,11 @@
 use rand::seq::IndexedRandom;
 
 use super::{Identity, proofs::Purpose, users::save};
-use crate::model::{
-    Domain, Error, Password, Proof, Result, RulesFor, Secret, SetBy, User, UserRef, UserRules, character_classes,
+use crate::{
+    model::{
+        Domain, Error, Password, Proof, Result, RulesFor, Secret, SetBy, User, UserRef, UserRules, character_classes,
+    },
+    store::Touched,
 };
 
 /// Nothing that a shell, XML or YAML would trip over, and no look-alikes.
@@ -24,21 +27,31 @@ pub(super) fn random_password() -> Secret {
     }
 }
 
+pub(super) struct NewPassword {
+    pub password: Password,
+    /// Whether it is not one of the user's recent ones. That tells of a secret, so it must be the last
+    /// thing that can refuse a request. Otherwise a request that is bound to fail would test a guess.
+    pub is_fresh: Result<()>,
+}
+
 impl Identity {
     /// Needs no token: the current password is the proof, and it may have expired.
     pub async fn change_password(&self, user: UserRef, current: Secret, new: Secret, rules: RulesFor) -> Result<()> {
         self.cache.catch_up().await?;
         let proven = self.prove(vec![Proof::Password(user, current)], None, Purpose::ChangePassword).await?;
         let (seen, domain) = (proven.user, proven.domain);
-        let password = self.accept_password(&new, &seen, &domain, self.rules(rules, &domain), SetBy::User).await?;
+        let NewPassword { password, is_fresh } =
+            self.accept_password(&new, &seen, &domain, self.rules(rules, &domain), SetBy::User).await?;
+        is_fresh?;
 
         let mut db = self.store.begin_change().await?;
         let old = db.lock::<User>(&seen.id).await?.filter(|user| user.token_epoch == seen.token_epoch);
         let old = old.ok_or_else(Error::unauthenticated)?;
-        let (mut user, policy) = (old.clone(), self.policy(&domain));
+        let (mut user, policy) = (old.clone(), self.policy(&domain, &old.id));
         policy.set_password(&mut user, Some(password));
         user.updated_at = Some(policy.now);
-        save(db, &user, &old).await
+        save(&mut db, &user, &old).await?;
+        db.commit_change(Touched::Record(user.id)).await
     }
 
     /// Holds a password to the dialect's rule and to policy, and hashes it.
@@ -49,8 +62,8 @@ impl Identity {
         domain: &Domain,
         rules: &UserRules,
         by: SetBy,
-    ) -> Result<Password> {
-        let policy = self.policy(domain);
+    ) -> Result<NewPassword> {
+        let policy = self.policy(domain, &user.id);
         if by == SetBy::User {
             policy.check_own_change(user)?;
         }
@@ -61,19 +74,21 @@ impl Identity {
         let must_differ = rules.password.must_differ || by == SetBy::User && policy.password_is_due(user);
         let remembered = policy.remembered_passwords(by);
         let hashes = user.password.iter().map(|current| &current.hash).chain(&user.past_passwords);
+        let mut is_fresh = Ok(());
+        // The work is the same whichever matches.
         for (age, hash) in hashes.take(remembered.max(must_differ.into())).enumerate() {
             if self.hasher.verify(password, Some(hash)).await? {
-                return Err(match age {
+                is_fresh = is_fresh.and(Err(match age {
                     0 if user.password.is_some() => Error::PasswordUnchanged,
                     _ => Error::PasswordPolicy(format!("must differ from the last {remembered} passwords")),
-                });
+                }));
             }
         }
-        Ok(policy.stamp(password.expose(), self.hasher.hash(password).await?, by))
+        Ok(NewPassword { password: policy.stamp(password.expose(), self.hasher.hash(password).await?, by), is_fresh })
     }
 
     pub(super) fn generate_password(&self, user: &User, domain: &Domain, rules: &UserRules) -> Result<Secret> {
-        let policy = self.policy(domain);
+        let policy = self.policy(domain, &user.id);
         let fits = |password: &Secret| {
             rules.password.check(password.expose(), user).and(policy.check_password(password.expose(), user)).is_ok()
         };

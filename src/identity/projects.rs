@@ -8,6 +8,7 @@ use super::{
     resource::{confine_to_domain, fetch, referenced, within_scope},
 };
 use crate::{
+    identity::access::Who,
     model::{
         Condition, DEFAULT_DOMAIN, Domain, Kind, Listing, Options, Project, Query, Relation, Result, ensure, forbid_if,
         having,
@@ -44,7 +45,7 @@ impl Resource for Domain {
         Target::in_domain(&self.id)
     }
 
-    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
         confine_to_domain(caller, Kind::Domain, "id", query)
     }
 
@@ -71,12 +72,13 @@ impl Resource for Project {
         Target { domain: self.domain_id.as_deref(), project: Some(&self.id), ..Target::default() }
     }
 
-    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
         confine_to_domain(caller, Kind::Project, "domain_id", query)
     }
 
+    /// Its grants go with it, and its name says whether they confer rank.
     fn touched(&self) -> Touched {
-        Touched::Record(self.id.clone())
+        Touched::Grants(self.id.clone())
     }
 
     fn touched_by_delete(&self) -> Touched {
@@ -84,8 +86,9 @@ impl Resource for Project {
     }
 
     async fn check(&mut self, old: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
+        guard_reserved(self, caller)?;
         let Some(old) = old else { return place_in_tree(self, db).await };
-        guard_admin_project(self, caller)?;
+        guard_reserved(old, caller)?;
         ensure(self.domain_id == old.domain_id, "domain_id", "cannot be changed")?;
         forbid_if(self.parent_id != old.parent_id, "Update of `parent_id` is not allowed.")?;
         check_mutable(old, self, |project| &mut project.options)?;
@@ -109,7 +112,7 @@ impl Resource for Project {
         if self.is_domain() {
             return before_deleting_domain(db, &self.id, self.enabled, &self.options).await;
         }
-        guard_admin_project(self, caller)?;
+        guard_reserved(self, caller)?;
         refuse_immutable(self.options.is_immutable())?;
         let has_children = db.any::<Self>(having("parent_id", &self.id)).await?;
         forbid_if(has_children, "Cannot delete a project that is not a leaf in the hierarchy.")?;
@@ -117,10 +120,13 @@ impl Resource for Project {
     }
 }
 
-/// The admin project lies in the default domain, but is not that domain's managers' to change.
-fn guard_admin_project(project: &Project, caller: &Caller) -> Result<()> {
-    caller
-        .require_that(|who| project.id != who.admin_project_id || who.is_admin(), || "change the admin project".into())
+/// The admin project and the service projects lie in the default domain, but are not its managers' to make or change.
+fn guard_reserved(project: &Project, caller: &Caller) -> Result<()> {
+    let is_reserved = |who: Who| project.id == who.admin_project_id || who.is_service_project(project);
+    caller.require_that(
+        |who| who.is_admin() || !is_reserved(who),
+        || "change the admin project or a service project".into(),
+    )
 }
 
 async fn place_in_tree(project: &mut Project, db: &mut Db) -> Result<()> {
@@ -145,26 +151,30 @@ pub enum Kin {
 }
 
 impl Identity {
-    /// With `only_held`, those on which the caller has no role are left out.
-    pub async fn relatives(&self, caller: &Caller, id: &str, kin: Kin, only_held: bool) -> Result<Vec<Project>> {
+    /// The id of each of a project's relatives, with its parent's.
+    pub async fn family(&self, caller: &Caller, id: &str, kin: Kin) -> Result<Vec<(String, String)>> {
         let mut db = self.store.read();
-        let project: Project = fetch(&mut db, caller, Verb::Read, id).await?;
-        let mut relatives: Vec<Project> = Vec::new();
+        fetch::<Project>(&mut db, caller, Verb::Read, id).await?;
         match kin {
-            Kin::Subtree => relatives = db.all(Query::default().related(Relation::ProjectsBelow, id)).await?,
+            Kin::Subtree => db.tree_below(id).await,
             Kin::Parents => {
-                while let Some(parent_id) = relatives.last().unwrap_or(&project).parent_id.clone() {
-                    relatives.push(db.get(&parent_id).await?);
-                }
+                let line = db.lineage(id).await?;
+                Ok((1..line.len())
+                    .map(|at| (line[at].clone(), line.get(at + 1).cloned().unwrap_or_default()))
+                    .collect())
             }
         }
-        drop(db);
-        if only_held {
-            let held = self.own_projects(caller, Query::default()).await?.map_ok(|project| project.id);
-            let held: std::collections::HashSet<_> = held.try_collect().await?;
-            relatives.retain(|project| held.contains(&project.id));
+    }
+
+    /// Those of a project's relatives on which the caller has a role.
+    pub async fn held_relatives(&self, caller: &Caller, id: &str, kin: Kin) -> Result<Vec<Project>> {
+        let ids: Vec<_> = self.family(caller, id, kin).await?.into_iter().map(|(id, _)| id).collect();
+        let query = Query::default().with(Condition::Among("id", ids.clone()));
+        let mut held: Vec<_> = self.own_projects(caller, query).await?.try_collect().await?;
+        if let Kin::Parents = kin {
+            held.sort_by_key(|project: &Project| ids.iter().position(|id| *id == project.id));
         }
-        Ok(relatives)
+        Ok(held)
     }
 
     /// The projects on which the caller holds a role.

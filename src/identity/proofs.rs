@@ -37,8 +37,10 @@ struct Evidence {
     /// The domain of a user that was named.
     domain_id: Option<String>,
     methods: Vec<Method>,
-    has_secret: bool,
-    has_wrong_secret: bool,
+    /// The name under which each secret's failures are counted, and whether it was right.
+    secrets: Vec<(String, bool)>,
+    /// The id of a receipt, which a login that succeeds uses up.
+    receipt_id: Option<String>,
     has_password: bool,
     totp_step: Option<u64>,
     renewed_hash: Option<String>,
@@ -51,8 +53,8 @@ impl Evidence {
         self.claims.push(user.map(|user| (user.id.clone(), user.token_epoch)));
         self.domain_id = user.map(|user| user.domain_id.clone());
         self.methods.push(method);
-        self.has_secret = true;
-        self.has_wrong_secret |= !right;
+        let credential = self.credential.as_ref().filter(|_| method == Method::ApplicationCredential);
+        self.secrets.push((credential.map_or_else(|| method.name().into(), |credential| credential.id.clone()), right));
     }
 }
 
@@ -71,6 +73,7 @@ impl Identity {
             let receipt = receipt.ok_or_else(|| Error::unauthorized("The auth receipt is unknown or has expired."))?;
             evidence.claims.push(Some((receipt.user_id, receipt.epoch)));
             evidence.methods.extend(receipt.methods);
+            evidence.receipt_id = Some(receipt.id);
         }
         evidence.methods.sort();
         evidence.methods.dedup();
@@ -111,8 +114,8 @@ impl Identity {
                 let right = self.hasher.verify(&secret, credential.as_ref().map(|found| &*found.secret_hash)).await?;
                 let user =
                     self.store.read().find::<User>(credential.as_ref().map_or("", |found| &found.user_id)).await?;
-                evidence.add_secret(Method::ApplicationCredential, user.as_ref(), right);
                 evidence.credential = credential;
+                evidence.add_secret(Method::ApplicationCredential, user.as_ref(), right);
             }
             Proof::Token(token) => {
                 let parent = self.live_session(&token).await?.ok_or_else(Error::no_such_token)?;
@@ -134,18 +137,21 @@ impl Identity {
         let (user_id, epoch) = claim.unwrap_or_default();
         let domain =
             self.find_domain(&mut self.store.read(), evidence.domain_id.as_deref().unwrap_or(DEFAULT_DOMAIN)).await?;
-        let mut db = if evidence.has_secret { self.store.begin().await? } else { self.store.read() };
-        let user = if evidence.has_secret { db.lock::<User>(&user_id).await? } else { db.find(&user_id).await? };
+        let writes = !evidence.secrets.is_empty() || evidence.receipt_id.is_some();
+        let mut db = if writes { self.store.begin().await? } else { self.store.read() };
+        let user = if writes { db.lock::<User>(&user_id).await? } else { db.find(&user_id).await? };
         let (Some(mut user), Some(domain), true) = (user, domain, unanimous) else { return refuse(db).await };
-        let policy = self.policy(&domain);
+        let policy = self.policy(&domain, &user.id);
         audit::note_actor(&user.id);
 
-        if evidence.has_secret && policy.is_locked(&user) {
+        if writes && policy.is_locked(&user) {
             return refuse(db).await;
         }
-        if evidence.has_wrong_secret || evidence.totp_step.is_some_and(|step| step <= user.logins.totp_step) {
-            policy.count_failure(&mut user);
-            db.update(&user).await?;
+        let wrong = evidence.secrets.iter().find(|(_, right)| !right).map(|(name, _)| name.as_str());
+        let is_replayed = evidence.totp_step.is_some_and(|step| step <= user.logins.totp_step);
+        if let Some(secret) = wrong.or(is_replayed.then_some(Method::Totp.name())) {
+            policy.count_failure(&mut user, secret);
+            db.save_login(&user).await?;
             return refuse(db).await;
         }
         if user.token_epoch != epoch || !policy.is_enabled(&user) || !domain.enabled {
@@ -154,12 +160,15 @@ impl Identity {
         if purpose == Purpose::LogIn {
             policy.admit(&user, &evidence.methods)?;
         }
-        let rules = user.options.factor_rules();
-        let complete =
-            rules.is_empty() || rules.iter().any(|rule| rule.iter().all(|method| evidence.methods.contains(method)));
-        if evidence.has_secret {
+        if let Some(id) = &evidence.receipt_id
+            && !db.delete::<Receipt>(id).await?
+        {
+            return refuse(db).await;
+        }
+        let complete = user.options.is_satisfied_by(&evidence.methods);
+        if writes {
             record_success(&mut user, &evidence, &policy, complete);
-            db.update(&user).await?;
+            db.save_login(&user).await?;
             db.commit().await?;
         }
         let Evidence { methods, parent, credential, .. } = evidence;
@@ -221,16 +230,12 @@ fn record_success(user: &mut User, evidence: &Evidence, policy: &UserPolicy, com
         password.hash.clone_from(hash);
     }
     user.logins.totp_step = evidence.totp_step.unwrap_or(user.logins.totp_step);
+    evidence.secrets.iter().for_each(|(name, _)| user.logins.forget_failures_of(name));
     if !complete {
         return;
     }
     user.logins.last_at = Some(policy.now);
     if evidence.has_password {
         user.logins.last_by_password_at = Some(policy.now);
-    }
-    // Only the user's own, whole login clears the count. One factor, a token or a busy program's
-    // credential would otherwise buy endless guesses at the rest.
-    if evidence.credential.is_none() && evidence.parent.is_none() {
-        user.logins.forget_failures();
     }
 }

@@ -21,9 +21,8 @@ pub trait Resource: Table + Clone {
     }
 
     /// Authorizes a list, and narrows it to what the caller may read.
-    fn confine(caller: &Caller, query: Query) -> Result<Query> {
-        caller.require(Verb::List, Self::KIND, Target::default())?;
-        Ok(query)
+    fn confine(_db: &mut Db, caller: &Caller, query: Query) -> impl Future<Output = Result<Query>> + Send {
+        async { caller.require(Verb::List, Self::KIND, Target::default()).map(|()| query) }
     }
 
     fn touched(&self) -> Touched {
@@ -85,7 +84,8 @@ impl Identity {
     }
 
     pub async fn list<R: Resource>(&self, caller: &Caller, query: Query) -> Result<Listing<R>> {
-        self.listing(R::confine(caller, query)?).await
+        let query = R::confine(&mut self.store.read(), caller, query).await?;
+        self.listing(query).await
     }
 
     pub async fn create<R: Resource>(&self, caller: &Caller, record: R) -> Result<R> {

@@ -22,7 +22,7 @@ impl Resource for Role {
     }
 
     /// A list is of the global roles, unless it asks for a domain's.
-    fn confine(caller: &Caller, query: Query) -> Result<Query> {
+    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
         let domain = query.wanted("domain_id");
         caller.require(Verb::List, Kind::Role, Target { domain, ..Target::default() })?;
         Ok(if domain.is_some() { query } else { query.with(Condition::Set("domain_id", false)) })

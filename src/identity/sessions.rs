@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::Identity;
 use crate::{
     model::{
-        AccessMode, ApplicationCredential, Delegation, Domain, Error, Kind, Principal, Profile, Project, Query, Result,
-        Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if,
+        AccessMode, ApplicationCredential, Delegation, Domain, Error, Extra, Kind, Principal, Profile, Project, Query,
+        Result, Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if, ids_of,
     },
     store::{Db, Link, Touched},
 };
@@ -34,7 +34,14 @@ fn optional<T>(result: Result<T>) -> Result<Option<T>> {
 /// Cached reads. They need the cache to have caught up, and `db` to be outside a transaction.
 impl Identity {
     pub(super) async fn domain(&self, db: &mut Db, id: &str) -> Result<Arc<Domain>> {
-        self.cache.domains.get_or_load(id, async { db.get(id).await.map(Arc::new) }).await
+        let load = async {
+            let mut domain = db.get::<Domain>(id).await?.essentials();
+            if let Some(manager) = &domain.policy.set_by {
+                domain.policy.exempt = self.beyond_reach(db, manager, id).await?;
+            }
+            Ok(domain)
+        };
+        self.cache.domains.get_or_load(id, load).await
     }
 
     pub(super) async fn find_domain(&self, db: &mut Db, id: &str) -> Result<Option<Arc<Domain>>> {
@@ -42,7 +49,7 @@ impl Identity {
     }
 
     async fn project(&self, db: &mut Db, id: &str) -> Result<Arc<Project>> {
-        self.cache.projects.get_or_load(id, async { db.get(id).await.map(Arc::new) }).await
+        self.cache.projects.get_or_load(id, async { db.get(id).await.map(Project::essentials) }).await
     }
 
     pub(super) async fn find_project(&self, db: &mut Db, id: &str) -> Result<Option<Arc<Project>>> {
@@ -50,7 +57,7 @@ impl Identity {
     }
 
     pub(super) async fn role_graph(&self, db: &mut Db) -> Result<Arc<RoleGraph>> {
-        self.cache.roles.get_or_load("", async { read_role_graph(db).await.map(Arc::new) }).await
+        self.cache.roles.get_or_load("", read_role_graph(db)).await
     }
 
     /// The session of a token that is valid and has not expired.
@@ -70,9 +77,11 @@ impl Identity {
 
     async fn load_session(&self, id: String) -> Result<Option<Arc<Session>>> {
         let (mut db, stamp) = (self.store.read(), self.cache.sessions.stamp());
-        let Some((token, user)) = db.token_with_user(&id).await? else { return Ok(None) };
+        let Some(((token, user), root_scope)) = db.token_with_user(&id).await? else { return Ok(None) };
         match self.assemble(&mut db, token, user).await {
-            Ok((session, footing)) => {
+            Ok((session, mut footing)) => {
+                // The first token of its chain goes with its own project, and takes this one along.
+                footing.ids.extend(root_scope);
                 let session = Arc::new(session);
                 self.cache.sessions.put(&id, &session, stamp, &footing.ids);
                 Ok(Some(session))
@@ -98,7 +107,7 @@ impl Identity {
         let mut acting = self.in_good_standing(db, user, &mut footing).await?;
         let mut role_holder = acting.user.id.clone();
         let delegation = if let Some(id) = &token.trust_id {
-            let trust: Trust = db.get(id).await?;
+            let trust = Trust { extra: Extra::default(), ..db.get(id).await? };
             let (trustor, first_trustor_id) = self.trustors(db, &trust, &mut footing).await?;
             role_holder = first_trustor_id;
             if trust.impersonation {
@@ -106,7 +115,11 @@ impl Identity {
             }
             Some(Delegation::Trust(Box::new(trust)))
         } else if let Some(id) = &token.application_credential_id {
-            Some(Delegation::ApplicationCredential(Box::new(db.get::<ApplicationCredential>(id).await?)))
+            Some(Delegation::ApplicationCredential(Box::new(ApplicationCredential {
+                description: None,
+                secret_hash: String::new(),
+                ..db.get(id).await?
+            })))
         } else {
             token.ec2_credential_id.as_ref().map(|_| Delegation::Ec2)
         };
@@ -133,7 +146,9 @@ impl Identity {
     async fn in_good_standing(&self, db: &mut Db, user: User, footing: &mut Footing) -> Result<Profile> {
         let domain = self.domain(db, &user.domain_id).await?;
         footing.ids.extend([user.id.clone(), domain.id.clone()]);
-        footing.inactive_at = footing.inactive_at.into_iter().chain(self.policy(&domain).inactive_at(&user)).min();
+        footing.ids.extend(domain.policy.exemption_shows_in_tokens().then(|| Touched::GRANTS.into()));
+        footing.inactive_at =
+            footing.inactive_at.into_iter().chain(self.policy(&domain, &user.id).inactive_at(&user)).min();
         let profile = self.profile_in(user, domain);
         if profile.enabled && profile.domain.enabled { Ok(profile) } else { Err(Error::unauthenticated()) }
     }
@@ -197,7 +212,8 @@ pub(super) async fn places_above(db: &mut Db, project: &Project) -> Result<Vec<S
 /// A delegated token holds no more than its delegator holds now.
 fn roles_in_token(graph: &RoleGraph, granted: &[String], delegation: Option<&Delegation>) -> Result<Vec<Arc<Role>>> {
     let held = graph.expand(granted);
-    let is_held = |role: &Arc<Role>| held.iter().any(|own| own.id == role.id);
+    let held_ids = ids_of(&held);
+    let is_held = |role: &Arc<Role>| held_ids.contains(role.id.as_str());
     let mut roles = match delegation {
         Some(Delegation::Trust(trust)) => {
             let lent = graph.expand(&trust.role_ids);

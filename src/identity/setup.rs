@@ -1,12 +1,14 @@
-//! The first start, and the check that every later one has the right key.
+//! What an installation needs to be administered. The first start makes it, and a recovery restores it.
 
-use super::{Identity, hasher::Hasher, passwords::random_password};
+use std::collections::HashMap;
+
+use super::{hasher::Hasher, passwords::random_password};
 use crate::{
     config::Settings,
     model::{
-        AccountPolicy, Actor, ApiKey, Clock, Credential, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error,
-        Grant, Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Seat, Secret, Service,
-        SetBy, User, UserPolicy, new_id,
+        AccountPolicy, Actor, Clock, Condition, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error, Grant,
+        Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Seat, Secret, Service, SetBy,
+        User, UserPolicy, having, new_id,
         roles::{ADMIN, MANAGER, MEMBER, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
     },
     store::{Db, Fact, Link, Store, Touched},
@@ -53,29 +55,6 @@ pub async fn set_up<E: From<Error>>(
     if db.fact(Fact::AdminProject).await?.is_some() {
         return Ok(());
     }
-    let admin_role_id = add_roles(&mut db).await?;
-    add_administrator(&mut db, &admin, &admin_role_id).await?;
-    add_catalog(&mut db).await?;
-    if settings.admin_password.is_none() {
-        keep(&password)?;
-    }
-    Ok(db.commit_change(Touched::Everything).await?)
-}
-
-/// Returns the id of `admin`.
-async fn add_roles(db: &mut Db) -> Result<String> {
-    let ids = std::collections::HashMap::from(ROLES.map(|(name, _)| (name, new_id())));
-    for (name, implied) in ROLES {
-        let options = Options { immutable: Some(true), ..Options::default() };
-        db.insert(&Role { id: ids[name].clone(), name: name.into(), options, ..Role::default() }).await?;
-        if let Some(implied) = implied {
-            db.link(Link::PriorImplied, &ids[name], &ids[implied]).await?;
-        }
-    }
-    Ok(ids[ADMIN].clone())
-}
-
-async fn add_administrator(db: &mut Db, admin: &User, role_id: &str) -> Result<()> {
     let domain = Domain {
         id: DEFAULT_DOMAIN.into(),
         name: "Default".into(),
@@ -83,33 +62,111 @@ async fn add_administrator(db: &mut Db, admin: &User, role_id: &str) -> Result<(
         enabled: true,
         ..Domain::default()
     };
+    db.insert(&domain).await?;
+    db.insert(&admin).await?;
+    add_roles(&mut db, &ROLES).await?;
+    make_administrator(&mut db, &admin.id, &new_id()).await?;
+    if settings.admin_password.is_none() {
+        keep(&password)?;
+    }
+    Ok(db.commit_change(Touched::Everything).await?)
+}
+
+async fn global_role(db: &mut Db, name: &str) -> Result<Option<Role>> {
+    db.first(having("name", name).with(Condition::Set("domain_id", false))).await
+}
+
+/// Adds those that are missing, with what they imply and what implies them. Returns their names.
+async fn add_roles(db: &mut Db, roles: &[(&'static str, Option<&'static str>)]) -> Result<Vec<&'static str>> {
+    let (mut ids, mut added) = (HashMap::<_, String>::new(), Vec::new());
+    for &(name, implied) in roles {
+        let options = Options { immutable: Some(true), ..Options::default() };
+        let mut role = Role { id: new_id(), name: name.into(), options, ..Role::default() };
+        match global_role(db, name).await? {
+            Some(found) if found.name == name => role = found,
+            // Rules know a role by its exact spelling.
+            Some(found) => {
+                role = Role { name: name.into(), ..found };
+                db.update(&role).await?;
+                added.push(name);
+            }
+            None => {
+                db.insert(&role).await?;
+                added.push(name);
+            }
+        }
+        if let Some(implied) = implied.filter(|implied| added.contains(&name) || added.contains(implied)) {
+            db.link(Link::PriorImplied, &role.id, &ids[implied]).await?;
+        }
+        ids.insert(name, role.id);
+    }
+    Ok(added)
+}
+
+/// Adds whatever the user lacks to administer the cloud, and says what that was.
+pub(super) async fn make_administrator(db: &mut Db, user_id: &str, project_id: &str) -> Result<Vec<String>> {
+    let roles = add_roles(db, &ROLES[..4]).await?;
+    let mut report: Vec<_> = roles.iter().map(|name| format!("Restored the role {name}.")).collect();
+    report.extend(add_admin_project(db, project_id).await?);
+    let role = global_role(db, ADMIN).await?.ok_or(Error::Vanished)?;
+    let home = Some(DEFAULT_DOMAIN.to_owned());
+    for (place, domain_id, words) in [
+        (Place::System, None, "the system"),
+        (Place::Domain(DEFAULT_DOMAIN.into()), home.clone(), "the default domain"),
+        (Place::Project(project_id.into()), home, "the admin project"),
+    ] {
+        let grant =
+            Grant::new(&Seat { actor: Actor::User(user_id.into()), place, inherited: false }, domain_id, &role.id);
+        if db.find::<Grant>(&grant.id).await?.is_none() {
+            db.insert(&grant).await?;
+            report.push(format!("Granted admin on {words}."));
+        }
+    }
+    if !has_identity_endpoint(db).await? {
+        add_catalog(db).await?;
+        report.push("Added the identity endpoints to the catalog.".into());
+    }
+    db.record_fact(Fact::AdminUser, user_id).await?;
+    db.record_fact(Fact::AdminProject, project_id).await?;
+    Ok(report)
+}
+
+/// It keeps its id, by which running servers know it.
+async fn add_admin_project(db: &mut Db, id: &str) -> Result<Option<String>> {
+    if let Some(project) = db.find::<Project>(id).await? {
+        let report = (!project.enabled).then(|| "Enabled the admin project.".into());
+        db.update(&Project { enabled: true, ..project }).await?;
+        return Ok(report);
+    }
+    let is_taken = db.any::<Project>(having("name", "admin").is("domain_id", DEFAULT_DOMAIN)).await?;
     let project = Project {
-        id: new_id(),
-        domain_id: Some(domain.id.clone()),
-        parent_id: Some(domain.id.clone()),
-        name: "admin".into(),
+        id: id.into(),
+        domain_id: Some(DEFAULT_DOMAIN.into()),
+        parent_id: Some(DEFAULT_DOMAIN.into()),
+        name: if is_taken { format!("admin-{}", new_id()) } else { "admin".into() },
         description: Some("The admin role on this project administers the whole cloud.".into()),
         enabled: true,
         ..Project::default()
     };
-    db.insert(&domain).await?;
     db.insert(&project).await?;
-    db.insert(admin).await?;
-    let home = Some(domain.id.clone());
-    for (place, domain_id) in
-        [(Place::System, None), (Place::Domain(domain.id), home.clone()), (Place::Project(project.id.clone()), home)]
-    {
-        let seat = Seat { actor: Actor::User(admin.id.clone()), place, inherited: false };
-        db.insert(&Grant::new(&seat, domain_id, role_id)).await?;
-    }
-    db.record_fact(Fact::AdminUser, &admin.id).await?;
-    db.record_fact(Fact::AdminProject, &project.id).await
+    Ok(Some(format!("Restored the admin project, as {}.", project.name)))
+}
+
+async fn has_identity_endpoint(db: &mut Db) -> Result<bool> {
+    let enabled = Query::default().with(Condition::Flag("enabled", true));
+    let services = db.all::<Service>(enabled.clone().is("kind", "identity")).await?;
+    db.any::<Endpoint>(
+        enabled.with(Condition::Among("service_id", services.into_iter().map(|service| service.id).collect())),
+    )
+    .await
 }
 
 async fn add_catalog(db: &mut Db) -> Result<()> {
     let service =
         Service { id: new_id(), kind: "identity".into(), name: "keystone".into(), enabled: true, ..Service::default() };
-    db.insert(&Region { id: DEFAULT_REGION.into(), ..Region::default() }).await?;
+    if db.find::<Region>(DEFAULT_REGION).await?.is_none() {
+        db.insert(&Region { id: DEFAULT_REGION.into(), ..Region::default() }).await?;
+    }
     db.insert(&service).await?;
     for interface in [Interface::Public, Interface::Internal, Interface::Admin] {
         let endpoint = Endpoint {
@@ -124,23 +181,4 @@ async fn add_catalog(db: &mut Db) -> Result<()> {
         db.insert(&endpoint).await?;
     }
     Ok(())
-}
-
-/// Whether the database holds anything that only its `secret_key` opens.
-pub async fn key_is_in_use(store: &Store) -> Result<bool> {
-    let mut db = store.read();
-    Ok(db.any::<Credential>(Query::default()).await? || db.any::<ApiKey>(Query::default()).await?)
-}
-
-impl Identity {
-    /// Whether `secret_key` is the database's. The first key that a server starts with becomes that.
-    pub async fn has_right_key(&self) -> Result<bool> {
-        const OWNER: &str = "key check";
-        if self.settings.secret_key.is_none() {
-            return Ok(!key_is_in_use(&self.store).await?);
-        }
-        let mut db = self.store.write();
-        db.record_fact(Fact::KeyCheck, &self.vault.seal(&Secret::default(), OWNER)?).await?;
-        Ok(db.fact(Fact::KeyCheck).await?.is_some_and(|check| self.vault.open(&check, OWNER).is_ok()))
-    }
 }

@@ -1,5 +1,7 @@
 //! Checking AWS signatures for the services that speak EC2 or S3.
 
+use std::collections::HashMap;
+
 use chrono::TimeDelta;
 use data_encoding::{BASE64, HEXLOWER};
 use hmac::{Hmac, KeyInit, Mac};
@@ -12,11 +14,14 @@ use super::{
     access::{Target, Verb},
     audit,
 };
-use crate::model::{
-    Credential, Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, User, digest, parse_time,
+use crate::{
+    identity::access::Who,
+    model::{Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, User, digest, distinct, parse_time},
 };
 
 const MAX_AGE: TimeDelta = TimeDelta::minutes(15);
+/// As at AWS, no presigned request lasts longer.
+const MAX_PRESIGNED: TimeDelta = TimeDelta::days(7);
 const V4: &str = "AWS4-HMAC-SHA256";
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
@@ -31,17 +36,23 @@ impl Identity {
     ) -> Result<Issued> {
         let now = self.clock.now();
         let (token, session) = self.signer(caller, access, |key| is_signed(request, key, signature, now)).await?;
+        // Such a caller can read the key, and so could have signed this itself.
+        let outranks = |who: Who| who.is_admin() || !who.is_service_admin() || !self.who(&session).is_admin();
+        caller.require_that(outranks, || "log in with an administrator's EC2 key".into())?;
         self.issue(token, session).await
     }
 
-    /// Tells who signed `text`, without issuing a token. The text's age is for the S3 service to
-    /// judge, since a presigned URL may be meant to last for days.
+    /// Tells who signed `text`, without issuing a token. A presigned URL may be meant to last for days,
+    /// so within those the text's age is for the S3 service to judge.
     pub async fn s3_check(&self, caller: &Caller, access: &str, signature: &Secret, text: &[u8]) -> Result<Session> {
         let check = |key: &str| {
             let expected = match std::str::from_utf8(text).ok().filter(|text| text.starts_with(V4)) {
                 Some(text) => {
-                    let scope = text.lines().nth(2).unwrap_or_default();
-                    matches!(scope.split('/').nth(2), Some("s3" | "iam" | "sts")).then(|| sign_v4(key, scope, text))
+                    let [date, scope] = [1, 2].map(|line| text.lines().nth(line).unwrap_or_default());
+                    let age = parse_time(date).map(|time| self.clock.now() - time);
+                    let in_time = age.is_some_and(|age| (-MAX_AGE..=MAX_PRESIGNED + MAX_AGE).contains(&age));
+                    (in_time && matches!(service_in(scope, date), Some("s3" | "iam" | "sts")))
+                        .then(|| sign_v4(key, scope, text))
                 }
                 None => Some(BASE64.encode(&mac::<Hmac<Sha1>>(key.as_bytes(), text))),
             };
@@ -58,17 +69,18 @@ impl Identity {
     ) -> Result<(Secret, Session)> {
         caller.require(Verb::Read, Kind::Signature, Target::default())?;
         let mut db = self.store.read();
-        let credential = db.find::<Credential>(&Credential::ec2_id(access)).await?;
+        let credential = db.ec2_credential(access).await?;
         let credential =
             self.unseal(credential.ok_or_else(|| Error::not_found(Kind::Ec2Credential, "that access key"))?)?;
         audit::note_target(&credential.user_id);
-        let key = credential.ec2_keys()?.secret.non_empty();
+        let key =
+            Some(credential.ec2_keys()?).filter(|keys| keys.access == access).and_then(|keys| keys.secret.non_empty());
         if !key.is_some_and(|key| signed_with(key.expose())) {
             return Err(Error::unauthorized("The signature is wrong, or more than 15 minutes from the present."));
         }
         let user: User = db.get(&credential.user_id).await?;
         let (secret, mut token) = self.draft_token(&user, vec![Method::Ec2credential]);
-        self.policy(&*self.domain(&mut db, &user.domain_id).await?).admit(&user, &token.methods)?;
+        self.policy(&*self.domain(&mut db, &user.domain_id).await?, &user.id).admit(&user, &token.methods)?;
         (token.scope_id, token.ec2_credential_id) = (credential.project_id, Some(credential.id));
         Ok((secret, self.assemble(&mut db, token, user).await?.0))
     }
@@ -82,8 +94,9 @@ fn is_signed(request: &SignedRequest, key: &str, signature: &Secret, now: Time) 
         return expected_v4(request, key)
             .is_some_and(|(expected, date)| signature.matches(&expected) && is_recent(date));
     }
-    let in_time = param("Timestamp").is_none_or(is_recent)
-        && param("Expires").is_none_or(|time| parse_time(time).is_some_and(|time| now <= time));
+    let is_ahead = |time: &str| parse_time(time).is_some_and(|time| (now..=now + MAX_PRESIGNED).contains(&time));
+    let (made, expires) = (param("Timestamp"), param("Expires"));
+    let in_time = made.or(expires).is_some() && made.is_none_or(is_recent) && expires.is_none_or(is_ahead);
     // Some clients sign the host without its port.
     let bare_host = request.host.rsplit_once(':').map_or(&*request.host, |(host, _)| host);
     in_time && [&request.host, bare_host].iter().any(|host| signature.matches(&expected_v2(request, host, key)))
@@ -99,9 +112,9 @@ fn expected_v2(request: &SignedRequest, host: &str, key: &str) -> String {
 
 /// The signature, and the date that it covers.
 fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<(String, &'a str)> {
-    let header = |name: &str| {
-        request.headers.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim())
-    };
+    let headers: HashMap<_, _> =
+        request.headers.iter().map(|(name, value)| (name.to_ascii_lowercase(), value.trim())).collect();
+    let header = |name: &str| headers.get(&name.to_ascii_lowercase()).copied();
     let in_query = |name: &str| request.params.get(&format!("X-Amz-{name}")).map(String::as_str);
     let part = |name: &str| match header("Authorization") {
         Some(value) => {
@@ -110,12 +123,27 @@ fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<(String, &'a
         None => in_query(name),
     };
     let (date, signed) = (header("X-Amz-Date").or(in_query("Date"))?, part("SignedHeaders")?);
+    // A header that was named again and again would be copied each time.
+    if !distinct(&signed.to_ascii_lowercase().split(';').collect::<Vec<_>>()) {
+        return None;
+    }
     let (_, scope) = part("Credential")?.split_once('/')?;
+    service_in(scope, date)?;
     let verb = request.verb.to_uppercase();
     let query = if verb == "POST" { String::new() } else { canonical_query(&request.params) };
-    let headers: String = signed.split(';').filter_map(|name| Some(format!("{name}:{}\n", header(name)?))).collect();
+    let headers: Vec<_> = signed.split(';').filter_map(|name| Some(format!("{name}:{}", header(name)?))).collect();
+    let headers = headers.join("\n") + "\n";
     let canonical = [&verb, &request.path, &query, &headers, signed, &request.body_hash].join("\n");
     Some((sign_v4(key, scope, &[V4, date, scope, &digest(&canonical)].join("\n")), date))
+}
+
+/// The service of a scope that is whole and of the request's own day. A key that was derived for
+/// another day, or only part of the way, must not sign today.
+fn service_in<'a>(scope: &'a str, date: &str) -> Option<&'a str> {
+    match scope.splitn(5, '/').collect::<Vec<_>>()[..] {
+        [day, _, service, "aws4_request"] if day == parse_time(date)?.format("%Y%m%d").to_string() => Some(service),
+        _ => None,
+    }
 }
 
 /// `scope` is like `20270101/region/s3/aws4_request`, and the signing key is derived along it.

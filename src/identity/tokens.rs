@@ -12,7 +12,7 @@ use super::{
     users::{self, save},
 };
 use crate::{
-    model::{Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User},
+    model::{Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User, any_rule_allows},
     store::{Table, Touched},
 };
 
@@ -40,7 +40,7 @@ impl Identity {
         // As in keystonemiddleware, any token may be used to validate tokens.
         let allowed = rules.is_empty()
             || (method, path) == ("GET", "/v3/auth/tokens")
-            || rules.iter().any(|rule| rule.allows("identity", method, path));
+            || any_rule_allows(rules, "identity", method, path);
         if !allowed {
             return Err(Error::unauthorized("The token's access rules do not allow this request."));
         }
@@ -80,10 +80,14 @@ impl Identity {
     pub async fn revoke_tokens_of(&self, caller: &Caller, user_id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
         let old = db.lock::<User>(user_id).await?;
-        caller.require(Verb::Delete, Kind::Token, old.as_ref().map(users::target).unwrap_or_default())?;
+        let mut target = old.as_ref().map(users::target).unwrap_or_default();
+        // A delegated token is not its user, and needs a role for this as anyone else does.
+        target.owner.take_if(|_| caller.delegation.is_some());
+        caller.require(Verb::Delete, Kind::Token, target)?;
         let old = old.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
         caller.require_rank_over_user(&mut db, user_id, Stake::Interference).await?;
-        save(db, &User { token_epoch: old.token_epoch + 1, ..old.clone() }, &old).await
+        save(&mut db, &User { token_epoch: old.token_epoch + 1, ..old.clone() }, &old).await?;
+        db.commit_change(Touched::Record(old.id)).await
     }
 
     /// Deletes what has expired, in small batches with pauses, so that requests go on meanwhile.

@@ -1,17 +1,19 @@
 //! Trusts: one user lends another some of its roles on a project.
 
+use std::collections::HashSet;
+
 use futures_util::{StreamExt, TryStreamExt, future};
 
 use super::{
     Caller, Identity,
     access::{Target, Verb},
-    application_credentials::{existing_roles, resolve_role},
     audit,
     sessions::places_above,
 };
 use crate::{
     model::{
-        Error, Kind, Listing, NewTrust, Project, Query, Result, Trust, User, WithRoles, ensure, forbid_if, new_id,
+        Error, Kind, Listing, NewTrust, Project, Query, Result, Trust, User, WithRoles, ensure, forbid_if, ids_of,
+        new_id,
     },
     store::{Db, Touched},
 };
@@ -66,20 +68,19 @@ impl Identity {
             Some(parent) => graph.expand(&parent.role_ids),
             None => graph.expand(&granted_on_project(&mut db, &trust).await?),
         };
+        let (held, mut seen) = (ids_of(&held), HashSet::new());
         for role in &new.roles {
-            let role = resolve_role(&graph, role)?;
-            if !held.iter().any(|own| own.id == role.id) {
+            let id = &graph.find(role)?.id;
+            if !held.contains(id.as_str()) {
                 forbid_if(caller.trust().is_some(), "Some of the roles are not in the trust behind this token.")?;
-                return Err(Error::not_found(Kind::Role, &role.id));
+                return Err(Error::not_found(Kind::Role, id));
             }
-            if !trust.role_ids.contains(&role.id) {
-                trust.role_ids.push(role.id.clone());
-            }
+            trust.role_ids.extend(seen.insert(id).then(|| id.clone()));
         }
         db.insert(&trust).await?;
         audit::note_target(&trust.id);
         db.commit_change(Touched::Nothing).await?;
-        Ok(WithRoles { roles: existing_roles(&graph, &trust.role_ids), record: trust })
+        Ok(WithRoles { roles: graph.existing(&trust.role_ids), record: trust })
     }
 
     pub async fn trust(&self, caller: &Caller, id: &str) -> Result<WithRoles<Trust>> {
@@ -87,7 +88,7 @@ impl Identity {
         let trust = db.find::<Trust>(id).await?.filter(|trust| trust.is_usable(self.clock.now()));
         let trust = trust.ok_or_else(|| Error::not_found(Kind::Trust, id))?;
         admit(caller, Verb::Read, Some(&trust.trustor_user_id), Some(&trust.trustee_user_id))?;
-        Ok(WithRoles { roles: existing_roles(&*self.role_graph(&mut db).await?, &trust.role_ids), record: trust })
+        Ok(WithRoles { roles: self.role_graph(&mut db).await?.existing(&trust.role_ids), record: trust })
     }
 
     pub async fn trusts(&self, caller: &Caller, query: Query) -> Result<Listing<Trust>> {

@@ -10,16 +10,32 @@ use crate::model::{Error, Result, Secret};
 
 const NONCE_BYTES: usize = 24;
 
-pub struct Vault(Option<XChaCha20Poly1305>);
+pub struct Vault {
+    current: Option<XChaCha20Poly1305>,
+    /// They open, and never seal.
+    old: Vec<XChaCha20Poly1305>,
+}
+
+fn open_with(cipher: &XChaCha20Poly1305, sealed: &str, owner: &str) -> Option<Secret> {
+    let bytes = BASE64.decode(sealed.as_bytes()).ok()?;
+    let (nonce, msg) = bytes.split_first_chunk::<NONCE_BYTES>()?;
+    let text = cipher.decrypt(&XNonce::from(*nonce), Payload { msg, aad: owner.as_bytes() }).ok()?;
+    String::from_utf8(text).ok().map(Secret::new)
+}
 
 impl Vault {
-    pub fn new(key: Option<&Secret>) -> Result<Self> {
+    pub fn new(key: Option<&Secret>, old_keys: &[Secret]) -> Result<Self> {
         let cipher = |key: &Secret| {
-            let key = HEXLOWER_PERMISSIVE.decode(key.expose().as_bytes()).ok()?;
-            XChaCha20Poly1305::new_from_slice(&key).ok()
+            let key = HEXLOWER_PERMISSIVE.decode(key.expose().as_bytes()).ok();
+            let cipher = key.and_then(|key| XChaCha20Poly1305::new_from_slice(&key).ok());
+            cipher.ok_or_else(|| Error::invalid("secret_key", "must be 64 hex digits"))
         };
-        let malformed = || Error::invalid("secret_key", "must be 64 hex digits");
-        key.map(|key| cipher(key).ok_or_else(malformed)).transpose().map(Self)
+        Ok(Self { current: key.map(cipher).transpose()?, old: old_keys.iter().map(cipher).collect::<Result<_>>()? })
+    }
+
+    /// Whether `secret_key` itself sealed this.
+    pub fn is_current(&self, sealed: &str, owner: &str) -> bool {
+        self.current.iter().any(|cipher| open_with(cipher, sealed, owner).is_some())
     }
 
     /// The result opens only for the same `owner`, so it is worthless in another user's row.
@@ -31,17 +47,12 @@ impl Vault {
     }
 
     pub fn open(&self, sealed: &str, owner: &str) -> Result<Secret> {
-        let cipher = self.cipher()?;
-        let open = || {
-            let bytes = BASE64.decode(sealed.as_bytes()).ok()?;
-            let (nonce, msg) = bytes.split_first_chunk::<NONCE_BYTES>()?;
-            String::from_utf8(cipher.decrypt(&XNonce::from(*nonce), Payload { msg, aad: owner.as_bytes() }).ok()?).ok()
-        };
-        open().map(Secret::new).ok_or_else(|| Error::internal("a stored secret does not open with secret_key"))
+        let opened = [self.cipher()?].into_iter().chain(&self.old).find_map(|cipher| open_with(cipher, sealed, owner));
+        opened.ok_or_else(|| Error::internal("a stored secret opens with neither secret_key nor old_secret_keys"))
     }
 
     fn cipher(&self) -> Result<&XChaCha20Poly1305> {
-        self.0.as_ref().ok_or_else(|| Error::Unavailable {
+        self.current.as_ref().ok_or_else(|| Error::Unavailable {
             message: "Credentials and API keys need the setting secret_key, which this server lacks.",
             cause: "secret_key is not set".into(),
         })

@@ -1,5 +1,7 @@
 //! The policy that an account sets for its own users. What is unset does not bind.
 
+use std::{collections::HashSet, sync::LazyLock};
+
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -23,11 +25,36 @@ pub struct AccountPolicy {
     pub console_message: String,
     pub console_session_minutes: Option<u32>,
     pub console_shows_last_login: bool,
+
+    /// Who set it last, unless that was an administrator of the cloud.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub set_by: Option<Manager>,
+    /// The ids of the users whom `set_by` could not disable, and so cannot bind. It is not stored.
+    #[serde(skip)]
+    pub exempt: HashSet<String>,
+}
+
+/// Someone who acts in a domain, with the names of the roles that it holds there.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Manager {
+    pub user_id: String,
+    pub roles: Vec<String>,
 }
 
 impl AccountPolicy {
     const DEFAULT_FAILURES: u32 = 5;
     const DEFAULT_MINUTES: u32 = 15;
+
+    /// The policy as it binds one user.
+    pub fn for_user(&self, user_id: &str) -> &Self {
+        static NONE: LazyLock<AccountPolicy> = LazyLock::new(AccountPolicy::default);
+        if self.exempt.contains(user_id) { &NONE } else { self }
+    }
+
+    /// Whether what a token says, or how long it holds, may turn on who is exempt.
+    pub fn exemption_shows_in_tokens(&self) -> bool {
+        self.set_by.is_some() && (self.password_validity_days > 0 || self.inactivity_days > 0)
+    }
 
     /// The account's lockout, and whether it is in force: it is once any part of it has been set.
     pub fn lockout(&self) -> (Lockout, bool) {

@@ -15,6 +15,8 @@ pub struct Credential {
     /// Encrypted below the identity layer, in the clear above it.
     pub blob: Secret,
     pub extra: Extra,
+    /// Of an EC2 credential's access key, if an update has made that differ from the id.
+    pub access_digest: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -33,9 +35,21 @@ impl Credential {
         digest(access)
     }
 
+    /// Without whatever would log in.
+    pub fn concealed(self) -> Self {
+        let blob = match self.kind.as_str() {
+            Self::EC2 => {
+                serde_json::json!({"access": self.ec2_keys().map(|keys| keys.access).unwrap_or_default()}).to_string()
+            }
+            Self::TOTP => String::new(),
+            _ => return self,
+        };
+        Self { blob: Secret::new(blob), ..self }
+    }
+
     pub fn ec2_keys(&self) -> Result<Ec2Keys> {
-        let object = serde_json::from_str::<Extra>(self.blob.expose()).ok();
-        let keys = object.and_then(|object| serde_json::from_value(object.into()).ok());
+        let is_object = self.blob.expose().trim_start().starts_with('{');
+        let keys = serde_json::from_str(self.blob.expose()).ok().filter(|_| is_object);
         keys.ok_or_else(|| Error::invalid("blob", "of an ec2 credential must be a JSON object with access and secret"))
     }
 }

@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
 use super::{Extra, Role, Time};
+use crate::model::{AccessRule, WantedRule};
 
 #[derive(Clone, Debug, Default)]
 pub struct Trust {
@@ -66,11 +64,6 @@ pub struct NewApplicationCredential {
     pub expires_at: Option<Time>,
 }
 
-pub enum WantedRule {
-    Existing(String),
-    Described { service: String, method: String, path: String },
-}
-
 /// A role or a domain, as a request names it.
 #[derive(Clone, Debug)]
 pub enum Reference {
@@ -82,36 +75,4 @@ pub enum Reference {
 pub struct WithRoles<T> {
     pub record: T,
     pub roles: Vec<Arc<Role>>,
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-pub struct AccessRule {
-    pub id: String,
-    #[serde(skip)]
-    pub user_id: String,
-    pub service: String,
-    pub method: String,
-    pub path: String,
-}
-
-impl AccessRule {
-    /// In a rule's path, `*` and `{name}` stand for one segment, and `**` for anything.
-    pub fn allows(&self, service: &str, method: &str, path: &str) -> bool {
-        if self.service != service || self.method != method {
-            return false;
-        }
-        let mut pattern = String::from("^");
-        let mut rest = self.path.as_str();
-        while let Some(first) = rest.chars().next() {
-            let (piece, length) = match (first, rest.find('}')) {
-                ('*', _) if rest.starts_with("**") => (".*".into(), 2),
-                ('*', _) => ("[^/]+".into(), 1),
-                ('{', Some(close)) => ("[^/]+".into(), close + 1),
-                _ => (fancy_regex::escape(&rest[..first.len_utf8()]), first.len_utf8()),
-            };
-            pattern += &piece;
-            rest = &rest[length..];
-        }
-        fancy_regex::Regex::new(&(pattern + "$")).is_ok_and(|regex| regex.is_match(path).unwrap_or(false))
-    }
 }

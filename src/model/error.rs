@@ -23,6 +23,9 @@ pub enum Error {
     PasswordPolicy(String),
     #[error("{0}")]
     Unauthorized(String),
+    /// It holds the names of the login methods that there are.
+    #[error("Attempted to authenticate with an unsupported method.")]
+    UnsupportedMethod(Vec<&'static str>),
     #[error("{0}")]
     Forbidden(String),
     #[error("Could not find {kind}: {id}.")]
@@ -99,6 +102,11 @@ impl Error {
 /// Refuses `field` for breaking `rule`, unless the rule `holds`.
 pub fn ensure(holds: bool, field: &str, rule: impl std::fmt::Display) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::invalid(field, rule.to_string())) }
+}
+
+/// Refuses `field` for holding more than `limit` of something.
+pub fn at_most(limit: usize, count: usize, field: &str) -> Result<()> {
+    ensure(count <= limit, field, format_args!("must be at most {limit}"))
 }
 
 /// Answers "forbidden" for `reason` if the request is `refused`.

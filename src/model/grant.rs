@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Domain, Role, digest};
+use super::{Role, digest};
 
 #[derive(Clone, Debug)]
 pub enum Actor {
@@ -15,6 +15,22 @@ pub enum Place {
     System,
     Domain(String),
     Project(String),
+}
+
+impl Actor {
+    pub fn id(&self) -> &str {
+        let (Self::User(id) | Self::Group(id)) = self;
+        id
+    }
+}
+
+impl Place {
+    pub fn id(&self) -> Option<&str> {
+        match self {
+            Self::System => None,
+            Self::Domain(id) | Self::Project(id) => Some(id),
+        }
+    }
 }
 
 /// All of a grant but its role.
@@ -48,10 +64,7 @@ impl Grant {
             Actor::User(id) => (Some(id.clone()), None),
             Actor::Group(id) => (None, Some(id.clone())),
         };
-        let target_id = match &seat.place {
-            Place::System => None,
-            Place::Domain(id) | Place::Project(id) => Some(id.clone()),
-        };
+        let target_id = seat.place.id().map(String::from);
         let parts = [&user_id, &group_id, &target_id].map(|part| part.as_deref().unwrap_or_default());
         let mut id = digest(&format!("{role_id}/{}/{}", parts.join("/"), seat.inherited));
         id.truncate(32);
@@ -104,9 +117,9 @@ pub struct AssignmentNames {
     pub role: Label,
 }
 
-/// A name, with the domain that it is unique in.
-#[derive(Clone)]
+/// A name, with the id and the name of the domain that it is unique in.
+#[derive(Clone, Default)]
 pub struct Label {
     pub name: String,
-    pub domain: Option<Arc<Domain>>,
+    pub domain: Option<(String, String)>,
 }

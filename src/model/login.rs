@@ -21,6 +21,17 @@ impl Method {
         serde_json::from_value(name.into()).ok()
     }
 
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Password => super::PASSWORD_FAILURES,
+            Self::Token => "token",
+            Self::Totp => "totp",
+            Self::ApiKey => "api_key",
+            Self::ApplicationCredential => "application_credential",
+            Self::Ec2credential => "ec2credential",
+        }
+    }
+
     pub fn is_delegated(self) -> bool {
         matches!(self, Self::ApplicationCredential | Self::Ec2credential)
     }

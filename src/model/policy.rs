@@ -91,25 +91,29 @@ impl UserPolicy<'_> {
             && user.logins.locked_until.is_some_and(|until| self.now < until)
     }
 
-    /// Counts a wrong secret. The two lockouts count apart, so that neither can reset the other.
-    pub fn count_failure(&self, user: &mut User) {
+    /// Counts a wrong secret, by its name. The two lockouts count apart, so that neither can reset the other.
+    pub fn count_failure(&self, user: &mut User, secret: &str) {
         if user.options.ignore_lockout_failure_attempts == Some(true) {
             return;
         }
         let logins = &mut user.logins;
-        logins.failures = logins.failures.saturating_add(1);
-        if (1..=logins.failures).contains(&self.server.lockout_failure_attempts) {
-            let seconds = if self.server.lockout_duration == 0 { u32::MAX } else { self.server.lockout_duration };
-            logins.locked_until = Some(self.now + TimeDelta::seconds(seconds.into()));
-            logins.failures = 0;
+        if self.server.lockout_failure_attempts > 0 {
+            logins.failures_of(secret).count += 1;
+            if logins.all_failures().map(|failures| failures.count).sum::<u32>() >= self.server.lockout_failure_attempts
+            {
+                let seconds = if self.server.lockout_duration == 0 { u32::MAX } else { self.server.lockout_duration };
+                logins.locked_until = Some(self.now + TimeDelta::seconds(seconds.into()));
+                logins.all_failures().for_each(|failures| failures.count = 0);
+            }
         }
         if let (lockout, true) = self.account.lockout() {
-            logins.failed_at.retain(|&at| self.now - at < TimeDelta::minutes(lockout.window_minutes.into()));
-            logins.failed_at.push(self.now);
-            if logins.failed_at.len() >= lockout.failures as usize {
+            let window = TimeDelta::minutes(lockout.window_minutes.into());
+            logins.all_failures().for_each(|failures| failures.times.retain(|&at| self.now - at < window));
+            logins.failures_of(secret).times.push(self.now);
+            if logins.all_failures().map(|failures| failures.times.len()).sum::<usize>() >= lockout.failures as usize {
                 let until = self.now + TimeDelta::minutes(lockout.minutes.into());
                 logins.locked_until = logins.locked_until.max(Some(until));
-                logins.failed_at.clear();
+                logins.all_failures().for_each(|failures| failures.times.clear());
             }
         }
     }

@@ -24,16 +24,18 @@ pub struct Domain {
 
 impl Domain {
     /// The kind of external system that the account belongs to, from its extra attributes.
-    pub fn xdomain_type(&self) -> Option<&str> {
-        self.extra_text("xdomain_type")
+    pub fn xdomain_type(&self) -> Option<String> {
+        self.extra.text("xdomain_type").filter(|text| !text.is_empty())
     }
 
-    pub fn xdomain_id(&self) -> Option<&str> {
-        self.extra_text("xdomain_id")
+    pub fn xdomain_id(&self) -> Option<String> {
+        self.extra.text("xdomain_id")
     }
 
-    fn extra_text(&self, key: &str) -> Option<&str> {
-        self.extra.get(key)?.as_str().filter(|text| !text.is_empty())
+    /// Without what only its own routes show, which a caller can make large.
+    pub fn essentials(mut self) -> Self {
+        self.extra.retain(|key| key == "xdomain_type" || key == "xdomain_id");
+        Self { description: None, tags: Tags::default(), ..self }
     }
 }
 
@@ -53,6 +55,11 @@ pub struct Project {
 }
 
 impl Project {
+    /// Without what only its own routes show, which a caller can make large.
+    pub fn essentials(self) -> Self {
+        Self { description: None, tags: Tags::default(), extra: Extra::default(), ..self }
+    }
+
     pub fn is_domain(&self) -> bool {
         self.domain_id.is_none()
     }

@@ -60,6 +60,8 @@ pub fn having(field: Field, value: impl Into<String>) -> Query {
 pub enum Condition {
     /// Names and email addresses are compared as [`super::fold`] leaves them.
     Is(Field, String),
+    /// The field, as it is stored, is one of these.
+    Among(Field, Vec<String>),
     Flag(Field, bool),
     /// The field has a value, or has none.
     Set(Field, bool),
@@ -94,7 +96,7 @@ pub enum Relation {
     GroupsOfUser,
     /// Projects and domains on which the user holds a role, by any path.
     PlacesOfUser,
-    ProjectsBelow,
+
     ProjectsOfEndpoint,
     ProjectsOfEndpointGroup,
     EndpointsOfProject,

@@ -1,11 +1,15 @@
 //! Roles, and which imply which.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet, VecDeque},
+    sync::Arc,
+};
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{Extra, Options};
+use crate::model::{Error, Kind, Reference, Result, fold};
 
 /// The names of the roles that Triarch itself gives a meaning.
 pub mod roles {
@@ -43,22 +47,40 @@ impl Role {
 #[derive(Default)]
 pub struct RoleGraph {
     roles: HashMap<String, Arc<Role>>,
+    /// The global roles, by their folded names.
+    named: HashMap<String, Arc<Role>>,
     implies: HashMap<String, Vec<String>>,
 }
 
 impl RoleGraph {
     /// `implications` are pairs of a prior role's id and an implied role's.
     pub fn new(roles: Vec<Role>, implications: Vec<(String, String)>) -> Self {
-        let roles = roles.into_iter().map(|role| (role.id.clone(), Arc::new(role))).collect();
+        let roles: HashMap<_, _> = roles.into_iter().map(|role| (role.id.clone(), Arc::new(role))).collect();
+        let global = roles.values().filter(|role| role.domain_id.is_none());
+        let named = global.map(|role| (fold(&role.name), role.clone())).collect();
         let mut implies = HashMap::<_, Vec<_>>::new();
         for (prior, implied) in implications {
             implies.entry(prior).or_default().push(implied);
         }
-        Self { roles, implies }
+        Self { roles, named, implies }
     }
 
     pub fn get(&self, id: &str) -> Option<&Arc<Role>> {
         self.roles.get(id)
+    }
+
+    /// A name picks a global role.
+    pub fn find(&self, role: &Reference) -> Result<&Arc<Role>> {
+        let (found, asked) = match role {
+            Reference::Id(id) => (self.get(id), id),
+            Reference::Name(name) => (self.named.get(&fold(name)), name),
+        };
+        found.ok_or_else(|| Error::not_found(Kind::Role, asked))
+    }
+
+    /// Those of these roles that still exist.
+    pub fn existing(&self, ids: &[String]) -> Vec<Arc<Role>> {
+        ids.iter().filter_map(|id| self.get(id).cloned()).collect()
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Arc<Role>> {
@@ -72,14 +94,23 @@ impl RoleGraph {
 
     /// These roles and all that they imply, each once. Ids of deleted roles drop out.
     pub fn expand<'a>(&self, ids: impl IntoIterator<Item = &'a String>) -> Vec<Arc<Role>> {
-        let mut pending: std::collections::VecDeque<_> = ids.into_iter().filter_map(|id| self.get(id)).collect();
-        let mut found: Vec<Arc<Role>> = Vec::new();
-        while let Some(role) = pending.pop_front() {
-            if !found.iter().any(|seen| Arc::ptr_eq(seen, role)) {
-                found.push(role.clone());
-                pending.extend(self.implied_by(&role.id));
+        self.trace(ids).into_iter().map(|(role, _)| role.clone()).collect()
+    }
+
+    /// As [`Self::expand`], each with the id of the role that implies it, unless it was given.
+    pub fn trace<'a>(&self, ids: impl IntoIterator<Item = &'a String>) -> Vec<(&Arc<Role>, Option<&String>)> {
+        let mut pending: VecDeque<_> = ids.into_iter().filter_map(|id| Some((self.get(id)?, None))).collect();
+        let (mut found, mut seen) = (Vec::new(), HashSet::new());
+        while let Some((role, prior)) = pending.pop_front() {
+            if seen.insert(Arc::as_ptr(role)) {
+                found.push((role, prior));
+                pending.extend(self.implied_by(&role.id).map(|implied| (implied, Some(&role.id))));
             }
         }
         found
     }
+}
+
+pub fn ids_of(roles: &[Arc<Role>]) -> HashSet<&str> {
+    roles.iter().map(|role| role.id.as_str()).collect()
 }

@@ -105,6 +105,12 @@ impl Session {
         }
     }
 
+    /// Whether the token was delegated by this user, or to it.
+    pub fn is_delegated_for(&self, user_id: &str) -> bool {
+        self.delegation.is_some()
+            && (self.token.user_id == user_id || self.trust().is_some_and(|trust| trust.trustor_user_id == user_id))
+    }
+
     pub fn access_rules(&self) -> &[super::AccessRule] {
         self.application_credential().map_or(&[], |credential| &credential.access_rules)
     }

@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Domain, Extra, Method, Patch, Time};
+use crate::model::LoginRecord;
 
 #[derive(Clone, Debug, Default)]
 pub struct User {
@@ -48,6 +49,13 @@ pub struct Profile {
     pub password_expires_at: Option<Time>,
 }
 
+impl User {
+    /// The same for `0049`, `+49` and `49`.
+    pub fn country_code(&self) -> Option<&str> {
+        self.areacode.as_deref().map(|code| code.trim_start_matches(['+', '0']))
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Password {
     pub hash: String,
@@ -76,31 +84,6 @@ pub enum AccessMode {
     Console,
 }
 
-/// What logins have left behind.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct LoginRecord {
-    pub last_at: Option<Time>,
-    pub last_by_password_at: Option<Time>,
-    /// When an administrator last enabled the user, which also restarts the inactivity count.
-    pub enabled_at: Option<Time>,
-    /// Failures in a row, for the server's lockout.
-    pub failures: u32,
-    /// When the latest failures happened, for the account's lockout.
-    pub failed_at: Vec<Time>,
-    pub locked_until: Option<Time>,
-    /// The time step of the last TOTP code that was accepted.
-    pub totp_step: u64,
-}
-
-impl LoginRecord {
-    pub fn forget_failures(&mut self) {
-        self.failures = 0;
-        self.failed_at.clear();
-        self.locked_until = None;
-    }
-}
-
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct UserOptions {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -120,6 +103,11 @@ pub struct UserOptions {
 }
 
 impl UserOptions {
+    pub fn is_satisfied_by(&self, methods: &[Method]) -> bool {
+        let rules = self.factor_rules();
+        rules.is_empty() || rules.iter().any(|rule| rule.iter().all(|method| methods.contains(method)))
+    }
+
     /// The sets of methods of which a login must complete one; empty if any login will do.
     /// As in Keystone, a method that the server does not have is not asked for.
     pub fn factor_rules(&self) -> Vec<Vec<Method>> {
@@ -153,6 +141,11 @@ impl UserOptionsPatch {
         self.ignore_user_inactivity.apply(&mut options.ignore_user_inactivity);
         self.lock_password.apply(&mut options.lock_password);
         self.multi_factor_auth_enabled.apply(&mut options.multi_factor_auth_enabled);
+        if let Patch::Set(Some(rules)) = &self.multi_factor_auth_rules {
+            let is_small = |rule: &Vec<String>| rule.len() <= 16 && rule.iter().all(|method| method.len() <= 64);
+            let limit = "must be at most 64 rules, each of up to 16 methods with names of up to 64 characters";
+            super::ensure(rules.len() <= 64 && rules.iter().all(is_small), "options.multi_factor_auth_rules", limit)?;
+        }
         self.multi_factor_auth_rules.apply(&mut options.multi_factor_auth_rules);
 
         let rules = options.multi_factor_auth_rules.as_deref().unwrap_or_default();

@@ -67,24 +67,24 @@ impl UserFields {
                 user.email_is_unique = rules.unique_email && email.is_some();
                 user.email = email;
             }
-            user.extra.remove("email");
+            user.extra.retain(|key| key != "email");
         }
         if let Some(description) = self.description.given() {
             if description != user.description {
                 description.as_deref().map(|text| rules.check_description(text)).transpose()?;
                 user.description = description;
             }
-            user.extra.remove("description");
+            user.extra.retain(|key| key != "description");
         }
         if let Some(enabled) = self.enabled {
             user.enabled = enabled;
             if enabled {
                 user.logins.enabled_at = Some(now);
-                user.logins.forget_failures();
+                user.logins.unlock();
             }
         }
         if let Patch::Set(Some(kind)) = &self.xuser_type {
-            let fits = domain.xdomain_type().is_none_or(|own| own == kind);
+            let fits = domain.xdomain_type().is_none_or(|own| own == *kind);
             ensure(fits, "xuser_type", "must equal the account's xdomain_type")?;
         }
         self.must_change_password.apply(&mut user.must_change_password);
@@ -96,7 +96,7 @@ impl UserFields {
         self.default_project_id.apply(&mut user.default_project_id);
         self.default_region.apply(&mut user.default_region);
         self.options.apply(&mut user.options)?;
-        super::merge_extra(&mut user.extra, self.extra)?;
+        user.extra.merge(self.extra)?;
 
         if user.areacode.is_some() != user.phone.is_some() {
             return Err(Error::Unpaired { field: "areacode", partner: "phone" });

@@ -1,13 +1,10 @@
-//! Small values that many records share: ids, names, extra attributes and partial updates.
+//! Small values that many records share: ids, names and partial updates.
 
 use std::borrow::Cow;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer};
 use unicode_normalization::UnicodeNormalization;
-
-/// Attributes that Triarch has no use for, kept and returned as they were sent.
-pub type Extra = serde_json::Map<String, serde_json::Value>;
 
 /// A fresh id of 32 hex digits.
 pub fn new_id() -> String {
@@ -86,15 +83,4 @@ impl<T: JsonSchema> JsonSchema for Patch<T> {
 /// Whether no item occurs twice.
 pub fn distinct<T: std::hash::Hash + Eq>(items: &[T]) -> bool {
     items.iter().collect::<std::collections::HashSet<_>>().len() == items.len()
-}
-
-/// Adds `more` to a record's extra attributes, which update after update must not grow without end.
-pub fn merge_extra(extra: &mut Extra, more: Extra) -> super::Result<()> {
-    const MAX_BYTES: usize = 256 * 1024;
-    if more.is_empty() {
-        return Ok(());
-    }
-    extra.extend(more);
-    let size = serde_json::to_vec(extra).map_or(0, |json| json.len());
-    super::ensure(size <= MAX_BYTES, "Extra attributes", format_args!("must total at most {MAX_BYTES} bytes"))
 }

@@ -1,7 +1,13 @@
 //! The numbered log of changes, which every replica follows to keep its cache true.
 
 use super::{Db, Store, sql::sql};
-use crate::model::Result;
+use crate::{
+    model::Result,
+    store::{
+        errors::away,
+        postgres_hosts::{IS_READ_ONLY, READ_ONLY},
+    },
+};
 
 /// How many changes stay in the log. A replica that falls further behind empties its cache.
 const KEPT: i64 = 10_000;
@@ -12,12 +18,16 @@ pub enum Touched {
     Nothing,
     /// Whatever depends on the record with this id.
     Record(String),
+    /// The same, and whatever depends on [`Touched::GRANTS`]: someone may have gained or lost a role.
+    Grants(String),
     Everything,
 }
 
 impl Touched {
     /// Stands for the system scope, which has no id.
     pub const SYSTEM: &str = "system";
+    /// Stands for who holds which role, anywhere.
+    pub const GRANTS: &str = "grants";
 }
 
 impl Store {
@@ -33,35 +43,44 @@ impl Store {
 
 impl Db {
     pub async fn commit_change(mut self, touched: Touched) -> Result<()> {
-        let touched = match &touched {
+        let id = match &touched {
             Touched::Nothing => "",
-            Touched::Record(id) => id,
+            Touched::Record(id) | Touched::Grants(id) => id,
             Touched::Everything => "*",
         };
-        let text = "INSERT INTO access_changes SELECT value, $1 FROM counters WHERE name = 'access'";
-        self.run(sql(text).bind(touched)).await?;
+        let text = "INSERT INTO access_changes SELECT value, $1, $2 FROM counters WHERE name = 'access'";
+        self.run(sql(text).bind(id).bind(matches!(touched, Touched::Grants(_)))).await?;
         self.commit().await
     }
 
     /// What has been touched since the change numbered `seen`, and the newest number.
     pub async fn changes_since(&mut self, seen: Option<i64>) -> Result<(Vec<Touched>, i64)> {
+        let writable = if self.is_postgres() { format!("NOT {IS_READ_ONLY}") } else { "TRUE".into() };
         if let Some(seen) = seen {
-            let text = "SELECT version, touched FROM access_changes WHERE version >= $1 ORDER BY version";
-            let rows: Vec<(i64, String)> = self.rows(sql(text).bind(seen)).await?;
+            let text = format!(
+                "SELECT version, touched, of_grants FROM access_changes WHERE version >= $1 AND {writable} ORDER BY version"
+            );
+            let rows: Vec<(i64, (String, bool))> = self.rows(sql(text).bind(seen)).await?;
             // Without `seen` itself the log has moved on, or the database was restored from a backup.
             if let (Some((first, _)), Some(&(newest, _))) = (rows.first(), rows.last())
                 && *first == seen
             {
-                let touched = rows.into_iter().skip(1).map(|(_, touched)| match touched.as_str() {
+                let touched = rows.into_iter().skip(1).map(|(_, (touched, of_grants))| match touched.as_str() {
                     "" => Touched::Nothing,
                     "*" => Touched::Everything,
+                    _ if of_grants => Touched::Grants(touched),
                     _ => Touched::Record(touched),
                 });
                 return Ok((touched.collect(), newest));
             }
         }
-        let newest = self.row(sql("SELECT value FROM counters WHERE name = 'access'")).await?;
-        Ok((vec![Touched::Everything], newest.unwrap_or_default()))
+        let Some(newest) =
+            self.row(sql(format!("SELECT value FROM counters WHERE name = 'access' AND {writable}"))).await?
+        else {
+            self.disconnect();
+            return Err(away(READ_ONLY));
+        };
+        Ok((vec![Touched::Everything], newest))
     }
 
     pub async fn trim_changes(&mut self) -> Result<()> {

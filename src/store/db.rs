@@ -1,14 +1,18 @@
 //! Running statements on either engine, within a time limit.
+//!
+//! The few functions that talk to the drivers are not generic, and return boxed futures. So they are
+//! compiled once, and not again into every operation.
 
 use std::time::Duration;
 
 use deadpool::managed::PoolError;
+use futures_util::{TryStreamExt, future::BoxFuture};
 use sqlx::{Postgres, Sqlite};
-use tokio::time::{error::Elapsed, timeout};
+use tokio::time::{Instant, error::Elapsed, timeout, timeout_at};
 
 use super::{
     errors::{away, translate},
-    pool::{Connection, Engine, Pool, Pooled},
+    pool::{Connection, Engine, LOCK_WAIT, Pool, Pooled},
     row::{EngineRow, FromRow, Row},
     sql::Sql,
 };
@@ -17,6 +21,11 @@ use crate::model::{Error, Result};
 /// How long a statement may take, the wait for a connection included.
 pub const DATABASE_WAIT: Duration = Duration::from_secs(5);
 const PATIENT_WAIT: Duration = Duration::from_secs(600);
+
+/// Makes PostgreSQL sync this transaction's commit, whatever its default is. A stronger default
+/// stays. It is said with every write, since a pooler keeps no session's settings.
+const SYNC: &str = "CASE current_setting('synchronous_commit') WHEN 'off' \
+    THEN set_config('synchronous_commit', 'on', TRUE) END";
 
 #[derive(Clone)]
 pub struct Store {
@@ -38,20 +47,15 @@ impl Store {
 
     /// Starts a transaction, which rolls back unless it is committed.
     pub async fn begin(&self) -> Result<Db> {
-        // The timeout frees the locks of a replica that has frozen or been cut off.
-        const POSTGRES: &str =
-            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '15s'";
         let mut db = self.write();
-        // Set first, so that a `begin` that is cancelled halfway is rolled back too.
-        db.in_transaction = true;
-        db.control(if db.is_postgres() { POSTGRES } else { "BEGIN IMMEDIATE" }).await?;
+        db.begin(Instant::now() + DATABASE_WAIT).await?;
         Ok(db)
     }
 
     /// Closes the idle connections, having folded SQLite's log into its file.
     pub async fn close(&self) {
         if !self.write().is_postgres() {
-            let _ = self.write().control("PRAGMA wal_checkpoint(TRUNCATE)").await;
+            let _ = self.write().control("PRAGMA wal_checkpoint(TRUNCATE)", Instant::now() + DATABASE_WAIT).await;
         }
         for connection in [&self.readers, &self.writers].into_iter().flat_map(|pool| pool.retain(|_, _| false).removed)
         {
@@ -78,6 +82,9 @@ macro_rules! on_either {
     };
 }
 
+/// Takes the rows of an answer as they arrive.
+pub(super) type Sink<'a> = &'a mut (dyn FnMut(&mut Row) -> sqlx::Result<()> + Send);
+
 /// A line to the database. It takes a connection at its first statement and keeps it until it is
 /// dropped, so hold one at a time, and none while hashing a password.
 pub struct Db {
@@ -94,8 +101,22 @@ impl Db {
         Self { pool: pool.clone(), connection: None, in_transaction: false, busy: false }
     }
 
+    async fn begin(&mut self, deadline: Instant) -> Result<()> {
+        // The timeout frees the locks of a replica that has frozen or been cut off.
+        let postgres = format!(
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '15s'; SELECT {SYNC}"
+        );
+        // Set first, so that a `begin` that is cancelled halfway is rolled back too.
+        self.in_transaction = true;
+        self.control(if self.is_postgres() { &postgres } else { "BEGIN IMMEDIATE" }, deadline).await
+    }
+
     pub async fn commit(mut self) -> Result<()> {
-        self.control("COMMIT").await?;
+        self.end().await
+    }
+
+    async fn end(&mut self) -> Result<()> {
+        self.control("COMMIT", Instant::now() + DATABASE_WAIT).await?;
         self.in_transaction = false;
         Ok(())
     }
@@ -109,67 +130,106 @@ impl Db {
     }
 
     pub(super) async fn rows<T: FromRow>(&mut self, sql: Sql) -> Result<Vec<T>> {
-        let rows = self.fetch(sql).await?;
-        rows.into_iter().map(|row| Row::new(row).read().map_err(translate)).collect()
+        let mut found = Vec::new();
+        self.fetch(sql, &mut |row| row.read().map(|value| found.push(value))).await?;
+        Ok(found)
     }
 
     pub(super) async fn row<T: FromRow>(&mut self, sql: Sql) -> Result<Option<T>> {
-        Ok(self.rows(sql).await?.pop())
+        let mut found = None;
+        self.fetch(sql, &mut |row| row.read().map(|value| found = Some(value))).await?;
+        Ok(found)
     }
 
-    /// Returns how many rows the statement changed.
-    pub(super) async fn run(&mut self, sql: Sql) -> Result<u64> {
-        let wait = if sql.patient { PATIENT_WAIT } else { DATABASE_WAIT };
-        let statement = async {
-            on_either!(self.connect().await?, |connection: Database, _| {
-                let (text, arguments) = sql.for_engine::<Database>()?;
-                Ok(sqlx::query_with(text, arguments).execute(connection).await?.rows_affected())
-            })
-        };
-        let outcome = Box::pin(timeout(wait, statement)).await;
-        self.settle(outcome)
+    pub(super) fn fetch<'a>(&'a mut self, sql: Sql, sink: Sink<'a>) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let postgres = self.is_postgres();
+            let statement = async {
+                on_either!(self.connect().await?, |connection: Database, wrap| {
+                    let (text, arguments) = sql.for_engine::<Database>(postgres)?;
+                    let mut rows = sqlx::query_with(text, arguments).fetch(connection);
+                    while let Some(row) = rows.try_next().await? {
+                        sink(&mut Row::new(wrap(row)))?;
+                    }
+                    Ok(())
+                })
+            };
+            let outcome = timeout(DATABASE_WAIT, statement).await;
+            self.settle(outcome)
+        })
     }
 
-    async fn fetch(&mut self, sql: Sql) -> Result<Vec<EngineRow>> {
-        let statement = async {
-            on_either!(self.connect().await?, |connection: Database, wrap| {
-                let (text, arguments) = sql.for_engine::<Database>()?;
-                Ok(sqlx::query_with(text, arguments).fetch_all(connection).await?.into_iter().map(wrap).collect())
-            })
-        };
-        let outcome = Box::pin(timeout(DATABASE_WAIT, statement)).await;
-        self.settle(outcome)
+    /// Inserts, updates or deletes, and returns how many rows that changed.
+    pub(super) fn run(&mut self, mut sql: Sql) -> BoxFuture<'_, Result<u64>> {
+        Box::pin(async move {
+            let deadline = Instant::now() + if sql.patient { PATIENT_WAIT } else { DATABASE_WAIT };
+            let outcome = timeout(DATABASE_WAIT, self.connect()).await.map(|connection| connection.map(drop));
+            self.settle(outcome)?;
+            // After a long wait for the connection, this would give up before the database does. The
+            // write would then still happen, unless it is left in a transaction that nobody commits.
+            let guarded = !self.in_transaction && Instant::now() + LOCK_WAIT + Duration::from_millis(800) > deadline;
+            let postgres = self.is_postgres();
+            if guarded {
+                self.begin(deadline).await?;
+            } else if postgres && !self.in_transaction {
+                sql.push(&format!(" RETURNING {SYNC}"));
+            }
+            let statement = async {
+                on_either!(self.connect().await?, |connection: Database, _| {
+                    let (text, arguments) = sql.for_engine::<Database>(postgres)?;
+                    Ok(sqlx::query_with(text, arguments).execute(connection).await?.rows_affected())
+                })
+            };
+            let outcome = timeout_at(deadline, statement).await;
+            let changed = self.settle(outcome)?;
+            if guarded {
+                self.end().await?;
+            }
+            Ok(changed)
+        })
     }
 
-    async fn control(&mut self, statements: &'static str) -> Result<()> {
-        let outcome = Box::pin(timeout(DATABASE_WAIT, async { self.connect().await?.control(statements).await })).await;
-        self.settle(outcome)
+    fn control<'a>(&'a mut self, statements: &'a str, deadline: Instant) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async move {
+            let outcome = timeout_at(deadline, async { self.connect().await?.control(statements).await }).await;
+            self.settle(outcome)
+        })
     }
 
     async fn connect(&mut self) -> sqlx::Result<&mut Connection> {
         let connection = match self.connection.take() {
             Some(connection) => connection,
-            None => Box::new(self.pool.get().await.map_err(|error| match error {
-                PoolError::Backend(error) => error,
-                _ => sqlx::Error::PoolClosed,
-            })?),
+            None => Box::new(self.take_from_pool().await?),
         };
         self.busy = true;
         Ok(self.connection.insert(connection))
     }
 
-    /// A connection that hung or broke is closed, so that the next statement gets a new one.
+    fn take_from_pool(&self) -> BoxFuture<'_, sqlx::Result<Pooled>> {
+        Box::pin(async {
+            self.pool.get().await.map_err(|error| match error {
+                PoolError::Backend(error) => error,
+                _ => sqlx::Error::PoolClosed,
+            })
+        })
+    }
+
     fn settle<T>(&mut self, outcome: Result<sqlx::Result<T>, Elapsed>) -> Result<T> {
         self.busy = false;
         let result = outcome.map_err(|_| away("no answer in time")).and_then(|result| result.map_err(translate));
-        if let Err(Error::Unavailable { .. }) = result
-            && let Some(connection) = self.connection.take()
-        {
+        if let Err(Error::Unavailable { .. }) = result {
+            self.disconnect();
+        }
+        result
+    }
+
+    /// Closes a connection that hung, broke or leads to the wrong server, so that the next statement gets a new one.
+    pub(super) fn disconnect(&mut self) {
+        if let Some(connection) = self.connection.take() {
             drop(Pooled::take(*connection));
             // Its idle fellows have most likely gone the same way.
             self.pool.retain(|_, _| false);
         }
-        result
     }
 }
 

@@ -6,10 +6,15 @@ use crate::model::{Error, Kind};
 
 /// The unique fields, by the word that both engines' messages hold for them: PostgreSQL names the
 /// index, and SQLite the columns. The first match counts.
-const UNIQUE_FIELDS: [&str; 5] = ["email", "phone", "xuser_id", "resource_name", "name"];
+const UNIQUE_FIELDS: [&str; 6] = ["credentials_access", "email", "phone", "xuser_id", "resource_name", "name"];
 
 pub fn away(cause: impl ToString) -> Error {
     Error::Unavailable { message: "The database is not available. Try again shortly.", cause: cause.to_string() }
+}
+
+/// Without the line number that sqlx adds, which is one in PostgreSQL's own source.
+pub(super) fn reason(error: &sqlx::Error) -> String {
+    error.as_database_error().map_or_else(|| error.to_string(), |answer| answer.message().into())
 }
 
 pub(super) fn translate(error: sqlx::Error) -> Error {
@@ -27,13 +32,14 @@ fn translate_answer(error: &dyn DatabaseError) -> Error {
         ErrorKind::UniqueViolation => {
             let said = error.constraint().unwrap_or(error.message());
             let field = UNIQUE_FIELDS.into_iter().find(|field| said.contains(field)).unwrap_or("id");
+            let field = field.trim_start_matches("credentials_");
             // `Db::insert` and `Db::update` know the table, and put in its kind.
             Error::Conflict { kind: Kind::User, field }
         }
         ErrorKind::ForeignKeyViolation => Error::Vanished,
         _ if code == "54000" => Error::Malformed("A name or id is too long to be indexed.".into()),
-        _ if is_passing(error, &code) => away(error),
-        _ => Error::internal(error),
+        _ if is_passing(error, &code) => away(format!("{} (code {code})", error.message())),
+        _ => Error::internal(format!("{} (code {code})", error.message())),
     }
 }
 

@@ -8,7 +8,7 @@ pub enum Fact {
     /// Known by id, so that naming another project `admin` gains nothing.
     AdminProject,
     AdminUser,
-    /// Tells whether a `secret_key` is the one that stored secrets are encrypted with.
+    /// For each key that has sealed a secret, a value that only it opens. Spaces separate them.
     KeyCheck,
 }
 
@@ -27,9 +27,9 @@ impl Db {
         self.row(sql("SELECT value FROM facts WHERE name = $1").bind(fact.name())).await
     }
 
-    /// The first value to be recorded stays.
+    /// Only inside a change, so that writers take turns.
     pub async fn record_fact(&mut self, fact: Fact, value: &str) -> Result<()> {
-        let text = "INSERT INTO facts (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING";
+        let text = "INSERT INTO facts (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2";
         self.run(sql(text).bind(fact.name()).bind(value)).await.map(drop)
     }
 }

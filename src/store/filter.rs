@@ -8,6 +8,9 @@ use super::{
 };
 use crate::model::{Condition, Position, Query, Relation, fold};
 
+/// More than any field holds that can be searched.
+const MAX_PATTERN_BYTES: usize = 4096;
+
 pub(super) fn select_where<T: Table>(query: &Query) -> Sql {
     let mut sql = select::<T>();
     for condition in &query.conditions {
@@ -24,10 +27,13 @@ fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]
             Some(key) => sql.push_bound(&format!("{key} = ?"), fold(value)),
             None => sql.push_bound(&format!("{field} = ?"), value),
         },
+        Condition::Among(field, values) => sql.push_among(field, values),
         Condition::Flag(field, true) => sql.push(field),
         Condition::Flag(field, false) => sql.push(&format!("NOT {field}")),
         Condition::Set(field, true) => sql.push(&format!("{field} IS NOT NULL")),
         Condition::Set(field, false) => sql.push(&format!("{field} IS NULL")),
+        // SQLite refuses a very long pattern.
+        Condition::Text { text, .. } if text.len() > MAX_PATTERN_BYTES => sql.push("FALSE"),
         Condition::Text { field, text, at, any_case } => match (any_case, key_of(field)) {
             (false, _) => push_like(sql, field, text, *at),
             (true, Some(key)) => push_like(sql, key, &fold(text), *at),
@@ -68,7 +74,7 @@ fn related(relation: Relation) -> String {
         Relation::ProjectsOfEndpointGroup => linked("project_id", "project_endpoint_groups", "endpoint_group_id"),
         Relation::EndpointGroupsOfProject => linked("endpoint_group_id", "project_endpoint_groups", "project_id"),
         Relation::PlacesOfUser => format!("id IN ({})", places_of_user()),
-        Relation::ProjectsBelow => format!("id IN ({BELOW})"),
+
         Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({GRANTS_OF_USER}) AS held)"),
         Relation::GrantsAtOrAbove => format!("target_id IN ({AT_OR_ABOVE})"),
         Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN ({BELOW}))"),

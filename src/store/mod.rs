@@ -9,8 +9,12 @@ mod grants;
 mod links;
 mod open;
 mod pool;
+mod postgres_hosts;
+mod postgres_tls;
+mod postgres_url;
 mod projects;
 mod row;
+mod sealed;
 mod sql;
 mod table;
 mod tables;
@@ -24,5 +28,6 @@ pub use self::{
     facts::Fact,
     links::Link,
     open::Location,
+    sealed::{SEALED_COLUMNS, Sealed},
     table::Table,
 };

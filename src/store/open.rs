@@ -3,22 +3,23 @@
 use std::path::PathBuf;
 
 use sqlx::{
-    ConnectOptions, Connection as _, Executor, PgConnection, SqliteConnection,
-    migrate::{MigrateError, Migrator},
-    postgres::PgConnectOptions,
+    ConnectOptions, Connection as _, Executor, PgConnection, SqlSafeStr, SqliteConnection,
+    migrate::{MigrateError, Migration, MigrationType, Migrator},
     sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
 };
 
 use super::{
     db::{DATABASE_WAIT, Store},
     pool::{Connection, Engine, LOCK_WAIT},
+    postgres_url,
 };
+use crate::store::{errors::reason, postgres_url::Servers};
 
 /// Each is a thread.
 const SQLITE_READERS: u32 = 6;
 
 pub enum Location {
-    Postgres(Box<PgConnectOptions>),
+    Postgres(Servers),
     Sqlite(PathBuf),
 }
 
@@ -26,19 +27,14 @@ pub enum Location {
 pub enum OpenError {
     #[error("database_url must start with postgres://, or with sqlite: and the path of a file")]
     Scheme,
-    #[error("database_url is not valid: {0}")]
-    Url(sqlx::Error),
+    #[error("database_url {0}")]
+    Url(String),
     #[error("cannot open the database at {0}: {1}")]
     Unreachable(String, String),
     #[error("the database was written by a newer version of triarch (schema {0}); upgrade this binary")]
     Newer(i64),
     #[error("cannot migrate the database: {0}")]
     Migration(String),
-}
-
-/// sqlx would add a line number, which is one in PostgreSQL's own source.
-fn reason(error: &sqlx::Error) -> String {
-    error.as_database_error().map_or_else(|| error.to_string(), |answer| answer.message().into())
 }
 
 impl From<MigrateError> for OpenError {
@@ -54,9 +50,12 @@ impl From<MigrateError> for OpenError {
 impl Location {
     pub fn from_url(url: &str) -> Result<Self, OpenError> {
         match url.split_once(':') {
-            Some(("postgres" | "postgresql", _)) => Ok(Self::Postgres(Box::new(url.parse().map_err(OpenError::Url)?))),
+            Some(("postgres" | "postgresql", _)) => {
+                postgres_url::parse(url).map(Self::Postgres).map_err(OpenError::Url)
+            }
             Some(("sqlite", rest)) if !rest.contains(":memory:") && !rest.contains("mode=memory") => {
-                let options: SqliteConnectOptions = url.parse().map_err(OpenError::Url)?;
+                let options: SqliteConnectOptions =
+                    url.parse().map_err(|error| OpenError::Url(format!("is not valid: {error}")))?;
                 Ok(Self::Sqlite(options.get_filename().into()))
             }
             _ => Err(OpenError::Scheme),
@@ -65,7 +64,7 @@ impl Location {
 
     fn engine(&self) -> Engine {
         match self {
-            Self::Postgres(options) => Engine::Postgres(Box::new(options.clone().disable_statement_logging())),
+            Self::Postgres(servers) => Engine::Postgres(servers.clone()),
             Self::Sqlite(path) => {
                 let options = SqliteConnectOptions::new()
                     .filename(path)
@@ -83,8 +82,11 @@ impl Location {
 impl std::fmt::Display for Location {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Self::Postgres(at) => {
-                write!(out, "{}:{}/{}", at.get_host(), at.get_port(), at.get_database().unwrap_or_default())
+            Self::Postgres(Servers { hosts, .. }) => {
+                let places: Vec<_> =
+                    hosts.iter().map(|at| format!("{}:{}", at.address, at.options.get_port())).collect();
+                let database = hosts.first().and_then(|at| at.options.get_database());
+                write!(out, "{}/{}", places.join(","), database.unwrap_or_default())
             }
             Self::Sqlite(path) => path.display().fmt(out),
         }
@@ -111,12 +113,29 @@ impl Store {
     }
 }
 
+/// An engine's migrations. sqlx's own macro would compile both drivers a second time, for the build.
+macro_rules! migrations {
+    ($engine:literal) => {
+        migrator(&[
+            ("schema", include_str!(concat!("../../migrations/", $engine, "/0001_schema.sql"))),
+            ("access keys", include_str!(concat!("../../migrations/", $engine, "/0002_access_keys.sql"))),
+        ])
+    };
+}
+
+fn migrator(steps: &[(&'static str, &'static str)]) -> Migrator {
+    let migration = |(version, &(name, text)): (i64, &(&'static str, &'static str))| {
+        Migration::new(version, name.into(), MigrationType::Simple, text.into_sql_str(), false)
+    };
+    Migrator::with_migrations((1..).zip(steps).map(migration).collect())
+}
+
 /// sqlx's own lock lasts for the session, which a pooler may hand to someone else.
 /// This one ends with the transaction.
 async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateError> {
-    let mut migrator: Migrator = sqlx::migrate!("migrations/postgres");
+    let mut migrator = migrations!("postgres");
     migrator.set_locking(false);
-    let mut transaction = connection.begin().await?;
+    let mut transaction = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
     let lock = "SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(hashtext('triarch'))";
     transaction.execute(lock).await?;
     migrator.run_direct(None, &mut *transaction, false).await?;
@@ -126,7 +145,7 @@ async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateErr
 
 async fn migrate_sqlite(mut connection: SqliteConnection) -> Result<(), MigrateError> {
     let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-    sqlx::migrate!("migrations/sqlite").run_direct(None, &mut *transaction, false).await?;
+    migrations!("sqlite").run_direct(None, &mut *transaction, false).await?;
     transaction.commit().await?;
     Ok(connection.close().await?)
 }

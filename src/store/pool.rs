@@ -8,8 +8,10 @@ use std::time::Duration;
 use deadpool::managed::{self, Metrics, QueueMode, RecycleResult};
 use sqlx::{
     AssertSqlSafe, ConnectOptions, Connection as _, Executor, PgConnection, SqliteConnection,
-    postgres::PgConnectOptions, sqlite::SqliteConnectOptions,
+    sqlite::SqliteConnectOptions,
 };
+
+use crate::store::postgres_url::Servers;
 
 /// Shorter than a request's own wait, so that the database gives up first. A write that was
 /// abandoned while it waited for a lock would still happen once it got it.
@@ -21,7 +23,7 @@ pub(super) type Pooled = managed::Object<Engine>;
 
 #[derive(Clone)]
 pub(super) enum Engine {
-    Postgres(Box<PgConnectOptions>),
+    Postgres(Servers),
     Sqlite(Box<SqliteConnectOptions>),
 }
 
@@ -34,7 +36,7 @@ impl Engine {
     pub async fn connect(&self) -> sqlx::Result<Connection> {
         // Boxed, or every request's future would be as large as a TLS handshake's.
         match self {
-            Self::Postgres(options) => Box::pin(options.connect()).await.map(Connection::Postgres),
+            Self::Postgres(servers) => Box::pin(servers.connect()).await.map(Connection::Postgres),
             Self::Sqlite(options) => Box::pin(options.connect()).await.map(Connection::Sqlite),
         }
     }
@@ -53,8 +55,9 @@ impl managed::Manager for Engine {
     async fn create(&self) -> sqlx::Result<Connection> {
         let mut connection = self.connect().await?;
         if let Connection::Postgres(connection) = &mut connection {
-            let limit = AssertSqlSafe(format!("SET lock_timeout = {}", LOCK_WAIT.as_millis()));
-            connection.execute(limit).await?;
+            let wait = LOCK_WAIT.as_millis();
+            let own = format!("SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'");
+            connection.execute(AssertSqlSafe(own)).await?;
         }
         Ok(connection)
     }
@@ -71,7 +74,8 @@ impl managed::Manager for Engine {
 
 impl Connection {
     /// Runs statements that take no arguments and give no rows.
-    pub async fn control(&mut self, statements: &'static str) -> sqlx::Result<()> {
+    pub async fn control(&mut self, statements: &str) -> sqlx::Result<()> {
+        let statements = AssertSqlSafe(statements);
         match self {
             Self::Postgres(connection) => connection.execute(statements).await.map(drop),
             Self::Sqlite(connection) => connection.execute(statements).await.map(drop),

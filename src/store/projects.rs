@@ -5,9 +5,9 @@ use crate::model::Result;
 
 /// The ids of project `?` and of all above it, its domain included.
 pub(super) const AT_OR_ABOVE: &str = "
-    WITH RECURSIVE line (id, parent_id) AS (
-        SELECT id, parent_id FROM projects WHERE id = ?
-        UNION ALL SELECT p.id, p.parent_id FROM projects p JOIN line ON p.id = line.parent_id
+    WITH RECURSIVE line (id, parent_id, height) AS (
+        SELECT id, parent_id, 0 FROM projects WHERE id = ?
+        UNION ALL SELECT p.id, p.parent_id, height + 1 FROM projects p JOIN line ON p.id = line.parent_id
     ) SELECT id FROM line";
 
 /// The ids of all projects below project `?`.
@@ -18,18 +18,23 @@ pub(super) const BELOW: &str = "
     ) SELECT id FROM tree";
 
 impl Db {
-    /// The ids of a project and of all above it, its domain included.
+    /// The ids of a project and of all above it, up to its domain.
     pub async fn lineage(&mut self, project_id: &str) -> Result<Vec<String>> {
-        self.ids(AT_OR_ABOVE, project_id).await
-    }
-
-    pub async fn ids_below(&mut self, project_id: &str) -> Result<Vec<String>> {
-        self.ids(BELOW, project_id).await
-    }
-
-    async fn ids(&mut self, select: &str, project_id: &str) -> Result<Vec<String>> {
         let mut sql = sql("");
-        sql.push_bound(select, project_id);
+        sql.push_bound(AT_OR_ABOVE, project_id);
+        sql.push(" ORDER BY height");
         self.rows(sql).await
+    }
+
+    /// The id of each project below this one, with its parent's.
+    pub async fn tree_below(&mut self, project_id: &str) -> Result<Vec<(String, String)>> {
+        let mut sql = sql("");
+        sql.push_bound(&format!("SELECT id, parent_id FROM projects WHERE id IN ({BELOW})"), project_id);
+        self.rows(sql).await
+    }
+
+    /// The id of every region, with its parent's.
+    pub async fn region_tree(&mut self) -> Result<Vec<(String, Option<String>)>> {
+        self.rows(sql("SELECT id, parent_region_id FROM regions")).await
     }
 }

@@ -18,15 +18,23 @@ pub enum EngineRow {
 pub struct Row {
     row: EngineRow,
     next: usize,
+    /// How much text has been read from it.
+    pub bytes: usize,
 }
 
 impl Row {
     pub fn new(row: EngineRow) -> Self {
-        Self { row, next: 0 }
+        Self { row, next: 0, bytes: 0 }
     }
 
     pub fn read<T: FromRow>(&mut self) -> sqlx::Result<T> {
         T::from_row(self)
+    }
+
+    fn text(&mut self) -> sqlx::Result<Option<String>> {
+        let text: Option<String> = self.column()?;
+        self.bytes += text.as_ref().map_or(0, String::len);
+        Ok(text)
     }
 
     fn column<T>(&mut self) -> sqlx::Result<T>
@@ -43,7 +51,7 @@ impl Row {
     }
 }
 
-pub trait FromRow: Sized {
+pub trait FromRow: Sized + Send {
     fn from_row(row: &mut Row) -> sqlx::Result<Self>;
 }
 
@@ -91,7 +99,7 @@ macro_rules! native_columns {
 /// These types' serde form is a storage format: it may gain optional fields, and nothing else.
 macro_rules! json_columns {
     ($($type:ty),*) => {$(
-        column!($type, |value| Arg::Text(serde_json::to_string(value).ok()), |row| parse(&row.column::<String>()?));
+        column!($type, |value| Arg::Text(serde_json::to_string(value).ok()), |row| parse(&row.read::<String>()?));
     )*};
 }
 
@@ -106,17 +114,20 @@ macro_rules! word_columns {
     )*};
 }
 
-native_columns!(String as Text, i64 as Int, bool as Bool, Time as Time);
-json_columns!(Extra, Options, UserOptions, LoginRecord, AccountPolicy, EndpointFilters);
+column!(Option<String>, |text| Arg::Text(text.clone()), |row| row.text());
+column!(String, |text| text.as_str().to_arg(), |row| row.text().map(Option::unwrap_or_default));
+column!(Extra, |extra| extra.as_json().to_arg(), |row| row.read().map(Extra::from_json));
+native_columns!(i64 as Int, bool as Bool, Time as Time);
+json_columns!(Options, UserOptions, LoginRecord, AccountPolicy, EndpointFilters);
 json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>);
 word_columns!(AccessMode, Interface);
-column!(Secret, |secret| secret.expose().to_arg(), |row| row.column::<String>().map(Secret::new));
+column!(Secret, |secret| secret.expose().to_arg(), |row| row.read::<String>().map(Secret::new));
 // Commas at both ends let a filter match a whole tag with LIKE.
-column!(Tags, |tags| format!(",{},", tags.join(",")).to_arg(), |row| Ok(Tags::from_list(&row.column::<String>()?)));
+column!(Tags, |tags| format!(",{},", tags.join(",")).to_arg(), |row| Ok(Tags::from_list(&row.read::<String>()?)));
 column!(
     Option<Password>,
     |password| Arg::Text(password.as_ref().and_then(|password| serde_json::to_string(password).ok())),
-    |row| row.column::<Option<String>>()?.as_deref().map(parse).transpose()
+    |row| row.text()?.as_deref().map(parse).transpose()
 );
 
 impl ToArg for str {

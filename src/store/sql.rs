@@ -52,12 +52,21 @@ impl Sql {
         }
     }
 
+    /// Appends a test of whether `column` is among `values`. However many they are, it is one statement.
+    pub fn push_among(&mut self, column: &str, values: impl IntoIterator<Item = impl AsRef<str>>) {
+        let list: serde_json::Value = values.into_iter().map(|value| value.as_ref().to_owned()).collect();
+        self.push_bound(&format!("{column} IN [?]"), list.to_string());
+    }
+
     /// Lets a statement that may cascade through a whole account outlast the usual wait.
     pub fn patient(self) -> Self {
         Self { patient: true, ..self }
     }
 
-    pub(super) fn for_engine<DB: Database>(self) -> sqlx::Result<(sqlx::AssertSqlSafe<String>, DB::Arguments)>
+    pub(super) fn for_engine<DB: Database>(
+        mut self,
+        postgres: bool,
+    ) -> sqlx::Result<(sqlx::AssertSqlSafe<String>, DB::Arguments)>
     where
         Option<String>: for<'q> Encode<'q, DB> + Type<DB>,
         Option<i64>: for<'q> Encode<'q, DB> + Type<DB>,
@@ -73,6 +82,13 @@ impl Sql {
                 Arg::Time(value) => arguments.add(value),
             };
             added.map_err(sqlx::Error::Encode)?;
+        }
+        if self.text.contains('[') {
+            let (open, close) = match postgres {
+                true => ("= ANY (ARRAY(SELECT json_array_elements_text(", "::text::json)))"),
+                false => ("IN (SELECT value FROM json_each(", "))"),
+            };
+            self.text = self.text.replace("IN [", open).replace(']', close);
         }
         Ok((sqlx::AssertSqlSafe(self.text), arguments))
     }

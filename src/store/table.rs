@@ -7,10 +7,15 @@ use super::{
     row::FromRow,
     sql::{Arg, Sql, sql},
 };
-use crate::model::{Error, Kind, Listing, Query, Result};
+use crate::{
+    model::{Error, Kind, Listing, Query, Result},
+    store::row::Row,
+};
 
 /// How many rows a long list reads at a time. No connection is held between reads.
 const BATCH: usize = 1001;
+/// How much text it reads at a time, besides the row that exceeds this.
+const BATCH_BYTES: usize = 1 << 20;
 
 /// A model type that is one row of a table, keyed by `id`. [`table!`] implements it.
 pub trait Table: FromRow + Send + Sync + 'static {
@@ -74,6 +79,17 @@ fn by_id<T: Table>(id: &str) -> Sql {
     sql
 }
 
+fn insertion(table: &str, columns: &[&str], values: Vec<Arg>) -> Sql {
+    let slots: Vec<_> = (1..=values.len()).map(|index| format!("${index}")).collect();
+    let rows: Vec<_> = slots.chunks(columns.len()).map(|row| row.join(", ")).collect();
+    sql(format!("INSERT INTO {table} ({}) VALUES ({})", columns.join(", "), rows.join("), ("))).bind_all(values)
+}
+
+fn replacement(table: &str, columns: &[&str]) -> Sql {
+    let sets: Vec<_> = columns.iter().zip(1..).skip(1).map(|(column, index)| format!("{column} = ${index}")).collect();
+    sql(format!("UPDATE {table} SET {} WHERE id = $1", sets.join(", ")))
+}
+
 fn conflict_in<T: Table>(error: Error) -> Error {
     match error {
         Error::Conflict { field, .. } => Error::Conflict { kind: T::KIND, field },
@@ -118,26 +134,56 @@ impl Db {
         Ok(records)
     }
 
-    async fn page<T: Table>(&mut self, query: &Query, size: usize) -> Result<Vec<T>> {
+    /// Up to `size` matches, and whether more may follow.
+    async fn page<T: Table>(&mut self, query: &Query, size: usize) -> Result<(Vec<T>, bool)> {
         let mut sql = super::filter::select_where::<T>(query);
         if let Some(marker) = &query.marker {
             sql.push_bound(" AND id > ?", marker);
         }
         sql.push(&format!(" ORDER BY id LIMIT {size}"));
-        self.rows(sql).await
+        let (mut page, mut bytes) = (Vec::new(), 0);
+        let mut keep = |row: &mut Row| {
+            if bytes < BATCH_BYTES {
+                page.push(row.read()?);
+                bytes += row.bytes;
+            }
+            Ok(())
+        };
+        self.fetch(sql, &mut keep).await?;
+        let more = page.len() == size || bytes >= BATCH_BYTES;
+        Ok((page, more))
+    }
+
+    /// The number of matches, counting no further than `at_most`.
+    pub async fn count<T: Table>(&mut self, query: Query, at_most: usize) -> Result<usize> {
+        let mut sql = super::filter::select_where::<T>(&query);
+        sql.text =
+            format!("SELECT count(*) FROM ({} LIMIT {at_most}) AS counted", sql.text.replacen(T::SELECT, "1", 1));
+        Ok(self.row::<i64>(sql).await?.unwrap_or_default() as usize)
     }
 
     pub async fn insert<T: Table>(&mut self, record: &T) -> Result<()> {
-        let slots: Vec<_> = (1..=T::COLUMNS.len()).map(|index| format!("${index}")).collect();
-        let text = format!("INSERT INTO {} ({}) VALUES ({})", T::NAME, T::COLUMNS.join(", "), slots.join(", "));
-        self.run(sql(text).bind_all(record.values())).await.map(drop).map_err(conflict_in::<T>)
+        self.insert_all(std::slice::from_ref(record)).await
+    }
+
+    /// One statement, so the records' columns must number under 30,000 together.
+    pub async fn insert_all<T: Table>(&mut self, records: &[T]) -> Result<()> {
+        if records.is_empty() {
+            return Ok(());
+        }
+        let statement = insertion(T::NAME, T::COLUMNS, records.iter().flat_map(T::values).collect());
+        self.run(statement).await.map(drop).map_err(conflict_in::<T>)
     }
 
     pub async fn update<T: Table>(&mut self, record: &T) -> Result<()> {
-        let columns = T::COLUMNS.iter().zip(1..).skip(1);
-        let sets: Vec<_> = columns.map(|(column, index)| format!("{column} = ${index}")).collect();
-        let text = format!("UPDATE {} SET {} WHERE id = $1", T::NAME, sets.join(", "));
-        self.run(sql(text).bind_all(record.values())).await.map(drop).map_err(conflict_in::<T>)
+        self.run(replacement(T::NAME, T::COLUMNS).bind_all(record.values())).await.map(drop).map_err(conflict_in::<T>)
+    }
+
+    /// Returns how many it deleted.
+    pub async fn delete_all<T: Table>(&mut self, query: Query) -> Result<u64> {
+        let mut sql = super::filter::select_where::<T>(&query);
+        sql.text = sql.text.replacen(&format!("SELECT {}", T::SELECT), "DELETE", 1);
+        self.run(sql.patient()).await
     }
 
     /// Foreign keys take along all that hangs on the record. Returns whether it was there.
@@ -155,8 +201,9 @@ impl Store {
         let mut size = query.limit.map_or(BATCH, |limit| (limit + 1).next_multiple_of(26).min(BATCH));
         Box::pin(try_stream! {
             loop {
-                let page = store.read().page::<T>(&query, size).await?;
-                let more = page.len() == size;
+                let (page, more) = store.read().page::<T>(&query, size).await?;
+                // Large rows are read few at a time, or most of each read would be thrown away.
+                size = if page.len() < size { page.len().next_power_of_two() } else { (size * 4).min(BATCH) };
                 query.marker = page.last().map(|record| record.id().to_owned());
                 for record in page {
                     yield record;
@@ -164,7 +211,6 @@ impl Store {
                 if !more {
                     break;
                 }
-                size = BATCH;
             }
         })
     }

@@ -66,7 +66,7 @@ table! {
     }
 }
 
-table! { Credential in "credentials" { id, user_id, project_id, kind, blob, extra } }
+table! { Credential in "credentials" { id, user_id, project_id, kind, blob, extra, access_digest } }
 
 table! { ApiKey in "api_keys" { id, sealed } }
 

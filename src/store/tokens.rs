@@ -4,9 +4,13 @@ use super::{Db, sql::sql, table::Table};
 use crate::model::{Result, Time, Token, User};
 
 impl Db {
-    pub async fn token_with_user(&mut self, id: &str) -> Result<Option<(Token, User)>> {
+    /// Also gives the scope of the first token of its chain.
+    pub async fn token_with_user(&mut self, id: &str) -> Result<Option<((Token, User), Option<String>)>> {
         let (token, user) = (Token::SELECT, User::SELECT);
-        let text = format!("SELECT {token}, {user} FROM tokens JOIN users ON users.id = user_id WHERE tokens.id = $1");
+        let root_scope = "(SELECT root.scope_id FROM tokens root WHERE root.id = tokens.root_id)";
+        let text = format!(
+            "SELECT {token}, {user}, {root_scope} FROM tokens JOIN users ON users.id = user_id WHERE tokens.id = $1"
+        );
         self.row(sql(text).bind(id)).await
     }
 
@@ -21,6 +25,13 @@ impl Db {
             self.run(sql(format!("DELETE FROM tokens WHERE {which}")).bind(user_id).patient()).await?;
         }
         Ok(())
+    }
+
+    /// For each trust that lends the user roles: its id, its project and that one's domain, and the roles' ids.
+    pub async fn lent_to(&mut self, user_id: &str) -> Result<Vec<(String, ((String, String), Vec<String>))>> {
+        let text = "SELECT t.id, p.id, p.domain_id, t.role_ids FROM trusts t JOIN projects p ON p.id = t.project_id
+            WHERE t.trustee_user_id = $1";
+        self.rows(sql(text).bind(user_id)).await
     }
 
     /// Takes one use of a trust whose uses are counted. Returns whether one was left.

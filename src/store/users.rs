@@ -1,7 +1,10 @@
 //! What is asked about users beyond their own rows.
 
 use super::{Db, sql::sql};
-use crate::model::{Result, roles};
+use crate::{
+    model::{Credential, Result, User, roles},
+    store::table::select,
+};
 
 /// The ids of the users who hold the global role `$2` on domain `$1`.
 const HOLDERS: &str = "
@@ -10,12 +13,16 @@ const HOLDERS: &str = "
     AND g.role_id = (SELECT id FROM roles WHERE name_key = $2 AND domain_id IS NULL)";
 
 impl Db {
-    /// How many users an account has besides its owner, counting no further than `at_most`.
-    pub async fn count_users(&mut self, domain_id: &str, at_most: i64) -> Result<i64> {
-        let users = format!("SELECT 1 FROM users WHERE domain_id = $1 AND id NOT IN ({HOLDERS}) LIMIT $3");
-        let count = sql(format!("SELECT count(*) FROM ({users}) AS counted"));
-        let count = count.bind(domain_id).bind(roles::OWNER).bind(at_most);
-        Ok(self.row(count).await?.unwrap_or_default())
+    /// Whether one of the account's own users owns it.
+    pub async fn has_owner(&mut self, domain_id: &str) -> Result<bool> {
+        let text = format!("SELECT TRUE FROM users WHERE domain_id = $1 AND id IN ({HOLDERS}) LIMIT 1");
+        Ok(self.row::<bool>(sql(text).bind(domain_id).bind(roles::OWNER)).await?.is_some())
+    }
+
+    /// Writes only what a login changes, since the rest of the row may be large.
+    pub async fn save_login(&mut self, user: &User) -> Result<()> {
+        let text = "UPDATE users SET logins = $2, password = $3 WHERE id = $1";
+        self.run(sql(text).bind(&user.id).bind(&user.logins).bind(&user.password)).await.map(drop)
     }
 
     pub async fn is_owner(&mut self, domain_id: &str, user_id: &str) -> Result<bool> {
@@ -30,8 +37,11 @@ impl Db {
         self.run(sql(text).bind(project_id).patient()).await.map(drop)
     }
 
-    pub async fn delete_application_credentials(&mut self, user_id: &str) -> Result<()> {
-        self.run(sql("DELETE FROM application_credentials WHERE user_id = $1").bind(user_id)).await.map(drop)
+    /// By the access key that it has now.
+    pub async fn ec2_credential(&mut self, access: &str) -> Result<Option<Credential>> {
+        let mut sql = select::<Credential>();
+        sql.push_bound(" AND coalesce(access_digest, id) = ?", Credential::ec2_id(access));
+        self.row(sql).await
     }
 
     /// Every refused login writes this, so that one for an unknown user costs what any other does.

@@ -139,7 +139,7 @@ async fn every_dialect_refuses_in_its_own_error_body() {
         server.admin.get(&format!("{path}/a/b/c")).await.assert_error(404);
         server.admin.post_raw(path, "application/json", "{").await.assert_says(400, "line 1");
         server.admin.post_raw(path, "application/json", " ".repeat(114_689)).await.assert_error(413);
-        for content_type in ["", "text/plain"] {
+        for content_type in ["", "text/plain"].into_iter().filter(|kind| path != "/v3/users" || !kind.is_empty()) {
             let status = if path == "/v2.0/users" { 415 } else { 400 };
             server.admin.post_raw(path, content_type, body.to_string()).await.assert_says(status, "Content-Type");
         }

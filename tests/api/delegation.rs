@@ -20,7 +20,7 @@ pub async fn through_trust(cloud: &Cloud, trustee: &User, trust: &str) -> Answer
     cloud.authenticate(by_password(&trustee.id, PASSWORD), json!({"OS-TRUST:trust": {"id": trust}})).await
 }
 
-async fn create_credential(client: &Client, user: &User, more: Value) -> Answer {
+pub async fn create_credential(client: &Client, user: &User, more: Value) -> Answer {
     let fields = merged(json!({"name": uuid::Uuid::new_v4().to_string()}), more);
     client.post(&format!("{}/application_credentials", user.path()), json!({"application_credential": fields})).await
 }

@@ -50,17 +50,6 @@ async fn sigterm_finishes_the_request_under_way_and_exits_0() {
     assert_eq!(process.child.wait().await.unwrap().code(), Some(0));
 }
 
-/// The most memory that the process has ever held, in megabytes.
-#[cfg(target_os = "linux")]
-fn peak_memory(process: &Process) -> usize {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", process.child.id().unwrap())).unwrap();
-    status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<usize>().ok())
-        .unwrap()
-        / 1024
-}
-
 #[tokio::test]
 #[cfg(target_os = "linux")]
 async fn a_flood_of_logins_is_shed_while_tokens_are_checked_in_bounded_memory() {
@@ -86,7 +75,7 @@ async fn a_flood_of_logins_is_shed_while_tokens_are_checked_in_bounded_memory() 
     let shed = heads.iter().filter(|head| head.starts_with("HTTP/1.1 503") && head.contains("Retry-After")).count();
     let refused = heads.iter().filter(|head| head.starts_with("HTTP/1.1 401")).count();
     assert!(shed > 0 && shed + refused == heads.len(), "{shed} shed, {refused} refused");
-    assert!(peak_memory(&process) < 80 + 40 * cores, "{} MB", peak_memory(&process));
+    assert!(process.peak_memory() < 80 + 40 * cores, "{} MB", process.peak_memory());
 }
 
 #[tokio::test]

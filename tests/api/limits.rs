@@ -54,6 +54,30 @@ async fn updates_cannot_grow_extra_attributes_without_end() {
     assert!(server.admin.get(&path).await.expect(200)["user"].get("third").is_none());
 }
 
+async fn pass(seconds: u64) {
+    tokio::time::pause();
+    tokio::time::sleep_until(Instant::now() + std::time::Duration::from_secs(seconds)).await;
+    tokio::time::resume();
+}
+
+#[tokio::test]
+async fn a_connection_may_idle_longer_than_proxies_keep_it_but_not_within_headers() {
+    const REQUEST: &str = "HEAD /healthz HTTP/1.1\r\nHost: x\r\n\r\n";
+    let server = TestServer::start().await;
+    let (mut idle, mut slow) = (send_raw(server.url(), REQUEST).await, send_raw(server.url(), REQUEST).await);
+    read_head(&mut idle).await;
+    read_head(&mut slow).await;
+    pass(100).await;
+    slow.write_all(b"GET /v3 HT").await.unwrap();
+    idle.write_all(REQUEST.as_bytes()).await.unwrap();
+    assert!(read_head(&mut idle).await.starts_with("HTTP/1.1 200"));
+    pass(11).await;
+    assert_eq!(read_rest(slow).await, "");
+    assert!(idle.try_read(&mut [0]).is_err());
+    pass(110).await;
+    assert_eq!(read_rest(idle).await, "");
+}
+
 #[tokio::test]
 async fn slow_headers_get_ten_seconds_and_a_slow_body_thirty() {
     let server = TestServer::start().await;
@@ -61,11 +85,6 @@ async fn slow_headers_get_ten_seconds_and_a_slow_body_thirty() {
     let mut slow_body = begin_post(server.url(), "/v3/auth/tokens", "", 100).await;
     slow_body.write_all(b"{").await.unwrap();
     let still_open = |stream: &tokio::net::TcpStream| stream.try_read(&mut [0]).is_err();
-    let pass = async |seconds| {
-        tokio::time::pause();
-        tokio::time::sleep_until(Instant::now() + std::time::Duration::from_secs(seconds)).await;
-        tokio::time::resume();
-    };
 
     pass(5).await;
     assert!(still_open(&slow_headers));
@@ -80,10 +99,14 @@ async fn slow_headers_get_ten_seconds_and_a_slow_body_thirty() {
 #[tokio::test]
 async fn a_write_that_cannot_get_the_database_gets_503_in_every_dialect() {
     let server = TestServer::start().await;
-    let _lock = server.database.lock_users().await;
+    let lock = server.database.lock_users().await;
     let requests = creations("default", "late", PASSWORD).map(|(path, body)| server.admin.post(path, body));
     for answer in join_all(requests).await {
         answer.assert_error(503);
         assert!(answer.header("retry-after").parse::<u32>().is_ok());
     }
+    drop(lock);
+    // This one queues behind whatever was left waiting.
+    server.admin.post("/v3/users", json!({"user": {"name": "next"}})).await.expect(201);
+    assert_eq!(server.users_of("default").await, ["admin", "next"]);
 }

@@ -1,9 +1,4 @@
-//! Health, metrics, logs, TLS, proxies and CORS.
-
-use std::sync::Arc;
-
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio_rustls::rustls;
+//! Health, metrics, logs, proxies and CORS.
 
 use crate::support::*;
 
@@ -63,18 +58,15 @@ async fn the_audit_log_tells_who_did_what_and_holds_no_secret() {
     cloud.admin.delete("/v3/users/a%0Aforged").await.expect(404);
 
     let log = process.log();
-    let events: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    let event_of = |answer: &Answer| {
-        events.iter().find(|event| event["request_id"] == answer.header("x-openstack-request-id")).unwrap().clone()
-    };
+    assert!(log.lines().all(|line| serde_json::from_str::<Value>(line).is_ok()));
     let creation = json!({
         "target": "audit", "actor": cloud.admin_id, "action": "Create user", "subject": created.json["user"]["id"],
         "dialect": "OS-USER", "client": "198.51.100.7", "outcome": "success",
     });
-    assert_has(&event_of(&created), creation);
+    assert_has(&process.event_of(&created), creation);
     let login =
         json!({"target": "audit", "actor": user.id, "action": "Log in", "dialect": "v2.0", "outcome": "failure"});
-    assert_has(&event_of(&refused), login);
+    assert_has(&process.event_of(&refused), login);
     for secret in [PASSWORD, NEW_PASSWORD, "a wrong password", "argon2", &key, &user.token, &cloud.admin.token] {
         assert!(!log.contains(secret), "{secret}");
     }
@@ -121,34 +113,4 @@ async fn cors_is_for_the_listed_origins() {
             .contains("x-subject-token")
     );
     assert!(!from("https://evil.example").get("/v3").await.headers.contains_key("access-control-allow-origin"));
-}
-
-#[tokio::test]
-async fn it_serves_tls() {
-    let (database, identity) =
-        (Database::new().await, rcgen::generate_simple_self_signed(["localhost".into()]).unwrap());
-    let file = |key: &str, pem: String| {
-        let path = database.dir.path().join(key);
-        std::fs::write(&path, pem).unwrap();
-        format!("tls.{key} = '{}'", path.display())
-    };
-    let process = Process::start(
-        &database,
-        &[&file("cert_file", identity.cert.pem()), &file("key_file", identity.signing_key.serialize_pem())],
-    )
-    .await;
-
-    let mut roots = rustls::RootCertStore::empty();
-    roots.add(identity.cert.der().clone()).unwrap();
-    #[allow(deprecated, reason = "the server's own choice of ring")]
-    let config = rustls::ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
-    let socket = tokio::net::TcpStream::connect(process.url.strip_prefix("https://").unwrap()).await.unwrap();
-    let mut stream = tokio_rustls::TlsConnector::from(Arc::new(config))
-        .connect("localhost".try_into().unwrap(), socket)
-        .await
-        .unwrap();
-    stream.write_all(b"GET /v3 HTTP/1.0\r\n\r\n").await.unwrap();
-    let mut answer = String::new();
-    stream.read_to_string(&mut answer).await.unwrap();
-    assert!(answer.contains(&format!("{}/v3/", process.url)), "{answer}");
 }

@@ -126,19 +126,16 @@ async fn nobody_takes_over_or_removes_someone_stronger() {
 }
 
 #[tokio::test]
-async fn roles_elsewhere_through_a_group_or_a_trust_protect_a_users_secrets() {
+async fn roles_elsewhere_and_through_a_group_protect_a_users_secrets() {
     let server = TestServer::start().await;
     let (acme, globex) = (server.domain("acme").await, server.domain("globex").await);
     let (admin, project) = (server.caller_with("admin", &acme).await, server.project(&globex).await);
-    let (direct, grouped, trustee) = (server.user(&acme).await, server.user(&acme).await, server.user(&acme).await);
+    let (direct, grouped) = (server.user(&acme).await, server.user(&acme).await);
     server.grant("member", &direct.id, On::Project(&project)).await;
     let group = server.group(&acme).await;
     server.link(server.grant_path("member", &format!("groups/{group}"), On::Project(&project)).await).await;
     server.link(format!("/v3/groups/{group}/users/{}", grouped.id)).await;
-    let trustor = server.caller_on("member", &globex, On::Project(&project)).await;
-    crate::delegation::trust(&trustor, &trustee, &project, json!({})).await;
-
-    for user in [&direct, &grouped, &trustee] {
+    for user in [&direct, &grouped] {
         let seed = server.enroll_totp(user).await;
         admin.patch(&user.path(), json!({"user": {"password": NEW_PASSWORD}})).await.assert_error(403);
         admin

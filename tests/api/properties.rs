@@ -1,17 +1,8 @@
 //! Generated cases, from a fixed seed so that a failure repeats.
 
-use proptest::{
-    prelude::*,
-    strategy::ValueTree,
-    test_runner::{Config, RngAlgorithm, TestRng, TestRunner},
-};
+use proptest::prelude::*;
 
 use crate::support::*;
-
-fn cases<S: Strategy>(count: usize, strategy: S) -> Vec<S::Value> {
-    let mut runner = TestRunner::new_with_rng(Config::default(), TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]));
-    (0..count).map(|_| strategy.new_tree(&mut runner).unwrap().current()).collect()
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Dialect {

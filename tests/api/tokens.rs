@@ -164,7 +164,7 @@ async fn a_replica_that_has_fallen_behind_the_log_forgets_its_cache() {
     // Another replica has revoked the token, and the log has since been trimmed past that change.
     let statements = format!(
         "DELETE FROM tokens WHERE user_id = '{}'; DELETE FROM access_changes;
-         INSERT INTO access_changes VALUES (20000, ''); UPDATE counters SET value = 20000 WHERE name = 'access'",
+         INSERT INTO access_changes VALUES (20000, '', FALSE); UPDATE counters SET value = 20000 WHERE name = 'access'",
         user.id
     );
     server.database.execute(&statements).await;

@@ -62,11 +62,13 @@ fn code(error: &Error) -> &'static str {
         Error::Conflict { .. } => "1109",
         Error::Quota(_) => "1115",
         Error::PasswordPolicy(_) => "1118",
-        Error::Unauthorized(_) => "IAM.0001",
+        Error::Unauthorized(_) | Error::UnsupportedMethod(_) => "IAM.0001",
         Error::Forbidden(_) => "IAM.0002",
         Error::NotFound { .. } | Error::NoRoute | Error::Vanished => "IAM.0004",
         Error::Internal(_) | Error::Unavailable { .. } => "IAM.0006",
-        Error::Method => "IAM.0007",
-        Error::Malformed(_) | Error::MediaType(_) | Error::TooLarge(_) | Error::SlowBody => "IAM.0011",
+        // The vendor's gateway answers for a method that a path lacks.
+        Error::Method => "APIGW.0101",
+        Error::TooLarge(_) => "IAM.1101",
+        Error::Malformed(_) | Error::MediaType(_) | Error::SlowBody => "IAM.0011",
     }
 }

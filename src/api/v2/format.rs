@@ -42,7 +42,9 @@ impl Format {
             let matches = ranges.iter().filter_map(|range| {
                 let wildcard = matches!(range.essence_str(), "*/*" | "application/*");
                 let quality = range.get_param("q").and_then(|q| q.as_str().parse::<f32>().ok()).unwrap_or(1.0);
-                (wildcard || is_format(range, format)).then_some((!wildcard, (quality * 1000.0) as u32))
+                // Another format that is merely written in XML, such as XHTML, is not this API's.
+                let is_ours = range.suffix().is_none() || range.subtype().as_str().starts_with("vnd.openstack");
+                (wildcard || is_ours && is_format(range, format)).then_some((!wildcard, (quality * 1000.0) as u32))
             });
             matches.max().map(|(specific, quality)| (quality, specific)).filter(|(quality, _)| *quality > 0)
         };

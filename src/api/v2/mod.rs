@@ -63,8 +63,13 @@ pub fn version(base: &str) -> Version {
     }
 }
 
-/// A `.json` or `.xml` suffix overrides `Accept`. Some clients escape the colon in a route's name.
+/// Every `Accept` line counts, unless a `.json` or `.xml` suffix overrides them.
+/// Some clients escape the colon in a route's name.
 fn prepare(parts: &mut Parts) {
+    let lines: Vec<_> = parts.headers.get_all(header::ACCEPT).iter().map(HeaderValue::as_bytes).collect();
+    if let (2.., Ok(joined)) = (lines.len(), HeaderValue::from_bytes(&lines.join(&b','))) {
+        parts.headers.insert(header::ACCEPT, joined);
+    }
     let mut path = parts.uri.path().replace("%3A", ":").replace("%3a", ":");
     for (suffix, media_type) in [(".json", JSON), (".xml", XML)] {
         if let Some(bare) = path.strip_suffix(suffix) {

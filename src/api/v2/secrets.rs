@@ -20,7 +20,7 @@ use crate::{
 
 pub fn routes(routes: &mut Routes) {
     let key = "/v2.0/users/{user_id}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials";
-    routes.get(key, "Show API key", api_key::<false>);
+    routes.get(key, "Show API key", api_key::<false>).audited();
     routes.post(&format!("{key}/RAX-AUTH/reset"), "Reset API key", api_key::<true>);
     routes.post("/v2.0/users/RAX-AUTH/change-pwd", "Change own password", change_password).public();
 }

@@ -5,13 +5,16 @@ use serde_json::{Map, Value, json};
 
 use super::xml_out::EXTENSIONS;
 use crate::{
-    api::body::{MAX_DEPTH, decode},
+    api::{body::decode, json::MAX_DEPTH},
     model::{Error, Result},
     text,
 };
 
 /// Far more than any request has. It also bounds how deep the parser recurses.
 const MAX_NODES: u32 = 200;
+
+/// The parser compares each attribute of an element with every other.
+const MAX_ATTRIBUTES: usize = 500;
 
 fn malformed(problem: impl std::fmt::Display) -> Error {
     Error::Malformed(format!("The body is not acceptable XML: {problem}."))
@@ -28,6 +31,9 @@ pub fn parse(bytes: &[u8], charset: Option<&str>) -> Result<Value> {
         }
     }
     let text = decode(bytes, charset.or(declared))?;
+    if text.split('=').skip(1).filter(|rest| rest.trim_start().starts_with(['"', '\''])).count() > MAX_ATTRIBUTES {
+        return Err(malformed(format!("it has more than {MAX_ATTRIBUTES} attributes")));
+    }
     let options = ParsingOptions { allow_dtd: false, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
     // Editors and templates leave blank lines before the declaration. Blanking it keeps positions true.
     let text = match (text.len() - text.trim_start().len(), text.find("?>")) {

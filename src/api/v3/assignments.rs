@@ -147,7 +147,7 @@ fn entity(id: String, label: Option<&Label>) -> Entity {
     Entity {
         id,
         name: label.map(|label| label.name.clone()),
-        domain: domain.map(|domain| DomainName { id: domain.id.clone(), name: domain.name.clone() }),
+        domain: domain.cloned().map(|(id, name)| DomainName { id, name }),
     }
 }
 

@@ -19,10 +19,7 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity},
-    model::{
-        Endpoint, Extra, Interface, PUBLIC_ENDPOINT, Patch, Region, Result, Service, Session, ensure, merge_extra,
-        new_id,
-    },
+    model::{Endpoint, Extra, Interface, PUBLIC_ENDPOINT, Patch, Region, Result, Service, Session, ensure, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -56,7 +53,7 @@ impl Plain for Region {
     fn apply(&mut self, fields: RegionFields) -> Result<()> {
         fields.description.map(|text| text.map(String::from).unwrap_or_default()).apply(&mut self.description);
         fields.parent_region_id.apply(&mut self.parent_region_id);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 
     fn create(fields: RegionFields, id: Option<Value>, caller: &Session) -> Result<Self> {
@@ -105,7 +102,7 @@ impl Plain for Service {
         fields.kind.apply(&mut self.kind);
         fields.name.map(|name| name.map(String::from).unwrap_or_default()).apply(&mut self.name);
         fields.enabled.apply(&mut self.enabled);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 }
 
@@ -167,6 +164,6 @@ impl Plain for Endpoint {
             }
             (region_id, _) => region_id.apply(&mut self.region_id),
         }
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 }

@@ -19,14 +19,14 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity},
-    model::{Credential, Extra, Patch, Result, Secret, merge_extra},
+    model::{Credential, Extra, Patch, Result, Secret},
 };
 
 pub fn routes(routes: &mut Routes) {
     let member = "/v3/credentials/{credential_id}";
     routes.post("/v3/credentials", "Create credential", create);
-    routes.get("/v3/credentials", "List credentials", list);
-    routes.get(member, "Show credential", show);
+    routes.get("/v3/credentials", "List credentials", list).audited();
+    routes.get(member, "Show credential", show).audited();
     routes.patch(member, "Update credential", update);
     routes.delete(member, "Delete credential", delete);
 }
@@ -53,7 +53,7 @@ impl Shown for Credential {
     }
 
     fn view(self, _: &str) -> Result<CredentialView> {
-        let Self { id, user_id, project_id, kind, blob, extra } = self;
+        let Self { id, user_id, project_id, kind, blob, extra, .. } = self;
         Ok(CredentialView { id, user_id, project_id, kind, blob: blob.expose().into(), extra })
     }
 }
@@ -82,7 +82,7 @@ impl CredentialFields {
         self.project_id.apply(&mut credential.project_id);
         self.kind.apply(&mut credential.kind);
         self.blob.map(Secret::new).apply(&mut credential.blob);
-        merge_extra(&mut credential.extra, self.extra)
+        credential.extra.merge(self.extra)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{
         checked::{self, Name, Number},
         routes::Routes,
     },
-    model::{Domain, Extra, Patch, Result, RuleSet, Session, Tags, ensure, merge_extra, new_id},
+    model::{Domain, Extra, Patch, Result, RuleSet, Session, Tags, ensure, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -69,7 +69,7 @@ impl Plain for Domain {
         fields.options.immutable.apply(&mut self.options.immutable);
         fields.options.user_rules.apply(&mut self.options.user_rules);
         fields.options.max_users.map(|max| max.map(Number::unsigned)).apply(&mut self.options.max_users);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 
     fn create(fields: DomainFields, _: Option<Value>, caller: &Session) -> Result<Self> {

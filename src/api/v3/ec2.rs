@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use data_encoding::BASE64URL_NOPAD;
+use futures_util::StreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -26,8 +27,8 @@ use crate::{
 pub fn routes(routes: &mut Routes) {
     let (all, one) = ("/v3/users/{user_id}/credentials/OS-EC2", "/v3/users/{user_id}/credentials/OS-EC2/{access}");
     routes.post(all, "Create EC2 credential", create);
-    routes.get(all, "List EC2 credentials", list);
-    routes.get(one, "Show EC2 credential", show);
+    routes.get(all, "List EC2 credentials", list).audited();
+    routes.get(one, "Show EC2 credential", show).audited();
     routes.delete(one, "Delete EC2 credential", delete);
     routes.post("/v3/ec2tokens", "Log in by EC2 signature", ec2_token);
     routes.post("/v3/s3tokens", "Check S3 signature", s3_token);
@@ -38,6 +39,9 @@ struct Ec2View {
     user_id: String,
     tenant_id: Option<String>,
     access: String,
+    /// Left out for a caller who may not see it. A gateway would take an empty one for the key.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    #[schemars(default)]
     secret: String,
     /// Always null: a trust's token cannot make one.
     trust_id: Option<String>,
@@ -90,7 +94,7 @@ async fn list(
     Path(user): Path<String>,
 ) -> Result<Reply<Many<Ec2View>>> {
     links
-        .all(identity.ec2_credentials(&caller, &user).await?.into_iter().map(Ec2View::of).collect::<Result<_>>()?)
+        .whole(identity.ec2_credentials(&caller, &user).await?.map(|credential| Ec2View::of(credential?)).boxed())
         .await
 }
 

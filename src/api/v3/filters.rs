@@ -81,6 +81,7 @@ fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
         "The query",
         format_args!("must have at most {MAX_FILTERS} parameters"),
     )?;
+
     for (key, value) in query_pairs(&parts.uri) {
         let (key, comparison) = key.split_once("__").unwrap_or((&key, "equals"));
         if key == "marker" {
@@ -97,6 +98,7 @@ fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
                 let tags = Tags::new(
                     value.split(',').map(Into::into).collect::<std::collections::BTreeSet<_>>().into_iter().collect(),
                 )?;
+
                 Some(Condition::Tagged { tags, all: !key.ends_with("-any"), negated: key.starts_with("not-") })
             }
             Filter::PasswordExpiry => {

@@ -18,7 +18,7 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity},
-    model::{Extra, Group, Patch, Profile, Result, Session, merge_extra},
+    model::{Extra, Group, Patch, Profile, Result, Session},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -57,7 +57,7 @@ impl Plain for Group {
         fields.name.apply(&mut self.name);
         fields.domain_id.apply(&mut self.domain_id);
         fields.description.apply(&mut self.description);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 }
 
@@ -92,7 +92,7 @@ async fn of_user(
 ) -> Result<Reply<Many<Group>>> {
     // Only a federated user's membership expires.
     let lasting = |mut group: Group| {
-        group.extra.insert("membership_expires_at".into(), serde_json::Value::Null);
+        group.extra.insert("membership_expires_at", serde_json::Value::Null);
         group
     };
     links.page(identity.groups_of_user(&caller, &id, filters.query).await?.map_ok(lasting).boxed()).await

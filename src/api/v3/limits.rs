@@ -22,8 +22,11 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity},
-    model::{Error, Limit, Patch, RegisteredLimit, Result, Session, ensure},
+    model::{Error, Limit, Patch, RegisteredLimit, Result, Session, at_most, ensure},
 };
+
+/// All other changes wait for a batch.
+const MAX_BATCH: usize = 500;
 
 /// -1 is no limit.
 type Amount = Number<-1, { i32::MAX as i64 }>;
@@ -141,6 +144,7 @@ impl<R: Taken> FromRequest<Identity> for Batch<R> {
         let key = R::NAMES.many;
         let records: Vec<Value> = fields::read(open_envelope(request, key).await?, key)?;
         ensure(!records.is_empty(), key, "must not be empty")?;
+        at_most(MAX_BATCH, records.len(), key)?;
         records.into_iter().map(|record| New::read(record, key, R::REQUIRED)).collect::<Result<_>>().map(Self)
     }
 }

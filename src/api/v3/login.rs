@@ -28,10 +28,15 @@ struct Auth {
 #[derive(Deserialize, JsonSchema)]
 struct Methods {
     methods: Vec<String>,
-    password: Option<WithUser>,
-    totp: Option<WithUser>,
-    token: Option<TokenFields>,
-    application_credential: Option<CredentialFields>,
+    /// Only the sections that `methods` names are read.
+    #[schemars(with = "Option<WithUser>")]
+    password: Option<Value>,
+    #[schemars(with = "Option<WithUser>")]
+    totp: Option<Value>,
+    #[schemars(with = "Option<TokenFields>")]
+    token: Option<Value>,
+    #[schemars(with = "Option<CredentialFields>")]
+    application_credential: Option<Value>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -92,6 +97,10 @@ fn required<T>(value: Option<T>, field: &str) -> Result<T> {
     value.ok_or_else(|| Error::missing(field))
 }
 
+fn section<T: serde::de::DeserializeOwned>(value: &mut Option<Value>, path: &str) -> Result<T> {
+    fields::read(required(value.take(), path)?, path)
+}
+
 fn given(id: Option<String>) -> Option<String> {
     id.filter(|id| !id.is_empty())
 }
@@ -115,18 +124,18 @@ impl Methods {
         let path = &format!("auth.identity.{method}");
         match method {
             "password" => {
-                let mut user = required(self.password.take(), path)?.user;
+                let mut user = section::<WithUser>(&mut self.password, path)?.user;
                 let password = required(user.password.take(), &format!("{path}.user.password"))?;
                 Ok(Proof::Password(user.reference(path)?, password))
             }
             "totp" => {
-                let mut user = required(self.totp.take(), path)?.user;
+                let mut user = section::<WithUser>(&mut self.totp, path)?.user;
                 let passcode = required(user.passcode.take(), &format!("{path}.user.passcode"))?;
                 Ok(Proof::Totp(user.reference(path)?, passcode))
             }
-            "token" => Ok(Proof::Token(required(self.token.take(), path)?.id)),
+            "token" => Ok(Proof::Token(section::<TokenFields>(&mut self.token, path)?.id)),
             "application_credential" => {
-                let fields = required(self.application_credential.take(), path)?;
+                let fields = section::<CredentialFields>(&mut self.application_credential, path)?;
                 let credential = match given(fields.id) {
                     Some(id) => CredentialRef::Id(id),
                     None => CredentialRef::Named {
@@ -136,7 +145,7 @@ impl Methods {
                 };
                 Ok(Proof::ApplicationCredential(credential, fields.secret))
             }
-            _ => Err(Error::unauthorized("Attempted to authenticate with an unsupported method.")),
+            _ => Err(Error::UnsupportedMethod(vec!["password", "token", "totp", "application_credential"])),
         }
     }
 }

@@ -24,7 +24,10 @@ mod token;
 mod trusts;
 mod users;
 
-use axum::response::Response;
+use axum::{
+    http::{HeaderValue, header, request::Parts},
+    response::Response,
+};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -41,7 +44,7 @@ pub(super) const DIALECT: Dialect = Dialect {
     prefix: "",
     speaks_xml: false,
     routes,
-    prepare: |_| {},
+    prepare,
     refuse,
     error_schema: |generator| generator.subschema_for::<ErrorBody>(),
 };
@@ -68,6 +71,13 @@ fn routes(routes: &mut Routes) {
     trusts::routes(routes);
 }
 
+/// Keystone reads a body without a `Content-Type` as JSON.
+fn prepare(parts: &mut Parts) {
+    if !parts.method.is_safe() && parts.headers.get(header::CONTENT_TYPE).is_none_or(HeaderValue::is_empty) {
+        parts.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(JSON));
+    }
+}
+
 pub fn version(base: &str) -> Version {
     Version {
         id: "v3.14",
@@ -88,12 +98,24 @@ struct ErrorDetail {
     code: u16,
     title: &'static str,
     message: String,
+    /// Only when a login names a method that there is not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    identity: Option<Supported>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Supported {
+    methods: Vec<&'static str>,
 }
 
 fn refuse(error: &Error, _accept: Option<&str>) -> Response {
     let code = usual_status(error);
     let title =
         if code == 413 { "Request Entity Too Large" } else { status_code(code).canonical_reason().unwrap_or_default() };
-    let body = ErrorBody { error: ErrorDetail { code, title, message: error.to_string() } };
+    let identity = match error {
+        Error::UnsupportedMethod(methods) => Some(Supported { methods: methods.clone() }),
+        _ => None,
+    };
+    let body = ErrorBody { error: ErrorDetail { code, title, message: error.to_string(), identity } };
     respond(code, JSON, serde_json::to_vec(&body).unwrap_or_default())
 }

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     api::{checked::Text, routes::Routes},
-    model::{Extra, Patch, Policy, Result, Session, merge_extra},
+    model::{Extra, Patch, Policy, Result, Session},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -43,6 +43,6 @@ impl Plain for Policy {
     fn apply(&mut self, fields: PolicyFields) -> Result<()> {
         fields.kind.apply(&mut self.kind);
         fields.blob.apply(&mut self.blob);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 }

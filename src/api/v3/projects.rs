@@ -1,10 +1,13 @@
 //! `/v3/projects`.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::{
+    Value, json,
+    value::{RawValue, to_raw_value},
+};
 
 use super::{
     collection::{Links, Many, Names, One, Shown, envelop, linked},
@@ -24,7 +27,7 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity, Kin},
-    model::{Condition, Extra, Patch, Project, Query, Result, Session, Tags, ensure, merge_extra, new_id},
+    model::{Condition, Error, Extra, Patch, Project, Query, Result, Session, Tags, ensure, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -40,9 +43,11 @@ pub struct ProjectView {
     project: Project,
     is_domain: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    parents: Option<Value>,
+    #[schemars(with = "Option<Value>")]
+    parents: Option<Box<RawValue>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    subtree: Option<Value>,
+    #[schemars(with = "Option<Value>")]
+    subtree: Option<Box<RawValue>>,
 }
 
 impl Shown for Project {
@@ -105,7 +110,7 @@ impl Plain for Project {
         Patch::from(fields.parent_id.map(String::from)).apply(&mut self.parent_id);
         Patch::from(fields.tags.map(Tags::new).transpose()?).apply(&mut self.tags);
         fields.options.apply(&mut self.options);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 
     fn create(fields: ProjectFields, _: Option<Value>, caller: &Session) -> Result<Self> {
@@ -148,23 +153,27 @@ async fn show(
         if !as_list && !as_ids {
             continue;
         }
-        let relatives = identity.relatives(&caller, &id, kin, as_list).await?;
-        *place = Some(match kin {
-            _ if as_list => {
-                let wrap = |project| Ok(json!({"project": linked(project, &links.base)?}));
-                relatives.into_iter().map(wrap).collect::<Result<_>>()?
-            }
-            Kin::Parents => relatives.into_iter().rev().fold(Value::Null, |above, parent| json!({parent.id: above})),
-            Kin::Subtree => nested_ids(&id, &children_by_parent(&relatives)),
-        });
+        let written = if as_list {
+            let wrap = |project| Ok(BTreeMap::from([("project", linked(project, &links.base)?)]));
+            to_raw_value(
+                &identity.held_relatives(&caller, &id, kin).await?.into_iter().map(wrap).collect::<Result<Vec<_>>>()?,
+            )
+        } else {
+            let family = identity.family(&caller, &id, kin).await?;
+            to_raw_value(&match kin {
+                Kin::Parents => family.into_iter().rev().fold(Value::Null, |above, (id, _)| json!({id: above})),
+                Kin::Subtree => nested_ids(&id, &children_by_parent(&family)),
+            })
+        };
+        *place = Some(written.map_err(Error::internal)?);
     }
     envelop(answer)
 }
 
-fn children_by_parent(projects: &[Project]) -> HashMap<&str, Vec<&str>> {
+fn children_by_parent(tree: &[(String, String)]) -> HashMap<&str, Vec<&str>> {
     let mut children = HashMap::<_, Vec<_>>::new();
-    for project in projects {
-        children.entry(project.parent_id.as_deref().unwrap_or_default()).or_default().push(project.id.as_str());
+    for (id, parent_id) in tree {
+        children.entry(parent_id.as_str()).or_default().push(id.as_str());
     }
     children
 }

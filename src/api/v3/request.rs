@@ -13,7 +13,7 @@ use crate::{
         openapi::{Describe, Operation, enveloped},
     },
     identity::Identity,
-    model::{Error, Extra, Reference, Result, Time, ensure, parse_time},
+    model::{Error, Object, Reference, Result, Time, ensure, parse_time},
 };
 
 /// A record that v3 takes from requests. The same fields serve creation and update.
@@ -41,11 +41,13 @@ pub struct Changes<R: Taken> {
 impl<R: Taken> New<R> {
     /// `path` is where `record` lies in the body.
     pub fn read(record: Value, path: &str, required: &[&str]) -> Result<Self> {
-        let mut record: Extra = fields::read(record, path)?;
+        let mut record: Object = fields::read(record, path)?;
         if let Some(key) = required.iter().find(|key| !record.contains_key(**key)) {
             return Err(Error::missing(format!("{path}.{key}")));
         }
-        let id = record.remove("id").filter(|id| !id.is_null());
+        // Any other is wrong whatever it holds, and may be large.
+        let id =
+            record.remove("id").filter(|id| !id.is_null()).map(|id| if id.is_string() { id } else { false.into() });
         record.retain(|key, _| key != "links" && !R::IGNORED.contains(&key.as_str()));
         Ok(Self { fields: fields::read(record.into(), path)?, id })
     }
@@ -67,7 +69,7 @@ impl<R: Taken> Changes<R> {
 
 /// What the body holds under `key`.
 pub async fn open_envelope(request: Request, key: &str) -> Result<Value> {
-    fields::read::<Extra>(read_json(request).await?, "")?.remove(key).ok_or_else(|| Error::missing(key))
+    fields::read::<Object>(read_json(request).await?, "")?.remove(key).ok_or_else(|| Error::missing(key))
 }
 
 impl<R: Taken> FromRequest<Identity> for New<R> {

@@ -19,7 +19,7 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity},
-    model::{Extra, Options, Patch, Result, Role, Session, merge_extra},
+    model::{Extra, Options, Patch, Result, Role, Session},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -79,7 +79,7 @@ impl Plain for Role {
         fields.domain_id.apply(&mut self.domain_id);
         fields.description.apply(&mut self.description);
         fields.options.apply(&mut self.options);
-        merge_extra(&mut self.extra, fields.extra)
+        self.extra.merge(fields.extra)
     }
 }
 

@@ -61,15 +61,13 @@ pub struct UserView {
     default_project_id: Option<String>,
     password_expires_at: Option<String>,
     options: UserOptions,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Value>")]
+    email: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    description: Option<String>,
     #[serde(flatten)]
     extra: Extra,
-}
-
-/// To v3, the email address and the description are extra attributes like any other.
-fn all_extra(mut extra: Extra, email: Option<String>, description: Option<String>) -> Extra {
-    let known = [("email", email), ("description", description)];
-    extra.extend(known.into_iter().filter_map(|(key, text)| Some((key.into(), text?.into()))));
-    extra
 }
 
 impl Shown for Profile {
@@ -99,12 +97,19 @@ impl Shown for Profile {
             default_project_id: user.default_project_id,
             password_expires_at: self.password_expires_at.map(zoneless),
             options: user.options,
-            extra: all_extra(user.extra, user.email, user.description),
+            email: user.email,
+            description: user.description,
+            extra: user.extra,
         })
     }
 
+    /// To v3, the email address and the description are extra attributes like any other.
     fn repeated_extra(&self) -> Option<Extra> {
-        Some(all_extra(self.user.extra.clone(), self.user.email.clone(), self.user.description.clone()))
+        let mut extra = self.user.extra.clone();
+        for (key, text) in [("email", &self.user.email), ("description", &self.user.description)] {
+            text.iter().for_each(|text| extra.insert(key, text.as_str()));
+        }
+        Some(extra)
     }
 }
 
@@ -135,7 +140,10 @@ impl From<Fields> for UserFields {
         // Text goes where the other dialects see it. Anything else, null too, is only kept.
         let mut text = |key: &str, value: Value| match value {
             Value::String(text) => Some(text),
-            other => extra.insert(key.into(), other).and(None),
+            other => {
+                extra.insert(key, other);
+                None
+            }
         };
         Self {
             email: fields.email.map(|value| text("email", value)),

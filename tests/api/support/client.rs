@@ -69,7 +69,7 @@ impl Client {
         let mut request = self.http.request(method.parse().unwrap(), format!("{}{path}", self.url)).body(body);
         let usual = [("x-auth-token", self.token.clone()), ("content-type", content_type.into())];
         for (name, value) in usual.iter().chain(&self.headers).filter(|(_, value)| !value.is_empty()) {
-            request = request.header(*name, value);
+            request = request.header(*name, reqwest::header::HeaderValue::from_bytes(value.as_bytes()).unwrap());
         }
         let response = request.send().await?;
         let (status, headers) = (response.status().as_u16(), response.headers().clone());

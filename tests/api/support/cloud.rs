@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::{Value, json};
 
-use super::{Answer, Client, PASSWORD, TOTP_SEED, merged, text};
+use super::{Answer, Client, EC2_SECRET, PASSWORD, TOTP_SEED, merged, text};
 
 pub struct Cloud {
     pub anonymous: Client,
@@ -100,7 +100,14 @@ impl Cloud {
     }
 
     pub async fn subproject(&self, parent: &str) -> String {
-        self.admin.create("/v3/projects", "project", json!({"name": unique("project"), "parent_id": parent})).await
+        let domain = self.admin.get(&format!("/v3/projects/{parent}")).await.expect(200)["project"]["domain_id"].take();
+        self.admin
+            .create(
+                "/v3/projects",
+                "project",
+                json!({"name": unique("project"), "parent_id": parent, "domain_id": domain}),
+            )
+            .await
     }
 
     pub async fn group(&self, domain: &str) -> String {
@@ -220,6 +227,17 @@ impl Cloud {
     pub async fn enroll_totp(&self, user: &User) -> String {
         self.admin
             .create("/v3/credentials", "credential", json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED}))
+            .await
+    }
+
+    pub async fn ec2_key(&self, user: &User, project: &str, access: &str) -> String {
+        let blob = json!({"access": access, "secret": EC2_SECRET}).to_string();
+        self.admin
+            .create(
+                "/v3/credentials",
+                "credential",
+                json!({"user_id": user.id, "project_id": project, "type": "ec2", "blob": blob}),
+            )
             .await
     }
 

@@ -74,6 +74,40 @@ impl Process {
     }
 
     pub async fn terminate(&self) {
-        output_of(Command::new("sh").args(["-c", &format!("kill -TERM {}", self.child.id().unwrap())])).await;
+        self.signal("TERM").await;
+    }
+
+    pub async fn signal(&self, name: &str) {
+        output_of(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id().unwrap())])).await;
+    }
+
+    /// Returns once the log holds `words` so many times.
+    pub async fn logs(&self, words: &str, times: usize) {
+        let logged = async {
+            while self.log().matches(words).count() < times {
+                tokio::task::yield_now().await;
+            }
+        };
+        tokio::time::timeout(std::time::Duration::from_secs(30), logged)
+            .await
+            .unwrap_or_else(|_| panic!("{}", self.log()));
+    }
+
+    /// The event of the request that got this answer, from a log in JSON.
+    pub fn event_of(&self, answer: &super::Answer) -> super::Value {
+        let log = self.log();
+        let line = log.lines().find(|line| line.contains(answer.header("x-openstack-request-id")));
+        serde_json::from_str(line.unwrap()).unwrap()
+    }
+
+    /// The most memory that the process has ever held, in megabytes.
+    #[cfg(target_os = "linux")]
+    pub fn peak_memory(&self) -> usize {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id().unwrap())).unwrap();
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<usize>().ok())
+            .unwrap()
+            / 1024
     }
 }
