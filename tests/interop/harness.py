@@ -5,8 +5,10 @@ import json
 import os
 import re
 import secrets
+import socket
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -32,6 +34,32 @@ def scratch_database(server_url: str) -> Iterator[str]:
         yield urlsplit(server_url)._replace(path=f"/{name}").geturl()
     finally:
         psql(server_url, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def serving(command: list[str], port: int, folder: Path, **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    """Runs someone else's server, from when it listens on `port`."""
+    log = folder / f"{port}.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(command, stdout=output, stderr=output, cwd=folder, **options)
+    try:
+        deadline = time.monotonic() + 120
+        while True:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"{command[0]} did not start: {log.read_text()}")
+            time.sleep(0.1)
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
 
 
 def clean_environment() -> dict[str, str]:
@@ -94,6 +122,7 @@ class Triarch:
             self.process = subprocess.Popen(self.binary, env=self.environment, stdout=subprocess.PIPE, stderr=stderr)
         greeting = re.search(rb"http://[\d.:]+", self.process.stdout.readline() if self.process.stdout else b"")
         if not greeting:
+            self.process.communicate()
             raise RuntimeError(f"triarch did not start: {log.read_text()}")
         self.url = greeting[0].decode()
 
