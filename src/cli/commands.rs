@@ -6,10 +6,9 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::{
     Failure, Server, data_dir, logging,
-    server::{open_store, reachable},
+    server::{open_store, reachable, require_keys},
 };
 use crate::{
-    cli::server::require_keys,
     config::Settings,
     identity::Identity,
     model::{Clock, Secret},

@@ -12,13 +12,11 @@ use tokio::{
     time::timeout,
 };
 
-use crate::{
-    api::Api,
-    cli::{
-        tls::Certificate,
-        watchdog::{HEADER_WAIT, Phase, Watchdog, Watched},
-    },
+use super::{
+    tls::Certificate,
+    watchdog::{HEADER_WAIT, Phase, Watchdog, Watched},
 };
+use crate::api::Api;
 
 const MAX_HEADER_BYTES: usize = 64 * 1024;
 const LINGER: Duration = Duration::from_secs(2);

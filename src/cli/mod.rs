@@ -14,7 +14,9 @@ use clap::{Parser, Subcommand};
 
 pub use self::server::Server;
 use crate::{
-    config::{self, Settings},
+    config::{
+        Settings, {self},
+    },
     model::Error,
 };
 

@@ -12,12 +12,12 @@ use tokio::{
     task::JoinHandle,
 };
 
-use super::{Failure, data_dir, listener::Listener};
+use super::{Failure, data_dir, listener::Listener, tls::Certificate};
 use crate::{
-    api::Api,
-    cli::tls::Certificate,
     config::Settings,
-    identity::{self, Identity},
+    identity::{
+        Identity, {self},
+    },
     model::Clock,
     store::{Location, Store},
 };
@@ -57,7 +57,7 @@ impl Server {
         let identity = identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
         require_keys(&identity, &location).await?;
 
-        let api = Api::new(identity.clone(), &settings, &public_url);
+        let api = crate::api::build(identity.clone(), &settings, &public_url);
         let (stop, stopped) = oneshot::channel();
         let idle_timeout = Duration::from_secs(settings.http.idle_timeout.into());
         let listener = Listener { socket, tls: tls.clone(), max_connections, idle_timeout };

@@ -1,51 +1,29 @@
 //! The operations. Each takes the caller, authorizes it, applies policy and commits once.
 
 mod access;
-mod accounts;
-mod api_keys;
-mod application_credentials;
-mod assignments;
+mod assignment;
 pub mod audit;
-mod cache;
+mod auth;
 mod catalog;
-mod credentials;
-mod endpoint_filter;
-mod grants;
-mod groups;
-mod hasher;
-mod key_rotation;
-mod limits;
-mod login;
-mod passwords;
-mod projects;
-mod proofs;
-mod recovery;
+mod credential;
+mod crud;
 mod resource;
-mod roles;
-mod scopes;
-mod seniority;
-mod sessions;
 mod setup;
-mod signatures;
-mod tokens;
-mod totp;
-mod trusts;
-mod user_search;
-mod users;
-mod vault;
+mod token;
+mod user;
 
 use std::sync::Arc;
 
 pub use self::{
-    access::Caller,
-    key_rotation::key_is_in_use,
-    login::{Issued, LoginOutcome},
-    projects::Kin,
-    resource::Resource,
-    setup::set_up,
-    tokens::Validation,
+    access::caller::Caller,
+    auth::login::{Issued, LoginOutcome},
+    credential::key_rotation::key_is_in_use,
+    crud::Resource,
+    resource::projects::Direction,
+    setup::bootstrap::set_up,
+    token::validation::Validation,
 };
-use self::{cache::Cache, hasher::Hasher, vault::Vault};
+use self::{credential::encryption::Keys, token::cache::Cache, user::hasher::Hasher};
 use crate::{
     config::Settings,
     model::{Clock, Domain, Error, Result, UserPolicy},
@@ -62,7 +40,7 @@ pub struct Parts {
     clock: Clock,
     cache: Cache,
     hasher: Hasher,
-    vault: Vault,
+    keys: Keys,
     admin_project_id: String,
 }
 
@@ -81,7 +59,7 @@ impl Identity {
         Ok(Some(Self(Arc::new(Parts {
             cache: Cache::start(store.clone(), settings.token.cache_size),
             hasher: Hasher::new(&settings.password_hash)?,
-            vault: Vault::new(settings.secret_key.as_ref(), &settings.old_secret_keys)?,
+            keys: Keys::new(settings.secret_key.as_ref(), &settings.old_secret_keys)?,
             store,
             settings,
             clock,

@@ -1,13 +1,14 @@
 //! The numbered log of changes, which every replica follows to keep its cache true.
 
-use super::{Db, Store, sql::sql};
-use crate::{
-    model::Result,
-    store::{
+use super::{
+    Db, Store,
+    engine::{
         errors::away,
-        postgres_hosts::{IS_READ_ONLY, READ_ONLY},
+        postgres::hosts::{IS_READ_ONLY, READ_ONLY},
+        sql::sql,
     },
 };
+use crate::model::Result;
 
 /// How many changes stay in the log. A replica that falls further behind empties its cache.
 const KEPT: i64 = 10_000;

@@ -1,6 +1,6 @@
 //! What the installation remembers about itself.
 
-use super::{Db, sql::sql};
+use super::{Db, engine::sql::sql};
 use crate::model::Result;
 
 #[derive(Clone, Copy)]

@@ -1,10 +1,12 @@
 //! Turns a query's conditions into a WHERE clause.
 
 use super::{
+    engine::{
+        sql::Sql,
+        table::{Table, select},
+    },
     grants::{GRANTS_OF_USER, places_of_user},
     projects::{AT_OR_ABOVE, BELOW},
-    sql::Sql,
-    table::{Table, select},
 };
 use crate::model::{Condition, Position, Query, Relation, fold};
 

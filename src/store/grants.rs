@@ -1,9 +1,12 @@
 //! The roles that a user holds, directly and through its groups.
 
-use super::{Db, sql::sql};
+use super::{
+    Db,
+    engine::{sql::sql, table::Table},
+};
 use crate::{
-    model::{Grant, Result},
-    store::table::Table,
+    model::{Grant, Result, Role, RoleGraph},
+    store::{engine::table::select, links::Link},
 };
 
 /// The grants to user `?` and to its groups. A union, because an OR would defeat the indexes.
@@ -81,5 +84,11 @@ impl Db {
             sql.push_bound(" OR (target_id = ? AND inherited)", id);
         }
         self.rows(sql).await
+    }
+}
+
+impl Db {
+    pub async fn role_graph(&mut self) -> Result<RoleGraph> {
+        Ok(RoleGraph::new(self.rows(select::<Role>()).await?, self.links(Link::PriorImplied).await?))
     }
 }

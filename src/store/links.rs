@@ -1,6 +1,6 @@
 //! The tables that only pair two ids.
 
-use super::{Db, sql::sql};
+use super::{Db, engine::sql::sql};
 use crate::model::Result;
 
 /// Each is named for its pair, in the order in which the methods take it.

@@ -1,7 +1,7 @@
 //! Walking the project tree.
 
-use super::{Db, sql::sql};
-use crate::model::Result;
+use super::{Db, engine::sql::sql};
+use crate::model::{Project, Result};
 
 /// The ids of project `?` and of all above it, its domain included.
 pub(super) const AT_OR_ABOVE: &str = "
@@ -24,6 +24,14 @@ impl Db {
         sql.push_bound(AT_OR_ABOVE, project_id);
         sql.push(" ORDER BY height");
         self.rows(sql).await
+    }
+
+    /// The ids of the places whose inherited grants reach a project.
+    pub async fn places_above(&mut self, project: &Project) -> Result<Vec<String>> {
+        match &project.parent_id {
+            Some(parent_id) if project.parent_id != project.domain_id => self.lineage(parent_id).await,
+            parent_id => Ok(parent_id.iter().cloned().collect()),
+        }
     }
 
     /// The id of each project below this one, with its parent's.

@@ -1,6 +1,6 @@
 //! The columns that are encrypted under `secret_key`.
 
-use super::{Db, sql::sql};
+use super::{Db, engine::sql::sql};
 use crate::model::Result;
 
 #[derive(Clone, Copy)]

@@ -1,8 +1,7 @@
 //! Which model type lives in which table.
 
-use super::{
-    row::{FromRow, Row, ToArg},
-    sql::Arg,
+use super::engine::{
+    row::{Arg, FromRow, Row, ToArg},
     table::{Table, table},
 };
 use crate::model::{

@@ -1,6 +1,9 @@
 //! Tokens: finding, ending and sweeping them.
 
-use super::{Db, sql::sql, table::Table};
+use super::{
+    Db,
+    engine::{sql::sql, table::Table},
+};
 use crate::model::{Result, Time, Token, User};
 
 impl Db {

@@ -1,10 +1,10 @@
 //! What is asked about users beyond their own rows.
 
-use super::{Db, sql::sql};
-use crate::{
-    model::{Credential, Result, User, roles},
-    store::table::select,
+use super::{
+    Db,
+    engine::{sql::sql, table::select},
 };
+use crate::model::{Credential, Result, User, roles};
 
 /// The ids of the users who hold the global role `$2` on domain `$1`.
 const HOLDERS: &str = "

@@ -7,11 +7,8 @@ use axum::response::Response;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{
-    Dialect,
-    reply::{JSON, respond, usual_status},
-};
-use crate::model::Error;
+use super::http::reply::{JSON, respond, usual_status};
+use crate::{api::http::routes::Dialect, model::Error};
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "OS-USER",

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    api::{
+    api::http::{
         body::Body,
         checked::{Number, Text},
         params::Path,

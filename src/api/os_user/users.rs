@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    api::{
+    api::http::{
         body::Body,
         checked::Text,
         fields::read,

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{
-    api::reply::timestamp,
+    api::http::reply::timestamp,
     model::{DEFAULT_REGION, Endpoint, Interface, Method, OWN_ENDPOINT, Role, Scope, Secret, Session, UrlTemplate},
 };
 

@@ -4,20 +4,23 @@ use axum::{
     extract::{FromRequest, FromRequestParts, Request},
     http::{Uri, header, request::Parts},
 };
+use futures_util::StreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::json;
 
 use super::{xml_in, xml_out};
 use crate::{
-    api::{
+    api::http::{
         body::{charset, content_type, is_format, parse_media_type, read_bytes, read_json},
+        describe::{Describe, Operation},
         fields,
-        listing::{self, Frame},
-        openapi::{Describe, Operation},
+        listing::{
+            Frame, Written, {self},
+        },
         origin::Base,
         params::{Params, page_limit, with_marker},
-        reply::{JSON, Link, Reply},
+        reply::{Answer, JSON, Link, Reply, to_json},
     },
     identity::Identity,
     model::{Error, Listing, MAX_PAGE, Query, Result},
@@ -58,12 +61,9 @@ impl Format {
         if self == Self::Xml { XML } else { JSON }
     }
 
-    pub fn write(self, body: &impl Serialize) -> Result<String> {
-        match self {
-            Self::Json => serde_json::to_string(body),
-            Self::Xml => serde_json::to_value(body).map(|body| xml_out::document(&body)),
-        }
-        .map_err(Error::internal)
+    pub fn write(self, body: &impl Serialize) -> Result<Vec<u8>> {
+        let json = to_json(body)?;
+        Ok(if self == Self::Xml { xml_out::document(&reparse(&json)?).into() } else { json })
     }
 
     pub fn reply<T, const STATUS: u16>(self, body: &T) -> Result<Reply<T, STATUS>>
@@ -77,6 +77,11 @@ impl Format {
     pub fn reply_like<T, const STATUS: u16>(self, body: &impl Serialize) -> Result<Reply<T, STATUS>> {
         Ok(Reply::new(self.media_type(), self.write(body)?))
     }
+}
+
+/// By way of the text, so that each type needs one serializer and not two.
+fn reparse(json: &[u8]) -> Result<serde_json::Value> {
+    serde_json::from_slice(json).map_err(Error::internal)
 }
 
 impl Describe for Format {}
@@ -153,21 +158,23 @@ impl FromRequestParts<Identity> for Page {
 
 impl Page {
     /// Writes the list `{one}s`. `show` gives an item's id and its view.
-    pub async fn reply<T: Send + 'static, V: Serialize + 'static, Shape>(
+    pub fn reply<T: Send + 'static, V: Serialize + 'static, Shape>(
         self,
         one: &'static str,
         items: Listing<T>,
         show: fn(T) -> (String, V),
-    ) -> Result<Reply<Shape>> {
-        let Self { format, query, base, uri } = self;
-        let write = move |out: &mut Vec<u8>, item| {
-            let (id, view) = show(item);
-            match format {
-                Format::Json => serde_json::to_writer(out, &view).map_err(Error::internal)?,
-                Format::Xml => out.extend(xml_out::fragment(one, &json!(view)).as_bytes()),
-            }
-            Ok(id)
+    ) -> Answer<Shape> {
+        let format = self.format;
+        let write = move |item: Result<T>| {
+            let (id, view) = show(item?);
+            let json = to_json(&view)?;
+            Ok((if format == Format::Xml { xml_out::fragment(one, &reparse(&json)?).into() } else { json }, id))
         };
+        Answer::new(format.media_type(), Box::pin(self.frame(one, items.map(write).boxed())))
+    }
+
+    async fn frame(self, one: &'static str, items: Listing<Written>) -> Result<axum::body::Body> {
+        let Self { format, query, base, uri } = self;
         let close = move |marker: Option<String>| {
             let next = marker.map(|marker| Link { rel: "next", href: format!("{base}{}", with_marker(&uri, &marker)) });
             match (format, next) {
@@ -181,9 +188,6 @@ impl Page {
             Format::Json => (format!(r#"{{"{one}s":["#), ","),
             Format::Xml => (xml_out::opening(&format!("{one}s")), ""),
         };
-        Ok(Reply::new(
-            format.media_type(),
-            listing::body(items, query.limit, Frame { open, separator, write, close }).await?,
-        ))
+        listing::body(items, query.limit, Frame { open, separator, close: Box::new(close) }).await
     }
 }

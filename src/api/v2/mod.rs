@@ -19,14 +19,16 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use self::format::{Format, XML};
-use super::{
-    Dialect,
+use super::http::{
     origin::Base,
     params::set_path,
     reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, usual_status},
     routes::Routes,
 };
-use crate::model::{Error, Result};
+use crate::{
+    api::http::routes::Dialect,
+    model::{Error, Result},
+};
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v2.0",

@@ -9,7 +9,7 @@ use super::{
     users::RULES,
 };
 use crate::{
-    api::{
+    api::http::{
         params::Path,
         reply::{NoContent, Reply, empty},
         routes::Routes,

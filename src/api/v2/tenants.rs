@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::format::Page;
 use crate::{
-    api::{params::Params, reply::Reply, routes::Routes},
+    api::http::{params::Params, reply::Reply, routes::Routes},
     identity::{Caller, Identity},
     model::{Error, Kind, Project, Result, having},
 };

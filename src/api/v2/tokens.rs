@@ -9,15 +9,15 @@ use super::{
     format::{Body, Format},
 };
 use crate::{
-    api::{
-        openapi::Describe,
+    api::http::{
+        describe::Describe,
         origin::Base,
         params::{Params, Path, secret_header},
         reply::{NoContent, Reply, empty},
         routes::{AUTH_TOKEN, Routes},
     },
     identity::{Caller, Identity, LoginOutcome, Validation},
-    model::{Error, Kind, Login, Proof, Reference, Result, Secret, UserRef, WantedScope},
+    model::{AuthMethod, Error, Kind, Login, Reference, Result, Secret, UserRef, WantedScope},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -79,16 +79,16 @@ impl Auth {
             let named = given.username.map(|name| user_named(name, self.domain_id.clone()));
             given.user_id.map(UserRef::Id).or(named).ok_or_else(|| Error::missing("username"))
         };
-        let proof = match (self.password_credentials, self.api_key_credentials, self.token) {
+        let method = match (self.password_credentials, self.api_key_credentials, self.token) {
             (Some(mut given), None, None) => {
                 let password = given.password.take().ok_or_else(|| Error::missing("passwordCredentials.password"))?;
-                Proof::Password(user(given)?, password)
+                AuthMethod::Password(user(given)?, password)
             }
             (None, Some(mut given), None) => {
                 let key = given.api_key.take().ok_or_else(|| Error::missing("apiKeyCredentials.apiKey"))?;
-                Proof::ApiKey(user(given)?, key)
+                AuthMethod::ApiKey(user(given)?, key)
             }
-            (None, None, Some(token)) => Proof::Token(token.id),
+            (None, None, Some(token)) => AuthMethod::Token(token.id),
             _ => {
                 return Err(Error::invalid(
                     "auth",
@@ -103,7 +103,7 @@ impl Auth {
             (None, Some(name)) => WantedScope::Tenant(Reference::Name(name)),
             (Some(_), Some(_)) => return Err(Error::invalid("tenantId", "cannot be given together with tenantName")),
         };
-        Ok(Login { proofs: vec![proof], scope, receipt: None })
+        Ok(Login { methods: vec![method], scope, receipt: None })
     }
 }
 

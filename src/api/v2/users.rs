@@ -9,7 +9,7 @@ use super::{
     format::{Body, Format, Page},
 };
 use crate::{
-    api::{
+    api::http::{
         checked::{Name, Text},
         params::{Params, Path},
         reply::{Created, NoContent, Reply, empty, timestamp},

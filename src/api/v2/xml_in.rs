@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::xml_out::EXTENSIONS;
 use crate::{
-    api::{body::decode, json::MAX_DEPTH},
+    api::http::{body::decode, json::MAX_DEPTH},
     model::{Error, Result},
     text,
 };

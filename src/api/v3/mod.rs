@@ -1,28 +1,12 @@
 //! OpenStack Identity v3, as Keystone speaks it.
 
-mod application_credentials;
-mod assignments;
+mod assignment;
 mod auth;
 mod catalog;
-mod collection;
-mod credentials;
-mod crud;
-mod domains;
-mod ec2;
-mod endpoint_filter;
-mod filters;
-mod grants;
-mod groups;
-mod limits;
-mod login;
-mod policies;
-mod projects;
-mod request;
-mod roles;
-mod tags;
-mod token;
-mod trusts;
-mod users;
+mod common;
+mod credential;
+mod resource;
+mod user;
 
 use axum::{
     http::{HeaderValue, header, request::Parts},
@@ -31,13 +15,12 @@ use axum::{
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{
-    Dialect,
+use super::http::{
     origin::Base,
     reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status},
     routes::Routes,
 };
-use crate::model::Error;
+use crate::{api::http::routes::Dialect, model::Error};
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v3",
@@ -53,22 +36,11 @@ fn routes(routes: &mut Routes) {
     let show_version = async |base: Base| Reply::<_>::json(&VersionBody { version: version(&base) });
     routes.get("/v3", "Show the version", show_version).public();
     auth::routes(routes);
-    users::routes(routes);
-    groups::routes(routes);
-    domains::routes(routes);
-    projects::routes(routes);
-    tags::routes(routes);
-    roles::routes(routes);
-    grants::routes(routes);
-    assignments::routes(routes);
+    user::routes(routes);
+    resource::routes(routes);
+    assignment::routes(routes);
     catalog::routes(routes);
-    endpoint_filter::routes(routes);
-    policies::routes(routes);
-    limits::routes(routes);
-    credentials::routes(routes);
-    ec2::routes(routes);
-    application_credentials::routes(routes);
-    trusts::routes(routes);
+    credential::routes(routes);
 }
 
 /// Keystone reads a body without a `Content-Type` as JSON.

@@ -1,0 +1,164 @@
+//! What happens to every request before it is routed, and to every answer on its way out.
+
+use std::{net::IpAddr, panic::AssertUnwindSafe, sync::Arc, time::Instant};
+
+use axum::{
+    Router,
+    extract::Request,
+    http::{HeaderName, HeaderValue, StatusCode, header, request::Parts},
+    response::{IntoResponse, Response},
+};
+use futures_util::FutureExt;
+use tower::ServiceExt;
+use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
+
+use super::{
+    metrics::Metrics,
+    origin::{Base, Origins},
+    params::set_path,
+    request_log::RequestLog,
+    routes::{RouteInfo, Routes},
+};
+use crate::{
+    api::http::routes::Dialect,
+    config::Settings,
+    identity::{Identity, audit},
+    model::Error,
+};
+
+const REQUEST_ID_HEADERS: [HeaderName; 2] =
+    [HeaderName::from_static("x-openstack-request-id"), HeaderName::from_static("x-request-id")];
+
+/// The whole HTTP interface.
+pub struct Api {
+    router: Router,
+    dialects: &'static [&'static Dialect],
+    origins: Origins,
+    metrics: Arc<Metrics>,
+}
+
+impl Api {
+    pub(in crate::api) fn new(
+        routes: Routes,
+        identity: Identity,
+        metrics: Arc<Metrics>,
+        settings: &Settings,
+        public_url: &str,
+    ) -> Arc<Self> {
+        let dialects = routes.dialects;
+        let mut router = routes.into_router(identity);
+        if !settings.cors.allowed_origins.is_empty() {
+            router = router.layer(cors(&settings.cors.allowed_origins));
+        }
+        Arc::new(Self { router, dialects, origins: Origins::new(settings, public_url), metrics })
+    }
+
+    pub async fn handle(self: Arc<Self>, request: Request, peer: IpAddr) -> Response {
+        if request.method().is_safe() {
+            return self.answer(request, peer).await;
+        }
+        // A change runs to its end, and into the audit log, even if the client hangs up.
+        let task = tokio::spawn(Box::pin(async move { self.answer(request, peer).await }));
+        task.await.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
+    }
+
+    async fn answer(&self, request: Request, peer: IpAddr) -> Response {
+        let started = Instant::now();
+        let (mut parts, body) = request.into_parts();
+        let (client, base) = self.origins.of(&parts.headers, peer);
+        let dialect = self.prepare(&mut parts);
+        parts.extensions.insert(base.clone());
+        let (method, uri, accept) =
+            (parts.method.clone(), parts.uri.clone(), parts.headers.get(header::ACCEPT).cloned());
+
+        let routed = self.router.clone().oneshot(Request::from_parts(parts, body));
+        let (outcome, notes) = audit::follow(AssertUnwindSafe(routed).catch_unwind()).await;
+        let mut response = match outcome {
+            Ok(Ok(response)) => response,
+            Err(_) => Error::internal("a handler panicked").into_response(),
+        };
+        let route = response.extensions_mut().remove::<Arc<RouteInfo>>();
+        let error = response.extensions_mut().remove::<Error>();
+        if let Some(error) = &error {
+            word_error(
+                &mut response,
+                (dialect.refuse)(error, accept.as_ref().and_then(|value| value.to_str().ok())),
+                &base,
+            );
+        }
+
+        let request_id = format!("req-{}", uuid::Builder::from_random_bytes(rand::random()).into_uuid());
+        let (status, elapsed) = (response.status(), started.elapsed());
+        let entry =
+            RequestLog { request_id, method, uri, route, dialect: dialect.name, client, status, error, notes, elapsed };
+        entry.log();
+        self.metrics.observe(&entry);
+        if let Ok(value) = HeaderValue::try_from(entry.request_id) {
+            for name in REQUEST_ID_HEADERS {
+                response.headers_mut().insert(name, value.clone());
+            }
+        }
+        response.headers_mut().append(
+            header::VARY,
+            HeaderValue::from_static(if dialect.speaks_xml { "X-Auth-Token, Accept" } else { "X-Auth-Token" }),
+        );
+        response
+    }
+
+    /// Drops doubled and trailing slashes and a proxy's prefix, and finds the dialect.
+    fn prepare(&self, parts: &mut Parts) -> &'static Dialect {
+        let path = parts.uri.path();
+        if path.contains("//") || path.len() > 1 && path.ends_with('/') {
+            let segments: Vec<_> = path.split('/').filter(|segment| !segment.is_empty()).collect();
+            set_path(parts, &format!("/{}", segments.join("/")));
+        }
+        if let Some(rest) = self.origins.strip_prefix(parts.uri.path()).map(String::from) {
+            set_path(parts, &rest);
+        }
+        let owner = self.dialects.iter().find(|dialect| parts.uri.path().starts_with(dialect.prefix));
+        let dialect = *owner.unwrap_or(&self.dialects[self.dialects.len() - 1]);
+        (dialect.prepare)(parts);
+        dialect
+    }
+}
+
+/// An error leaves a handler unworded. The edge finds it here, and has the dialect word it.
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let mut response = StatusCode::INTERNAL_SERVER_ERROR.into_response();
+        response.extensions_mut().insert(self);
+        response
+    }
+}
+
+/// Keeps the headers that the router has set, such as `Allow`.
+fn word_error(response: &mut Response, worded: Response, base: &Base) {
+    let (worded, body) = worded.into_parts();
+    *response.status_mut() = worded.status;
+    *response.body_mut() = body;
+    let headers = response.headers_mut();
+    headers.remove(header::CONTENT_LENGTH);
+    headers.extend(worded.headers);
+    if worded.status == StatusCode::SERVICE_UNAVAILABLE {
+        headers.insert(header::RETRY_AFTER, HeaderValue::from_static("2"));
+    }
+    if worded.status == StatusCode::UNAUTHORIZED
+        && let Ok(challenge) = HeaderValue::try_from(format!("Keystone uri=\"{base}/v3\""))
+    {
+        headers.insert(header::WWW_AUTHENTICATE, challenge);
+    }
+}
+
+fn cors(origins: &[String]) -> CorsLayer {
+    let allowed = if origins.iter().any(|origin| origin == "*") {
+        AllowOrigin::any()
+    } else {
+        AllowOrigin::list(origins.iter().filter_map(|origin| origin.parse().ok()))
+    };
+    let exposed = ["x-subject-token", "openstack-auth-receipt", "retry-after"].map(HeaderName::from_static);
+    CorsLayer::new()
+        .allow_origin(allowed)
+        .allow_methods(AllowMethods::mirror_request())
+        .allow_headers(AllowHeaders::mirror_request())
+        .expose_headers([&exposed[..], &REQUEST_ID_HEADERS].concat())
+}

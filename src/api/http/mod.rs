@@ -1,0 +1,16 @@
+//! What the dialects share: the edge, the route table, decoding, answers and OpenAPI.
+
+pub mod body;
+pub mod checked;
+pub mod describe;
+pub mod edge;
+pub mod fields;
+pub mod handler;
+pub mod json;
+pub mod listing;
+pub mod metrics;
+pub mod origin;
+pub mod params;
+pub mod reply;
+pub mod request_log;
+pub mod routes;

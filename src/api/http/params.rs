@@ -1,0 +1,119 @@
+//! Reading the path, the query string and headers.
+
+use std::borrow::Cow;
+
+use axum::{
+    extract::FromRequestParts,
+    http::{HeaderMap, Uri, request::Parts},
+};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Deserializer, de::DeserializeOwned};
+use serde_json::Value;
+
+use super::{
+    describe::{Describe, Operation},
+    fields,
+};
+use crate::{
+    identity::Identity,
+    model::{Error, Result, Secret, ensure},
+};
+
+/// The path's parameters.
+pub struct Path<T>(pub T);
+
+impl<T> Describe for Path<T> {}
+
+impl<T: DeserializeOwned + Send> FromRequestParts<Identity> for Path<T> {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
+        let path = axum::extract::Path::from_request_parts(parts, identity).await;
+        path.map(|path| Self(path.0)).map_err(|_| Error::Malformed("The URL's path must be valid UTF-8.".into()))
+    }
+}
+
+/// The query string, as a struct of optional strings and [`Switch`]es.
+pub struct Params<T>(pub T);
+
+impl<T: JsonSchema> Describe for Params<T> {
+    fn describe(operation: &mut Operation) {
+        operation.query::<T>();
+    }
+}
+
+impl<T: DeserializeOwned> FromRequestParts<Identity> for Params<T> {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
+        let pairs = query_pairs(&parts.uri).map(|(key, value)| (key.into_owned(), Value::from(value)));
+        fields::read(Value::Object(pairs.collect()), "").map(Self)
+    }
+}
+
+pub fn query_pairs(uri: &Uri) -> form_urlencoded::Parse<'_> {
+    form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes())
+}
+
+/// A parameter that is on by being there, as in `?nocatalog`, unless it says otherwise.
+#[derive(Clone, Copy, Default)]
+pub struct Switch(pub bool);
+
+impl Switch {
+    pub fn parse(value: &str) -> Self {
+        Self(!["0", "f", "false", "n", "no", "off"].iter().any(|word| value.trim().eq_ignore_ascii_case(word)))
+    }
+}
+
+impl<'de> Deserialize<'de> for Switch {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer).map(|value| Self::parse(&value))
+    }
+}
+
+impl JsonSchema for Switch {
+    fn schema_name() -> Cow<'static, str> {
+        "Switch".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({"type": "boolean"})
+    }
+}
+
+/// A page's size, where zero means no limit.
+pub fn page_limit(text: &str) -> Result<Option<usize>> {
+    ensure(!text.is_empty() && text.bytes().all(|c| c.is_ascii_digit()), "limit", "must be a whole number")?;
+    Ok(Some(text.parse().unwrap_or(usize::MAX)).filter(|&limit| limit > 0))
+}
+
+pub fn secret_header(headers: &HeaderMap, name: &str) -> Option<Secret> {
+    Secret::new(headers.get(name)?.to_str().ok()?).non_empty()
+}
+
+pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
+    let (scheme, token) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
+    Secret::new(token.trim()).non_empty().filter(|_| scheme.eq_ignore_ascii_case("bearer"))
+}
+
+/// Replaces the request's path, and keeps its query.
+pub fn set_path(parts: &mut Parts, path: &str) {
+    let target = parts.uri.query().map_or(path.into(), |query| format!("{path}?{query}"));
+    if let Ok(uri) = target.parse() {
+        parts.uri = uri;
+    }
+}
+
+/// The request's path and query, for the page that starts after `marker`.
+pub fn with_marker(uri: &Uri, marker: &str) -> String {
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    query.extend_pairs(query_pairs(uri).filter(|(key, _)| key != "marker")).append_pair("marker", marker);
+    format!("{}?{}", uri.path(), query.finish())
+}
+
+/// Text as one segment of a link's path.
+pub fn segment(text: &str) -> PercentEncode<'_> {
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+    utf8_percent_encode(text, RESERVED)
+}

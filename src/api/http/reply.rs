@@ -1,0 +1,189 @@
+//! Answers, typed so that a handler's signature says what it sends.
+
+use std::{
+    marker::PhantomData,
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use axum::{
+    body::Body,
+    http::{HeaderValue, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use chrono::SecondsFormat;
+use futures_util::future::BoxFuture;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::describe::{Describe, Operation};
+use crate::model::{Error, Result, Time};
+
+pub const JSON: &str = "application/json";
+
+/// An answer with status `STATUS`, whose body has the shape of `T`.
+pub struct Reply<T, const STATUS: u16 = 200>(Response, PhantomData<fn() -> T>);
+
+pub type Created<T> = Reply<T, 201>;
+pub type NoContent = Reply<(), 204>;
+
+impl<T, const STATUS: u16> Reply<T, STATUS> {
+    pub fn json(value: &T) -> Result<Self>
+    where
+        T: Serialize,
+    {
+        Self::json_like(value)
+    }
+
+    /// For a value that borrows, or whose envelope is only known at run time.
+    pub fn json_like(value: &impl Serialize) -> Result<Self> {
+        let mut body = Vec::with_capacity(2048);
+        serde_json::to_writer(&mut body, value).map_err(Error::internal)?;
+        Ok(Self::new(JSON, body))
+    }
+
+    /// `{key: value}`.
+    pub fn enveloped(key: &str, value: &impl Serialize) -> Result<Self> {
+        let mut body = Vec::with_capacity(1024);
+        body.extend([b"{\"", key.as_bytes(), b"\":"].into_iter().flatten());
+        serde_json::to_writer(&mut body, value).map_err(Error::internal)?;
+        body.push(b'}');
+        Ok(Self::new(JSON, body))
+    }
+
+    pub fn new(content_type: &'static str, body: impl Into<Body>) -> Self {
+        Self(respond(STATUS, content_type, body), PhantomData)
+    }
+
+    pub fn header(mut self, name: &'static str, value: &str) -> Result<Self> {
+        self.0.headers_mut().insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        Ok(self)
+    }
+}
+
+pub fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut text = Vec::with_capacity(512);
+    serde_json::to_writer(&mut text, value).map_err(Error::internal)?;
+    Ok(text)
+}
+
+/// A [`Reply`] whose body is yet to be read. Unlike an `async` block, it adds no code for each `T`.
+pub struct Answer<T>(&'static str, BoxFuture<'static, Result<Body>>, PhantomData<fn() -> T>);
+
+impl<T> Answer<T> {
+    pub fn new(content_type: &'static str, body: BoxFuture<'static, Result<Body>>) -> Self {
+        Self(content_type, body, PhantomData)
+    }
+}
+
+impl<T> Future for Answer<T> {
+    type Output = Result<Reply<T>>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        self.1.as_mut().poll(context).map_ok(|body| Reply::new(self.0, body))
+    }
+}
+
+/// An answer without a body, for an operation that returns nothing: `.map(empty)`.
+pub fn empty<T, const STATUS: u16>(_: T) -> Reply<(), STATUS> {
+    Reply(status_code(STATUS).into_response(), PhantomData)
+}
+
+impl<T, const STATUS: u16> IntoResponse for Reply<T, STATUS> {
+    fn into_response(self) -> Response {
+        self.0
+    }
+}
+
+impl<T: JsonSchema, const STATUS: u16> Describe for Reply<T, STATUS> {
+    fn describe(operation: &mut Operation) {
+        operation.answer::<T>(STATUS);
+    }
+}
+
+/// A page that is not part of an API.
+pub struct Text(Response);
+
+impl Text {
+    pub fn new(content_type: &'static str, body: impl Into<Body>) -> Self {
+        Self(respond(200, content_type, body))
+    }
+
+    pub fn plain(text: &'static str) -> Self {
+        Self::new("text/plain; charset=utf-8", text)
+    }
+}
+
+impl IntoResponse for Text {
+    fn into_response(self) -> Response {
+        self.0
+    }
+}
+
+impl Describe for Text {
+    fn describe(operation: &mut Operation) {
+        operation.text_answer();
+    }
+}
+
+pub fn respond(status: u16, content_type: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = status_code(status);
+    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+}
+
+pub fn status_code(status: u16) -> StatusCode {
+    StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+}
+
+/// The status of an error, unless a dialect has its own for it.
+pub fn usual_status(error: &Error) -> u16 {
+    match error {
+        Error::Malformed(_) | Error::Missing { .. } | Error::Invalid { .. } | Error::Unpaired { .. } => 400,
+        Error::PasswordUnchanged | Error::PasswordPolicy(_) | Error::MediaType(_) => 400,
+        Error::Unauthorized(_) | Error::UnsupportedMethod(_) => 401,
+        Error::Forbidden(_) | Error::Quota(_) => 403,
+        Error::NotFound { .. } | Error::NoRoute => 404,
+        Error::Method => 405,
+        Error::SlowBody => 408,
+        Error::Conflict { .. } | Error::Vanished => 409,
+        Error::TooLarge(_) => 413,
+        Error::Internal(_) => 500,
+        Error::Unavailable { .. } => 503,
+    }
+}
+
+/// Like `2027-01-06T08:05:16.000000Z`.
+pub fn timestamp(time: Time) -> String {
+    time.to_rfc3339_opts(SecondsFormat::Micros, true)
+}
+
+/// What version discovery says of one API.
+#[derive(Serialize, JsonSchema)]
+pub struct Version {
+    pub id: &'static str,
+    pub status: &'static str,
+    pub updated: &'static str,
+    pub links: [Link; 1],
+    #[serde(rename = "media-types")]
+    pub media_types: Vec<MediaType>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct VersionBody {
+    pub version: Version,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Link {
+    pub rel: &'static str,
+    pub href: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct MediaType {
+    pub base: &'static str,
+    #[serde(rename = "type")]
+    pub vendor_type: &'static str,
+}

@@ -1,0 +1,105 @@
+//! Granting roles: the same four routes for every kind of place and actor.
+
+use axum::{extract::FromRequestParts, http::request::Parts};
+use serde::Deserialize;
+
+use super::roles::owned;
+use crate::{
+    api::{
+        http::{
+            describe::Describe,
+            params::Path,
+            reply::{NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v3::common::collection::{Links, Many},
+    },
+    identity::{Caller, Identity},
+    model::{Actor, ActorScope, Error, Place, Result, Role},
+};
+
+const INHERIT: &str = "/v3/OS-INHERIT";
+
+pub fn routes(routes: &mut Routes) {
+    let places = [("system", "system"), ("domain", "domains/{domain_id}"), ("project", "projects/{project_id}")];
+    for (place_noun, place) in places {
+        for (actor_noun, actor) in [("user", "users/{user_id}"), ("group", "groups/{group_id}")] {
+            let mut add = |prefix, suffix, role| {
+                let (roles, scope) =
+                    (format!("{prefix}/{place}/{actor}/roles"), format!("{actor_noun} on {place_noun}"));
+                let one = format!("{roles}/{{role_id}}{suffix}");
+                routes.get(&format!("{roles}{suffix}"), &format!("List {role}s of {scope}"), list);
+                routes.put(&one, &format!("Grant {role} to {scope}"), grant);
+                routes.get(&one, &format!("Check {role} of {scope}"), check);
+                routes.delete(&one, &format!("Revoke {role} from {scope}"), revoke);
+            };
+            add("/v3", "", "role");
+            if place != "system" {
+                add(INHERIT, "/inherited_to_projects", "inherited role");
+            }
+        }
+    }
+}
+
+/// The path of a grant, as the routes above spell it.
+pub fn path_of(scope: &ActorScope, role_id: &str) -> String {
+    let place = match &scope.place {
+        Place::System => "system".into(),
+        Place::Domain(id) => format!("domains/{id}"),
+        Place::Project(id) => format!("projects/{id}"),
+    };
+    let grant = match &scope.actor {
+        Actor::User(id) => format!("{place}/users/{id}/roles/{role_id}"),
+        Actor::Group(id) => format!("{place}/groups/{id}/roles/{role_id}"),
+    };
+    if scope.inherited { format!("{INHERIT}/{grant}/inherited_to_projects") } else { format!("/v3/{grant}") }
+}
+
+/// A scope and a role's id, read from any of these paths.
+struct GrantPath(ActorScope, String);
+
+#[derive(Deserialize)]
+struct Ids {
+    domain_id: Option<String>,
+    project_id: Option<String>,
+    user_id: Option<String>,
+    group_id: Option<String>,
+    role_id: Option<String>,
+}
+
+impl Describe for GrantPath {}
+
+impl FromRequestParts<Identity> for GrantPath {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
+        let Path(ids) = Path::<Ids>::from_request_parts(parts, identity).await?;
+        let actor = ids.user_id.map(Actor::User).or(ids.group_id.map(Actor::Group)).ok_or(Error::NoRoute)?;
+        let place = ids.domain_id.map(Place::Domain).or(ids.project_id.map(Place::Project)).unwrap_or(Place::System);
+        Ok(Self(
+            ActorScope { actor, place, inherited: parts.uri.path().starts_with(INHERIT) },
+            ids.role_id.unwrap_or_default(),
+        ))
+    }
+}
+
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    GrantPath(scope, _): GrantPath,
+) -> Result<Reply<Many<Role>>> {
+    links.all(owned(identity.granted(&caller, &scope).await?)).await
+}
+
+async fn grant(identity: Identity, caller: Caller, GrantPath(scope, role_id): GrantPath) -> Result<NoContent> {
+    identity.grant(&caller, &scope, &role_id).await.map(empty)
+}
+
+async fn check(identity: Identity, caller: Caller, GrantPath(scope, role_id): GrantPath) -> Result<NoContent> {
+    identity.check_grant(&caller, &scope, &role_id).await.map(empty)
+}
+
+async fn revoke(identity: Identity, caller: Caller, GrantPath(scope, role_id): GrantPath) -> Result<NoContent> {
+    identity.revoke_grant(&caller, &scope, &role_id).await.map(empty)
+}

@@ -1,0 +1,13 @@
+//! Roles, grants, and the list of role assignments.
+
+pub mod assignments;
+pub mod grants;
+pub mod roles;
+
+use crate::api::http::routes::Routes;
+
+pub fn routes(routes: &mut Routes) {
+    roles::routes(routes);
+    grants::routes(routes);
+    assignments::routes(routes);
+}

@@ -1,0 +1,234 @@
+//! `/v3/auth`: logging in, validating and revoking, and what a token can reach.
+
+use axum::{
+    extract::FromRequestParts,
+    http::request::Parts,
+    response::{IntoResponse, Response},
+};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{
+    login::LoginBody,
+    token_view::{InDomain, SUBJECT_TOKEN, ServiceView, TokenBody, WholeSystem, catalog_view, token_reply},
+};
+use crate::{
+    api::{
+        http::{
+            body::Body,
+            describe::{Describe, Operation},
+            origin::Base,
+            params::{Params, Switch, secret_header},
+            reply::{Created, NoContent, Reply, empty, timestamp},
+            routes::Routes,
+        },
+        v3::{
+            ErrorBody,
+            common::{
+                collection::{Links, Many, SelfLink},
+                filters::Filters,
+            },
+        },
+    },
+    identity::{Caller, Identity, LoginOutcome, Validation},
+    model::{Domain, Error, Method, Profile, Project, Receipt, Result, Secret},
+};
+
+const RECEIPT: &str = "openstack-auth-receipt";
+const ACCESS_RULES: &str = "openstack-identity-access-rules";
+
+pub fn routes(routes: &mut Routes) {
+    routes.post("/v3/auth/tokens", "Log in", log_in).public();
+    routes.get("/v3/auth/tokens", "Validate token", validate);
+    routes.delete("/v3/auth/tokens", "Revoke token", revoke);
+    routes.get("/v3/auth/catalog", "Show own catalog", catalog);
+    routes.get("/v3/auth/projects", "List projects to scope to", projects);
+    routes.get("/v3/auth/domains", "List domains to scope to", domains);
+    routes.get("/v3/auth/system", "List systems to scope to", system);
+}
+
+/// The token that a request is about, and whether the asker enforces access rules.
+struct Subject {
+    token: Secret,
+    knows_access_rules: bool,
+}
+
+impl Describe for Subject {
+    fn describe(operation: &mut Operation) {
+        operation.parameter("header", "X-Subject-Token", json!({"type": "string"}));
+        operation.parameter("header", "OpenStack-Identity-Access-Rules", json!({"type": "string"}));
+    }
+}
+
+impl FromRequestParts<Identity> for Subject {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
+        let token = secret_header(&parts.headers, SUBJECT_TOKEN).ok_or_else(Error::no_such_token)?;
+        let version = parts.headers.get(ACCESS_RULES).and_then(|value| value.to_str().ok()?.parse::<f32>().ok());
+        Ok(Self { token, knows_access_rules: version.is_some_and(|version| version >= 1.0) })
+    }
+}
+
+struct ReceiptHeader(Option<Secret>);
+
+impl Describe for ReceiptHeader {
+    fn describe(operation: &mut Operation) {
+        operation.parameter("header", "Openstack-Auth-Receipt", json!({"type": "string"}));
+    }
+}
+
+impl FromRequestParts<Identity> for ReceiptHeader {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
+        Ok(Self(secret_header(&parts.headers, RECEIPT)))
+    }
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+struct LoginParams {
+    nocatalog: Switch,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+struct ValidateParams {
+    nocatalog: Switch,
+    allow_expired: Switch,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ReceiptBody<'a> {
+    receipt: ReceiptView<'a>,
+    required_auth_methods: &'a Option<Vec<Vec<String>>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ReceiptView<'a> {
+    methods: &'a [Method],
+    user: InDomain<'a>,
+    issued_at: String,
+    expires_at: String,
+}
+
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes a login's two kinds of 401")]
+enum Refusal {
+    Receipt(ReceiptBody<'static>),
+    Error(ErrorBody),
+}
+
+enum LoginReply {
+    Token(Created<TokenBody<'static>>),
+    Receipt(Reply<Refusal, 401>),
+}
+
+impl IntoResponse for LoginReply {
+    fn into_response(self) -> Response {
+        match self {
+            Self::Token(reply) => reply.into_response(),
+            Self::Receipt(reply) => reply.into_response(),
+        }
+    }
+}
+
+impl Describe for LoginReply {
+    fn describe(operation: &mut Operation) {
+        operation.answer::<TokenBody>(201);
+        operation.answer::<Refusal>(401);
+    }
+}
+
+fn receipt_reply(
+    secret: &Secret,
+    receipt: &Receipt,
+    Profile { user, domain, .. }: &Profile,
+) -> Result<Reply<Refusal, 401>> {
+    let view = ReceiptView {
+        methods: &receipt.methods,
+        user: InDomain::new(&user.id, &user.name, domain),
+        issued_at: timestamp(receipt.issued_at),
+        expires_at: timestamp(receipt.expires_at),
+    };
+    let body = ReceiptBody { receipt: view, required_auth_methods: &user.options.multi_factor_auth_rules };
+    Reply::json_like(&body)?.header(RECEIPT, secret.expose())
+}
+
+async fn log_in(
+    identity: Identity,
+    base: Base,
+    Params(params): Params<LoginParams>,
+    receipt: ReceiptHeader,
+    Body(body): Body<LoginBody>,
+) -> Result<LoginReply> {
+    match identity.log_in(body.login(receipt.0)?).await? {
+        LoginOutcome::Token(issued) => {
+            let reply = token_reply(&issued.session, &base, !params.nocatalog.0)?;
+            reply.header(SUBJECT_TOKEN, issued.token.expose()).map(LoginReply::Token)
+        }
+        LoginOutcome::MoreFactors(secret, receipt, user) => {
+            receipt_reply(&secret, &receipt, &user).map(LoginReply::Receipt)
+        }
+    }
+}
+
+async fn validate(
+    identity: Identity,
+    caller: Caller,
+    base: Base,
+    Params(params): Params<ValidateParams>,
+    subject: Subject,
+) -> Result<Reply<TokenBody<'static>>> {
+    let how = Validation { allow_expired: params.allow_expired.0, knows_access_rules: subject.knows_access_rules };
+    let session = identity.validate(&caller, &subject.token, how).await?;
+    token_reply(&session, &base, !params.nocatalog.0)?.header(SUBJECT_TOKEN, subject.token.expose())
+}
+
+async fn revoke(identity: Identity, caller: Caller, subject: Subject) -> Result<NoContent> {
+    identity.revoke(&caller, &subject.token).await.map(empty)
+}
+
+#[derive(Serialize, JsonSchema)]
+struct CatalogBody<'a> {
+    catalog: Vec<ServiceView<'a>>,
+    links: SelfLink,
+}
+
+async fn catalog(caller: Caller, links: Links) -> Result<Reply<CatalogBody<'static>>> {
+    let catalog =
+        catalog_view(&caller, &links.base).ok_or_else(|| Error::forbidden("An unscoped token has no catalog."))?;
+    Reply::json_like(&CatalogBody { catalog, links: links.this() })
+}
+
+async fn projects(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    filters: Filters<Project>,
+) -> Result<Reply<Many<Project>>> {
+    links.page(identity.own_projects(&caller, filters.query).await?).await
+}
+
+async fn domains(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    filters: Filters<Domain>,
+) -> Result<Reply<Many<Domain>>> {
+    links.page(identity.own_domains(&caller, filters.query).await?).await
+}
+
+#[derive(Serialize, JsonSchema)]
+struct SystemBody {
+    system: Vec<WholeSystem>,
+    links: SelfLink,
+}
+
+async fn system(identity: Identity, caller: Caller, links: Links) -> Result<Reply<SystemBody>> {
+    let system = identity.holds_system_role(&caller).await?.then_some(WholeSystem::ALL).into_iter().collect();
+    Reply::json(&SystemBody { system, links: links.this() })
+}

@@ -1,0 +1,177 @@
+//! `/v3/regions`, `/v3/services` and `/v3/endpoints`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    api::{
+        http::{
+            checked::{
+                Name, {self},
+            },
+            fields,
+            params::Path,
+            reply::Created,
+            routes::Routes,
+        },
+        v3::common::{
+            collection::{Links, Names, One, Shown, shown_as_it_is},
+            crud::{
+                Plain, {self},
+            },
+            filter_kind::Filter::{
+                Text, Type, {self},
+            },
+            request::{New, Taken},
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Endpoint, Extra, Interface, PUBLIC_ENDPOINT, Patch, Region, Result, Service, Session, ensure, new_id},
+};
+
+pub fn routes(routes: &mut Routes) {
+    crud::routes::<Region>(routes);
+    routes.put("/v3/regions/{region_id}", "Create region with an id", create_region_with_id);
+    crud::routes::<Service>(routes);
+    crud::routes::<Endpoint>(routes);
+}
+
+shown_as_it_is!(Region, "region", "regions", "/v3/regions", [Text("parent_region_id")]);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct RegionFields {
+    description: Patch<Option<checked::Text<0, 255>>>,
+    parent_region_id: Patch<Option<String>>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Region {
+    type Fields = RegionFields;
+    const REQUIRED: &[&str] = &[];
+}
+
+impl Plain for Region {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: RegionFields) -> Result<()> {
+        fields.description.map(|text| text.map(String::from).unwrap_or_default()).apply(&mut self.description);
+        fields.parent_region_id.apply(&mut self.parent_region_id);
+        self.extra.merge(fields.extra)
+    }
+
+    fn create(fields: RegionFields, id: Option<Value>, caller: &Session) -> Result<Self> {
+        let id = id.filter(|id| id != "").map(|id| fields::read::<Name<255>>(id, "region.id")).transpose()?;
+        let mut region = Self::blank(id.map_or_else(new_id, Into::into), caller);
+        region.apply(fields)?;
+        Ok(region)
+    }
+}
+
+async fn create_region_with_id(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    new: New<Region>,
+) -> Result<Created<One<Region>>> {
+    ensure(new.id.is_none_or(|given| given == id), "region.id", "must be the id in the URL")?;
+    crud::create(identity, caller, links, New { fields: new.fields, id: Some(id.into()) }).await
+}
+
+shown_as_it_is!(Service, "service", "services", "/v3/services", [Text("name"), Type]);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct ServiceFields {
+    #[serde(rename = "type")]
+    kind: Patch<Name<255>>,
+    name: Patch<Option<checked::Text<0, 255>>>,
+    enabled: Patch<bool>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Service {
+    type Fields = ServiceFields;
+    const REQUIRED: &[&str] = &["type"];
+}
+
+impl Plain for Service {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, enabled: true, ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: ServiceFields) -> Result<()> {
+        fields.kind.apply(&mut self.kind);
+        fields.name.map(|name| name.map(String::from).unwrap_or_default()).apply(&mut self.name);
+        fields.enabled.apply(&mut self.enabled);
+        self.extra.merge(fields.extra)
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct EndpointView {
+    #[serde(flatten)]
+    endpoint: Endpoint,
+    /// The older name of `region_id`.
+    region: Option<String>,
+}
+
+impl Shown for Endpoint {
+    const NAMES: Names = Names { one: "endpoint", many: "endpoints", path: "/v3/endpoints" };
+    const FILTERS: &[Filter] = &[Text("interface"), Text("service_id"), Text("region_id")];
+    type View = EndpointView;
+
+    fn id(&self) -> &str {
+        &self.id
+    }
+
+    fn view(mut self, base: &str) -> Result<EndpointView> {
+        self.url = self.url.replace(PUBLIC_ENDPOINT, base);
+        Ok(EndpointView { region: self.region_id.clone(), endpoint: self })
+    }
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct EndpointFields {
+    service_id: Patch<String>,
+    interface: Patch<Interface>,
+    url: Patch<checked::Text<1, 1024>>,
+    enabled: Patch<bool>,
+    region_id: Patch<Option<String>>,
+    /// As `region_id`, but the region is created if there is none.
+    region: Option<Name<255>>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Endpoint {
+    type Fields = EndpointFields;
+    const REQUIRED: &[&str] = &["service_id", "interface", "url"];
+}
+
+impl Plain for Endpoint {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, enabled: true, ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: EndpointFields) -> Result<()> {
+        fields.service_id.apply(&mut self.service_id);
+        fields.interface.apply(&mut self.interface);
+        fields.url.apply(&mut self.url);
+        fields.enabled.apply(&mut self.enabled);
+        match (fields.region_id, fields.region) {
+            (Patch::Keep | Patch::Set(None), Some(region)) => {
+                (self.region_id, self.creates_region) = (Some(region.0), true)
+            }
+            (region_id, _) => region_id.apply(&mut self.region_id),
+        }
+        self.extra.merge(fields.extra)
+    }
+}

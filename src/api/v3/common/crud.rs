@@ -1,0 +1,105 @@
+//! The five routes of a plain resource.
+
+use serde_json::Value;
+
+use super::{
+    collection::{Links, Many, One},
+    filters::Filters,
+    request::{Changes, New, Taken},
+};
+use crate::{
+    api::http::{
+        params::Path,
+        reply::{Created, NoContent, Reply, empty},
+        routes::Routes,
+    },
+    identity::{Caller, Identity, Resource},
+    model::{Query, Result, Session, new_id},
+};
+
+/// A resource that is created by applying a request's fields to a blank record.
+pub trait Plain: Taken + Resource {
+    /// A record with the defaults of a new one.
+    fn blank(id: String, caller: &Session) -> Self;
+
+    fn apply(&mut self, fields: Self::Fields) -> Result<()>;
+
+    /// Creates a record. Only a few resources care for the id that a request proposes.
+    fn create(fields: Self::Fields, _proposed_id: Option<Value>, caller: &Session) -> Result<Self> {
+        let mut record = Self::blank(new_id(), caller);
+        record.apply(fields)?;
+        Ok(record)
+    }
+
+    /// Adds the conditions that a list has unless the request says otherwise.
+    fn default_filters(query: Query) -> Query {
+        query
+    }
+}
+
+/// The words and paths of a resource's routes.
+pub struct Naming {
+    pub noun: String,
+    pub member: String,
+}
+
+pub fn naming<R: Taken>() -> Naming {
+    Naming { noun: R::NAMES.one.replace('_', " "), member: format!("{}/{{{}_id}}", R::NAMES.path, R::NAMES.one) }
+}
+
+pub fn routes<R: Plain>(routes: &mut Routes) {
+    let Naming { noun, member } = naming::<R>();
+    routes.post(R::NAMES.path, &format!("Create {noun}"), create::<R>);
+    routes.get(&member, &format!("Show {noun}"), show::<R>);
+    routes_but_create_and_show::<R>(routes);
+}
+
+/// For the resources that have their own way with one of those two.
+pub fn routes_but_create_and_show<R: Plain>(routes: &mut Routes) {
+    let Naming { noun, member } = naming::<R>();
+    routes.get(R::NAMES.path, &format!("List {}", R::NAMES.many.replace('_', " ")), list::<R>);
+    routes.patch(&member, &format!("Update {noun}"), update::<R>);
+    routes.delete(&member, &format!("Delete {noun}"), delete::<R>);
+}
+
+pub async fn create<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    new: New<R>,
+) -> Result<Created<One<R>>> {
+    let record = R::create(new.fields, new.id, &caller)?;
+    links.one(identity.create(&caller, record).await?)
+}
+
+pub async fn show<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<One<R>>> {
+    links.one(identity.get(&caller, &id).await?)
+}
+
+async fn list<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    filters: Filters<R>,
+) -> Result<Reply<Many<R>>> {
+    links.page(identity.list(&caller, R::default_filters(filters.query)).await?).await
+}
+
+async fn update<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    changes: Changes<R>,
+) -> Result<Reply<One<R>>> {
+    links.updated(identity.update(&caller, &id, |record: &mut R| record.apply(changes.to(&id)?)).await?)
+}
+
+async fn delete<R: Plain>(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    identity.delete::<R>(&caller, &id).await.map(empty)
+}

@@ -1,0 +1,7 @@
+//! What v3's resources share: envelopes, links, paging, filters and the five plain routes.
+
+pub mod collection;
+pub mod crud;
+pub mod filter_kind;
+pub mod filters;
+pub mod request;

@@ -1,0 +1,132 @@
+//! `/v3/credentials`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    api::{
+        http::{
+            checked::Name,
+            params::Path,
+            reply::{Created, NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v3::common::{
+            collection::{Links, Many, Names, One, Shown},
+            filter_kind::Filter::{
+                Text, Type, {self},
+            },
+            filters::Filters,
+            request::{Changes, New, Taken},
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Credential, Extra, Patch, Result, Secret},
+};
+
+pub fn routes(routes: &mut Routes) {
+    let member = "/v3/credentials/{credential_id}";
+    routes.post("/v3/credentials", "Create credential", create);
+    routes.get("/v3/credentials", "List credentials", list).audited();
+    routes.get(member, "Show credential", show).audited();
+    routes.patch(member, "Update credential", update);
+    routes.delete(member, "Delete credential", delete);
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct CredentialView {
+    id: String,
+    user_id: String,
+    project_id: Option<String>,
+    #[serde(rename = "type")]
+    kind: String,
+    blob: String,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Shown for Credential {
+    const NAMES: Names = Names { one: "credential", many: "credentials", path: "/v3/credentials" };
+    const FILTERS: &[Filter] = &[Text("user_id"), Type];
+    type View = CredentialView;
+
+    fn id(&self) -> &str {
+        &self.id
+    }
+
+    fn view(self, _: &str) -> Result<CredentialView> {
+        let Self { id, user_id, project_id, kind, blob, extra, .. } = self;
+        Ok(CredentialView { id, user_id, project_id, kind, blob: blob.expose().into(), extra })
+    }
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct CredentialFields {
+    user_id: Patch<String>,
+    project_id: Patch<Option<String>>,
+    #[serde(rename = "type")]
+    kind: Patch<Name<255>>,
+    // Not a `Secret`, whose length suits passwords and not certificates.
+    blob: Patch<String>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Credential {
+    type Fields = CredentialFields;
+    const REQUIRED: &[&str] = &["user_id", "type", "blob"];
+}
+
+impl CredentialFields {
+    fn apply(self, credential: &mut Credential) -> Result<()> {
+        self.user_id.apply(&mut credential.user_id);
+        self.project_id.apply(&mut credential.project_id);
+        self.kind.apply(&mut credential.kind);
+        self.blob.map(Secret::new).apply(&mut credential.blob);
+        credential.extra.merge(self.extra)
+    }
+}
+
+async fn create(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    new: New<Credential>,
+) -> Result<Created<One<Credential>>> {
+    let mut credential = Credential::default();
+    new.fields.apply(&mut credential)?;
+    links.one(identity.create_credential(&caller, credential).await?)
+}
+
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    filters: Filters<Credential>,
+) -> Result<Reply<Many<Credential>>> {
+    links.page(identity.credentials(&caller, filters.query).await?).await
+}
+
+async fn show(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<One<Credential>>> {
+    links.one(identity.credential(&caller, &id).await?)
+}
+
+async fn update(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    changes: Changes<Credential>,
+) -> Result<Reply<One<Credential>>> {
+    links.one(identity.update_credential(&caller, &id, |credential| changes.to(&id)?.apply(credential)).await?)
+}
+
+async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    identity.delete_credential(&caller, &id).await.map(empty)
+}

@@ -1,0 +1,15 @@
+//! Stored credentials, EC2 keys, application credentials and trusts.
+
+pub mod application_credentials;
+pub mod credentials;
+pub mod ec2;
+pub mod trusts;
+
+use crate::api::http::routes::Routes;
+
+pub fn routes(routes: &mut Routes) {
+    credentials::routes(routes);
+    ec2::routes(routes);
+    application_credentials::routes(routes);
+    trusts::routes(routes);
+}

@@ -1,0 +1,89 @@
+//! `/v3/domains`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::{
+    api::{
+        http::{
+            checked::{
+                Name, Number, {self},
+            },
+            routes::Routes,
+        },
+        v3::common::{
+            collection::shown_as_it_is,
+            crud::{
+                Plain, {self},
+            },
+            filter_kind::Filter::{Flag, Text},
+            request::Taken,
+        },
+    },
+    model::{Domain, Extra, Patch, Result, RuleSet, Session, Tags, ensure, new_id},
+};
+
+pub fn routes(routes: &mut Routes) {
+    crud::routes::<Domain>(routes);
+}
+
+shown_as_it_is!(Domain, "domain", "domains", "/v3/domains", [Text("name"), Flag("enabled")]);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct DomainFields {
+    name: Patch<Name<64>>,
+    description: Patch<Option<checked::Text<0, 255>>>,
+    enabled: Patch<bool>,
+    tags: Option<Vec<String>>,
+    options: DomainOptions,
+    /// The id to create it with.
+    explicit_domain_id: Option<String>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct DomainOptions {
+    immutable: Patch<Option<bool>>,
+    /// The rules that v3 holds this domain's users to, in place of the server's.
+    user_rules: Patch<Option<RuleSet>>,
+    /// How many users the domain may hold besides its owner, in every dialect.
+    max_users: Patch<Option<Number<0, { i32::MAX as i64 }>>>,
+}
+
+impl Taken for Domain {
+    type Fields = DomainFields;
+    const REQUIRED: &[&str] = &["name"];
+    // A domain is also shown as a project.
+    const IGNORED: &[&str] = &["domain_id", "parent_id", "is_domain", "parents", "subtree", "extra"];
+}
+
+impl Plain for Domain {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, enabled: true, description: Some(String::new()), ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: DomainFields) -> Result<()> {
+        ensure(fields.explicit_domain_id.is_none_or(|id| id == self.id), "explicit_domain_id", "cannot be changed")?;
+        fields.name.apply(&mut self.name);
+        fields.description.inner().apply(&mut self.description);
+        fields.enabled.apply(&mut self.enabled);
+        Patch::from(fields.tags.map(Tags::new).transpose()?).apply(&mut self.tags);
+        fields.options.immutable.apply(&mut self.options.immutable);
+        fields.options.user_rules.apply(&mut self.options.user_rules);
+        fields.options.max_users.map(|max| max.map(Number::unsigned)).apply(&mut self.options.max_users);
+        self.extra.merge(fields.extra)
+    }
+
+    fn create(fields: DomainFields, _: Option<Value>, caller: &Session) -> Result<Self> {
+        let id = fields.explicit_domain_id.clone().unwrap_or_else(new_id);
+        let is_id = id.len() == 32 && id.bytes().all(|c| matches!(c, b'0'..=b'9' | b'a'..=b'f'));
+        ensure(is_id, "explicit_domain_id", "must be 32 lower-case hex digits")?;
+        let mut domain = Self::blank(id, caller);
+        domain.apply(fields)?;
+        Ok(domain)
+    }
+}

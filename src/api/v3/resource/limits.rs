@@ -1,0 +1,185 @@
+//! `/v3/registered_limits` and `/v3/limits`, which are created in batches.
+
+use std::collections::BTreeMap;
+
+use axum::extract::{FromRequest, Request};
+use schemars::{JsonSchema, json_schema};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    api::{
+        http::{
+            checked::{
+                Name, Number, {self},
+            },
+            describe::{Describe, Operation, enveloped},
+            fields,
+            reply::{Created, Reply},
+            routes::Routes,
+        },
+        v3::common::{
+            collection::{Links, Many, linked, shown_as_it_is},
+            crud::{
+                Naming, Plain, {self},
+            },
+            filter_kind::Filter::Text,
+            request::{New, Taken, open_envelope},
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Error, Limit, Patch, RegisteredLimit, Result, Session, at_most, ensure},
+};
+
+/// All other changes wait for a batch.
+const MAX_BATCH: usize = 500;
+
+/// -1 is no limit.
+type Amount = Number<-1, { i32::MAX as i64 }>;
+
+pub fn routes(routes: &mut Routes) {
+    batch_routes::<RegisteredLimit>(routes);
+    batch_routes::<Limit>(routes);
+    routes.get("/v3/limits/model", "Show the enforcement model", model);
+}
+
+fn batch_routes<R: Plain>(routes: &mut Routes) {
+    let Naming { noun, member } = crud::naming::<R>();
+    routes.post(R::NAMES.path, &format!("Create {noun}s"), create::<R>);
+    routes.get(&member, &format!("Show {noun}"), crud::show::<R>);
+    crud::routes_but_create_and_show::<R>(routes);
+}
+
+shown_as_it_is!(
+    RegisteredLimit,
+    "registered_limit",
+    "registered_limits",
+    "/v3/registered_limits",
+    [Text("service_id"), Text("region_id"), Text("resource_name")]
+);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RegisteredLimitFields {
+    service_id: Patch<String>,
+    region_id: Patch<Option<String>>,
+    resource_name: Patch<Name<255>>,
+    default_limit: Patch<Amount>,
+    description: Patch<Option<checked::Text<0, 255>>>,
+}
+
+impl Taken for RegisteredLimit {
+    type Fields = RegisteredLimitFields;
+    const REQUIRED: &[&str] = &["service_id", "resource_name", "default_limit"];
+}
+
+impl Plain for RegisteredLimit {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: RegisteredLimitFields) -> Result<()> {
+        fields.service_id.apply(&mut self.service_id);
+        fields.region_id.apply(&mut self.region_id);
+        fields.resource_name.apply(&mut self.resource_name);
+        fields.default_limit.apply(&mut self.default_limit);
+        fields.description.inner().apply(&mut self.description);
+        Ok(())
+    }
+}
+
+shown_as_it_is!(
+    Limit,
+    "limit",
+    "limits",
+    "/v3/limits",
+    [Text("service_id"), Text("region_id"), Text("resource_name"), Text("project_id"), Text("domain_id")]
+);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct LimitFields {
+    project_id: Patch<Option<String>>,
+    domain_id: Patch<Option<String>>,
+    service_id: Patch<String>,
+    region_id: Patch<Option<String>>,
+    resource_name: Patch<Name<255>>,
+    resource_limit: Patch<Amount>,
+    description: Patch<Option<checked::Text<0, 255>>>,
+}
+
+impl Taken for Limit {
+    type Fields = LimitFields;
+    const REQUIRED: &[&str] = &["service_id", "resource_name", "resource_limit"];
+}
+
+impl Plain for Limit {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: LimitFields) -> Result<()> {
+        fields.project_id.apply(&mut self.project_id);
+        fields.domain_id.apply(&mut self.domain_id);
+        fields.service_id.apply(&mut self.service_id);
+        fields.region_id.apply(&mut self.region_id);
+        fields.resource_name.apply(&mut self.resource_name);
+        fields.resource_limit.apply(&mut self.resource_limit);
+        fields.description.inner().apply(&mut self.description);
+        Ok(())
+    }
+}
+
+struct Batch<R: Taken>(Vec<New<R>>);
+
+impl<R: Taken> Describe for Batch<R> {
+    fn describe(operation: &mut Operation) {
+        operation.body(|generator| {
+            enveloped(
+                R::NAMES.many,
+                json_schema!({"type": "array", "minItems": 1, "items": New::<R>::schema(generator)}),
+            )
+        });
+    }
+}
+
+impl<R: Taken> FromRequest<Identity> for Batch<R> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
+        let key = R::NAMES.many;
+        let records: Vec<Value> = fields::read(open_envelope(request, key).await?, key)?;
+        ensure(!records.is_empty(), key, "must not be empty")?;
+        at_most(MAX_BATCH, records.len(), key)?;
+        records.into_iter().map(|record| New::read(record, key, R::REQUIRED)).collect::<Result<_>>().map(Self)
+    }
+}
+
+async fn create<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Batch(batch): Batch<R>,
+) -> Result<Created<Many<R>>> {
+    let records = batch.into_iter().map(|new| R::create(new.fields, new.id, &caller)).collect::<Result<_>>()?;
+    let created = identity.create_all::<R>(&caller, records).await?;
+    let views: Vec<_> = created.into_iter().map(|record| linked(record, &links.base)).collect::<Result<_>>()?;
+    Reply::json_like(&BTreeMap::from([(R::NAMES.many, views)]))
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ModelBody {
+    model: Model,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Model {
+    name: &'static str,
+    description: &'static str,
+}
+
+async fn model() -> Result<Reply<ModelBody>> {
+    Reply::json(&ModelBody {
+        model: Model { name: "flat", description: "Each project's limits stand alone, whatever its parent's are." },
+    })
+}

@@ -1,0 +1,15 @@
+//! Domains, projects, their tags, and limits.
+
+pub mod domains;
+pub mod limits;
+pub mod projects;
+pub mod tags;
+
+use crate::api::http::routes::Routes;
+
+pub fn routes(routes: &mut Routes) {
+    domains::routes(routes);
+    projects::routes(routes);
+    tags::routes(routes);
+    limits::routes(routes);
+}

@@ -1,0 +1,104 @@
+//! `/v3/groups`, and who is in them.
+
+use futures_util::{StreamExt, TryStreamExt};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::{
+    api::{
+        http::{
+            checked::Name,
+            params::Path,
+            reply::{NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v3::common::{
+            collection::{Links, Many, shown_as_it_is},
+            crud::{
+                Plain, {self},
+            },
+            filter_kind::Filter::Text,
+            filters::Filters,
+            request::Taken,
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Extra, Group, Patch, Profile, Result, Session},
+};
+
+pub fn routes(routes: &mut Routes) {
+    crud::routes::<Group>(routes);
+    let member = "/v3/groups/{group_id}/users/{user_id}";
+    routes.put(member, "Add user to group", add);
+    routes.get(member, "Check user in group", check);
+    routes.delete(member, "Remove user from group", remove);
+    routes.get("/v3/groups/{group_id}/users", "List users in group", members);
+    routes.get("/v3/users/{user_id}/groups", "List groups of user", of_user);
+}
+
+shown_as_it_is!(Group, "group", "groups", "/v3/groups", [Text("name"), Text("domain_id")]);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct GroupFields {
+    name: Patch<Name<255>>,
+    domain_id: Patch<String>,
+    description: Patch<Option<String>>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Group {
+    type Fields = GroupFields;
+    const REQUIRED: &[&str] = &["name"];
+}
+
+impl Plain for Group {
+    fn blank(id: String, caller: &Session) -> Self {
+        Self { id, domain_id: caller.implied_domain_id().into(), description: Some(String::new()), ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: GroupFields) -> Result<()> {
+        fields.name.apply(&mut self.name);
+        fields.domain_id.apply(&mut self.domain_id);
+        fields.description.apply(&mut self.description);
+        self.extra.merge(fields.extra)
+    }
+}
+
+async fn add(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+    identity.add_member(&caller, &group, &user).await.map(empty)
+}
+
+async fn check(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+    identity.check_member(&caller, &group, &user).await.map(empty)
+}
+
+async fn remove(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+    identity.remove_member(&caller, &group, &user).await.map(empty)
+}
+
+async fn members(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    filters: Filters<Profile>,
+) -> Result<Reply<Many<Profile>>> {
+    links.page(identity.members(&caller, &id, filters.query, filters.expiry).await?).await
+}
+
+async fn of_user(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    filters: Filters<Group>,
+) -> Result<Reply<Many<Group>>> {
+    // Only a federated user's membership expires.
+    let lasting = |mut group: Group| {
+        group.extra.insert("membership_expires_at", serde_json::Value::Null);
+        group
+    };
+    links.page(identity.groups_of_user(&caller, &id, filters.query).await?.map_ok(lasting).boxed()).await
+}

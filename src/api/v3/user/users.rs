@@ -1,0 +1,222 @@
+//! `/v3/users`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    api::{
+        http::{
+            body::Body,
+            checked,
+            params::Path,
+            reply::{Created, NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v3::{
+            auth::token_view::zoneless,
+            common::{
+                collection::{Links, Many, Names, One, Shown},
+                filter_kind::Filter::{
+                    Federated, Flag, PasswordExpiry, Text, {self},
+                },
+                filters::Filters,
+                request::{Changes, New, Taken},
+            },
+        },
+    },
+    identity::{Caller, Identity},
+    model::{
+        Alphabet, Extra, First, NameRule, NewUser, PasswordRule, Patch, Profile, Result, RuleSet, Secret, UserAccess,
+        UserChange, UserFields, UserOptions, UserOptionsPatch, UserRef, UserRules,
+    },
+};
+
+pub fn routes(routes: &mut Routes) {
+    routes.post("/v3/users", "Create user", create);
+    routes.get("/v3/users", "List users", list);
+    routes.get("/v3/users/{user_id}", "Show user", show);
+    routes.patch("/v3/users/{user_id}", "Update user", update);
+    routes.delete("/v3/users/{user_id}", "Delete user", delete);
+    routes.post("/v3/users/{user_id}/password", "Change own password", change_password).public();
+    routes.delete("/v3/users/{user_id}/tokens", "Revoke tokens of user", revoke_tokens);
+}
+
+/// v3's two references disagree, so an account follows one or the other.
+fn rules(set: RuleSet) -> &'static UserRules {
+    const OTC: UserRules = UserRules {
+        name: NameRule { length: 5..=32, alphabet: Alphabet::Alphanumeric("-_."), first: First::NotDigitOrSpace },
+        password: PasswordRule::OTC,
+        ..UserRules::LENIENT
+    };
+    match set {
+        RuleSet::Keystone => &UserRules::LENIENT,
+        RuleSet::Otc => &OTC,
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct UserView {
+    id: String,
+    name: String,
+    domain_id: String,
+    enabled: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    default_project_id: Option<String>,
+    password_expires_at: Option<String>,
+    options: UserOptions,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Value>")]
+    email: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    description: Option<String>,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Shown for Profile {
+    const NAMES: Names = Names { one: "user", many: "users", path: "/v3/users" };
+    const FILTERS: &[Filter] = &[
+        Text("name"),
+        Text("domain_id"),
+        Flag("enabled"),
+        PasswordExpiry,
+        Federated("idp_id"),
+        Federated("protocol_id"),
+        Federated("unique_id"),
+    ];
+    type View = UserView;
+
+    fn id(&self) -> &str {
+        &self.user.id
+    }
+
+    fn view(self, _: &str) -> Result<UserView> {
+        let user = self.user;
+        Ok(UserView {
+            id: user.id,
+            name: user.name,
+            domain_id: user.domain_id,
+            enabled: self.enabled,
+            default_project_id: user.default_project_id,
+            password_expires_at: self.password_expires_at.map(zoneless),
+            options: user.options,
+            email: user.email,
+            description: user.description,
+            extra: user.extra,
+        })
+    }
+
+    /// To v3, the email address and the description are extra attributes like any other.
+    fn repeated_extra(&self) -> Option<Extra> {
+        let mut extra = self.user.extra.clone();
+        for (key, text) in [("email", &self.user.email), ("description", &self.user.description)] {
+            text.iter().for_each(|text| extra.insert(key, text.as_str()));
+        }
+        Some(extra)
+    }
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Fields {
+    name: Patch<String>,
+    domain_id: Patch<checked::Text<1, 64>>,
+    enabled: Patch<bool>,
+    password: Patch<Option<Secret>>,
+    default_project_id: Patch<Option<checked::Text<0, 64>>>,
+    description: Patch<Option<String>>,
+    email: Patch<Value>,
+    options: UserOptionsPatch,
+    #[serde(flatten)]
+    extra: Extra,
+}
+
+impl Taken for Profile {
+    type Fields = Fields;
+    const REQUIRED: &[&str] = &["name"];
+    const IGNORED: &[&str] = &["password_expires_at", "extra"];
+}
+
+impl From<Fields> for UserFields {
+    fn from(fields: Fields) -> Self {
+        let mut extra = fields.extra;
+        // Text goes where the other dialects see it. Anything else, null too, is only kept.
+        let mut text = |key: &str, value: Value| match value {
+            Value::String(text) => Some(text),
+            other => {
+                extra.insert(key, other);
+                None
+            }
+        };
+        Self {
+            email: fields.email.map(|value| text("email", value)),
+            description: fields.description.map(|value| text("description", value.into())),
+            name: fields.name.given(),
+            domain_id: fields.domain_id.given().map(Into::into),
+            enabled: fields.enabled.given(),
+            password: fields.password.map(|password| password?.non_empty()),
+            default_project_id: fields.default_project_id.map(|id| Some(id?.0).filter(|id| !id.is_empty())),
+            options: fields.options,
+            extra,
+            ..Self::default()
+        }
+    }
+}
+
+async fn create(identity: Identity, caller: Caller, links: Links, new: New<Profile>) -> Result<Created<One<Profile>>> {
+    let fields = UserFields::from(new.fields);
+    let new = NewUser { domain_id: fields.domain_id.clone(), fields, generate_password: false, rules };
+    links.one(identity.create_user(&caller, new).await?.0)
+}
+
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    filters: Filters<Profile>,
+) -> Result<Reply<Many<Profile>>> {
+    links.page(identity.users(&caller, filters.query, filters.expiry).await?).await
+}
+
+async fn show(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<One<Profile>>> {
+    links.one(identity.user(&caller, &id).await?)
+}
+
+async fn update(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    changes: Changes<Profile>,
+) -> Result<Reply<One<Profile>>> {
+    let change = UserChange { fields: changes.to(&id)?.into(), access: UserAccess::Managers, rules };
+    links.updated(identity.update_user(&caller, &id, change).await?)
+}
+
+async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    identity.delete_user(&caller, &id, UserAccess::Managers).await.map(empty)
+}
+
+async fn revoke_tokens(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    identity.revoke_tokens_of(&caller, &id).await.map(empty)
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct PasswordChange {
+    user: Passwords,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Passwords {
+    original_password: Secret,
+    password: Secret,
+}
+
+async fn change_password(
+    identity: Identity,
+    Path(id): Path<String>,
+    Body(PasswordChange { user }): Body<PasswordChange>,
+) -> Result<NoContent> {
+    identity.change_password(UserRef::Id(id), user.original_password, user.password, rules).await.map(empty)
+}

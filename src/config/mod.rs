@@ -1,0 +1,168 @@
+//! The settings and their defaults. `config/triarch.toml` describes each.
+
+mod load;
+
+use std::path::PathBuf;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Deserializer, de};
+
+use crate::model::{Compliance, RuleSet, Secret, fold};
+
+pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
+
+#[derive(Debug, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub(crate) listen: String,
+    pub(crate) data_dir: PathBuf,
+    pub(crate) public_url: Option<String>,
+    pub(crate) database_url: Option<Secret>,
+    pub(crate) admin_password: Option<Secret>,
+    pub(crate) secret_key: Option<Secret>,
+    #[serde(deserialize_with = "secrets")]
+    pub(crate) old_secret_keys: Vec<Secret>,
+    old_secret_keys_file: Option<PathBuf>,
+    database_url_file: Option<PathBuf>,
+    admin_password_file: Option<PathBuf>,
+    secret_key_file: Option<PathBuf>,
+    pub(crate) database: Database,
+    pub(crate) http: Http,
+    pub(crate) tls: Tls,
+    pub(crate) proxy: Proxy,
+    pub(crate) cors: Cors,
+    pub(crate) log: Log,
+    pub(crate) metrics: Metrics,
+    pub(crate) v3: V3,
+    pub(crate) v2: V2,
+    pub(crate) policy: Policy,
+    pub(crate) password_hash: PasswordHash,
+    pub(crate) security_compliance: Compliance,
+    pub(crate) token: Token,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            listen: "127.0.0.1:5000".into(),
+            data_dir: "./triarch-data".into(),
+            public_url: None,
+            database_url: None,
+            admin_password: None,
+            secret_key: None,
+            old_secret_keys: Vec::new(),
+            old_secret_keys_file: None,
+            database_url_file: None,
+            admin_password_file: None,
+            secret_key_file: None,
+            database: Database::default(),
+            http: Http::default(),
+            tls: Tls::default(),
+            proxy: Proxy::default(),
+            cors: Cors::default(),
+            log: Log::default(),
+            metrics: Metrics::default(),
+            v3: V3::default(),
+            v2: V2::default(),
+            policy: Policy::default(),
+            password_hash: PasswordHash::default(),
+            security_compliance: Compliance::default(),
+            token: Token::default(),
+        }
+    }
+}
+
+/// Declares a `[section]`: its keys, each with its type and default.
+macro_rules! section {
+    ($name:ident { $($(#[$attribute:meta])* $key:ident: $type:ty = $default:expr),* $(,)? }) => {
+        #[derive(Debug, Deserialize)]
+        #[serde(default)]
+        pub(crate) struct $name {
+            $($(#[$attribute])* pub $key: $type),*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: $default),* }
+            }
+        }
+    };
+}
+
+section!(Database { max_connections: u32 = 16 });
+section!(Http { max_connections: usize = 2048, idle_timeout: u32 = 120 });
+section!(Tls { cert_file: Option<PathBuf> = None, key_file: Option<PathBuf> = None });
+section!(Proxy { #[serde(deserialize_with = "networks")] trusted: Vec<IpNet> = Vec::new(),
+    headers: ProxyHeaders = ProxyHeaders::Either,
+});
+section!(Cors { #[serde(deserialize_with = "list")] allowed_origins: Vec<String> = Vec::new() });
+section!(Log { level: LogLevel = LogLevel::Info, format: LogFormat = LogFormat::Text });
+section!(Metrics { public: bool = false, token: Option<Secret> = None, token_file: Option<PathBuf> = None });
+section!(V3 { rules: RuleSet = RuleSet::Keystone });
+section!(V2 { max_users: u32 = 100 });
+section!(Policy {
+    admin_anywhere: bool = false,
+    #[serde(deserialize_with = "names")]
+    service_projects: Vec<String> = vec!["service".into(), "services".into()],
+});
+section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
+section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 12_288 });
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum LogLevel {
+    Error,
+    Warn,
+    Info,
+    Debug,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+/// The headers in which the trusted proxies say who the client is.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum ProxyHeaders {
+    /// `Forwarded` counts only in a request without any `X-Forwarded-*`.
+    Either,
+    XForwarded,
+    Forwarded,
+}
+
+/// A TOML array, or the comma-separated text that an environment variable has to use.
+fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a list of strings")]
+    enum List {
+        Array(Vec<String>),
+        Text(String),
+    }
+    Ok(match List::deserialize(deserializer)? {
+        List::Array(items) => items,
+        List::Text(text) => text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(Into::into).collect(),
+    })
+}
+
+fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
+    let network = |text: String| {
+        let single = || text.parse::<std::net::IpAddr>().map(IpNet::from);
+        text.parse()
+            .or_else(|_| single())
+            .map_err(|_| de::Error::custom(format!("{text:?} is not an address or network")))
+    };
+    list(deserializer)?.into_iter().map(network).collect()
+}
+
+fn secrets<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Secret>, D::Error> {
+    Ok(list(deserializer)?.into_iter().map(Secret::new).collect())
+}
+
+/// In the form in which names are compared.
+fn names<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    Ok(list(deserializer)?.iter().map(|name| fold(name)).collect())
+}

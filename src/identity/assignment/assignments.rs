@@ -1,0 +1,218 @@
+//! Listing grants, either as they are stored or as what they come to.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use async_stream::try_stream;
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::rules::{Target, Verb},
+        crud::confine_to_domain,
+    },
+    model::{
+        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Grant, Group, Kind, Label, Listing, Place,
+        Project, Query, Relation, Result, Role, RoleGraph, User,
+    },
+    store::Store,
+};
+
+/// How many grants, members or names are read at a time.
+const BATCH: usize = 1000;
+
+impl Identity {
+    pub async fn assignments(&self, caller: &Caller, wanted: AssignmentQuery) -> Result<Listing<Assignment>> {
+        let query = confine_to_domain(caller, Kind::Grant, "domain_id", grants_to_read(&wanted))?;
+        let mut db = self.store.read();
+        let mut places = Places::default();
+        if let Some(Place::Project(id)) = &wanted.place {
+            let mut below = Vec::new();
+            if wanted.include_subtree {
+                let root: Project = db.get(id).await?;
+                caller.require(
+                    Verb::List,
+                    Kind::Grant,
+                    Target { domain: root.domain_id.as_deref(), ..Target::default() },
+                )?;
+                below.extend(db.tree_below(id).await?.into_iter().map(|(id, _)| id));
+            }
+            places = Places::within(id, below);
+        }
+        let (graph, named) = (self.role_graph(&mut db).await?, wanted.include_names);
+        let assignments = self.clone().effects(self.store.list(query), places, graph, wanted);
+        Ok(if named { self.clone().with_names(assignments) } else { assignments })
+    }
+
+    fn effects(
+        self,
+        grants: Listing<Grant>,
+        mut places: Places,
+        graph: Arc<RoleGraph>,
+        wanted: AssignmentQuery,
+    ) -> Listing<Assignment> {
+        Box::pin(try_stream! {
+            let (mut batches, mut roles) = (grants.try_chunks(BATCH), HashMap::new());
+            while let Some(mut grants) = batches.try_next().await.map_err(|error| error.1)? {
+                grants.retain(|grant| {
+                    !roles.entry(grant.role_id.clone()).or_insert_with(|| roles_from(grant, &graph, &wanted)).is_empty()
+                });
+                let mut holders = self.clone().holders(grants, &wanted);
+                while let Some((grant, actor)) = holders.try_next().await? {
+                    for place in places.of(&self.store, &grant, wanted.effective).await?.iter() {
+                        for (role, prior_role_id) in roles[&grant.role_id].clone() {
+                            let (grant, actor, place) = (grant.clone(), actor.clone(), place.clone());
+                            yield Assignment { grant, actor, place, role, prior_role_id, names: None };
+                        }
+                    }
+                }
+            }
+        })
+    }
+
+    /// Each grant with whoever is listed as having it. The members of all the groups are read together.
+    fn holders(self, grants: Vec<Grant>, wanted: &AssignmentQuery) -> Listing<(Arc<Grant>, Actor)> {
+        let (mut direct, mut by_group) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+        for grant in grants.into_iter().map(Arc::new) {
+            match (grant.group_id.clone(), &wanted.actor) {
+                (Some(group_id), None) if wanted.effective => by_group.entry(group_id).or_default().push(grant),
+                (_, actor) => {
+                    direct.push(Ok((grant.clone(), actor.clone().unwrap_or_else(|| grant.actor_scope().actor))))
+                }
+            }
+        }
+        let members = try_stream! {
+            let groups: Vec<_> = by_group.keys().map(String::as_str).collect();
+            let mut after = Some(Default::default()).filter(|_| !groups.is_empty());
+            while let Some(last) = &after {
+                let page = self.store.read().members_after(&groups, last, BATCH).await?;
+                after = page.get(BATCH - 1).cloned();
+                for (group_id, user_id) in page {
+                    for grant in &by_group[&group_id] {
+                        yield (grant.clone(), Actor::User(user_id.clone()));
+                    }
+                }
+            }
+        };
+        stream::iter(direct).chain(members).boxed()
+    }
+
+    fn with_names(self, assignments: Listing<Assignment>) -> Listing<Assignment> {
+        Box::pin(try_stream! {
+            let mut batches = assignments.try_chunks(BATCH);
+            while let Some(mut batch) = batches.try_next().await.map_err(|error| error.1)? {
+                self.name(&mut batch).await?;
+                for assignment in batch {
+                    yield assignment;
+                }
+            }
+        })
+    }
+
+    async fn name(&self, batch: &mut [Assignment]) -> Result<()> {
+        let (mut users, mut groups, mut places) = (HashSet::new(), HashSet::new(), HashSet::new());
+        for Assignment { actor, place, .. } in &*batch {
+            if matches!(actor, Actor::User(_)) { &mut users } else { &mut groups }.insert(actor.id());
+            places.extend(place.id());
+        }
+        let mut db = self.store.read();
+        let mut names: HashMap<_, _> = db.names::<User>(&Vec::from_iter(users)).await?.into_iter().collect();
+        names.extend(db.names::<Group>(&Vec::from_iter(groups)).await?);
+        names.extend(db.names::<Project>(&Vec::from_iter(places)).await?);
+        let domains = names.values().map(|(_, domain_id)| domain_id).chain(batch.iter().map(|one| &one.role.domain_id));
+        let domains: HashSet<_> = domains.flatten().map(String::as_str).collect();
+        let domains: HashMap<_, _> = db.names::<Project>(&Vec::from_iter(domains)).await?.into_iter().collect();
+        let label = |name: &str, domain_id: &Option<String>| {
+            let domain = domain_id.as_ref().and_then(|id| Some((id.clone(), domains.get(id)?.0.clone())));
+            Label { name: name.into(), domain }
+        };
+        // What was deleted while the list was being read has no name.
+        let of = |id: Option<&str>| {
+            id.and_then(|id| names.get(id)).map(|(name, domain_id)| label(name, domain_id)).unwrap_or_default()
+        };
+        for one in batch {
+            let role = label(&one.role.name, &one.role.domain_id);
+            one.names = Some(AssignmentNames { actor: of(Some(one.actor.id())), place: of(one.place.id()), role });
+        }
+        Ok(())
+    }
+}
+
+/// Works out where grants take effect.
+#[derive(Default)]
+struct Places {
+    /// The projects that effects are wanted on, if not on all.
+    wanted: Option<(HashSet<String>, Arc<[Place]>)>,
+    /// The wanted projects below each place that has been asked about.
+    below: HashMap<String, Arc<[Place]>>,
+}
+
+impl Places {
+    fn within(root: &str, below: Vec<String>) -> Self {
+        let places = |ids: &[String]| ids.iter().cloned().map(Place::Project).collect();
+        let all = [&[root.to_owned()], &below[..]].concat();
+        Self {
+            below: HashMap::from([(root.into(), places(&below))]),
+            wanted: Some((all.iter().cloned().collect(), places(&all))),
+        }
+    }
+
+    async fn of(&mut self, store: &Store, grant: &Grant, effective: bool) -> Result<Arc<[Place]>> {
+        let Some(id) = &grant.target_id else { return Ok([Place::System].into()) };
+        let is_inherited = effective && grant.inherited;
+        // What was read and is not wanted itself lies above all that is.
+        if let Some((_, all)) = self.wanted.as_ref().filter(|(ids, _)| !ids.contains(id)) {
+            return Ok(if is_inherited { all.clone() } else { Arc::default() });
+        }
+        if !is_inherited {
+            return Ok([grant.actor_scope().place].into());
+        }
+        if !self.below.contains_key(id) {
+            let tree = store.read().tree_below(id).await?;
+            self.below.insert(id.clone(), tree.into_iter().map(|(id, _)| Place::Project(id)).collect());
+        }
+        Ok(self.below[id].clone())
+    }
+}
+
+/// The grants that can lead to a wanted assignment.
+fn grants_to_read(wanted: &AssignmentQuery) -> Query {
+    let mut query = match &wanted.actor {
+        Some(Actor::User(id)) if wanted.effective => Query::default().related(Relation::GrantsOfUser, id),
+        Some(Actor::User(id)) => Query::default().is("user_id", id),
+        Some(Actor::Group(id)) => Query::default().is("group_id", id),
+        None => Query::default(),
+    };
+    query = match (&wanted.place, wanted.effective, wanted.include_subtree) {
+        (None, ..) => query,
+        (Some(Place::System), ..) => query.with(Condition::Set("target_id", false)),
+        (Some(Place::Domain(id)), false, _) => query.is("target_id", id).is("domain_id", id),
+        (Some(Place::Domain(id)), true, _) => {
+            query.is("target_id", id).is("domain_id", id).with(Condition::Flag("inherited", false))
+        }
+        (Some(Place::Project(id)), false, false) => query.is("target_id", id),
+        (Some(Place::Project(id)), false, true) => query.related(Relation::GrantsAtOrBelow, id),
+        (Some(Place::Project(id)), true, false) => query.related(Relation::GrantsAtOrAbove, id),
+        (Some(Place::Project(id)), true, true) => query.related(Relation::GrantsInLine, id),
+    };
+    if let Some(inherited) = wanted.inherited {
+        query = query.with(Condition::Flag("inherited", inherited));
+    }
+    match &wanted.role_id {
+        Some(id) if !wanted.effective => query.is("role_id", id),
+        _ => query,
+    }
+}
+
+/// The wanted roles that a grant gives, each with the id of the role that implies it.
+fn roles_from(grant: &Grant, graph: &RoleGraph, wanted: &AssignmentQuery) -> Vec<(Arc<Role>, Option<String>)> {
+    if !wanted.effective {
+        return graph.get(&grant.role_id).map(|role| (role.clone(), None)).into_iter().collect();
+    }
+    let is_wanted = |role: &Role| role.domain_id.is_none() && wanted.role_id.as_ref().is_none_or(|id| *id == role.id);
+    let traced = graph.trace([&grant.role_id]).into_iter().filter(|(role, _)| is_wanted(role));
+    traced.map(|(role, prior)| (role.clone(), prior.cloned())).collect()
+}

@@ -1,0 +1,139 @@
+//! One attempt to authenticate, by any methods and in any dialect: lockout and multi-factor rules are applied here.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use super::methods;
+use crate::{
+    identity::{
+        Identity, audit,
+        auth::verdict::{Claim, Origin, Verdict},
+    },
+    model::{AuthMethod, DEFAULT_DOMAIN, Domain, Error, Method, Receipt, Result, Secret, Time, User},
+    store::Db,
+};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    LogIn,
+    /// An expired password is good enough.
+    ChangePassword,
+}
+
+/// A user who has shown who it is.
+pub struct Authenticated {
+    pub user: User,
+    pub domain: Arc<Domain>,
+    pub methods: Vec<Method>,
+    /// Whether the methods satisfy one of the user's multi-factor rules.
+    pub complete: bool,
+    pub origins: Vec<Origin>,
+}
+
+impl Identity {
+    pub(in crate::identity) async fn attempt(
+        &self,
+        given: Vec<AuthMethod>,
+        receipt: Option<Secret>,
+        purpose: Purpose,
+    ) -> Result<Authenticated> {
+        if given.is_empty() {
+            return Err(Error::unauthenticated());
+        }
+        let mut verdicts = Vec::new();
+        for method in given {
+            verdicts.push(methods::verify(self, method).await?);
+        }
+        let receipt = match receipt {
+            Some(receipt) => Some(self.find_receipt(&receipt).await?),
+            None => None,
+        };
+        Box::pin(self.record_attempt(verdicts, receipt, purpose)).await
+    }
+
+    /// Decides under the lock on the user's row. Parallel guesses thus take turns, and once they have
+    /// locked the user, the right one among them is refused like the others.
+    async fn record_attempt(
+        &self,
+        verdicts: Vec<Verdict>,
+        receipt: Option<Receipt>,
+        purpose: Purpose,
+    ) -> Result<Authenticated> {
+        let claim = unanimous_claim(&verdicts, receipt.as_ref());
+        let (user_id, domain_id) = claim.map_or(("", DEFAULT_DOMAIN), |claim| (&claim.user_id, &claim.domain_id));
+        let domain = self.find_domain(&mut self.store.read(), domain_id).await?;
+
+        let writes = receipt.is_some() || verdicts.iter().any(|verdict| verdict.guess.is_some());
+        let mut db = if writes { self.store.begin().await? } else { self.store.read() };
+        let user = if writes { db.lock::<User>(user_id).await? } else { db.find(user_id).await? };
+        let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else { return refuse(db).await };
+        let policy = self.policy(&domain, &user.id);
+        audit::note_actor(&user.id);
+
+        if writes && policy.is_locked(&user) {
+            return refuse(db).await;
+        }
+        if let Some(secret) = take_secrets(&mut user, &verdicts, policy.now) {
+            policy.count_failure(&mut user, secret);
+            db.save_login(&user).await?;
+            return refuse(db).await;
+        }
+        if user.token_epoch != claim.epoch || !policy.is_enabled(&user) || !domain.enabled {
+            return refuse(db).await;
+        }
+        let methods = verdicts
+            .iter()
+            .flat_map(|verdict| &verdict.methods)
+            .chain(receipt.iter().flat_map(|receipt| &receipt.methods));
+        let methods = Vec::from_iter(methods.copied().collect::<BTreeSet<_>>());
+        if purpose == Purpose::LogIn {
+            policy.admit(&user, &methods)?;
+        }
+        if let Some(receipt) = &receipt
+            && !db.delete::<Receipt>(&receipt.id).await?
+        {
+            return refuse(db).await;
+        }
+
+        let complete = user.options.is_satisfied_by(&methods);
+        if writes {
+            user.logins.last_at = complete.then_some(policy.now).or(user.logins.last_at);
+            db.save_login(&user).await?;
+            db.commit().await?;
+        }
+        let origins = verdicts.into_iter().filter_map(|verdict| verdict.origin).collect();
+        Ok(Authenticated { user, domain, methods, complete, origins })
+    }
+}
+
+/// All methods of a login, and its receipt, must name one user.
+fn unanimous_claim<'a>(verdicts: &'a [Verdict], receipt: Option<&Receipt>) -> Option<&'a Claim> {
+    let claim = verdicts.first()?.claim.as_ref()?;
+    let agree = verdicts.iter().all(|verdict| verdict.claim.as_ref() == Some(claim));
+    (agree && receipt.is_none_or(|receipt| receipt.user_id == claim.user_id && receipt.epoch == claim.epoch))
+        .then_some(claim)
+}
+
+/// Records on the user that all the secrets were right. Or else it changes nothing, and names one that was not.
+fn take_secrets<'a>(user: &mut User, verdicts: &'a [Verdict], now: Time) -> Option<&'a str> {
+    let guesses = || verdicts.iter().filter_map(|verdict| Some((verdict.guess.as_ref()?, &verdict.note)));
+    if let Some((wrong, _)) = guesses().find(|(guess, _)| !guess.is_right) {
+        return Some(&wrong.secret);
+    }
+    let before = (user.logins.clone(), user.password.clone());
+    for (guess, note) in guesses() {
+        if note.as_ref().is_some_and(|note| !note(user, now)) {
+            (user.logins, user.password) = before;
+            return Some(&guess.secret);
+        }
+        user.logins.forget_failures_of(&guess.secret);
+    }
+    None
+}
+
+async fn refuse<T>(mut db: Db) -> Result<T> {
+    if db.in_transaction() {
+        db.count_refused_login().await?;
+        db.commit().await?;
+    }
+    Err(Error::unauthenticated())
+}

@@ -1,0 +1,79 @@
+//! Gives a new token the scope that its login asked for.
+
+use super::{attempt::Authenticated, lookup::domain_id};
+use crate::{
+    identity::{Identity, auth::verdict::Scoping},
+    model::{Error, Project, Reference, Relation, Result, Session, Token, Trust, User, WantedScope, forbid_if, having},
+    store::Db,
+};
+
+impl Identity {
+    pub(in crate::identity) async fn scope(
+        &self,
+        mut token: Token,
+        authenticated: &Authenticated,
+        wanted: WantedScope,
+    ) -> Result<Session> {
+        let (mut db, user) = (self.store.read(), &authenticated.user);
+        let scoping = authenticated.origins.iter().map(|origin| origin.scoping).max().unwrap_or_default();
+        // Scopes that are taken if the user has roles there, and passed over if not.
+        let mut preferred = Vec::new();
+        match (wanted, scoping) {
+            (WantedScope::DefaultProject, Scoping::Fixed) => {}
+            (_, Scoping::Fixed) => return Err(Error::unauthorized("Application credentials cannot request a scope.")),
+            (WantedScope::Unscoped, _) => {}
+            (WantedScope::System, _) => token.system_scope = true,
+            (WantedScope::DefaultProject, _) => preferred.extend(&user.default_project_id),
+            (WantedScope::Home, _) => preferred.extend([&user.domain_id].into_iter().chain(&user.default_project_id)),
+            (WantedScope::Trust(id), _) => {
+                let trust = db.find::<Trust>(&id).await?.filter(|trust| trust.is_usable(token.issued_at));
+                let trust = trust.ok_or_else(Error::unauthenticated)?;
+                forbid_if(trust.trustee_user_id != user.id, "The user is not a trustee of this trust.")?;
+                token.expires_at = token.expires_at.min(trust.expires_at.unwrap_or(token.expires_at));
+                (token.scope_id, token.trust_id) = (trust.project_id, Some(trust.id));
+            }
+            (place, _) => {
+                forbid_if(
+                    scoping == Scoping::NoProjectOrDomain,
+                    "A system-scoped token cannot be used to create a project- or domain-scoped one.",
+                )?;
+                token.scope_id = Some(self.find_place(&mut db, user, place).await?.ok_or_else(Error::unauthenticated)?);
+            }
+        }
+        if token.expires_at <= token.issued_at {
+            return Err(Error::unauthenticated());
+        }
+        for id in preferred {
+            let scoped = Token { scope_id: Some(id.clone()), ..token.clone() };
+            match self.assemble(&mut db, scoped, user.clone()).await {
+                Err(Error::Unauthorized(_)) => {}
+                other => return other.map(|(session, _)| session),
+            }
+        }
+        Ok(self.assemble(&mut db, token, user.clone()).await?.0)
+    }
+
+    /// The id of the project or domain that is asked for.
+    async fn find_place(&self, db: &mut Db, user: &User, wanted: WantedScope) -> Result<Option<String>> {
+        Ok(match wanted {
+            WantedScope::Domain(domain) => {
+                let id = domain_id(db, &domain).await?;
+                self.find_domain(db, &id).await?.and(Some(id))
+            }
+            WantedScope::Project(id) => {
+                self.find_project(db, &id).await?.filter(|found| !found.is_domain()).and(Some(id))
+            }
+            WantedScope::NamedProject { name, domain } => {
+                let query = having("name", name).is("domain_id", domain_id(db, &domain).await?);
+                db.first::<Project>(query).await?.map(|project| project.id)
+            }
+            WantedScope::Tenant(Reference::Id(id)) => Some(id),
+            WantedScope::Tenant(Reference::Name(name)) => {
+                let held: Vec<Project> = db.all(having("name", name).related(Relation::PlacesOfUser, &user.id)).await?;
+                let at_home = held.iter().find(|place| place.domain_id.as_ref() == Some(&user.domain_id));
+                at_home.or(held.first().filter(|_| held.len() == 1)).map(|place| place.id.clone())
+            }
+            _ => None,
+        })
+    }
+}

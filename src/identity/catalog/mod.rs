@@ -1,0 +1,4 @@
+//! Regions, services and endpoints, and which of them a project sees.
+
+pub mod endpoint_filter;
+pub mod services;

@@ -1,0 +1,204 @@
+//! Application credentials, and the access rules that narrow them.
+
+use std::collections::{HashMap, HashSet};
+
+use futures_util::{StreamExt, TryStreamExt};
+
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::rules::{Target, Verb},
+        audit,
+    },
+    model::{
+        AccessRule, ApplicationCredential, Condition, Delegation, Error, Kind, Listing, NewApplicationCredential,
+        Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most, ensure, forbid_if, having,
+        ids_of, new_id,
+    },
+    store::{Db, Table, Touched},
+};
+
+/// Of each user.
+const MAX_CREDENTIALS: usize = 2000;
+const MAX_RULES: usize = 10_000;
+/// Of each credential.
+const MAX_RULES_EACH: usize = 1000;
+
+fn with_roles(graph: &RoleGraph, record: ApplicationCredential) -> WithRoles<ApplicationCredential> {
+    WithRoles { roles: graph.existing(&record.role_ids), record }
+}
+
+/// Of delegated tokens, only an application credential's may look at these, and only an unrestricted one change them.
+fn admit(caller: &Caller, verb: Verb, kind: Kind, user_id: &str) -> Result<()> {
+    caller.require(verb, kind, Target::owned_by(user_id))?;
+    match &caller.delegation {
+        Some(Delegation::ApplicationCredential(own)) => {
+            let reads = matches!(verb, Verb::Read | Verb::List);
+            forbid_if(
+                !reads && !own.unrestricted,
+                "A restricted application credential cannot manage application credentials.",
+            )
+        }
+        _ => caller.require_undelegated(),
+    }
+}
+
+/// The record `id`, which must be one of the user's.
+async fn fetch<T: Table>(
+    db: &mut Db,
+    caller: &Caller,
+    verb: Verb,
+    user_id: &str,
+    id: &str,
+    owner: fn(&T) -> &str,
+) -> Result<T> {
+    let record = db.find::<T>(id).await?;
+    admit(caller, verb, T::KIND, record.as_ref().map_or(user_id, owner))?;
+    record.filter(|record| owner(record) == user_id).ok_or_else(|| Error::not_found(T::KIND, id))
+}
+
+impl Identity {
+    /// Returns the credential and its secret, which cannot be read again.
+    pub async fn create_application_credential(
+        &self,
+        caller: &Caller,
+        user_id: &str,
+        new: NewApplicationCredential,
+    ) -> Result<(WithRoles<ApplicationCredential>, Secret)> {
+        admit(caller, Verb::Create, Kind::ApplicationCredential, user_id)?;
+        let project_id = caller
+            .project_id()
+            .ok_or_else(|| Error::forbidden("An application credential needs a project-scoped token."))?;
+        ensure(new.expires_at.is_none_or(|at| self.clock.now() < at), "expires_at", "must be in the future")?;
+        at_most(MAX_RULES_EACH, new.access_rules.len(), "access_rules")?;
+        let graph = self.role_graph(&mut self.store.read()).await?;
+        let named: Vec<_> = new.roles.iter().map(|role| graph.find(role)).collect::<Result<_>>()?;
+        let roles =
+            if named.is_empty() { caller.roles.clone() } else { graph.expand(named.iter().map(|role| &role.id)) };
+        ensure(ids_of(&roles).is_subset(&ids_of(&caller.roles)), "roles", "must be among those of the caller's token")?;
+
+        let secret = new.secret.and_then(Secret::non_empty).unwrap_or_else(Secret::random::<32>);
+        let mut record = ApplicationCredential {
+            id: new_id(),
+            user_id: user_id.into(),
+            project_id: project_id.into(),
+            name: new.name,
+            description: new.description,
+            secret_hash: self.hasher.hash(&secret).await?,
+            role_ids: roles.iter().map(|role| role.id.clone()).collect(),
+            access_rules: Vec::new(),
+            unrestricted: new.unrestricted,
+            expires_at: new.expires_at,
+        };
+        // It changes no token, so only this user's own changes need to wait for it.
+        let mut db = self.store.begin().await?;
+        let user = db.lock::<User>(user_id).await?.filter(|user| user.token_epoch == caller.token.epoch);
+        user.ok_or_else(Error::unauthenticated)?;
+        let count = db.count::<ApplicationCredential>(having("user_id", user_id), MAX_CREDENTIALS).await?;
+        at_most(MAX_CREDENTIALS, count + 1, "A user's application credentials")?;
+        record.access_rules = find_or_add_rules(&mut db, user_id, new.access_rules).await?;
+        db.insert(&record).await?;
+        audit::note_target(&record.id);
+        db.commit().await?;
+        Ok((WithRoles { record, roles }, secret))
+    }
+
+    pub async fn application_credential(
+        &self,
+        caller: &Caller,
+        user_id: &str,
+        id: &str,
+    ) -> Result<WithRoles<ApplicationCredential>> {
+        let mut db = self.store.read();
+        let record =
+            fetch::<ApplicationCredential>(&mut db, caller, Verb::Read, user_id, id, |found| &found.user_id).await?;
+        Ok(with_roles(&*self.role_graph(&mut db).await?, record))
+    }
+
+    pub async fn application_credentials(
+        &self,
+        caller: &Caller,
+        user_id: &str,
+        query: Query,
+    ) -> Result<Listing<WithRoles<ApplicationCredential>>> {
+        let records = self.owned(caller, user_id, query).await?;
+        let graph = self.role_graph(&mut self.store.read()).await?;
+        Ok(records.map_ok(move |record| with_roles(&graph, record)).boxed())
+    }
+
+    pub async fn delete_application_credential(&self, caller: &Caller, user_id: &str, id: &str) -> Result<()> {
+        let mut db = self.store.begin_change().await?;
+        fetch::<ApplicationCredential>(&mut db, caller, Verb::Delete, user_id, id, |found| &found.user_id).await?;
+        db.delete::<ApplicationCredential>(id).await?;
+        db.commit_change(Touched::Record(id.into())).await
+    }
+
+    pub async fn access_rule(&self, caller: &Caller, user_id: &str, id: &str) -> Result<AccessRule> {
+        fetch::<AccessRule>(&mut self.store.read(), caller, Verb::Read, user_id, id, |rule| &rule.user_id).await
+    }
+
+    pub async fn access_rules(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<AccessRule>> {
+        self.owned(caller, user_id, query).await
+    }
+
+    pub async fn delete_access_rule(&self, caller: &Caller, user_id: &str, id: &str) -> Result<()> {
+        let mut db = self.store.read();
+        fetch::<AccessRule>(&mut db, caller, Verb::Delete, user_id, id, |rule| &rule.user_id).await?;
+        // Credentials hold copies, so one that is made meanwhile loses nothing, and this needs no lock.
+        let text = format!(r#"{{"id":"{id}""#);
+        let has_it = Condition::Text { field: "access_rules", text, at: Position::Anywhere, any_case: false };
+        let in_use = db.any::<ApplicationCredential>(having("user_id", user_id).with(has_it)).await?;
+        forbid_if(in_use, "Cannot delete an access rule that an application credential uses.")?;
+        drop(db);
+        self.store.write().delete::<AccessRule>(id).await.map(drop)
+    }
+
+    async fn owned<T: Table>(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<T>> {
+        admit(caller, Verb::List, T::KIND, user_id)?;
+        self.store.read().get::<User>(user_id).await?;
+        self.listing(query.is("user_id", user_id)).await
+    }
+}
+
+/// The wanted rules, each once. New ones get ids above all the user's others, so that they list in order of creation.
+async fn find_or_add_rules(db: &mut Db, user_id: &str, wanted: Vec<WantedRule>) -> Result<Vec<AccessRule>> {
+    if wanted.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut rules: Vec<AccessRule> = db.all(having("user_id", user_id)).await?;
+    let stored = rules.len();
+    let mut described: HashMap<_, _> = rules
+        .iter()
+        .enumerate()
+        .map(|(at, rule)| ((rule.service.clone(), rule.method.clone(), rule.path.clone()), at))
+        .collect();
+    let last_id = rules.iter().rev().find_map(|rule| u128::from_str_radix(&rule.id, 16).ok());
+    let mut last_id = last_id.unwrap_or_else(|| rand::random::<u128>() >> 1);
+    let mut chosen = Vec::new();
+    for wanted in wanted {
+        chosen.push(match wanted {
+            WantedRule::Existing(id) => rules[..stored]
+                .binary_search_by(|rule| rule.id.cmp(&id))
+                .map_err(|_| Error::not_found(Kind::AccessRule, id))?,
+            WantedRule::Described { service, method, path } => {
+                *described.entry((service.clone(), method.clone(), path.clone())).or_insert_with(|| {
+                    last_id = last_id.wrapping_add(u128::from(rand::random::<u64>()) + 1);
+                    rules.push(AccessRule {
+                        id: format!("{last_id:032x}"),
+                        user_id: user_id.into(),
+                        service,
+                        method,
+                        path,
+                    });
+                    rules.len() - 1
+                })
+            }
+        });
+    }
+    if rules.len() > stored {
+        at_most(MAX_RULES, rules.len(), "A user's access_rules")?;
+        db.insert_all(&rules[stored..]).await?;
+    }
+    let mut seen = HashSet::new();
+    Ok(chosen.into_iter().filter(|at| seen.insert(*at)).map(|at| rules[at].clone()).collect())
+}

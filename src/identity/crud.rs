@@ -1,0 +1,147 @@
+//! Create, read, list, update and delete, written once for every plain resource.
+
+use super::{
+    Caller, Identity,
+    access::rules::{Target, Verb},
+    audit,
+};
+use crate::{
+    model::{Error, Kind, Listing, Query, Result},
+    store::{Db, Table, Touched},
+};
+
+/// What one kind of record adds to the generic operations. The defaults suit a record that
+/// belongs to the cloud, has no rules of its own and plays no part in tokens.
+pub trait Resource: Table + Clone {
+    /// Keystone tells any caller that these do not exist, before it asks whether they may.
+    const ABSENCE_IS_PUBLIC: &[Verb] = &[];
+
+    fn target(&self) -> Target<'_> {
+        Target::default()
+    }
+
+    /// Authorizes a list, and narrows it to what the caller may read.
+    fn confine(_db: &mut Db, caller: &Caller, query: Query) -> impl Future<Output = Result<Query>> + Send {
+        async { caller.require(Verb::List, Self::KIND, Target::default()).map(|()| query) }
+    }
+
+    fn touched(&self) -> Touched {
+        Touched::Nothing
+    }
+
+    /// Checks a new or changed record against the rest of the data, and completes it.
+    fn check(
+        &mut self,
+        _old: Option<&Self>,
+        _db: &mut Db,
+        _caller: &Caller,
+    ) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
+
+    fn before_delete(&self, _db: &mut Db, _caller: &Caller) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
+
+    fn touched_by_delete(&self) -> Touched {
+        self.touched()
+    }
+}
+
+/// Authorizes a list of what lives in domains, and keeps a domain-scoped caller to its own.
+pub(super) fn confine_to_domain(caller: &Caller, kind: Kind, field: &'static str, query: Query) -> Result<Query> {
+    caller.require(Verb::List, kind, Target { domain: caller.domain_id(), ..Target::default() })?;
+    Ok(within_scope(caller, field, query))
+}
+
+pub(super) fn within_scope(caller: &Caller, field: &'static str, query: Query) -> Query {
+    match caller.domain_id() {
+        Some(id) => query.is(field, id),
+        None => query,
+    }
+}
+
+/// Hands over a record that the caller may act on. Whoever may not learns nothing of its existence.
+pub(super) fn admit<R: Resource>(caller: &Caller, verb: Verb, id: &str, record: Option<R>) -> Result<R> {
+    if record.is_some() || !R::ABSENCE_IS_PUBLIC.contains(&verb) {
+        caller.require(verb, R::KIND, record.as_ref().map(R::target).unwrap_or_default())?;
+    }
+    record.ok_or_else(|| Error::not_found(R::KIND, id))
+}
+
+pub(super) async fn fetch<R: Resource>(db: &mut Db, caller: &Caller, verb: Verb, id: &str) -> Result<R> {
+    admit(caller, verb, id, db.find(id).await?)
+}
+
+/// A record that the request's `field` refers to: its absence is the request's fault.
+pub(super) async fn referenced<T: Table>(db: &mut Db, field: &str, id: &str) -> Result<T> {
+    db.find(id).await?.ok_or_else(|| Error::invalid(field, format!("must name an existing {}", T::KIND)))
+}
+
+impl Identity {
+    pub async fn get<R: Resource>(&self, caller: &Caller, id: &str) -> Result<R> {
+        fetch(&mut self.store.read(), caller, Verb::Read, id).await
+    }
+
+    pub async fn list<R: Resource>(&self, caller: &Caller, query: Query) -> Result<Listing<R>> {
+        let query = R::confine(&mut self.store.read(), caller, query).await?;
+        self.listing(query).await
+    }
+
+    pub async fn create<R: Resource>(&self, caller: &Caller, record: R) -> Result<R> {
+        self.create_all(caller, vec![record]).await?.pop().ok_or(Error::Vanished)
+    }
+
+    /// Creates all of the records, or none.
+    pub async fn create_all<R: Resource>(&self, caller: &Caller, mut records: Vec<R>) -> Result<Vec<R>> {
+        for record in &records {
+            caller.require(Verb::Create, R::KIND, record.target())?;
+        }
+        let mut db = self.store.begin_change().await?;
+        for record in &mut records {
+            record.check(None, &mut db, caller).await?;
+            db.insert(record).await?;
+        }
+        audit::note_target(&records.iter().map(R::id).collect::<Vec<_>>().join(","));
+        let touched = match records.as_slice() {
+            [record] => record.touched(),
+            _ => Touched::Everything,
+        };
+        db.commit_change(touched).await?;
+        Ok(records)
+    }
+
+    pub async fn update<R: Resource>(
+        &self,
+        caller: &Caller,
+        id: &str,
+        change: impl FnOnce(&mut R) -> Result<()>,
+    ) -> Result<R> {
+        let mut db = self.store.begin_change().await?;
+        let old: R = fetch(&mut db, caller, Verb::Update, id).await?;
+        let mut record = old.clone();
+        change(&mut record)?;
+        record.check(Some(&old), &mut db, caller).await?;
+        db.update(&record).await?;
+        db.commit_change(record.touched()).await?;
+        Ok(record)
+    }
+
+    pub async fn delete<R: Resource>(&self, caller: &Caller, id: &str) -> Result<()> {
+        let mut db = self.store.begin_change().await?;
+        let record: R = fetch(&mut db, caller, Verb::Delete, id).await?;
+        record.before_delete(&mut db, caller).await?;
+        db.delete::<R>(id).await?;
+        db.commit_change(record.touched_by_delete()).await
+    }
+
+    /// Lists without asking who may. The marker must be one of the list's own records.
+    pub(super) async fn listing<T: Table>(&self, query: Query) -> Result<Listing<T>> {
+        if let Some(marker) = &query.marker
+            && !self.store.read().any::<T>(query.clone().is("id", marker)).await?
+        {
+            return Err(Error::not_found(Kind::Marker, marker));
+        }
+        Ok(self.store.list(query))
+    }
+}

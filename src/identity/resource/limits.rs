@@ -1,0 +1,95 @@
+//! The rules of registered limits and of the limits that depart from them.
+
+use crate::{
+    identity::{
+        Caller, Resource,
+        access::rules::{Target, Verb, Who},
+        crud::referenced,
+    },
+    model::{
+        Domain, Error, Kind, Limit, Project, Query, Region, RegisteredLimit, Result, Service, ensure, forbid_if,
+        having, roles,
+    },
+    store::Db,
+};
+
+async fn check_service_and_region(db: &mut Db, service_id: &str, region_id: Option<&str>) -> Result<()> {
+    referenced::<Service>(db, "service_id", service_id).await?;
+    if let Some(id) = region_id {
+        referenced::<Region>(db, "region_id", id).await?;
+    }
+    Ok(())
+}
+
+async fn check_unused(db: &mut Db, registered: &RegisteredLimit) -> Result<()> {
+    let used = db.any::<Limit>(having("registered_limit_id", &registered.id)).await?;
+    forbid_if(used, "Cannot redefine or delete a registered limit while limits are associated with it.")
+}
+
+impl Resource for RegisteredLimit {
+    async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
+        check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await?;
+        let resource = |limit: &Self| (limit.service_id.clone(), limit.region_id.clone(), limit.resource_name.clone());
+        match old {
+            Some(old) if resource(old) != resource(self) => check_unused(db, old).await,
+            _ => Ok(()),
+        }
+    }
+
+    async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
+        check_unused(db, self).await
+    }
+}
+
+impl Resource for Limit {
+    fn target(&self) -> Target<'_> {
+        Target { domain: Some(&self.account_id), project: self.project_id.as_deref(), ..Target::default() }
+    }
+
+    /// An empty list would say "no limit" to the service that asks, so a filter beyond the caller's reach is refused.
+    async fn confine(db: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
+        caller.require(Verb::List, Kind::Limit, Target::default())?;
+        let sees_all = |who: Who| who.oversees() || who.is_on_system() || who.has(roles::SERVICE);
+        if sees_all(caller.who()) {
+            return Ok(query);
+        }
+        let (own_domain, own_project) = (caller.domain_id(), caller.project_id());
+        let mut within_reach = query.wanted("domain_id").is_none_or(|id| Some(id) == own_domain);
+        if let Some(id) = query.wanted("project_id").filter(|&id| Some(id) != own_project) {
+            within_reach &= db.any::<Project>(having("id", id).is("domain_id", own_domain.unwrap_or_default())).await?;
+        }
+        caller.require_that(
+            |who| within_reach || sees_all(who),
+            || "list the limits of another project or domain".into(),
+        )?;
+        Ok(match own_domain {
+            Some(id) => query.is("account_id", id),
+            None => query.is("project_id", own_project.unwrap_or_default()),
+        })
+    }
+
+    async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
+        if let Some(old) = old {
+            let rest =
+                Self { resource_limit: old.resource_limit, description: old.description.clone(), ..self.clone() };
+            return ensure(rest == *old, "limit", "can change only its resource_limit and description");
+        }
+        check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await?;
+        self.account_id = match (&self.project_id, &self.domain_id) {
+            (None, Some(id)) => referenced::<Domain>(db, "domain_id", id).await?.id,
+            (Some(id), None) => match referenced::<Project>(db, "project_id", id).await?.domain_id {
+                Some(domain_id) => domain_id,
+                None => {
+                    self.domain_id = self.project_id.take();
+                    self.domain_id.clone().unwrap_or_default()
+                }
+            },
+            _ => return Err(Error::invalid("project_id", "or domain_id must be given, and not both")),
+        };
+        let resource = having("service_id", &self.service_id).is("resource_name", &self.resource_name);
+        let registered = db.first::<RegisteredLimit>(resource.same_as("region_id", self.region_id.as_ref())).await?;
+        let unregistered = || Error::forbidden("Unable to create a limit that has no corresponding registered limit.");
+        self.registered_limit_id = registered.ok_or_else(unregistered)?.id;
+        Ok(())
+    }
+}

@@ -1,0 +1,4 @@
+//! Domains, projects and limits.
+
+pub mod limits;
+pub mod projects;

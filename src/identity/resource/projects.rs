@@ -1,0 +1,203 @@
+//! The rules of domains and of the project tree.
+
+use futures_util::TryStreamExt;
+
+use crate::{
+    identity::{
+        Caller, Identity, Resource,
+        access::rules::{Target, Verb, Who},
+        crud::{confine_to_domain, fetch, referenced, within_scope},
+    },
+    model::{
+        Condition, DEFAULT_DOMAIN, Domain, Kind, Listing, Options, Project, Query, Relation, Result, ensure, forbid_if,
+        having,
+    },
+    store::{Db, Touched},
+};
+
+/// How many projects may lie in a line below a domain, as in Keystone.
+const MAX_DEPTH: usize = 5;
+
+/// An immutable record takes one change only: that of its `immutable` option.
+pub fn check_mutable<T: Clone + PartialEq>(old: &T, new: &T, options: fn(&mut T) -> &mut Options) -> Result<()> {
+    let (mut old, mut new) = (old.clone(), new.clone());
+    let was_immutable = options(&mut old).immutable.take() == Some(true);
+    options(&mut new).immutable = None;
+    refuse_immutable(was_immutable && old != new)
+}
+
+pub fn refuse_immutable(immutable: bool) -> Result<()> {
+    forbid_if(immutable, "The resource is immutable. Set its option \"immutable\" to false first.")
+}
+
+async fn before_deleting_domain(db: &mut Db, id: &str, enabled: bool, options: &Options) -> Result<()> {
+    forbid_if(enabled, "Cannot delete a domain that is enabled, please disable it first.")?;
+    forbid_if(id == DEFAULT_DOMAIN, "Cannot delete the default domain.")?;
+    refuse_immutable(options.is_immutable())?;
+    db.forget_default_project(id).await
+}
+
+impl Resource for Domain {
+    const ABSENCE_IS_PUBLIC: &[Verb] = &[Verb::Update];
+
+    fn target(&self) -> Target<'_> {
+        Target::in_domain(&self.id)
+    }
+
+    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
+        confine_to_domain(caller, Kind::Domain, "id", query)
+    }
+
+    fn touched(&self) -> Touched {
+        Touched::Record(self.id.clone())
+    }
+
+    /// Its groups may have members, and so grants, in other domains.
+    fn touched_by_delete(&self) -> Touched {
+        Touched::Everything
+    }
+
+    async fn check(&mut self, old: Option<&Self>, _: &mut Db, _: &Caller) -> Result<()> {
+        old.map_or(Ok(()), |old| check_mutable(old, self, |domain| &mut domain.options))
+    }
+
+    async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
+        before_deleting_domain(db, &self.id, self.enabled, &self.options).await
+    }
+}
+
+impl Resource for Project {
+    fn target(&self) -> Target<'_> {
+        Target { domain: self.domain_id.as_deref(), project: Some(&self.id), ..Target::default() }
+    }
+
+    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
+        confine_to_domain(caller, Kind::Project, "domain_id", query)
+    }
+
+    /// Its grants go with it, and its name says whether they confer rank.
+    fn touched(&self) -> Touched {
+        Touched::Grants(self.id.clone())
+    }
+
+    fn touched_by_delete(&self) -> Touched {
+        if self.is_domain() { Touched::Everything } else { self.touched() }
+    }
+
+    async fn check(&mut self, old: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
+        guard_reserved(self, caller)?;
+        let Some(old) = old else { return place_in_tree(self, db).await };
+        guard_reserved(old, caller)?;
+        ensure(self.domain_id == old.domain_id, "domain_id", "cannot be changed")?;
+        forbid_if(self.parent_id != old.parent_id, "Update of `parent_id` is not allowed.")?;
+        check_mutable(old, self, |project| &mut project.options)?;
+        match (&self.parent_id, old.enabled, self.enabled) {
+            (Some(_), true, false) => {
+                let enabled_child = having("parent_id", &self.id).with(Condition::Flag("enabled", true));
+                forbid_if(
+                    db.any::<Self>(enabled_child).await?,
+                    "Cannot disable a project whose subtree has enabled projects.",
+                )
+            }
+            (Some(parent_id), false, true) => {
+                let parent: Self = db.get(parent_id).await?;
+                forbid_if(!parent.enabled, "Cannot enable a project whose parent is disabled.")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
+        if self.is_domain() {
+            return before_deleting_domain(db, &self.id, self.enabled, &self.options).await;
+        }
+        guard_reserved(self, caller)?;
+        refuse_immutable(self.options.is_immutable())?;
+        let has_children = db.any::<Self>(having("parent_id", &self.id)).await?;
+        forbid_if(has_children, "Cannot delete a project that is not a leaf in the hierarchy.")?;
+        db.forget_default_project(&self.id).await
+    }
+}
+
+/// The admin project and the service projects lie in the default domain, but are not its managers' to make or change.
+fn guard_reserved(project: &Project, caller: &Caller) -> Result<()> {
+    let is_reserved = |who: Who| project.id == who.admin_project_id || who.is_service_project(project);
+    caller.require_that(
+        |who| who.is_admin() || !is_reserved(who),
+        || "change the admin project or a service project".into(),
+    )
+}
+
+async fn place_in_tree(project: &mut Project, db: &mut Db) -> Result<()> {
+    let Some(domain_id) = &project.domain_id else {
+        return ensure(project.parent_id.is_none(), "parent_id", "cannot be set on a project that acts as a domain");
+    };
+    referenced::<Domain>(db, "domain_id", domain_id).await?;
+    let parent: Project =
+        referenced(db, "parent_id", project.parent_id.get_or_insert_with(|| domain_id.clone())).await?;
+    let same_domain = parent.domain_id.as_ref().unwrap_or(&parent.id) == domain_id;
+    ensure(same_domain, "parent_id", "must name a project in the same domain")?;
+    ensure(parent.enabled || parent.is_domain(), "parent_id", "must not name a disabled project")?;
+    forbid_if(db.lineage(&parent.id).await?.len() > MAX_DEPTH, "Max hierarchy depth reached for this branch.")
+}
+
+/// Which of a project's relatives to fetch.
+#[derive(Clone, Copy)]
+pub enum Direction {
+    /// From the parent up to the domain.
+    Parents,
+    Subtree,
+}
+
+impl Identity {
+    /// The id of each of a project's relatives, with its parent's.
+    pub async fn family(&self, caller: &Caller, id: &str, direction: Direction) -> Result<Vec<(String, String)>> {
+        let mut db = self.store.read();
+        fetch::<Project>(&mut db, caller, Verb::Read, id).await?;
+        match direction {
+            Direction::Subtree => db.tree_below(id).await,
+            Direction::Parents => {
+                let line = db.lineage(id).await?;
+                Ok((1..line.len())
+                    .map(|at| (line[at].clone(), line.get(at + 1).cloned().unwrap_or_default()))
+                    .collect())
+            }
+        }
+    }
+
+    /// Those of a project's relatives on which the caller has a role.
+    pub async fn held_relatives(&self, caller: &Caller, id: &str, direction: Direction) -> Result<Vec<Project>> {
+        let ids: Vec<_> = self.family(caller, id, direction).await?.into_iter().map(|(id, _)| id).collect();
+        let query = Query::default().with(Condition::Among("id", ids.clone()));
+        let mut held: Vec<_> = self.own_projects(caller, query).await?.try_collect().await?;
+        if let Direction::Parents = direction {
+            held.sort_by_key(|project: &Project| ids.iter().position(|id| *id == project.id));
+        }
+        Ok(held)
+    }
+
+    /// The projects on which the caller holds a role.
+    pub async fn own_projects(&self, caller: &Caller, query: Query) -> Result<Listing<Project>> {
+        self.listing(own_places(caller, query).with(Condition::Set("domain_id", true))).await
+    }
+
+    pub async fn own_domains(&self, caller: &Caller, query: Query) -> Result<Listing<Domain>> {
+        self.listing(own_places(caller, query)).await
+    }
+
+    pub async fn holds_system_role(&self, caller: &Caller) -> Result<bool> {
+        Ok(!self.store.read().granted_roles(&caller.user.id, None, &[]).await?.is_empty())
+    }
+
+    pub async fn projects_of_user(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<Project>> {
+        self.stored_user(caller, Verb::Read, user_id).await?;
+        // Keystone's own policy shows a domain's readers their users' projects in other domains too.
+        let unconfined = caller.user.id == user_id || self.settings.policy.admin_anywhere;
+        let query = if unconfined { query } else { within_scope(caller, "domain_id", query) };
+        self.listing(query.related(Relation::PlacesOfUser, user_id).with(Condition::Set("domain_id", true))).await
+    }
+}
+
+fn own_places(caller: &Caller, query: Query) -> Query {
+    query.related(Relation::PlacesOfUser, &caller.user.id)
+}

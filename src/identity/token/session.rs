@@ -1,0 +1,204 @@
+//! What a token amounts to now. Issuing and validating both decide that here.
+
+use std::sync::Arc;
+
+use crate::{
+    identity::{Identity, token::cached::optional},
+    model::{
+        AccessMode, ApplicationCredential, Catalog, Delegation, Error, Extra, Kind, Profile, Result, Role, RoleGraph,
+        Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if, ids_of,
+    },
+    store::{Db, Touched},
+};
+
+/// What a session rests on.
+#[derive(Default)]
+pub struct Dependencies {
+    /// A change to any of these records may change it.
+    ids: Vec<String>,
+    inactive_at: Option<Time>,
+}
+
+impl Dependencies {
+    fn of(token: &Token) -> Self {
+        let sources = [&token.root_audit_id, &token.application_credential_id, &token.ec2_credential_id];
+        Self { ids: sources.into_iter().flatten().chain([&token.audit_id]).cloned().collect(), inactive_at: None }
+    }
+}
+
+/// Who stands behind a token.
+struct Parties {
+    /// The user that it acts as.
+    acting: Profile,
+    /// The id of the user whose roles it has.
+    role_holder: String,
+    delegation: Option<Delegation>,
+}
+
+impl Identity {
+    /// The session of a token that is valid and has not expired.
+    pub(in crate::identity) async fn live_session(&self, token: &Secret) -> Result<Option<Arc<Session>>> {
+        Ok(self.session(token).await?.filter(|session| self.clock.now() < session.token.expires_at))
+    }
+
+    /// The session of a token that is valid in all but, perhaps, its age.
+    pub(in crate::identity) async fn session(&self, token: &Secret) -> Result<Option<Arc<Session>>> {
+        let id = digest(token.expose());
+        match self.cache.sessions.get(&id) {
+            Some(session) if session.inactive_at.is_none_or(|at| self.clock.now() < at) => Ok(Some(session)),
+            // Boxed, so that the common case does not carry this one's state around.
+            _ => Box::pin(self.load_session(id)).await,
+        }
+    }
+
+    async fn load_session(&self, id: String) -> Result<Option<Arc<Session>>> {
+        let (mut db, stamp) = (self.store.read(), self.cache.sessions.stamp());
+        let Some(((token, user), root_scope)) = db.token_with_user(&id).await? else { return Ok(None) };
+        match self.assemble(&mut db, token, user).await {
+            Ok((session, mut dependencies)) => {
+                // The first token of its chain goes with its own project, and takes this one along.
+                dependencies.ids.extend(root_scope);
+                let session = Arc::new(session);
+                self.cache.sessions.put(&id, &session, stamp, &dependencies.ids);
+                Ok(Some(session))
+            }
+            Err(Error::Unauthorized(_) | Error::Forbidden(_)) => Ok(None),
+            Err(other) => Err(other),
+        }
+    }
+
+    /// Fails as unauthorized or forbidden if the token does not hold.
+    pub(in crate::identity) async fn assemble(
+        &self,
+        db: &mut Db,
+        token: Token,
+        user: User,
+    ) -> Result<(Session, Dependencies)> {
+        optional(self.try_assemble(db, token, user).await)?.ok_or_else(Error::unauthenticated)
+    }
+
+    async fn try_assemble(&self, db: &mut Db, token: Token, user: User) -> Result<(Session, Dependencies)> {
+        if token.epoch != user.token_epoch || user.access_mode == AccessMode::Console {
+            return Err(Error::unauthenticated());
+        }
+        let mut dependencies = Dependencies::of(&token);
+        let holder = self.in_good_standing(db, user, &mut dependencies).await?;
+        let Parties { acting, role_holder, delegation } = self.parties(db, &token, holder, &mut dependencies).await?;
+        let (scope, granted) = self.scope_and_grants(db, &token, &role_holder, &mut dependencies).await?;
+        let roles = roles_in_token(&*self.role_graph(db).await?, &granted, delegation.as_ref())?;
+        let catalog = self.catalog_of(db, &scope, &roles).await?;
+        let inactive_at = dependencies.inactive_at;
+        Ok((Session { token, user: acting.into(), scope, roles, catalog, delegation, inactive_at }, dependencies))
+    }
+
+    /// A cached token keeps of its delegation only what it shows or is judged by.
+    async fn parties(
+        &self,
+        db: &mut Db,
+        token: &Token,
+        holder: Profile,
+        dependencies: &mut Dependencies,
+    ) -> Result<Parties> {
+        if let Some(id) = &token.trust_id {
+            let trust = Trust { extra: Extra::default(), ..db.get(id).await? };
+            let (trustor, role_holder) = self.trustors(db, &trust, dependencies).await?;
+            let acting = if trust.impersonation { trustor } else { holder };
+            return Ok(Parties { acting, role_holder, delegation: Some(Delegation::Trust(Box::new(trust))) });
+        }
+        let mut delegation = token.ec2_credential_id.as_ref().map(|_| Delegation::Ec2);
+        if let Some(id) = &token.application_credential_id {
+            let credential =
+                ApplicationCredential { description: None, secret_hash: String::new(), ..db.get(id).await? };
+            delegation = Some(Delegation::ApplicationCredential(Box::new(credential)));
+        }
+        Ok(Parties { role_holder: holder.user.id.clone(), acting: holder, delegation })
+    }
+
+    async fn catalog_of(&self, db: &mut Db, scope: &Scope, roles: &[Arc<Role>]) -> Result<Option<Arc<Catalog>>> {
+        let project_id = match scope {
+            Scope::Unscoped => return Ok(None),
+            _ if roles.is_empty() => return Err(Error::unauthorized("The user has no role on the requested scope.")),
+            Scope::Project(project, _) => Some(project.id.as_str()),
+            _ => None,
+        };
+        self.catalog(db, project_id).await.map(Some)
+    }
+
+    async fn in_good_standing(&self, db: &mut Db, user: User, dependencies: &mut Dependencies) -> Result<Profile> {
+        let domain = self.domain(db, &user.domain_id).await?;
+        dependencies.ids.extend([user.id.clone(), domain.id.clone()]);
+        dependencies.ids.extend(domain.policy.exemption_shows_in_tokens().then(|| Touched::GRANTS.into()));
+        dependencies.inactive_at =
+            dependencies.inactive_at.into_iter().chain(self.policy(&domain, &user.id).inactive_at(&user)).min();
+        let profile = self.profile_in(user, domain);
+        if profile.enabled && profile.domain.enabled { Ok(profile) } else { Err(Error::unauthenticated()) }
+    }
+
+    /// The trust's trustor, and the id of the user whose roles started its chain.
+    /// Everyone that it has passed through must be in good standing.
+    async fn trustors(&self, db: &mut Db, trust: &Trust, dependencies: &mut Dependencies) -> Result<(Profile, String)> {
+        let mut link = trust.clone();
+        let mut agents = vec![];
+        dependencies.ids.push(link.id.clone());
+        while let Some(id) = &link.redelegated_trust_id {
+            link = db.get(id).await?;
+            dependencies.ids.push(link.id.clone());
+            agents.extend([link.trustee_user_id.clone(), link.trustor_user_id.clone()]);
+        }
+        let disabled = |error| match error {
+            Error::Unauthorized(_) => Error::forbidden("The trustor, or an agent of the trust, is disabled."),
+            other => other,
+        };
+        for id in agents {
+            let agent = db.get(&id).await?;
+            self.in_good_standing(db, agent, dependencies).await.map_err(disabled)?;
+        }
+        let trustor = db.get(&trust.trustor_user_id).await?;
+        Ok((self.in_good_standing(db, trustor, dependencies).await.map_err(disabled)?, link.trustor_user_id))
+    }
+
+    /// The token's scope, and the ids of the roles that the user has been granted there.
+    async fn scope_and_grants(
+        &self,
+        db: &mut Db,
+        token: &Token,
+        user_id: &str,
+        dependencies: &mut Dependencies,
+    ) -> Result<(Scope, Vec<String>)> {
+        if token.system_scope {
+            dependencies.ids.push(Touched::SYSTEM.into());
+            return Ok((Scope::System, db.granted_roles(user_id, None, &[]).await?));
+        }
+        let Some(id) = &token.scope_id else { return Ok((Scope::Unscoped, Vec::new())) };
+        let place = self.project(db, id).await?;
+        let domain = self.domain(db, place.domain_id.as_ref().unwrap_or(id)).await?;
+        if !place.enabled || !domain.enabled {
+            return Err(Error::not_found(Kind::Project, id));
+        }
+        let above = db.places_above(&place).await?;
+        let granted = db.granted_roles(user_id, Some(id), &above).await?;
+        dependencies.ids.extend(above.into_iter().chain([id.clone()]));
+        Ok((if place.is_domain() { Scope::Domain(domain) } else { Scope::Project(place, domain) }, granted))
+    }
+}
+
+/// A delegated token holds no more than its delegator holds now.
+fn roles_in_token(graph: &RoleGraph, granted: &[String], delegation: Option<&Delegation>) -> Result<Vec<Arc<Role>>> {
+    let held = graph.expand(granted);
+    let held_ids = ids_of(&held);
+    let is_held = |role: &Arc<Role>| held_ids.contains(role.id.as_str());
+    let mut roles = match delegation {
+        Some(Delegation::Trust(trust)) => {
+            let lent = graph.expand(&trust.role_ids);
+            forbid_if(!lent.iter().all(is_held), "The trustor no longer holds the delegated roles.")?;
+            lent
+        }
+        Some(Delegation::ApplicationCredential(credential)) => {
+            graph.expand(&credential.role_ids).into_iter().filter(is_held).collect()
+        }
+        Some(Delegation::Ec2) | None => held,
+    };
+    roles.retain(|role| role.domain_id.is_none());
+    roles.sort_by(|one, other| one.name.cmp(&other.name));
+    Ok(roles)
+}

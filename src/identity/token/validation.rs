@@ -1,0 +1,120 @@
+//! Using, validating, revoking and sweeping tokens.
+
+use std::sync::Arc;
+
+use chrono::TimeDelta;
+
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{
+            rank::RankCheck,
+            rules::{Target, Verb},
+        },
+        audit,
+        user::{record, record::save},
+    },
+    model::{Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User, any_rule_allows},
+    store::{Table, Touched},
+};
+
+const SWEEP_BATCH: u64 = 500;
+
+#[derive(Clone, Copy, Default)]
+pub struct Validation {
+    /// Accept a token that expired lately, so that a service can finish a long job.
+    pub allow_expired: bool,
+    /// The asker will enforce access rules. To any other, a token that has some is not valid.
+    pub knows_access_rules: bool,
+}
+
+fn target(session: &Session) -> Target<'_> {
+    Target { owner: Some(&session.user.id), domain: Some(&session.user.domain.id), ..Target::default() }
+}
+
+impl Identity {
+    /// Turns a token into a caller. `method` and `path` are what its access rules are held against.
+    pub async fn authenticate(&self, token: &Secret, method: &str, path: &str) -> Result<Caller> {
+        self.cache.catch_up().await?;
+        let session = self.live_session(token).await?.ok_or_else(Error::unauthenticated)?;
+        audit::note_actor(&session.token.user_id);
+        let rules = session.access_rules();
+        // As in keystonemiddleware, any token may be used to validate tokens.
+        let allowed = rules.is_empty()
+            || (method, path) == ("GET", "/v3/auth/tokens")
+            || any_rule_allows(rules, "identity", method, path);
+        if !allowed {
+            return Err(Error::unauthorized("The token's access rules do not allow this request."));
+        }
+        Ok(Caller { session, identity: self.clone() })
+    }
+
+    pub async fn validate(&self, caller: &Caller, token: &Secret, how: Validation) -> Result<Arc<Session>> {
+        let grace = if how.allow_expired { self.grace() } else { TimeDelta::zero() };
+        let session = self.session(token).await?.filter(|session| {
+            let now = self.clock.now();
+            // The grace is for the token's own age, not for what it was made from.
+            let lender_ends = session.trust().and_then(|trust| trust.expires_at);
+            let lender_ends =
+                lender_ends.or(session.application_credential().and_then(|credential| credential.expires_at));
+            now < session.token.expires_at + grace
+                && lender_ends.is_none_or(|at| now < at)
+                && (how.knows_access_rules || session.access_rules().is_empty())
+        });
+        let session = session.ok_or_else(Error::no_such_token)?;
+        caller.require(Verb::Read, Kind::Token, target(&session))?;
+        Ok(session)
+    }
+
+    /// Revoking the first token of a chain ends all that were made from it.
+    pub async fn revoke(&self, caller: &Caller, token: &Secret) -> Result<()> {
+        let session = self.live_session(token).await?.ok_or_else(Error::no_such_token)?;
+        audit::note_target(&session.token.audit_id);
+        caller.require(Verb::Delete, Kind::Token, target(&session))?;
+        let mut db = self.store.begin_change().await?;
+        caller.require_rank_over_user(&mut db, &session.user.id, RankCheck::Interference).await?;
+        if !db.delete::<Token>(&session.token.id).await? {
+            return Err(Error::no_such_token());
+        }
+        db.commit_change(Touched::Record(session.token.audit_id.clone())).await
+    }
+
+    pub async fn revoke_tokens_of(&self, caller: &Caller, user_id: &str) -> Result<()> {
+        let mut db = self.store.begin_change().await?;
+        let old = db.lock::<User>(user_id).await?;
+        let mut target = old.as_ref().map(record::target).unwrap_or_default();
+        // A delegated token is not its user, and needs a role for this as anyone else does.
+        target.owner.take_if(|_| caller.delegation.is_some());
+        caller.require(Verb::Delete, Kind::Token, target)?;
+        let old = old.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+        caller.require_rank_over_user(&mut db, user_id, RankCheck::Interference).await?;
+        save(&mut db, &User { token_epoch: old.token_epoch + 1, ..old.clone() }, &old).await?;
+        db.commit_change(Touched::Record(old.id)).await
+    }
+
+    /// Deletes what has expired, in small batches with pauses, so that requests go on meanwhile.
+    pub async fn sweep(&self) -> Result<()> {
+        self.sweep_table::<Token>(self.grace()).await?;
+        self.sweep_table::<Trust>(self.grace()).await?;
+        self.sweep_table::<Receipt>(TimeDelta::zero()).await?;
+        self.store.write().trim_changes().await
+    }
+
+    async fn sweep_table<T: Table>(&self, grace: TimeDelta) -> Result<()> {
+        loop {
+            let started = tokio::time::Instant::now();
+            if self.store.write().sweep::<T>(self.clock.now() - grace, SWEEP_BATCH).await? < SWEEP_BATCH {
+                return Ok(());
+            }
+            tokio::time::sleep(started.elapsed() * 4).await;
+        }
+    }
+
+    fn grace(&self) -> TimeDelta {
+        TimeDelta::seconds(self.settings.token.allow_expired_window.into())
+    }
+
+    pub fn require_metrics_reader(&self, caller: &Caller) -> Result<()> {
+        caller.require(Verb::Read, Kind::Metrics, Target::default())
+    }
+}

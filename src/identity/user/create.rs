@@ -1,0 +1,80 @@
+//! Creating a user, for every dialect.
+
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::rules::{Target, Verb},
+        audit,
+        user::uniqueness::check_against_others,
+    },
+    model::{Domain, Error, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules, having, new_id},
+    store::Db,
+};
+
+impl Identity {
+    /// Returns the user, and its password if one was generated.
+    pub async fn create_user(&self, caller: &Caller, new: NewUser) -> Result<(Profile, Option<Secret>)> {
+        let domain_id = new.domain_id.as_deref().unwrap_or(caller.implied_domain_id());
+        // Keystone's own policy sees only a domain that the request names.
+        let judged = if self.settings.policy.admin_anywhere { new.domain_id.as_deref() } else { Some(domain_id) };
+        caller.require(Verb::Create, Kind::User, Target { domain: judged, ..Target::default() })?;
+
+        let domain = self.domain(&mut self.store.read(), domain_id).await?;
+        let id = new_id();
+        let (policy, rules) = (self.policy(&domain, &id), self.rules(new.rules, &domain));
+        let mut user = User {
+            id,
+            domain_id: domain.id.clone(),
+            name_is_global: rules.global_name,
+            enabled: true,
+            created_at: policy.now,
+            ..User::default()
+        };
+        let given = new.fields.password.clone().given().flatten();
+        new.fields.apply(&mut user, &domain, rules, policy.now)?;
+
+        let generate = given.is_none() && new.generate_password;
+        let generated = generate.then(|| self.generate_password(&user, &domain, rules)).transpose()?;
+        if let Some(password) = given.as_ref().or(generated.as_ref()) {
+            let accepted = self.accept_password(password, &user, &domain, rules, SetBy::Administrator).await?;
+            policy.set_password(&mut user, Some(accepted.password));
+        }
+        self.store_new_user(
+            &user,
+            domain.options.max_users.or(rules.capped.then_some(self.settings.v2.max_users)),
+            rules,
+        )
+        .await?;
+        audit::note_target(&user.id);
+        Ok((self.profile_in(user, domain.clone()), generated))
+    }
+
+    async fn store_new_user(&self, user: &User, cap: Option<u32>, rules: &UserRules) -> Result<()> {
+        // Without a cap or a phone number, the indexes keep every invariant, and creations need not take turns.
+        if cap.is_none() && user.phone.is_none() {
+            return insert(&mut self.store.write(), user, rules).await;
+        }
+        let mut db = self.store.begin().await?;
+        db.lock::<Domain>(&user.domain_id).await?;
+        insert(&mut db, user, rules).await?;
+        if let Some(cap) = cap {
+            // One owner is free, however many there are.
+            let over = db
+                .count::<User>(having("domain_id", &user.domain_id), cap as usize + 2)
+                .await?
+                .saturating_sub(cap as usize);
+            if over > 1 || over == 1 && !db.has_owner(&user.domain_id).await? {
+                return Err(Error::Quota(cap));
+            }
+        }
+        db.commit().await
+    }
+}
+
+async fn insert(db: &mut Db, user: &User, rules: &UserRules) -> Result<()> {
+    check_against_others(db, user, None, rules).await?;
+    db.insert(user).await.map_err(|error| match error {
+        Error::Vanished => Error::not_found(Kind::Domain, &user.domain_id),
+        other => other,
+    })
+}

@@ -1,0 +1,43 @@
+//! What every operation on a user needs: reading it, showing it and saving it.
+
+use std::sync::Arc;
+
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::rules::{Target, Verb},
+    },
+    model::{Domain, Error, Kind, Profile, Result, RulesFor, User, UserRules},
+    store::Db,
+};
+
+pub fn target(user: &User) -> Target<'_> {
+    Target { domain: Some(&user.domain_id), owner: Some(&user.id), ..Target::default() }
+}
+
+impl Identity {
+    pub(in crate::identity) async fn stored_user(&self, caller: &Caller, verb: Verb, id: &str) -> Result<User> {
+        let user = self.store.read().find::<User>(id).await?;
+        caller.require(verb, Kind::User, user.as_ref().map(target).unwrap_or_default())?;
+        user.ok_or_else(|| Error::not_found(Kind::User, id))
+    }
+
+    pub(in crate::identity) fn rules(&self, rules: RulesFor, domain: &Domain) -> &'static UserRules {
+        rules(domain.options.user_rules.unwrap_or(self.settings.v3.rules))
+    }
+
+    pub(in crate::identity) fn profile_in(&self, user: User, domain: Arc<Domain>) -> Profile {
+        let policy = self.policy(&domain, &user.id);
+        let (enabled, password_expires_at) = (policy.is_enabled(&user), policy.password_expires_at(&user));
+        Profile { user, domain, enabled, password_expires_at }
+    }
+}
+
+/// Writes a changed user, in a change that must touch it. A raised epoch has ended its tokens; this clears them away.
+pub async fn save(db: &mut Db, user: &User, old: &User) -> Result<()> {
+    db.update(user).await?;
+    if user.token_epoch != old.token_epoch {
+        db.delete_tokens_of(&user.id).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! Changing and deleting a user, for every dialect.
+
+use super::passwords::NewPassword;
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{rank::RankCheck, rules::Verb},
+        user::{record::save, uniqueness::check_against_others},
+    },
+    model::{
+        ApplicationCredential, Domain, Error, Kind, Password, Patch, Profile, Result, SetBy, User, UserAccess,
+        UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
+    },
+    store::{Db, Touched},
+};
+
+impl Identity {
+    pub async fn update_user(&self, caller: &Caller, id: &str, change: UserChange) -> Result<Profile> {
+        let as_self = acts_as_self(caller, id, change.access)?;
+        let stored = self.stored_user(caller, if as_self { Verb::Read } else { Verb::Update }, id).await?;
+        let domain = self.domain(&mut self.store.read(), &stored.domain_id).await?;
+        let (policy, rules) = (self.policy(&domain, id), self.rules(change.rules, &domain));
+        forbid_if(as_self && change.fields.enabled == Some(false), "Users cannot disable themselves.")?;
+        let by = if as_self { SetBy::User } else { SetBy::Administrator };
+        let (password, is_fresh) = self.hash_new_password(caller, stored, &change.fields, &domain, rules, by).await?;
+
+        let mut db = self.store.begin_change().await?;
+        let old: User = db.lock(id).await?.ok_or_else(|| Error::not_found(Kind::User, id))?;
+        let mut user = old.clone();
+        change.fields.apply(&mut user, &domain, rules, policy.now)?;
+        if as_self || caller.is_delegated_for(id) {
+            // Or a stolen token could lift a lockout.
+            user.logins = old.logins.clone();
+        }
+        if let Patch::Set(password) = password {
+            policy.set_password(&mut user, password);
+        }
+        guard_change(&mut db, caller, &user, &old).await?;
+        end_access_if_disabled(&mut db, &mut user, &old, &policy).await?;
+        user.updated_at = Some(policy.now);
+        check_against_others(&mut db, &user, Some(&old), rules).await?;
+        save(&mut db, &user, &old).await?;
+        is_fresh?;
+        db.commit_change(Touched::Record(user.id.clone())).await?;
+        Ok(self.profile_in(user, domain.clone()))
+    }
+
+    /// Works on a trial copy of the user, since no transaction may be open meanwhile.
+    /// Also returns [`NewPassword::is_fresh`].
+    async fn hash_new_password(
+        &self,
+        caller: &Caller,
+        mut trial: User,
+        fields: &UserFields,
+        domain: &Domain,
+        rules: &UserRules,
+        by: SetBy,
+    ) -> Result<(Patch<Option<Password>>, Result<()>)> {
+        let Patch::Set(given) = &fields.password else { return Ok((Patch::Keep, Ok(()))) };
+        caller.require_undelegated_for(&trial.id)?;
+        caller.require_rank_over_user(&mut self.store.read(), &trial.id, RankCheck::Takeover).await?;
+        let Some(given) = given else { return Ok((Patch::Set(None), Ok(()))) };
+        fields.clone().apply(&mut trial, domain, rules, self.clock.now())?;
+        let NewPassword { password, is_fresh } = self.accept_password(given, &trial, domain, rules, by).await?;
+        Ok((Patch::Set(Some(password)), is_fresh))
+    }
+
+    pub async fn delete_user(&self, caller: &Caller, id: &str, access: UserAccess) -> Result<()> {
+        let as_self = acts_as_self(caller, id, access)?;
+        let user = self.stored_user(caller, if as_self { Verb::Read } else { Verb::Delete }, id).await?;
+        let mut db = self.store.begin_change().await?;
+        caller.require_rank_over_user(&mut db, id, RankCheck::Interference).await?;
+        let abdicates = caller.user.id == id && db.is_owner(&user.domain_id, id).await?;
+        forbid_if(abdicates, "An account's owner cannot delete itself.")?;
+        if !db.delete::<User>(id).await? {
+            return Err(Error::not_found(Kind::User, id));
+        }
+        db.commit_change(Touched::Record(user.id)).await
+    }
+}
+
+/// Whether the caller is acting on itself, by a route that lets any user do so.
+fn acts_as_self(caller: &Caller, id: &str, access: UserAccess) -> Result<bool> {
+    let is_self = caller.user.id == id;
+    forbid_if(access == UserAccess::SelfOnly && !is_self, "This route changes only the caller's own user.")?;
+    let as_self = is_self && access != UserAccess::Managers;
+    if as_self {
+        caller.require_undelegated()?;
+    }
+    Ok(as_self)
+}
+
+/// A change to how the user logs in could let the caller in as that user. Any other can only hinder it.
+async fn guard_change(db: &mut Db, caller: &Caller, user: &User, old: &User) -> Result<()> {
+    let is_takeover = user.token_epoch != old.token_epoch || user.options != old.options;
+    if is_takeover || user.access_mode != old.access_mode || user.must_change_password != old.must_change_password {
+        caller.require_undelegated_for(&user.id)?;
+    }
+    if is_takeover {
+        caller.take_over(db, &user.id).await
+    } else {
+        caller.require_rank_over_user(db, &user.id, RankCheck::Interference).await
+    }
+}
+
+async fn end_access_if_disabled(db: &mut Db, user: &mut User, old: &User, policy: &UserPolicy<'_>) -> Result<()> {
+    if old.enabled && !user.enabled {
+        db.delete_all::<ApplicationCredential>(having("user_id", &user.id)).await?;
+    }
+    // Tokens stay ended when a user that was disabled, even by inactivity, comes back.
+    if !policy.is_enabled(old) || !user.enabled {
+        user.token_epoch += 1;
+    }
+    Ok(())
+}

@@ -1,0 +1,6 @@
+//! Roles and grants.
+
+mod grant;
+mod role;
+
+pub use self::{grant::*, role::*};

@@ -1,0 +1,115 @@
+//! Roles, and which imply which.
+
+use std::{
+    collections::{HashMap, HashSet, VecDeque},
+    sync::Arc,
+};
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::model::{Error, Extra, Kind, Options, Reference, Result, fold};
+
+/// The names of the roles that Triarch itself gives a meaning.
+pub mod roles {
+    pub const ADMIN: &str = "admin";
+    pub const MANAGER: &str = "manager";
+    pub const MEMBER: &str = "member";
+    pub const READER: &str = "reader";
+    pub const SERVICE: &str = "service";
+    /// Whoever holds it on a domain is that account's owner.
+    pub const OWNER: &str = "identity:user-admin";
+    pub const USER_MANAGER: &str = "identity:user-manage";
+    pub const SECURITY_ADMIN: &str = "secu_admin";
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub struct Role {
+    pub id: String,
+    /// A domain's own role never shows in a token: only the global roles that it implies do.
+    pub domain_id: Option<String>,
+    pub name: String,
+    pub description: Option<String>,
+    pub options: Options,
+    #[serde(flatten)]
+    pub extra: Extra,
+}
+
+impl Role {
+    /// Whether this is the global role of that name.
+    pub fn is(&self, name: &str) -> bool {
+        self.domain_id.is_none() && self.name == name
+    }
+}
+
+/// Every role with the roles it implies.
+#[derive(Default)]
+pub struct RoleGraph {
+    roles: HashMap<String, Arc<Role>>,
+    /// The global roles, by their folded names.
+    named: HashMap<String, Arc<Role>>,
+    implies: HashMap<String, Vec<String>>,
+}
+
+impl RoleGraph {
+    /// `implications` are pairs of a prior role's id and an implied role's.
+    pub fn new(roles: Vec<Role>, implications: Vec<(String, String)>) -> Self {
+        let roles: HashMap<_, _> = roles.into_iter().map(|role| (role.id.clone(), Arc::new(role))).collect();
+        let global = roles.values().filter(|role| role.domain_id.is_none());
+        let named = global.map(|role| (fold(&role.name), role.clone())).collect();
+        let mut implies = HashMap::<_, Vec<_>>::new();
+        for (prior, implied) in implications {
+            implies.entry(prior).or_default().push(implied);
+        }
+        Self { roles, named, implies }
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Arc<Role>> {
+        self.roles.get(id)
+    }
+
+    /// A name picks a global role.
+    pub fn find(&self, role: &Reference) -> Result<&Arc<Role>> {
+        let (found, asked) = match role {
+            Reference::Id(id) => (self.get(id), id),
+            Reference::Name(name) => (self.named.get(&fold(name)), name),
+        };
+        found.ok_or_else(|| Error::not_found(Kind::Role, asked))
+    }
+
+    /// Those of these roles that still exist.
+    pub fn existing(&self, ids: &[String]) -> Vec<Arc<Role>> {
+        ids.iter().filter_map(|id| self.get(id).cloned()).collect()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Arc<Role>> {
+        self.roles.values()
+    }
+
+    /// The roles that `id` implies directly.
+    pub fn implied_by(&self, id: &str) -> impl Iterator<Item = &Arc<Role>> {
+        self.implies.get(id).into_iter().flatten().filter_map(|implied| self.get(implied))
+    }
+
+    /// These roles and all that they imply, each once. Ids of deleted roles drop out.
+    pub fn expand<'a>(&self, ids: impl IntoIterator<Item = &'a String>) -> Vec<Arc<Role>> {
+        self.trace(ids).into_iter().map(|(role, _)| role.clone()).collect()
+    }
+
+    /// As [`Self::expand`], each with the id of the role that implies it, unless it was given.
+    pub fn trace<'a>(&self, ids: impl IntoIterator<Item = &'a String>) -> Vec<(&Arc<Role>, Option<&String>)> {
+        let mut pending: VecDeque<_> = ids.into_iter().filter_map(|id| Some((self.get(id)?, None))).collect();
+        let (mut found, mut seen) = (Vec::new(), HashSet::new());
+        while let Some((role, prior)) = pending.pop_front() {
+            if seen.insert(Arc::as_ptr(role)) {
+                found.push((role, prior));
+                pending.extend(self.implied_by(&role.id).map(|implied| (implied, Some(&role.id))));
+            }
+        }
+        found
+    }
+}
+
+pub fn ids_of(roles: &[Arc<Role>]) -> HashSet<&str> {
+    roles.iter().map(|role| role.id.as_str()).collect()
+}

@@ -1,0 +1,98 @@
+//! What a login presents and asks for, in any dialect.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Reference, Secret, Time};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    Password,
+    Token,
+    Totp,
+    ApiKey,
+    ApplicationCredential,
+    Ec2credential,
+}
+
+impl Method {
+    pub fn named(name: &str) -> Option<Self> {
+        serde_json::from_value(name.into()).ok()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Password => crate::model::PASSWORD_FAILURES,
+            Self::Token => "token",
+            Self::Totp => "totp",
+            Self::ApiKey => "api_key",
+            Self::ApplicationCredential => "application_credential",
+            Self::Ec2credential => "ec2credential",
+        }
+    }
+
+    pub fn is_delegated(self) -> bool {
+        matches!(self, Self::ApplicationCredential | Self::Ec2credential)
+    }
+}
+
+pub struct Login {
+    pub methods: Vec<AuthMethod>,
+    pub scope: WantedScope,
+    /// Vouches for the methods of an earlier, incomplete login.
+    pub receipt: Option<Secret>,
+}
+
+pub enum AuthMethod {
+    Password(UserRef, Secret),
+    Totp(UserRef, Secret),
+    ApiKey(UserRef, Secret),
+    Token(Secret),
+    ApplicationCredential(CredentialRef, Secret),
+}
+
+pub enum UserRef {
+    Id(String),
+    Named {
+        name: String,
+        domain: Reference,
+    },
+    /// The user whose name is global, or else the one in the default domain.
+    Anywhere(String),
+}
+
+pub enum CredentialRef {
+    Id(String),
+    Named { name: String, user: UserRef },
+}
+
+pub enum WantedScope {
+    /// The default project if the user has roles there, or else nothing.
+    DefaultProject,
+    /// The user's domain if it has roles there, or else as `DefaultProject`.
+    Home,
+    Unscoped,
+    System,
+    Domain(Reference),
+    Project(String),
+    NamedProject {
+        name: String,
+        domain: Reference,
+    },
+    /// A project or the user's account, named without a domain.
+    Tenant(Reference),
+    Trust(String),
+}
+
+/// Stands for factors that a user has presented, for a few minutes.
+#[derive(Clone, Debug)]
+pub struct Receipt {
+    /// The digest of the receipt itself.
+    pub id: String,
+    pub user_id: String,
+    pub epoch: i64,
+    pub methods: Vec<Method>,
+    pub issued_at: Time,
+    pub expires_at: Time,
+}

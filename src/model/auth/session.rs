@@ -1,0 +1,127 @@
+//! A token as it is stored, and what it amounts to right now.
+
+use std::sync::Arc;
+
+use crate::model::{ApplicationCredential, Catalog, Domain, Method, Profile, Project, Role, Time, Trust, UrlValues};
+
+#[derive(Clone, Debug, Default)]
+pub struct Token {
+    /// The digest of the token itself, which is never stored.
+    pub id: String,
+    /// Who logged in. Under an impersonating trust that is not who the token acts as.
+    pub user_id: String,
+    /// The user's `token_epoch` when its secret was checked.
+    pub epoch: i64,
+    pub methods: Vec<Method>,
+    /// The project or domain.
+    pub scope_id: Option<String>,
+    pub system_scope: bool,
+    pub trust_id: Option<String>,
+    pub application_credential_id: Option<String>,
+    pub ec2_credential_id: Option<String>,
+    pub audit_id: String,
+    /// The first token of the chain, if this one was made from another.
+    pub root_id: Option<String>,
+    pub root_audit_id: Option<String>,
+    pub issued_at: Time,
+    pub expires_at: Time,
+}
+
+/// A valid token, with the current state of all that it refers to.
+#[derive(Debug)]
+pub struct Session {
+    pub token: Token,
+    pub user: Principal,
+    pub scope: Scope,
+    pub roles: Vec<Arc<Role>>,
+    /// An unscoped token has none.
+    pub catalog: Option<Arc<Catalog>>,
+    pub delegation: Option<Delegation>,
+    /// When one of the users behind it would be disabled for inactivity.
+    pub inactive_at: Option<Time>,
+}
+
+/// The user that a token acts as.
+#[derive(Debug)]
+pub struct Principal {
+    pub id: String,
+    pub name: String,
+    pub domain: Arc<Domain>,
+    pub default_region: Option<String>,
+    pub password_expires_at: Option<Time>,
+}
+
+impl From<Profile> for Principal {
+    fn from(Profile { user, domain, password_expires_at, .. }: Profile) -> Self {
+        Self { id: user.id, name: user.name, domain, default_region: user.default_region, password_expires_at }
+    }
+}
+
+#[derive(Debug)]
+pub enum Scope {
+    Unscoped,
+    System,
+    Domain(Arc<Domain>),
+    Project(Arc<Project>, Arc<Domain>),
+}
+
+#[derive(Debug)]
+pub enum Delegation {
+    Trust(Box<Trust>),
+    ApplicationCredential(Box<ApplicationCredential>),
+    Ec2,
+}
+
+impl Session {
+    pub fn has_role(&self, name: &str) -> bool {
+        self.roles.iter().any(|role| role.name == name)
+    }
+
+    /// The domain that the token is scoped to. A project's domain does not count.
+    pub fn domain_id(&self) -> Option<&str> {
+        match &self.scope {
+            Scope::Domain(domain) => Some(&domain.id),
+            _ => None,
+        }
+    }
+
+    pub fn project_id(&self) -> Option<&str> {
+        match &self.scope {
+            Scope::Project(project, _) => Some(&project.id),
+            _ => None,
+        }
+    }
+
+    /// Where a new user, group or project goes if the request does not say.
+    pub fn implied_domain_id(&self) -> &str {
+        self.domain_id().unwrap_or(crate::model::DEFAULT_DOMAIN)
+    }
+
+    pub fn application_credential(&self) -> Option<&ApplicationCredential> {
+        match &self.delegation {
+            Some(Delegation::ApplicationCredential(credential)) => Some(credential),
+            _ => None,
+        }
+    }
+
+    pub fn trust(&self) -> Option<&Trust> {
+        match &self.delegation {
+            Some(Delegation::Trust(trust)) => Some(trust),
+            _ => None,
+        }
+    }
+
+    /// Whether the token was delegated by this user, or to it.
+    pub fn is_delegated_for(&self, user_id: &str) -> bool {
+        self.delegation.is_some()
+            && (self.token.user_id == user_id || self.trust().is_some_and(|trust| trust.trustor_user_id == user_id))
+    }
+
+    pub fn access_rules(&self) -> &[crate::model::AccessRule] {
+        self.application_credential().map_or(&[], |credential| &credential.access_rules)
+    }
+
+    pub fn url_values<'a>(&'a self, public_endpoint: &'a str) -> UrlValues<'a> {
+        UrlValues { public_endpoint, user_id: &self.user.id, project_id: self.project_id() }
+    }
+}

@@ -1,0 +1,93 @@
+//! Small values that many records share: ids, names and partial updates.
+
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::{Deserialize, Deserializer};
+use unicode_normalization::UnicodeNormalization;
+
+/// A fresh id of 32 hex digits.
+pub fn new_id() -> String {
+    uuid::Uuid::new_v4().simple().to_string()
+}
+
+/// The form in which names are compared: without case, and composed one way.
+pub fn fold(name: &str) -> String {
+    if name.is_ascii() {
+        return name.to_ascii_lowercase();
+    }
+    caseless::Caseless::default_case_fold(name.nfd()).nfc().collect()
+}
+
+/// One field of a partial update. A field that can be cleared is a `Patch<Option<T>>`.
+#[derive(Clone, Debug, Default)]
+pub enum Patch<T> {
+    #[default]
+    Keep,
+    Set(T),
+}
+
+impl<T> Patch<T> {
+    pub fn apply(self, field: &mut impl From<T>) {
+        if let Self::Set(value) = self {
+            *field = value.into();
+        }
+    }
+
+    pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Patch<U> {
+        self.given().map(convert).into()
+    }
+
+    pub fn given(self) -> Option<T> {
+        match self {
+            Self::Keep => None,
+            Self::Set(value) => Some(value),
+        }
+    }
+}
+
+impl<T> Patch<Option<T>> {
+    /// Converts the value of a field that can be cleared.
+    pub fn inner<U: From<T>>(self) -> Patch<Option<U>> {
+        self.map(|value| value.map(U::from))
+    }
+}
+
+impl<T> From<Option<T>> for Patch<T> {
+    fn from(given: Option<T>) -> Self {
+        given.map_or(Self::Keep, Self::Set)
+    }
+}
+
+/// Needs `#[serde(default)]` on the struct, which is what makes an absent field `Keep`.
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Patch<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        T::deserialize(deserializer).map(Self::Set)
+    }
+}
+
+impl<T: JsonSchema> JsonSchema for Patch<T> {
+    fn schema_name() -> Cow<'static, str> {
+        format!("Patch<{}>", T::schema_id()).into()
+    }
+
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        generator.subschema_for::<T>()
+    }
+}
+
+/// Whether no item occurs twice.
+pub fn distinct<T: std::hash::Hash + Eq>(items: &[T]) -> bool {
+    items.iter().collect::<std::collections::HashSet<_>>().len() == items.len()
+}
+
+/// A role or a domain, as a request names it.
+#[derive(Clone, Debug)]
+pub enum Reference {
+    Id(String),
+    Name(String),
+}

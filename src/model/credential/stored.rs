@@ -1,0 +1,74 @@
+//! Secrets that the server must be able to read back: TOTP seeds, EC2 keys and the like.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::model::{Error, Extra, Result, Secret, digest};
+
+#[derive(Clone, Debug, Default)]
+pub struct Credential {
+    pub id: String,
+    pub user_id: String,
+    pub project_id: Option<String>,
+    pub kind: String,
+    /// Encrypted below the identity layer, in the clear above it.
+    pub blob: Secret,
+    pub extra: Extra,
+    /// Of an EC2 credential's access key, if an update has made that differ from the id.
+    pub access_digest: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub struct Ec2Keys {
+    pub access: String,
+    #[serde(default)]
+    pub secret: Secret,
+}
+
+impl Credential {
+    pub const EC2: &str = "ec2";
+    pub const TOTP: &str = "totp";
+
+    /// An EC2 credential's id follows from its access key, which is how a signed request finds it.
+    pub fn ec2_id(access: &str) -> String {
+        digest(access)
+    }
+
+    /// Without whatever would log in.
+    pub fn concealed(self) -> Self {
+        let blob = match self.kind.as_str() {
+            Self::EC2 => {
+                serde_json::json!({"access": self.ec2_keys().map(|keys| keys.access).unwrap_or_default()}).to_string()
+            }
+            Self::TOTP => String::new(),
+            _ => return self,
+        };
+        Self { blob: Secret::new(blob), ..self }
+    }
+
+    pub fn ec2_keys(&self) -> Result<Ec2Keys> {
+        let is_object = self.blob.expose().trim_start().starts_with('{');
+        let keys = serde_json::from_str(self.blob.expose()).ok().filter(|_| is_object);
+        keys.ok_or_else(|| Error::invalid("blob", "of an ec2 credential must be a JSON object with access and secret"))
+    }
+}
+
+/// A user's v2.0 API key.
+#[derive(Clone, Debug)]
+pub struct ApiKey {
+    /// The user's id: a user has one key.
+    pub id: String,
+    pub sealed: String,
+}
+
+/// A request that was signed the AWS way, as a service passes it on.
+#[derive(Default)]
+pub struct SignedRequest {
+    pub verb: String,
+    pub host: String,
+    pub path: String,
+    pub params: BTreeMap<String, String>,
+    pub headers: BTreeMap<String, String>,
+    pub body_hash: String,
+}

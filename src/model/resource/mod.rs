@@ -1,0 +1,6 @@
+//! Domains, projects and limits.
+
+mod limit;
+mod project;
+
+pub use self::{limit::*, project::*};

@@ -1,0 +1,118 @@
+//! Domains and projects. As in Keystone, a domain is also the root project of its tree.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{AccountPolicy, Extra, Result, distinct, ensure};
+
+pub const DEFAULT_DOMAIN: &str = "default";
+
+/// A customer's account.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub struct Domain {
+    pub id: String,
+    pub name: String,
+    pub description: Option<String>,
+    pub enabled: bool,
+    pub tags: Tags,
+    pub options: Options,
+    #[serde(skip)]
+    pub policy: AccountPolicy,
+    #[serde(flatten)]
+    pub extra: Extra,
+}
+
+impl Domain {
+    /// The kind of external system that the account belongs to, from its extra attributes.
+    pub fn xdomain_type(&self) -> Option<String> {
+        self.extra.text("xdomain_type").filter(|text| !text.is_empty())
+    }
+
+    pub fn xdomain_id(&self) -> Option<String> {
+        self.extra.text("xdomain_id")
+    }
+
+    /// Without what only its own routes show, which a caller can make large.
+    pub fn essentials(mut self) -> Self {
+        self.extra.retain(|key| key == "xdomain_type" || key == "xdomain_id");
+        Self { description: None, tags: Tags::default(), ..self }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub struct Project {
+    pub id: String,
+    /// Unset for a domain, as is `parent_id`.
+    pub domain_id: Option<String>,
+    pub parent_id: Option<String>,
+    pub name: String,
+    pub description: Option<String>,
+    pub enabled: bool,
+    pub tags: Tags,
+    pub options: Options,
+    #[serde(flatten)]
+    pub extra: Extra,
+}
+
+impl Project {
+    /// Without what only its own routes show, which a caller can make large.
+    pub fn essentials(self) -> Self {
+        Self { description: None, tags: Tags::default(), extra: Extra::default(), ..self }
+    }
+
+    pub fn is_domain(&self) -> bool {
+        self.domain_id.is_none()
+    }
+}
+
+/// The options of a domain, project or role. Only a domain has the last two.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Options {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub immutable: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user_rules: Option<RuleSet>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_users: Option<u32>,
+}
+
+impl Options {
+    pub fn is_immutable(&self) -> bool {
+        self.immutable == Some(true)
+    }
+}
+
+/// Tags hold no comma, which is what lets a filter and a column list them with commas.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub struct Tags(Vec<String>);
+
+impl Tags {
+    pub fn new(tags: Vec<String>) -> Result<Self> {
+        ensure(tags.len() <= 80, "tags", "must be at most 80")?;
+        ensure(distinct(&tags), "tags", "must be distinct")?;
+        let fits = |tag: &String| (1..=255).contains(&tag.chars().count()) && !tag.contains([',', '/']);
+        ensure(tags.iter().all(fits), "tags", "must each have 1 to 255 characters, and no comma or slash")?;
+        Ok(Self(tags))
+    }
+
+    pub fn from_list(list: &str) -> Self {
+        Self(list.split(',').filter(|tag| !tag.is_empty()).map(Into::into).collect())
+    }
+}
+
+impl std::ops::Deref for Tags {
+    type Target = [String];
+
+    fn deref(&self) -> &[String] {
+        &self.0
+    }
+}
+
+/// Which of v3's two references an account follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum RuleSet {
+    #[default]
+    Keystone,
+    Otc,
+}

@@ -1,0 +1,9 @@
+//! Users and groups, and the rules and policies that bind them.
+
+mod account_policy;
+mod change;
+mod compliance;
+mod record;
+mod rules;
+
+pub use self::{account_policy::*, change::*, compliance::*, record::*, rules::*};

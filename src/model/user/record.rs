@@ -1,0 +1,173 @@
+//! A user, whichever dialect made it, and the groups it can join.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Domain, Extra, LoginRecord, Method, Patch, Time};
+
+#[derive(Clone, Debug, Default)]
+pub struct User {
+    pub id: String,
+    pub domain_id: String,
+    pub name: String,
+    /// The name is unique across accounts, so a login may leave out the domain.
+    pub name_is_global: bool,
+    pub enabled: bool,
+    pub description: Option<String>,
+    pub email: Option<String>,
+    /// The address was set under a rule that makes it unique in the account.
+    pub email_is_unique: bool,
+    pub areacode: Option<String>,
+    pub phone: Option<String>,
+    pub xuser_type: Option<String>,
+    pub xuser_id: Option<String>,
+    pub access_mode: AccessMode,
+    pub default_project_id: Option<String>,
+    pub default_region: Option<String>,
+    pub options: UserOptions,
+    pub extra: Extra,
+    pub password: Option<Password>,
+    /// Hashes of earlier passwords, newest first: only as many as policy needs.
+    pub past_passwords: Vec<String>,
+    pub must_change_password: bool,
+    /// A token holds only while it carries this number, so raising it ends them all.
+    pub token_epoch: i64,
+    pub logins: LoginRecord,
+    pub created_at: Time,
+    pub updated_at: Option<Time>,
+}
+
+/// A user as callers see it, with what time and policy have made of the stored record.
+pub struct Profile {
+    pub user: User,
+    pub domain: Arc<Domain>,
+    /// False also for a user that has been inactive too long.
+    pub enabled: bool,
+    pub password_expires_at: Option<Time>,
+}
+
+impl User {
+    /// The same for `0049`, `+49` and `49`.
+    pub fn country_code(&self) -> Option<&str> {
+        self.areacode.as_deref().map(|code| code.trim_start_matches(['+', '0']))
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Password {
+    pub hash: String,
+    pub set_at: Time,
+    /// By the server's policy at the time it was set.
+    pub expires_at: Option<Time>,
+    pub set_by_user: bool,
+    pub strength: Strength,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+pub enum Strength {
+    None,
+    Low,
+    Middle,
+    Strong,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum AccessMode {
+    #[default]
+    Default,
+    Programmatic,
+    /// Gets no API token.
+    Console,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct UserOptions {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_change_password_upon_first_use: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_password_expiry: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_lockout_failure_attempts: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignore_user_inactivity: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lock_password: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multi_factor_auth_enabled: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub multi_factor_auth_rules: Option<Vec<Vec<String>>>,
+}
+
+impl UserOptions {
+    pub fn is_satisfied_by(&self, methods: &[Method]) -> bool {
+        let rules = self.factor_rules();
+        rules.is_empty() || rules.iter().any(|rule| rule.iter().all(|method| methods.contains(method)))
+    }
+
+    /// The sets of methods of which a login must complete one; empty if any login will do.
+    /// As in Keystone, a method that the server does not have is not asked for.
+    pub fn factor_rules(&self) -> Vec<Vec<Method>> {
+        let in_force = self.multi_factor_auth_enabled != Some(false);
+        let rules = self.multi_factor_auth_rules.iter().flatten().filter(|_| in_force);
+        rules
+            .map(|rule| rule.iter().filter_map(|name| Method::named(name)).collect::<Vec<_>>())
+            .filter(|rule| !rule.is_empty())
+            .collect()
+    }
+}
+
+/// A change of [`UserOptions`]; `null` removes one.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct UserOptionsPatch {
+    ignore_change_password_upon_first_use: Patch<Option<bool>>,
+    ignore_password_expiry: Patch<Option<bool>>,
+    ignore_lockout_failure_attempts: Patch<Option<bool>>,
+    ignore_user_inactivity: Patch<Option<bool>>,
+    lock_password: Patch<Option<bool>>,
+    multi_factor_auth_enabled: Patch<Option<bool>>,
+    multi_factor_auth_rules: Patch<Option<Vec<Vec<String>>>>,
+}
+
+impl UserOptionsPatch {
+    pub fn apply(self, options: &mut UserOptions) -> crate::model::Result<()> {
+        self.ignore_change_password_upon_first_use.apply(&mut options.ignore_change_password_upon_first_use);
+        self.ignore_password_expiry.apply(&mut options.ignore_password_expiry);
+        self.ignore_lockout_failure_attempts.apply(&mut options.ignore_lockout_failure_attempts);
+        self.ignore_user_inactivity.apply(&mut options.ignore_user_inactivity);
+        self.lock_password.apply(&mut options.lock_password);
+        self.multi_factor_auth_enabled.apply(&mut options.multi_factor_auth_enabled);
+        if let Patch::Set(Some(rules)) = &self.multi_factor_auth_rules {
+            let is_small = |rule: &Vec<String>| rule.len() <= 16 && rule.iter().all(|method| method.len() <= 64);
+            let limit = "must be at most 64 rules, each of up to 16 methods with names of up to 64 characters";
+            crate::model::ensure(
+                rules.len() <= 64 && rules.iter().all(is_small),
+                "options.multi_factor_auth_rules",
+                limit,
+            )?;
+        }
+        self.multi_factor_auth_rules.apply(&mut options.multi_factor_auth_rules);
+
+        let rules = options.multi_factor_auth_rules.as_deref().unwrap_or_default();
+        let sound =
+            crate::model::distinct(rules) && rules.iter().all(|rule| !rule.is_empty() && crate::model::distinct(rule));
+        crate::model::ensure(
+            sound,
+            "options.multi_factor_auth_rules",
+            "must be distinct, non-empty lists of distinct methods",
+        )
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+pub struct Group {
+    pub id: String,
+    pub domain_id: String,
+    pub name: String,
+    pub description: Option<String>,
+    #[serde(flatten)]
+    pub extra: Extra,
+}

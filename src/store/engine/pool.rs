@@ -1,0 +1,93 @@
+//! Connections to either engine, and their pool.
+//!
+//! sqlx's own pool pings every connection that comes back to it, which doubles the round trips of a
+//! one-query request. This one pings only those that have been lying idle.
+
+use std::time::Duration;
+
+use deadpool::managed::{
+    Metrics, QueueMode, RecycleResult, {self},
+};
+use sqlx::{
+    AssertSqlSafe, ConnectOptions, Connection as _, Executor, PgConnection, SqliteConnection,
+    sqlite::SqliteConnectOptions,
+};
+
+use super::postgres::url::Servers;
+
+/// Shorter than a request's own wait, so that the database gives up first. A write that was
+/// abandoned while it waited for a lock would still happen once it got it.
+pub const LOCK_WAIT: Duration = Duration::from_secs(4);
+const TRUSTED_FOR: Duration = Duration::from_millis(100);
+
+pub type Pool = managed::Pool<Engine>;
+pub type Pooled = managed::Object<Engine>;
+
+#[derive(Clone)]
+pub enum Engine {
+    Postgres(Servers),
+    Sqlite(Box<SqliteConnectOptions>),
+}
+
+pub enum Connection {
+    Postgres(PgConnection),
+    Sqlite(SqliteConnection),
+}
+
+impl Engine {
+    pub async fn connect(&self) -> sqlx::Result<Connection> {
+        // Boxed, or every request's future would be as large as a TLS handshake's.
+        match self {
+            Self::Postgres(servers) => Box::pin(servers.connect()).await.map(Connection::Postgres),
+            Self::Sqlite(options) => Box::pin(options.connect()).await.map(Connection::Sqlite),
+        }
+    }
+
+    /// The connection used last is used next, so a light load keeps to a few warm ones.
+    pub fn pool(&self, size: u32) -> sqlx::Result<Pool> {
+        let pool = Pool::builder(self.clone()).max_size(size as usize).queue_mode(QueueMode::Lifo);
+        pool.build().map_err(|error| sqlx::Error::Configuration(error.into()))
+    }
+}
+
+impl managed::Manager for Engine {
+    type Type = Connection;
+    type Error = sqlx::Error;
+
+    async fn create(&self) -> sqlx::Result<Connection> {
+        let mut connection = self.connect().await?;
+        if let Connection::Postgres(connection) = &mut connection {
+            let wait = LOCK_WAIT.as_millis();
+            let own = format!("SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'");
+            connection.execute(AssertSqlSafe(own)).await?;
+        }
+        Ok(connection)
+    }
+
+    async fn recycle(&self, connection: &mut Connection, metrics: &Metrics) -> RecycleResult<sqlx::Error> {
+        match connection {
+            Connection::Postgres(connection) if metrics.last_used() > TRUSTED_FOR => {
+                Ok(Box::pin(connection.ping()).await?)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Connection {
+    /// Runs statements that take no arguments and give no rows.
+    pub async fn control(&mut self, statements: &str) -> sqlx::Result<()> {
+        let statements = AssertSqlSafe(statements);
+        match self {
+            Self::Postgres(connection) => connection.execute(statements).await.map(drop),
+            Self::Sqlite(connection) => connection.execute(statements).await.map(drop),
+        }
+    }
+
+    pub async fn close(self) -> sqlx::Result<()> {
+        match self {
+            Self::Postgres(connection) => connection.close().await,
+            Self::Sqlite(connection) => connection.close().await,
+        }
+    }
+}

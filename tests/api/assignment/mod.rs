@@ -1,0 +1,3 @@
+//! Roles and grants.
+
+mod assignments;

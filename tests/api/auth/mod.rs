@@ -1,0 +1,5 @@
+//! Logging in.
+
+mod logins;
+mod options;
+mod signatures;

@@ -1,0 +1,7 @@
+//! The binary: commands, settings, logs and crashes.
+
+mod commands;
+mod faults;
+mod operating;
+mod recovery;
+mod tls;

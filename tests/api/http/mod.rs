@@ -1,0 +1,9 @@
+//! What all dialects share: input, limits, lists and proxies.
+
+mod costs;
+mod input;
+mod limits;
+mod listing;
+mod mutations;
+mod proxies;
+mod wire;

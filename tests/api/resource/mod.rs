@@ -1,0 +1,3 @@
+//! Domains, projects and limits.
+
+mod projects;

@@ -1,0 +1,5 @@
+//! The database: reaching it, sharing it and upgrading it.
+
+mod postgres;
+mod replicas;
+mod upgrade;

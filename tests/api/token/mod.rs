@@ -1,0 +1,4 @@
+//! Validating and revoking.
+
+mod consistency;
+mod tokens;

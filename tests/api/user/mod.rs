@@ -1,0 +1,9 @@
+//! Users in each dialect, and their policies.
+
+mod account_policy;
+mod compliance;
+mod create_os_user;
+mod create_v2;
+mod create_v3;
+mod properties;
+mod v2_lifecycle;
