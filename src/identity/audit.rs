@@ -2,10 +2,16 @@
 
 use std::cell::RefCell;
 
+use crate::model::Error;
+
 #[derive(Default)]
 pub struct Notes {
     pub actor: Option<String>,
     pub target: Option<String>,
+    /// The access key that signed the request.
+    pub key: Option<String>,
+    /// Why the caller was refused, where the answer must not say.
+    pub reason: Option<String>,
 }
 
 tokio::task_local! {
@@ -23,4 +29,14 @@ pub(super) fn note_actor(user_id: &str) {
 
 pub(super) fn note_target(id: &str) {
     let _ = NOTES.try_with(|notes| notes.borrow_mut().target = Some(id.into()));
+}
+
+pub(super) fn note_key(access: &str) {
+    let _ = NOTES.try_with(|notes| notes.borrow_mut().key = Some(access.into()));
+}
+
+/// The one 401, with its reason for the log alone.
+pub fn refusal(reason: impl Into<String>) -> Error {
+    let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = Some(reason.into()));
+    Error::unauthenticated()
 }

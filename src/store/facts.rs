@@ -10,6 +10,8 @@ pub enum Fact {
     AdminUser,
     /// For each key that has sealed a secret, a value that only it opens. Spaces separate them.
     KeyCheck,
+    /// Open Telekom Cloud's roles have been offered. One that is deleted afterwards stays so.
+    OtcRoles,
 }
 
 impl Fact {
@@ -17,6 +19,7 @@ impl Fact {
         match self {
             Self::AdminProject => "admin_project_id",
             Self::AdminUser => "admin_user_id",
+            Self::OtcRoles => "otc_roles",
             Self::KeyCheck => "secret_key_check",
         }
     }

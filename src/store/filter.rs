@@ -14,10 +14,13 @@ use crate::model::{Condition, Position, Query, Relation, fold};
 const MAX_PATTERN_BYTES: usize = 4096;
 
 pub(super) fn select_where<T: Table>(query: &Query) -> Sql {
-    let mut sql = select::<T>();
+    with_conditions(select::<T>(), query, T::COLUMNS)
+}
+
+fn with_conditions(mut sql: Sql, query: &Query, columns: &[&'static str]) -> Sql {
     for condition in &query.conditions {
         sql.push(" AND ");
-        push_condition(&mut sql, condition, T::COLUMNS);
+        push_condition(&mut sql, condition, columns);
     }
     sql
 }
@@ -51,6 +54,14 @@ fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]
             sql.push(")");
         }
         Condition::Related(relation, id) => sql.push_bound(&related(*relation), id),
+        Condition::Any(conditions) => {
+            sql.push("(FALSE");
+            for condition in conditions {
+                sql.push(" OR ");
+                push_condition(sql, condition, columns);
+            }
+            sql.push(")");
+        }
         Condition::Never => sql.push("FALSE"),
     }
 }
@@ -77,7 +88,11 @@ fn related(relation: Relation) -> String {
         Relation::EndpointGroupsOfProject => linked("endpoint_group_id", "project_endpoint_groups", "project_id"),
         Relation::PlacesOfUser => format!("id IN ({})", places_of_user()),
 
-        Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({GRANTS_OF_USER}) AS held)"),
+        Relation::UsersWithRoleOn => format!(
+            "id IN (SELECT coalesce(g.user_id, m.user_id) FROM grants g LEFT JOIN memberships m ON m.group_id = g.group_id
+            WHERE g.target_id IN ({AT_OR_ABOVE}) AND g.inherited = (g.target_id <> ?))"
+        ),
+Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({GRANTS_OF_USER}) AS held)"),
         Relation::GrantsAtOrAbove => format!("target_id IN ({AT_OR_ABOVE})"),
         Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN ({BELOW}))"),
         Relation::GrantsInLine => format!("(target_id IN ({AT_OR_ABOVE}) OR target_id IN ({BELOW}))"),

@@ -76,9 +76,9 @@ impl Db {
 
     /// Every match at once. For lists that can be long there is [`Store::list`].
     pub async fn all<T: Table>(&mut self, query: Query) -> Result<Vec<T>> {
-        let mut records: Vec<T> = self.rows(select_where::<T>(&query)).await?;
-        records.sort_by(|one, other| one.id().cmp(other.id()));
-        Ok(records)
+        let mut sql = select_where::<T>(&query);
+        sql.push(" ORDER BY id");
+        self.rows(sql).await
     }
 
     /// Up to `size` matches, and whether more may follow.

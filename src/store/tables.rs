@@ -5,8 +5,8 @@ use super::engine::{
     table::{Table, table},
 };
 use crate::model::{
-    AccessRule, ApiKey, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Grant, Group, Kind, Limit,
-    MAX_EMAIL, Policy, Project, Receipt, Region, RegisteredLimit, Role, Service, Token, Trust, User, fold,
+    AccessKey, AccessRule, ApiKey, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Grant, Group,
+    Kind, Limit, MAX_EMAIL, Policy, Project, Receipt, Region, RegisteredLimit, Role, Service, Token, Trust, User, fold,
 };
 
 table! {
@@ -69,6 +69,12 @@ table! { Credential in "credentials" { id, user_id, project_id, kind, blob, extr
 
 table! { ApiKey in "api_keys" { id, sealed } }
 
+table! {
+    AccessKey in "access_keys" {
+        id, user_id, sealed, active, description, created_at, last_used_at, expires_at, security_digest, token_id,
+        parent_id,
+    }
+}
 table! { AccessRule in "access_rules" { id, user_id, service, method, path } }
 
 table! {

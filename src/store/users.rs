@@ -4,7 +4,7 @@ use super::{
     Db,
     engine::{sql::sql, table::select},
 };
-use crate::model::{Credential, Result, User, roles};
+use crate::model::{Credential, Result, Time, User, roles};
 
 /// The ids of the users who hold the global role `$2` on domain `$1`.
 const HOLDERS: &str = "
@@ -35,6 +35,11 @@ impl Db {
         let text = "UPDATE users SET default_project_id = NULL WHERE default_project_id IN
             (SELECT id FROM projects WHERE id = $1 OR domain_id = $1)";
         self.run(sql(text).bind(project_id).patient()).await.map(drop)
+    }
+
+    /// Writes that column alone, so that it needs no turn among the changes.
+    pub async fn note_key_use(&mut self, access: &str, time: Time) -> Result<()> {
+        self.run(sql("UPDATE access_keys SET last_used_at = $2 WHERE id = $1").bind(access).bind(time)).await.map(drop)
     }
 
     /// By the access key that it has now.

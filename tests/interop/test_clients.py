@@ -3,6 +3,7 @@
 import unittest
 
 from harness import CHEAP_HASHES, PASSWORD, admin_of, triarch
+from huaweicloudsdkcore.auth.credentials import GlobalCredentials
 from huaweicloudsdkcore.exceptions.exceptions import ClientRequestException
 from huaweicloudsdkiam import v3 as iam
 from huaweicloudsdkiam.v3.iam_credentials import IamCredentials
@@ -44,7 +45,18 @@ class Clients(unittest.TestCase):
         client.users.update_enabled(user, False)
         shown = client.users.get(user.id)
         self.assertEqual((shown.email, shown.enabled), ("new@example.org", False))
-        self.assertEqual([tenant.name for tenant in client.tenants.list()], ["admin"])
+        tenant, role = client.tenants.create("lab", "Experiments"), client.roles.create("tester")
+        self.assertEqual(tenant.update(description="More").description, "More")
+        self.assertEqual(client.tenants.find(name="lab").id, tenant.id)
+        self.assertEqual(client.roles.find(name="tester").id, client.roles.get(role.id).id)
+        for place in [tenant, None]:
+            client.roles.add_user_role(user, role, place)
+            self.assertEqual([held.name for held in client.roles.roles_for_user(user, place)], ["tester"])
+            self.assertEqual([member.name for member in tenant.list_users()], ["kc"] if place else [])
+            client.roles.remove_user_role(user, role, place)
+        self.assertIn("OS-KSADM", [extension.alias for extension in client.extensions.list()])
+        client.roles.delete(role)
+        tenant.delete()
         client.users.delete(user)
         self.assertNotIn(user.id, [other.id for other in client.users.list()])
 
@@ -61,12 +73,67 @@ class Clients(unittest.TestCase):
             self.assertEqual(connection.auth_user_info["id"], self.user)
             self.assertTrue(connection.is_token_valid())
             if version.startswith("2"):
-                self.assertEqual([project.name for project in connection.list_projects()], ["work"])
+                self.assertEqual(sorted(project.name for project in connection.list_projects()), ["Default", "work"])
+
+    def huawei(self, credentials):
+        return iam.IamClient.new_builder().with_credentials(credentials).with_endpoints([self.url]).build()
+
+    def test_huawei_sdk_with_keys(self):
+        acme = self.admin.create("domain", name="acme")
+        user = self.admin.create("user", name="sec", domain_id=acme)
+        self.admin.grant("secu_admin", user, f"domains/{acme}")
+        request = iam.CreatePermanentAccessKeyRequest(
+            iam.CreatePermanentAccessKeyRequestBody(iam.CreateCredentialOption(user))
+        )
+        key = (
+            self.huawei(IamCredentials().with_x_auth_token(self.admin.token))
+            .create_permanent_access_key(request)
+            .credential
+        )
+        permanent = self.huawei(GlobalCredentials(key.access, key.secret, acme))
+        identity = iam.TokenAuthIdentity(methods=["token"], token=iam.IdentityToken(duration_seconds=3600))
+        body = iam.CreateTemporaryAccessKeyByTokenRequestBody(iam.TokenAuth(identity))
+        brief = permanent.create_temporary_access_key_by_token(
+            iam.CreateTemporaryAccessKeyByTokenRequest(body=body)
+        ).credential
+        temporary = self.huawei(
+            GlobalCredentials(brief.access, brief.secret, acme).with_security_token(brief.securitytoken)
+        )
+
+        for name, client in [("Jo 1", permanent), ("Jo-2", temporary)]:
+            made = client.create_user(
+                iam.CreateUserRequest(
+                    iam.CreateUserRequestBody(iam.CreateUserOption(name=name, domain_id=acme, description="Köln"))
+                )
+            ).user
+            found = client.keystone_list_users(iam.KeystoneListUsersRequest(domain_id=acme, enabled=True, name=name))
+            self.assertEqual([one.id for one in found.users], [made.id])
+            self.assertFalse(
+                client.show_user_login_protect(iam.ShowUserLoginProtectRequest(made.id)).login_protect.enabled
+            )
+            self.assertTrue(
+                client.show_domain_protect_policy(
+                    iam.ShowDomainProtectPolicyRequest(acme)
+                ).protect_policy.allow_user.manage_accesskey
+            )
+        # Without a domain's id, the SDK asks for it.
+        self.assertEqual(
+            len(
+                self.huawei(GlobalCredentials(key.access, key.secret))
+                .list_permanent_access_keys(iam.ListPermanentAccessKeysRequest())
+                .credentials
+            ),
+            1,
+        )
+
+        permanent.delete_permanent_access_key(iam.DeletePermanentAccessKeyRequest(key.access))
+        for client in [permanent, temporary]:
+            with self.assertRaises(ClientRequestException) as refusal:
+                client.show_user(iam.ShowUserRequest(user))
+            self.assertEqual(refusal.exception.error_code, "IAM.0001")
 
     def test_huawei_sdk(self):
-        credentials = IamCredentials().with_x_auth_token(self.admin.token)
-        builder = iam.IamClient.new_builder()
-        client = builder.with_credentials(credentials).with_endpoints([self.url]).build()
+        client = self.huawei(IamCredentials().with_x_auth_token(self.admin.token))
 
         option = iam.CreateUserOption(name="IAMUser", domain_id="default", password=PASSWORD, access_mode="default")
         creation = iam.CreateUserRequest(iam.CreateUserRequestBody(option))

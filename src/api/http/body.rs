@@ -2,10 +2,7 @@
 
 use std::time::Duration;
 
-use axum::{
-    extract::{FromRequest, Request},
-    http::{HeaderMap, header},
-};
+use axum::http::{HeaderMap, header};
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Body as _;
@@ -19,7 +16,7 @@ use super::{
     fields, json,
 };
 use crate::{
-    identity::Identity,
+    api::http::handler::{Extract, Input},
     model::{Error, Result},
     text,
 };
@@ -37,18 +34,18 @@ impl<T: JsonSchema> Describe for Body<T> {
     }
 }
 
-impl<T: DeserializeOwned> FromRequest<Identity> for Body<T> {
-    type Rejection = Error;
+impl<T: DeserializeOwned + JsonSchema> Extract for Body<T> {
+    const READS_BODY: bool = true;
 
-    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
-        fields::read(read_json(request).await?, "").map(Self)
+    fn extract(input: &mut Input) -> Result<Self> {
+        fields::read(read_json(input)?, "").map(Self)
     }
 }
 
-pub async fn read_json(request: Request) -> Result<Value> {
-    let media_type = content_type(request.headers()).filter(|media_type| is_format(media_type, "json"));
+pub fn read_json(input: &Input) -> Result<Value> {
+    let media_type = content_type(&input.parts.headers).filter(|media_type| is_format(media_type, "json"));
     let media_type = media_type.ok_or_else(|| Error::MediaType("Content-Type must be application/json.".into()))?;
-    json::parse(&decode(&read_bytes(request).await?, charset(&media_type))?)
+    json::parse(&decode(&input.body.clone()?, charset(&media_type))?)
 }
 
 pub fn content_type(headers: &HeaderMap) -> Option<Mime> {
@@ -74,9 +71,9 @@ pub fn decode<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<std::borrow:
     text::decode(bytes, charset).map_err(|problem| Error::Malformed(format!("The body {problem}.")))
 }
 
-pub async fn read_bytes(request: Request) -> Result<Bytes> {
+pub async fn read_bytes(body: axum::body::Body) -> Result<Bytes> {
     let too_large = || Error::TooLarge(format!("The body must be at most {MAX_BYTES} bytes."));
-    let body = request.into_body();
+
     if body.size_hint().lower() > MAX_BYTES as u64 {
         return Err(too_large());
     }

@@ -11,7 +11,7 @@ use crate::model::{
 };
 
 /// A string of `MIN` to `MAX` characters.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize)]
 pub struct Text<const MIN: usize, const MAX: usize>(pub String);
 
 /// A name of up to `MAX` characters, trimmed, with no control characters.

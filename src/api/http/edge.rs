@@ -18,9 +18,10 @@ use super::{
     params::set_path,
     request_log::RequestLog,
     routes::{RouteInfo, Routes},
+    signature,
 };
 use crate::{
-    api::http::routes::Dialect,
+    api::http::{routes::Dialect, signature::SentUri},
     config::Settings,
     identity::{Identity, audit},
     model::Error,
@@ -66,6 +67,9 @@ impl Api {
         let started = Instant::now();
         let (mut parts, body) = request.into_parts();
         let (client, base) = self.origins.of(&parts.headers, peer);
+        if signature::parameters(&parts.headers).is_some() {
+            parts.extensions.insert(SentUri(parts.uri.clone()));
+        }
         let dialect = self.prepare(&mut parts);
         parts.extensions.insert(base.clone());
         let (method, uri, accept) =

@@ -1,71 +1,72 @@
-//! What makes a function a route's handler. Unlike axum's own, it describes itself, and its
-//! errors leave it unworded, so there is less code to compile for each route.
+//! What makes a function a route's handler. Unlike axum's own, it describes itself. And the body
+//! has been read before its arguments are, so there is little code to compile for each route.
 
 use axum::{
-    extract::{FromRequest, FromRequestParts, Request},
+    http::request::Parts,
     response::{IntoResponse, Response},
 };
-use futures_util::future::BoxFuture;
+use bytes::Bytes;
+use futures_util::{TryFutureExt, future::BoxFuture};
 
 use super::describe::{Describe, Operation};
 use crate::{
-    identity::Identity,
-    model::{Error, Result},
+    identity::{Caller, Identity},
+    model::Result,
 };
+
+/// A request that has passed the token check.
+pub struct Input {
+    pub parts: Parts,
+    /// Empty unless an argument reads it.
+    pub body: Result<Bytes>,
+    pub caller: Option<Caller>,
+    pub identity: Identity,
+}
+
+/// An argument of a handler.
+pub trait Extract: Describe + Sized {
+    const READS_BODY: bool = false;
+
+    fn extract(input: &mut Input) -> Result<Self>;
+}
+
+pub type Handling = BoxFuture<'static, Result<Response>>;
 
 /// `Args` only keeps the implementations apart.
 pub trait Handler<Args>: Clone + Send + Sync + 'static {
+    const READS_BODY: bool;
+
     fn describe(operation: &mut Operation);
 
-    fn call(self, request: Request, identity: Identity) -> BoxFuture<'static, Result<Response>>;
+    fn call(self, input: &mut Input) -> Result<Handling>;
 }
 
-impl<F, Fut, R> Handler<()> for F
-where
-    F: FnOnce() -> Fut + Clone + Send + Sync + 'static,
-    Fut: Future<Output = Result<R>> + Send,
-    R: Describe + IntoResponse,
-{
-    fn describe(operation: &mut Operation) {
-        R::describe(operation);
-    }
-
-    fn call(self, _: Request, _: Identity) -> BoxFuture<'static, Result<Response>> {
-        Box::pin(async { self().await.map(R::into_response) })
-    }
-}
-
-/// Only the last argument may read the body.
 macro_rules! handler {
-    ($($arg:ident $value:ident),*) => {
-        impl<F, Fut, R, Via, $($arg,)* Last> Handler<(Via, $($arg,)* Last)> for F
+    ($($arg:ident)*) => {
+        impl<F, Fut, R, $($arg: Extract),*> Handler<($($arg,)*)> for F
         where
-            F: FnOnce($($arg,)* Last) -> Fut + Clone + Send + Sync + 'static,
-            Fut: Future<Output = Result<R>> + Send,
-            R: Describe + IntoResponse,
-            $($arg: Describe + FromRequestParts<Identity, Rejection = Error> + Send,)*
-            Last: Describe + FromRequest<Identity, Via, Rejection = Error> + Send,
+            F: FnOnce($($arg),*) -> Fut + Clone + Send + Sync + 'static,
+            Fut: Future<Output = Result<R>> + Send + 'static,
+            R: Describe + IntoResponse + 'static,
         {
+            const READS_BODY: bool = false $(|| $arg::READS_BODY)*;
+
             fn describe(operation: &mut Operation) {
                 $($arg::describe(operation);)*
-                Last::describe(operation);
                 R::describe(operation);
             }
 
-            #[allow(unused_mut, reason = "there may be no argument before the last")]
-            fn call(self, request: Request, identity: Identity) -> BoxFuture<'static, Result<Response>> {
-                Box::pin(async move {
-                    let (mut parts, body) = request.into_parts();
-                    $(let $value = $arg::from_request_parts(&mut parts, &identity).await?;)*
-                    let last = Last::from_request(Request::from_parts(parts, body), &identity).await?;
-                    self($($value,)* last).await.map(R::into_response)
-                })
+            fn call(self, _input: &mut Input) -> Result<Handling> {
+                let answer = self($($arg::extract(_input)?),*);
+                Ok(Box::pin(answer.map_ok(R::into_response)))
             }
         }
     };
 }
 handler!();
-handler!(A a);
-handler!(A a, B b);
-handler!(A a, B b, C c);
-handler!(A a, B b, C c, D d);
+handler!(A);
+handler!(A B);
+handler!(A B C);
+handler!(A B C D);
+handler!(A B C D E);
+handler!(A B C D E G);

@@ -14,3 +14,4 @@ pub mod params;
 pub mod reply;
 pub mod request_log;
 pub mod routes;
+pub mod signature;

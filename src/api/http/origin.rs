@@ -2,16 +2,13 @@
 
 use std::{fmt, net::IpAddr, sync::Arc};
 
-use axum::{
-    extract::FromRequestParts,
-    http::{HeaderMap, request::Parts},
-};
+use axum::http::HeaderMap;
 use ipnet::IpNet;
 
 use super::describe::Describe;
 use crate::{
+    api::http::handler::{Extract, Input},
     config::{ProxyHeaders, Settings},
-    identity::Identity,
     model::Error,
 };
 
@@ -35,11 +32,9 @@ impl fmt::Display for Base {
 
 impl Describe for Base {}
 
-impl FromRequestParts<Identity> for Base {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self, Error> {
-        parts.extensions.get().cloned().ok_or_else(|| Error::internal("the request did not pass the edge"))
+impl Extract for Base {
+    fn extract(input: &mut Input) -> Result<Self, Error> {
+        input.parts.extensions.get().cloned().ok_or_else(|| Error::internal("the request did not pass the edge"))
     }
 }
 

@@ -6,7 +6,8 @@ use axum::{
     extract::FromRequestParts,
     http::{HeaderMap, Uri, request::Parts},
 };
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, PercentEncode, utf8_percent_encode};
+use futures_util::FutureExt;
+use percent_encoding::{PercentEncode, utf8_percent_encode};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::Value;
@@ -16,8 +17,8 @@ use super::{
     fields,
 };
 use crate::{
-    identity::Identity,
-    model::{Error, Result, Secret, ensure},
+    api::http::handler::{Extract, Input},
+    model::{Error, Result, Secret, URL_RESERVED, ensure},
 };
 
 /// The path's parameters.
@@ -25,12 +26,11 @@ pub struct Path<T>(pub T);
 
 impl<T> Describe for Path<T> {}
 
-impl<T: DeserializeOwned + Send> FromRequestParts<Identity> for Path<T> {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
-        let path = axum::extract::Path::from_request_parts(parts, identity).await;
-        path.map(|path| Self(path.0)).map_err(|_| Error::Malformed("The URL's path must be valid UTF-8.".into()))
+impl<T: DeserializeOwned + Send> Extract for Path<T> {
+    fn extract(input: &mut Input) -> Result<Self> {
+        // axum's extractor is `async` in name only.
+        let path = axum::extract::Path::from_request_parts(&mut input.parts, &()).now_or_never().and_then(Result::ok);
+        path.map(|path| Self(path.0)).ok_or_else(|| Error::Malformed("The URL's path must be valid UTF-8.".into()))
     }
 }
 
@@ -43,13 +43,14 @@ impl<T: JsonSchema> Describe for Params<T> {
     }
 }
 
-impl<T: DeserializeOwned> FromRequestParts<Identity> for Params<T> {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        let pairs = query_pairs(&parts.uri).map(|(key, value)| (key.into_owned(), Value::from(value)));
-        fields::read(Value::Object(pairs.collect()), "").map(Self)
+impl<T: DeserializeOwned + JsonSchema> Extract for Params<T> {
+    fn extract(input: &mut Input) -> Result<Self> {
+        fields::read(query_object(&input.parts.uri), "").map(Self)
     }
+}
+
+pub fn query_object(uri: &Uri) -> Value {
+    Value::Object(query_pairs(uri).map(|(key, value)| (key.into_owned(), value.into())).collect())
 }
 
 pub fn query_pairs(uri: &Uri) -> form_urlencoded::Parse<'_> {
@@ -114,6 +115,5 @@ pub fn with_marker(uri: &Uri, marker: &str) -> String {
 
 /// Text as one segment of a link's path.
 pub fn segment(text: &str) -> PercentEncode<'_> {
-    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
-    utf8_percent_encode(text, RESERVED)
+    utf8_percent_encode(text, URL_RESERVED)
 }

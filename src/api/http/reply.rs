@@ -141,7 +141,7 @@ pub fn status_code(status: u16) -> StatusCode {
 pub fn usual_status(error: &Error) -> u16 {
     match error {
         Error::Malformed(_) | Error::Missing { .. } | Error::Invalid { .. } | Error::Unpaired { .. } => 400,
-        Error::PasswordUnchanged | Error::PasswordPolicy(_) | Error::MediaType(_) => 400,
+        Error::KeyQuota | Error::PasswordUnchanged | Error::PasswordPolicy(_) | Error::MediaType(_) => 400,
         Error::Unauthorized(_) | Error::UnsupportedMethod(_) => 401,
         Error::Forbidden(_) | Error::Quota(_) => 403,
         Error::NotFound { .. } | Error::NoRoute => 404,

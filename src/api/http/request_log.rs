@@ -25,6 +25,7 @@ impl RequestLog {
     pub fn log(&self) {
         let (request_id, dialect, client) = (&*self.request_id, self.dialect, tracing::field::display(self.client));
         let (method, status, actor) = (self.method.as_str(), self.status.as_u16(), self.notes.actor.as_deref());
+        let (key, reason) = (self.notes.key.as_deref(), self.notes.reason.as_deref());
         if let Some(cause) = self.error.as_ref().and_then(Error::cause) {
             error!(request_id, status, cause, "request failed");
         }
@@ -34,11 +35,12 @@ impl RequestLog {
                 let (action, subject) = (&*route.summary, self.notes.target.as_deref());
                 info!(
                     target: "audit",
-                    request_id, actor, action, method, path = self.path(), subject, dialect, client, outcome, status
+                    request_id, actor, action, method, path = self.path(), subject, dialect, client, outcome, status,
+                    key, reason
                 );
             }
             _ if self.error.is_some() => {
-                info!(request_id, actor, method, path = self.path(), client, status, "refused")
+                info!(request_id, actor, method, path = self.path(), client, status, key, reason, "refused")
             }
             _ => debug!(request_id, actor, method, path = self.path(), client, status, "read"),
         }

@@ -4,19 +4,25 @@ use std::sync::Arc;
 
 use axum::{
     Router,
-    extract::{FromRequestParts, Request},
+    body::Body,
+    extract::Request,
     http::{Method, request::Parts},
     response::{IntoResponse, Response},
     routing::{MethodFilter, on},
 };
-use futures_util::future::BoxFuture;
+use bytes::Bytes;
 
 use super::{
     describe::{Describe, Operation},
     handler::Handler,
     params::secret_header,
+    signature,
 };
 use crate::{
+    api::http::{
+        body::read_bytes,
+        handler::{Extract, Handling, Input},
+    },
     identity::{Caller, Identity},
     model::{Error, Result},
 };
@@ -26,6 +32,8 @@ pub struct Dialect {
     pub name: &'static str,
     pub prefix: &'static str,
     pub speaks_xml: bool,
+    /// A request may be signed with an access key, in place of carrying a token.
+    pub takes_signatures: bool,
     pub routes: fn(&mut Routes),
     /// Evens out how its clients spell a request, before routing.
     pub prepare: fn(&mut Parts),
@@ -40,6 +48,8 @@ pub const AUTH_TOKEN: &str = "x-auth-token";
 pub enum Access {
     Token,
     Public,
+    /// The handler gets a caller if the headers name one, and else looks for a token in the body.
+    TokenOrBody,
     /// The handler asks for something other than `X-Auth-Token`.
     CheckedByHandler,
 }
@@ -68,7 +78,10 @@ impl RouteInfo {
     }
 }
 
-type BoxedHandler = Box<dyn Fn(Request, Identity) -> BoxFuture<'static, Result<Response>> + Send + Sync>;
+struct BoxedHandler {
+    call: Box<dyn Fn(&mut Input) -> Result<Handling> + Send + Sync>,
+    reads_body: bool,
+}
 
 pub struct Routes {
     pub dialects: &'static [&'static Dialect],
@@ -80,8 +93,8 @@ pub struct Routes {
 macro_rules! methods {
     ($($name:ident $method:ident),*) => {$(
         pub fn $name<H: Handler<A>, A>(&mut self, path: &str, summary: &str, handler: H) -> &mut RouteInfo {
-            let call = move |request, identity| handler.clone().call(request, identity);
-            self.add(Method::$method, path, summary, H::describe, Box::new(call))
+            let call = Box::new(move |input: &mut Input| handler.clone().call(input));
+            self.add(Method::$method, path, summary, H::describe, BoxedHandler { call, reads_body: H::READS_BODY })
         }
     )*};
 }
@@ -134,7 +147,7 @@ impl Routes {
     }
 }
 
-/// The token middleware: a handler that is not public runs only for a valid token.
+/// The token middleware: a handler that is not public runs only for a valid token or signature.
 struct Guarded {
     info: Arc<RouteInfo>,
     handler: BoxedHandler,
@@ -143,44 +156,59 @@ struct Guarded {
 
 impl Guarded {
     async fn call(self: Arc<Self>, request: Request) -> Response {
-        let (mut parts, body) = request.into_parts();
-        let mut response = match self.admit(&mut parts).await {
-            Ok(()) => (self.handler)(Request::from_parts(parts, body), self.identity.clone()).await.into_response(),
+        let mut response = match self.begin(request).await {
+            Ok(handling) => handling.await.into_response(),
             Err(error) => error.into_response(),
         };
         response.extensions_mut().insert(self.info.clone());
         response
     }
 
-    async fn admit(&self, parts: &mut Parts) -> Result<()> {
-        if self.info.access == Access::Token {
-            let token = secret_header(&parts.headers, AUTH_TOKEN).ok_or_else(Error::unauthenticated)?;
-            let caller = self.identity.authenticate(&token, parts.method.as_str(), parts.uri.path()).await?;
-            parts.extensions.insert(caller);
+    async fn caller(&self, parts: &Parts, body: &mut Body) -> Result<Option<Caller>> {
+        if let Some(token) = secret_header(&parts.headers, AUTH_TOKEN) {
+            return self.identity.authenticate(&token, parts.method.as_str(), parts.uri.path()).await.map(Some);
+        }
+        if !self.info.dialect.takes_signatures || signature::parameters(&parts.headers).is_none() {
+            return Ok(None);
+        }
+        let signed = async {
+            let bytes = read_bytes(std::mem::take(body)).await?;
+            let request = signature::read(parts, &bytes)?;
+            *body = bytes.into();
+            self.identity.authenticate_signed(&request).await.map(Some)
+        };
+        Box::pin(signed).await
+    }
+
+    async fn begin(&self, request: Request) -> Result<Handling> {
+        let (parts, mut body) = request.into_parts();
+        let mut caller = None;
+        if matches!(self.info.access, Access::Token | Access::TokenOrBody) {
+            caller = self.caller(&parts, &mut body).await?;
+        }
+        if caller.is_none() && self.info.access == Access::Token {
+            return Err(Error::unauthenticated());
         }
         if parts.uri.path_and_query().is_some_and(|target| target.as_str().contains("%00")) {
             return Err(Error::Malformed("The URL must not hold a NUL character.".into()));
         }
-        Ok(())
+        let body = if self.handler.reads_body { Box::pin(read_bytes(body)).await } else { Ok(Bytes::new()) };
+        (self.handler.call)(&mut Input { parts, body, caller, identity: self.identity.clone() })
     }
 }
 
 impl Describe for Caller {}
 
-impl FromRequestParts<Identity> for Caller {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        parts.extensions.remove().ok_or_else(Error::unauthenticated)
+impl Extract for Caller {
+    fn extract(input: &mut Input) -> Result<Self> {
+        input.caller.clone().ok_or_else(Error::unauthenticated)
     }
 }
 
 impl Describe for Identity {}
 
-impl FromRequestParts<Identity> for Identity {
-    type Rejection = Error;
-
-    async fn from_request_parts(_: &mut Parts, identity: &Identity) -> Result<Self> {
-        Ok(identity.clone())
+impl Extract for Identity {
+    fn extract(input: &mut Input) -> Result<Self> {
+        Ok(input.identity.clone())
     }
 }

@@ -4,7 +4,6 @@ mod openapi;
 
 use std::sync::{Arc, LazyLock, OnceLock};
 
-use axum::{extract::FromRequestParts, http::request::Parts};
 use bytes::Bytes;
 use futures_util::future;
 use schemars::JsonSchema;
@@ -23,6 +22,7 @@ use super::{
     v2, v3,
 };
 use crate::{
+    api::http::handler::{Extract, Input},
     config,
     identity::Identity,
     model::{Error, Result, Secret},
@@ -71,12 +71,10 @@ struct Scraper(Secret);
 
 impl Describe for Scraper {}
 
-impl FromRequestParts<Identity> for Scraper {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        secret_header(&parts.headers, AUTH_TOKEN)
-            .or_else(|| bearer(&parts.headers))
+impl Extract for Scraper {
+    fn extract(input: &mut Input) -> Result<Self> {
+        secret_header(&input.parts.headers, AUTH_TOKEN)
+            .or_else(|| bearer(&input.parts.headers))
             .map(Self)
             .ok_or_else(Error::unauthenticated)
     }

@@ -1,11 +1,14 @@
-//! Open Telekom Cloud's `/v3.0` extensions: OS-USER and the account's security policies.
+//! Open Telekom Cloud's `/v3.0` extensions: OS-USER, access keys, and the account's security policies.
 
+mod access_keys;
 mod policies;
+mod protection;
 mod users;
 
 use axum::response::Response;
 use schemars::JsonSchema;
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::http::reply::{JSON, respond, usual_status};
 use crate::{api::http::routes::Dialect, model::Error};
@@ -14,9 +17,12 @@ pub(super) const DIALECT: Dialect = Dialect {
     name: "OS-USER",
     prefix: "/v3.0",
     speaks_xml: false,
+    takes_signatures: true,
     routes: |routes| {
         users::routes(routes);
         policies::routes(routes);
+        protection::routes(routes);
+        access_keys::routes(routes);
     },
     prepare: |_| {},
     refuse,
@@ -27,18 +33,28 @@ pub(super) const DIALECT: Dialect = Dialect {
 struct ErrorBody {
     error_code: &'static str,
     error_msg: String,
+    /// For the one refusal that the vendor words as v3 does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<Value>,
 }
 
 fn refuse(error: &Error, _accept: Option<&str>) -> Response {
     let status = if matches!(error, Error::Quota(_)) { 400 } else { usual_status(error) };
-    let body = ErrorBody { error_code: code(error), error_msg: error.to_string() };
+    let as_v3 = matches!(error, Error::KeyQuota)
+        .then(|| json!({"code": status, "title": "Bad Request", "message": error.to_string()}));
+    let body = ErrorBody { error_code: code(error), error_msg: error.to_string(), error: as_v3 };
     respond(status, JSON, serde_json::to_vec(&body).unwrap_or_default())
 }
 
 fn code(error: &Error) -> &'static str {
+    // Only a user's own fields have codes of their own.
+    let is_general = |field: &str| {
+        field.contains("_policy") || ["credential", "auth", "login_protect"].iter().any(|key| field.starts_with(key))
+    };
     match error {
-        Error::Missing { field } if field.contains("_policy") => "IAM.0072",
-        Error::Invalid { field, .. } if field.contains("_policy") => "IAM.0073",
+        Error::Missing { field } if is_general(field) => "IAM.0072",
+        Error::Invalid { field, .. } if is_general(field) => "IAM.0073",
+        Error::KeyQuota => "IAM.0073",
         Error::Missing { .. } => "1100",
         Error::Invalid { field, .. } => match field.trim_start_matches("user.") {
             "name" => "1101",

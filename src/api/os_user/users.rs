@@ -29,7 +29,7 @@ pub fn routes(routes: &mut Routes) {
     routes.put(&format!("{USERS}/{{user_id}}/info"), "Update own email and mobile number", update_own);
 }
 
-fn rules(_: RuleSet) -> &'static UserRules {
+pub fn rules(_: RuleSet) -> &'static UserRules {
     &UserRules {
         name: NameRule { length: 1..=32, alphabet: Alphabet::Alphanumeric(" -_."), first: First::NotDigitOrSpace },
         global_name: false,

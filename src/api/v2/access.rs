@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::{
     api::http::reply::timestamp,
-    model::{DEFAULT_REGION, Endpoint, Interface, Method, OWN_ENDPOINT, Role, Scope, Secret, Session, UrlTemplate},
+    model::{DEFAULT_REGION, Endpoint, Interface, Method, OWN_ENDPOINT, Role, Secret, Session, UrlTemplate, UrlValues},
 };
 
 #[derive(Serialize, JsonSchema)]
@@ -28,15 +28,14 @@ struct TokenView {
     id: String,
     issued_at: String,
     expires: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    tenant: Option<Tenant>,
+    tenant: Tenant,
     #[serde(rename = "RAX-AUTH:authenticatedBy")]
     authenticated_by: Vec<&'static str>,
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct Tenant {
-    pub id: String,
+struct Tenant {
+    id: String,
     name: String,
 }
 
@@ -92,27 +91,19 @@ pub struct EndpointView {
     admin_url: Option<String>,
 }
 
-/// At Rackspace the account is a tenant too, and its clients expect every scoped token to have one.
-pub fn tenant(session: &Session) -> Option<Tenant> {
-    match &session.scope {
-        Scope::Project(project, _) => Some(Tenant { id: project.id.clone(), name: project.name.clone() }),
-        Scope::Domain(domain) => Some(Tenant { id: domain.id.clone(), name: domain.name.clone() }),
-        Scope::System | Scope::Unscoped => None,
-    }
-}
-
 pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<ServiceView>>) -> AccessBody {
     let credential = |method: &Method| match method {
         Method::Password => Some("PASSWORD"),
         Method::ApiKey => Some("APIKEY"),
         Method::Totp => Some("OTPPASSCODE"),
-        Method::Token | Method::ApplicationCredential | Method::Ec2credential => None,
+        Method::Token | Method::ApplicationCredential | Method::Ec2credential | Method::AccessKey => None,
     };
+    let (id, name) = session.tenant();
     let token = TokenView {
         id: token.expose().into(),
         issued_at: timestamp(session.token.issued_at),
         expires: timestamp(session.token.expires_at),
-        tenant: tenant(session),
+        tenant: Tenant { id: id.into(), name: name.into() },
         authenticated_by: session.token.methods.iter().filter_map(credential).collect(),
     };
     let user = UserView {
@@ -126,7 +117,7 @@ pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<Ser
 }
 
 pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
-    let services = session.catalog.iter().flat_map(|catalog| &catalog.0).map(|(service, endpoints)| ServiceView {
+    let services = session.catalog.0.iter().map(|(service, endpoints)| ServiceView {
         name: service.name.clone(),
         kind: service.kind.clone(),
         endpoints: by_region(endpoints, session, base),
@@ -135,9 +126,11 @@ pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
 }
 
 fn by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<EndpointView> {
+    let (tenant_id, _) = session.tenant();
+    let values = UrlValues { project_id: Some(tenant_id), ..session.url_values(base) };
     let mut regions = std::collections::BTreeMap::new();
     for endpoint in endpoints {
-        let url = match UrlTemplate::fill(&endpoint.url, session.url_values(base)) {
+        let url = match UrlTemplate::fill(&endpoint.url, values) {
             _ if endpoint.url == OWN_ENDPOINT => format!("{base}/v2.0"),
             Some(url) => url.to_string(),
             None => continue,
@@ -145,7 +138,7 @@ fn by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<Endpo
         let view = regions.entry(&endpoint.region_id).or_insert_with(|| EndpointView {
             id: endpoint.id.clone(),
             region: endpoint.region_id.clone(),
-            tenant_id: session.project_id().map(Into::into),
+            tenant_id: Some(tenant_id.into()),
             ..EndpointView::default()
         });
         match endpoint.interface {

@@ -1,20 +1,18 @@
 //! Choosing between JSON and XML. Wire types know only their JSON shape, and XML is mapped onto it.
 
-use axum::{
-    extract::{FromRequest, FromRequestParts, Request},
-    http::{Uri, header, request::Parts},
-};
+use axum::http::{Uri, header};
 use futures_util::StreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{xml_in, xml_out};
 use crate::{
     api::http::{
-        body::{charset, content_type, is_format, parse_media_type, read_bytes, read_json},
+        body::{charset, content_type, is_format, parse_media_type, read_json},
         describe::{Describe, Operation},
         fields,
+        handler::{Extract, Input},
         listing::{
             Frame, Written, {self},
         },
@@ -22,7 +20,6 @@ use crate::{
         params::{Params, page_limit, with_marker},
         reply::{Answer, JSON, Link, Reply, to_json},
     },
-    identity::Identity,
     model::{Error, Listing, MAX_PAGE, Query, Result},
 };
 
@@ -86,11 +83,9 @@ fn reparse(json: &[u8]) -> Result<serde_json::Value> {
 
 impl Describe for Format {}
 
-impl FromRequestParts<Identity> for Format {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        let accept = parts.headers.get(header::ACCEPT).map(|value| value.to_str().unwrap_or("?"));
+impl Extract for Format {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let accept = input.parts.headers.get(header::ACCEPT).map(|value| value.to_str().unwrap_or("?"));
         Self::accepted(accept)
             .ok_or_else(|| Error::MediaType("Accept must allow application/json or application/xml.".into()))
     }
@@ -105,18 +100,19 @@ impl<T: JsonSchema> Describe for Body<T> {
     }
 }
 
-impl<T: DeserializeOwned> FromRequest<Identity> for Body<T> {
-    type Rejection = Error;
+impl<T: DeserializeOwned + JsonSchema> Extract for Body<T> {
+    const READS_BODY: bool = true;
 
-    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
-        let value = match content_type(request.headers()) {
-            Some(media_type) if is_format(&media_type, "json") => read_json(request).await?,
-            Some(media_type) if is_format(&media_type, "xml") => {
-                xml_in::parse(&read_bytes(request).await?, charset(&media_type))?
-            }
-            _ => return Err(Error::MediaType("Content-Type must be application/json or application/xml.".into())),
-        };
-        fields::read(value, "").map(Self)
+    fn extract(input: &mut Input) -> Result<Self> {
+        fields::read(parse(input)?, "").map(Self)
+    }
+}
+
+fn parse(input: &Input) -> Result<Value> {
+    match content_type(&input.parts.headers) {
+        Some(media_type) if is_format(&media_type, "json") => read_json(input),
+        Some(media_type) if is_format(&media_type, "xml") => xml_in::parse(&input.body.clone()?, charset(&media_type)),
+        _ => Err(Error::MediaType("Content-Type must be application/json or application/xml.".into())),
     }
 }
 
@@ -141,19 +137,24 @@ impl Describe for Page {
     }
 }
 
-impl FromRequestParts<Identity> for Page {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
-        let format = Format::from_request_parts(parts, identity).await?;
-        let Params(Paging { limit, marker }) = Params::from_request_parts(parts, identity).await?;
+impl Extract for Page {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let format = Format::extract(input)?;
+        let Params(Paging { limit, marker }) = Params::extract(input)?;
         let limit = limit.as_deref().map(page_limit).transpose()?.flatten();
         if limit > Some(MAX_PAGE) {
             return Err(Error::TooLarge(format!("limit must be at most {MAX_PAGE}.")));
         }
         let query = Query { limit, marker: marker.filter(|marker| !marker.is_empty()), ..Query::default() };
-        Ok(Self { format, query, base: Base::from_request_parts(parts, identity).await?, uri: parts.uri.clone() })
+        Ok(Self { format, query, base: Base::extract(input)?, uri: input.parts.uri.clone() })
     }
+}
+
+/// What a list's items are called, and what stands around them in JSON.
+pub struct ListNames {
+    pub item: &'static str,
+    pub json_open: String,
+    pub json_close: &'static str,
 }
 
 impl Page {
@@ -164,29 +165,44 @@ impl Page {
         items: Listing<T>,
         show: fn(T) -> (String, V),
     ) -> Answer<Shape> {
-        let format = self.format;
+        self.reply_as(ListNames { item: one, json_open: format!(r#"{{"{one}s":["#), json_close: "]" }, items, show)
+    }
+
+    pub fn reply_as<T: Send + 'static, V: Serialize + 'static, Shape>(
+        self,
+        names: ListNames,
+        items: Listing<T>,
+        show: fn(T) -> (String, V),
+    ) -> Answer<Shape> {
+        let (format, one) = (self.format, names.item);
         let write = move |item: Result<T>| {
             let (id, view) = show(item?);
             let json = to_json(&view)?;
             Ok((if format == Format::Xml { xml_out::fragment(one, &reparse(&json)?).into() } else { json }, id))
         };
-        Answer::new(format.media_type(), Box::pin(self.frame(one, items.map(write).boxed())))
+        Answer::new(format.media_type(), Box::pin(self.frame(names, items.map(write).boxed())))
     }
 
-    async fn frame(self, one: &'static str, items: Listing<Written>) -> Result<axum::body::Body> {
+    async fn frame(
+        self,
+        ListNames { item: one, json_open, json_close }: ListNames,
+        items: Listing<Written>,
+    ) -> Result<axum::body::Body> {
         let Self { format, query, base, uri } = self;
         let close = move |marker: Option<String>| {
             let next = marker.map(|marker| Link { rel: "next", href: format!("{base}{}", with_marker(&uri, &marker)) });
             match (format, next) {
-                (Format::Json, None) => "]}".into(),
-                (Format::Json, Some(next)) => format!(r#"],"{one}s_links":{}}}"#, json!([next])),
-                (Format::Xml, None) => format!("</{one}s>"),
-                (Format::Xml, Some(next)) => format!("{}</{one}s>", xml_out::fragment("atom:link", &json!(next))),
+                (Format::Json, None) => format!("{json_close}}}"),
+                (Format::Json, Some(next)) => format!(r#"{json_close},"{one}s_links":{}}}"#, json!([next])),
+                (Format::Xml, next) => {
+                    let link = next.map(|next| xml_out::fragment("atom:link", &json!(next))).unwrap_or_default();
+                    format!("{link}</{}s>", xml_out::xml_name(one))
+                }
             }
         };
         let (open, separator) = match format {
-            Format::Json => (format!(r#"{{"{one}s":["#), ","),
-            Format::Xml => (xml_out::opening(&format!("{one}s")), ""),
+            Format::Json => (json_open, ","),
+            Format::Xml => (xml_out::opening(&format!("{}s", xml_out::xml_name(one))), ""),
         };
         listing::body(items, query.limit, Frame { open, separator, close: Box::new(close) }).await
     }

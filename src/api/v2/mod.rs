@@ -1,7 +1,10 @@
 //! Identity v2.0 as Rackspace speaks it, in JSON and in XML.
 
 mod access;
+mod domains;
+mod extensions;
 mod format;
+mod roles;
 mod secrets;
 mod tenants;
 mod tokens;
@@ -27,13 +30,14 @@ use super::http::{
 };
 use crate::{
     api::http::routes::Dialect,
-    model::{Error, Result},
+    model::{Error, Kind, Result},
 };
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v2.0",
     prefix: "/v2.0",
     speaks_xml: true,
+    takes_signatures: false,
     routes,
     prepare,
     refuse,
@@ -46,6 +50,9 @@ fn routes(routes: &mut Routes) {
     tenants::routes(routes);
     users::routes(routes);
     secrets::routes(routes);
+    roles::routes(routes);
+    domains::routes(routes);
+    extensions::routes(routes);
 }
 
 async fn show_version(format: Format, base: Base) -> Result<Reply<VersionBody>> {
@@ -124,7 +131,9 @@ fn in_own_words(error: &Error) -> Error {
     };
     match error.clone() {
         Error::Invalid { field, rule } => Error::invalid(own_name(&field).unwrap_or(&field), rule),
-        Error::Conflict { kind, field } => Error::Conflict { kind, field: own_name(field).unwrap_or(field) },
+        Error::Conflict { kind: kind @ Kind::User, field } => {
+            Error::Conflict { kind, field: own_name(field).unwrap_or(field) }
+        }
         other => other,
     }
 }

@@ -9,19 +9,28 @@ use super::{
     users::RULES,
 };
 use crate::{
-    api::http::{
-        params::Path,
-        reply::{NoContent, Reply, empty},
-        routes::Routes,
+    api::{
+        http::{
+            origin::Base,
+            params::Path,
+            reply::{NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v2::{access::AccessBody, tokens::login_reply},
     },
     identity::{Caller, Identity},
-    model::{Error, PasswordRule, Result, Secret, UserRules},
+    model::{
+        AuthMethod, Error, Login, Method, PasswordRule, Reference, Result, Secret, UserRef, UserRules, WantedScope,
+        forbid_if,
+    },
 };
 
 pub fn routes(routes: &mut Routes) {
     let key = "/v2.0/users/{user_id}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials";
     routes.get(key, "Show API key", api_key::<false>).audited();
     routes.post(&format!("{key}/RAX-AUTH/reset"), "Reset API key", api_key::<true>);
+    routes.get("/v2.0/users/{user_id}/OS-KSADM/credentials", "List credentials", credentials).audited();
+    routes.patch("/v2.0/OS-KSCRUD/users/{user_id}", "Change own password, and log in with it", change_and_log_in);
     routes.post("/v2.0/users/RAX-AUTH/change-pwd", "Change own password", change_password).public();
 }
 
@@ -44,8 +53,59 @@ async fn api_key<const RESET: bool>(
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<ApiKeyBody>> {
-    let (username, key) = identity.api_key(&caller, &id, RESET).await?;
-    format.reply(&ApiKeyBody { credentials: ApiKeyView { username, api_key: key.expose().into() } })
+    format.reply(&key_body(identity.api_key(&caller, &id, RESET).await?))
+}
+
+fn key_body((username, key): (String, Secret)) -> ApiKeyBody {
+    ApiKeyBody { credentials: ApiKeyView { username, api_key: key.expose().into() } }
+}
+
+#[derive(Serialize, JsonSchema)]
+struct CredentialsBody {
+    credentials: [ApiKeyBody; 1],
+}
+
+async fn credentials(
+    identity: Identity,
+    caller: Caller,
+    format: Format,
+    Path(id): Path<String>,
+) -> Result<Reply<CredentialsBody>> {
+    format.reply(&CredentialsBody { credentials: [key_body(identity.api_key(&caller, &id, false).await?)] })
+}
+
+const MUST_DIFFER: UserRules = UserRules { password: PasswordRule { must_differ: true, ..RULES.password }, ..RULES };
+
+#[derive(Deserialize, JsonSchema)]
+struct OwnChangeBody {
+    user: OwnChange,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct OwnChange {
+    original_password: Secret,
+    password: Secret,
+}
+
+/// The change ends the caller's token, so the answer is a new one for the same tenant.
+async fn change_and_log_in(
+    identity: Identity,
+    caller: Caller,
+    format: Format,
+    base: Base,
+    Path(id): Path<String>,
+    Body(OwnChangeBody { user }): Body<OwnChangeBody>,
+) -> Result<Reply<AccessBody>> {
+    forbid_if(id != caller.user.id, "This route changes only the caller's own password.")?;
+    // The login below would be refused, when the password has been changed already.
+    let is_enough = identity.user(&caller, &id).await?.user.options.is_satisfied_by(&[Method::Password]);
+    forbid_if(!is_enough, "A user with multi-factor rules changes its password at /v2.0/users/RAX-AUTH/change-pwd.")?;
+    identity
+        .change_password(UserRef::Id(id.clone()), user.original_password, user.password.clone(), |_| &MUST_DIFFER)
+        .await?;
+    let scope = WantedScope::Tenant(Reference::Id(caller.tenant().0.into()));
+    let login = Login { methods: vec![AuthMethod::Password(UserRef::Id(id), user.password)], scope, receipt: None };
+    login_reply(&identity, format, &base, login).await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -65,8 +125,6 @@ struct Change {
 }
 
 async fn change_password(identity: Identity, Body(ChangeBody { change }): Body<ChangeBody>) -> Result<NoContent> {
-    const MUST_DIFFER: UserRules =
-        UserRules { password: PasswordRule { must_differ: true, ..RULES.password }, ..RULES };
     let user = user_named(change.username, change.domain_id);
     match identity.change_password(user, change.password, change.new_password, |_| &MUST_DIFFER).await {
         Err(Error::Invalid { rule, .. }) => Err(Error::invalid("newPassword", rule)),

@@ -1,19 +1,32 @@
-//! `/v2.0/tenants`: the projects that the caller can scope to.
+//! `/v2.0/tenants`: projects, and the caller's account.
 
 use futures_util::TryStreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
 use super::format::Page;
 use crate::{
-    api::http::{params::Params, reply::Reply, routes::Routes},
+    api::{
+        http::{
+            checked::Name,
+            params::{Params, Path},
+            reply::{Created, NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v2::format::{Body, Format},
+    },
     identity::{Caller, Identity},
-    model::{Error, Kind, Project, Result, having},
+    model::{Error, Kind, Patch, Project, Result, having, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
-    routes.get("/v2.0/tenants", "List own tenants, or find one by name", list);
+    let tenant = "/v2.0/tenants/{tenant_id}";
+    routes.get("/v2.0/tenants", "List tenants, or find one by name", list);
+    routes.post("/v2.0/tenants", "Create tenant", create);
+    routes.get(tenant, "Show tenant", show);
+    routes.post(tenant, "Update tenant", update);
+    routes.put(tenant, "Update tenant", update);
+    routes.delete(tenant, "Delete tenant", delete);
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -51,10 +64,82 @@ enum Found {
 
 async fn list(identity: Identity, caller: Caller, page: Page, Params(search): Params<Search>) -> Result<Reply<Found>> {
     let Some(name) = search.name else {
-        let projects = identity.own_projects(&caller, page.query.clone()).await?;
+        let projects = identity.tenants(&caller, page.query.clone()).await?;
         return page.reply("tenant", projects, |project| (project.id.clone(), Tenant::from(project))).await;
     };
-    let project = identity.own_projects(&caller, having("name", &name)).await?.try_next().await?;
+    // Of several of that name, it is one that a login would find: a project before the account, and the nearest.
+    let held: Vec<_> = identity.own_projects(&caller, having("name", &name)).await?.try_collect().await?;
+    let found = if held.is_empty() {
+        identity.tenants(&caller, having("name", &name)).await?.try_collect().await?
+    } else {
+        held
+    };
+    let best = found
+        .into_iter()
+        .max_by_key(|found: &Project| (found.domain_id.as_ref() == Some(&caller.user.domain.id), !found.is_domain()));
     page.format
-        .reply_like(&json!({"tenant": Tenant::from(project.ok_or_else(|| Error::not_found(Kind::Project, name))?)}))
+        .reply_like(&Envelope { tenant: Tenant::from(best.ok_or_else(|| Error::not_found(Kind::Project, name))?) })
+}
+
+#[derive(Deserialize, Serialize, JsonSchema)]
+struct Envelope<T> {
+    tenant: T,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Fields {
+    /// Required at creation.
+    name: Option<Name<64>>,
+    description: Option<String>,
+    enabled: Option<bool>,
+    /// The account of a new tenant, if not the caller's.
+    #[serde(rename = "RAX-AUTH:domainId")]
+    domain_id: Option<String>,
+}
+
+impl Fields {
+    fn apply(self, project: &mut Project) -> Result<()> {
+        Patch::from(self.name).apply(&mut project.name);
+        Patch::from(self.description).apply(&mut project.description);
+        Patch::from(self.enabled).apply(&mut project.enabled);
+        Patch::from(self.domain_id).apply(&mut project.domain_id);
+        Ok(())
+    }
+}
+
+async fn create(
+    identity: Identity,
+    caller: Caller,
+    format: Format,
+    Body(Envelope { tenant }): Body<Envelope<Fields>>,
+) -> Result<Created<Envelope<Tenant>>> {
+    tenant.name.as_ref().ok_or_else(|| Error::missing("tenant.name"))?;
+    let domain_id = Some(caller.domain_id().unwrap_or(&caller.user.domain.id).into());
+    let mut project =
+        Project { id: new_id(), domain_id, enabled: true, description: Some(String::new()), ..Project::default() };
+    tenant.apply(&mut project)?;
+    format.reply(&Envelope { tenant: identity.create(&caller, project).await?.into() })
+}
+
+async fn show(
+    identity: Identity,
+    caller: Caller,
+    format: Format,
+    Path(id): Path<String>,
+) -> Result<Reply<Envelope<Tenant>>> {
+    format.reply(&Envelope { tenant: identity.tenant(&caller, &id).await?.into() })
+}
+
+async fn update(
+    identity: Identity,
+    caller: Caller,
+    format: Format,
+    Path(id): Path<String>,
+    Body(Envelope { tenant }): Body<Envelope<Fields>>,
+) -> Result<Reply<Envelope<Tenant>>> {
+    format.reply(&Envelope { tenant: identity.update(&caller, &id, |project| tenant.apply(project)).await?.into() })
+}
+
+async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    identity.delete::<Project>(&caller, &id).await.map(empty)
 }

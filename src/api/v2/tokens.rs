@@ -1,16 +1,16 @@
 //! `/v2.0/tokens`.
 
-use axum::{extract::FromRequestParts, http::request::Parts};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    access::{AccessBody, EndpointView, access, catalog, tenant},
+    access::{AccessBody, EndpointView, access, catalog},
     format::{Body, Format},
 };
 use crate::{
     api::http::{
         describe::Describe,
+        handler::{Extract, Input},
         origin::Base,
         params::{Params, Path, secret_header},
         reply::{NoContent, Reply, empty},
@@ -113,9 +113,13 @@ async fn log_in(
     base: Base,
     Body(body): Body<LoginBody>,
 ) -> Result<Reply<AccessBody>> {
-    match identity.log_in(body.auth.login()?).await {
+    login_reply(&identity, format, &base, body.auth.login()?).await
+}
+
+pub async fn login_reply(identity: &Identity, format: Format, base: &str, login: Login) -> Result<Reply<AccessBody>> {
+    match identity.log_in(login).await {
         Ok(LoginOutcome::Token(issued)) => {
-            format.reply(&access(&issued.token, &issued.session, Some(catalog(&issued.session, &base))))
+            format.reply(&access(&issued.token, &issued.session, Some(catalog(&issued.session, base))))
         }
         Ok(LoginOutcome::MoreFactors(..)) => Err(Error::unauthorized(
             "The user's multi-factor rules need further methods. Log in through /v3/auth/tokens.",
@@ -140,7 +144,7 @@ async fn validate(
     Params(params): Params<ValidateParams>,
 ) -> Result<Reply<AccessBody>> {
     let session = identity.validate(&caller, &token, Validation::default()).await?;
-    if params.belongs_to.is_some() && params.belongs_to != tenant(&session).map(|tenant| tenant.id) {
+    if params.belongs_to.is_some_and(|id| id != session.tenant().0) {
         return Err(Error::not_found(Kind::Token, "it does not belong to that tenant"));
     }
     format.reply(&access(&token, &session, None))
@@ -151,11 +155,9 @@ struct OwnToken(Secret);
 
 impl Describe for OwnToken {}
 
-impl FromRequestParts<Identity> for OwnToken {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        secret_header(&parts.headers, AUTH_TOKEN).map(Self).ok_or_else(Error::unauthenticated)
+impl Extract for OwnToken {
+    fn extract(input: &mut Input) -> Result<Self> {
+        secret_header(&input.parts.headers, AUTH_TOKEN).map(Self).ok_or_else(Error::unauthenticated)
     }
 }
 

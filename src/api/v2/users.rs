@@ -4,10 +4,7 @@ use futures_util::TryStreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    access::RoleView,
-    format::{Body, Format, Page},
-};
+use super::format::{Body, Format, Page};
 use crate::{
     api::http::{
         checked::{Name, Text},
@@ -34,7 +31,7 @@ pub fn routes(routes: &mut Routes) {
         routes.put(&format!("{user}/OS-KSADM/{field}"), "Update user", update);
     }
     routes.delete(user, "Delete user", delete);
-    routes.get(&format!("{user}/roles"), "List roles of user on its account", roles);
+    routes.get("/v2.0/tenants/{tenant_id}/users", "List users of tenant", of_tenant);
 }
 
 pub const RULES: UserRules = UserRules {
@@ -95,6 +92,8 @@ impl From<Fields> for UserFields {
 struct View {
     id: String,
     username: String,
+    /// The same, where jclouds and python-keystoneclient look for it.
+    name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     email: Option<String>,
     enabled: bool,
@@ -115,6 +114,7 @@ impl From<Profile> for View {
     fn from(Profile { user, enabled, password_expires_at, .. }: Profile) -> Self {
         Self {
             id: user.id,
+            name: user.name.clone(),
             username: user.name,
             email: user.email,
             enabled,
@@ -170,7 +170,7 @@ async fn list(identity: Identity, caller: Caller, page: Page, Params(search): Pa
     let Some(name) = search.name else {
         let query = search.email.into_iter().fold(page.query.clone(), |query, email| query.is("email", email));
         let users = identity.visible_users(&caller, query).await?;
-        return page.reply("user", users, |profile| (profile.user.id.clone(), View::from(profile))).await;
+        return page.reply("user", users, listed).await;
     };
     // Of several users of that name, it is the one that a v2.0 login would find.
     let namesakes: Vec<_> = identity.visible_users(&caller, having("name", &name)).await?.try_collect().await?;
@@ -203,12 +203,11 @@ async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> R
     identity.delete_user(&caller, &id, UserAccess::ManagersAndSelf).await.map(empty)
 }
 
-#[derive(Serialize, JsonSchema)]
-struct RolesBody {
-    roles: Vec<RoleView>,
+async fn of_tenant(identity: Identity, caller: Caller, page: Page, Path(id): Path<String>) -> Result<Reply<Found>> {
+    let users = identity.users_of_tenant(&caller, &id, page.query.clone()).await?;
+    page.reply("user", users, listed).await
 }
 
-async fn roles(identity: Identity, caller: Caller, format: Format, Path(id): Path<String>) -> Result<Reply<RolesBody>> {
-    let roles = identity.account_roles(&caller, &id).await?;
-    format.reply(&RolesBody { roles: roles.iter().map(|role| RoleView::new(role, None)).collect() })
+fn listed(profile: Profile) -> (String, View) {
+    (profile.user.id.clone(), profile.into())
 }

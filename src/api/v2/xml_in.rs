@@ -78,6 +78,9 @@ fn element(node: Node, depth: usize) -> Result<Value> {
     if depth > MAX_DEPTH {
         return Err(malformed(format!("it is nested more than {MAX_DEPTH} levels deep")));
     }
+    if node.tag_name().name() == "description" {
+        return Ok(node.children().filter(Node::is_text).filter_map(|text| text.text()).collect::<String>().into());
+    }
     let mut object = Map::new();
     for attribute in node.attributes() {
         let key = match attribute.namespace() {

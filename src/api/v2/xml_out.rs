@@ -48,7 +48,7 @@ fn namespaces() -> String {
     text
 }
 
-fn xml_name(key: &str) -> String {
+pub fn xml_name(key: &str) -> String {
     key.split_once(':').map_or(key.into(), |(prefix, local)| format!("{}:{local}", prefix.to_lowercase()))
 }
 
@@ -75,12 +75,26 @@ fn element(out: &mut String, name: &str, value: &Value, declarations: &str) {
                     ("service", "endpoints", Value::Array(items)) | (_, "links", Value::Array(items)) => {
                         items.iter().for_each(|item| element(&mut content, item_name(key), item, ""));
                     }
-                    (_, _, Value::Object(_) | Value::Array(_)) | (_, "message", _) | ("tenant", "description", _) => {
+                    ("extensions", "values", Value::Array(items)) => {
+                        items.iter().for_each(|item| element(&mut content, "extension", item, ""));
+                    }
+                    ("RAX-AUTH:domain", "description", _) => element(&mut content, "RAX-AUTH:description", value, ""),
+                    (_, _, Value::Object(_) | Value::Array(_))
+                    | (_, "message", _)
+                    | ("tenant" | "extension", "description", _) => {
                         element(&mut content, key, value, "");
                     }
                     _ => drop(write!(out, r#" {}="{}""#, xml_name(key), escape(value))),
                 }
             }
+        }
+        // Each is an object whose one key names its kind.
+        Value::Array(items) if name == "credentials" => {
+            items
+                .iter()
+                .filter_map(Value::as_object)
+                .flatten()
+                .for_each(|(kind, item)| element(&mut content, kind, item, ""));
         }
         Value::Array(items) => items.iter().for_each(|item| element(&mut content, item_name(name), item, "")),
         scalar => content = escape(scalar),

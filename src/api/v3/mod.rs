@@ -26,6 +26,7 @@ pub(super) const DIALECT: Dialect = Dialect {
     name: "v3",
     prefix: "",
     speaks_xml: false,
+    takes_signatures: true,
     routes,
     prepare,
     refuse,

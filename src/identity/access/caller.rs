@@ -10,7 +10,7 @@ use crate::{
     model::{Error, Kind, Result, Session, forbid_if},
 };
 
-/// The bearer of a valid token. Only [`Identity::authenticate`] makes one, and having one
+/// The bearer of a valid token. Only authenticating makes one, and having one
 /// means that the cache has caught up with every change committed before the request arrived.
 #[derive(Clone)]
 pub struct Caller {
@@ -70,7 +70,10 @@ impl Caller {
 
     /// Whatever its roles, a delegated token does not change how those behind it log in.
     pub(in crate::identity) fn require_undelegated_for(&self, user_id: &str) -> Result<()> {
-        if self.is_delegated_for(user_id) { self.require_undelegated() } else { Ok(()) }
+        forbid_if(
+            self.is_delegated_for(user_id),
+            "A delegated token or an access key cannot change how its own user logs in.",
+        )
     }
 
     /// Refuses a token that came from a trust, an application credential or an EC2 key.

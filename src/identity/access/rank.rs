@@ -7,7 +7,7 @@ use crate::{
     identity::{Caller, Identity},
     model::{
         Condition, DEFAULT_DOMAIN, Grant, Manager, Project, Query, Relation, Result, Role, RoleGraph, Trust, having,
-        roles::{ADMIN, MANAGER, OWNER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
+        roles::{ADMIN, MANAGER, OTC, OWNER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
     },
     store::Db,
 };
@@ -64,7 +64,9 @@ impl Ranks<'_> {
         } else if has(OWNER) {
             !includes(&brings, &[SERVICE, ADMIN, OWNER])
         } else {
-            brings.first().is_some_and(|role| is_managed(role))
+            let is_otc = |role: &Role| role.is(SECURITY_ADMIN) || OTC.iter().any(|[id, ..]| role.id == *id);
+            let is_within = has(SECURITY_ADMIN) && !includes(&brings, &[SERVICE, ADMIN, OWNER, USER_MANAGER]);
+            brings.first().is_some_and(|role| is_managed(role) || is_within && is_otc(role))
         }
     }
 

@@ -63,6 +63,7 @@ pub fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
         (Role, Read) if on.domain.is_none() => {
             who.oversees()
                 || who.answers_for(who.session.domain_id())
+                || who.session.domain_id().is_some() && who.has(crate::model::roles::SECURITY_ADMIN)
                 || who.has(MANAGER) && on.role.is_some_and(is_managed)
         }
         (Region | RegisteredLimit, Read | List) => true,
@@ -75,7 +76,8 @@ pub fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
         (Token, _) => who.is_admin() || own || who.answers_for(on.domain),
         (Signature, _) => who.is_admin() || who.is_service_admin() || who.has(SERVICE),
 
-        (ApiKey, _) => own || who.manages(on.domain),
+        (AccessKey, Read | List) => own || who.manages(on.domain) || who.oversees(),
+        (ApiKey | AccessKey, _) => own || who.manages(on.domain),
         (Credential, Read | List) => who.oversees() || own || who.rules(on.domain),
         (Credential, _) => who.is_admin() || own || who.rules(on.domain),
         (Ec2Credential | ApplicationCredential, Read | List) => reads_cloud || undomained && own,

@@ -1,6 +1,6 @@
 //! Granting, checking and revoking roles.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use crate::{
     identity::{
@@ -69,7 +69,7 @@ fn not_granted(role_id: &str) -> Error {
 }
 
 impl Identity {
-    pub async fn grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<()> {
+    pub async fn grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<Role> {
         let mut db = self.store.begin_change().await?;
         let (grant, role) = admit_grant(&mut db, caller, Verb::Create, scope, role_id).await?;
         if role.domain_id.is_some() {
@@ -83,7 +83,7 @@ impl Identity {
         if db.find::<Grant>(&grant.id).await?.is_none() {
             db.insert(&grant).await?;
         }
-        db.commit_change(touched(&grant)).await
+        db.commit_change(touched(&grant)).await.map(|()| role)
     }
 
     pub async fn revoke_grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<()> {
@@ -118,6 +118,29 @@ impl Identity {
         let user = self.stored_user(caller, Verb::Read, user_id).await?;
         let query = Query::default().related(Relation::GrantsOfUser, user_id).is("target_id", user.domain_id);
         self.roles_of_grants(&mut self.store.read(), query.with(Condition::Flag("inherited", false))).await
+    }
+
+    /// The roles that a user has been given on a project or an account, by any path.
+    pub async fn tenant_roles(&self, caller: &Caller, tenant_id: &str, user_id: &str) -> Result<Vec<Arc<Role>>> {
+        let mut db = self.store.read();
+        if caller.user.id != user_id {
+            let scope = ActorScope {
+                actor: Actor::User(user_id.into()),
+                place: Place::Project(tenant_id.into()),
+                inherited: false,
+            };
+            admit_scope(&mut db, caller, Verb::Read, &scope).await?;
+        }
+        let tenant = db.get(tenant_id).await?;
+        let above = db.places_above(&tenant).await?;
+        let ids = BTreeSet::from_iter(db.granted_roles(user_id, Some(tenant_id), &above).await?);
+        Ok(self.role_graph(&mut db).await?.existing(&Vec::from_iter(ids)))
+    }
+
+    /// A user's own account, as the place of its v2.0 roles. The grant that follows is authorized by itself.
+    pub async fn account_scope(&self, caller: &Caller, user_id: &str) -> Result<ActorScope> {
+        let user = self.stored_user(caller, Verb::Read, user_id).await?;
+        Ok(ActorScope { actor: Actor::User(user.id), place: Place::Domain(user.domain_id), inherited: false })
     }
 
     async fn roles_of_grants(&self, db: &mut Db, query: Query) -> Result<Vec<Arc<Role>>> {

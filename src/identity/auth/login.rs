@@ -31,8 +31,9 @@ impl Identity {
         }
         let (secret, mut token) = self.draft_token(&authenticated.user, authenticated.methods.clone());
         authenticated.origins.iter().for_each(|origin| (origin.bind)(&mut token));
+        let scoping = authenticated.origins.iter().map(|origin| origin.scoping).max().unwrap_or_default();
         // Boxed, so that the hundreds of logins that may be waiting for a hash stay small.
-        let session = Box::pin(self.scope(token, &authenticated, login.scope)).await?;
+        let (session, _) = Box::pin(self.scope(token, &authenticated.user, scoping, login.scope)).await?;
         Ok(LoginOutcome::Token(Box::new(self.issue(secret, session).await?)))
     }
 

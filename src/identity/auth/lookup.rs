@@ -22,6 +22,10 @@ impl Identity {
                 let domain_id = domain_id(&mut db, domain).await?;
                 db.first(having("name", name).is("domain_id", domain_id)).await
             }
+            UserRef::Beside(name, other) => {
+                let domain_id = Box::pin(self.find_user(other)).await?.map(|other| other.domain_id).unwrap_or_default();
+                db.first(having("name", name).is("domain_id", domain_id)).await
+            }
             UserRef::Anywhere(name) => {
                 match db.first(having("name", name).with(Condition::Flag("name_is_global", true))).await? {
                     None => db.first(having("name", name).is("domain_id", DEFAULT_DOMAIN)).await,

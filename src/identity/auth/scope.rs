@@ -1,9 +1,11 @@
 //! Gives a new token the scope that its login asked for.
 
-use super::{attempt::Authenticated, lookup::domain_id};
+use super::lookup::domain_id;
 use crate::{
-    identity::{Identity, auth::verdict::Scoping},
-    model::{Error, Project, Reference, Relation, Result, Session, Token, Trust, User, WantedScope, forbid_if, having},
+    identity::{Identity, auth::verdict::Scoping, token::session::Dependencies},
+    model::{
+        Error, Project, Reference, Relation, Result, Session, Token, Trust, User, WantedScope, fold, forbid_if, having,
+    },
     store::Db,
 };
 
@@ -11,11 +13,15 @@ impl Identity {
     pub(in crate::identity) async fn scope(
         &self,
         mut token: Token,
-        authenticated: &Authenticated,
+        user: &User,
+        scoping: Scoping,
         wanted: WantedScope,
-    ) -> Result<Session> {
-        let (mut db, user) = (self.store.read(), &authenticated.user);
-        let scoping = authenticated.origins.iter().map(|origin| origin.scoping).max().unwrap_or_default();
+    ) -> Result<(Session, Dependencies)> {
+        let mut db = self.store.read();
+        let wanted = match wanted {
+            WantedScope::Tenant(tenant) if self.names_account(&mut db, user, &tenant).await? => WantedScope::Account,
+            other => other,
+        };
         // Scopes that are taken if the user has roles there, and passed over if not.
         let mut preferred = Vec::new();
         match (wanted, scoping) {
@@ -24,6 +30,7 @@ impl Identity {
             (WantedScope::Unscoped, _) => {}
             (WantedScope::System, _) => token.system_scope = true,
             (WantedScope::DefaultProject, _) => preferred.extend(&user.default_project_id),
+            (WantedScope::Account, Scoping::Any) => preferred.push(&user.domain_id),
             (WantedScope::Home, _) => preferred.extend([&user.domain_id].into_iter().chain(&user.default_project_id)),
             (WantedScope::Trust(id), _) => {
                 let trust = db.find::<Trust>(&id).await?.filter(|trust| trust.is_usable(token.issued_at));
@@ -47,10 +54,26 @@ impl Identity {
             let scoped = Token { scope_id: Some(id.clone()), ..token.clone() };
             match self.assemble(&mut db, scoped, user.clone()).await {
                 Err(Error::Unauthorized(_)) => {}
-                other => return other.map(|(session, _)| session),
+                other => return other,
             }
         }
-        Ok(self.assemble(&mut db, token, user.clone()).await?.0)
+        self.assemble(&mut db, token, user.clone()).await
+    }
+
+    /// At Rackspace an account's name as a tenant is its id, so clients send either for both.
+    /// A project of the account's name, on which the user has a role, comes first.
+    async fn names_account(&self, db: &mut Db, user: &User, tenant: &Reference) -> Result<bool> {
+        Ok(match tenant {
+            Reference::Id(id) | Reference::Name(id) if *id == user.domain_id => {
+                matches!(tenant, Reference::Id(_))
+                    || self.find_place(db, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
+            }
+            Reference::Id(_) => false,
+            Reference::Name(name) => {
+                fold(name) == fold(&self.domain(db, &user.domain_id).await?.name)
+                    && self.find_place(db, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
+            }
+        })
     }
 
     /// The id of the project or domain that is asked for.

@@ -32,16 +32,14 @@ struct Sees {
     totp: bool,
 }
 
-impl Sees {
-    const ALL: Self = Self { ec2: true, totp: true };
-}
-
 /// Authorizes a read. Such a secret is for its owner, and for those who could set the owner's password.
 async fn admit_reader(db: &mut Db, caller: &Caller, verb: Verb, kind: Kind, user_id: Option<&str>) -> Result<Sees> {
     let owner = admit(db, caller, verb, kind, user_id).await?;
     let who = caller.who();
     Ok(match owner {
-        _ if who.is(user_id) || who.is_admin() => Sees::ALL,
+        _ if who.is(user_id) || who.is_admin() => {
+            Sees { ec2: true, totp: !caller.is_delegated_for(user_id.unwrap_or_default()) }
+        }
         Some(owner) if who.manages(Some(&owner.domain_id)) => {
             Sees { ec2: true, totp: caller.trusts_beyond_reach(db, &owner.id).await?.is_empty() }
         }
@@ -234,6 +232,7 @@ impl Identity {
 
     async fn seal_credential(&self, db: &mut Db, caller: &Caller, credential: &Credential) -> Result<Credential> {
         if credential.kind == Credential::TOTP {
+            caller.require_undelegated_for(&credential.user_id)?;
             caller.take_over(db, &credential.user_id).await?;
         }
         let blob = Secret::new(self.seal(db, &credential.blob, &credential.user_id).await?);

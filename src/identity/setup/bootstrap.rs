@@ -9,7 +9,7 @@ use crate::{
         AccountPolicy, Actor, ActorScope, Clock, Condition, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error,
         Grant, Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Secret, Service, SetBy,
         User, UserPolicy, having, new_id,
-        roles::{ADMIN, MANAGER, MEMBER, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
+        roles::{ADMIN, MANAGER, MEMBER, OTC, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
     },
     store::{Db, Fact, Link, Store, Touched},
 };
@@ -29,6 +29,37 @@ const ROLES: [(&str, Option<&str>); 8] = [
 /// Fills an empty database; of several replicas that try at once, one does. If the administrator's
 /// password is generated, `keep` must put it somewhere safe before anything is committed.
 pub async fn set_up<E: From<Error>>(
+    store: &Store,
+    settings: &Settings,
+    clock: &Clock,
+    keep: impl FnOnce(&Secret) -> Result<(), E>,
+) -> Result<(), E> {
+    add_first_administrator(store, settings, clock, keep).await?;
+    Ok(add_otc_roles(store).await?)
+}
+
+/// A role that has one of their names already is the site's own, and stays exactly as it is.
+async fn add_otc_roles(store: &Store) -> Result<()> {
+    if store.read().fact(Fact::OtcRoles).await?.is_some() {
+        return Ok(());
+    }
+    let mut db = store.begin_change().await?;
+    for [id, name, title, implied] in OTC {
+        if global_role(&mut db, name).await?.is_none() {
+            let options = Options { immutable: Some(true), ..Options::default() };
+            let mut role = Role { id: id.into(), name: name.into(), options, ..Role::default() };
+            role.extra.insert("display_name", title);
+            db.insert(&role).await?;
+            if let Some(implied) = global_role(&mut db, implied).await? {
+                db.link(Link::PriorImplied, id, &implied.id).await?;
+            }
+        }
+    }
+    db.record_fact(Fact::OtcRoles, "added").await?;
+    db.commit_change(Touched::Everything).await
+}
+
+async fn add_first_administrator<E: From<Error>>(
     store: &Store,
     settings: &Settings,
     clock: &Clock,

@@ -7,8 +7,8 @@ use crate::{
         user::{passwords::random_password, record::save},
     },
     model::{
-        AccessMode, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Kind, Method, Result,
-        Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
+        AccessKey, AccessMode, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Kind, Method,
+        Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
     },
     store::{Db, Fact, Touched},
 };
@@ -123,15 +123,16 @@ async fn end_secrets(db: &mut Db, old: &User, all: bool, report: &mut Vec<String
     let (ec2_keys, trusts) = (own().is("kind", Credential::EC2), having("trustor_user_id", &old.id));
     if all {
         tell(db.delete_all::<Credential>(ec2_keys.clone()).await?, "EC2 keys");
+        tell(db.delete_all::<AccessKey>(own()).await?, "access keys");
         tell(db.delete_all::<Trust>(trusts.clone()).await?, "trusts");
     }
     if db.any::<ApplicationCredential>(own()).await?
         || db.any::<Credential>(ec2_keys).await?
+        || db.any::<AccessKey>(own()).await?
         || db.any::<Trust>(trusts).await?
     {
         report.push(
-            "Its remaining application credentials, EC2 keys and trusts still work: delete any that may be stolen."
-                .into(),
+            "Its remaining application credentials, keys and trusts still work: delete any that may be stolen.".into(),
         );
     }
     Ok(())

@@ -15,7 +15,7 @@ use std::{
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
-    model::{AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Session},
+    model::{AccessKey, AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Secret, Session},
     store::{DATABASE_WAIT, Store, Touched, away},
 };
 
@@ -27,6 +27,7 @@ type Waiter = oneshot::Sender<Result<()>>;
 pub struct Cache {
     waiters: mpsc::UnboundedSender<Waiter>,
     pub sessions: Entries<Session>,
+    pub signing_keys: Entries<SigningKey>,
     pub domains: Entries<Domain>,
     pub projects: Entries<Project>,
     /// By project id. `None` if the project sees the whole catalog.
@@ -44,6 +45,7 @@ impl Cache {
         Self {
             waiters,
             sessions: Entries::new(tokens, &invalidations),
+            signing_keys: Entries::new(tokens.min(4096), &invalidations),
             domains: Entries::new(2048, &invalidations),
             projects: Entries::new(4096, &invalidations),
             catalog_parts: Entries::new(4096, &invalidations),
@@ -165,6 +167,15 @@ impl Cached for Option<Arc<Catalog>> {
     }
 }
 
+/// An access key with its secret in the clear.
+pub struct SigningKey {
+    pub key: AccessKey,
+    pub secret: Secret,
+    /// When its use was last written down, in seconds.
+    pub noted_at: std::sync::atomic::AtomicI64,
+}
+
+impl Cached for SigningKey {}
 impl Cached for Project {}
 impl Cached for Catalog {}
 impl Cached for RoleGraph {}

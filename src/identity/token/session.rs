@@ -15,7 +15,7 @@ use crate::{
 #[derive(Default)]
 pub struct Dependencies {
     /// A change to any of these records may change it.
-    ids: Vec<String>,
+    pub ids: Vec<String>,
     inactive_at: Option<Time>,
 }
 
@@ -43,12 +43,19 @@ impl Identity {
 
     /// The session of a token that is valid in all but, perhaps, its age.
     pub(in crate::identity) async fn session(&self, token: &Secret) -> Result<Option<Arc<Session>>> {
-        let id = digest(token.expose());
-        match self.cache.sessions.get(&id) {
-            Some(session) if session.inactive_at.is_none_or(|at| self.clock.now() < at) => Ok(Some(session)),
+        self.session_by_id(digest(token.expose())).await
+    }
+
+    pub(in crate::identity) async fn session_by_id(&self, id: String) -> Result<Option<Arc<Session>>> {
+        match self.cached_session(&id) {
             // Boxed, so that the common case does not carry this one's state around.
-            _ => Box::pin(self.load_session(id)).await,
+            None => Box::pin(self.load_session(id)).await,
+            found => Ok(found),
         }
+    }
+
+    pub(in crate::identity) fn cached_session(&self, key: &str) -> Option<Arc<Session>> {
+        self.cache.sessions.get(key).filter(|session| session.inactive_at.is_none_or(|at| self.clock.now() < at))
     }
 
     async fn load_session(&self, id: String) -> Result<Option<Arc<Session>>> {
@@ -114,14 +121,14 @@ impl Identity {
         Ok(Parties { role_holder: holder.user.id.clone(), acting: holder, delegation })
     }
 
-    async fn catalog_of(&self, db: &mut Db, scope: &Scope, roles: &[Arc<Role>]) -> Result<Option<Arc<Catalog>>> {
+    async fn catalog_of(&self, db: &mut Db, scope: &Scope, roles: &[Arc<Role>]) -> Result<Arc<Catalog>> {
         let project_id = match scope {
-            Scope::Unscoped => return Ok(None),
+            Scope::Unscoped => None,
             _ if roles.is_empty() => return Err(Error::unauthorized("The user has no role on the requested scope.")),
             Scope::Project(project, _) => Some(project.id.as_str()),
             _ => None,
         };
-        self.catalog(db, project_id).await.map(Some)
+        self.catalog(db, project_id).await
     }
 
     async fn in_good_standing(&self, db: &mut Db, user: User, dependencies: &mut Dependencies) -> Result<Profile> {
@@ -196,7 +203,7 @@ fn roles_in_token(graph: &RoleGraph, granted: &[String], delegation: Option<&Del
         Some(Delegation::ApplicationCredential(credential)) => {
             graph.expand(&credential.role_ids).into_iter().filter(is_held).collect()
         }
-        Some(Delegation::Ec2) | None => held,
+        Some(Delegation::Ec2 | Delegation::TemporaryKey) | None => held,
     };
     roles.retain(|role| role.domain_id.is_none());
     roles.sort_by(|one, other| one.name.cmp(&other.name));

@@ -14,7 +14,7 @@ use crate::{
         audit,
         user::{record, record::save},
     },
-    model::{Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User, any_rule_allows},
+    model::{AccessKey, Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User, any_rule_allows},
     store::{Table, Touched},
 };
 
@@ -96,6 +96,7 @@ impl Identity {
     pub async fn sweep(&self) -> Result<()> {
         self.sweep_table::<Token>(self.grace()).await?;
         self.sweep_table::<Trust>(self.grace()).await?;
+        self.sweep_table::<AccessKey>(TimeDelta::zero()).await?;
         self.sweep_table::<Receipt>(TimeDelta::zero()).await?;
         self.store.write().trim_changes().await
     }

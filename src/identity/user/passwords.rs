@@ -1,7 +1,5 @@
 //! New passwords: judging them, making them up, and a user's change of its own.
 
-use rand::seq::IndexedRandom;
-
 use super::record::save;
 use crate::{
     identity::{Identity, auth::attempt::Purpose},
@@ -21,10 +19,9 @@ const GENERATED_LENGTH: usize = 32;
 /// A random password that starts with a letter and has every class of character.
 pub fn random_password() -> Secret {
     loop {
-        let text: String =
-            (0..GENERATED_LENGTH).filter_map(|_| ALPHABET.choose(&mut rand::rng())).map(|&c| char::from(c)).collect();
-        if text.starts_with(char::is_alphabetic) && character_classes(&text) == 4 {
-            return Secret::new(text);
+        let password = Secret::random_of(ALPHABET, GENERATED_LENGTH);
+        if password.expose().starts_with(char::is_alphabetic) && character_classes(password.expose()) == 4 {
+            return password;
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::{
         access::rules::{Target, Verb},
         crud::confine_to_domain,
     },
-    model::{Condition, Kind, Listing, Profile, Query, Result, TimeTest, User},
+    model::{Condition, Kind, Listing, Profile, Query, Relation, Result, TimeTest, User},
 };
 
 impl Identity {
@@ -35,6 +35,19 @@ impl Identity {
             return self.users(caller, query, Vec::new()).await;
         }
         self.profiles(query.is("id", &caller.user.id), Vec::new()).await
+    }
+
+    /// An account's users, or those who have a role on a project.
+    pub async fn users_of_tenant(&self, caller: &Caller, id: &str, query: Query) -> Result<Listing<Profile>> {
+        let tenant = self.tenant(caller, id).await?;
+        let query = match &tenant.domain_id {
+            Some(domain_id) => {
+                caller.require(Verb::List, Kind::Grant, Target::in_domain(domain_id))?;
+                query.related(Relation::UsersWithRoleOn, id)
+            }
+            None => query.is("domain_id", id),
+        };
+        self.users(caller, query, Vec::new()).await
     }
 
     /// Expiry and inactivity follow from policy and the time, so they are tested here and not in SQL.

@@ -28,6 +28,15 @@ impl Identity {
         let old: User = db.lock(id).await?.ok_or_else(|| Error::not_found(Kind::User, id))?;
         let mut user = old.clone();
         change.fields.apply(&mut user, &domain, rules, policy.now)?;
+        if as_self && !caller.who().manages(Some(&domain.id)) {
+            let locks = &policy.account.protection;
+            let is_locked = locks.locks_email && user.email != old.email
+                || locks.locks_mobile && (&user.areacode, &user.phone) != (&old.areacode, &old.phone);
+            forbid_if(
+                is_locked,
+                "The account's policy lets only its administrators change that email address or mobile number.",
+            )?;
+        }
         if as_self || caller.is_delegated_for(id) {
             // Or a stolen token could lift a lockout.
             user.logins = old.logins.clone();

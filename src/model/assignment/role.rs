@@ -21,6 +21,13 @@ pub mod roles {
     pub const OWNER: &str = "identity:user-admin";
     pub const USER_MANAGER: &str = "identity:user-manage";
     pub const SECURITY_ADMIN: &str = "secu_admin";
+
+    /// Open Telekom Cloud's further roles: the id, the name, the vendor's title, and the role that it implies.
+    /// They are known by id, because an older database may have roles of its own under these names.
+    pub const OTC: [[&str; 4]; 2] = [
+        ["7e0ad3149c5b4f6e8a21d07b5c93e4f1", "te_admin", "Tenant Administrator", MEMBER],
+        ["2b8f60c1d7a94e35b6c04f9e1a8d7352", "readonly", "Tenant Guest", READER],
+    ];
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]

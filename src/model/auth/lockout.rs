@@ -16,6 +16,8 @@ pub struct LoginRecord {
     pub last_by_password_at: Option<Time>,
     /// When an administrator last enabled the user, which also restarts the inactivity count.
     pub enabled_at: Option<Time>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key_used_at: Option<Time>,
     #[serde(flatten)]
     password: Failures,
     /// By the name of the secret. A right one clears only its own, or it would buy endless guesses at the rest.

@@ -14,6 +14,9 @@ pub enum Method {
     ApiKey,
     ApplicationCredential,
     Ec2credential,
+    /// Signs single requests, and never gives a token.
+    #[serde(skip)]
+    AccessKey,
 }
 
 impl Method {
@@ -29,6 +32,7 @@ impl Method {
             Self::ApiKey => "api_key",
             Self::ApplicationCredential => "application_credential",
             Self::Ec2credential => "ec2credential",
+            Self::AccessKey => "access_key",
         }
     }
 
@@ -52,6 +56,7 @@ pub enum AuthMethod {
     ApplicationCredential(CredentialRef, Secret),
 }
 
+#[derive(Clone)]
 pub enum UserRef {
     Id(String),
     Named {
@@ -60,6 +65,8 @@ pub enum UserRef {
     },
     /// The user whose name is global, or else the one in the default domain.
     Anywhere(String),
+    /// The user of this name in the domain of another.
+    Beside(String, Box<UserRef>),
 }
 
 pub enum CredentialRef {
@@ -72,6 +79,8 @@ pub enum WantedScope {
     DefaultProject,
     /// The user's domain if it has roles there, or else as `DefaultProject`.
     Home,
+    /// The user's domain if it has roles there, or else nothing.
+    Account,
     Unscoped,
     System,
     Domain(Reference),

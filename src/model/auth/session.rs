@@ -34,8 +34,7 @@ pub struct Session {
     pub user: Principal,
     pub scope: Scope,
     pub roles: Vec<Arc<Role>>,
-    /// An unscoped token has none.
-    pub catalog: Option<Arc<Catalog>>,
+    pub catalog: Arc<Catalog>,
     pub delegation: Option<Delegation>,
     /// When one of the users behind it would be disabled for inactivity.
     pub inactive_at: Option<Time>,
@@ -70,6 +69,7 @@ pub enum Delegation {
     Trust(Box<Trust>),
     ApplicationCredential(Box<ApplicationCredential>),
     Ec2,
+    TemporaryKey,
 }
 
 impl Session {
@@ -111,9 +111,23 @@ impl Session {
         }
     }
 
-    /// Whether the token was delegated by this user, or to it.
+    /// Whether this is no token, but a request that an access key signed. `token.id` is then that key.
+    pub fn is_signed(&self) -> bool {
+        self.token.methods == [Method::AccessKey]
+    }
+
+    /// The project, or else the account: to Rackspace's clients that is a tenant too. Its id, and its name.
+    pub fn tenant(&self) -> (&str, &str) {
+        match &self.scope {
+            Scope::Project(project, _) => (&project.id, &project.name),
+            Scope::Domain(domain) => (&domain.id, &domain.name),
+            Scope::System | Scope::Unscoped => (&self.user.domain.id, &self.user.domain.name),
+        }
+    }
+
+    /// Whether the token was delegated by this user or to it, or is one of its keys.
     pub fn is_delegated_for(&self, user_id: &str) -> bool {
-        self.delegation.is_some()
+        (self.delegation.is_some() || self.is_signed())
             && (self.token.user_id == user_id || self.trust().is_some_and(|trust| trust.trustor_user_id == user_id))
     }
 

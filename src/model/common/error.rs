@@ -41,6 +41,9 @@ pub enum Error {
     Vanished,
     #[error("The account is at its limit of {0} users.")]
     Quota(u32),
+    /// In the vendor's own word, which its clients look for.
+    #[error("akSkNumExceed")]
+    KeyQuota,
     #[error("{0}")]
     TooLarge(String),
     #[error("{0}")]

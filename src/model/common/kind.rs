@@ -4,6 +4,7 @@ use std::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    AccessKey,
     AccessRule,
     AccountPolicy,
     ApiKey,
@@ -13,6 +14,7 @@ pub enum Kind {
     Ec2Credential,
     Endpoint,
     EndpointGroup,
+    Extension,
     Grant,
     Group,
     ImpliedRole,

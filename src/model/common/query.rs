@@ -78,6 +78,7 @@ pub enum Condition {
         negated: bool,
     },
     Related(Relation, String),
+    Any(Vec<Condition>),
     Never,
 }
 
@@ -94,6 +95,8 @@ pub enum Position {
 pub enum Relation {
     MembersOfGroup,
     GroupsOfUser,
+    /// On the project, by any path.
+    UsersWithRoleOn,
     /// Projects and domains on which the user holds a role, by any path.
     PlacesOfUser,
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use data_encoding::HEXLOWER;
+use hmac::{Hmac, KeyInit, Mac};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Deserializer, de};
@@ -25,6 +26,12 @@ impl Secret {
         Self::new(HEXLOWER.encode(&rand::random::<[u8; BYTES]>()))
     }
 
+    /// `length` random characters of `alphabet`.
+    pub fn random_of(alphabet: &[u8], length: usize) -> Self {
+        let letters = std::iter::repeat_with(|| alphabet[rand::random_range(..alphabet.len())]);
+        Self::new(letters.take(length).map(char::from).collect::<String>())
+    }
+
     pub fn expose(&self) -> &str {
         self.0.expose_secret()
     }
@@ -40,8 +47,19 @@ impl Secret {
 }
 
 /// SHA-256 in hex: how tokens, receipts and access keys are looked up.
-pub fn digest(text: &str) -> String {
+pub fn digest(text: &(impl AsRef<[u8]> + ?Sized)) -> String {
     HEXLOWER.encode(&Sha256::digest(text))
+}
+
+pub fn mac<M: Mac + KeyInit>(key: &[u8], text: &[u8]) -> Vec<u8> {
+    #[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]
+    let mac = M::new_from_slice(key).expect("any key length");
+    mac.chain_update(text).finalize().into_bytes().to_vec()
+}
+
+/// HMAC-SHA256 of the last of `steps`, in hex. Those before it derive the key, one after the other.
+pub fn chained_mac<'a>(key: &str, steps: impl Iterator<Item = &'a str>) -> String {
+    HEXLOWER.encode(&steps.fold(key.as_bytes().to_vec(), |key, step| mac::<Hmac<Sha256>>(&key, step.as_bytes())))
 }
 
 impl<'de> Deserialize<'de> for Secret {

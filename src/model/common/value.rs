@@ -6,6 +6,10 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer};
 use unicode_normalization::UnicodeNormalization;
 
+/// What a URL, and so a signature, escapes in a name or a value.
+pub const URL_RESERVED: &percent_encoding::AsciiSet =
+    &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+
 /// A fresh id of 32 hex digits.
 pub fn new_id() -> String {
     uuid::Uuid::new_v4().simple().to_string()

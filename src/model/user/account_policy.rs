@@ -26,12 +26,38 @@ pub struct AccountPolicy {
     pub console_session_minutes: Option<u32>,
     pub console_shows_last_login: bool,
 
+    #[serde(skip_serializing_if = "Protection::is_unset")]
+    pub protection: Protection,
+
     /// Who set it last, unless that was an administrator of the cloud.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub set_by: Option<Manager>,
     /// The ids of the users whom `set_by` could not disable, and so cannot bind. It is not stored.
     #[serde(skip)]
     pub exempt: HashSet<String>,
+}
+
+/// What an account's users may not change about themselves.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Protection {
+    pub locks_access_keys: bool,
+    pub locks_email: bool,
+    pub locks_mobile: bool,
+    pub locks_password: bool,
+
+    /// The rest is about codes that a vendor's web console asks for, and is merely kept.
+    pub console_verifies: bool,
+    pub console_asks_admin: bool,
+    pub console_scene: String,
+    pub console_mobile: String,
+    pub console_email: String,
+}
+
+impl Protection {
+    fn is_unset(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// Someone who acts in a domain, with the names of the roles that it holds there.

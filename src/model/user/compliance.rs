@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, de};
 
 use crate::model::{
     AccessMode, AccountPolicy, Error, Method, NOT_THE_NAME, Password, Result, Strength, Time, User, character_classes,
-    mirrors_name, must_mix,
+    forbid_if, mirrors_name, must_mix,
 };
 
 /// Keystone's `[security_compliance]`. Zero turns a rule off.
@@ -78,7 +78,8 @@ impl UserPolicy<'_> {
     pub fn inactive_at(&self, user: &User) -> Option<Time> {
         let allowed =
             earlier(days(self.server.disable_user_account_days_inactive), days(self.account.inactivity_days))?;
-        let active_at = user.logins.last_at.max(user.logins.enabled_at).unwrap_or(user.created_at);
+        let active_at =
+            user.logins.last_at.max(user.logins.enabled_at).max(user.logins.key_used_at).unwrap_or(user.created_at);
         (user.options.ignore_user_inactivity != Some(true)).then(|| active_at + allowed)
     }
 
@@ -157,6 +158,9 @@ impl UserPolicy<'_> {
         if user.options.lock_password == Some(true) {
             return Err(Error::PasswordPolicy("is locked: only an administrator can change it".into()));
         }
+        // One that is due can always be changed, or its user could never log in.
+        let is_locked = self.account.protection.locks_password && !self.password_is_due(user);
+        forbid_if(is_locked, "The account's policy lets only its administrators change passwords.")?;
         let by_account = TimeDelta::minutes(self.account.min_password_age_minutes.into());
         let min_age = by_account.max(TimeDelta::days(self.server.minimum_password_age.into()));
         let own = user.password.as_ref().filter(|password| password.set_by_user && !self.password_is_due(user));

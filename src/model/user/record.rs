@@ -133,6 +133,15 @@ pub struct UserOptionsPatch {
 }
 
 impl UserOptionsPatch {
+    /// Asks for a TOTP code beside the password, or turns the user's rules off.
+    pub fn login_protection(enabled: bool) -> Self {
+        let rules = vec![[Method::Password, Method::Totp].map(|method| method.name().into()).into()];
+        Self {
+            multi_factor_auth_enabled: Patch::Set(Some(enabled)),
+            multi_factor_auth_rules: enabled.then_some(Some(rules)).into(),
+            ..Self::default()
+        }
+    }
     pub fn apply(self, options: &mut UserOptions) -> crate::model::Result<()> {
         self.ignore_change_password_upon_first_use.apply(&mut options.ignore_change_password_upon_first_use);
         self.ignore_password_expiry.apply(&mut options.ignore_password_expiry);

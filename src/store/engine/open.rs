@@ -119,7 +119,8 @@ macro_rules! migrations {
     ($engine:literal) => {
         migrator(&[
             ("schema", include_str!(concat!("../../../migrations/", $engine, "/0001_schema.sql"))),
-            ("access keys", include_str!(concat!("../../../migrations/", $engine, "/0002_access_keys.sql"))),
+            ("grant changes", include_str!(concat!("../../../migrations/", $engine, "/0002_grant_changes.sql"))),
+            ("access keys", include_str!(concat!("../../../migrations/", $engine, "/0003_access_keys.sql"))),
         ])
     };
 }

@@ -36,6 +36,8 @@ impl Row {
         Ok(text)
     }
 
+    // Each table would otherwise get a copy of the driver's decoding for each of its columns.
+    #[inline(never)]
     fn column<T>(&mut self) -> sqlx::Result<T>
     where
         T: for<'r> sqlx::Decode<'r, sqlx::Postgres> + sqlx::Type<sqlx::Postgres>,

@@ -59,5 +59,5 @@ macro_rules! table {
 pub(in crate::store) use table;
 
 pub fn select<T: Table>() -> Sql {
-    sql(format!("SELECT {} FROM {} WHERE {}", T::SELECT, T::NAME, T::ROWS))
+    sql(["SELECT ", T::SELECT, " FROM ", T::NAME, " WHERE ", T::ROWS].concat())
 }

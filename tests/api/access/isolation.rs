@@ -83,6 +83,9 @@ async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String>
         ("registered_limit_id", text(&registered.expect(201)["registered_limits"][0]["id"])),
         ("limit_id", text(&limit.expect(201)["limits"][0]["id"])),
         ("tag", "tag".into()),
+        ("access_key", text(&admin.new_key(&user.id).await["access"])),
+        ("tenant_id", project.clone()),
+        ("alias", "OS-KSADM".into()),
         ("token", user.token.clone()),
         ("user_id", user.id),
         ("domain_id", domain),
@@ -97,6 +100,9 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
     let (domain, user, service) = (&ids["domain_id"], &ids["user_id"], &ids["service_id"]);
     let named = json!({"name": "new", "domain_id": domain});
     let resource = json!({"service_id": service, "resource_name": "cores"});
+    if path.contains("OS-KSCRUD") {
+        return json!({"user": {"original_password": PASSWORD, "password": NEW_PASSWORD}});
+    }
     if path.ends_with("tokens") {
         return json!({"credentials": {"access": ids["access"], "token": ""}});
     }
@@ -109,16 +115,19 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
         "limits": [merged(resource, json!({"resource_limit": 1, "domain_id": domain}))], "limit": {"resource_limit": 9},
         "credential": {"user_id": user, "type": "totp", "blob": "b"}, "application_credential": {"name": "n"},
         "trust": {"trustor_user_id": user, "trustee_user_id": user, "impersonation": true},
-        "tenant_id": ids["project_id"], "tags": ["t"], "password_policy": {}, "login_policy": {},
+        "tenant_id": ids["project_id"], "tags": ["t"], "password_policy": {}, "login_policy": {}, "protect_policy": {}, "login_protect": {"enabled": false},
+        "tenant": {"name": "new", "RAX-AUTH:domainId": domain},
     })
 }
 
 #[tokio::test]
 async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothing_global() {
     // Open to every token, as in Keystone.
-    const SHARED: [&str; 2] = ["/v3/regions/{region_id}", "/v3/registered_limits/{registered_limit_id}"];
-    // These need no token, or end the caller's own.
-    const SKIPPED: [&str; 5] = [
+    const SHARED: [&str; 3] =
+        ["/v2.0/extensions/{alias}", "/v3/regions/{region_id}", "/v3/registered_limits/{registered_limit_id}"];
+    // These need no token, or concern only the caller's own.
+    const SKIPPED: [&str; 6] = [
+        TEMPORARY_KEYS,
         "/docs/{file}",
         "/v2.0/tokens",
         "/v2.0/users/RAX-AUTH/change-pwd",

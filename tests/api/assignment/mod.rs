@@ -1,3 +1,4 @@
 //! Roles and grants.
 
 mod assignments;
+mod v2;

@@ -96,7 +96,7 @@ async fn a_signature_holds_only_for_what_was_signed() {
     let signed = ec2_request_now("AK");
     for body in mutants(300, signed.to_string()) {
         let status = server.admin.post_raw("/v3/ec2tokens", "application/json", body.clone()).await.status;
-        let body = String::from_utf8_lossy(&body);
+        let body = String::from_utf8_lossy(&body).replace(r"\/", "/");
         let is_whole =
             ["20270106T080516Z", "/20270106/RegionOne/ec2/aws4_request", &text(&signed["credentials"]["signature"])]
                 .iter()

@@ -11,12 +11,14 @@ pub struct Client {
     pub url: String,
     pub token: String,
     headers: Vec<(&'static str, String)>,
+    /// Signs each request, in place of a token.
+    pub signer: Option<super::Signer>,
 }
 
 impl Client {
     pub fn new(url: &str) -> Self {
         let http = reqwest::Client::builder().no_proxy().build().unwrap();
-        Self { http, url: url.into(), token: String::new(), headers: Vec::new() }
+        Self { http, url: url.into(), token: String::new(), headers: Vec::new(), signer: None }
     }
 
     pub fn with_token(&self, token: &str) -> Self {
@@ -66,9 +68,11 @@ impl Client {
     }
 
     async fn send(&self, method: &str, path: &str, content_type: &str, body: Vec<u8>) -> reqwest::Result<Answer> {
+        let signed =
+            self.signer.iter().flat_map(|signer| signer.headers(method, &self.url, path, &body)).collect::<Vec<_>>();
         let mut request = self.http.request(method.parse().unwrap(), format!("{}{path}", self.url)).body(body);
         let usual = [("x-auth-token", self.token.clone()), ("content-type", content_type.into())];
-        for (name, value) in usual.iter().chain(&self.headers).filter(|(_, value)| !value.is_empty()) {
+        for (name, value) in usual.iter().chain(&self.headers).chain(&signed).filter(|(_, value)| !value.is_empty()) {
             request = request.header(*name, reqwest::header::HeaderValue::from_bytes(value.as_bytes()).unwrap());
         }
         let response = request.send().await?;

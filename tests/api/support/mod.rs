@@ -6,12 +6,13 @@ mod random;
 mod raw;
 mod relay;
 mod server;
+mod signer;
 
 pub use chrono::TimeDelta;
 pub use futures_util::future::join_all;
 pub use serde_json::{Value, json};
 
-pub use self::{client::*, cloud::*, database::*, process::*, random::*, raw::*, relay::*, server::*};
+pub use self::{client::*, cloud::*, database::*, process::*, random::*, raw::*, relay::*, server::*, signer::*};
 
 /// It suits every dialect's rule.
 pub const PASSWORD: &str = "Correct-horse-7";

@@ -43,7 +43,7 @@ impl TestServer {
         self.database
     }
 
-    async fn launch(database: Database, clock: Clock, settings: &[&str]) -> Self {
+    pub async fn launch(database: Database, clock: Clock, settings: &[&str]) -> Self {
         let settings = Settings::from_toml(&database.settings(settings)).unwrap();
         let server = Server::start(settings, clock.clone()).await.unwrap();
         Self { cloud: Cloud::at(server.url()).await, server, clock, database }

@@ -16,7 +16,7 @@ async fn a_generated_password_is_returned_once_and_logs_in_after_a_restart() {
     let id = text(&created["user"]["id"]);
     let expected =
         json!({"id": id, "enabled": true, "RAX-AUTH:defaultRegion": "RegionOne", "RAX-AUTH:domainId": "default"});
-    assert_eq!(created, user(expected));
+    assert_eq!(created, user(merged(expected, json!({"name": "jqsmith"}))));
 
     let server = server.restart(&[]).await;
     assert_eq!(server.admin.get(&format!("/v2.0/users/{id}")).await.expect(200), created);

@@ -6,4 +6,5 @@ mod create_os_user;
 mod create_v2;
 mod create_v3;
 mod properties;
+mod terraform;
 mod v2_lifecycle;

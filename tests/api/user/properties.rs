@@ -76,7 +76,7 @@ async fn a_user_made_in_one_dialect_lives_in_another_and_loses_no_field() {
             .expect(200);
         for (dialect, before) in DIALECTS.into_iter().zip(before) {
             assert_eq!(before[dialect.words().2], name);
-            let expected = merged(before, json!({dialect.words().2: renamed, "email": email}));
+            let expected = merged(before, json!({dialect.words().2: renamed, "name": renamed, "email": email}));
             assert_eq!(
                 dialect.read(&server, &id).await,
                 expected,

@@ -61,7 +61,8 @@ async fn a_tenants_token_is_validated_listed_and_revoked() {
     own.get(&format!("{path}?belongsTo=other")).await.assert_error(404);
     assert_eq!(each(&own.get(&format!("{path}/endpoints")).await.expect(200)["endpoints"], "type"), ["identity"]);
     let tenant = json!({"id": project, "name": "star_wars", "description": "", "enabled": true});
-    assert_eq!(own.get("/v2.0/tenants").await.expect(200), json!({"tenants": [tenant]}));
+    assert_eq!(each(&own.get("/v2.0/tenants").await.expect(200)["tenants"], "name"), ["Default", "star_wars"]);
+    assert_eq!(own.get("/v2.0/tenants?name=star_wars").await.expect(200), json!({"tenant": tenant}));
 
     own.delete("/v2.0/tokens").await.expect(204);
     server.admin.get(&path).await.assert_error(404);

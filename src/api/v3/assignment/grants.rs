@@ -1,6 +1,5 @@
 //! Granting roles: the same four routes for every kind of place and actor.
 
-use axum::{extract::FromRequestParts, http::request::Parts};
 use serde::Deserialize;
 
 use super::roles::owned;
@@ -8,6 +7,7 @@ use crate::{
     api::{
         http::{
             describe::Describe,
+            handler::{Extract, Input},
             params::Path,
             reply::{NoContent, Reply, empty},
             routes::Routes,
@@ -69,15 +69,13 @@ struct Ids {
 
 impl Describe for GrantPath {}
 
-impl FromRequestParts<Identity> for GrantPath {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
-        let Path(ids) = Path::<Ids>::from_request_parts(parts, identity).await?;
+impl Extract for GrantPath {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let Path(ids) = Path::<Ids>::extract(input)?;
         let actor = ids.user_id.map(Actor::User).or(ids.group_id.map(Actor::Group)).ok_or(Error::NoRoute)?;
         let place = ids.domain_id.map(Place::Domain).or(ids.project_id.map(Place::Project)).unwrap_or(Place::System);
         Ok(Self(
-            ActorScope { actor, place, inherited: parts.uri.path().starts_with(INHERIT) },
+            ActorScope { actor, place, inherited: input.parts.uri.path().starts_with(INHERIT) },
             ids.role_id.unwrap_or_default(),
         ))
     }

@@ -108,7 +108,10 @@ impl LoginBody {
     pub fn login(self, receipt: Option<Secret>) -> Result<Login> {
         let Auth { mut identity, scope } = self.auth;
         let names: BTreeSet<_> = std::mem::take(&mut identity.methods).into_iter().collect();
-        let methods = names.iter().map(|name| identity.method(name)).collect::<Result<_>>()?;
+        let mut methods = Vec::new();
+        for name in names {
+            methods.push(identity.method(&name, &methods)?);
+        }
         let scope = match scope {
             None => WantedScope::DefaultProject,
             Some(scope) if scope == "unscoped" => WantedScope::Unscoped,
@@ -119,7 +122,7 @@ impl LoginBody {
 }
 
 impl Methods {
-    fn method(&mut self, method: &str) -> Result<AuthMethod> {
+    fn method(&mut self, method: &str, earlier: &[AuthMethod]) -> Result<AuthMethod> {
         let path = &format!("auth.identity.{method}");
         match method {
             "password" => {
@@ -130,7 +133,16 @@ impl Methods {
             "totp" => {
                 let mut user = section::<WithUser>(&mut self.totp, path)?.user;
                 let passcode = required(user.passcode.take(), &format!("{path}.user.passcode"))?;
-                Ok(AuthMethod::Totp(user.reference(path)?, passcode))
+                // Open Telekom Cloud's Terraform provider names the domain only beside the password.
+                let user = match (earlier.last(), user) {
+                    (Some(AuthMethod::Password(first, _)), UserFields { id, name: Some(name), domain: None, .. })
+                        if given(id.clone()).is_none() =>
+                    {
+                        UserRef::Beside(name, Box::new(first.clone()))
+                    }
+                    (_, user) => user.reference(path)?,
+                };
+                Ok(AuthMethod::Totp(user, passcode))
             }
             "token" => Ok(AuthMethod::Token(section::<TokenFields>(&mut self.token, path)?.id)),
             "application_credential" => {

@@ -131,7 +131,8 @@ fn as_text<S: Serializer>(url: &UrlTemplate, serializer: S) -> Result<S::Ok, S::
 /// An endpoint whose URL needs a project is left out for a token that has none.
 pub fn catalog_view<'a>(session: &'a Session, base: &'a str) -> Option<Vec<ServiceView<'a>>> {
     let values = session.url_values(base);
-    let services = session.catalog.as_ref()?.0.iter().map(|(service, endpoints)| {
+    let catalog = Some(&session.catalog).filter(|_| !matches!(session.scope, Scope::Unscoped))?;
+    let services = catalog.0.iter().map(|(service, endpoints)| {
         let endpoints = endpoints.iter().filter_map(|endpoint| {
             let (region, url) = (endpoint.region_id.as_deref(), UrlTemplate::fill(&endpoint.url, values)?);
             Some(EndpointView { id: &endpoint.id, interface: endpoint.interface, region_id: region, region, url })

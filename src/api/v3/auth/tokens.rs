@@ -1,10 +1,6 @@
 //! `/v3/auth`: logging in, validating and revoking, and what a token can reach.
 
-use axum::{
-    extract::FromRequestParts,
-    http::request::Parts,
-    response::{IntoResponse, Response},
-};
+use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -18,6 +14,7 @@ use crate::{
         http::{
             body::Body,
             describe::{Describe, Operation},
+            handler::{Extract, Input},
             origin::Base,
             params::{Params, Switch, secret_header},
             reply::{Created, NoContent, Reply, empty, timestamp},
@@ -61,12 +58,10 @@ impl Describe for Subject {
     }
 }
 
-impl FromRequestParts<Identity> for Subject {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        let token = secret_header(&parts.headers, SUBJECT_TOKEN).ok_or_else(Error::no_such_token)?;
-        let version = parts.headers.get(ACCESS_RULES).and_then(|value| value.to_str().ok()?.parse::<f32>().ok());
+impl Extract for Subject {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let token = secret_header(&input.parts.headers, SUBJECT_TOKEN).ok_or_else(Error::no_such_token)?;
+        let version = input.parts.headers.get(ACCESS_RULES).and_then(|value| value.to_str().ok()?.parse::<f32>().ok());
         Ok(Self { token, knows_access_rules: version.is_some_and(|version| version >= 1.0) })
     }
 }
@@ -79,11 +74,9 @@ impl Describe for ReceiptHeader {
     }
 }
 
-impl FromRequestParts<Identity> for ReceiptHeader {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        Ok(Self(secret_header(&parts.headers, RECEIPT)))
+impl Extract for ReceiptHeader {
+    fn extract(input: &mut Input) -> Result<Self> {
+        Ok(Self(secret_header(&input.parts.headers, RECEIPT)))
     }
 }
 

@@ -2,10 +2,7 @@
 
 use std::{borrow::Cow, marker::PhantomData};
 
-use axum::{
-    extract::FromRequestParts,
-    http::{Uri, request::Parts},
-};
+use axum::http::Uri;
 use futures_util::StreamExt;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Serialize;
@@ -15,6 +12,7 @@ use super::filter_kind::Filter;
 use crate::{
     api::http::{
         describe::{Describe, enveloped},
+        handler::{Extract, Input},
         listing::{
             Frame, Written, {self},
         },
@@ -22,8 +20,7 @@ use crate::{
         params::{page_limit, query_pairs, segment, with_marker},
         reply::{Answer, JSON, Reply, to_json},
     },
-    identity::Identity,
-    model::{Error, Extra, Listing, MAX_PAGE, Result},
+    model::{Extra, Listing, MAX_PAGE, Result},
 };
 
 /// What a resource is called on the wire.
@@ -146,11 +143,9 @@ pub struct Links {
 
 impl Describe for Links {}
 
-impl FromRequestParts<Identity> for Links {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, identity: &Identity) -> Result<Self> {
-        Ok(Self { base: Base::from_request_parts(parts, identity).await?, uri: parts.uri.clone() })
+impl Extract for Links {
+    fn extract(input: &mut Input) -> Result<Self> {
+        Ok(Self { base: Base::extract(input)?, uri: input.parts.uri.clone() })
     }
 }
 

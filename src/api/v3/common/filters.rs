@@ -5,7 +5,7 @@ use std::{
     marker::PhantomData,
 };
 
-use axum::{extract::FromRequestParts, http::request::Parts};
+use axum::http::request::Parts;
 use serde_json::json;
 
 use super::collection::{Shown, limit_of};
@@ -13,11 +13,11 @@ use crate::{
     api::{
         http::{
             describe::{Describe, Operation},
+            handler::{Extract, Input},
             params::{Switch, query_pairs},
         },
         v3::common::filter_kind::Filter,
     },
-    identity::Identity,
     model::{Condition, Error, Field, Position, Query, Result, Tags, TimeTest, ensure, parse_time},
 };
 
@@ -41,11 +41,9 @@ impl<R: Shown> Describe for Filters<R> {
     }
 }
 
-impl<R: Shown> FromRequestParts<Identity> for Filters<R> {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &Identity) -> Result<Self> {
-        let (query, expiry) = parse(parts, R::FILTERS)?;
+impl<R: Shown> Extract for Filters<R> {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let (query, expiry) = parse(&input.parts, R::FILTERS)?;
         Ok(Self { query, expiry, resource: PhantomData })
     }
 }

@@ -1,6 +1,5 @@
 //! How v3 takes a record to create or change: the envelope, required fields and ignored ones.
 
-use axum::extract::{FromRequest, Request};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -11,8 +10,8 @@ use crate::{
         body::read_json,
         describe::{Describe, Operation, enveloped},
         fields,
+        handler::{Extract, Input},
     },
-    identity::Identity,
     model::{Error, Object, Reference, Result, Time, ensure, parse_time},
 };
 
@@ -68,23 +67,23 @@ impl<R: Taken> Changes<R> {
 }
 
 /// What the body holds under `key`.
-pub async fn open_envelope(request: Request, key: &str) -> Result<Value> {
-    fields::read::<Object>(read_json(request).await?, "")?.remove(key).ok_or_else(|| Error::missing(key))
+pub fn open_envelope(input: &Input, key: &str) -> Result<Value> {
+    fields::read::<Object>(read_json(input)?, "")?.remove(key).ok_or_else(|| Error::missing(key))
 }
 
-impl<R: Taken> FromRequest<Identity> for New<R> {
-    type Rejection = Error;
+impl<R: Taken> Extract for New<R> {
+    const READS_BODY: bool = true;
 
-    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
-        Self::read(open_envelope(request, R::NAMES.one).await?, R::NAMES.one, R::REQUIRED)
+    fn extract(input: &mut Input) -> Result<Self> {
+        Self::read(open_envelope(input, R::NAMES.one)?, R::NAMES.one, R::REQUIRED)
     }
 }
 
-impl<R: Taken> FromRequest<Identity> for Changes<R> {
-    type Rejection = Error;
+impl<R: Taken> Extract for Changes<R> {
+    const READS_BODY: bool = true;
 
-    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
-        let record = open_envelope(request, R::NAMES.one).await?;
+    fn extract(input: &mut Input) -> Result<Self> {
+        let record = open_envelope(input, R::NAMES.one)?;
         Ok(Self { is_empty: record == json!({}), body: New::read(record, R::NAMES.one, &[])? })
     }
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use axum::extract::{FromRequest, Request};
 use schemars::{JsonSchema, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -15,6 +14,7 @@ use crate::{
             },
             describe::{Describe, Operation, enveloped},
             fields,
+            handler::{Extract, Input},
             reply::{Created, Reply},
             routes::Routes,
         },
@@ -28,7 +28,7 @@ use crate::{
         },
     },
     identity::{Caller, Identity},
-    model::{Error, Limit, Patch, RegisteredLimit, Result, Session, at_most, ensure},
+    model::{Limit, Patch, RegisteredLimit, Result, Session, at_most, ensure},
 };
 
 /// All other changes wait for a batch.
@@ -143,12 +143,12 @@ impl<R: Taken> Describe for Batch<R> {
     }
 }
 
-impl<R: Taken> FromRequest<Identity> for Batch<R> {
-    type Rejection = Error;
+impl<R: Taken> Extract for Batch<R> {
+    const READS_BODY: bool = true;
 
-    async fn from_request(request: Request, _: &Identity) -> Result<Self> {
+    fn extract(input: &mut Input) -> Result<Self> {
         let key = R::NAMES.many;
-        let records: Vec<Value> = fields::read(open_envelope(request, key).await?, key)?;
+        let records: Vec<Value> = fields::read(open_envelope(input, key)?, key)?;
         ensure(!records.is_empty(), key, "must not be empty")?;
         at_most(MAX_BATCH, records.len(), key)?;
         records.into_iter().map(|record| New::read(record, key, R::REQUIRED)).collect::<Result<_>>().map(Self)

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use chrono::TimeDelta;
-use data_encoding::{BASE64, HEXLOWER};
-use hmac::{Hmac, KeyInit, Mac};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use data_encoding::BASE64;
+use hmac::Hmac;
+use percent_encoding::utf8_percent_encode;
 use sha1::Sha1;
 use sha2::Sha256;
 
@@ -15,14 +15,16 @@ use crate::{
         access::rules::{Target, Verb, Who},
         audit,
     },
-    model::{Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, User, digest, distinct, parse_time},
+    model::{
+        Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED, User, chained_mac, digest,
+        distinct, mac, parse_time,
+    },
 };
 
 const MAX_AGE: TimeDelta = TimeDelta::minutes(15);
 /// As at AWS, no presigned request lasts longer.
 const MAX_PRESIGNED: TimeDelta = TimeDelta::days(7);
 const V4: &str = "AWS4-HMAC-SHA256";
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 impl Identity {
     /// Issues a token to the owner of the key that signed `request`.
@@ -147,19 +149,11 @@ fn service_in<'a>(scope: &'a str, date: &str) -> Option<&'a str> {
 
 /// `scope` is like `20270101/region/s3/aws4_request`, and the signing key is derived along it.
 fn sign_v4(key: &str, scope: &str, text: &str) -> String {
-    let steps = scope.split('/').chain([text]);
-    HEXLOWER
-        .encode(&steps.fold(format!("AWS4{key}").into_bytes(), |key, step| mac::<Hmac<Sha256>>(&key, step.as_bytes())))
+    chained_mac(&format!("AWS4{key}"), scope.split('/').chain([text]))
 }
 
 fn canonical_query(params: &std::collections::BTreeMap<String, String>) -> String {
     let signed = params.iter().filter(|(name, _)| !matches!(name.as_str(), "Signature" | "X-Amz-Signature"));
-    let encode = |text| utf8_percent_encode(text, RESERVED);
+    let encode = |text| utf8_percent_encode(text, URL_RESERVED);
     signed.map(|(name, value)| format!("{}={}", encode(name), encode(value))).collect::<Vec<_>>().join("&")
-}
-
-fn mac<M: Mac + KeyInit>(key: &[u8], text: &[u8]) -> Vec<u8> {
-    #[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]
-    let mac = M::new_from_slice(key).expect("any key length");
-    mac.chain_update(text).finalize().into_bytes().to_vec()
 }

@@ -1,5 +1,6 @@
 //! The ways to log in, a file for each. A method only says whom a request names and whether its secret is right.
 
+pub mod access_key;
 mod api_key;
 mod application_credential;
 mod ec2;

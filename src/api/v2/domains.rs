@@ -1,0 +1,69 @@
+//! `/v2.0/RAX-AUTH/domains`: accounts.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::{
+    api::{
+        http::{params::Path, reply::Reply, routes::Routes},
+        v2::format::{Format, ListNames, Page},
+    },
+    identity::{Caller, Identity},
+    model::{Domain, Result},
+};
+
+pub fn routes(routes: &mut Routes) {
+    routes.get("/v2.0/RAX-AUTH/domains", "List accounts", list);
+    routes.get("/v2.0/RAX-AUTH/domains/{domain_id}", "Show account", show);
+}
+
+#[derive(Serialize, JsonSchema)]
+struct View {
+    id: String,
+    name: String,
+    description: String,
+    enabled: bool,
+}
+
+impl From<Domain> for View {
+    fn from(domain: Domain) -> Self {
+        Self {
+            id: domain.id,
+            name: domain.name,
+            description: domain.description.unwrap_or_default(),
+            enabled: domain.enabled,
+        }
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+struct One {
+    #[serde(rename = "RAX-AUTH:domain")]
+    domain: View,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Many {
+    #[serde(rename = "RAX-AUTH:domains")]
+    domains: Items,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Items {
+    #[serde(rename = "rax-auth:domain")]
+    items: Vec<View>,
+}
+
+async fn list(identity: Identity, caller: Caller, page: Page) -> Result<Reply<Many>> {
+    let domains = identity.accounts(&caller, page.query.clone()).await?;
+    let names = ListNames {
+        item: "RAX-AUTH:domain",
+        json_open: r#"{"RAX-AUTH:domains":{"rax-auth:domain":["#.into(),
+        json_close: "]}",
+    };
+    page.reply_as(names, domains, |domain| (domain.id.clone(), View::from(domain))).await
+}
+
+async fn show(identity: Identity, caller: Caller, format: Format, Path(id): Path<String>) -> Result<Reply<One>> {
+    format.reply(&One { domain: identity.account(&caller, &id).await?.into() })
+}

@@ -1,0 +1,42 @@
+//! Access keys, with which the vendors' tools sign each request in place of sending a token.
+
+use crate::model::{Place, Secret, Time};
+
+#[derive(Clone, Debug, Default)]
+pub struct AccessKey {
+    /// The half that is no secret.
+    pub id: String,
+    pub user_id: String,
+    pub sealed: String,
+    pub active: bool,
+    pub description: String,
+    pub created_at: Time,
+    pub last_used_at: Option<Time>,
+    /// The rest is for a temporary key.
+    pub expires_at: Option<Time>,
+    pub security_digest: Option<String>,
+    /// The token that made it, or else the key.
+    pub token_id: Option<String>,
+    pub parent_id: Option<String>,
+}
+
+/// A new key with its secrets, which cannot be read again.
+pub struct NewAccessKey {
+    pub key: AccessKey,
+    pub secret: Secret,
+    pub security_token: Secret,
+}
+
+/// What a request's `SDK-HMAC-SHA256` signature claims.
+pub struct KeySignature {
+    pub access: String,
+    pub signature: Secret,
+    /// As `X-Sdk-Date` has it.
+    pub date: String,
+    /// Like `20270101/region/service/sdk_request`, in the form that derives a key from it.
+    pub key_scope: Option<String>,
+    /// The request in canonical form, for each URL that the client may have used.
+    pub canonical: Vec<String>,
+    pub security_token: Option<Secret>,
+    pub place: Option<Place>,
+}
