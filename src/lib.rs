@@ -10,6 +10,7 @@ mod cli;
 mod config;
 mod identity;
 mod model;
+mod outside;
 mod store;
 mod text;
 mod tls;

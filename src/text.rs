@@ -56,3 +56,9 @@ pub fn position_after(text: &str) -> (usize, usize) {
     let last_line = text.rsplit('\n').next().unwrap_or_default();
     (text.matches('\n').count() + 1, last_line.chars().count() + 1)
 }
+
+/// The error continues a sentence that starts with the file's name.
+pub fn read_file(path: &std::path::Path) -> Result<String, String> {
+    let bytes = std::fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
+    decode(&bytes, None).map(Into::into)
+}

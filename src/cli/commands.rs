@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     config::Settings,
-    identity::Identity,
+    identity::{Identity, Rules, load_rules},
     model::{Clock, Secret},
     store::{DATABASE_WAIT, Location, Store},
 };
@@ -86,6 +86,11 @@ pub async fn migrate(settings: &Settings) -> Result<(), Failure> {
     say(&format!("The database at {location} is up to date."))
 }
 
+pub fn policy(settings: &Settings) -> Result<(), Failure> {
+    logging::start(&settings.log);
+    say(&load_rules(settings).map_err(Failure)?.to_string())
+}
+
 pub async fn token(settings: Settings) -> Result<(), Failure> {
     logging::start(&settings.log);
     let identity = open_existing(settings).await?;
@@ -149,7 +154,9 @@ async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> {
     }
     let store = Store::open(&location, settings.database.max_connections).await?;
     data_dir::complete_secret_key(&mut settings, &location, &store).await?;
-    Identity::open(store, Arc::new(settings), Clock::default()).await?.ok_or_else(not_set_up)
+    // A command is bound by no rule, and must work while the file is broken.
+    let rules = Rules::load(None).map_err(Failure)?;
+    Identity::open(store, Arc::new(settings), rules, Clock::default()).await?.ok_or_else(not_set_up)
 }
 
 /// With TLS it can only see that the port is open, since the certificate is for another name.

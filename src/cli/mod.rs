@@ -83,6 +83,8 @@ enum Command {
     ///
     /// It works while servers run, and can be interrupted and run again.
     RotateKey,
+    /// Print the access rules in force, as a file that `[policy] file` takes
+    Policy,
     /// Exit with 0 if the server at the listen address is ready, for a container's health check
     Health,
     /// Print a settings file with every setting, its default and its meaning
@@ -135,6 +137,7 @@ fn execute(cli: Cli) -> Result<(), Failure> {
                 commands::reset_password(settings, &name, &domain, stdin).await
             }
             Command::RotateKey => commands::rotate_key(settings).await,
+            Command::Policy => commands::policy(&settings),
             Command::Health => commands::health(&settings).await,
             Command::Settings => commands::say(config::EXAMPLE.trim_end()),
         }

@@ -16,9 +16,10 @@ use super::{Failure, data_dir, listener::Listener, tls::Certificate};
 use crate::{
     config::Settings,
     identity::{
-        Identity, {self},
+        Identity, load_rules, {self},
     },
     model::Clock,
+    outside::rabbitmq::Broker,
     store::{Location, Store},
 };
 
@@ -29,6 +30,7 @@ pub struct Server {
     url: String,
     public_url: String,
     tls: Option<Arc<Certificate>>,
+    identity: Identity,
     stop: oneshot::Sender<()>,
     task: JoinHandle<()>,
 }
@@ -37,6 +39,10 @@ impl Server {
     /// Migrates the database, sets it up if it is empty, and serves in the background.
     pub async fn start(mut settings: Settings, clock: Clock) -> Result<Self, Failure> {
         let tls = Certificate::load(&settings.tls)?;
+        let rules = load_rules(&settings).map_err(Failure)?;
+        let broker =
+            settings.notifications.transport_url.as_ref().map(|url| Broker::from_url(url.expose())).transpose();
+        let broker = broker.map_err(|problem| Failure(format!("notifications.transport_url {problem}")))?;
         let socket = bind(&settings.listen)
             .await
             .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
@@ -53,7 +59,7 @@ impl Server {
         })
         .await?;
         let settings = Arc::new(settings);
-        let identity = Identity::open(store.clone(), settings.clone(), clock).await?;
+        let identity = Identity::open(store.clone(), settings.clone(), rules, clock).await?;
         let identity = identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
         require_keys(&identity, &location).await?;
 
@@ -61,20 +67,27 @@ impl Server {
         let (stop, stopped) = oneshot::channel();
         let idle_timeout = Duration::from_secs(settings.http.idle_timeout.into());
         let listener = Listener { socket, tls: tls.clone(), max_connections, idle_timeout };
+        let relay = broker.map(|broker| tokio::spawn(identity.clone().relay_events(broker)));
+        let sweeper = identity.clone();
         let task = tokio::spawn(async move {
             tokio::select! {
                 () = listener.run(api, stopped) => {}
-                () = sweep_forever(identity) => {}
+                () = sweep_forever(sweeper) => {}
             }
+            relay.iter().for_each(JoinHandle::abort);
 
             let _ = tokio::time::timeout(Duration::from_secs(2), store.close()).await;
         });
-        Ok(Self { url, public_url, tls, stop, task })
+        Ok(Self { url, public_url, tls, identity, stop, task })
     }
 
     /// Reads again the files that may change while it serves.
     pub(super) fn reload(&self) {
         self.tls.iter().for_each(|certificate| drop(certificate.refreshed()));
+        match self.identity.reload_rules() {
+            Ok(()) => tracing::info!("reloaded the access rules"),
+            Err(cause) => tracing::error!(cause, "keeping the old access rules"),
+        }
     }
 
     /// Where it listens, like `http://127.0.0.1:5000`.

@@ -19,7 +19,7 @@ impl Settings {
         let mut layers = Config::builder();
         if let Some(path) = file {
             let in_file = |problem| Failure(format!("{}: {problem}", path.display()));
-            let toml = read_text(path).map_err(in_file)?;
+            let toml = text::read_file(path).map_err(in_file)?;
             parse(&toml).map_err(|failure| in_file(failure.0))?;
             layers = layers.add_source(File::from_str(&toml, FileFormat::Toml));
         }
@@ -39,6 +39,11 @@ impl Settings {
         read_secret("admin_password", &mut self.admin_password, &self.admin_password_file)?;
         read_secret("secret_key", &mut self.secret_key, &self.secret_key_file)?;
         read_secret("metrics.token", &mut self.metrics.token, &self.metrics.token_file)?;
+        read_secret(
+            "notifications.transport_url",
+            &mut self.notifications.transport_url,
+            &self.notifications.transport_url_file,
+        )?;
         let mut old_keys = self.old_secret_keys.first().cloned();
         read_secret("old_secret_keys", &mut old_keys, &self.old_secret_keys_file)?;
         if let (Some(keys), Some(_)) = (old_keys, &self.old_secret_keys_file) {
@@ -87,8 +92,9 @@ fn environment() -> Result<Environment, Failure> {
     };
     let variables =
         std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
-    // Templates leave variables empty to mean unset. For this list, empty is a value of its own.
-    let is_set = |name: &str, value: &str| !value.is_empty() || name == "TRIARCH_POLICY__SERVICE_PROJECTS";
+    // Templates leave variables empty to mean unset. For these lists, empty is a value of its own.
+    const EMPTIABLE: [&str; 2] = ["TRIARCH_POLICY__SERVICE_PROJECTS", "TRIARCH_NOTIFICATIONS__OPT_OUT"];
+    let is_set = |name: &str, value: &str| !value.is_empty() || EMPTIABLE.contains(&name);
     let variables = variables.filter(|(name, value)| is_set(name, value) && !is_section(name));
     Ok(Environment::with_prefix("TRIARCH").prefix_separator("_").separator("__").source(Some(variables.collect())))
 }
@@ -113,17 +119,12 @@ fn deserialize(layers: ConfigBuilder<DefaultState>) -> Result<(Settings, Vec<Str
     Ok((settings, unknown))
 }
 
-fn read_text(path: &Path) -> Result<String, String> {
-    let bytes = std::fs::read(path).map_err(|error| format!("cannot be read: {error}"))?;
-    text::decode(&bytes, None).map(Into::into)
-}
-
 fn read_secret(key: &str, secret: &mut Option<Secret>, file: &Option<PathBuf>) -> Result<(), Failure> {
     let Some(path) = file else { return Ok(()) };
     if secret.is_some() {
         return Err(Failure(format!("set {key} or {key}_file, not both")));
     }
-    let text = read_text(path).map_err(|problem| Failure(format!("{key}_file {} {problem}", path.display())))?;
+    let text = text::read_file(path).map_err(|problem| Failure(format!("{key}_file {} {problem}", path.display())))?;
     *secret = Some(Secret::new(text.trim_end_matches(['\r', '\n'])));
     Ok(())
 }

@@ -36,6 +36,7 @@ pub struct Settings {
     pub(crate) v3: V3,
     pub(crate) v2: V2,
     pub(crate) policy: Policy,
+    pub(crate) notifications: Notifications,
     pub(crate) password_hash: PasswordHash,
     pub(crate) security_compliance: Compliance,
     pub(crate) token: Token,
@@ -65,6 +66,7 @@ impl Default for Settings {
             v3: V3::default(),
             v2: V2::default(),
             policy: Policy::default(),
+            notifications: Notifications::default(),
             password_hash: PasswordHash::default(),
             security_compliance: Compliance::default(),
             token: Token::default(),
@@ -100,7 +102,15 @@ section!(Log { level: LogLevel = LogLevel::Info, format: LogFormat = LogFormat::
 section!(Metrics { public: bool = false, token: Option<Secret> = None, token_file: Option<PathBuf> = None });
 section!(V3 { rules: RuleSet = RuleSet::Keystone });
 section!(V2 { max_users: u32 = 100 });
+section!(Notifications {
+    transport_url: Option<Secret> = None,
+    transport_url_file: Option<PathBuf> = None,
+    format: EventFormat = EventFormat::Cadf,
+    #[serde(deserialize_with = "list")]
+    opt_out: Vec<String> = vec!["identity.authenticate.success".into(), "identity.authenticate.pending".into()],
+});
 section!(Policy {
+    file: Option<PathBuf> = None,
     admin_anywhere: bool = false,
     #[serde(deserialize_with = "names")]
     service_projects: Vec<String> = vec!["service".into(), "services".into()],
@@ -122,6 +132,13 @@ pub(crate) enum LogLevel {
 pub(crate) enum LogFormat {
     Text,
     Json,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum EventFormat {
+    Basic,
+    Cadf,
 }
 
 /// The headers in which the trusted proxies say who the client is.

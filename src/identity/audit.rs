@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use crate::model::Error;
+use crate::model::{Error, RequestOrigin};
 
 #[derive(Default)]
 pub struct Notes {
@@ -12,6 +12,8 @@ pub struct Notes {
     pub key: Option<String>,
     /// Why the caller was refused, where the answer must not say.
     pub reason: Option<String>,
+    /// For the events that the request causes.
+    origin: Option<Box<RequestOrigin>>,
 }
 
 tokio::task_local! {
@@ -19,12 +21,23 @@ tokio::task_local! {
 }
 
 /// Runs an operation, and collects what it noted.
-pub async fn follow<T>(operation: impl Future<Output = T>) -> (T, Notes) {
-    NOTES.scope(RefCell::default(), async { (operation.await, NOTES.with(RefCell::take)) }).await
+pub async fn follow<T>(origin: Option<Box<RequestOrigin>>, operation: impl Future<Output = T>) -> (T, Notes) {
+    NOTES
+        .scope(RefCell::new(Notes { origin, ..Notes::default() }), async {
+            (operation.await, NOTES.with(RefCell::take))
+        })
+        .await
 }
 
+pub(super) fn request_origin() -> Option<RequestOrigin> {
+    NOTES.try_with(|notes| notes.borrow().origin.as_deref().cloned()).ok().flatten()
+}
+
+/// The first one stays: it is the caller, and a later one the service that passed its request on.
 pub(super) fn note_actor(user_id: &str) {
-    let _ = NOTES.try_with(|notes| notes.borrow_mut().actor = Some(user_id.into()));
+    let _ = NOTES.try_with(|notes| {
+        notes.borrow_mut().actor.get_or_insert_with(|| user_id.into());
+    });
 }
 
 pub(super) fn note_target(id: &str) {

@@ -7,19 +7,23 @@ mod auth;
 mod catalog;
 mod credential;
 mod crud;
+mod events;
 mod resource;
 mod setup;
 mod token;
 mod user;
 
-use std::sync::Arc;
+use std::sync::{Arc, RwLock};
 
 pub use self::{
-    access::caller::Caller,
+    access::{
+        caller::{Caller, RequestFacts, load_rules},
+        rules::Rules,
+    },
     auth::login::{Issued, LoginOutcome},
-    credential::key_rotation::key_is_in_use,
+    credential::{key_rotation::key_is_in_use, trusts::TrustPart},
     crud::Resource,
-    resource::projects::Direction,
+    resource::{projects::Direction, tags::Tagging},
     setup::bootstrap::set_up,
     token::validation::Validation,
 };
@@ -38,6 +42,9 @@ pub struct Parts {
     store: Store,
     settings: Arc<Settings>,
     clock: Clock,
+    rules: RwLock<Arc<Rules>>,
+    /// Tells the relay of a new event.
+    new_event: tokio::sync::Notify,
     cache: Cache,
     hasher: Hasher,
     keys: Keys,
@@ -54,9 +61,11 @@ impl std::ops::Deref for Identity {
 
 impl Identity {
     /// `None` if the database has not been through [`set_up`].
-    pub async fn open(store: Store, settings: Arc<Settings>, clock: Clock) -> Result<Option<Self>> {
+    pub async fn open(store: Store, settings: Arc<Settings>, rules: Rules, clock: Clock) -> Result<Option<Self>> {
         let Some(admin_project_id) = store.read().fact(Fact::AdminProject).await? else { return Ok(None) };
         Ok(Some(Self(Arc::new(Parts {
+            rules: RwLock::new(Arc::new(rules)),
+            new_event: tokio::sync::Notify::new(),
             cache: Cache::start(store.clone(), settings.token.cache_size),
             hasher: Hasher::new(&settings.password_hash)?,
             keys: Keys::new(settings.secret_key.as_ref(), &settings.old_secret_keys)?,

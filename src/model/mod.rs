@@ -5,7 +5,8 @@ mod auth;
 mod catalog;
 mod common;
 mod credential;
+mod event;
 mod resource;
 mod user;
 
-pub use self::{assignment::*, auth::*, catalog::*, common::*, credential::*, resource::*, user::*};
+pub use self::{assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, resource::*, user::*};

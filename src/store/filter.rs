@@ -96,6 +96,9 @@ Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({GRANTS_OF_USER}) AS h
         Relation::GrantsAtOrAbove => format!("target_id IN ({AT_OR_ABOVE})"),
         Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN ({BELOW}))"),
         Relation::GrantsInLine => format!("(target_id IN ({AT_OR_ABOVE}) OR target_id IN ({BELOW}))"),
-        Relation::CredentialsInDomain => "user_id IN (SELECT id FROM users WHERE domain_id = ?)".into(),
+        Relation::TrustsFrom => "id IN (WITH RECURSIVE chain (id) AS (
+            SELECT id FROM trusts WHERE id = ? UNION SELECT t.id FROM trusts t JOIN chain ON t.redelegated_trust_id = chain.id
+        ) SELECT id FROM chain)".into(),
+Relation::CredentialsInDomain => "user_id IN (SELECT id FROM users WHERE domain_id = ?)".into(),
     }
 }

@@ -2,6 +2,7 @@
 
 mod changes;
 mod engine;
+mod events;
 mod facts;
 mod filter;
 mod grants;

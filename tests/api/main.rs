@@ -8,6 +8,7 @@ mod auth;
 mod catalog;
 mod cli;
 mod credential;
+mod events;
 mod http;
 mod resource;
 mod store;

@@ -43,6 +43,10 @@ impl<T: DeserializeOwned + JsonSchema> Extract for Body<T> {
 }
 
 pub fn read_json(input: &Input) -> Result<Value> {
+    parse_json(input).inspect(|body| input.note_body(|| body.to_string()))
+}
+
+pub fn parse_json(input: &Input) -> Result<Value> {
     let media_type = content_type(&input.parts.headers).filter(|media_type| is_format(media_type, "json"));
     let media_type = media_type.ok_or_else(|| Error::MediaType("Content-Type must be application/json.".into()))?;
     json::parse(&decode(&input.body.clone()?, charset(&media_type))?)

@@ -21,10 +21,10 @@ use super::{
     signature,
 };
 use crate::{
-    api::http::{routes::Dialect, signature::SentUri},
+    api::http::{facts::ShowToken, routes::Dialect, signature::SentUri},
     config::Settings,
     identity::{Identity, audit},
-    model::Error,
+    model::{Error, RequestOrigin},
 };
 
 const REQUEST_ID_HEADERS: [HeaderName; 2] =
@@ -35,23 +35,25 @@ pub struct Api {
     router: Router,
     dialects: &'static [&'static Dialect],
     origins: Origins,
+    notifies: bool,
     metrics: Arc<Metrics>,
 }
 
 impl Api {
     pub(in crate::api) fn new(
         routes: Routes,
+        show_token: ShowToken,
         identity: Identity,
         metrics: Arc<Metrics>,
         settings: &Settings,
         public_url: &str,
     ) -> Arc<Self> {
-        let dialects = routes.dialects;
-        let mut router = routes.into_router(identity);
+        let (dialects, notifies) = (routes.dialects, identity.notifies());
+        let mut router = routes.into_router(identity, show_token);
         if !settings.cors.allowed_origins.is_empty() {
             router = router.layer(cors(&settings.cors.allowed_origins));
         }
-        Arc::new(Self { router, dialects, origins: Origins::new(settings, public_url), metrics })
+        Arc::new(Self { router, dialects, notifies, origins: Origins::new(settings, public_url), metrics })
     }
 
     pub async fn handle(self: Arc<Self>, request: Request, peer: IpAddr) -> Response {
@@ -75,8 +77,10 @@ impl Api {
         let (method, uri, accept) =
             (parts.method.clone(), parts.uri.clone(), parts.headers.get(header::ACCEPT).cloned());
 
+        let request_id = format!("req-{}", uuid::Builder::from_random_bytes(rand::random()).into_uuid());
+        let origin = (self.notifies && !method.is_safe()).then(|| request_origin(&parts, &request_id, client));
         let routed = self.router.clone().oneshot(Request::from_parts(parts, body));
-        let (outcome, notes) = audit::follow(AssertUnwindSafe(routed).catch_unwind()).await;
+        let (outcome, notes) = audit::follow(origin, AssertUnwindSafe(routed).catch_unwind()).await;
         let mut response = match outcome {
             Ok(Ok(response)) => response,
             Err(_) => Error::internal("a handler panicked").into_response(),
@@ -91,7 +95,6 @@ impl Api {
             );
         }
 
-        let request_id = format!("req-{}", uuid::Builder::from_random_bytes(rand::random()).into_uuid());
         let (status, elapsed) = (response.status(), started.elapsed());
         let entry =
             RequestLog { request_id, method, uri, route, dialect: dialect.name, client, status, error, notes, elapsed };
@@ -124,6 +127,18 @@ impl Api {
         (dialect.prepare)(parts);
         dialect
     }
+}
+
+fn request_origin(parts: &Parts, id: &str, client: IpAddr) -> Box<RequestOrigin> {
+    let text = |name| parts.headers.get(name).and_then(|value| value.to_str().ok());
+    let is_id =
+        |id: &&str| id.len() == 40 && id.strip_prefix("req-").is_some_and(|id| uuid::Uuid::try_parse(id).is_ok());
+    Box::new(RequestOrigin {
+        id: id.into(),
+        global_id: text("x-openstack-request-id").filter(is_id).map(Into::into),
+        address: client.to_string(),
+        agent: text("user-agent").unwrap_or_default().chars().take(255).collect(),
+    })
 }
 
 /// An error leaves a handler unworded. The edge finds it here, and has the dialect word it.

@@ -47,8 +47,17 @@ impl Metrics {
         self.durations.get_or_create(&labels).observe(entry.elapsed.as_secs_f64());
     }
 
-    pub fn render(&self) -> Result<String> {
-        let mut page = String::new();
+    /// `backlog` is how many notifications wait, if any are sent.
+    pub fn render(&self, backlog: Option<i64>) -> Result<String> {
+        let (mut page, mut current) = (String::new(), Registry::with_prefix("triarch"));
+        if let Some(count) = backlog {
+            current.register(
+                "notifications_backlog",
+                "Events that wait for the broker",
+                prometheus_client::metrics::gauge::ConstGauge::new(count),
+            );
+        }
+        text::encode_registry(&mut page, &current).map_err(Error::internal)?;
         text::encode(&mut page, &self.registry).map_err(Error::internal)?;
         Ok(page)
     }

@@ -4,6 +4,7 @@ pub mod body;
 pub mod checked;
 pub mod describe;
 pub mod edge;
+pub mod facts;
 pub mod fields;
 pub mod handler;
 pub mod json;

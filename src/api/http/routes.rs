@@ -21,6 +21,7 @@ use super::{
 use crate::{
     api::http::{
         body::read_bytes,
+        facts::{ShowToken, gather},
         handler::{Extract, Handling, Input},
     },
     identity::{Caller, Identity},
@@ -78,8 +79,10 @@ impl RouteInfo {
     }
 }
 
+type Call = dyn Fn(&mut Input) -> Result<Handling> + Send + Sync;
+
 struct BoxedHandler {
-    call: Box<dyn Fn(&mut Input) -> Result<Handling> + Send + Sync>,
+    call: Box<Call>,
     reads_body: bool,
 }
 
@@ -135,12 +138,12 @@ impl Routes {
         self.table.iter().map(|(info, _)| info.clone()).collect()
     }
 
-    pub fn into_router(self, identity: Identity) -> Router {
+    pub fn into_router(self, identity: Identity, show_token: ShowToken) -> Router {
         let mut router = Router::new();
         for (info, handler) in self.table {
             let Ok(filter) = MethodFilter::try_from(info.method.clone()) else { continue };
             let path = info.path.clone();
-            let guarded = Arc::new(Guarded { info: Arc::new(info), handler, identity: identity.clone() });
+            let guarded = Arc::new(Guarded { info: Arc::new(info), handler, identity: identity.clone(), show_token });
             router = router.route(&path, on(filter, move |request| guarded.clone().call(request)));
         }
         router.fallback(async || Error::NoRoute).method_not_allowed_fallback(async || Error::Method)
@@ -152,6 +155,7 @@ struct Guarded {
     info: Arc<RouteInfo>,
     handler: BoxedHandler,
     identity: Identity,
+    show_token: ShowToken,
 }
 
 impl Guarded {
@@ -181,7 +185,7 @@ impl Guarded {
     }
 
     async fn begin(&self, request: Request) -> Result<Handling> {
-        let (parts, mut body) = request.into_parts();
+        let (mut parts, mut body) = request.into_parts();
         let mut caller = None;
         if matches!(self.info.access, Access::Token | Access::TokenOrBody) {
             caller = self.caller(&parts, &mut body).await?;
@@ -191,6 +195,9 @@ impl Guarded {
         }
         if parts.uri.path_and_query().is_some_and(|target| target.as_str().contains("%00")) {
             return Err(Error::Malformed("The URL must not hold a NUL character.".into()));
+        }
+        if let Some(caller) = caller.as_mut().filter(|caller| caller.rules_read_request()) {
+            caller.request = Some(Box::pin(gather(&mut parts, &self.identity, self.show_token)).await);
         }
         let body = if self.handler.reads_body { Box::pin(read_bytes(body)).await } else { Ok(Bytes::new()) };
         (self.handler.call)(&mut Input { parts, body, caller, identity: self.identity.clone() })

@@ -37,16 +37,19 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Met
     routes.get("/healthcheck", "Check that the database answers, at Keystone's path", ready).public();
 
     let summary = "Read the Prometheus metrics";
-    let page = move || Ok(Text::new(OPEN_METRICS, metrics.render()?));
+    // The other metrics matter most while the database is away.
+    let page = move |identity: Identity| async move {
+        Ok(Text::new(OPEN_METRICS, metrics.render(identity.event_backlog().await.ok().flatten())?))
+    };
     if settings.public {
-        routes.get("/metrics", summary, move || future::ready(page())).public();
+        routes.get("/metrics", summary, page).public();
     } else {
         let secret = settings.token.clone();
         let guarded = move |identity: Identity, Scraper(token): Scraper| async move {
             if !secret.is_some_and(|secret| secret.matches(token.expose())) {
                 identity.require_metrics_reader(&identity.authenticate(&token, "GET", "/metrics").await?)?;
             }
-            page()
+            page(identity).await
         };
         routes.get("/metrics", summary, guarded).access = Access::CheckedByHandler;
     }

@@ -173,14 +173,9 @@ fn view(Profile { user, domain, enabled, password_expires_at }: Profile, is_doma
     }
 }
 
-async fn full_view(
-    identity: &Identity,
-    caller: &Caller,
-    base: &str,
-    profile: Profile,
-) -> Result<Reply<Envelope<FullView>>> {
+async fn full_view(identity: &Identity, base: &str, profile: Profile) -> Result<Reply<Envelope<FullView>>> {
     let user = &profile.user;
-    let is_owner = identity.is_owner(caller, user).await?;
+    let is_owner = identity.is_owner(&profile).await?;
     let user = FullView {
         pwd_strength: user.password.as_ref().map_or(Strength::None, |password| password.strength),
         update_time: user.updated_at.map(timestamp),
@@ -212,7 +207,7 @@ async fn show(
     base: Base,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<FullView>>> {
-    full_view(&identity, &caller, &base, identity.user(&caller, &id).await?).await
+    full_view(&identity, &base, identity.user(&caller, &id).await?).await
 }
 
 async fn update(
@@ -223,7 +218,7 @@ async fn update(
     Body(body): Body<Envelope<Fields>>,
 ) -> Result<Reply<Envelope<FullView>>> {
     let change = UserChange { fields: body.user.try_into()?, access: UserAccess::Managers, rules };
-    full_view(&identity, &caller, &base, identity.update_user(&caller, &id, change).await?).await
+    full_view(&identity, &base, identity.update_user(&caller, &id, change).await?).await
 }
 
 #[derive(Deserialize, JsonSchema)]

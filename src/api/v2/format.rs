@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::{xml_in, xml_out};
 use crate::{
     api::http::{
-        body::{charset, content_type, is_format, parse_media_type, read_json},
+        body::{charset, content_type, is_format, parse_json, parse_media_type},
         describe::{Describe, Operation},
         fields,
         handler::{Extract, Input},
@@ -109,11 +109,34 @@ impl<T: DeserializeOwned + JsonSchema> Extract for Body<T> {
 }
 
 fn parse(input: &Input) -> Result<Value> {
-    match content_type(&input.parts.headers) {
-        Some(media_type) if is_format(&media_type, "json") => read_json(input),
+    let body = match content_type(&input.parts.headers) {
+        Some(media_type) if is_format(&media_type, "json") => parse_json(input),
         Some(media_type) if is_format(&media_type, "xml") => xml_in::parse(&input.body.clone()?, charset(&media_type)),
         _ => Err(Error::MediaType("Content-Type must be application/json or application/xml.".into())),
+    };
+    body.inspect(|body| input.note_body(|| in_v3_words(body).to_string()))
+}
+
+/// Adds v3's names for the same fields, so that a site's rule about a body binds this dialect too.
+fn in_v3_words(body: &Value) -> Value {
+    const NAMES: [(&str, &str); 4] = [
+        ("username", "name"),
+        ("OS-KSADM:password", "password"),
+        ("RAX-AUTH:domainId", "domain_id"),
+        ("tenantId", "default_project_id"),
+    ];
+    let mut both = body.clone();
+    for (own, v3) in [("user", "user"), ("tenant", "project")] {
+        let Some(mut fields) = body[own].as_object().cloned() else { continue };
+        fields.extend(
+            NAMES
+                .iter()
+                .filter(|(name, _)| !body[own][name].is_null())
+                .map(|(name, v3)| (v3.to_string(), body[own][name].clone())),
+        );
+        both[v3] = fields.into();
     }
+    both
 }
 
 /// Which page of a list is wanted, and how to write it.

@@ -15,6 +15,7 @@ use axum::{
 use schemars::JsonSchema;
 use serde::Serialize;
 
+pub use self::auth::token_view::token_json;
 use super::http::{
     origin::Base,
     reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status},

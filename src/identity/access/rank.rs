@@ -1,10 +1,17 @@
 //! Rank: nobody gains a role they could not grant, and nobody undoes someone stronger.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
-use super::rules::{Who, is_managed};
+use futures_util::future::BoxFuture;
+
 use crate::{
-    identity::{Caller, Identity},
+    identity::{
+        Caller, Identity,
+        access::{rules::Rule, target::Target},
+    },
     model::{
         Condition, DEFAULT_DOMAIN, Grant, Manager, Project, Query, Relation, Result, Role, RoleGraph, Trust, having,
         roles::{ADMIN, MANAGER, OTC, OWNER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
@@ -50,11 +57,14 @@ impl Ranks<'_> {
         }
     }
 
-    /// `manager` acts in the domain `home`.
-    fn could_grant(&self, manager: &Manager, home: &str, grant: &Grant) -> bool {
+    fn is_on_ordinary_place(&self, grant: &Grant) -> bool {
+        !self.reaches_admin_project(grant) && !self.reaches_service_project(grant)
+    }
+
+    /// Whether its rank in the domain `home` lets it give this, beside what the rules let any manager give.
+    fn is_within_rank(&self, manager: &Manager, home: &str, grant: &Grant) -> bool {
         let has = |name: &str| manager.roles.iter().any(|role| role == name);
-        let is_reserved = self.reaches_admin_project(grant) || self.reaches_service_project(grant);
-        if !has(MANAGER) || grant.domain_id.as_deref() != Some(home) || is_reserved {
+        if !has(MANAGER) || grant.domain_id.as_deref() != Some(home) || !self.is_on_ordinary_place(grant) {
             return false;
         }
         let brings = self.graph.expand([&grant.role_id]);
@@ -66,7 +76,7 @@ impl Ranks<'_> {
         } else {
             let is_otc = |role: &Role| role.is(SECURITY_ADMIN) || OTC.iter().any(|[id, ..]| role.id == *id);
             let is_within = has(SECURITY_ADMIN) && !includes(&brings, &[SERVICE, ADMIN, OWNER, USER_MANAGER]);
-            brings.first().is_some_and(|role| is_managed(role) || is_within && is_otc(role))
+            is_within && brings.first().is_some_and(|role| is_otc(role))
         }
     }
 
@@ -78,17 +88,20 @@ impl Ranks<'_> {
             && role.is_some_and(|role| manager.roles.contains(&role.name))
     }
 
-    fn confers_rank(&self, grant: &Grant) -> bool {
-        grant.target_id.is_none()
-            || self.reaches_service_project(grant)
-            || includes(&self.graph.expand([&grant.role_id]), &RANKED)
+    fn is_ranked_role(&self, grant: &Grant) -> bool {
+        grant.target_id.is_none() || includes(&self.graph.expand([&grant.role_id]), &RANKED)
     }
 
-    /// Whether holding `grant` puts someone beyond the manager's reach.
-    fn shields(&self, grant: &Grant, check: RankCheck, manager: &Manager, home: &str) -> bool {
-        (check == RankCheck::Takeover || self.confers_rank(grant))
-            && !self.could_grant(manager, home, grant)
-            && !self.holds(manager, home, grant)
+    fn confers_rank(&self, grant: &Grant) -> bool {
+        self.is_ranked_role(grant) || self.reaches_service_project(grant)
+    }
+
+    /// Adds what the built-in rule for granting needs to know from the database.
+    fn describe<'a>(&self, target: Target<'a>, caller: &Caller, grant: &Grant) -> Target<'a> {
+        let within_rank = self.is_within_rank(&caller.as_manager(), caller.domain_id().unwrap_or_default(), grant);
+        target
+            .flag("target.on_ordinary_place", self.is_on_ordinary_place(grant))
+            .flag("target.within_rank", within_rank)
     }
 }
 
@@ -121,7 +134,8 @@ impl Identity {
         let places: Vec<_> = ranks.service_projects.iter().chain(&ranks.above_services).map(String::as_str).collect();
         let mut held = db.held_in_domain(domain_id, &roles, &places).await?;
         held.retain(|(grant, id)| {
-            *id != manager.user_id && ranks.shields(grant, RankCheck::Interference, manager, domain_id)
+            let is_match = ranks.is_within_rank(manager, domain_id, grant) || ranks.holds(manager, domain_id, grant);
+            *id != manager.user_id && ranks.confers_rank(grant) && !is_match
         });
         Ok(held.into_iter().map(|(_, user_id)| user_id).collect())
     }
@@ -132,67 +146,112 @@ impl Caller {
         Manager { user_id: self.user.id.clone(), roles: self.roles.iter().map(|role| role.name.clone()).collect() }
     }
 
-    pub(in crate::identity) async fn require_power_to_grant(&self, db: &mut Db, grant: &Grant) -> Result<()> {
-        if self.who().is_admin() {
+    /// `target` has the grant's actor, place and role.
+    pub(in crate::identity) async fn require_power_to_grant(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        target: Target<'_>,
+        grant: &Grant,
+    ) -> Result<()> {
+        if self.is_admin() && self.may(rule, &target) {
             return Ok(());
         }
-        let ranks = self.identity.ranks(db).await?;
-        let could = ranks.could_grant(&self.as_manager(), self.domain_id().unwrap_or_default(), grant);
-        self.require_that(|who| could || who.is_admin(), || "grant or revoke that role there".into())
+        self.require(rule, &self.identity.ranks(db).await?.describe(target, self, grant))
     }
 
+    /// `rule` is the one that allowed the action.
     pub(in crate::identity) async fn require_rank_over_user(
         &self,
         db: &mut Db,
+        rule: Rule,
         user_id: &str,
         check: RankCheck,
     ) -> Result<()> {
-        if self.who().is(Some(user_id)) {
+        if self.user.id == user_id {
             return Ok(());
         }
-        self.require_rank(db, Query::default().related(Relation::GrantsOfUser, user_id), check, "user").await
+        self.require_rank(db, rule, Query::default().related(Relation::GrantsOfUser, user_id), check, "user").await
     }
 
     pub(in crate::identity) async fn require_rank_over_group(
         &self,
         db: &mut Db,
+        rule: Rule,
         group_id: &str,
         check: RankCheck,
     ) -> Result<()> {
-        self.require_rank(db, having("group_id", group_id), check, "group").await
+        self.require_rank(db, rule, having("group_id", group_id), check, "group").await
     }
 
-    async fn require_rank(&self, db: &mut Db, grants: Query, check: RankCheck, whom: &str) -> Result<()> {
-        if self.who().is_admin() {
+    async fn require_rank(&self, db: &mut Db, rule: Rule, grants: Query, check: RankCheck, whom: &str) -> Result<()> {
+        if self.is_admin() {
             return Ok(());
         }
         let grants = db.all(grants).await?;
-        let shielded = self.shielding(db, &grants, check).await?.next().is_some();
-        self.require_that(
-            |who: Who| !shielded || who.is_admin(),
-            || format!("act on a {whom} that holds a role you could not grant"),
-        )
+        let is_shielded = !self.shielding(db, rule, grants, check).await?.is_empty();
+        self.require_admin_if(is_shielded, rule, &format!("That {whom} holds a role you could not grant."))
     }
 
     /// Those of the grants that put their holder beyond the caller's reach.
-    async fn shielding<'a>(
-        &self,
-        db: &mut Db,
-        grants: &'a [Grant],
+    fn shielding<'a>(
+        &'a self,
+        db: &'a mut Db,
+        rule: Rule,
+        mut grants: Vec<Grant>,
         check: RankCheck,
-    ) -> Result<std::vec::IntoIter<&'a Grant>> {
-        let mut found = Vec::new();
-        if !grants.is_empty() {
-            let (ranks, manager) = (self.identity.ranks(db).await?, self.as_manager());
-            let home = self.domain_id().unwrap_or_default();
-            found.extend(grants.iter().filter(|grant| ranks.shields(grant, check, &manager, home)));
-        }
-        Ok(found.into_iter())
+    ) -> BoxFuture<'a, Result<Vec<Grant>>> {
+        Box::pin(async move {
+            if grants.is_empty() {
+                return Ok(grants);
+            }
+            let (ranks, manager, home) =
+                (self.identity.ranks(db).await?, self.as_manager(), self.domain_id().unwrap_or_default());
+            grants.retain(|grant| match check {
+                // A site that has written this rule itself has said who may do it to ordinary users.
+                _ if self.rules.is_overridden(rule) => ranks.is_ranked_role(grant),
+                RankCheck::Interference => ranks.confers_rank(grant),
+                RankCheck::Takeover => true,
+            });
+            grants.retain(|grant| !ranks.holds(&manager, home, grant));
+
+            // The built-in rule asks only where a place lies. A site's may ask anything about it.
+            let mut places = HashMap::new();
+            if self.rules.differ_from_built_in {
+                let ids = Condition::Among("id", grants.iter().filter_map(|grant| grant.target_id.clone()).collect());
+                places.extend(
+                    db.all::<Project>(Query::default().with(ids))
+                        .await?
+                        .into_iter()
+                        .map(|place| (place.id.clone(), place)),
+                );
+            }
+            grants.retain(|grant| {
+                let Some(id) = grant.target_id.as_deref() else { return true };
+                let target = match grant.domain_id.as_deref() {
+                    Some(domain_id) if domain_id != id => Target::default()
+                        .with("target.project.domain_id", domain_id)
+                        .and("target.project", places.get(id)),
+                    _ => Target::default().with("target.domain.id", id).and("target.domain", places.get(id)),
+                };
+                let role = ranks.graph.get(&grant.role_id).map(|role| &**role);
+                let target = target
+                    .with("target.user.domain_id", self.domain_id().unwrap_or(&self.user.domain.id))
+                    .and("target.role", role);
+                !self.may("identity:create_grant", &ranks.describe(target, self, grant))
+            });
+            Ok(grants)
+        })
     }
 
     /// The ids of the trusts that lend the user a role which the caller could not grant.
-    pub(in crate::identity) async fn trusts_beyond_reach(&self, db: &mut Db, user_id: &str) -> Result<Vec<String>> {
-        if self.who().is_admin() || self.who().is(Some(user_id)) {
+    pub(in crate::identity) async fn trusts_beyond_reach(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        user_id: &str,
+    ) -> Result<Vec<String>> {
+        if self.is_admin() || self.user.id == user_id {
             return Ok(Vec::new());
         }
         let mut lent = Vec::new();
@@ -200,17 +259,19 @@ impl Caller {
             let place = Grant { id, target_id: Some(project_id), domain_id: Some(domain_id), ..Grant::default() };
             lent.extend(role_ids.into_iter().map(|role_id| Grant { role_id, ..place.clone() }));
         }
-        Ok(self.shielding(db, &lent, RankCheck::Takeover).await?.map(|grant| grant.id.clone()).collect())
+        Ok(self.shielding(db, rule, lent, RankCheck::Takeover).await?.into_iter().map(|grant| grant.id).collect())
     }
 
     /// For a change that lets the caller log in as the user, and that must touch the user.
     ///
     /// Anyone can lend to anyone, so a trust is no shield. It ends instead, lest it pass to the caller.
-    pub(in crate::identity) async fn take_over(&self, db: &mut Db, user_id: &str) -> Result<()> {
-        self.require_rank_over_user(db, user_id, RankCheck::Takeover).await?;
-        let trusts = self.trusts_beyond_reach(db, user_id).await?;
+    pub(in crate::identity) async fn take_over(&self, db: &mut Db, rule: Rule, user_id: &str) -> Result<()> {
+        self.require_rank_over_user(db, rule, user_id, RankCheck::Takeover).await?;
+        let trusts = self.trusts_beyond_reach(db, rule, user_id).await?;
         if !trusts.is_empty() {
-            db.delete_all::<Trust>(Query::default().with(Condition::Among("id", trusts))).await?;
+            let trusts = Query::default().with(Condition::Among("id", trusts));
+            self.announce_deletion::<Trust>(db, &trusts).await?;
+            db.delete_all::<Trust>(trusts).await?;
         }
         Ok(())
     }

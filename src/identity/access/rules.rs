@@ -1,184 +1,177 @@
-//! Who may do what: Keystone's default policy, except that `admin` reaches only as far as its scope.
-//!
-//! `rank` adds the one rule that needs the database: nobody gains a role they could not grant.
+//! The rules in force: the built-in ones of `rules.yaml`, with a site's file on top.
 
-use crate::model::{
-    DEFAULT_DOMAIN, Kind, Project, Role, Scope, Session, fold,
-    roles::{ADMIN, MANAGER, MEMBER, OWNER, READER, SERVICE, USER_MANAGER},
+use std::{
+    collections::{BTreeMap, HashMap, HashSet},
+    fmt,
+    path::Path,
 };
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Verb {
-    Create,
-    Read,
-    List,
-    Update,
-    Delete,
+use serde_json::Value;
+
+use super::{
+    file,
+    language::{
+        Check, {self},
+    },
+};
+use crate::text;
+
+/// A rule's name, such as `identity:get_user`.
+pub type Rule = &'static str;
+
+const BUILT_IN: &str = include_str!("rules.yaml");
+/// Of rules that use rules.
+const MAX_CHAIN: usize = 64;
+
+pub struct Compiled {
+    pub check: Check,
+    /// The kinds of scope that it takes, in words.
+    pub scopes: &'static str,
+    name: String,
+    source: Value,
+    origin: Origin,
 }
 
-/// What the rules know of the thing acted on. It comes from the stored record, never from the
-/// request. For a record that does not exist it is empty, so only those who could see any learn that.
-#[derive(Clone, Copy, Default)]
-pub struct Target<'a> {
-    pub domain: Option<&'a str>,
-    pub project: Option<&'a str>,
-    /// The user that it is, or belongs to.
-    pub owner: Option<&'a str>,
-    pub trustee: Option<&'a str>,
-    /// For a grant or a membership, the domain of who gets it.
-    pub actor_domain: Option<&'a str>,
-    pub role: Option<&'a Role>,
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    BuiltIn,
+    Overridden,
+    /// The file's own helper, or a slip.
+    Added,
 }
 
-impl<'a> Target<'a> {
-    pub fn in_domain(id: &'a str) -> Self {
-        Self { domain: Some(id), ..Self::default() }
+pub struct Rules {
+    pub all: Vec<Compiled>,
+    index: HashMap<String, usize>,
+    pub differ_from_built_in: bool,
+    /// Whether one of them reads the URL, the body, the token's body or a service's token.
+    pub read_request: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Rules {
+    pub fn load(path: Option<&Path>) -> Result<Self, String> {
+        let Some(path) = path else { return Self::compile(Vec::new()) };
+        let read = || Self::compile(file::entries(&text::read_file(path)?)?);
+        read().map_err(|problem| format!("policy.file {}: {problem}", path.display()))
     }
 
-    pub fn owned_by(user_id: &'a str) -> Self {
-        Self { owner: Some(user_id), ..Self::default() }
-    }
-}
-
-pub fn allows(who: Who, verb: Verb, kind: Kind, on: Target) -> bool {
-    use Kind::*;
-    use Verb::*;
-    // Keystone takes no domain-scoped token for what belongs to the cloud or to one user.
-    let undomained = who.session.domain_id().is_none();
-    let reads_cloud = undomained && who.oversees();
-    let rules_cloud = undomained && who.is_admin();
-    let own = who.is(on.owner);
-
-    match (kind, verb) {
-        (User | Group | Project | Domain | Grant, List) => who.reads(on.domain),
-        (User, Read) => who.reads(on.domain) || own,
-        (Project, Read) => who.reads(on.domain) || who.is_on_project(on.project),
-        (Domain, Read) => who.oversees() || who.is_within(on.domain),
-        (Group | AccountPolicy, Read | List) => who.reads(on.domain),
-        (User | Group | Project | AccountPolicy, _) => who.manages(on.domain),
-        (Grant | Membership, Read | List) => who.reads(on.domain) && who.reads(on.actor_domain),
-        (Grant | Membership, _) => who.manages(on.domain) && who.manages(on.actor_domain),
-
-        (Role, List) if on.domain.is_none() => who.oversees() || who.manages(who.session.domain_id()),
-        (Role, Read) if on.domain.is_none() => {
-            who.oversees()
-                || who.answers_for(who.session.domain_id())
-                || who.session.domain_id().is_some() && who.has(crate::model::roles::SECURITY_ADMIN)
-                || who.has(MANAGER) && on.role.is_some_and(is_managed)
+    fn compile(own: Vec<(String, Value)>) -> Result<Self, String> {
+        let mut rules = Self {
+            all: Vec::new(),
+            index: HashMap::new(),
+            differ_from_built_in: false,
+            read_request: false,
+            warnings: Vec::new(),
+        };
+        for ((name, source), scopes) in file::entries(BUILT_IN)?.into_iter().zip(built_in_scopes()) {
+            rules.put(name, source, scopes, Origin::BuiltIn);
         }
-        (Region | RegisteredLimit, Read | List) => true,
-        (Limit, List) => !matches!(who.session.scope, Scope::Unscoped),
-        (Limit, Read) => who.oversees() || who.is_on_domain(on.domain) || who.is_on_project(on.project),
-
-        (Token, Read) => {
-            who.oversees() || own || who.has(SERVICE) || who.is_project_admin() || who.answers_for(on.domain)
+        for (name, source) in own.into_iter().collect::<BTreeMap<_, _>>() {
+            match rules.get(&name) {
+                Some(known) if known.source == source => {}
+                Some(known) => rules.put(name, source, known.scopes, Origin::Overridden),
+                None => rules.put(name, source, "", Origin::Added),
+            }
         }
-        (Token, _) => who.is_admin() || own || who.answers_for(on.domain),
-        (Signature, _) => who.is_admin() || who.is_service_admin() || who.has(SERVICE),
+        rules.parse()?;
+        let mut chains = vec![None; rules.all.len()];
+        for index in 0..rules.all.len() {
+            rules.longest_chain(index, &mut Vec::new(), &mut chains)?;
+        }
+        Ok(rules)
+    }
 
-        (AccessKey, Read | List) => own || who.manages(on.domain) || who.oversees(),
-        (ApiKey | AccessKey, _) => own || who.manages(on.domain),
-        (Credential, Read | List) => who.oversees() || own || who.rules(on.domain),
-        (Credential, _) => who.is_admin() || own || who.rules(on.domain),
-        (Ec2Credential | ApplicationCredential, Read | List) => reads_cloud || undomained && own,
-        (Ec2Credential, _) => rules_cloud || undomained && own && who.has(MEMBER),
-        (ApplicationCredential | Trust, Create) => own && undomained && !who.is_on_system(),
-        (ApplicationCredential | Trust, Update | Delete) => rules_cloud || undomained && own,
-        (Trust, Read | List) => reads_cloud || undomained && (own || who.is(on.trustee)),
-        (AccessRule, Read | List) => who.is_cloud_admin() || who.is_cloud_reader() || undomained && own,
-        (AccessRule, _) => who.is_cloud_admin() || undomained && own,
+    fn put(&mut self, name: String, source: Value, scopes: &'static str, origin: Origin) {
+        self.differ_from_built_in |= origin != Origin::BuiltIn;
+        let rule = Compiled { check: Check::Always(false), scopes, name, source, origin };
+        match self.index.get(&rule.name) {
+            Some(&index) => self.all[index] = rule,
+            None => {
+                self.index.insert(rule.name.clone(), self.all.len());
+                self.all.push(rule);
+            }
+        }
+    }
 
-        (_, Read | List) => reads_cloud,
-        (_, Create | Update | Delete) => rules_cloud,
+    fn parse(&mut self) -> Result<(), String> {
+        let (mut used, fallback) = (HashSet::new(), self.index.get("default").copied());
+        for rule in &mut self.all {
+            let mut resolve = |name: &str| {
+                used.insert(name.to_owned());
+                let found = self.index.get(name).copied();
+                self.warnings.extend(
+                    found.is_none().then(|| format!("the rule {:?} uses {name:?}, which is not defined", rule.name)),
+                );
+                found.or(fallback).map_or(Check::Always(false), Check::Rule)
+            };
+            rule.check = language::parse(&rule.source, &mut resolve)
+                .map_err(|cause| format!("the rule {:?} {cause}", rule.name))?;
+            self.read_request |= rule.origin != Origin::BuiltIn && rule.check.leaves().into_iter().any(reads_request);
+        }
+        let strays = self
+            .all
+            .iter()
+            .filter(|rule| rule.origin == Origin::Added && rule.name != "default" && !used.contains(&rule.name));
+        self.warnings.extend(strays.map(|rule| format!("the rule {:?} is unknown, and nothing uses it", rule.name)));
+        Ok(())
+    }
+
+    /// Refuses a circle, and a chain that would overflow the stack.
+    fn longest_chain(&self, index: usize, path: &mut Vec<usize>, known: &mut [Option<usize>]) -> Result<usize, String> {
+        let name = &self.all[index].name;
+        if let Some(start) = path.iter().position(|&earlier| earlier == index) {
+            let circle: Vec<_> = path[start..].iter().map(|&index| self.all[index].name.as_str()).collect();
+            return Err(format!("the rule {name:?} uses itself, in the circle {} -> {name}", circle.join(" -> ")));
+        }
+        if path.len() + known[index].unwrap_or(0) > MAX_CHAIN {
+            return Err(format!("the rule {name:?} is in a chain of more than {MAX_CHAIN} rules"));
+        }
+        if let Some(length) = known[index] {
+            return Ok(length);
+        }
+        path.push(index);
+        let mut longest = 0;
+        for leaf in self.all[index].check.leaves() {
+            if let Check::Rule(next) = leaf {
+                longest = longest.max(1 + self.longest_chain(*next, path, known)?);
+            }
+        }
+        path.pop();
+        Ok(*known[index].insert(longest))
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Compiled> {
+        self.index.get(name).map(|&index| &self.all[index])
+    }
+
+    /// Whether the file has replaced this very rule with another.
+    pub fn is_overridden(&self, name: Rule) -> bool {
+        self.differ_from_built_in && self.get(name).is_some_and(|rule| rule.origin == Origin::Overridden)
     }
 }
 
-/// The roles that Keystone lets a domain's manager hand out.
-pub fn is_managed(role: &Role) -> bool {
-    [MANAGER, MEMBER, READER].iter().any(|name| role.is(name))
+/// For each built-in rule, in order.
+fn built_in_scopes() -> impl Iterator<Item = &'static str> {
+    let mut scopes = "";
+    BUILT_IN.lines().filter_map(move |line| {
+        scopes = line.strip_prefix("# Scopes: ").unwrap_or(scopes);
+        line.starts_with('"').then_some(scopes)
+    })
 }
 
-/// The terms in which the rules are written.
-#[derive(Clone, Copy)]
-pub struct Who<'a> {
-    pub session: &'a Session,
-    pub admin_project_id: &'a str,
-    pub admin_anywhere: bool,
-    pub service_projects: &'a [String],
+fn reads_request(leaf: &Check) -> bool {
+    leaf.keys().any(|key| !key.starts_with("target."))
+        || matches!(leaf, Check::Credential(path, _) if path.starts_with("token") || path.starts_with("service_"))
 }
 
-impl Who<'_> {
-    pub fn has(self, role: &str) -> bool {
-        self.session.has_role(role)
-    }
-
-    pub fn is(self, user_id: Option<&str>) -> bool {
-        user_id == Some(&self.session.user.id)
-    }
-
-    pub fn is_on_system(self) -> bool {
-        matches!(self.session.scope, Scope::System)
-    }
-
-    pub fn is_on_domain(self, id: Option<&str>) -> bool {
-        id.is_some() && id == self.session.domain_id()
-    }
-
-    fn is_on_project(self, id: Option<&str>) -> bool {
-        id.is_some() && id == self.session.project_id()
-    }
-
-    /// Is scoped to the domain, or to a project in it.
-    fn is_within(self, id: Option<&str>) -> bool {
-        matches!(&self.session.scope, Scope::Domain(domain) | Scope::Project(_, domain) if id == Some(&domain.id))
-    }
-
-    fn is_cloud_admin(self) -> bool {
-        self.has(ADMIN) && (self.is_on_system() || self.is_on_project(Some(self.admin_project_id)))
-    }
-
-    fn is_project_admin(self) -> bool {
-        self.has(ADMIN) && self.session.project_id().is_some()
-    }
-
-    pub fn is_service_project(self, project: &Project) -> bool {
-        project.domain_id.as_deref() == Some(DEFAULT_DOMAIN) && self.service_projects.contains(&fold(&project.name))
-    }
-
-    /// As OpenStack's install guides make each service's user.
-    pub fn is_service_admin(self) -> bool {
-        self.has(ADMIN) && matches!(&self.session.scope, Scope::Project(project, _) if self.is_service_project(project))
-    }
-
-    fn is_cloud_reader(self) -> bool {
-        self.is_on_system() && self.has(READER) || self.is_service_admin()
-    }
-
-    /// Administers everything.
-    pub fn is_admin(self) -> bool {
-        self.is_cloud_admin() || self.admin_anywhere && self.has(ADMIN)
-    }
-
-    /// Reads everything.
-    pub fn oversees(self) -> bool {
-        self.is_admin() || self.is_cloud_reader()
-    }
-
-    pub fn reads(self, domain: Option<&str>) -> bool {
-        self.oversees() || self.is_on_domain(domain) && self.has(READER)
-    }
-
-    pub fn manages(self, domain: Option<&str>) -> bool {
-        self.is_admin() || self.is_on_domain(domain) && self.has(MANAGER)
-    }
-
-    /// Is the domain's own administrator.
-    pub fn rules(self, domain: Option<&str>) -> bool {
-        self.is_on_domain(domain) && self.has(ADMIN)
-    }
-
-    /// Is the domain's administrator, its owner, or one who manages its users for the owner.
-    fn answers_for(self, domain: Option<&str>) -> bool {
-        self.is_on_domain(domain) && (self.has(ADMIN) || self.has(OWNER) || self.has(USER_MANAGER))
+/// As a file that `[policy] file` takes. JSON's strings and lists are YAML too.
+impl fmt::Display for Rules {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "# The rules in force.")?;
+        self.all.iter().try_for_each(|rule| {
+            let remark = if rule.origin == Origin::BuiltIn { "" } else { "  # from the file" };
+            write!(out, "\n{}: {}{remark}", Value::from(&*rule.name), rule.source)
+        })
     }
 }

@@ -10,13 +10,12 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::{
     identity::{
-        Caller, Identity,
-        access::rules::{Target, Verb},
-        crud::confine_to_domain,
+        Caller, Identity, Resource,
+        crud::{list_target, within_scope},
     },
     model::{
-        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Grant, Group, Kind, Label, Listing, Place,
-        Project, Query, Relation, Result, Role, RoleGraph, User,
+        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Error, Grant, Group, Kind, Label, Listing,
+        Place, Project, Query, Relation, Result, Role, RoleGraph, User,
     },
     store::Store,
 };
@@ -26,18 +25,25 @@ const BATCH: usize = 1000;
 
 impl Identity {
     pub async fn assignments(&self, caller: &Caller, wanted: AssignmentQuery) -> Result<Listing<Assignment>> {
-        let query = confine_to_domain(caller, Kind::Grant, "domain_id", grants_to_read(&wanted))?;
+        let query = within_scope(caller, "domain_id", grants_to_read(&wanted));
+        if !wanted.include_subtree {
+            caller.require("identity:list_role_assignments", &list_target(caller))?;
+        }
         let mut db = self.store.read();
         let mut places = Places::default();
         if let Some(Place::Project(id)) = &wanted.place {
             let mut below = Vec::new();
             if wanted.include_subtree {
-                let root: Project = db.get(id).await?;
-                caller.require(
-                    Verb::List,
-                    Kind::Grant,
-                    Target { domain: root.domain_id.as_deref(), ..Target::default() },
-                )?;
+                let root = db.find::<Project>(id).await?;
+                let (rule, target) = match &root {
+                    Some(root) => (
+                        "identity:list_role_assignments_for_tree",
+                        root.target().with("target.domain_id", root.domain_id.as_deref()),
+                    ),
+                    None => ("identity:list_role_assignments", list_target(caller)),
+                };
+                caller.require(rule, &target)?;
+                root.as_ref().ok_or_else(|| Error::not_found(Kind::Project, id))?;
                 below.extend(db.tree_below(id).await?.into_iter().map(|(id, _)| id));
             }
             places = Places::within(id, below);

@@ -5,56 +5,90 @@ use std::{collections::BTreeSet, sync::Arc};
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::{Target, Verb},
+        access::{rules::Rule, target::Target},
     },
     model::{
-        Actor, ActorScope, Condition, Domain, Error, Grant, Group, Kind, Place, Project, Query, Relation, Result, Role,
-        User, ensure, forbid_if,
+        Action, Actor, ActorScope, Condition, Error, Event, Grant, Group, Kind, Place, Project, Query, Relation,
+        Result, Role, User, ensure, forbid_if,
     },
     store::{Db, Touched},
 };
 
-/// The domain that a scope's place is or is in, and the domain of its actor.
-struct Domains {
-    place: Option<String>,
-    actor: String,
+/// The usual rule, and those on the system for a user and for a group.
+type Rules = [Rule; 3];
+const CREATE: Rules =
+    ["identity:create_grant", "identity:create_system_grant_for_user", "identity:create_system_grant_for_group"];
+const REVOKE: Rules =
+    ["identity:revoke_grant", "identity:revoke_system_grant_for_user", "identity:revoke_system_grant_for_group"];
+const CHECK: Rules =
+    ["identity:check_grant", "identity:check_system_grant_for_user", "identity:check_system_grant_for_group"];
+const LIST: Rules =
+    ["identity:list_grants", "identity:list_system_grants_for_user", "identity:list_system_grants_for_group"];
+
+/// The records that a grant is between.
+struct Parties {
+    user: Option<User>,
+    group: Option<Group>,
+    /// A project or a domain, or none for the system.
+    place: Option<Project>,
 }
 
-async fn domains_of(db: &mut Db, scope: &ActorScope) -> Result<Domains> {
-    let actor = match &scope.actor {
-        Actor::User(id) => db.get::<User>(id).await?.domain_id,
-        Actor::Group(id) => db.get::<Group>(id).await?.domain_id,
-    };
-    let place = match &scope.place {
-        Place::System => None,
-        Place::Domain(id) => Some(db.get::<Domain>(id).await?.id),
-        Place::Project(id) => db.get::<Project>(id).await?.domain_id.or(Some(id.clone())),
-    };
-    Ok(Domains { place, actor })
+impl Parties {
+    async fn of(db: &mut Db, scope: &ActorScope) -> Result<Self> {
+        let (user, group) = match &scope.actor {
+            Actor::User(id) => (Some(db.get(id).await?), None),
+            Actor::Group(id) => (None, Some(db.get(id).await?)),
+        };
+        let place = match &scope.place {
+            Place::System => None,
+            Place::Domain(id) => {
+                Some(db.find(id).await?.filter(Project::is_domain).ok_or_else(|| Error::not_found(Kind::Domain, id))?)
+            }
+            Place::Project(id) => Some(db.get(id).await?),
+        };
+        Ok(Self { user, group, place })
+    }
+
+    /// The domain that the place is, or is in.
+    fn domain_id(&self) -> Option<String> {
+        self.place.as_ref().map(|place| place.domain_id.as_ref().unwrap_or(&place.id).clone())
+    }
+
+    fn rule(&self, [usual, for_user, for_group]: Rules) -> Rule {
+        match (&self.place, &self.user) {
+            (Some(_), _) => usual,
+            (None, Some(_)) => for_user,
+            (None, None) => for_group,
+        }
+    }
+
+    fn target(&self) -> Target<'_> {
+        let key = if self.place.as_ref().is_some_and(Project::is_domain) { "target.domain" } else { "target.project" };
+        Target::user(self.user.as_ref()).and("target.group", self.group.as_ref()).and(key, self.place.as_ref())
+    }
 }
 
-/// Authorizes an action on a scope, and returns the domain of its place.
-async fn admit_scope(db: &mut Db, caller: &Caller, verb: Verb, scope: &ActorScope) -> Result<Option<String>> {
-    let domains = domains_of(db, scope).await?;
-    let kind = if domains.place.is_none() { Kind::SystemGrant } else { Kind::Grant };
-    let target = Target { domain: domains.place.as_deref(), actor_domain: Some(&domains.actor), ..Target::default() };
-    caller.require(verb, kind, target)?;
-    Ok(domains.place)
+/// Authorizes a list of the roles in a scope, and returns the domain of its place.
+async fn admit_list(db: &mut Db, caller: &Caller, scope: &ActorScope) -> Result<Option<String>> {
+    let parties = Parties::of(db, scope).await?;
+    caller.require(parties.rule(LIST), &parties.target()).map(|()| parties.domain_id())
 }
 
 async fn admit_grant(
     db: &mut Db,
     caller: &Caller,
-    verb: Verb,
+    rules: Rules,
     scope: &ActorScope,
     role_id: &str,
 ) -> Result<(Grant, Role)> {
     let role: Role = db.get(role_id).await?;
-    let grant = Grant::new(scope, admit_scope(db, caller, verb, scope).await?, role_id);
-    let foreign = role.domain_id.as_deref().filter(|_| role.domain_id != grant.domain_id);
-    caller.require_that(|who| foreign.is_none() || who.reads(foreign), || "use another domain's role".into())?;
-    if verb != Verb::Read {
-        caller.require_power_to_grant(db, &grant).await?;
+    let parties = Parties::of(db, scope).await?;
+    let (grant, target) =
+        (Grant::new(scope, parties.domain_id(), role_id), parties.target().and("target.role", Some(&role)));
+    if rules == CHECK {
+        caller.require(parties.rule(rules), &target)?;
+    } else {
+        caller.require_power_to_grant(db, parties.rule(rules), target, &grant).await?;
     }
     Ok((grant, role))
 }
@@ -71,7 +105,7 @@ fn not_granted(role_id: &str) -> Error {
 impl Identity {
     pub async fn grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<Role> {
         let mut db = self.store.begin_change().await?;
-        let (grant, role) = admit_grant(&mut db, caller, Verb::Create, scope, role_id).await?;
+        let (grant, role) = admit_grant(&mut db, caller, CREATE, scope, role_id).await?;
         if role.domain_id.is_some() {
             ensure(grant.target_id.is_some(), "role", "of a domain cannot be granted on the system")?;
             let on_project = matches!(scope.place, Place::Project(_));
@@ -83,28 +117,30 @@ impl Identity {
         if db.find::<Grant>(&grant.id).await?.is_none() {
             db.insert(&grant).await?;
         }
+        caller.announce(&mut db, Event::Grant(Action::Created, (&grant).into()), "").await?;
         db.commit_change(touched(&grant)).await.map(|()| role)
     }
 
     pub async fn revoke_grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let (grant, _) = admit_grant(&mut db, caller, Verb::Delete, scope, role_id).await?;
+        let (grant, _) = admit_grant(&mut db, caller, REVOKE, scope, role_id).await?;
         if !db.delete::<Grant>(&grant.id).await? {
             return Err(not_granted(role_id));
         }
+        caller.announce(&mut db, Event::Grant(Action::Deleted, (&grant).into()), "").await?;
         db.commit_change(touched(&grant)).await
     }
 
     pub async fn check_grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<()> {
         let mut db = self.store.read();
-        let (grant, _) = admit_grant(&mut db, caller, Verb::Read, scope, role_id).await?;
+        let (grant, _) = admit_grant(&mut db, caller, CHECK, scope, role_id).await?;
         db.find::<Grant>(&grant.id).await?.map(drop).ok_or_else(|| not_granted(role_id))
     }
 
     /// The roles granted in this very scope, without what they imply.
     pub async fn granted(&self, caller: &Caller, scope: &ActorScope) -> Result<Vec<Arc<Role>>> {
         let mut db = self.store.read();
-        let sample = Grant::new(scope, admit_scope(&mut db, caller, Verb::Read, scope).await?, "");
+        let sample = Grant::new(scope, admit_list(&mut db, caller, scope).await?, "");
         let query = Query::default()
             .same_as("user_id", sample.user_id)
             .same_as("group_id", sample.group_id)
@@ -115,7 +151,10 @@ impl Identity {
 
     /// The roles that a user has been given on its own account, directly or through a group.
     pub async fn account_roles(&self, caller: &Caller, user_id: &str) -> Result<Vec<Arc<Role>>> {
-        let user = self.stored_user(caller, Verb::Read, user_id).await?;
+        let user = self.store.read().find::<User>(user_id).await?;
+        let target = Target::user(user.as_ref()).with("target.domain.id", user.as_ref().map(|user| &*user.domain_id));
+        caller.require("identity:list_account_roles", &target)?;
+        let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
         let query = Query::default().related(Relation::GrantsOfUser, user_id).is("target_id", user.domain_id);
         self.roles_of_grants(&mut self.store.read(), query.with(Condition::Flag("inherited", false))).await
     }
@@ -129,7 +168,7 @@ impl Identity {
                 place: Place::Project(tenant_id.into()),
                 inherited: false,
             };
-            admit_scope(&mut db, caller, Verb::Read, &scope).await?;
+            admit_list(&mut db, caller, &scope).await?;
         }
         let tenant = db.get(tenant_id).await?;
         let above = db.places_above(&tenant).await?;
@@ -137,9 +176,12 @@ impl Identity {
         Ok(self.role_graph(&mut db).await?.existing(&Vec::from_iter(ids)))
     }
 
-    /// A user's own account, as the place of its v2.0 roles. The grant that follows is authorized by itself.
+    /// A user's own account, as the place of its v2.0 roles. Only the grant that follows is authorized, as in v3.
     pub async fn account_scope(&self, caller: &Caller, user_id: &str) -> Result<ActorScope> {
-        let user = self.stored_user(caller, Verb::Read, user_id).await?;
+        let Some(user) = self.store.read().find::<User>(user_id).await? else {
+            caller.require("identity:get_user", Target::NONE)?;
+            return Err(Error::not_found(Kind::User, user_id));
+        };
         Ok(ActorScope { actor: Actor::User(user.id), place: Place::Domain(user.domain_id), inherited: false })
     }
 

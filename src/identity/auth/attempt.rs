@@ -8,7 +8,7 @@ use crate::{
         Identity, audit,
         auth::verdict::{Claim, Origin, Verdict},
     },
-    model::{AuthMethod, DEFAULT_DOMAIN, Domain, Error, Method, Receipt, Result, Secret, Time, User},
+    model::{AuthMethod, DEFAULT_DOMAIN, Domain, Error, Event, Initiator, Method, Receipt, Result, Secret, Time, User},
     store::Db,
 };
 
@@ -65,43 +65,59 @@ impl Identity {
         let writes = receipt.is_some() || verdicts.iter().any(|verdict| verdict.guess.is_some());
         let mut db = if writes { self.store.begin().await? } else { self.store.read() };
         let user = if writes { db.lock::<User>(user_id).await? } else { db.find(user_id).await? };
-        let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else { return refuse(db).await };
+        let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else {
+            return self.refuse(db, None, None).await;
+        };
         let policy = self.policy(&domain, &user.id);
         audit::note_actor(&user.id);
 
         if writes && policy.is_locked(&user) {
-            return refuse(db).await;
+            return self.refuse(db, Some(&user), Some(format!("The account is locked for user: {}.", user.id))).await;
         }
         if let Some(secret) = take_secrets(&mut user, &verdicts, policy.now) {
             policy.count_failure(&mut user, secret);
             db.save_login(&user).await?;
-            return refuse(db).await;
+            return self.refuse(db, Some(&user), None).await;
         }
         if user.token_epoch != claim.epoch || !policy.is_enabled(&user) || !domain.enabled {
-            return refuse(db).await;
+            return self.refuse(db, Some(&user), None).await;
         }
         let methods = verdicts
             .iter()
             .flat_map(|verdict| &verdict.methods)
             .chain(receipt.iter().flat_map(|receipt| &receipt.methods));
         let methods = Vec::from_iter(methods.copied().collect::<BTreeSet<_>>());
-        if purpose == Purpose::LogIn {
-            policy.admit(&user, &methods)?;
+        if purpose == Purpose::LogIn
+            && let Err(error) = policy.admit(&user, &methods)
+        {
+            return self.refuse(db, Some(&user), Some(error.to_string())).await.or(Err(error));
         }
         if let Some(receipt) = &receipt
             && !db.delete::<Receipt>(&receipt.id).await?
         {
-            return refuse(db).await;
+            return self.refuse(db, Some(&user), None).await;
         }
 
         let complete = user.options.is_satisfied_by(&methods);
         if writes {
             user.logins.last_at = complete.then_some(policy.now).or(user.logins.last_at);
             db.save_login(&user).await?;
+            self.announce(&mut db, Initiator::user(&user), Event::Login { succeeded: true, reason: None }, "").await?;
             db.commit().await?;
         }
         let origins = verdicts.into_iter().filter_map(|verdict| verdict.origin).collect();
         Ok(Authenticated { user, domain, methods, complete, origins })
+    }
+
+    /// The work is the same whether or not there is such a user.
+    async fn refuse<T>(&self, mut db: Db, user: Option<&User>, reason: Option<String>) -> Result<T> {
+        if db.in_transaction() {
+            db.count_refused_login().await?;
+            let initiator = user.map(Initiator::user).unwrap_or_default();
+            self.announce(&mut db, initiator, Event::Login { succeeded: false, reason }, "").await?;
+            db.commit().await?;
+        }
+        Err(Error::unauthenticated())
     }
 }
 
@@ -128,12 +144,4 @@ fn take_secrets<'a>(user: &mut User, verdicts: &'a [Verdict], now: Time) -> Opti
         user.logins.forget_failures_of(&guess.secret);
     }
     None
-}
-
-async fn refuse<T>(mut db: Db) -> Result<T> {
-    if db.in_transaction() {
-        db.count_refused_login().await?;
-        db.commit().await?;
-    }
-    Err(Error::unauthenticated())
 }

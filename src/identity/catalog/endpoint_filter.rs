@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Arc};
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::{Target, Verb},
+        access::{rules::Rule, target::Target},
     },
     model::{
         Catalog, CatalogLink, Condition, Endpoint, EndpointGroup, Error, Extra, Kind, Listing, Project, Query,
@@ -14,16 +14,21 @@ use crate::{
     store::{Db, Link, Touched},
 };
 
-/// Authorizes an action on the tie between a project and an endpoint or a group of them.
+/// The rule for an endpoint, and that for a group of them.
+const ADD: [Rule; 2] = ["identity:add_endpoint_to_project", "identity:add_endpoint_group_to_project"];
+const CHECK: [Rule; 2] = ["identity:check_endpoint_in_project", "identity:get_endpoint_group_in_project"];
+const REMOVE: [Rule; 2] = ["identity:remove_endpoint_from_project", "identity:remove_endpoint_group_from_project"];
+
+/// Authorizes an action on the association between a project and an endpoint or a group of them.
 async fn admit_link(
     db: &mut Db,
     caller: &Caller,
-    verb: Verb,
+    rules: [Rule; 2],
     link: CatalogLink,
     project_id: &str,
     id: &str,
 ) -> Result<Link> {
-    caller.require(verb, Kind::ProjectEndpoint, Target::default())?;
+    caller.require(rules[link as usize], Target::NONE)?;
     db.get::<Project>(project_id).await?;
     match link {
         CatalogLink::Endpoint => db.get::<Endpoint>(id).await.map(|_| Link::ProjectEndpoint),
@@ -54,7 +59,7 @@ async fn endpoints_given_to(db: &mut Db, project_id: &str) -> Result<Vec<Endpoin
 impl Identity {
     pub async fn give_to_project(&self, caller: &Caller, link: CatalogLink, project_id: &str, id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let link = admit_link(&mut db, caller, Verb::Create, link, project_id, id).await?;
+        let link = admit_link(&mut db, caller, ADD, link, project_id, id).await?;
         db.link(link, project_id, id).await?;
         db.commit_change(Touched::Record(project_id.into())).await
     }
@@ -67,48 +72,59 @@ impl Identity {
         id: &str,
     ) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let link = admit_link(&mut db, caller, Verb::Delete, link, project_id, id).await?;
+        let link = admit_link(&mut db, caller, REMOVE, link, project_id, id).await?;
         is_linked(db.unlink(link, project_id, id).await?, project_id, id)?;
         db.commit_change(Touched::Record(project_id.into())).await
     }
 
     pub async fn check_given(&self, caller: &Caller, link: CatalogLink, project_id: &str, id: &str) -> Result<()> {
         let mut db = self.store.read();
-        let link = admit_link(&mut db, caller, Verb::Read, link, project_id, id).await?;
+        let link = admit_link(&mut db, caller, CHECK, link, project_id, id).await?;
         is_linked(db.is_linked(link, project_id, id).await?, project_id, id)
     }
 
     pub async fn projects_given(&self, caller: &Caller, link: CatalogLink, id: &str) -> Result<Listing<Project>> {
         let relation = match link {
-            CatalogLink::Endpoint => self.get::<Endpoint>(caller, id).await.map(|_| Relation::ProjectsOfEndpoint),
+            CatalogLink::Endpoint => self
+                .get_by::<Endpoint>("identity:list_projects_for_endpoint", caller, id)
+                .await
+                .map(|_| Relation::ProjectsOfEndpoint),
             CatalogLink::EndpointGroup => {
-                self.get::<EndpointGroup>(caller, id).await.map(|_| Relation::ProjectsOfEndpointGroup)
+                let group =
+                    self.get_by::<EndpointGroup>("identity:list_projects_associated_with_endpoint_group", caller, id);
+                group.await.map(|_| Relation::ProjectsOfEndpointGroup)
             }
         };
         self.listing(Query::default().related(relation?, id)).await
     }
 
     pub async fn endpoints_of_project(&self, caller: &Caller, project_id: &str) -> Result<Vec<Endpoint>> {
-        endpoints_given_to(&mut self.reading_links_of(caller, project_id).await?, project_id).await
+        let mut db = self.reading_links_of(caller, "identity:list_endpoints_for_project", project_id).await?;
+        endpoints_given_to(&mut db, project_id).await
     }
 
     pub async fn endpoint_groups_of_project(&self, caller: &Caller, project_id: &str) -> Result<Vec<EndpointGroup>> {
-        let mut db = self.reading_links_of(caller, project_id).await?;
+        let mut db = self.reading_links_of(caller, "identity:list_endpoint_groups_for_project", project_id).await?;
         db.all(Query::default().related(Relation::EndpointGroupsOfProject, project_id)).await
     }
 
     pub async fn endpoints_of_group(&self, caller: &Caller, id: &str) -> Result<Vec<Endpoint>> {
-        let group: EndpointGroup = self.get(caller, id).await?;
+        let group: EndpointGroup =
+            self.get_by("identity:list_endpoints_associated_with_endpoint_group", caller, id).await?;
         let mut endpoints: Vec<Endpoint> = self.store.read().all(Query::default()).await?;
         endpoints.retain(|endpoint| group.filters.matches(endpoint));
         Ok(endpoints)
     }
 
-    async fn reading_links_of(&self, caller: &Caller, project_id: &str) -> Result<Db> {
-        caller.require(Verb::List, Kind::ProjectEndpoint, Target::default())?;
+    async fn reading_links_of(&self, caller: &Caller, rule: Rule, project_id: &str) -> Result<Db> {
+        caller.require(rule, Target::NONE)?;
         let mut db = self.store.read();
         db.get::<Project>(project_id).await?;
         Ok(db)
+    }
+
+    pub fn require_catalog_reader(&self, caller: &Caller) -> Result<()> {
+        caller.require("identity:get_auth_catalog", Target::NONE)
     }
 
     /// The catalog of a token. A project that has been given no endpoints sees them all.

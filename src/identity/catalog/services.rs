@@ -3,15 +3,20 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::{
-    identity::{Caller, Resource, crud::referenced},
+    identity::{
+        Caller, Resource,
+        crud::{RuleNames, referenced, rule_names},
+    },
     model::{
-        Condition, Endpoint, EndpointGroup, Policy, Query, Region, RegisteredLimit, Result, Service, UrlTemplate,
-        ensure, forbid_if,
+        Action, Condition, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, RegisteredLimit, Result,
+        Service, UrlTemplate, ensure, forbid_if,
     },
     store::{Db, Touched},
 };
 
-impl Resource for Policy {}
+impl Resource for Policy {
+    const RULES: RuleNames = rule_names!("policy", "policies");
+}
 
 /// A deletion cascades through the levels, and SQLite follows only so many.
 const MAX_REGION_DEPTH: usize = 32;
@@ -26,6 +31,7 @@ fn levels_from(id: &str, tree: &[(String, Option<String>)]) -> Vec<HashSet<Strin
 }
 
 impl Resource for Region {
+    const RULES: RuleNames = rule_names!("region", "regions");
     async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
         let moved = self
             .parent_region_id
@@ -53,28 +59,32 @@ impl Resource for Region {
 }
 
 impl Resource for Service {
+    const RULES: RuleNames = rule_names!("service", "services");
     fn touched(&self) -> Touched {
         Touched::Everything
     }
 }
 
 impl Resource for Endpoint {
+    const RULES: RuleNames = rule_names!("endpoint", "endpoints");
     fn touched(&self) -> Touched {
         Touched::Everything
     }
 
-    async fn check(&mut self, _: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
+    async fn check(&mut self, _: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
         UrlTemplate::check(&self.url)?;
         referenced::<Service>(db, "service_id", &self.service_id).await?;
         let Some(id) = &self.region_id else { return Ok(()) };
         if self.creates_region && db.find::<Region>(id).await?.is_none() {
             db.insert(&Region { id: id.clone(), ..Region::default() }).await?;
+            caller.announce(db, Event::Changed(Kind::Region, Action::Created), id).await?;
         }
         referenced::<Region>(db, "region_id", id).await.map(drop)
     }
 }
 
 impl Resource for EndpointGroup {
+    const RULES: RuleNames = rule_names!("endpoint_group", "endpoint_groups");
     fn touched(&self) -> Touched {
         Touched::Everything
     }

@@ -5,9 +5,9 @@ use chrono::TimeDelta;
 use crate::{
     identity::{
         Caller, Identity,
-        access::{rank::RankCheck, rules::Verb},
+        access::{rank::RankCheck, rules::Rule, target::Target},
         audit,
-        user::record,
+        user::record::UPDATE_USER,
     },
     model::{
         AccessKey, Condition, Error, Kind, NewAccessKey, Patch, Query, Result, Secret, User, digest, forbid_if, having,
@@ -15,6 +15,8 @@ use crate::{
     store::{Db, Touched},
 };
 
+const GET: Rule = "identity:get_access_key";
+const LIST: Rule = "identity:list_access_keys";
 const MAX_KEYS: usize = 2;
 const UPPER: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
 const MIXED: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789abcdefghijklmnopqrstuvwxyz";
@@ -24,28 +26,29 @@ fn permanent_of(user_id: &str) -> Query {
 }
 
 /// Authorizes an action on the keys of `user_id`.
-async fn admit(db: &mut Db, caller: &Caller, verb: Verb, user_id: &str) -> Result<()> {
+async fn admit(db: &mut Db, caller: &Caller, rule: Rule, user_id: &str) -> Result<()> {
     caller.require_undelegated()?;
     let user = db.find::<User>(user_id).await?;
-    caller.require(verb, Kind::AccessKey, user.as_ref().map(record::target).unwrap_or_default())?;
-    let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-    let reads = matches!(verb, Verb::Read | Verb::List);
-    if !reads && !caller.who().manages(Some(&user.domain_id)) {
+    let target = Target::user(user.as_ref());
+    caller.require(rule, &target)?;
+    user.as_ref().ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+    let reads = [GET, LIST].contains(&rule);
+    if !reads && caller.user.id == user_id && !caller.may(UPDATE_USER, &target) {
         let is_locked = caller.user.domain.policy.for_user(&caller.user.id).protection.locks_access_keys;
         forbid_if(is_locked, "The account's policy lets only its administrators manage access keys.")?;
     }
-    if reads && caller.who().oversees() {
+    if reads && caller.reads_all() {
         return Ok(());
     }
-    caller.require_rank_over_user(db, user_id, RankCheck::Takeover).await
+    caller.require_rank_over_user(db, UPDATE_USER, user_id, RankCheck::Takeover).await
 }
 
 /// An access key cannot be guessed, so its absence can be told.
-async fn fetch(db: &mut Db, caller: &Caller, verb: Verb, access: &str) -> Result<AccessKey> {
+async fn fetch(db: &mut Db, caller: &Caller, rule: Rule, access: &str) -> Result<AccessKey> {
     caller.require_undelegated()?;
     let key = db.find::<AccessKey>(access).await?.filter(|key| key.expires_at.is_none());
     let key = key.ok_or_else(|| Error::not_found(Kind::AccessKey, access))?;
-    admit(db, caller, verb, &key.user_id).await.map(|()| key)
+    admit(db, caller, rule, &key.user_id).await.map(|()| key)
 }
 
 impl Identity {
@@ -56,7 +59,7 @@ impl Identity {
         description: String,
     ) -> Result<NewAccessKey> {
         let mut db = self.store.begin_change().await?;
-        admit(&mut db, caller, Verb::Create, &user_id).await?;
+        admit(&mut db, caller, "identity:create_access_key", &user_id).await?;
         if db.count::<AccessKey>(permanent_of(&user_id), MAX_KEYS).await? == MAX_KEYS {
             return Err(Error::KeyQuota);
         }
@@ -66,6 +69,7 @@ impl Identity {
     /// It ends with the token or the key that asks for it.
     pub async fn create_temporary_key(&self, caller: &Caller, lasts: TimeDelta) -> Result<NewAccessKey> {
         caller.require_undelegated()?;
+        caller.require("identity:create_temporary_access_key", Target::NONE)?;
         let (maker, expires_at) = (caller.token.id.clone(), self.clock.now() + lasts);
         let mut db = self.store.begin_change().await?;
         let mut key = AccessKey { user_id: caller.user.id.clone(), ..AccessKey::default() };
@@ -96,12 +100,12 @@ impl Identity {
 
     pub async fn access_keys(&self, caller: &Caller, user_id: &str) -> Result<Vec<AccessKey>> {
         let mut db = self.store.read();
-        admit(&mut db, caller, Verb::List, user_id).await?;
+        admit(&mut db, caller, LIST, user_id).await?;
         db.all(permanent_of(user_id)).await
     }
 
     pub async fn access_key(&self, caller: &Caller, access: &str) -> Result<AccessKey> {
-        fetch(&mut self.store.read(), caller, Verb::Read, access).await
+        fetch(&mut self.store.read(), caller, GET, access).await
     }
 
     pub async fn update_access_key(
@@ -112,7 +116,7 @@ impl Identity {
         description: Option<String>,
     ) -> Result<AccessKey> {
         let mut db = self.store.begin_change().await?;
-        fetch(&mut db, caller, Verb::Update, access).await?;
+        fetch(&mut db, caller, "identity:update_access_key", access).await?;
         // A rotation of `secret_key` must not be undone by writing back what was read before it.
         let mut key: AccessKey = db.lock(access).await?.ok_or(Error::Vanished)?;
         Patch::from(active).apply(&mut key.active);
@@ -126,7 +130,7 @@ impl Identity {
 
     pub async fn delete_access_key(&self, caller: &Caller, access: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let key = fetch(&mut db, caller, Verb::Delete, access).await?;
+        let key = fetch(&mut db, caller, "identity:delete_access_key", access).await?;
         db.delete::<AccessKey>(access).await?;
         db.commit_change(Touched::Record(key.id)).await
     }

@@ -1,7 +1,7 @@
 //! v2.0's API keys. Every user has one, made when it is first asked for.
 
 use crate::{
-    identity::{Caller, Identity, access::rules::Verb, user::record},
+    identity::{Caller, Identity, access::target::Target, user::record::UPDATE_USER},
     model::{ApiKey, Error, Kind, Result, Secret, User},
     store::Touched,
 };
@@ -12,10 +12,12 @@ impl Identity {
         caller.require_undelegated()?;
         let mut db = self.store.begin_change().await?;
         let user = db.lock::<User>(user_id).await?;
-        let verb = if reset { Verb::Update } else { Verb::Read };
-        caller.require(verb, Kind::ApiKey, user.as_ref().map(record::target).unwrap_or_default())?;
+        caller.require(
+            if reset { "identity:reset_api_key" } else { "identity:get_api_key" },
+            &Target::user(user.as_ref()),
+        )?;
         let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-        caller.take_over(&mut db, user_id).await?;
+        caller.take_over(&mut db, UPDATE_USER, user_id).await?;
         let key = match db.find::<ApiKey>(user_id).await? {
             Some(stored) if !reset => self.keys.open(&stored.sealed, user_id)?,
             _ => {

@@ -7,16 +7,23 @@ use futures_util::{StreamExt, TryStreamExt};
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::{Target, Verb},
+        access::{
+            rules::Rule,
+            target::{Record, Target},
+        },
         audit,
+        crud::{RuleNames, rule_names},
     },
     model::{
-        AccessRule, ApplicationCredential, Condition, Delegation, Error, Kind, Listing, NewApplicationCredential,
-        Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most, ensure, forbid_if, having,
-        ids_of, new_id,
+        AccessRule, Action, ApplicationCredential, Condition, Delegation, Error, Event, Kind, Listing,
+        NewApplicationCredential, Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most,
+        ensure, forbid_if, having, ids_of, new_id,
     },
     store::{Db, Table, Touched},
 };
+
+const CREDENTIALS: RuleNames = rule_names!("application_credential", "application_credentials");
+const RULES: RuleNames = rule_names!("access_rule", "access_rules");
 
 /// Of each user.
 const MAX_CREDENTIALS: usize = 2000;
@@ -29,11 +36,11 @@ fn with_roles(graph: &RoleGraph, record: ApplicationCredential) -> WithRoles<App
 }
 
 /// Of delegated tokens, only an application credential's may look at these, and only an unrestricted one change them.
-fn admit(caller: &Caller, verb: Verb, kind: Kind, user_id: &str) -> Result<()> {
-    caller.require(verb, kind, Target::owned_by(user_id))?;
+fn admit(caller: &Caller, rule: Rule, user_id: &str, target: Target) -> Result<()> {
+    caller.require(rule, &target.with("user_id", user_id).with("target.user.id", user_id))?;
     match &caller.delegation {
         Some(Delegation::ApplicationCredential(own)) => {
-            let reads = matches!(verb, Verb::Read | Verb::List);
+            let reads = rule.starts_with("identity:get_") || rule.starts_with("identity:list_");
             forbid_if(
                 !reads && !own.unrestricted,
                 "A restricted application credential cannot manage application credentials.",
@@ -44,16 +51,17 @@ fn admit(caller: &Caller, verb: Verb, kind: Kind, user_id: &str) -> Result<()> {
 }
 
 /// The record `id`, which must be one of the user's.
-async fn fetch<T: Table>(
+async fn fetch<T: Table + Record>(
     db: &mut Db,
     caller: &Caller,
-    verb: Verb,
+    rule: Rule,
     user_id: &str,
     id: &str,
     owner: fn(&T) -> &str,
 ) -> Result<T> {
     let record = db.find::<T>(id).await?;
-    admit(caller, verb, T::KIND, record.as_ref().map_or(user_id, owner))?;
+    let key = if T::KIND == Kind::AccessRule { "target.access_rule" } else { "target.application_credential" };
+    admit(caller, rule, record.as_ref().map_or(user_id, owner), Target::of(key, record.as_ref()))?;
     record.filter(|record| owner(record) == user_id).ok_or_else(|| Error::not_found(T::KIND, id))
 }
 
@@ -65,7 +73,9 @@ impl Identity {
         user_id: &str,
         new: NewApplicationCredential,
     ) -> Result<(WithRoles<ApplicationCredential>, Secret)> {
-        admit(caller, Verb::Create, Kind::ApplicationCredential, user_id)?;
+        admit(caller, CREDENTIALS.create, user_id, Target::default())?;
+        // It gets the roles of the caller's token, whatever a site's rule lets through.
+        forbid_if(user_id != caller.user.id, "An application credential can be made only by its own user.")?;
         let project_id = caller
             .project_id()
             .ok_or_else(|| Error::forbidden("An application credential needs a project-scoped token."))?;
@@ -99,6 +109,7 @@ impl Identity {
         record.access_rules = find_or_add_rules(&mut db, user_id, new.access_rules).await?;
         db.insert(&record).await?;
         audit::note_target(&record.id);
+        caller.announce(&mut db, Event::Changed(Kind::ApplicationCredential, Action::Created), &record.id).await?;
         db.commit().await?;
         Ok((WithRoles { record, roles }, secret))
     }
@@ -111,7 +122,8 @@ impl Identity {
     ) -> Result<WithRoles<ApplicationCredential>> {
         let mut db = self.store.read();
         let record =
-            fetch::<ApplicationCredential>(&mut db, caller, Verb::Read, user_id, id, |found| &found.user_id).await?;
+            fetch::<ApplicationCredential>(&mut db, caller, CREDENTIALS.get, user_id, id, |found| &found.user_id)
+                .await?;
         Ok(with_roles(&*self.role_graph(&mut db).await?, record))
     }
 
@@ -121,29 +133,31 @@ impl Identity {
         user_id: &str,
         query: Query,
     ) -> Result<Listing<WithRoles<ApplicationCredential>>> {
-        let records = self.owned(caller, user_id, query).await?;
+        let records = self.owned(caller, CREDENTIALS.list, user_id, query).await?;
         let graph = self.role_graph(&mut self.store.read()).await?;
         Ok(records.map_ok(move |record| with_roles(&graph, record)).boxed())
     }
 
     pub async fn delete_application_credential(&self, caller: &Caller, user_id: &str, id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        fetch::<ApplicationCredential>(&mut db, caller, Verb::Delete, user_id, id, |found| &found.user_id).await?;
+        fetch::<ApplicationCredential>(&mut db, caller, CREDENTIALS.delete, user_id, id, |found| &found.user_id)
+            .await?;
         db.delete::<ApplicationCredential>(id).await?;
+        caller.announce(&mut db, Event::Changed(Kind::ApplicationCredential, Action::Deleted), id).await?;
         db.commit_change(Touched::Record(id.into())).await
     }
 
     pub async fn access_rule(&self, caller: &Caller, user_id: &str, id: &str) -> Result<AccessRule> {
-        fetch::<AccessRule>(&mut self.store.read(), caller, Verb::Read, user_id, id, |rule| &rule.user_id).await
+        fetch::<AccessRule>(&mut self.store.read(), caller, RULES.get, user_id, id, |rule| &rule.user_id).await
     }
 
     pub async fn access_rules(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<AccessRule>> {
-        self.owned(caller, user_id, query).await
+        self.owned(caller, RULES.list, user_id, query).await
     }
 
     pub async fn delete_access_rule(&self, caller: &Caller, user_id: &str, id: &str) -> Result<()> {
         let mut db = self.store.read();
-        fetch::<AccessRule>(&mut db, caller, Verb::Delete, user_id, id, |rule| &rule.user_id).await?;
+        fetch::<AccessRule>(&mut db, caller, RULES.delete, user_id, id, |rule| &rule.user_id).await?;
         // Credentials hold copies, so one that is made meanwhile loses nothing, and this needs no lock.
         let text = format!(r#"{{"id":"{id}""#);
         let has_it = Condition::Text { field: "access_rules", text, at: Position::Anywhere, any_case: false };
@@ -153,8 +167,8 @@ impl Identity {
         self.store.write().delete::<AccessRule>(id).await.map(drop)
     }
 
-    async fn owned<T: Table>(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<T>> {
-        admit(caller, Verb::List, T::KIND, user_id)?;
+    async fn owned<T: Table>(&self, caller: &Caller, rule: Rule, user_id: &str, query: Query) -> Result<Listing<T>> {
+        admit(caller, rule, user_id, Target::default())?;
         self.store.read().get::<User>(user_id).await?;
         self.listing(query.is("user_id", user_id)).await
     }

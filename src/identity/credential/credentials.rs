@@ -1,21 +1,20 @@
 //! Stored credentials, EC2 keys among them. Their blobs are encrypted at rest.
 
-use std::collections::{HashMap, hash_map::Entry};
+use std::collections::HashMap;
 
 use futures_util::{StreamExt, TryStreamExt};
 
 use crate::{
     identity::{
         Caller, Identity,
-        access::{
-            rank::RankCheck,
-            rules::{Target, Verb},
-        },
+        access::{rank::RankCheck, rules::Rule, target::Target},
         audit,
+        crud::{RuleNames, rule_names},
+        user::record::UPDATE_USER,
     },
     model::{
-        Credential, Error, Kind, Listing, Project, Query, Relation, Result, Secret, Token, User, at_most, ensure,
-        having, new_id,
+        Action, Credential, Error, Event, Kind, Listing, Project, Query, Relation, Result, Secret, Token, User,
+        at_most, ensure, having, new_id, roles,
     },
     store::{Db, Touched},
 };
@@ -25,6 +24,10 @@ const MAX_CREDENTIALS: usize = 2000;
 /// A login tries each of them.
 const MAX_TOTP_SEEDS: usize = 20;
 
+const RULES: RuleNames = rule_names!("credential", "credentials");
+/// How many owners a list remembers at a time.
+const MAX_OWNERS: usize = 256;
+
 /// Whether the caller is shown a user's secrets that log in by themselves.
 #[derive(Clone, Copy)]
 struct Sees {
@@ -32,97 +35,140 @@ struct Sees {
     totp: bool,
 }
 
-/// Authorizes a read. Such a secret is for its owner, and for those who could set the owner's password.
-async fn admit_reader(db: &mut Db, caller: &Caller, verb: Verb, kind: Kind, user_id: Option<&str>) -> Result<Sees> {
-    let owner = admit(db, caller, verb, kind, user_id).await?;
-    let who = caller.who();
-    Ok(match owner {
-        _ if who.is(user_id) || who.is_admin() => {
-            Sees { ec2: true, totp: !caller.is_delegated_for(user_id.unwrap_or_default()) }
+/// Whose credentials are acted on.
+struct Owner<'a> {
+    id: &'a str,
+    user: Option<User>,
+}
+
+impl<'a> Owner<'a> {
+    async fn find(db: &mut Db, id: &'a str) -> Result<Self> {
+        Ok(Self { id, user: db.find(id).await? })
+    }
+
+    fn require(&self, caller: &Caller, rule: Rule, credential: Option<&Credential>) -> Result<()> {
+        caller.require(rule, &target(self.id, self.user.as_ref(), credential))?;
+        caller.require_undelegated()
+    }
+
+    async fn require_rank(&self, db: &mut Db, caller: &Caller, rule: Rule) -> Result<()> {
+        if caller.reads_all() && [RULES.get, EC2_GET, EC2_LIST].contains(&rule) {
+            return Ok(());
         }
-        Some(owner) if who.manages(Some(&owner.domain_id)) => {
-            Sees { ec2: true, totp: caller.trusts_beyond_reach(db, &owner.id).await?.is_empty() }
+        caller.require_rank_over_user(db, rule, self.id, RankCheck::Takeover).await
+    }
+
+    /// Such a secret is for its owner, and for those who could set the owner's password.
+    async fn shows(&self, db: &mut Db, caller: &Caller, rule: Rule) -> Result<Sees> {
+        self.require_rank(db, caller, rule).await?;
+        if caller.user.id == self.id || caller.is_admin() {
+            return Ok(Sees { ec2: true, totp: !caller.is_delegated_for(self.id) });
+        }
+        if caller.may(UPDATE_USER, &Target::user(self.user.as_ref())) {
+            match caller.require_rank_over_user(db, UPDATE_USER, self.id, RankCheck::Takeover).await {
+                Ok(()) => {
+                    return Ok(Sees {
+                        ec2: true,
+                        totp: caller.trusts_beyond_reach(db, UPDATE_USER, self.id).await?.is_empty(),
+                    });
+                }
+                Err(Error::Forbidden(_)) => {}
+                Err(other) => return Err(other),
+            }
         }
         // S3 gateways cache the secret, to check signatures themselves.
-        _ => Sees { ec2: who.is_service_admin(), totp: false },
-    })
-}
-
-/// Authorizes an action on a credential of `user_id`, who is unknown if there is no such credential.
-async fn admit(db: &mut Db, caller: &Caller, verb: Verb, kind: Kind, user_id: Option<&str>) -> Result<Option<User>> {
-    let owner = db.find::<User>(user_id.unwrap_or_default()).await?;
-    let target = Target { owner: user_id, domain: owner.as_ref().map(|owner| &*owner.domain_id), ..Target::default() };
-    caller.require(verb, kind, target)?;
-    caller.require_undelegated()?;
-    if let Some(owner) = owner.as_ref().filter(|_| !caller.who().oversees()) {
-        caller.require_rank_over_user(db, &owner.id, RankCheck::Takeover).await?;
+        Ok(Sees { ec2: caller.is_service_admin(), totp: false })
     }
-    Ok(owner)
 }
 
-async fn fetch(db: &mut Db, caller: &Caller, verb: Verb, id: &str) -> Result<Credential> {
-    let credential = db.find::<Credential>(id).await?;
-    admit(db, caller, verb, Kind::Credential, credential.as_ref().map(|found| &*found.user_id)).await?;
-    credential.ok_or_else(|| Error::not_found(Kind::Credential, id))
+fn target<'a>(user_id: &'a str, user: Option<&'a User>, credential: Option<&'a Credential>) -> Target<'a> {
+    Target::user(user).with("user_id", user_id).with("target.credential.user_id", user_id).and(RULES.key, credential)
 }
 
-async fn fetch_ec2(db: &mut Db, caller: &Caller, verb: Verb, access: &str) -> Result<Credential> {
-    let credential = find_ec2(db, access).await?;
-    admit(db, caller, verb, Kind::Ec2Credential, Some(&credential.user_id)).await?;
-    Ok(credential)
+const EC2_GET: Rule = "identity:ec2_get_credential";
+const EC2_LIST: Rule = "identity:ec2_list_credentials";
+
+/// Authorizes a change, and returns the owner if there is one.
+async fn admit(db: &mut Db, caller: &Caller, rule: Rule, credential: &Credential) -> Result<Option<User>> {
+    let owner = Owner::find(db, &credential.user_id).await?;
+    owner.require(caller, rule, Some(credential))?;
+    owner.require_rank(db, caller, rule).await.map(|()| owner.user)
+}
+
+/// Whoever may not act on any credential learns nothing of this one's absence.
+async fn find(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<Credential> {
+    let found = db.find(id).await?;
+    if found.is_none() {
+        Owner { id: "", user: None }.require(caller, rule, None)?;
+    }
+    found.ok_or_else(|| Error::not_found(Kind::Credential, id))
 }
 
 async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
     db.ec2_credential(access).await?.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))
 }
 
-async fn remove(mut db: Db, credential: Credential) -> Result<()> {
+async fn remove(mut db: Db, caller: &Caller, rule: Rule, credential: Credential) -> Result<()> {
+    admit(&mut db, caller, rule, &credential).await?;
+    caller.announce(&mut db, Event::Changed(Kind::Credential, Action::Deleted), &credential.id).await?;
     db.delete::<Credential>(&credential.id).await?;
     db.commit_change(Touched::Record(credential.id)).await
 }
 
 impl Identity {
     pub async fn create_credential(&self, caller: &Caller, credential: Credential) -> Result<Credential> {
-        self.add_credential(caller, Kind::Credential, credential).await
+        self.add_credential(caller, RULES.create, credential).await
     }
 
     pub async fn credential(&self, caller: &Caller, id: &str) -> Result<Credential> {
         let mut db = self.store.read();
-        let credential = db.find::<Credential>(id).await?;
-        let sees = admit_reader(
-            &mut db,
-            caller,
-            Verb::Read,
-            Kind::Credential,
-            credential.as_ref().map(|found| &*found.user_id),
-        )
-        .await?;
-        self.show(credential.ok_or_else(|| Error::not_found(Kind::Credential, id))?, sees)
+        let credential = find(&mut db, caller, RULES.get, id).await?;
+        self.read_credential(&mut db, caller, RULES.get, credential).await
     }
 
+    async fn read_credential(
+        &self,
+        db: &mut Db,
+        caller: &Caller,
+        rule: Rule,
+        sealed: Credential,
+    ) -> Result<Credential> {
+        let owner = Owner::find(db, &sealed.user_id).await?;
+        owner.require(caller, rule, Some(&sealed))?;
+        let sees = owner.shows(db, caller, rule).await?;
+        self.show(sealed, sees)
+    }
+
+    /// As in Keystone, it holds those that the caller may read one by one.
     pub async fn credentials(&self, caller: &Caller, query: Query) -> Result<Listing<Credential>> {
+        caller.require(RULES.list, &target(&caller.user.id, None, None))?;
         caller.require_undelegated()?;
+        // Under the built-in rules the others need not be read at all, and to an overseer all other owners are alike.
+        let is_built_in = !caller.rules.differ_from_built_in;
+        let is_alike = is_built_in && caller.reads_all();
         let query = match caller.domain_id() {
-            _ if caller.who().oversees() => query,
-            Some(id) if caller.who().rules(Some(id)) => query.related(Relation::CredentialsInDomain, id),
+            _ if is_alike || !is_built_in => query,
+            Some(id) if caller.has_role(roles::ADMIN) => query.related(Relation::CredentialsInDomain, id),
             _ => query.is("user_id", &caller.user.id),
         };
         let (identity, caller, mut sealed) = (self.clone(), caller.clone(), self.listing::<Credential>(query).await?);
         let readable = async_stream::try_stream! {
-            // By owner. To one who reads the whole cloud, all other owners are alike.
-            let mut verdicts = HashMap::new();
+            let mut owners = HashMap::new();
             while let Some(credential) = sealed.try_next().await? {
-                let owner = Some(&*credential.user_id);
-                let is_alike = caller.who().oversees() && !caller.who().is(owner);
-                let verdict = match verdicts.entry((!is_alike).then(|| credential.user_id.clone())) {
-                    Entry::Occupied(known) => known.into_mut(),
-                    Entry::Vacant(new) => {
-                        let mut db = identity.store.read();
-                        new.insert(admit_reader(&mut db, &caller, Verb::Read, Kind::Credential, owner).await)
+                let id = if is_alike && credential.user_id != caller.user.id { "" } else { &credential.user_id };
+                if !owners.contains_key(id) {
+                    let mut db = identity.store.read();
+                    let owner = Owner::find(&mut db, id).await?;
+                    let sees = owner.shows(&mut db, &caller, RULES.get).await;
+                    if owners.len() == MAX_OWNERS {
+                        owners.clear();
                     }
-                };
-                if !matches!(verdict, Err(Error::Forbidden(_))) {
-                    yield identity.show(credential, verdict.clone()?)?;
+                    owners.insert(id.to_owned(), (owner.user, sees));
+                }
+                let (user, sees) = &owners[id];
+                let may = caller.may(RULES.get, &target(&credential.user_id, user.as_ref(), Some(&credential)));
+                if may && !matches!(sees, Err(Error::Forbidden(_))) {
+                    yield identity.show(credential, sees.clone()?)?;
                 }
             }
         };
@@ -137,7 +183,9 @@ impl Identity {
         change: impl FnOnce(&mut Credential) -> Result<()>,
     ) -> Result<Credential> {
         let mut db = self.store.begin_change().await?;
-        let old = self.unseal(fetch(&mut db, caller, Verb::Update, id).await?)?;
+        let sealed = find(&mut db, caller, RULES.update, id).await?;
+        admit(&mut db, caller, RULES.update, &sealed).await?;
+        let old = self.unseal(sealed)?;
         let mut new = old.clone();
         change(&mut new)?;
         ensure(new.user_id == old.user_id, "user_id", "cannot be changed")?;
@@ -149,7 +197,7 @@ impl Identity {
                 db.delete_all::<Token>(having("ec2_credential_id", id)).await?;
             }
         }
-        let sealed = self.seal_credential(&mut db, caller, &new).await?;
+        let sealed = self.seal_credential(&mut db, caller, RULES.update, &new).await?;
         db.update(&sealed).await?;
         db.commit_change(Touched::Record(new.user_id.clone())).await?;
         Ok(new)
@@ -157,8 +205,8 @@ impl Identity {
 
     pub async fn delete_credential(&self, caller: &Caller, id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let credential = fetch(&mut db, caller, Verb::Delete, id).await?;
-        remove(db, credential).await
+        let credential = find(&mut db, caller, RULES.delete, id).await?;
+        remove(db, caller, RULES.delete, credential).await
     }
 
     pub async fn create_ec2_credential(
@@ -175,20 +223,21 @@ impl Identity {
             blob: Secret::new(keys.to_string()),
             ..Credential::default()
         };
-        self.add_credential(caller, Kind::Ec2Credential, credential).await
+        self.add_credential(caller, "identity:ec2_create_credential", credential).await
     }
 
     pub async fn ec2_credential(&self, caller: &Caller, access: &str) -> Result<Credential> {
         let mut db = self.store.read();
         let credential = find_ec2(&mut db, access).await?;
-        let sees = admit_reader(&mut db, caller, Verb::Read, Kind::Ec2Credential, Some(&credential.user_id)).await?;
-        self.show(credential, sees)
+        self.read_credential(&mut db, caller, EC2_GET, credential).await
     }
 
     pub async fn ec2_credentials(&self, caller: &Caller, user_id: &str) -> Result<Listing<Credential>> {
         let mut db = self.store.read();
-        let sees = admit_reader(&mut db, caller, Verb::List, Kind::Ec2Credential, Some(user_id)).await?;
-        db.get::<User>(user_id).await?;
+        let owner = Owner::find(&mut db, user_id).await?;
+        owner.require(caller, EC2_LIST, None)?;
+        let sees = owner.shows(&mut db, caller, EC2_LIST).await?;
+        owner.user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
         let (identity, sealed) =
             (self.clone(), self.store.list(having("user_id", user_id).is("kind", Credential::EC2)));
         Ok(sealed.map(move |credential| identity.show(credential?, sees)).boxed())
@@ -196,13 +245,13 @@ impl Identity {
 
     pub async fn delete_ec2_credential(&self, caller: &Caller, access: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
-        let credential = fetch_ec2(&mut db, caller, Verb::Delete, access).await?;
-        remove(db, credential).await
+        let credential = find_ec2(&mut db, access).await?;
+        remove(db, caller, "identity:ec2_delete_credential", credential).await
     }
 
-    async fn add_credential(&self, caller: &Caller, kind: Kind, mut credential: Credential) -> Result<Credential> {
+    async fn add_credential(&self, caller: &Caller, rule: Rule, mut credential: Credential) -> Result<Credential> {
         let mut db = self.store.begin_change().await?;
-        let owner = admit(&mut db, caller, Verb::Create, kind, Some(&credential.user_id)).await?;
+        let owner = admit(&mut db, caller, rule, &credential).await?;
         owner.ok_or_else(|| Error::not_found(Kind::User, &credential.user_id))?;
         if let Some(id) = &credential.project_id {
             db.get::<Project>(id).await?;
@@ -223,17 +272,24 @@ impl Identity {
         } else {
             new_id()
         };
-        let sealed = self.seal_credential(&mut db, caller, &credential).await?;
+        let sealed = self.seal_credential(&mut db, caller, rule, &credential).await?;
         db.insert(&sealed).await?;
         audit::note_target(&credential.id);
+        caller.announce(&mut db, Event::Changed(Kind::Credential, Action::Created), &credential.id).await?;
         db.commit_change(Touched::Record(sealed.user_id)).await?;
         Ok(credential)
     }
 
-    async fn seal_credential(&self, db: &mut Db, caller: &Caller, credential: &Credential) -> Result<Credential> {
+    async fn seal_credential(
+        &self,
+        db: &mut Db,
+        caller: &Caller,
+        rule: Rule,
+        credential: &Credential,
+    ) -> Result<Credential> {
         if credential.kind == Credential::TOTP {
             caller.require_undelegated_for(&credential.user_id)?;
-            caller.take_over(db, &credential.user_id).await?;
+            caller.take_over(db, rule, &credential.user_id).await?;
         }
         let blob = Secret::new(self.seal(db, &credential.blob, &credential.user_id).await?);
         Ok(Credential { blob, ..credential.clone() })

@@ -7,12 +7,12 @@ use futures_util::{StreamExt, TryStreamExt, future};
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::{Target, Verb},
+        access::{rules::Rule, target::Target},
         audit,
     },
     model::{
-        Error, Kind, Listing, NewTrust, Project, Query, Result, Trust, User, WithRoles, ensure, forbid_if, ids_of,
-        new_id,
+        Action, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation, Result, Trust, User, WithRoles,
+        ensure, forbid_if, ids_of, new_id,
     },
     store::{Db, Touched},
 };
@@ -20,8 +20,20 @@ use crate::{
 /// How many times a trust can be passed on, as in Keystone.
 const MAX_REDELEGATIONS: i64 = 3;
 
-fn admit(caller: &Caller, verb: Verb, trustor: Option<&str>, trustee: Option<&str>) -> Result<()> {
-    caller.require(verb, Kind::Trust, Target { owner: trustor, trustee, ..Target::default() })?;
+/// What is read of a trust. Keystone has a rule for each.
+#[derive(Clone, Copy)]
+pub enum TrustPart {
+    Whole,
+    Roles,
+    OneRole,
+}
+
+fn target(trust: &Trust) -> Target<'_> {
+    Target::of("target.trust", Some(trust))
+}
+
+fn admit(caller: &Caller, rule: Rule, target: Target) -> Result<()> {
+    caller.require(rule, &target)?;
     let from_credential = caller.delegation.is_some() && caller.trust().is_none();
     forbid_if(from_credential, "A token from an application credential or an EC2 key cannot manage trusts.")
 }
@@ -45,7 +57,7 @@ fn narrow(trust: &mut Trust, parent: &Trust) -> Result<()> {
 impl Identity {
     pub async fn create_trust(&self, caller: &Caller, new: NewTrust) -> Result<WithRoles<Trust>> {
         let mut trust = Trust { id: new_id(), ..new.trust };
-        admit(caller, Verb::Create, Some(&trust.trustor_user_id), None)?;
+        admit(caller, "identity:create_trust", target(&trust).with("trust.trustor_user_id", &*trust.trustor_user_id))?;
         forbid_if(trust.project_id.is_some() && new.roles.is_empty(), "At least one role should be specified.")?;
         ensure(trust.expires_at.is_none_or(|at| self.clock.now() < at), "expires_at", "must be in the future")?;
 
@@ -78,20 +90,38 @@ impl Identity {
         }
         db.insert(&trust).await?;
         audit::note_target(&trust.id);
+        caller.announce(&mut db, Event::Changed(Kind::Trust, Action::Created), &trust.id).await?;
         db.commit_change(Touched::Nothing).await?;
         Ok(WithRoles { roles: graph.existing(&trust.role_ids), record: trust })
     }
 
-    pub async fn trust(&self, caller: &Caller, id: &str) -> Result<WithRoles<Trust>> {
+    pub async fn trust(&self, caller: &Caller, id: &str, part: TrustPart) -> Result<WithRoles<Trust>> {
         let mut db = self.store.read();
         let trust = db.find::<Trust>(id).await?.filter(|trust| trust.is_usable(self.clock.now()));
         let trust = trust.ok_or_else(|| Error::not_found(Kind::Trust, id))?;
-        admit(caller, Verb::Read, Some(&trust.trustor_user_id), Some(&trust.trustee_user_id))?;
+        let rule = match part {
+            TrustPart::Whole => "identity:get_trust",
+            TrustPart::Roles => "identity:list_roles_for_trust",
+            TrustPart::OneRole => "identity:get_role_for_trust",
+        };
+        admit(caller, rule, target(&trust))?;
         Ok(WithRoles { roles: self.role_graph(&mut db).await?.existing(&trust.role_ids), record: trust })
     }
 
     pub async fn trusts(&self, caller: &Caller, query: Query) -> Result<Listing<Trust>> {
-        admit(caller, Verb::List, query.wanted("trustor_user_id"), query.wanted("trustee_user_id"))?;
+        let (trustor, trustee) = (query.wanted("trustor_user_id"), query.wanted("trustee_user_id"));
+        let rule = match (trustor, trustee) {
+            (None, None) => "identity:list_trusts",
+            (Some(_), _) if trustee != Some(&caller.user.id) => "identity:list_trusts_for_trustor",
+            _ => "identity:list_trusts_for_trustee",
+        };
+        admit(
+            caller,
+            rule,
+            Target::default()
+                .with("target.trust.trustor_user_id", trustor)
+                .with("target.trust.trustee_user_id", trustee),
+        )?;
         let now = self.clock.now();
         let trusts = self.listing::<Trust>(query).await?;
         Ok(trusts.try_filter(move |trust| future::ready(trust.expires_at.is_none_or(|at| now < at))).boxed())
@@ -101,12 +131,13 @@ impl Identity {
     pub async fn delete_trust(&self, caller: &Caller, id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
         let trust: Trust = db.get(id).await?;
-        admit(caller, Verb::Delete, Some(&trust.trustor_user_id), None)?;
+        admit(caller, "identity:delete_trust", target(&trust))?;
         let within_reach = |own: &Trust| own.id == trust.id || trust.redelegated_trust_id.as_ref() == Some(&own.id);
         forbid_if(
             !caller.trust().is_none_or(within_reach),
             "A trust's token can delete only that trust and those made from it.",
         )?;
+        caller.announce_deletion::<Trust>(&mut db, &Query::default().related(Relation::TrustsFrom, id)).await?;
         db.delete::<Trust>(id).await?;
         db.commit_change(Touched::Record(trust.id)).await
     }

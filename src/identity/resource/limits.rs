@@ -2,13 +2,13 @@
 
 use crate::{
     identity::{
-        Caller, Resource,
-        access::rules::{Target, Verb, Who},
-        crud::referenced,
+        Caller, Identity, Resource,
+        access::target::Target,
+        crud::{RuleNames, referenced, rule_names},
     },
     model::{
-        Domain, Error, Kind, Limit, Project, Query, Region, RegisteredLimit, Result, Service, ensure, forbid_if,
-        having, roles,
+        Domain, Error, Limit, Project, Query, Region, RegisteredLimit, Result, Scope, Service, ensure, forbid_if,
+        having,
     },
     store::Db,
 };
@@ -27,6 +27,7 @@ async fn check_unused(db: &mut Db, registered: &RegisteredLimit) -> Result<()> {
 }
 
 impl Resource for RegisteredLimit {
+    const RULES: RuleNames = rule_names!("registered_limit", "registered_limits", "registered_limits");
     async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
         check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await?;
         let resource = |limit: &Self| (limit.service_id.clone(), limit.region_id.clone(), limit.resource_name.clone());
@@ -42,15 +43,20 @@ impl Resource for RegisteredLimit {
 }
 
 impl Resource for Limit {
+    const RULES: RuleNames = rule_names!("limit", "limits", "limits");
+
     fn target(&self) -> Target<'_> {
-        Target { domain: Some(&self.account_id), project: self.project_id.as_deref(), ..Target::default() }
+        Target::default()
+            .with("target.limit.domain.id", self.domain_id.as_deref())
+            .with("target.limit.project.id", self.project_id.as_deref())
+            .with("target.limit.project.domain_id", self.project_id.as_ref().and(Some(&*self.account_id)))
+            .and(Self::RULES.key, Some(self))
     }
 
     /// An empty list would say "no limit" to the service that asks, so a filter beyond the caller's reach is refused.
     async fn confine(db: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
-        caller.require(Verb::List, Kind::Limit, Target::default())?;
-        let sees_all = |who: Who| who.oversees() || who.is_on_system() || who.has(roles::SERVICE);
-        if sees_all(caller.who()) {
+        caller.require(Self::RULES.list, Target::NONE)?;
+        if caller.reads_all() || matches!(caller.scope, Scope::System) || caller.may("service_role", Target::NONE) {
             return Ok(query);
         }
         let (own_domain, own_project) = (caller.domain_id(), caller.project_id());
@@ -58,10 +64,7 @@ impl Resource for Limit {
         if let Some(id) = query.wanted("project_id").filter(|&id| Some(id) != own_project) {
             within_reach &= db.any::<Project>(having("id", id).is("domain_id", own_domain.unwrap_or_default())).await?;
         }
-        caller.require_that(
-            |who| within_reach || sees_all(who),
-            || "list the limits of another project or domain".into(),
-        )?;
+        caller.require_admin_if(!within_reach, Self::RULES.list, "That project or domain is beyond your scope.")?;
         Ok(match own_domain {
             Some(id) => query.is("account_id", id),
             None => query.is("project_id", own_project.unwrap_or_default()),
@@ -91,5 +94,11 @@ impl Resource for Limit {
         let unregistered = || Error::forbidden("Unable to create a limit that has no corresponding registered limit.");
         self.registered_limit_id = registered.ok_or_else(unregistered)?.id;
         Ok(())
+    }
+}
+
+impl Identity {
+    pub fn require_limit_model_reader(&self, caller: &Caller) -> Result<()> {
+        caller.require("identity:get_limit_model", Target::NONE)
     }
 }

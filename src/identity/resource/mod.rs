@@ -2,4 +2,5 @@
 
 pub mod limits;
 pub mod projects;
+pub mod tags;
 pub mod tenants;

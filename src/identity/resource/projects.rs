@@ -5,12 +5,12 @@ use futures_util::TryStreamExt;
 use crate::{
     identity::{
         Caller, Identity, Resource,
-        access::rules::{Target, Verb, Who},
-        crud::{confine_to_domain, fetch, referenced, within_scope},
+        access::{caller::ADMIN_REQUIRED, rules::Rule, target::Target},
+        crud::{RuleNames, confine_to_domain, fetch, referenced, rule_names, within_scope},
     },
     model::{
-        Condition, DEFAULT_DOMAIN, Domain, Kind, Listing, Options, Project, Query, Relation, Result, ensure, forbid_if,
-        having,
+        Condition, DEFAULT_DOMAIN, Domain, Group, Kind, Listing, Options, Project, Query, Relation, Result, User,
+        ensure, forbid_if, having,
     },
     store::{Db, Touched},
 };
@@ -30,22 +30,30 @@ pub fn refuse_immutable(immutable: bool) -> Result<()> {
     forbid_if(immutable, "The resource is immutable. Set its option \"immutable\" to false first.")
 }
 
-async fn before_deleting_domain(db: &mut Db, id: &str, enabled: bool, options: &Options) -> Result<()> {
+async fn before_deleting_domain(
+    db: &mut Db,
+    caller: &Caller,
+    id: &str,
+    enabled: bool,
+    options: &Options,
+) -> Result<()> {
     forbid_if(enabled, "Cannot delete a domain that is enabled, please disable it first.")?;
     forbid_if(id == DEFAULT_DOMAIN, "Cannot delete the default domain.")?;
     refuse_immutable(options.is_immutable())?;
+    // Other services clean up after each of these.
+    let within = having("domain_id", id);
+    caller.announce_deletion::<User>(db, &within).await?;
+    caller.announce_deletion::<Group>(db, &within).await?;
+    caller.announce_deletion::<Project>(db, &within).await?;
     db.forget_default_project(id).await
 }
 
 impl Resource for Domain {
-    const ABSENCE_IS_PUBLIC: &[Verb] = &[Verb::Update];
-
-    fn target(&self) -> Target<'_> {
-        Target::in_domain(&self.id)
-    }
+    const RULES: RuleNames = rule_names!("domain", "domains");
+    const ABSENCE_IS_PUBLIC: &[Rule] = &[Self::RULES.update];
 
     async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
-        confine_to_domain(caller, Kind::Domain, "id", query)
+        confine_to_domain(caller, Self::RULES.list, "id", query)
     }
 
     fn touched(&self) -> Touched {
@@ -61,18 +69,24 @@ impl Resource for Domain {
         old.map_or(Ok(()), |old| check_mutable(old, self, |domain| &mut domain.options))
     }
 
-    async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
-        before_deleting_domain(db, &self.id, self.enabled, &self.options).await
+    async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
+        before_deleting_domain(db, caller, &self.id, self.enabled, &self.options).await
     }
 }
 
 impl Resource for Project {
+    const RULES: RuleNames = rule_names!("project", "projects");
+
     fn target(&self) -> Target<'_> {
-        Target { domain: self.domain_id.as_deref(), project: Some(&self.id), ..Target::default() }
+        Target::default().with("target.project.id", &*self.id).and(Self::RULES.key, Some(self))
+    }
+
+    fn event_kind(&self) -> Kind {
+        if self.is_domain() { Kind::Domain } else { Kind::Project }
     }
 
     async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
-        confine_to_domain(caller, Kind::Project, "domain_id", query)
+        confine_to_domain(caller, Self::RULES.list, "domain_id", query)
     }
 
     /// Its grants go with it, and its name says whether they confer rank.
@@ -109,7 +123,7 @@ impl Resource for Project {
 
     async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
         if self.is_domain() {
-            return before_deleting_domain(db, &self.id, self.enabled, &self.options).await;
+            return before_deleting_domain(db, caller, &self.id, self.enabled, &self.options).await;
         }
         guard_reserved(self, caller)?;
         refuse_immutable(self.options.is_immutable())?;
@@ -121,11 +135,8 @@ impl Resource for Project {
 
 /// The admin project and the service projects lie in the default domain, but are not its managers' to make or change.
 fn guard_reserved(project: &Project, caller: &Caller) -> Result<()> {
-    let is_reserved = |who: Who| project.id == who.admin_project_id || who.is_service_project(project);
-    caller.require_that(
-        |who| who.is_admin() || !is_reserved(who),
-        || "change the admin project or a service project".into(),
-    )
+    let is_reserved = project.id == caller.identity.admin_project_id || caller.identity.is_service_project(project);
+    caller.require_admin_if(is_reserved, ADMIN_REQUIRED, "That is the admin project, or a service project.")
 }
 
 async fn place_in_tree(project: &mut Project, db: &mut Db) -> Result<()> {
@@ -149,11 +160,14 @@ pub enum Direction {
     Subtree,
 }
 
+pub const OWN_PROJECTS: Rule = "identity:get_auth_projects";
+pub const OWN_DOMAINS: Rule = "identity:get_auth_domains";
+
 impl Identity {
     /// The id of each of a project's relatives, with its parent's.
     pub async fn family(&self, caller: &Caller, id: &str, direction: Direction) -> Result<Vec<(String, String)>> {
         let mut db = self.store.read();
-        fetch::<Project>(&mut db, caller, Verb::Read, id).await?;
+        fetch::<Project>(&mut db, caller, Project::RULES.get, id).await?;
         match direction {
             Direction::Subtree => db.tree_below(id).await,
             Direction::Parents => {
@@ -169,7 +183,11 @@ impl Identity {
     pub async fn held_relatives(&self, caller: &Caller, id: &str, direction: Direction) -> Result<Vec<Project>> {
         let ids: Vec<_> = self.family(caller, id, direction).await?.into_iter().map(|(id, _)| id).collect();
         let query = Query::default().with(Condition::Among("id", ids.clone()));
-        let mut held: Vec<_> = self.own_projects(caller, query).await?.try_collect().await?;
+        let mut held: Vec<_> = self
+            .listing(own_places(caller, query).with(Condition::Set("domain_id", true)))
+            .await?
+            .try_collect()
+            .await?;
         if let Direction::Parents = direction {
             held.sort_by_key(|project: &Project| ids.iter().position(|id| *id == project.id));
         }
@@ -178,19 +196,22 @@ impl Identity {
 
     /// The projects on which the caller holds a role.
     pub async fn own_projects(&self, caller: &Caller, query: Query) -> Result<Listing<Project>> {
+        caller.require(OWN_PROJECTS, Target::NONE)?;
         self.listing(own_places(caller, query).with(Condition::Set("domain_id", true))).await
     }
 
     pub async fn own_domains(&self, caller: &Caller, query: Query) -> Result<Listing<Domain>> {
+        caller.require(OWN_DOMAINS, Target::NONE)?;
         self.listing(own_places(caller, query)).await
     }
 
     pub async fn holds_system_role(&self, caller: &Caller) -> Result<bool> {
+        caller.require("identity:get_auth_system", Target::NONE)?;
         Ok(!self.store.read().granted_roles(&caller.user.id, None, &[]).await?.is_empty())
     }
 
     pub async fn projects_of_user(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<Project>> {
-        self.stored_user(caller, Verb::Read, user_id).await?;
+        self.stored_user(caller, "identity:list_user_projects", user_id).await?;
         // Keystone's own policy shows a domain's readers their users' projects in other domains too.
         let unconfined = caller.user.id == user_id || self.settings.policy.admin_anywhere;
         let query = if unconfined { query } else { within_scope(caller, "domain_id", query) };

@@ -2,19 +2,22 @@
 
 use crate::{
     identity::{
-        Caller, Identity,
-        access::rules::{Target, Verb},
-        crud::admit,
+        Caller, Identity, Resource,
+        access::target::Target,
+        crud::{admit, list_target},
+        resource::projects::{OWN_DOMAINS, OWN_PROJECTS},
     },
-    model::{Condition, Domain, Kind, Listing, Project, Query, Relation, Result},
+    model::{Condition, Domain, Listing, Project, Query, Relation, Result},
 };
 
 impl Identity {
     /// The caller's account, the projects that it has a role on, and those that it manages.
     pub async fn tenants(&self, caller: &Caller, query: Query) -> Result<Listing<Project>> {
+        caller.require(OWN_PROJECTS, Target::NONE)?;
         let account = Condition::Is("id", caller.user.domain.id.clone());
         let mut reach = vec![account.clone(), Condition::Related(Relation::PlacesOfUser, caller.user.id.clone())];
-        if caller.may(Verb::Create, Kind::Project, Target { domain: caller.domain_id(), ..Target::default() }) {
+        let new = Target::default().with("target.project.domain_id", caller.domain_id());
+        if caller.may(Project::RULES.create, &new) && caller.may(Project::RULES.list, &list_target(caller)) {
             reach.push(
                 caller
                     .domain_id()
@@ -30,33 +33,28 @@ impl Identity {
     pub async fn tenant(&self, caller: &Caller, id: &str) -> Result<Project> {
         let mut db = self.store.read();
         match db.find::<Project>(id).await? {
-            Some(account) if account.is_domain() => self.admit_account(caller, id).map(|()| account),
-            project => admit(caller, Verb::Read, id, project),
+            Some(account) if account.is_domain() => {
+                drop(db);
+                self.account(caller, id).await.map(|_| account)
+            }
+            project => admit(caller, Project::RULES.get, id, project),
         }
     }
 
     /// The caller's account, those that it has a role on, and those that it may list.
     pub async fn accounts(&self, caller: &Caller, query: Query) -> Result<Listing<Domain>> {
+        caller.require(OWN_DOMAINS, Target::NONE)?;
         let user = &caller.user;
         let own = vec![
             Condition::Is("id", user.domain.id.clone()),
             Condition::Related(Relation::PlacesOfUser, user.id.clone()),
         ];
-        let lists_all = caller.domain_id().is_none() && caller.may(Verb::List, Kind::Domain, Target::default());
+        let lists_all = caller.domain_id().is_none() && caller.may(Domain::RULES.list, Target::NONE);
         self.listing(if lists_all { query } else { query.with(Condition::Any(own)) }).await
     }
 
+    /// One's own is no more than [`Self::accounts`] shows.
     pub async fn account(&self, caller: &Caller, id: &str) -> Result<Domain> {
-        self.admit_account(caller, id)?;
-        self.store.read().get(id).await
-    }
-
-    /// Anyone may see its own.
-    fn admit_account(&self, caller: &Caller, id: &str) -> Result<()> {
-        if id == caller.user.domain.id {
-            Ok(())
-        } else {
-            caller.require(Verb::Read, Kind::Domain, Target::in_domain(id))
-        }
+        self.get_by(if id == caller.user.domain.id { OWN_DOMAINS } else { Domain::RULES.get }, caller, id).await
     }
 }

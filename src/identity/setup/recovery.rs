@@ -7,8 +7,8 @@ use crate::{
         user::{passwords::random_password, record::save},
     },
     model::{
-        AccessKey, AccessMode, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Kind, Method,
-        Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
+        AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Event,
+        Initiator, Kind, Method, Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
     },
     store::{Db, Fact, Touched},
 };
@@ -72,6 +72,7 @@ impl Identity {
             db.update(&Domain { enabled: true, ..domain.clone() }).await?;
             report.push("Enabled the default domain.".into());
         }
+        self.announce(&mut db, Initiator::default(), Event::Changed(Kind::User, Action::Updated), &id).await?;
         db.commit_change(Touched::Everything).await?;
         Ok(Recovery { user_id: id, password, report })
     }

@@ -7,12 +7,9 @@ use chrono::TimeDelta;
 use crate::{
     identity::{
         Caller, Identity,
-        access::{
-            rank::RankCheck,
-            rules::{Target, Verb},
-        },
+        access::{rank::RankCheck, rules::Rule, target::Target},
         audit,
-        user::{record, record::save},
+        user::record::save,
     },
     model::{AccessKey, Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User, any_rule_allows},
     store::{Table, Touched},
@@ -26,10 +23,14 @@ pub struct Validation {
     pub allow_expired: bool,
     /// The asker will enforce access rules. To any other, a token that has some is not valid.
     pub knows_access_rules: bool,
+    /// It asks with HEAD, for which Keystone has another rule.
+    pub only_checks: bool,
 }
 
 fn target(session: &Session) -> Target<'_> {
-    Target { owner: Some(&session.user.id), domain: Some(&session.user.domain.id), ..Target::default() }
+    Target::default()
+        .with("target.token.user_id", &*session.user.id)
+        .with("target.token.user.domain.id", &*session.user.domain.id)
 }
 
 impl Identity {
@@ -46,7 +47,7 @@ impl Identity {
         if !allowed {
             return Err(Error::unauthorized("The token's access rules do not allow this request."));
         }
-        Ok(Caller { session, identity: self.clone() })
+        Ok(self.caller(session))
     }
 
     pub async fn validate(&self, caller: &Caller, token: &Secret, how: Validation) -> Result<Arc<Session>> {
@@ -62,7 +63,10 @@ impl Identity {
                 && (how.knows_access_rules || session.access_rules().is_empty())
         });
         let session = session.ok_or_else(Error::no_such_token)?;
-        caller.require(Verb::Read, Kind::Token, target(&session))?;
+        caller.require(
+            if how.only_checks { "identity:check_token" } else { "identity:validate_token" },
+            &target(&session),
+        )?;
         Ok(session)
     }
 
@@ -70,9 +74,10 @@ impl Identity {
     pub async fn revoke(&self, caller: &Caller, token: &Secret) -> Result<()> {
         let session = self.live_session(token).await?.ok_or_else(Error::no_such_token)?;
         audit::note_target(&session.token.audit_id);
-        caller.require(Verb::Delete, Kind::Token, target(&session))?;
+        const RULE: Rule = "identity:revoke_token";
+        caller.require(RULE, &target(&session))?;
         let mut db = self.store.begin_change().await?;
-        caller.require_rank_over_user(&mut db, &session.user.id, RankCheck::Interference).await?;
+        caller.require_rank_over_user(&mut db, RULE, &session.user.id, RankCheck::Interference).await?;
         if !db.delete::<Token>(&session.token.id).await? {
             return Err(Error::no_such_token());
         }
@@ -82,12 +87,12 @@ impl Identity {
     pub async fn revoke_tokens_of(&self, caller: &Caller, user_id: &str) -> Result<()> {
         let mut db = self.store.begin_change().await?;
         let old = db.lock::<User>(user_id).await?;
-        let mut target = old.as_ref().map(record::target).unwrap_or_default();
+        const RULE: Rule = "identity:revoke_tokens_for_user";
         // A delegated token is not its user, and needs a role for this as anyone else does.
-        target.owner.take_if(|_| caller.delegation.is_some());
-        caller.require(Verb::Delete, Kind::Token, target)?;
+        let owner = if caller.delegation.is_some() { "" } else { user_id };
+        caller.require(RULE, &Target::user(old.as_ref()).with("user_id", owner))?;
         let old = old.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-        caller.require_rank_over_user(&mut db, user_id, RankCheck::Interference).await?;
+        caller.require_rank_over_user(&mut db, RULE, user_id, RankCheck::Interference).await?;
         save(&mut db, &User { token_epoch: old.token_epoch + 1, ..old.clone() }, &old).await?;
         db.commit_change(Touched::Record(old.id)).await
     }
@@ -116,6 +121,6 @@ impl Identity {
     }
 
     pub fn require_metrics_reader(&self, caller: &Caller) -> Result<()> {
-        caller.require(Verb::Read, Kind::Metrics, Target::default())
+        caller.require("identity:get_metrics", Target::NONE)
     }
 }

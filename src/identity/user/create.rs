@@ -1,13 +1,10 @@
 //! Creating a user, for every dialect.
 
 use crate::{
-    identity::{
-        Caller, Identity,
-        access::rules::{Target, Verb},
-        audit,
-        user::uniqueness::check_against_others,
+    identity::{Caller, Identity, access::target::Target, audit, user::uniqueness::check_against_others},
+    model::{
+        Action, Domain, Error, Event, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules, having, new_id,
     },
-    model::{Domain, Error, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules, having, new_id},
     store::Db,
 };
 
@@ -17,7 +14,10 @@ impl Identity {
         let domain_id = new.domain_id.as_deref().unwrap_or(caller.implied_domain_id());
         // Keystone's own policy sees only a domain that the request names.
         let judged = if self.settings.policy.admin_anywhere { new.domain_id.as_deref() } else { Some(domain_id) };
-        caller.require(Verb::Create, Kind::User, Target { domain: judged, ..Target::default() })?;
+        caller.require(
+            "identity:create_user",
+            &Target::of("target.user", Some(&new.fields)).with("target.user.domain_id", judged),
+        )?;
 
         let domain = self.domain(&mut self.store.read(), domain_id).await?;
         let id = new_id();
@@ -40,6 +40,7 @@ impl Identity {
             policy.set_password(&mut user, Some(accepted.password));
         }
         self.store_new_user(
+            caller,
             &user,
             domain.options.max_users.or(rules.capped.then_some(self.settings.v2.max_users)),
             rules,
@@ -49,14 +50,18 @@ impl Identity {
         Ok((self.profile_in(user, domain.clone()), generated))
     }
 
-    async fn store_new_user(&self, user: &User, cap: Option<u32>, rules: &UserRules) -> Result<()> {
+    async fn store_new_user(&self, caller: &Caller, user: &User, cap: Option<u32>, rules: &UserRules) -> Result<()> {
         // Without a cap or a phone number, the indexes keep every invariant, and creations need not take turns.
-        if cap.is_none() && user.phone.is_none() {
+        let takes_turns = cap.is_some() || user.phone.is_some();
+        if !takes_turns && !self.notifies() {
             return insert(&mut self.store.write(), user, rules).await;
         }
         let mut db = self.store.begin().await?;
-        db.lock::<Domain>(&user.domain_id).await?;
+        if takes_turns {
+            db.lock::<Domain>(&user.domain_id).await?;
+        }
         insert(&mut db, user, rules).await?;
+        caller.announce(&mut db, Event::Changed(Kind::User, Action::Created), &user.id).await?;
         if let Some(cap) = cap {
             // One owner is free, however many there are.
             let over = db

@@ -4,8 +4,8 @@ use super::record::save;
 use crate::{
     identity::{Identity, auth::attempt::Purpose},
     model::{
-        AuthMethod, Domain, Error, Password, Result, RulesFor, Secret, SetBy, User, UserRef, UserRules,
-        character_classes,
+        Action, AuthMethod, Domain, Error, Event, Initiator, Kind, Password, Result, RulesFor, Secret, SetBy, User,
+        UserRef, UserRules, character_classes,
     },
     store::Touched,
 };
@@ -51,6 +51,7 @@ impl Identity {
         policy.set_password(&mut user, Some(password));
         user.updated_at = Some(policy.now);
         save(&mut db, &user, &old).await?;
+        self.announce(&mut db, Initiator::user(&user), Event::Changed(Kind::User, Action::Updated), &user.id).await?;
         db.commit_change(Touched::Record(user.id)).await
     }
 

@@ -5,20 +5,19 @@ use std::sync::Arc;
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::{Target, Verb},
+        access::{rules::Rule, target::Target},
     },
     model::{Domain, Error, Kind, Profile, Result, RulesFor, User, UserRules},
     store::Db,
 };
 
-pub fn target(user: &User) -> Target<'_> {
-    Target { domain: Some(&user.domain_id), owner: Some(&user.id), ..Target::default() }
-}
+pub const GET_USER: Rule = "identity:get_user";
+pub const UPDATE_USER: Rule = "identity:update_user";
 
 impl Identity {
-    pub(in crate::identity) async fn stored_user(&self, caller: &Caller, verb: Verb, id: &str) -> Result<User> {
+    pub(in crate::identity) async fn stored_user(&self, caller: &Caller, rule: Rule, id: &str) -> Result<User> {
         let user = self.store.read().find::<User>(id).await?;
-        caller.require(verb, Kind::User, user.as_ref().map(target).unwrap_or_default())?;
+        caller.require(rule, &Target::user(user.as_ref()))?;
         user.ok_or_else(|| Error::not_found(Kind::User, id))
     }
 

@@ -5,35 +5,38 @@ use futures_util::{StreamExt, TryStreamExt};
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::{Target, Verb},
-        crud::confine_to_domain,
+        access::rules::Rule,
+        crud::{confine_to_domain, list_target},
+        user::record::GET_USER,
     },
-    model::{Condition, Kind, Listing, Profile, Query, Relation, Result, TimeTest, User},
+    model::{Condition, Listing, Profile, Query, Relation, Result, TimeTest, User, forbid_if},
 };
+
+const LIST_USERS: Rule = "identity:list_users";
 
 impl Identity {
     pub async fn user(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        let user = self.stored_user(caller, Verb::Read, id).await?;
+        let user = self.stored_user(caller, GET_USER, id).await?;
         let domain = self.domain(&mut self.store.read(), &user.domain_id).await?;
         Ok(self.profile_in(user, domain))
     }
 
-    /// Whether a user that the caller has been shown owns its account.
-    pub async fn is_owner(&self, caller: &Caller, user: &User) -> Result<bool> {
-        caller.require(Verb::Read, Kind::User, super::record::target(user))?;
+    /// Whether a user that has been shown owns its account.
+    pub async fn is_owner(&self, Profile { user, .. }: &Profile) -> Result<bool> {
         self.store.read().is_owner(&user.domain_id, &user.id).await
     }
 
     /// `expiry` tests when the password expires.
     pub async fn users(&self, caller: &Caller, query: Query, expiry: Vec<TimeTest>) -> Result<Listing<Profile>> {
-        self.profiles(confine_to_domain(caller, Kind::User, "domain_id", query)?, expiry).await
+        self.profiles(confine_to_domain(caller, LIST_USERS, "domain_id", query)?, expiry).await
     }
 
     /// As [`Self::users`], but a caller who may list nobody gets itself.
     pub async fn visible_users(&self, caller: &Caller, query: Query) -> Result<Listing<Profile>> {
-        if caller.may(Verb::List, Kind::User, Target { domain: caller.domain_id(), ..Target::default() }) {
+        if caller.may(LIST_USERS, &list_target(caller)) {
             return self.users(caller, query, Vec::new()).await;
         }
+        self.stored_user(caller, GET_USER, &caller.user.id).await?;
         self.profiles(query.is("id", &caller.user.id), Vec::new()).await
     }
 
@@ -42,7 +45,14 @@ impl Identity {
         let tenant = self.tenant(caller, id).await?;
         let query = match &tenant.domain_id {
             Some(domain_id) => {
-                caller.require(Verb::List, Kind::Grant, Target::in_domain(domain_id))?;
+                caller.require(
+                    "identity:list_role_assignments",
+                    &list_target(caller).with("target.domain_id", &**domain_id),
+                )?;
+                forbid_if(
+                    caller.domain_id().is_some_and(|own| own != domain_id) && !caller.reads_all(),
+                    "That tenant is of another account.",
+                )?;
                 query.related(Relation::UsersWithRoleOn, id)
             }
             None => query.is("domain_id", id),

@@ -4,12 +4,15 @@ use super::passwords::NewPassword;
 use crate::{
     identity::{
         Caller, Identity,
-        access::{rank::RankCheck, rules::Verb},
-        user::{record::save, uniqueness::check_against_others},
+        access::{rank::RankCheck, rules::Rule, target::Target},
+        user::{
+            record::{UPDATE_USER, save},
+            uniqueness::check_against_others,
+        },
     },
     model::{
-        ApplicationCredential, Domain, Error, Kind, Password, Patch, Profile, Result, SetBy, User, UserAccess,
-        UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
+        Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, SetBy, User,
+        UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
     },
     store::{Db, Touched},
 };
@@ -17,7 +20,8 @@ use crate::{
 impl Identity {
     pub async fn update_user(&self, caller: &Caller, id: &str, change: UserChange) -> Result<Profile> {
         let as_self = acts_as_self(caller, id, change.access)?;
-        let stored = self.stored_user(caller, if as_self { Verb::Read } else { Verb::Update }, id).await?;
+        let rule = rule_for(caller, as_self, "identity:update_own_user", UPDATE_USER);
+        let stored = self.stored_user(caller, rule, id).await?;
         let domain = self.domain(&mut self.store.read(), &stored.domain_id).await?;
         let (policy, rules) = (self.policy(&domain, id), self.rules(change.rules, &domain));
         forbid_if(as_self && change.fields.enabled == Some(false), "Users cannot disable themselves.")?;
@@ -28,7 +32,7 @@ impl Identity {
         let old: User = db.lock(id).await?.ok_or_else(|| Error::not_found(Kind::User, id))?;
         let mut user = old.clone();
         change.fields.apply(&mut user, &domain, rules, policy.now)?;
-        if as_self && !caller.who().manages(Some(&domain.id)) {
+        if as_self && !caller.may(UPDATE_USER, &Target::user(Some(&old))) {
             let locks = &policy.account.protection;
             let is_locked = locks.locks_email && user.email != old.email
                 || locks.locks_mobile && (&user.areacode, &user.phone) != (&old.areacode, &old.phone);
@@ -50,6 +54,7 @@ impl Identity {
         check_against_others(&mut db, &user, Some(&old), rules).await?;
         save(&mut db, &user, &old).await?;
         is_fresh?;
+        caller.announce(&mut db, Event::Changed(Kind::User, Action::Updated), id).await?;
         db.commit_change(Touched::Record(user.id.clone())).await?;
         Ok(self.profile_in(user, domain.clone()))
     }
@@ -67,7 +72,7 @@ impl Identity {
     ) -> Result<(Patch<Option<Password>>, Result<()>)> {
         let Patch::Set(given) = &fields.password else { return Ok((Patch::Keep, Ok(()))) };
         caller.require_undelegated_for(&trial.id)?;
-        caller.require_rank_over_user(&mut self.store.read(), &trial.id, RankCheck::Takeover).await?;
+        caller.require_rank_over_user(&mut self.store.read(), UPDATE_USER, &trial.id, RankCheck::Takeover).await?;
         let Some(given) = given else { return Ok((Patch::Set(None), Ok(()))) };
         fields.clone().apply(&mut trial, domain, rules, self.clock.now())?;
         let NewPassword { password, is_fresh } = self.accept_password(given, &trial, domain, rules, by).await?;
@@ -76,14 +81,16 @@ impl Identity {
 
     pub async fn delete_user(&self, caller: &Caller, id: &str, access: UserAccess) -> Result<()> {
         let as_self = acts_as_self(caller, id, access)?;
-        let user = self.stored_user(caller, if as_self { Verb::Read } else { Verb::Delete }, id).await?;
+        let rule = rule_for(caller, as_self, "identity:delete_own_user", "identity:delete_user");
+        let user = self.stored_user(caller, rule, id).await?;
         let mut db = self.store.begin_change().await?;
-        caller.require_rank_over_user(&mut db, id, RankCheck::Interference).await?;
+        caller.require_rank_over_user(&mut db, rule, id, RankCheck::Interference).await?;
         let abdicates = caller.user.id == id && db.is_owner(&user.domain_id, id).await?;
         forbid_if(abdicates, "An account's owner cannot delete itself.")?;
         if !db.delete::<User>(id).await? {
             return Err(Error::not_found(Kind::User, id));
         }
+        caller.announce(&mut db, Event::Changed(Kind::User, Action::Deleted), id).await?;
         db.commit_change(Touched::Record(user.id)).await
     }
 }
@@ -99,6 +106,11 @@ fn acts_as_self(caller: &Caller, id: &str, access: UserAccess) -> Result<bool> {
     Ok(as_self)
 }
 
+/// Keystone has no rule for acting on oneself, so a file that was written for it means its usual rule for that too.
+fn rule_for(caller: &Caller, as_self: bool, own: Rule, usual: Rule) -> Rule {
+    if as_self && (caller.rules.is_overridden(own) || !caller.rules.is_overridden(usual)) { own } else { usual }
+}
+
 /// A change to how the user logs in could let the caller in as that user. Any other can only hinder it.
 async fn guard_change(db: &mut Db, caller: &Caller, user: &User, old: &User) -> Result<()> {
     let is_takeover = user.token_epoch != old.token_epoch || user.options != old.options;
@@ -106,9 +118,9 @@ async fn guard_change(db: &mut Db, caller: &Caller, user: &User, old: &User) -> 
         caller.require_undelegated_for(&user.id)?;
     }
     if is_takeover {
-        caller.take_over(db, &user.id).await
+        caller.take_over(db, UPDATE_USER, &user.id).await
     } else {
-        caller.require_rank_over_user(db, &user.id, RankCheck::Interference).await
+        caller.require_rank_over_user(db, UPDATE_USER, &user.id, RankCheck::Interference).await
     }
 }
 

@@ -50,7 +50,7 @@ impl Extra {
         self.extend(&Self::of(&BTreeMap::from([(key, value.into())])));
     }
 
-    fn extend(&mut self, more: &Self) {
+    pub fn extend(&mut self, more: &Self) {
         let mut entries = self.entries();
         entries.extend(more.entries());
         *self = Self::of(&entries);

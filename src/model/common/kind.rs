@@ -2,11 +2,14 @@
 
 use std::fmt;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+use serde::{Deserialize, Serialize};
+
+/// Events are stored with these names, so none may be changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Kind {
     AccessKey,
     AccessRule,
-    AccountPolicy,
+
     ApiKey,
     ApplicationCredential,
     Credential,
@@ -21,7 +24,7 @@ pub enum Kind {
     Limit,
     Marker,
     Membership,
-    Metrics,
+
     Policy,
     Project,
     ProjectEndpoint,
@@ -30,8 +33,7 @@ pub enum Kind {
     RegisteredLimit,
     Role,
     Service,
-    Signature,
-    SystemGrant,
+
     Tag,
     Token,
     Trust,

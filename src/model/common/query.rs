@@ -112,6 +112,8 @@ pub enum Relation {
     /// Grants on the project, above it and below it.
     GrantsInLine,
     CredentialsInDomain,
+    /// The trust, and those that were made from it.
+    TrustsFrom,
 }
 
 /// A test of a time, such as "before next Monday".

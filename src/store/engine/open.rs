@@ -121,6 +121,7 @@ macro_rules! migrations {
             ("schema", include_str!(concat!("../../../migrations/", $engine, "/0001_schema.sql"))),
             ("grant changes", include_str!(concat!("../../../migrations/", $engine, "/0002_grant_changes.sql"))),
             ("access keys", include_str!(concat!("../../../migrations/", $engine, "/0003_access_keys.sql"))),
+            ("events", include_str!(concat!("../../../migrations/", $engine, "/0004_events.sql"))),
         ])
     };
 }

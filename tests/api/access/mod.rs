@@ -2,6 +2,7 @@
 
 mod isolation;
 mod permissions;
+mod policy;
 mod rank;
 mod service_project;
 mod weaker_secrets;

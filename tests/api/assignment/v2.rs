@@ -126,3 +126,14 @@ async fn all_of_it_is_in_xml_too() {
         assert_eq!(names.join(" "), elements);
     }
 }
+
+#[tokio::test]
+async fn only_the_clouds_administrator_learns_that_a_user_does_not_exist() {
+    let server = TestServer::start().await;
+    let path = format!("/v2.0/users/nobody/roles/OS-KSADM/{}", server.role("member").await);
+    let manager = server.caller_with("admin", "default").await.client;
+    for method in ["PUT", "DELETE"] {
+        manager.call(method, &path, Value::Null).await.expect(403);
+        server.admin.call(method, &path, Value::Null).await.assert_says(404, "user");
+    }
+}

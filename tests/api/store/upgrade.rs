@@ -18,6 +18,12 @@ async fn every_released_schema_opens_whole() {
             let server = TestServer::on(database, &[&format!("secret_key = '{}'", "5a".repeat(32))]).await;
             let secret = |label| dump.lines().find_map(|line| line.strip_prefix(label)).unwrap();
             assert_whole(&server, secret("-- token: "), secret("-- key: ")).await;
+            if let Some((access, secret)) =
+                dump.lines().find_map(|line| line.strip_prefix("-- access key: ")?.split_once(' '))
+            {
+                let signed = server.anonymous.with_key(&json!({"access": access, "secret": secret}));
+                assert_eq!(each(&signed.get(KEYS).await.expect(200)["credentials"], "access"), [access]);
+            }
             opened += 1;
         }
     }

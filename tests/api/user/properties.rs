@@ -45,7 +45,7 @@ impl Dialect {
 async fn a_user_made_in_one_dialect_lives_in_another_and_loses_no_field() {
     let server = TestServer::start().await;
     let users = ("[a-zA-Z][a-zA-Z0-9_-]{4,20}", "[A-Z][a-z]\\PC{8,20}", "\\PC{1,40}", "[0-9]{9,20}", any::<i64>());
-    for (index, (name, password, note, digits, number)) in cases(54, users).into_iter().enumerate() {
+    for (index, (name, password, note, digits, number)) in cases(54, users).enumerate() {
         let (maker, other) = (DIALECTS[index % 3], DIALECTS[index / 3 % 3]);
         let own_fields = match maker {
             Dialect::V2 => json!({"RAX-AUTH:defaultRegion": digits, "tenantId": digits}),
@@ -128,7 +128,7 @@ async fn each_dialect_takes_exactly_the_names_and_passwords_that_its_reference_d
 #[tokio::test]
 async fn any_text_survives_any_unicode_encoding() {
     let server = TestServer::start().await;
-    for (index, (note, with_mark)) in cases(60, ("[^\\x00]{0,30}", any::<bool>())).into_iter().enumerate() {
+    for (index, (note, with_mark)) in cases(60, ("[^\\x00]{0,30}", any::<bool>())).enumerate() {
         let body = json!({"user": {"name": format!("u{index}"), "description": note}}).to_string();
         let body = if with_mark { format!("\u{FEFF}{body}") } else { body };
         let bytes: Vec<u8> = match index % 3 {
@@ -149,7 +149,7 @@ async fn a_damaged_body_never_gets_a_500() {
         creations("default", "pat", PASSWORD).map(|(path, body)| (path, "application/json", body.to_string())).to_vec();
     samples.push(("/v2.0/users", "application/xml", xml.into()));
     for (index, edits) in
-        cases(600, prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4)).into_iter().enumerate()
+        cases(600, prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4)).enumerate()
     {
         let (path, content_type, sample) = &samples[index % samples.len()];
         let mut body = sample.clone().into_bytes();

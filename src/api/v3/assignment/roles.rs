@@ -149,11 +149,11 @@ async fn show_rule(
     links: Links,
     Path((prior, implied)): Pair,
 ) -> Result<Reply<InferenceBody<RoleLink>>> {
-    Reply::json(&single(&links, identity.implication(&caller, &prior, &implied).await?))
+    Reply::json(&single(&links, identity.implication(&caller, &prior, &implied, false).await?))
 }
 
 async fn check_rule(identity: Identity, caller: Caller, Path((prior, implied)): Pair) -> Result<NoContent> {
-    identity.implication(&caller, &prior, &implied).await.map(empty)
+    identity.implication(&caller, &prior, &implied, true).await.map(empty)
 }
 
 async fn unimply(identity: Identity, caller: Caller, Path((prior, implied)): Pair) -> Result<NoContent> {

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
 use crate::{
-    api::http::reply::{Reply, timestamp},
+    api::http::reply::{Reply, timestamp, to_json},
     model::{AccessRule, Domain, Interface, Method, Result, Scope, Session, Time, UrlTemplate},
 };
 
@@ -147,6 +147,14 @@ pub fn token_reply<const STATUS: u16>(
     base: &str,
     with_catalog: bool,
 ) -> Result<Reply<TokenBody<'static>, STATUS>> {
+    Reply::json_like(&token_body(session, base, with_catalog))
+}
+
+pub fn token_json(session: &Session, base: &str, with_catalog: bool) -> Result<Vec<u8>> {
+    to_json(&token_body(session, base, with_catalog))
+}
+
+fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> TokenBody<'a> {
     let Session { token, user, .. } = session;
     let (system, domain, project) = match &session.scope {
         Scope::Unscoped => (None, None, None),
@@ -182,5 +190,5 @@ pub fn token_reply<const STATUS: u16>(
             access_rules: &credential.access_rules,
         }),
     };
-    Reply::json_like(&TokenBody { token: view })
+    TokenBody { token: view }
 }

@@ -49,6 +49,7 @@ pub fn routes(routes: &mut Routes) {
 struct Subject {
     token: Secret,
     knows_access_rules: bool,
+    only_checks: bool,
 }
 
 impl Describe for Subject {
@@ -62,7 +63,11 @@ impl Extract for Subject {
     fn extract(input: &mut Input) -> Result<Self> {
         let token = secret_header(&input.parts.headers, SUBJECT_TOKEN).ok_or_else(Error::no_such_token)?;
         let version = input.parts.headers.get(ACCESS_RULES).and_then(|value| value.to_str().ok()?.parse::<f32>().ok());
-        Ok(Self { token, knows_access_rules: version.is_some_and(|version| version >= 1.0) })
+        Ok(Self {
+            token,
+            only_checks: input.parts.method == "HEAD",
+            knows_access_rules: version.is_some_and(|version| version >= 1.0),
+        })
     }
 }
 
@@ -176,7 +181,8 @@ async fn validate(
     Params(params): Params<ValidateParams>,
     subject: Subject,
 ) -> Result<Reply<TokenBody<'static>>> {
-    let how = Validation { allow_expired: params.allow_expired.0, knows_access_rules: subject.knows_access_rules };
+    let Subject { knows_access_rules, only_checks, .. } = subject;
+    let how = Validation { allow_expired: params.allow_expired.0, knows_access_rules, only_checks };
     let session = identity.validate(&caller, &subject.token, how).await?;
     token_reply(&session, &base, !params.nocatalog.0)?.header(SUBJECT_TOKEN, subject.token.expose())
 }
@@ -191,7 +197,8 @@ struct CatalogBody<'a> {
     links: SelfLink,
 }
 
-async fn catalog(caller: Caller, links: Links) -> Result<Reply<CatalogBody<'static>>> {
+async fn catalog(identity: Identity, caller: Caller, links: Links) -> Result<Reply<CatalogBody<'static>>> {
+    identity.require_catalog_reader(&caller)?;
     let catalog =
         catalog_view(&caller, &links.base).ok_or_else(|| Error::forbidden("An unscoped token has no catalog."))?;
     Reply::json_like(&CatalogBody { catalog, links: links.this() })

@@ -24,7 +24,7 @@ use crate::{
             },
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Identity, TrustPart},
     model::{Error, Extra, Kind, NewTrust, Result, Role, Trust, WithRoles},
 };
 
@@ -158,7 +158,7 @@ async fn show(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<ShownTrust>>> {
-    links.one(identity.trust(&caller, &id).await?.into())
+    links.one(identity.trust(&caller, &id, TrustPart::Whole).await?.into())
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
@@ -166,7 +166,7 @@ async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> R
 }
 
 async fn roles(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<Many<Role>>> {
-    links.all(owned(identity.trust(&caller, &id).await?.roles)).await
+    links.all(owned(identity.trust(&caller, &id, TrustPart::Roles).await?.roles)).await
 }
 
 async fn role(
@@ -175,6 +175,8 @@ async fn role(
     links: Links,
     Path((id, role_id)): Path<(String, String)>,
 ) -> Result<Reply<One<Role>>> {
-    let role = owned(identity.trust(&caller, &id).await?.roles).into_iter().find(|role| role.id == role_id);
+    let role = owned(identity.trust(&caller, &id, TrustPart::OneRole).await?.roles)
+        .into_iter()
+        .find(|role| role.id == role_id);
     links.one(role.ok_or_else(|| Error::not_found(Kind::Role, role_id))?)
 }

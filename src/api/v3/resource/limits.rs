@@ -178,7 +178,8 @@ struct Model {
     description: &'static str,
 }
 
-async fn model() -> Result<Reply<ModelBody>> {
+async fn model(identity: Identity, caller: Caller) -> Result<Reply<ModelBody>> {
+    identity.require_limit_model_reader(&caller)?;
     Reply::json(&ModelBody {
         model: Model { name: "flat", description: "Each project's limits stand alone, whatever its parent's are." },
     })

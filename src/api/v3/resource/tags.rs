@@ -13,8 +13,8 @@ use crate::{
         },
         v3::common::collection::{Links, SelfLink},
     },
-    identity::{Caller, Identity},
-    model::{Error, Kind, Project, Result, Tags},
+    identity::{Caller, Identity, Tagging},
+    model::{Result, Tags},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -38,25 +38,8 @@ struct TagsBody {
     links: SelfLink,
 }
 
-async fn retag(
-    identity: &Identity,
-    caller: &Caller,
-    id: &str,
-    change: impl FnOnce(&Tags) -> Result<Vec<String>>,
-) -> Result<Tags> {
-    let change = |project: &mut Project| {
-        project.tags = Tags::new(change(&project.tags)?)?;
-        Ok(())
-    };
-    Ok(identity.update(caller, id, change).await?.tags)
-}
-
-fn require_tag(tags: &Tags, tag: &String) -> Result<()> {
-    tags.contains(tag).then_some(()).ok_or_else(|| Error::not_found(Kind::Tag, tag))
-}
-
 async fn list(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<TagsBody>> {
-    Reply::json(&TagsBody { tags: identity.get::<Project>(&caller, &id).await?.tags, links: links.this() })
+    Reply::json(&TagsBody { tags: identity.tags(&caller, &id).await?, links: links.this() })
 }
 
 async fn replace(
@@ -66,15 +49,18 @@ async fn replace(
     Path(id): Path<String>,
     Body(new): Body<NewTags>,
 ) -> Result<Reply<TagsBody>> {
-    Reply::json(&TagsBody { tags: retag(&identity, &caller, &id, |_| Ok(new.tags)).await?, links: links.this() })
+    Reply::json(&TagsBody {
+        tags: identity.retag(&caller, &id, Tagging::Replace(new.tags)).await?,
+        links: links.this(),
+    })
 }
 
 async fn clear(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    retag(&identity, &caller, &id, |_| Ok(Vec::new())).await.map(empty)
+    identity.retag(&caller, &id, Tagging::Clear).await.map(empty)
 }
 
 async fn check(identity: Identity, caller: Caller, Path((id, tag)): Path<(String, String)>) -> Result<NoContent> {
-    require_tag(&identity.get::<Project>(&caller, &id).await?.tags, &tag).map(empty)
+    identity.check_tag(&caller, &id, &tag).await.map(empty)
 }
 
 async fn add(
@@ -83,12 +69,10 @@ async fn add(
     links: Links,
     Path((id, tag)): Path<(String, String)>,
 ) -> Result<Created<()>> {
-    let added = retag(&identity, &caller, &id, |tags| Ok([tags, &[tag][..]].concat())).await?;
+    let added = identity.retag(&caller, &id, Tagging::Add(tag)).await?;
     empty(added).header("location", &links.this().this)
 }
 
 async fn remove(identity: Identity, caller: Caller, Path((id, tag)): Path<(String, String)>) -> Result<NoContent> {
-    let without =
-        |tags: &Tags| require_tag(tags, &tag).map(|()| tags.iter().filter(|other| **other != tag).cloned().collect());
-    retag(&identity, &caller, &id, without).await.map(empty)
+    identity.retag(&caller, &id, Tagging::Remove(tag)).await.map(empty)
 }

@@ -7,7 +7,9 @@ use chrono::TimeDelta;
 use crate::{
     identity::{
         Caller, Identity,
-        audit::{self, refusal},
+        audit::{
+            refusal, {self},
+        },
         auth::verdict::Scoping,
         token::cache::SigningKey,
     },
@@ -32,7 +34,7 @@ impl Identity {
         self.check_key(&signer.key, request.security_token.as_ref()).await?;
         let session = self.signed_session(&signer.key, request.place.as_ref()).await?;
         self.note_use(&signer).await?;
-        Ok(Caller { session, identity: self.clone() })
+        Ok(self.caller(session))
     }
 
     async fn signing_key(&self, access: &str) -> Result<Option<Arc<SigningKey>>> {

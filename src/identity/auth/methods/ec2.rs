@@ -1,6 +1,6 @@
 //! Checking AWS signatures for the services that speak EC2 or S3.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use chrono::TimeDelta;
 use data_encoding::BASE64;
@@ -12,7 +12,7 @@ use sha2::Sha256;
 use crate::{
     identity::{
         Caller, Identity, Issued,
-        access::rules::{Target, Verb, Who},
+        access::{rules::Rule, target::Target},
         audit,
     },
     model::{
@@ -24,6 +24,7 @@ use crate::{
 const MAX_AGE: TimeDelta = TimeDelta::minutes(15);
 /// As at AWS, no presigned request lasts longer.
 const MAX_PRESIGNED: TimeDelta = TimeDelta::days(7);
+const EC2_TOKENS: Rule = "identity:ec2tokens_validate";
 const V4: &str = "AWS4-HMAC-SHA256";
 
 impl Identity {
@@ -36,10 +37,13 @@ impl Identity {
         request: &SignedRequest,
     ) -> Result<Issued> {
         let now = self.clock.now();
-        let (token, session) = self.signer(caller, access, |key| is_signed(request, key, signature, now)).await?;
+        let (token, session) =
+            self.signer(caller, EC2_TOKENS, access, |key| is_signed(request, key, signature, now)).await?;
         // Such a caller can read the key, and so could have signed this itself.
-        let outranks = |who: Who| who.is_admin() || !who.is_service_admin() || !self.who(&session).is_admin();
-        caller.require_that(outranks, || "log in with an administrator's EC2 key".into())?;
+        let session = Arc::new(session);
+        let is_stronger = caller.is_service_admin() && self.caller(session.clone()).is_admin();
+        caller.require_admin_if(is_stronger, EC2_TOKENS, "A service cannot log in with an administrator's EC2 key.")?;
+        let session = Arc::into_inner(session).ok_or(Error::Vanished)?;
         self.issue(token, session).await
     }
 
@@ -59,16 +63,17 @@ impl Identity {
             };
             expected.is_some_and(|expected| signature.matches(&expected))
         };
-        Ok(self.signer(caller, access, check).await?.1)
+        Ok(self.signer(caller, "identity:s3tokens_validate", access, check).await?.1)
     }
 
     async fn signer(
         &self,
         caller: &Caller,
+        rule: Rule,
         access: &str,
         signed_with: impl Fn(&str) -> bool,
     ) -> Result<(Secret, Session)> {
-        caller.require(Verb::Read, Kind::Signature, Target::default())?;
+        caller.require(rule, Target::NONE)?;
         let mut db = self.store.read();
         let credential = db.ec2_credential(access).await?;
         let credential =

@@ -32,7 +32,7 @@ impl Servers {
 
 async fn connect(host: &Host) -> sqlx::Result<PgConnection> {
     let mut connection = match &host.trust {
-        Some(trust) => trust.connect(&host.address, &host.options).await?,
+        Some(trust) => super::tls::connect(trust, &host.address, &host.options).await?,
         None => host.options.connect().await?,
     };
     let question = sqlx::raw_sql(sqlx::AssertSqlSafe(format!("SELECT 1 WHERE {IS_READ_ONLY}")));

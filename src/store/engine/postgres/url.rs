@@ -8,7 +8,7 @@ use sqlx::{
     postgres::{PgConnectOptions, PgSslMode},
 };
 
-use super::tls::Trust;
+use crate::tls::Trust;
 
 /// The values that can be honoured.
 enum Takes {
@@ -225,7 +225,12 @@ impl Parameters {
         }
         let roots = self.file("sslrootcert", "root.crt").filter(|_| !by_system);
         if let (Some(roots), PgSslMode::Require | PgSslMode::VerifyCa | PgSslMode::VerifyFull) = (roots, mode) {
-            host.trust = Some(Trust { roots, checks_name: matches!(mode, PgSslMode::VerifyFull), client });
+            host.trust = Some(Trust {
+                setting: "sslrootcert",
+                roots: Some(roots),
+                checks_name: matches!(mode, PgSslMode::VerifyFull),
+                client,
+            });
         }
         host.options = host.options.ssl_mode(mode);
         Ok(host)

@@ -1,0 +1,84 @@
+//! Recording events. Without a `transport_url` it does nothing.
+
+use futures_util::future::BoxFuture;
+
+use crate::{
+    identity::{Caller, Identity, audit},
+    model::{Action, Announcement, Event, Initiator, Query, Result, new_id},
+    store::{Db, Table},
+};
+
+/// Anyone can cause these, so past this many waiting ones the further are dropped.
+const MAX_WAITING_LOGINS: i64 = 10_000;
+
+impl Identity {
+    pub fn notifies(&self) -> bool {
+        self.settings.notifications.transport_url.is_some()
+    }
+
+    /// `None` if it is not to be sent.
+    fn announcement(&self, initiator: Initiator, event: Event) -> Option<String> {
+        event.full_name().filter(|name| self.notifies() && !self.settings.notifications.opt_out.contains(name))?;
+        self.new_event.notify_one();
+        let initiator = Initiator { request: audit::request_origin(), ..initiator };
+        serde_json::to_string(&Announcement { seed: new_id(), at: self.clock.now(), initiator, event }).ok()
+    }
+
+    /// `subject` is the id of the record that the event is about.
+    pub(in crate::identity) fn announce<'a>(
+        &'a self,
+        db: &'a mut Db,
+        initiator: Initiator,
+        event: Event,
+        subject: &'a str,
+    ) -> BoxFuture<'a, Result<()>> {
+        // As in Keystone, a login as nobody is no event. It takes the same statement all the same.
+        let room = matches!(event, Event::Login { .. }).then_some(if initiator.user_id.is_some() {
+            MAX_WAITING_LOGINS
+        } else {
+            0
+        });
+        Box::pin(async move {
+            match (self.announcement(initiator, event), room) {
+                (None, _) => Ok(()),
+                (Some(text), Some(room)) => db.add_login_event(&text, room).await,
+                (Some(text), None) => db.add_event(subject, &text).await,
+            }
+        })
+    }
+
+    /// How many events wait for the broker, if any are sent.
+    pub async fn event_backlog(&self) -> Result<Option<i64>> {
+        if self.notifies() { self.store.read().count_events().await.map(Some) } else { Ok(None) }
+    }
+}
+
+impl Caller {
+    fn initiator(&self) -> Initiator {
+        let (project_id, domain_id) = (self.project_id().map(Into::into), self.domain_id().map(Into::into));
+        Initiator {
+            user_id: Some(self.user.id.clone()),
+            name: Some(self.user.name.clone()),
+            project_id,
+            domain_id,
+            request: None,
+        }
+    }
+
+    pub(in crate::identity) fn announce<'a>(
+        &'a self,
+        db: &'a mut Db,
+        event: Event,
+        subject: &'a str,
+    ) -> BoxFuture<'a, Result<()>> {
+        self.identity.announce(db, self.initiator(), event, subject)
+    }
+
+    /// For records that are about to go.
+    pub(in crate::identity) async fn announce_deletion<T: Table>(&self, db: &mut Db, query: &Query) -> Result<()> {
+        match self.identity.announcement(self.initiator(), Event::Changed(T::KIND, Action::Deleted)) {
+            Some(text) => db.add_events::<T>(query, &text).await,
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! A client for each outside system. It knows that system's protocol, and no rule of ours.
+
+pub mod oslo;
+pub mod rabbitmq;

@@ -1,0 +1,53 @@
+"""A RabbitMQ of a check's own, which it may stop and start."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from harness import free_port, serving
+
+# The program on the PATH is a wrapper that runs the machine's own node.
+SERVER = "/usr/lib/rabbitmq/bin/rabbitmq-server"
+
+
+class Broker:
+    def __init__(self, folder: Path, epmd_port: int) -> None:
+        self.port, self.tls_port, self.folder, self.running = free_port(), free_port(), folder, ExitStack()
+        self.url, self.certificate = f"rabbit://guest:guest@127.0.0.1:{self.port}/", folder / "broker.crt"
+        request = "openssl req -x509 -nodes -newkey rsa:2048 -keyout broker.key -out broker.crt -subj /CN=localhost"
+        subprocess.run(request.split(), cwd=folder, check=True, capture_output=True)
+        (folder / "rabbitmq.conf").write_text(
+            f"listeners.tcp.1 = 127.0.0.1:{self.port}\nlisteners.ssl.1 = 127.0.0.1:{self.tls_port}\n"
+            f"ssl_options.certfile = {self.certificate}\nssl_options.keyfile = {folder}/broker.key\n"
+            "ssl_options.verify = verify_none\n"
+        )
+        files = {"CONFIG_FILE": "rabbitmq.conf", "MNESIA_BASE": "data", "LOG_BASE": "log"}
+        files |= {"CONF_ENV_FILE": "none", "ENABLED_PLUGINS_FILE": "plugins", "ADVANCED_CONFIG_FILE": "none.config"}
+        self.environment = {f"RABBITMQ_{name}": str(folder / file) for name, file in files.items()} | {
+            "HOME": str(folder),
+            "PATH": os.environ["PATH"],
+            "ERL_EPMD_PORT": str(epmd_port),
+            "RABBITMQ_NODENAME": "check@localhost",
+            "RABBITMQ_DIST_PORT": str(free_port()),
+            "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS": "-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}",
+        }
+
+    def start(self) -> None:
+        self.running.enter_context(serving([SERVER], self.tls_port, self.folder, env=self.environment))
+
+    def stop(self) -> None:
+        self.running.close()
+
+
+@contextmanager
+def broker() -> Iterator[Broker]:
+    with tempfile.TemporaryDirectory(prefix="triarch-") as folder:
+        port = free_port()
+        with serving(["epmd", "-address", "127.0.0.1", "-port", str(port)], port, Path(folder)):
+            own = Broker(Path(folder), port)
+            with own.running:
+                own.start()
+                yield own
