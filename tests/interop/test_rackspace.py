@@ -45,6 +45,8 @@ class Rackspace(unittest.TestCase):
         admin.create("endpoint", service_id=service, interface="public", region_id="RegionOne", url=url)
 
     def pyrax(self, name, secret):
+        # As in a new process: an identity that is used again sends its last tenant's name for the user's.
+        pyrax.identity = None
         pyrax.set_setting("identity_type", "rackspace")
         pyrax.set_setting("auth_endpoint", self.url)
         pyrax.set_credentials(name, secret, region="RegionOne")
@@ -55,7 +57,8 @@ class Rackspace(unittest.TestCase):
         self.assertEqual(
             (identity.tenant_id, [one.name for one in identity.list_tenants(admin=False)]), (self.account, ["acme"])
         )
-        self.assertEqual(identity.list_credentials()[0]["RAX-KSKEY:apiKeyCredentials"]["apiKey"], self.key)
+        # Without an id, pyrax puts a whole dictionary into the URL.
+        self.assertEqual(identity.list_credentials(self.user)[0]["RAX-KSKEY:apiKeyCredentials"]["apiKey"], self.key)
 
         owner = self.pyrax("owner", PASSWORD)
         member = next(role for role in owner.list_roles() if role.name == "member")

@@ -68,7 +68,8 @@ impl Identity {
                 matches!(tenant, Reference::Id(_))
                     || self.find_place(db, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
             }
-            Reference::Id(_) => false,
+            // pyrax sends the user's name for the tenant's id, if it has a password and no tenant.
+            Reference::Id(id) => fold(id) == fold(&user.name) && self.find_project(db, id).await?.is_none(),
             Reference::Name(name) => {
                 fold(name) == fold(&self.domain(db, &user.domain_id).await?.name)
                     && self.find_place(db, user, WantedScope::Tenant(tenant.clone())).await?.is_none()

@@ -137,3 +137,24 @@ async fn only_the_clouds_administrator_learns_that_a_user_does_not_exist() {
         server.admin.call(method, &path, Value::Null).await.assert_says(404, "user");
     }
 }
+
+#[tokio::test]
+async fn a_users_own_name_for_a_tenant_id_means_its_account_unless_a_project_has_that_id() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    let project = server.project(&acme).await;
+    for (name, tenant) in [("jo", &acme), (&project, &project)] {
+        let user = server
+            .admin
+            .create("/v3/users", "user", json!({"name": name, "domain_id": acme, "password": PASSWORD}))
+            .await;
+        server.grant("member", &user, On::Project(&project)).await;
+        let login =
+            |id: &str| json!({"auth": {"passwordCredentials": {"userId": user, "password": PASSWORD}, "tenantId": id}});
+        assert_eq!(
+            server.anonymous.post("/v2.0/tokens", login(name)).await.expect(200)["access"]["token"]["tenant"]["id"],
+            **tenant
+        );
+        server.anonymous.post("/v2.0/tokens", login("sam")).await.expect(401);
+    }
+}
