@@ -95,16 +95,26 @@ section!(Database { max_connections: u32 = 16 });
 section!(Http { max_connections: usize = 2048, idle_timeout: u32 = 120 });
 section!(Tls { cert_file: Option<PathBuf> = None, key_file: Option<PathBuf> = None });
 section!(Proxy { #[serde(deserialize_with = "networks")] trusted: Vec<IpNet> = Vec::new(),
+    #[serde(deserialize_with = "choice")]
     headers: ProxyHeaders = ProxyHeaders::Either,
 });
 section!(Cors { #[serde(deserialize_with = "list")] allowed_origins: Vec<String> = Vec::new() });
-section!(Log { level: LogLevel = LogLevel::Info, format: LogFormat = LogFormat::Text });
+section!(Log {
+    #[serde(deserialize_with = "choice")]
+    level: LogLevel = LogLevel::Info,
+    #[serde(deserialize_with = "choice")]
+    format: LogFormat = LogFormat::Text,
+});
 section!(Metrics { public: bool = false, token: Option<Secret> = None, token_file: Option<PathBuf> = None });
-section!(V3 { rules: RuleSet = RuleSet::Keystone });
+section!(V3 {
+    #[serde(deserialize_with = "choice")]
+    rules: RuleSet = RuleSet::Keystone
+});
 section!(V2 { max_users: u32 = 100 });
 section!(Notifications {
     transport_url: Option<Secret> = None,
     transport_url_file: Option<PathBuf> = None,
+    #[serde(deserialize_with = "choice")]
     format: EventFormat = EventFormat::Cadf,
     #[serde(deserialize_with = "list")]
     opt_out: Vec<String> = vec!["identity.authenticate.success".into(), "identity.authenticate.pending".into()],
@@ -149,6 +159,11 @@ pub(crate) enum ProxyHeaders {
     Either,
     XForwarded,
     Forwarded,
+}
+
+/// One of an enum's names, in any case. By way of its text, so that a refusal lists the names.
+fn choice<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
+    T::deserialize(de::value::StringDeserializer::new(String::deserialize(deserializer)?.to_lowercase()))
 }
 
 /// A TOML array, or the comma-separated text that an environment variable has to use.

@@ -134,3 +134,10 @@ fn the_example_settings_are_the_defaults_and_their_commented_keys_exist() {
         example.lines().map(|line| line.strip_prefix("# ").filter(is_key).unwrap_or(line)).collect();
     assert_ne!(load(&uncommented.join("\n")), load(""));
 }
+
+#[test]
+fn a_wrong_choice_is_told_the_right_ones() {
+    let refusal = triarch::Settings::from_toml("notifications.format = 'json'").unwrap_err().to_string();
+    assert!(["notifications.format", "`basic` or `cadf`"].iter().all(|words| refusal.contains(words)), "{refusal}");
+    triarch::Settings::from_toml("notifications.format = 'CADF'\nlog.level = 'Debug'").unwrap();
+}
