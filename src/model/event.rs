@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Grant, Kind, Time, User};
+use crate::model::{Grant, Kind, Reference, Time, User, UserRef};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -26,9 +26,16 @@ impl Action {
 #[serde(rename_all = "snake_case")]
 pub enum Event {
     Changed(Kind, Action),
-    Member { user_id: String, added: bool },
+    Member {
+        user_id: String,
+        added: bool,
+    },
     Grant(Action, GrantEvent),
-    Login { succeeded: bool, reason: Option<String> },
+    /// The reason is an HTTP status and a sentence.
+    Login {
+        succeeded: bool,
+        reason: Option<(u16, String)>,
+    },
 }
 
 /// Under Keystone's keys.
@@ -97,13 +104,16 @@ impl Event {
 pub const CADF_USER: &str = "service/security/account/user";
 
 /// Who caused an event.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Initiator {
     pub user_id: Option<String>,
     pub name: Option<String>,
     pub project_id: Option<String>,
     pub domain_id: Option<String>,
+    /// Of a login as a user that does not exist.
+    pub user_name: Option<String>,
+    pub domain_name: Option<String>,
     /// Unset on the command line.
     pub request: Option<RequestOrigin>,
 }
@@ -111,6 +121,18 @@ pub struct Initiator {
 impl Initiator {
     pub fn user(user: &User) -> Self {
         Self { user_id: Some(user.id.clone()), name: Some(user.name.clone()), ..Self::default() }
+    }
+
+    /// Whom a login named in vain. Anyone chooses that text, so it is cut to the length of a name.
+    pub fn claimed(user: &UserRef) -> Self {
+        let cut = |text: &String| Some(text.chars().take(255).collect());
+        let (user_id, user_name, domain_id, domain_name) = match user {
+            UserRef::Id(id) => (cut(id), None, None, None),
+            UserRef::Named { name, domain: Reference::Id(id) } => (None, cut(name), cut(id), None),
+            UserRef::Named { name, domain: Reference::Name(domain) } => (None, cut(name), None, cut(domain)),
+            UserRef::Anywhere(name) | UserRef::Beside(name, _) => (None, cut(name), None, None),
+        };
+        Self { user_id, user_name, domain_id, domain_name, ..Self::default() }
     }
 }
 

@@ -66,8 +66,8 @@ impl Sender {
         });
         match event {
             Event::Grant(_, grant) => payload.as_object_mut()?.append(json!(grant).as_object_mut()?),
-            Event::Login { reason: Some(reason), .. } => {
-                payload["reason"] = json!({"reasonCode": "401", "reasonType": reason})
+            Event::Login { reason: Some((code, reason)), .. } => {
+                payload["reason"] = json!({"reasonCode": code.to_string(), "reasonType": reason})
             }
             _ => {}
         }
@@ -94,7 +94,7 @@ fn request_ids(Initiator { request, .. }: &Initiator) -> [(&'static str, Option<
 }
 
 fn cadf_initiator(initiator: &Initiator, otherwise: String) -> Value {
-    let Initiator { user_id, name, project_id, domain_id, request } = initiator;
+    let Initiator { user_id, name, project_id, domain_id, user_name, domain_name, request } = initiator;
     let mut shown = json!({"typeURI": CADF_USER, "id": user_id.clone().unwrap_or(otherwise)});
     if let Some(request) = request {
         shown["host"] = json!({"address": request.address, "agent": request.agent});
@@ -105,6 +105,8 @@ fn cadf_initiator(initiator: &Initiator, otherwise: String) -> Value {
         ("username", name),
         ("project_id", project_id),
         ("domain_id", domain_id),
+        ("user_name", user_name),
+        ("domain_name", domain_name),
     ];
     with(with(shown, known.map(|(key, value)| (key, value.as_deref()))), request_ids(initiator))
 }

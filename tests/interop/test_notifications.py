@@ -100,6 +100,10 @@ class Notifications(unittest.TestCase):
         self.assertEqual((kind, grant["user"], grant["domain"]), ("role_assignment.created", v3, "default"))
         self.assertEqual((login_kind, login["outcome"], login["initiator"]["id"]), ("authenticate", "failure", v3))
 
+        self.assertRaisesRegex(RuntimeError, "401", Api(admin.url).log_in, by_password("nobody"), "admin")
+        [(_, login, _)] = heard.until_now(admin)
+        self.assertEqual((login["initiator"]["user_name"], login["reason"]["reasonCode"]), ("nobody", "404"))
+
     def test_basic_events_and_a_domain_announces_what_goes_with_it(self):
         admin, heard = admin_of(self.triarch(format="basic", opt_out="identity.group.created").url), self.listen()
         domain = admin.create("domain", name="acme", enabled=False)
@@ -112,7 +116,12 @@ class Notifications(unittest.TestCase):
         member = {"resource_info": group, "actor_id": user, "actor_type": "user", "actor_operation": "added"}
         self.assertEqual((kind, payload), ("group.updated", member))
         admin.send("DELETE", f"/v3/domains/{domain}")
-        gone = [("user.deleted", user), ("project.deleted", project), ("domain.deleted", domain)]
+        gone = [
+            ("user.deleted", user),
+            ("project.deleted", project),
+            ("project.deleted", domain),
+            ("domain.deleted", domain),
+        ]
         self.assertCountEqual(about(heard.until_now(admin)), gone)
 
     def test_the_manuals_listener(self):

@@ -6,6 +6,7 @@ use crate::{
     identity::{
         Caller, Identity,
         access::{rules::Rule, target::Target},
+        user::record::GET_USER,
     },
     model::{
         Action, Actor, ActorScope, Condition, Error, Event, Grant, Group, Kind, Place, Project, Query, Relation,
@@ -179,7 +180,7 @@ impl Identity {
     /// A user's own account, as the place of its v2.0 roles. Only the grant that follows is authorized, as in v3.
     pub async fn account_scope(&self, caller: &Caller, user_id: &str) -> Result<ActorScope> {
         let Some(user) = self.store.read().find::<User>(user_id).await? else {
-            caller.require("identity:get_user", Target::NONE)?;
+            caller.require(GET_USER, Target::NONE)?;
             return Err(Error::not_found(Kind::User, user_id));
         };
         Ok(ActorScope { actor: Actor::User(user.id), place: Place::Domain(user.domain_id), inherited: false })

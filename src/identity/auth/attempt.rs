@@ -39,6 +39,7 @@ impl Identity {
         if given.is_empty() {
             return Err(Error::unauthenticated());
         }
+        let claimed = given.iter().find_map(AuthMethod::user).filter(|_| self.notifies()).map(Initiator::claimed);
         let mut verdicts = Vec::new();
         for method in given {
             verdicts.push(methods::verify(self, method).await?);
@@ -47,7 +48,7 @@ impl Identity {
             Some(receipt) => Some(self.find_receipt(&receipt).await?),
             None => None,
         };
-        Box::pin(self.record_attempt(verdicts, receipt, purpose)).await
+        Box::pin(self.record_attempt(verdicts, receipt, purpose, claimed.unwrap_or_default())).await
     }
 
     /// Decides under the lock on the user's row. Parallel guesses thus take turns, and once they have
@@ -57,6 +58,7 @@ impl Identity {
         verdicts: Vec<Verdict>,
         receipt: Option<Receipt>,
         purpose: Purpose,
+        claimed: Initiator,
     ) -> Result<Authenticated> {
         let claim = unanimous_claim(&verdicts, receipt.as_ref());
         let (user_id, domain_id) = claim.map_or(("", DEFAULT_DOMAIN), |claim| (&claim.user_id, &claim.domain_id));
@@ -66,21 +68,22 @@ impl Identity {
         let mut db = if writes { self.store.begin().await? } else { self.store.read() };
         let user = if writes { db.lock::<User>(user_id).await? } else { db.find(user_id).await? };
         let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else {
-            return self.refuse(db, None, None).await;
+            return self.refuse(db, claimed, Some((404, "Could not find user.".into()))).await;
         };
         let policy = self.policy(&domain, &user.id);
         audit::note_actor(&user.id);
 
         if writes && policy.is_locked(&user) {
-            return self.refuse(db, Some(&user), Some(format!("The account is locked for user: {}.", user.id))).await;
+            let reason = (401, format!("The account is locked for user: {}.", user.id));
+            return self.refuse(db, Initiator::user(&user), Some(reason)).await;
         }
         if let Some(secret) = take_secrets(&mut user, &verdicts, policy.now) {
             policy.count_failure(&mut user, secret);
             db.save_login(&user).await?;
-            return self.refuse(db, Some(&user), None).await;
+            return self.refuse(db, Initiator::user(&user), None).await;
         }
         if user.token_epoch != claim.epoch || !policy.is_enabled(&user) || !domain.enabled {
-            return self.refuse(db, Some(&user), None).await;
+            return self.refuse(db, Initiator::user(&user), None).await;
         }
         let methods = verdicts
             .iter()
@@ -90,12 +93,12 @@ impl Identity {
         if purpose == Purpose::LogIn
             && let Err(error) = policy.admit(&user, &methods)
         {
-            return self.refuse(db, Some(&user), Some(error.to_string())).await.or(Err(error));
+            return self.refuse(db, Initiator::user(&user), Some((401, error.to_string()))).await.or(Err(error));
         }
         if let Some(receipt) = &receipt
             && !db.delete::<Receipt>(&receipt.id).await?
         {
-            return self.refuse(db, Some(&user), None).await;
+            return self.refuse(db, Initiator::user(&user), None).await;
         }
 
         let complete = user.options.is_satisfied_by(&methods);
@@ -110,10 +113,10 @@ impl Identity {
     }
 
     /// The work is the same whether or not there is such a user.
-    async fn refuse<T>(&self, mut db: Db, user: Option<&User>, reason: Option<String>) -> Result<T> {
+    async fn refuse<T>(&self, mut db: Db, initiator: Initiator, reason: Option<(u16, String)>) -> Result<T> {
         if db.in_transaction() {
             db.count_refused_login().await?;
-            let initiator = user.map(Initiator::user).unwrap_or_default();
+
             self.announce(&mut db, initiator, Event::Login { succeeded: false, reason }, "").await?;
             db.commit().await?;
         }

@@ -4,7 +4,7 @@ use futures_util::future::BoxFuture;
 
 use crate::{
     identity::{Caller, Identity, audit},
-    model::{Action, Announcement, Event, Initiator, Query, Result, new_id},
+    model::{Action, Announcement, Event, Initiator, Kind, Query, Result, new_id},
     store::{Db, Table},
 };
 
@@ -32,13 +32,12 @@ impl Identity {
         event: Event,
         subject: &'a str,
     ) -> BoxFuture<'a, Result<()>> {
-        // As in Keystone, a login as nobody is no event. It takes the same statement all the same.
-        let room = matches!(event, Event::Login { .. }).then_some(if initiator.user_id.is_some() {
-            MAX_WAITING_LOGINS
-        } else {
-            0
-        });
+        let room = matches!(event, Event::Login { .. }).then_some(MAX_WAITING_LOGINS);
         Box::pin(async move {
+            // To Keystone a domain is a project too, though it says nothing of that one's creation.
+            if let Event::Changed(Kind::Domain, action @ (Action::Updated | Action::Deleted)) = event {
+                self.announce(db, initiator.clone(), Event::Changed(Kind::Project, action), subject).await?;
+            }
             match (self.announcement(initiator, event), room) {
                 (None, _) => Ok(()),
                 (Some(text), Some(room)) => db.add_login_event(&text, room).await,
@@ -61,7 +60,7 @@ impl Caller {
             name: Some(self.user.name.clone()),
             project_id,
             domain_id,
-            request: None,
+            ..Initiator::default()
         }
     }
 

@@ -56,6 +56,15 @@ pub enum AuthMethod {
     ApplicationCredential(CredentialRef, Secret),
 }
 
+impl AuthMethod {
+    pub fn user(&self) -> Option<&UserRef> {
+        match self {
+            Self::Password(user, _) | Self::Totp(user, _) | Self::ApiKey(user, _) => Some(user),
+            Self::Token(_) | Self::ApplicationCredential(..) => None,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub enum UserRef {
     Id(String),

@@ -32,8 +32,9 @@ async fn a_committed_change_waits_through_a_restart_and_an_undone_one_leaves_not
 async fn failed_logins_stop_at_their_limit_and_changes_do_not() {
     let server = TestServer::with(&[AWAY, "security_compliance.lockout_failure_attempts = 0"]).await;
     let (user, before) = (server.user("default").await, backlog(&server).await.unwrap());
-    server.anonymous.login_by_name("nobody", PASSWORD).await.expect(401);
-    assert_eq!(backlog(&server).await, Some(before));
+    server.authenticate(by_password(&"x".repeat(50_000), PASSWORD), Value::Null).await.expect(401);
+    let stored = server.database.column("SELECT announcement FROM events WHERE is_login").await;
+    assert!(stored.len() == 1 && stored[0].len() < 1000, "{stored:?}");
     server
         .database
         .execute(
