@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::PathBuf,
+    pin::pin,
     sync::Arc,
     time::Duration,
 };
@@ -27,6 +28,8 @@ const EXCHANGE: &str = "keystone";
 /// The routing key, and the queue in which events wait for a listener.
 const QUEUE: &str = "notifications.info";
 const CONNECT_WAIT: Duration = Duration::from_secs(5);
+/// A broker that misses a few of these counts as gone.
+const HEARTBEAT_SECONDS: u16 = 5;
 
 struct Host {
     name: String,
@@ -105,7 +108,7 @@ impl Broker {
 
     async fn connect_to(&self, host: &Host) -> Result<Publisher, Error> {
         let mut arguments = OpenConnectionArguments::new(&host.name, host.port, &host.user, host.password.expose());
-        arguments.virtual_host(&self.virtual_host).connection_name("triarch");
+        arguments.virtual_host(&self.virtual_host).connection_name("triarch").heartbeat(HEARTBEAT_SECONDS);
         if let Some(trust) = &self.tls {
             let config = trust.config().map_err(|error| Error::NetworkError(error.to_string()))?;
             arguments.tls_adaptor(TlsAdaptor::new(Arc::new(config).into(), host.name.trim_matches(['[', ']']).into()));
@@ -208,7 +211,26 @@ impl Publisher {
     }
 
     /// Returns once the broker has confirmed them all. After an error the publisher is of no more use.
+    ///
+    /// It waits for as long as the broker lives. One that is short of memory or disk holds on to
+    /// what it was sent, so that each further try would end as a further copy.
     pub async fn publish(&mut self, messages: Vec<Vec<u8>>) -> Result<(), String> {
+        let connection = self.connection.clone();
+        let mut sending = pin!(self.send(messages));
+        let mut seconds = 0;
+        while connection.is_open() {
+            if let Ok(result) = timeout(Duration::from_secs(1), &mut sending).await {
+                return result;
+            }
+            seconds += 1;
+            if seconds == HEARTBEAT_SECONDS {
+                tracing::warn!("notifications are waiting, since the broker confirms none; see its alarms");
+            }
+        }
+        Err("the connection broke".into())
+    }
+
+    async fn send(&mut self, messages: Vec<Vec<u8>>) -> Result<(), String> {
         let mut unconfirmed = BTreeSet::new();
         for message in messages {
             let properties = BasicProperties::default()

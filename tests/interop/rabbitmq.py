@@ -9,8 +9,8 @@ from pathlib import Path
 
 from harness import free_port, serving
 
-# The program on the PATH is a wrapper that runs the machine's own node.
-SERVER = "/usr/lib/rabbitmq/bin/rabbitmq-server"
+# The programs on the PATH are wrappers for the machine's own node.
+PROGRAMS = Path("/usr/lib/rabbitmq/bin")
 
 
 class Broker:
@@ -36,7 +36,12 @@ class Broker:
         }
 
     def start(self) -> None:
-        self.running.enter_context(serving([SERVER], self.tls_port, self.folder, env=self.environment))
+        command = [str(PROGRAMS / "rabbitmq-server")]
+        self.running.enter_context(serving(command, self.tls_port, self.folder, env=self.environment))
+
+    def control(self, *arguments: str) -> None:
+        command = [str(PROGRAMS / "rabbitmqctl"), *arguments]
+        subprocess.run(command, env=self.environment, check=True, capture_output=True)
 
     def stop(self) -> None:
         self.running.close()

@@ -5,6 +5,7 @@ import os
 import queue
 import re
 import tempfile
+import time
 import unittest
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -150,6 +151,18 @@ class Notifications(unittest.TestCase):
         events = self.listen(amqp_durable_queues=True).until_now(admin_of(server.url))
         once = {message_id: payload for kind, payload, message_id in events if kind == "user.created"}
         self.assertEqual([payload["resource_info"] for payload in once.values()][-len(users) :], users)
+
+    def test_a_broker_that_is_short_of_memory_gets_no_copies(self):
+        server, heard = self.triarch(), self.listen()
+        admin = admin_of(server.url)
+        heard.until_now(admin)
+        self.broker.control("set_vm_memory_high_watermark", "0")
+        user, deadline = admin.create("user", name="pat"), time.monotonic() + 60
+        while "confirms none" not in (server.folder / "log").read_text():
+            self.assertLess(time.monotonic(), deadline)
+            time.sleep(0.1)
+        self.broker.control("set_vm_memory_high_watermark", "0.4")
+        self.assertEqual(about(heard.until_now(admin)), [("user.created", user)])
 
     def test_tls_a_dead_first_host_and_a_quorum_queue(self):
         heard = self.listen(rabbit_quorum_queue=True)

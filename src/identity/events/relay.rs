@@ -22,8 +22,8 @@ const BATCH: usize = 500;
 const POLL: Duration = Duration::from_secs(1);
 /// An event is announced just before its commit. This also lets a batch gather.
 const GATHER: Duration = Duration::from_millis(20);
-const SEND_WAIT: Duration = Duration::from_secs(5);
-/// What the others wait for if a replica dies in its turn.
+
+/// What the others wait for if a replica dies or is stuck in its turn.
 const TURN: TimeDelta = TimeDelta::seconds(8);
 
 impl Identity {
@@ -84,10 +84,7 @@ impl Identity {
             })
         };
         let messages = events.iter().filter_map(message).collect();
-        timeout(SEND_WAIT, publisher.publish(messages))
-            .await
-            .map_err(|_| Error::internal("the broker did not confirm in time"))?
-            .map_err(Error::internal)?;
+        publisher.publish(messages).await.map_err(Error::internal)?;
         self.store.write().delete_events(&events.iter().map(|(id, _)| *id).collect::<Vec<_>>()).await
     }
 }
