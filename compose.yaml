@@ -1,6 +1,7 @@
 # Triarch on PostgreSQL. Make the two secrets once, keep .env with your backups, and start:
 #
-#   (umask 077; printf 'POSTGRES_PASSWORD=%s\nTRIARCH_SECRET_KEY=%s\n' "$(openssl rand -hex 16)" "$(openssl rand -hex 32)" >.env)
+#   (umask 077; printf 'POSTGRES_PASSWORD=%s\nTRIARCH_SECRET_KEY=%s\nTRIARCH_ADMIN_PASSWORD=\n' \
+#     "$(openssl rand -hex 16)" "$(openssl rand -hex 32)" >.env)
 #   docker compose up --detach
 services:
   triarch:
@@ -14,7 +15,8 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?see the top of compose.yaml}
       TRIARCH_SECRET_KEY: ${TRIARCH_SECRET_KEY:?see the top of compose.yaml}
       TRIARCH_PUBLIC_URL: ${TRIARCH_PUBLIC_URL:-http://127.0.0.1:5000}
-      TRIARCH_ADMIN_PASSWORD: ${TRIARCH_ADMIN_PASSWORD:-}
+      # Unset or empty, one is generated. It has no empty default, since podman-compose 1.0 takes that for the password.
+      TRIARCH_ADMIN_PASSWORD: ${TRIARCH_ADMIN_PASSWORD}
     volumes:
       - triarch:/data
     depends_on:

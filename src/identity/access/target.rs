@@ -123,7 +123,9 @@ impl Record for User {
             "id": id, "name": name, "domain_id": domain_id, "enabled": enabled, "email": email,
             "description": description, "default_project_id": default_project_id, "options": options,
         });
-        with_extra(without_nulls(known), &self.extra)
+        let mut known = without_nulls(known);
+        known["password_expires_at"] = json!(self.password.as_ref().and_then(|password| password.expires_at));
+        with_extra(known, &self.extra)
     }
 
     fn domain_id(&self) -> Option<&str> {
@@ -165,6 +167,7 @@ impl Record for Trust {
             "id": self.id, "trustor_user_id": self.trustor_user_id, "trustee_user_id": self.trustee_user_id,
             "project_id": self.project_id, "impersonation": self.impersonation, "remaining_uses": self.remaining_uses,
             "redelegation_count": self.redelegation_count, "redelegated_trust_id": self.redelegated_trust_id,
+            "expires_at": self.expires_at, "deleted_at": null,
         });
         with_extra(known, &self.extra)
     }
