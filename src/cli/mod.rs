@@ -14,9 +14,7 @@ use clap::{Parser, Subcommand};
 
 pub use self::server::Server;
 use crate::{
-    config::{
-        Settings, {self},
-    },
+    config::{self, Settings},
     model::Error,
 };
 

@@ -15,9 +15,7 @@ use tokio::{
 use super::{Failure, data_dir, listener::Listener, tls::Certificate};
 use crate::{
     config::Settings,
-    identity::{
-        Identity, load_rules, {self},
-    },
+    identity::{self, Identity, load_rules},
     model::Clock,
     outside::rabbitmq::Broker,
     store::{Location, Store},

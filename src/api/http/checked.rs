@@ -6,9 +6,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, de};
 use serde_json::Value;
 
-use crate::model::{
-    Error, NameRule, {self},
-};
+use crate::model::{self, Error, NameRule};
 
 /// A string of `MIN` to `MAX` characters.
 #[derive(Clone, serde::Serialize)]

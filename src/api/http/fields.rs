@@ -10,9 +10,7 @@ use serde::de::{
 };
 use serde_json::Value;
 
-use crate::model::{
-    Error, {self},
-};
+use crate::model::{self, Error};
 
 /// `path` is where `value` lies in the request, such as `user`.
 pub fn read<T: DeserializeOwned>(value: Value, path: &str) -> model::Result<T> {

@@ -13,9 +13,7 @@ use crate::{
         describe::{Describe, Operation},
         fields,
         handler::{Extract, Input},
-        listing::{
-            Frame, Written, {self},
-        },
+        listing::{self, Frame, Written},
         origin::Base,
         params::{Params, page_limit, with_marker},
         reply::{Answer, JSON, Link, Reply, to_json},

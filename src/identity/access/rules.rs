@@ -10,9 +10,7 @@ use serde_json::Value;
 
 use super::{
     file,
-    language::{
-        Check, {self},
-    },
+    language::{self, Check},
 };
 use crate::text;
 

@@ -37,7 +37,10 @@ fn with_roles(graph: &RoleGraph, record: ApplicationCredential) -> WithRoles<App
 
 /// Of delegated tokens, only an application credential's may look at these, and only an unrestricted one change them.
 fn admit(caller: &Caller, rule: Rule, user_id: &str, target: Target) -> Result<()> {
-    caller.require(rule, &target.with("user_id", user_id).with("target.user_id", user_id).with("target.user.id", user_id))?;
+    caller.require(
+        rule,
+        &target.with("user_id", user_id).with("target.user_id", user_id).with("target.user.id", user_id),
+    )?;
     match &caller.delegation {
         Some(Delegation::ApplicationCredential(own)) => {
             let reads = rule.starts_with("identity:get_") || rule.starts_with("identity:list_");
@@ -60,10 +63,10 @@ async fn fetch<T: Table + Record>(
     owner: fn(&T) -> &str,
 ) -> Result<T> {
     let record = db.find::<T>(id).await?;
-let key = if T::KIND == Kind::AccessRule { "target.access_rule" } else { "target.application_credential" };
-let owner_id = record.as_ref().map_or(user_id, owner);
-let user = db.find::<User>(owner_id).await?;
-admit(caller, rule, owner_id, Target::of(key, record.as_ref()).and("target.user", user.as_ref()))?;
+    let key = if T::KIND == Kind::AccessRule { "target.access_rule" } else { "target.application_credential" };
+    let owner_id = record.as_ref().map_or(user_id, owner);
+    let user = db.find::<User>(owner_id).await?;
+    admit(caller, rule, owner_id, Target::of(key, record.as_ref()).and("target.user", user.as_ref()))?;
     record.filter(|record| owner(record) == user_id).ok_or_else(|| Error::not_found(T::KIND, id))
 }
 
@@ -171,8 +174,8 @@ impl Identity {
 
     async fn owned<T: Table>(&self, caller: &Caller, rule: Rule, user_id: &str, query: Query) -> Result<Listing<T>> {
         let user = self.store.read().find::<User>(user_id).await?;
-admit(caller, rule, user_id, Target::of("target.user", user.as_ref()))?;
-user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+        admit(caller, rule, user_id, Target::of("target.user", user.as_ref()))?;
+        user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
         self.listing(query.is("user_id", user_id)).await
     }
 }

@@ -5,9 +5,7 @@
 
 use std::time::Duration;
 
-use deadpool::managed::{
-    Metrics, QueueMode, RecycleResult, {self},
-};
+use deadpool::managed::{self, Metrics, QueueMode, RecycleResult};
 use sqlx::{
     AssertSqlSafe, ConnectOptions, Connection as _, Executor, PgConnection, SqliteConnection,
     sqlite::SqliteConnectOptions,

@@ -15,9 +15,7 @@ use crate::{
         },
         v3::common::{
             collection::{Links, SelfLink, Shown, shown_as_it_is},
-            crud::{
-                Plain, {self},
-            },
+            crud::{self, Plain},
             filter_kind::Filter::Text,
             request::Taken,
         },

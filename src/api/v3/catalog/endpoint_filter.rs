@@ -13,9 +13,7 @@ use crate::{
         },
         v3::common::{
             collection::{Links, Many, SelfLink, shown_as_it_is},
-            crud::{
-                Plain, {self},
-            },
+            crud::{self, Plain},
             filter_kind::Filter::Text,
             request::Taken,
         },

@@ -8,9 +8,7 @@ use crate::{
         http::{checked::Text, routes::Routes},
         v3::common::{
             collection::shown_as_it_is,
-            crud::{
-                Plain, {self},
-            },
+            crud::{self, Plain},
             filter_kind::Filter::Type,
             request::Taken,
         },

@@ -7,9 +7,7 @@ use serde_json::Value;
 use crate::{
     api::{
         http::{
-            checked::{
-                Name, {self},
-            },
+            checked::{self, Name},
             fields,
             params::Path,
             reply::Created,
@@ -17,12 +15,8 @@ use crate::{
         },
         v3::common::{
             collection::{Links, Names, One, Shown, shown_as_it_is},
-            crud::{
-                Plain, {self},
-            },
-            filter_kind::Filter::{
-                Text, Type, {self},
-            },
+            crud::{self, Plain},
+            filter_kind::Filter::{self, Text, Type},
             request::{New, Taken},
         },
     },

@@ -13,9 +13,7 @@ use crate::{
     api::http::{
         describe::{Describe, enveloped},
         handler::{Extract, Input},
-        listing::{
-            Frame, Written, {self},
-        },
+        listing::{self, Frame, Written},
         origin::Base,
         params::{page_limit, query_pairs, segment, with_marker},
         reply::{Answer, JSON, Reply, to_json},

@@ -6,9 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     api::{
         http::{
-            checked::{
-                Name, {self},
-            },
+            checked::{self, Name},
             params::Path,
             reply::{Created, NoContent, Reply, empty},
             routes::Routes,
@@ -18,9 +16,7 @@ use crate::{
             auth::token_view::zoneless,
             common::{
                 collection::{Links, Many, Names, One, Shown, envelop, linked},
-                filter_kind::Filter::{
-                    Text, {self},
-                },
+                filter_kind::Filter::{self, Text},
                 filters::Filters,
                 request::{IdOrName, New, Taken, expiry, role_references},
             },

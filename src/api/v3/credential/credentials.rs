@@ -13,9 +13,7 @@ use crate::{
         },
         v3::common::{
             collection::{Links, Many, Names, One, Shown},
-            filter_kind::Filter::{
-                Text, Type, {self},
-            },
+            filter_kind::Filter::{self, Text, Type},
             filters::Filters,
             request::{Changes, New, Taken},
         },

@@ -16,9 +16,7 @@ use crate::{
             assignment::roles::owned,
             common::{
                 collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked},
-                filter_kind::Filter::{
-                    Text, {self},
-                },
+                filter_kind::Filter::{self, Text},
                 filters::Filters,
                 request::{IdOrName, New, Taken, expiry, role_references},
             },

@@ -7,16 +7,12 @@ use serde_json::Value;
 use crate::{
     api::{
         http::{
-            checked::{
-                Name, Number, {self},
-            },
+            checked::{self, Name, Number},
             routes::Routes,
         },
         v3::common::{
             collection::shown_as_it_is,
-            crud::{
-                Plain, {self},
-            },
+            crud::{self, Plain},
             filter_kind::Filter::{Flag, Text},
             request::Taken,
         },

@@ -9,9 +9,7 @@ use serde_json::Value;
 use crate::{
     api::{
         http::{
-            checked::{
-                Name, Number, {self},
-            },
+            checked::{self, Name, Number},
             describe::{Describe, Operation, enveloped},
             fields,
             handler::{Extract, Input},
@@ -20,9 +18,7 @@ use crate::{
         },
         v3::common::{
             collection::{Links, Many, linked, shown_as_it_is},
-            crud::{
-                Naming, Plain, {self},
-            },
+            crud::{self, Naming, Plain},
             filter_kind::Filter::Text,
             request::{New, Taken, open_envelope},
         },

@@ -12,9 +12,7 @@ use serde_json::{
 use crate::{
     api::{
         http::{
-            checked::{
-                Name, {self},
-            },
+            checked::{self, Name},
             params::{Params, Path, Switch},
             reply::Reply,
             routes::Routes,
@@ -23,12 +21,8 @@ use crate::{
             assignment::roles::ImmutableOption,
             common::{
                 collection::{Links, Many, Names, One, Shown, envelop, linked},
-                crud::{
-                    Plain, {self},
-                },
-                filter_kind::Filter::{
-                    Flag, IsDomain, Text, {self},
-                },
+                crud::{self, Plain},
+                filter_kind::Filter::{self, Flag, IsDomain, Text},
                 filters::Filters,
                 request::Taken,
             },

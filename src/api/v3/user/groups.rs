@@ -14,9 +14,7 @@ use crate::{
         },
         v3::common::{
             collection::{Links, Many, shown_as_it_is},
-            crud::{
-                Plain, {self},
-            },
+            crud::{self, Plain},
             filter_kind::Filter::Text,
             filters::Filters,
             request::Taken,

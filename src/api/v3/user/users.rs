@@ -17,9 +17,7 @@ use crate::{
             auth::token_view::zoneless,
             common::{
                 collection::{Links, Many, Names, One, Shown},
-                filter_kind::Filter::{
-                    Federated, Flag, PasswordExpiry, Text, {self},
-                },
+                filter_kind::Filter::{self, Federated, Flag, PasswordExpiry, Text},
                 filters::Filters,
                 request::{Changes, New, Taken},
             },

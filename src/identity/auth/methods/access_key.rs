@@ -7,9 +7,7 @@ use chrono::TimeDelta;
 use crate::{
     identity::{
         Caller, Identity,
-        audit::{
-            refusal, {self},
-        },
+        audit::{self, refusal},
         auth::verdict::Scoping,
         token::cache::SigningKey,
     },
