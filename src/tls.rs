@@ -6,21 +6,35 @@ use std::{
     sync::Arc,
 };
 
-use tokio_rustls::rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
-    client::{
-        danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
-        verify_server_cert_signed_by_trust_anchor, verify_server_name,
+use tokio_rustls::{
+    rustls,
+    rustls::{
+        CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+        client::{
+            danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
+            verify_server_cert_signed_by_trust_anchor, verify_server_name,
+        },
+        crypto,
+        crypto::{CryptoProvider, WebPkiSupportedAlgorithms, ring},
+        pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject},
+        server::ParsedCertificate,
     },
-    crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms, ring},
-    pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject},
-    server::ParsedCertificate,
-    {self},
 };
+use url::Url;
 
 #[allow(deprecated, reason = "ring lacks post-quantum key entry, but builds with a C compiler alone")]
 pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(ring::default_provider())
+}
+
+pub fn is_loopback(url: &Url) -> bool {
+    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+    host == "localhost" || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
+}
+
+/// Whether nobody on the network can read or change what goes there.
+pub fn is_safe_url(text: &str) -> bool {
+    Url::parse(text).is_ok_and(|url| url.scheme() == "https" || url.scheme() == "http" && is_loopback(&url))
 }
 
 /// The files are read for each connection, so renewed ones need no restart.
@@ -28,7 +42,7 @@ pub fn provider() -> Arc<CryptoProvider> {
 pub struct Trust {
     /// The setting that names `roots`, for messages.
     pub setting: &'static str,
-    /// The only authorities that count. Without them, the system's do.
+    /// A file or a folder with the only authorities that count. Without them, the system's do.
     pub roots: Option<PathBuf>,
     pub checks_name: bool,
     /// The client's certificate and key.
@@ -45,6 +59,7 @@ impl Trust {
     pub fn config(&self) -> io::Result<ClientConfig> {
         let provider = provider();
         let listed = match &self.roots {
+            Some(path) if path.is_dir() => rustls_native_certs::load_certs_from_paths(None, Some(path)).certs,
             Some(path) => certificates(self.setting, path)?,
             None => rustls_native_certs::load_native_certs().certs,
         };

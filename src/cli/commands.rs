@@ -81,7 +81,7 @@ impl Signals {
 }
 
 pub async fn migrate(settings: &Settings) -> Result<(), Failure> {
-    let (store, location) = open_store(settings).await?;
+    let (store, location) = open_store(settings, Clock::default()).await?;
     store.close().await;
     say(&format!("The database at {location} is up to date."))
 }
@@ -145,14 +145,14 @@ fn read_password() -> Result<Secret, Failure> {
 }
 
 /// Never creates a database: in the wrong directory, that would only hide the mistake.
-async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> {
+pub async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> {
     let location = data_dir::location(&settings)?;
     let not_set_up =
         || Failure(format!("no database has been set up at {location}; start `triarch` first, with the same settings"));
     if matches!(&location, Location::Sqlite(path) if !path.exists()) {
         return Err(not_set_up());
     }
-    let store = Store::open(&location, settings.database.max_connections).await?;
+    let store = Store::open(&location, settings.database.max_connections, Clock::default()).await?;
     data_dir::complete_secret_key(&mut settings, &location, &store).await?;
     // A command is bound by no rule, and must work while the file is broken.
     let rules = Rules::load(None).map_err(Failure)?;

@@ -4,6 +4,7 @@ mod commands;
 mod data_dir;
 mod listener;
 mod logging;
+mod mapping;
 mod server;
 mod tls;
 mod watchdog;
@@ -83,6 +84,16 @@ enum Command {
     RotateKey,
     /// Print the access rules in force, as a file that `[policy] file` takes
     Policy,
+    /// Show what a federation mapping makes of a person's claims, and why each other rule does not apply
+    TryMapping {
+        /// A JSON file of rules, or else the id of a stored mapping
+        mapping: String,
+        /// A file with a token's claims in JSON, or with lines like `eppn: ada@example.org`
+        claims: PathBuf,
+        /// For a file that does not say
+        #[arg(long, default_value = "1.0")]
+        schema_version: String,
+    },
     /// Exit with 0 if the server at the listen address is ready, for a container's health check
     Health,
     /// Print a settings file with every setting, its default and its meaning
@@ -136,6 +147,9 @@ fn execute(cli: Cli) -> Result<(), Failure> {
             }
             Command::RotateKey => commands::rotate_key(settings).await,
             Command::Policy => commands::policy(&settings),
+            Command::TryMapping { mapping, claims, schema_version } => {
+                mapping::try_on(settings, &mapping, &claims, schema_version).await
+            }
             Command::Health => commands::health(&settings).await,
             Command::Settings => commands::say(config::EXAMPLE.trim_end()),
         }

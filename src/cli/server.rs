@@ -50,7 +50,7 @@ impl Server {
         // The usual limit of 1024 open files would run out first.
         let _ = rlimit::increase_nofile_limit((max_connections as u64).saturating_add(1024));
 
-        let (store, location) = open_store(&settings).await?;
+        let (store, location) = open_store(&settings, clock.clone()).await?;
         data_dir::complete_secret_key(&mut settings, &location, &store).await?;
         identity::set_up(&store, &settings, &clock, |password| {
             data_dir::write_clouds_yaml(&settings, &public_url, password)
@@ -111,12 +111,12 @@ pub(super) async fn require_keys(identity: &Identity, location: &Location) -> Re
     Err(Failure(format!("the database at {location} needs a key that is neither secret_key nor among old_secret_keys")))
 }
 
-pub(super) async fn open_store(settings: &Settings) -> Result<(Store, Location), Failure> {
+pub(super) async fn open_store(settings: &Settings, clock: Clock) -> Result<(Store, Location), Failure> {
     let location = data_dir::location(settings)?;
     if let Location::Sqlite(path) = &location {
         data_dir::prepare_database(path)?;
     }
-    Ok((Store::open(&location, settings.database.max_connections).await?, location))
+    Ok((Store::open(&location, settings.database.max_connections, clock).await?, location))
 }
 
 async fn bind(listen: &str) -> std::io::Result<TcpListener> {

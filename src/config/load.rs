@@ -1,11 +1,14 @@
 //! Layers the settings: defaults, then the file, then the environment, then flags.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use config::{Config, ConfigBuilder, Environment, File, FileFormat, builder::DefaultState};
+use config::builder::DefaultState;
+use config::{Config, ConfigBuilder, Environment, File, FileFormat};
 
 use super::{EXAMPLE, Settings};
-use crate::{Failure, model::Secret, text};
+use crate::config::secrets::read_secret;
+use crate::model::Secret;
+use crate::{Failure, text};
 
 impl Settings {
     /// The defaults with a TOML document on top. The environment is not read.
@@ -49,6 +52,7 @@ impl Settings {
         if let (Some(keys), Some(_)) = (old_keys, &self.old_secret_keys_file) {
             self.old_secret_keys = keys.expose().replace(',', " ").split_whitespace().map(Secret::new).collect();
         }
+        self.finish_federation()?;
         self.public_url = self.public_url.as_deref().map(public_url).transpose()?;
 
         let is_key = |key: &Secret| key.expose().len() == 64 && key.expose().bytes().all(|c| c.is_ascii_hexdigit());
@@ -117,16 +121,6 @@ fn deserialize(layers: ConfigBuilder<DefaultState>) -> Result<(Settings, Vec<Str
     let mut unknown = Vec::new();
     let settings = serde_ignored::deserialize(layers.build()?, |key| unknown.push(key.to_string()))?;
     Ok((settings, unknown))
-}
-
-fn read_secret(key: &str, secret: &mut Option<Secret>, file: &Option<PathBuf>) -> Result<(), Failure> {
-    let Some(path) = file else { return Ok(()) };
-    if secret.is_some() {
-        return Err(Failure(format!("set {key} or {key}_file, not both")));
-    }
-    let text = text::read_file(path).map_err(|problem| Failure(format!("{key}_file {} {problem}", path.display())))?;
-    *secret = Some(Secret::new(text.trim_end_matches(['\r', '\n'])));
-    Ok(())
 }
 
 fn public_url(text: &str) -> Result<String, Failure> {

@@ -1,8 +1,10 @@
 //! The settings and their defaults. `config/triarch.toml` describes each.
 
+mod federation;
 mod load;
+mod secrets;
 
-use std::path::PathBuf;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, de};
@@ -37,6 +39,9 @@ pub struct Settings {
     pub(crate) v2: V2,
     pub(crate) policy: Policy,
     pub(crate) notifications: Notifications,
+    pub(crate) federation: Federation,
+    /// By the identity provider's id, in lower case.
+    pub(crate) oidc: BTreeMap<String, Oidc>,
     pub(crate) password_hash: PasswordHash,
     pub(crate) security_compliance: Compliance,
     pub(crate) token: Token,
@@ -67,6 +72,8 @@ impl Default for Settings {
             v2: V2::default(),
             policy: Policy::default(),
             notifications: Notifications::default(),
+            federation: Federation::default(),
+            oidc: BTreeMap::new(),
             password_hash: PasswordHash::default(),
             security_compliance: Compliance::default(),
             token: Token::default(),
@@ -124,6 +131,29 @@ section!(Policy {
     admin_anywhere: bool = false,
     #[serde(deserialize_with = "names")]
     service_projects: Vec<String> = vec!["service".into(), "services".into()],
+});
+section!(Federation {
+    #[serde(deserialize_with = "list")]
+    trusted_dashboards: Vec<String> = Vec::new(),
+    default_authorization_ttl: u32 = 0,
+    proxy_secret: Option<Secret> = None,
+    proxy_secret_file: Option<PathBuf> = None,
+    #[serde(deserialize_with = "list")]
+    proxy_protocols: Vec<String> = vec!["saml2".into()],
+    proxy_headers: BTreeMap<String, String> = BTreeMap::new(),
+    remote_id_attribute: Option<String> = None,
+});
+section!(Oidc {
+    issuer: Option<String> = None,
+    client_id: Option<String> = None,
+    client_secret: Option<Secret> = None,
+    client_secret_file: Option<PathBuf> = None,
+    redirect_uri: Option<String> = None,
+    #[serde(deserialize_with = "list")]
+    scopes: Vec<String> = Vec::new(),
+    #[serde(deserialize_with = "list")]
+    audiences: Vec<String> = Vec::new(),
+    ca_file: Option<PathBuf> = None,
 });
 section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
 section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 12_288 });

@@ -50,6 +50,10 @@ pub(super) fn note_key(access: &str) {
 
 /// The one 401, with its reason for the log alone.
 pub fn refusal(reason: impl Into<String>) -> Error {
-    let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = Some(reason.into()));
+    note_reason(reason);
     Error::unauthenticated()
+}
+
+pub fn note_reason(reason: impl Into<String>) {
+    let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = Some(reason.into()));
 }

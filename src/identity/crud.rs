@@ -61,6 +61,11 @@ pub trait Resource: Table + Record + Clone {
         async { caller.require(Self::RULES.list, Target::NONE).map(|()| query) }
     }
 
+    /// Brings a record that is being read up to date with where it comes from.
+    fn refreshed(self, _identity: &Identity) -> impl Future<Output = Result<Self>> + Send {
+        async { Ok(self) }
+    }
+
     fn touched(&self) -> Touched {
         Touched::Nothing
     }
@@ -124,7 +129,7 @@ pub(super) async fn referenced<T: Table>(db: &mut Db, field: &str, id: &str) -> 
 
 impl Identity {
     pub async fn get<R: Resource>(&self, caller: &Caller, id: &str) -> Result<R> {
-        self.get_by(R::RULES.get, caller, id).await
+        self.get_by::<R>(R::RULES.get, caller, id).await?.refreshed(self).await
     }
 
     pub(super) async fn get_by<R: Resource>(&self, rule: Rule, caller: &Caller, id: &str) -> Result<R> {

@@ -7,13 +7,18 @@ mod auth;
 mod catalog;
 mod credential;
 mod crud;
+mod directory;
 mod events;
+mod federation;
 mod resource;
 mod setup;
 mod token;
 mod user;
 
-use std::sync::{Arc, RwLock};
+use std::{
+    collections::HashMap,
+    sync::{Arc, RwLock},
+};
 
 pub use self::{
     access::{
@@ -23,6 +28,8 @@ pub use self::{
     auth::login::{Issued, LoginOutcome},
     credential::{key_rotation::key_is_in_use, trusts::TrustPart},
     crud::Resource,
+    directory::config::ConfigChange,
+    federation::websso::Sso,
     resource::{projects::Direction, tags::Tagging},
     setup::bootstrap::set_up,
     token::validation::Validation,
@@ -30,7 +37,9 @@ pub use self::{
 use self::{credential::encryption::Keys, token::cache::Cache, user::hasher::Hasher};
 use crate::{
     config::Settings,
+    identity::directory::reads::Turns,
     model::{Clock, Domain, Error, Result, UserPolicy},
+    outside::oidc::OidcProvider,
     store::{Fact, Store},
 };
 
@@ -48,6 +57,9 @@ pub struct Parts {
     cache: Cache,
     hasher: Hasher,
     keys: Keys,
+    turns: Turns,
+    /// By the identity provider's id, in lower case.
+    oidc: HashMap<String, OidcProvider>,
     admin_project_id: String,
 }
 
@@ -63,7 +75,13 @@ impl Identity {
     /// `None` if the database has not been through [`set_up`].
     pub async fn open(store: Store, settings: Arc<Settings>, rules: Rules, clock: Clock) -> Result<Option<Self>> {
         let Some(admin_project_id) = store.read().fact(Fact::AdminProject).await? else { return Ok(None) };
+        let provider = |(id, section): (&String, _)| {
+            let provider = OidcProvider::new(section).map_err(|cause| Error::internal(format!("oidc.{id}: {cause}")));
+            Ok((id.clone(), provider?))
+        };
         Ok(Some(Self(Arc::new(Parts {
+            turns: Turns::default(),
+            oidc: settings.oidc.iter().map(provider).collect::<Result<_>>()?,
             rules: RwLock::new(Arc::new(rules)),
             new_event: tokio::sync::Notify::new(),
             cache: Cache::start(store.clone(), settings.token.cache_size),

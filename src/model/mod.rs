@@ -6,7 +6,10 @@ mod catalog;
 mod common;
 mod credential;
 mod event;
+mod federation;
 mod resource;
 mod user;
 
-pub use self::{assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, resource::*, user::*};
+pub use self::{
+    assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, federation::*, resource::*, user::*,
+};

@@ -5,10 +5,15 @@ use super::{
         sql::Sql,
         table::{Table, select},
     },
-    grants::{GRANTS_OF_USER, places_of_user},
     projects::{AT_OR_ABOVE, BELOW},
 };
-use crate::model::{Condition, Position, Query, Relation, fold};
+use crate::{
+    model::{Condition, Position, Query, Relation, fold},
+    store::{
+        grants::{GRANTS_OF_GROUPS, grants_of_user, places_of},
+        memberships::CURRENT,
+    },
+};
 
 /// More than any field holds that can be searched.
 const MAX_PATTERN_BYTES: usize = 4096;
@@ -32,6 +37,7 @@ fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]
             Some(key) => sql.push_bound(&format!("{key} = ?"), fold(value)),
             None => sql.push_bound(&format!("{field} = ?"), value),
         },
+        Condition::IsNot(field, value) => sql.push_bound(&format!("{field} <> ?"), value),
         Condition::Among(field, values) => sql.push_among(field, values),
         Condition::Flag(field, true) => sql.push(field),
         Condition::Flag(field, false) => sql.push(&format!("NOT {field}")),
@@ -62,7 +68,6 @@ fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]
             }
             sql.push(")");
         }
-        Condition::Never => sql.push("FALSE"),
     }
 }
 
@@ -80,19 +85,28 @@ fn push_like(sql: &mut Sql, column: &str, text: &str, at: Position) {
 fn related(relation: Relation) -> String {
     let linked = |wanted, table, given| format!("id IN (SELECT {wanted} FROM {table} WHERE {given} = ?)");
     match relation {
-        Relation::MembersOfGroup => linked("user_id", "memberships", "group_id"),
-        Relation::GroupsOfUser => linked("group_id", "memberships", "user_id"),
+        Relation::MembersOfGroup => format!("id IN (SELECT user_id FROM memberships WHERE group_id = ? AND {CURRENT})"),
+        Relation::GroupsOfUser => format!("id IN (SELECT group_id FROM memberships WHERE user_id = ? AND {CURRENT})"),
+        Relation::FederatedBy(field) => linked("user_id", "federated_users", field),
+        Relation::ShadowsOnlyOf(field) => format!(
+            "source = 'federated' AND {} AND NOT EXISTS (
+                SELECT 1 FROM federated_users other WHERE other.user_id = users.id AND other.{field} <> ?
+            )",
+            linked("user_id", "federated_users", field)
+        ),
         Relation::ProjectsOfEndpoint => linked("project_id", "project_endpoints", "endpoint_id"),
         Relation::EndpointsOfProject => linked("endpoint_id", "project_endpoints", "project_id"),
         Relation::ProjectsOfEndpointGroup => linked("project_id", "project_endpoint_groups", "endpoint_group_id"),
         Relation::EndpointGroupsOfProject => linked("endpoint_group_id", "project_endpoint_groups", "project_id"),
-        Relation::PlacesOfUser => format!("id IN ({})", places_of_user()),
+        Relation::PlacesOfUser => format!("id IN ({})", places_of(&grants_of_user(CURRENT))),
+        Relation::PlacesOfGroups => format!("id IN ({})", places_of(GRANTS_OF_GROUPS)),
 
         Relation::UsersWithRoleOn => format!(
             "id IN (SELECT coalesce(g.user_id, m.user_id) FROM grants g LEFT JOIN memberships m ON m.group_id = g.group_id
-            WHERE g.target_id IN ({AT_OR_ABOVE}) AND g.inherited = (g.target_id <> ?))"
+            WHERE g.target_id IN ({AT_OR_ABOVE}) AND g.inherited = (g.target_id <> ?) AND {CURRENT})"
         ),
-Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({GRANTS_OF_USER}) AS held)"),
+Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({}) AS held)", grants_of_user(CURRENT)),
+        Relation::GrantsWithinReachOfUser => format!("id IN (SELECT id FROM ({}) AS held)", grants_of_user("TRUE")),
         Relation::GrantsAtOrAbove => format!("target_id IN ({AT_OR_ABOVE})"),
         Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN ({BELOW}))"),
         Relation::GrantsInLine => format!("(target_id IN ({AT_OR_ABOVE}) OR target_id IN ({BELOW}))"),

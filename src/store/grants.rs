@@ -5,26 +5,40 @@ use super::{
     engine::{sql::sql, table::Table},
 };
 use crate::{
-    model::{Grant, Result, Role, RoleGraph},
-    store::{engine::table::select, links::Link},
+    model::{Grant, Result, Role, RoleGraph, Time},
+    store::{engine::table::select, links::Link, memberships::CURRENT},
 };
 
-/// The grants to user `?` and to its groups. A union, because an OR would defeat the indexes.
-pub(super) const GRANTS_OF_USER: &str = "
-    SELECT id, role_id, target_id, inherited FROM grants WHERE user_id = ?
-    UNION ALL
-    SELECT g.id, g.role_id, g.target_id, g.inherited
-    FROM memberships m JOIN grants g ON g.group_id = m.group_id WHERE m.user_id = ?";
-
-/// The ids of the projects and domains on which user `?` holds a role.
-pub(super) fn places_of_user() -> String {
+/// The grants to user `?` and to the groups in which its membership is `counted`, each with the end of that.
+/// A union, because an OR would defeat the indexes.
+pub(super) fn grants_of_user(counted: &str) -> String {
     format!(
-        "WITH RECURSIVE held AS ({GRANTS_OF_USER}), heirs (id) AS (
-            SELECT p.id FROM projects p JOIN held ON p.parent_id = held.target_id WHERE held.inherited
-            UNION SELECT p.id FROM projects p JOIN heirs ON p.parent_id = heirs.id
-        ) SELECT target_id FROM held WHERE NOT inherited AND target_id IS NOT NULL UNION SELECT id FROM heirs"
+        "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) AS expires_at FROM grants WHERE user_id = ?
+        UNION ALL
+        SELECT g.id, g.role_id, g.target_id, g.inherited, expires_at
+        FROM memberships m JOIN grants g ON g.group_id = m.group_id WHERE m.user_id = ? AND {counted}"
     )
 }
+
+/// The same columns, for the groups in the JSON list `?`.
+pub(super) const GRANTS_OF_GROUPS: &str =
+    "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) FROM grants WHERE group_id IN [?]";
+
+/// The ids of the projects and domains on which these grants give a role.
+pub(super) fn places_of(grants: &str) -> String {
+    format!(
+        "WITH RECURSIVE held AS ({grants}),
+        heirs (id) AS (
+            SELECT p.id FROM projects p JOIN held ON p.parent_id = held.target_id WHERE held.inherited
+            UNION SELECT p.id FROM projects p JOIN heirs ON p.parent_id = heirs.id
+        )
+        SELECT target_id FROM held WHERE NOT inherited AND target_id IS NOT NULL UNION SELECT id FROM heirs"
+    )
+}
+
+/// Whoever holds roles: a user, with the groups that its token brings.
+#[derive(Clone, Copy)]
+pub struct Holder<'a>(pub &'a str, pub &'a [String]);
 
 /// A record's id, its name and its domain's id.
 pub type Named = (String, (String, Option<String>));
@@ -57,7 +71,7 @@ impl Db {
         let mut sql = sql("SELECT group_id, user_id FROM memberships WHERE (group_id, user_id) > ($1, $2)")
             .bind(&after.0)
             .bind(&after.1);
-        sql.push_among(" AND group_id", groups);
+        sql.push_among(&format!(" AND {CURRENT} AND group_id"), groups);
         sql.push(&format!(" ORDER BY group_id, user_id LIMIT {size}"));
         self.rows(sql).await
     }
@@ -71,11 +85,29 @@ impl Db {
         sql.push_among("id", ids);
         self.rows(sql).await
     }
-    /// The ids of the roles granted to a user on a project or domain, or on the system for `None`.
-    /// `above` are the places whose inherited grants reach it.
-    pub async fn granted_roles(&mut self, user_id: &str, place: Option<&str>, above: &[String]) -> Result<Vec<String>> {
-        let mut sql = sql("");
-        sql.push_bound(&format!("SELECT role_id FROM ({GRANTS_OF_USER}) AS held WHERE "), user_id);
+    pub async fn granted_roles(
+        &mut self,
+        holder: Holder<'_>,
+        place: Option<&str>,
+        above: &[String],
+    ) -> Result<Vec<String>> {
+        Ok(self.granted_roles_until(holder, place, above).await?.0)
+    }
+
+    /// The ids of the roles granted on a project or domain, or on the system for `None`, and when the first of the
+    /// memberships behind them expires. `above` are the places whose inherited grants reach it.
+    pub async fn granted_roles_until(
+        &mut self,
+        Holder(user_id, group_ids): Holder<'_>,
+        place: Option<&str>,
+        above: &[String],
+    ) -> Result<(Vec<String>, Option<Time>)> {
+        let mut sql = sql("SELECT role_id, expires_at FROM (");
+        sql.push_bound(&grants_of_user(CURRENT), user_id);
+        if !group_ids.is_empty() {
+            sql.push_bound(&format!(" UNION ALL {GRANTS_OF_GROUPS}"), group_ids.to_vec());
+        }
+        sql.push(") AS held WHERE ");
         match place {
             Some(id) => sql.push_bound("(target_id = ? AND NOT inherited)", id),
             None => sql.push("target_id IS NULL"),
@@ -83,7 +115,9 @@ impl Db {
         for id in above {
             sql.push_bound(" OR (target_id = ? AND inherited)", id);
         }
-        self.rows(sql).await
+        let rows: Vec<(String, Option<i64>)> = self.rows(sql).await?;
+        let until = rows.iter().filter_map(|(_, at)| Time::from_timestamp_micros((*at)?)).min();
+        Ok((rows.into_iter().map(|(id, _)| id).collect(), until))
     }
 }
 

@@ -7,6 +7,8 @@ mod facts;
 mod filter;
 mod grants;
 mod links;
+mod memberships;
+mod outside;
 mod projects;
 mod records;
 mod sealed;
@@ -23,6 +25,8 @@ pub use self::{
         table::Table,
     },
     facts::Fact,
+    grants::Holder,
     links::Link,
+    memberships::Side,
     sealed::{SEALED_COLUMNS, Sealed},
 };

@@ -20,6 +20,9 @@ const BATCH: usize = 1001;
 /// How much text it reads at a time, besides the row that exceeds this.
 const BATCH_BYTES: usize = 1 << 20;
 
+/// Of one statement. SQLite takes time by their square.
+const MAX_ARGUMENTS: usize = 1000;
+
 fn by_id<T: Table>(id: &str) -> Sql {
     let mut sql = select::<T>();
     sql.push_bound(" AND id = ?", id);
@@ -113,13 +116,22 @@ impl Db {
         self.insert_all(std::slice::from_ref(record)).await
     }
 
-    /// One statement, so the records' columns must number under 30,000 together.
     pub async fn insert_all<T: Table>(&mut self, records: &[T]) -> Result<()> {
-        if records.is_empty() {
-            return Ok(());
+        self.insert_with(records, "").await
+    }
+
+    /// Passes over those that are there already.
+    pub async fn insert_missing<T: Table>(&mut self, records: &[T]) -> Result<()> {
+        self.insert_with(records, " ON CONFLICT DO NOTHING").await
+    }
+
+    async fn insert_with<T: Table>(&mut self, records: &[T], clause: &str) -> Result<()> {
+        for batch in records.chunks(MAX_ARGUMENTS / T::COLUMNS.len()) {
+            let mut statement = insertion(T::NAME, T::COLUMNS, batch.iter().flat_map(T::values).collect());
+            statement.push(clause);
+            self.run(statement).await.map_err(conflict_in::<T>)?;
         }
-        let statement = insertion(T::NAME, T::COLUMNS, records.iter().flat_map(T::values).collect());
-        self.run(statement).await.map(drop).map_err(conflict_in::<T>)
+        Ok(())
     }
 
     pub async fn update<T: Table>(&mut self, record: &T) -> Result<()> {

@@ -5,15 +5,17 @@ use super::engine::{
     table::{Table, table},
 };
 use crate::model::{
-    AccessKey, AccessRule, ApiKey, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Grant, Group,
-    Kind, Limit, MAX_EMAIL, Policy, Project, Receipt, Region, RegisteredLimit, Role, Service, Token, Trust, User, fold,
+    AccessKey, AccessRule, ApiKey, ApplicationCredential, Credential, DirectoryPassword, Domain, Endpoint,
+    EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, Kind, Limit, MAX_EMAIL, Mapping, Policy, Project,
+    Protocol, Receipt, Region, RegisteredLimit, Role, Service, Token, Trust, User, fold,
 };
 
 table! {
-    User in "users" {
+    User in "users" where "source <> 'gone'" {
         id, domain_id, name, name_is_global, enabled, description, email, email_is_unique, areacode, phone,
         xuser_type, xuser_id, access_mode, default_project_id, default_region, options, extra, password,
-        past_passwords, must_change_password, token_epoch, logins, created_at, updated_at,
+        past_passwords, must_change_password, token_epoch, logins, created_at, updated_at, source, local_id, checked_at,
+        is_federated,
     }
     keys |user| {
         name_key: fold(&user.name),
@@ -23,12 +25,12 @@ table! {
 }
 
 table! {
-    Group in "groups" { id, domain_id, name, description, extra }
+    Group in "groups" where "source <> 'gone'" { id, domain_id, name, description, extra, source, local_id }
     keys |group| { name_key: fold(&group.name) }
 }
 
 table! {
-    Domain in "projects" where "domain_id IS NULL" { id, name, description, enabled, tags, options, policy, extra }
+    Domain in "projects" where "domain_id IS NULL" { id, name, description, enabled, tags, options, policy, extra, config }
     keys |domain| { name_key: fold(&domain.name) }
 }
 
@@ -94,8 +96,16 @@ table! {
 table! {
     Token in "tokens" {
         id, user_id, epoch, methods, scope_id, system_scope, trust_id, application_credential_id,
-        ec2_credential_id, audit_id, root_id, root_audit_id, issued_at, expires_at,
+        ec2_credential_id, audit_id, root_id, root_audit_id, issued_at, expires_at, protocol_key, group_ids,
     }
 }
 
 table! { Receipt in "receipts" { id, user_id, epoch, methods, issued_at, expires_at } }
+
+table! { DirectoryPassword in "directory_passwords" { id, sealed } }
+table! {
+    IdentityProvider in "identity_providers" { id, domain_id, enabled, description, remote_ids, authorization_ttl }
+}
+table! { Protocol in "protocols" { id, idp_id, mapping_id, remote_id_attribute } }
+table! { Mapping in "mappings" { id, rules, schema_version } }
+table! { FederatedUser in "federated_users" { id, user_id, protocol_key, idp_id, protocol_id, unique_id } }

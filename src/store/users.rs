@@ -9,7 +9,7 @@ use crate::model::{Credential, Result, Time, User, roles};
 /// The ids of the users who hold the global role `$2` on domain `$1`.
 const HOLDERS: &str = "
     SELECT coalesce(g.user_id, m.user_id, '') FROM grants g LEFT JOIN memberships m ON m.group_id = g.group_id
-    WHERE g.target_id = $1 AND NOT g.inherited
+    WHERE g.target_id = $1 AND NOT g.inherited AND (expires_at IS NULL OR expires_at > $now)
     AND g.role_id = (SELECT id FROM roles WHERE name_key = $2 AND domain_id IS NULL)";
 
 impl Db {

@@ -9,6 +9,7 @@ mod catalog;
 mod cli;
 mod credential;
 mod events;
+mod federation;
 mod http;
 mod resource;
 mod store;

@@ -6,11 +6,12 @@ import os
 import re
 import secrets
 import socket
+import sqlite3
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -125,6 +126,13 @@ class Triarch:
             self.process.communicate()
             raise RuntimeError(f"triarch did not start: {log.read_text()}")
         self.url = greeting[0].decode()
+
+    def execute(self, statements: str) -> None:
+        if url := self.settings.get("database_url"):
+            psql(url, statements)
+        else:
+            with closing(sqlite3.connect(self.folder / "triarch.db")) as database:
+                database.executescript(statements)
 
     def stop(self) -> None:
         self.process.terminate()

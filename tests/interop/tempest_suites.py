@@ -1,4 +1,4 @@
-"""Runs one of OpenStack's own suites. It passes if every test for what Triarch builds does."""
+"""Runs one of OpenStack's own suites. It passes if as many tests do as on Keystone."""
 
 import os
 import re
@@ -7,15 +7,11 @@ import unittest
 
 from harness import CHEAP_HASHES, PASSWORD, triarch
 
-# The package, the modules for what is not built, and how many of the other tests must pass.
-# The RBAC suite skips 8 more, on Keystone too.
+# The package, and how many of its tests must pass. The RBAC suite skips 8 more, on Keystone too.
 SUITES = {
-    "identity": ("tempest.api.identity", "domain_configuration|oauth_consumers", 130),
-    "rbac": (
-        "keystone_tempest_plugin.tests.rbac",
-        "consumer|domain_config|identity_provider|mapping|policy_association|protocol|service_provider",
-        1466,
-    ),
+    "identity": ("tempest.api.identity", 138),
+    "plugin": ("keystone_tempest_plugin.tests.api", 38),
+    "rbac": ("keystone_tempest_plugin.tests.rbac", 1928),
 }
 SETTINGS = CHEAP_HASHES | {
     "policy.admin_anywhere": "true",
@@ -73,14 +69,13 @@ def flatten(suite):
 
 
 def main(suite, pattern=""):
-    package, unbuilt, expected = SUITES[suite]
+    package, expected = SUITES[suite]
     with triarch(SETTINGS) as server:
         config = CONFIG.format(folder=server.folder, url=server.url, password=PASSWORD)
         (server.folder / "tempest.conf").write_text(config)
         os.environ.update(TEMPEST_CONFIG_DIR=str(server.folder), TEMPEST_CONFIG="tempest.conf")
         found = list(flatten(unittest.defaultTestLoader.discover(package)))
-        built = [test for test in found if not re.search(rf"\.test_({unbuilt})\.", test.id())]
-        tests = [test for test in built if re.search(pattern, test.id())]
+        tests = [test for test in found if re.search(pattern, test.id())]
         result = unittest.TextTestRunner(sys.stdout, resultclass=Result).run(unittest.TestSuite(tests))
     print(f"{suite}: {result.passed} of the suite's {len(found)} passed; {len(found) - len(tests)} were not run")
     return 0 if result.wasSuccessful() and result.passed >= (1 if pattern else expected) else 1

@@ -21,7 +21,12 @@ use super::{
     signature,
 };
 use crate::{
-    api::http::{facts::ShowToken, routes::Dialect, signature::SentUri},
+    api::http::{
+        facts::ShowToken,
+        origin::{FromProxy, Redirected, SSO_CALLBACK},
+        routes::Dialect,
+        signature::SentUri,
+    },
     config::Settings,
     identity::{Identity, audit},
     model::{Error, RequestOrigin},
@@ -72,13 +77,18 @@ impl Api {
         if signature::parameters(&parts.headers).is_some() {
             parts.extensions.insert(SentUri(parts.uri.clone()));
         }
+        if self.origins.trusts(peer.to_canonical()) {
+            parts.extensions.insert(FromProxy);
+        }
         let dialect = self.prepare(&mut parts);
         parts.extensions.insert(base.clone());
         let (method, uri, accept) =
             (parts.method.clone(), parts.uri.clone(), parts.headers.get(header::ACCEPT).cloned());
 
         let request_id = format!("req-{}", uuid::Builder::from_random_bytes(rand::random()).into_uuid());
-        let origin = (self.notifies && !method.is_safe()).then(|| request_origin(&parts, &request_id, client));
+        // A federated login may come as a GET.
+        let causes_events = self.notifies && (!method.is_safe() || uri.path().contains("/OS-FEDERATION/"));
+        let origin = causes_events.then(|| request_origin(&parts, &request_id, client));
         let routed = self.router.clone().oneshot(Request::from_parts(parts, body));
         let (outcome, notes) = audit::follow(origin, AssertUnwindSafe(routed).catch_unwind()).await;
         let mut response = match outcome {
@@ -121,6 +131,10 @@ impl Api {
         }
         if let Some(rest) = self.origins.strip_prefix(parts.uri.path()).map(String::from) {
             set_path(parts, &rest);
+        }
+        if self.origins.is_redirect_uri(&parts.uri) {
+            set_path(parts, SSO_CALLBACK);
+            parts.extensions.insert(Redirected);
         }
         let owner = self.dialects.iter().find(|dialect| parts.uri.path().starts_with(dialect.prefix));
         let dialect = *owner.unwrap_or(&self.dialects[self.dialects.len() - 1]);

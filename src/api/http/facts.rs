@@ -30,6 +30,7 @@ pub async fn gather(parts: &mut Parts, identity: &Identity, show: ShowToken) -> 
         let name = match name {
             "tenant_id" => "project_id",
             "tag" => "value",
+            "identity_provider_id" => "idp_id",
             "access" => "credential_id",
             same => same,
         };

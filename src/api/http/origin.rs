@@ -2,12 +2,15 @@
 
 use std::{fmt, net::IpAddr, sync::Arc};
 
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, Uri};
 use ipnet::IpNet;
 
 use super::describe::Describe;
 use crate::{
-    api::http::handler::{Extract, Input},
+    api::http::{
+        handler::{Extract, Input},
+        params::query_pairs,
+    },
     config::{ProxyHeaders, Settings},
     model::Error,
 };
@@ -38,7 +41,20 @@ impl Extract for Base {
     }
 }
 
+/// Marks a request that came straight from a trusted proxy.
+#[derive(Clone)]
+pub struct FromProxy;
+
+/// The path at which an identity provider's answer is taken.
+pub const SSO_CALLBACK: &str = "/v3/auth/OS-FEDERATION/callback";
+
+/// Marks a provider's answer that came to a site's own `redirect_uri`.
+#[derive(Clone)]
+pub struct Redirected;
+
 pub struct Origins {
+    /// The paths of the `redirect_uri` settings.
+    redirect_paths: Vec<String>,
     base: Base,
     /// `public_url` was set, so no header overrides it.
     base_is_fixed: bool,
@@ -52,9 +68,11 @@ pub struct Origins {
 
 impl Origins {
     pub fn new(settings: &Settings, public_url: &str) -> Self {
+        let redirect_uris = settings.oidc.values().filter_map(|oidc| url::Url::parse(oidc.redirect_uri.as_ref()?).ok());
         Self {
             base: Base(public_url.into()),
             base_is_fixed: settings.public_url.is_some(),
+            redirect_paths: redirect_uris.map(|url| url.path().trim_end_matches('/').into()).collect(),
             prefix: url::Url::parse(public_url).map(|url| url.path().trim_end_matches('/').into()).unwrap_or_default(),
             own_scheme: if settings.tls.cert_file.is_some() { "https" } else { "http" },
             trusted: settings.proxy.trusted.clone(),
@@ -67,6 +85,14 @@ impl Origins {
             "" => Some("/"),
             rest => rest.starts_with('/').then_some(rest),
         }
+    }
+
+    /// A site's registered address may be any path, even another route's. `uri` has lost a proxy's prefix.
+    pub fn is_redirect_uri(&self, uri: &Uri) -> bool {
+        let path = uri.path().trim_end_matches('/');
+        path != SSO_CALLBACK
+            && self.redirect_paths.iter().any(|own| own == path || self.strip_prefix(own) == Some(uri.path()))
+            && query_pairs(uri).any(|(key, _)| key == "state")
     }
 
     /// The client's address and the base URL. Forwarded headers count only from a trusted proxy.
@@ -120,7 +146,7 @@ impl Origins {
         Some(Base(format!("{}{}", url.origin().ascii_serialization(), url.path().trim_end_matches('/')).into()))
     }
 
-    fn trusts(&self, address: IpAddr) -> bool {
+    pub fn trusts(&self, address: IpAddr) -> bool {
         self.trusted.iter().any(|network| network.contains(&address))
     }
 }

@@ -101,12 +101,39 @@ impl<T: JsonSchema, const STATUS: u16> Describe for Reply<T, STATUS> {
     }
 }
 
+/// One of two answers.
+pub enum Either<A, B> {
+    One(A),
+    Other(B),
+}
+
+impl<A: IntoResponse, B: IntoResponse> IntoResponse for Either<A, B> {
+    fn into_response(self) -> Response {
+        match self {
+            Self::One(reply) => reply.into_response(),
+            Self::Other(reply) => reply.into_response(),
+        }
+    }
+}
+
+impl<A: Describe, B: Describe> Describe for Either<A, B> {
+    fn describe(operation: &mut Operation) {
+        A::describe(operation);
+        B::describe(operation);
+    }
+}
+
 /// A page that is not part of an API.
 pub struct Text(Response);
 
 impl Text {
     pub fn new(content_type: &'static str, body: impl Into<Body>) -> Self {
         Self(respond(200, content_type, body))
+    }
+
+    pub fn header(mut self, name: &'static str, value: &str) -> Result<Self> {
+        self.0.headers_mut().insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        Ok(self)
     }
 
     pub fn plain(text: &'static str) -> Self {

@@ -74,8 +74,9 @@ impl RouteInfo {
     }
 
     /// Marks a read that hands over a secret.
-    pub fn audited(&mut self) {
+    pub fn audited(&mut self) -> &mut Self {
         self.audited = true;
+        self
     }
 }
 

@@ -150,7 +150,7 @@ struct Links {
     next: Option<String>,
 }
 
-fn view(Profile { user, domain, enabled, password_expires_at }: Profile, is_domain_owner: bool) -> View {
+fn view(Profile { user, domain, enabled, password_expires_at, .. }: Profile, is_domain_owner: bool) -> View {
     View {
         id: user.id,
         name: user.name,

@@ -96,6 +96,7 @@ pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<Ser
         Method::Password => Some("PASSWORD"),
         Method::ApiKey => Some("APIKEY"),
         Method::Totp => Some("OTPPASSCODE"),
+        Method::Mapped => Some("FEDERATED"),
         Method::Token | Method::ApplicationCredential | Method::Ec2credential | Method::AccessKey => None,
     };
     let (id, name) = session.tenant();

@@ -5,6 +5,7 @@ mod auth;
 mod catalog;
 mod common;
 mod credential;
+mod federation;
 mod resource;
 mod user;
 
@@ -43,6 +44,7 @@ fn routes(routes: &mut Routes) {
     assignment::routes(routes);
     catalog::routes(routes);
     credential::routes(routes);
+    federation::routes(routes);
 }
 
 /// Keystone reads a body without a `Content-Type` as JSON.

@@ -13,7 +13,8 @@ use crate::{
         access::{rules::Rule, target::Target},
     },
     model::{
-        Condition, DEFAULT_DOMAIN, Grant, Manager, Project, Query, Relation, Result, Role, RoleGraph, Trust, having,
+        Condition, DEFAULT_DOMAIN, Grant, Manager, Project, Query, Relation, Result, Role, RoleGraph, Trust, User,
+        having,
         roles::{ADMIN, MANAGER, OTC, OWNER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
     },
     store::Db,
@@ -171,7 +172,13 @@ impl Caller {
         if self.user.id == user_id {
             return Ok(());
         }
-        self.require_rank(db, rule, Query::default().related(Relation::GrantsOfUser, user_id), check, "user").await
+        // Its directory or its provider may put it in any group, at any time.
+        if check == RankCheck::Takeover && !self.is_admin() {
+            let is_outside = db.any::<User>(having("id", user_id).with(Condition::Set("local_id", true))).await?;
+            self.require_admin_if(is_outside, rule, "That user comes from a directory or an identity provider.")?;
+        }
+        self.require_rank(db, rule, Query::default().related(Relation::GrantsWithinReachOfUser, user_id), check, "user")
+            .await
     }
 
     pub(in crate::identity) async fn require_rank_over_group(

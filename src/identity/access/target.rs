@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::attributes::value_at;
 use crate::model::{
-    AccessRule, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Extra, Group, Limit, Patch, Policy,
-    Project, Region, RegisteredLimit, Role, Service, Trust, User, UserFields, UserOptions,
+    AccessRule, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Extra, Group, IdentityProvider,
+    Limit, Mapping, Patch, Policy, Project, Protocol, Region, RegisteredLimit, Role, Service, Trust, User, UserFields,
+    UserOptions,
 };
 
 /// A record as v3 shows it, without its secrets.
@@ -103,7 +104,10 @@ records_as_they_are!(
     Policy,
     RegisteredLimit,
     Limit,
-    AccessRule
+    AccessRule,
+    IdentityProvider,
+    Protocol,
+    Mapping
 );
 
 impl Record for Project {

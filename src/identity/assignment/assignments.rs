@@ -12,10 +12,11 @@ use crate::{
     identity::{
         Caller, Identity, Resource,
         crud::{list_target, within_scope},
+        token::cached::optional,
     },
     model::{
         Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Error, Grant, Group, Kind, Label, Listing,
-        Place, Project, Query, Relation, Result, Role, RoleGraph, User,
+        Place, Project, Query, Relation, Result, Role, RoleGraph, User, having,
     },
     store::Store,
 };
@@ -47,6 +48,9 @@ impl Identity {
                 below.extend(db.tree_below(id).await?.into_iter().map(|(id, _)| id));
             }
             places = Places::within(id, below);
+        }
+        if let (Some(Actor::User(id)), true) = (&wanted.actor, wanted.effective) {
+            self.current_user(&mut db, id).await?;
         }
         let (graph, named) = (self.role_graph(&mut db).await?, wanted.include_names);
         let assignments = self.clone().effects(self.store.list(query), places, graph, wanted);
@@ -92,6 +96,13 @@ impl Identity {
         }
         let members = try_stream! {
             let groups: Vec<_> = by_group.keys().map(String::as_str).collect();
+            if !groups.is_empty() {
+                let ids = Condition::Among("id", by_group.keys().cloned().collect());
+                let outside = self.store.read().all::<Group>(having("source", "directory").with(ids)).await?;
+                for group in outside {
+                    optional(self.current_group(group, true).await)?;
+                }
+            }
             let mut after = Some(Default::default()).filter(|_| !groups.is_empty());
             while let Some(last) = &after {
                 let page = self.store.read().members_after(&groups, last, BATCH).await?;

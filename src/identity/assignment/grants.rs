@@ -6,13 +6,14 @@ use crate::{
     identity::{
         Caller, Identity,
         access::{rules::Rule, target::Target},
+        directory::reads::TRUSTED_FOR,
         user::record::GET_USER,
     },
     model::{
         Action, Actor, ActorScope, Condition, Error, Event, Grant, Group, Kind, Place, Project, Query, Relation,
         Result, Role, User, ensure, forbid_if,
     },
-    store::{Db, Touched},
+    store::{Db, Holder, Table, Touched},
 };
 
 /// The usual rule, and those on the system for a user and for a group.
@@ -35,10 +36,15 @@ struct Parties {
 }
 
 impl Parties {
-    async fn of(db: &mut Db, scope: &ActorScope) -> Result<Self> {
+    /// The grants of a user or a group that has left its directory can still be seen and revoked.
+    async fn of(db: &mut Db, scope: &ActorScope, even_gone: bool) -> Result<Self> {
+        async fn find<T: Table>(db: &mut Db, id: &str, even_gone: bool) -> Result<Option<T>> {
+            let found = if even_gone { db.find_even_gone(id).await? } else { db.find(id).await? };
+            found.map(Some).ok_or_else(|| Error::not_found(T::KIND, id))
+        }
         let (user, group) = match &scope.actor {
-            Actor::User(id) => (Some(db.get(id).await?), None),
-            Actor::Group(id) => (None, Some(db.get(id).await?)),
+            Actor::User(id) => (find(db, id, even_gone).await?, None),
+            Actor::Group(id) => (None, find(db, id, even_gone).await?),
         };
         let place = match &scope.place {
             Place::System => None,
@@ -71,7 +77,7 @@ impl Parties {
 
 /// Authorizes a list of the roles in a scope, and returns the domain of its place.
 async fn admit_list(db: &mut Db, caller: &Caller, scope: &ActorScope) -> Result<Option<String>> {
-    let parties = Parties::of(db, scope).await?;
+    let parties = Parties::of(db, scope, true).await?;
     caller.require(parties.rule(LIST), &parties.target()).map(|()| parties.domain_id())
 }
 
@@ -83,7 +89,7 @@ async fn admit_grant(
     role_id: &str,
 ) -> Result<(Grant, Role)> {
     let role: Role = db.get(role_id).await?;
-    let parties = Parties::of(db, scope).await?;
+    let parties = Parties::of(db, scope, rules != CREATE).await?;
     let (grant, target) =
         (Grant::new(scope, parties.domain_id(), role_id), parties.target().and("target.role", Some(&role)));
     if rules == CHECK {
@@ -156,6 +162,7 @@ impl Identity {
         let target = Target::user(user.as_ref()).with("target.domain.id", user.as_ref().map(|user| &*user.domain_id));
         caller.require("identity:list_account_roles", &target)?;
         let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+        self.current(&mut self.store.read(), user.clone(), TRUSTED_FOR).await?;
         let query = Query::default().related(Relation::GrantsOfUser, user_id).is("target_id", user.domain_id);
         self.roles_of_grants(&mut self.store.read(), query.with(Condition::Flag("inherited", false))).await
     }
@@ -171,9 +178,10 @@ impl Identity {
             };
             admit_list(&mut db, caller, &scope).await?;
         }
+        self.current_user(&mut db, user_id).await?;
         let tenant = db.get(tenant_id).await?;
         let above = db.places_above(&tenant).await?;
-        let ids = BTreeSet::from_iter(db.granted_roles(user_id, Some(tenant_id), &above).await?);
+        let ids = BTreeSet::from_iter(db.granted_roles(Holder(user_id, &[]), Some(tenant_id), &above).await?);
         Ok(self.role_graph(&mut db).await?.existing(&Vec::from_iter(ids)))
     }
 

@@ -64,7 +64,8 @@ impl Identity {
         let (user_id, domain_id) = claim.map_or(("", DEFAULT_DOMAIN), |claim| (&claim.user_id, &claim.domain_id));
         let domain = self.find_domain(&mut self.store.read(), domain_id).await?;
 
-        let writes = receipt.is_some() || verdicts.iter().any(|verdict| verdict.guess.is_some());
+        let is_guess = receipt.is_some() || verdicts.iter().any(|verdict| verdict.guess.is_some());
+        let writes = is_guess || verdicts.iter().any(|verdict| verdict.methods == [Method::Mapped]);
         let mut db = if writes { self.store.begin().await? } else { self.store.read() };
         let user = if writes { db.lock::<User>(user_id).await? } else { db.find(user_id).await? };
         let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else {
@@ -73,7 +74,7 @@ impl Identity {
         let policy = self.policy(&domain, &user.id);
         audit::note_actor(&user.id);
 
-        if writes && policy.is_locked(&user) {
+        if is_guess && policy.is_locked(&user) {
             let reason = (401, format!("The account is locked for user: {}.", user.id));
             return self.refuse(db, Initiator::user(&user), Some(reason)).await;
         }

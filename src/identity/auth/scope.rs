@@ -1,13 +1,13 @@
 //! Gives a new token the scope that its login asked for.
 
 use super::lookup::domain_id;
-use crate::{
-    identity::{Identity, auth::verdict::Scoping, token::session::Dependencies},
-    model::{
-        Error, Project, Reference, Relation, Result, Session, Token, Trust, User, WantedScope, fold, forbid_if, having,
-    },
-    store::Db,
+use crate::identity::Identity;
+use crate::identity::auth::verdict::Scoping;
+use crate::identity::token::session::Dependencies;
+use crate::model::{
+    Error, Project, Reference, Result, Session, Token, Trust, User, WantedScope, fold, forbid_if, having,
 };
+use crate::store::Db;
 
 impl Identity {
     pub(in crate::identity) async fn scope(
@@ -19,7 +19,9 @@ impl Identity {
     ) -> Result<(Session, Dependencies)> {
         let mut db = self.store.read();
         let wanted = match wanted {
-            WantedScope::Tenant(tenant) if self.names_account(&mut db, user, &tenant).await? => WantedScope::Account,
+            WantedScope::Tenant(tenant) if self.names_account(&mut db, &token, user, &tenant).await? => {
+                WantedScope::Account
+            }
             other => other,
         };
         // Scopes that are taken if the user has roles there, and passed over if not.
@@ -44,7 +46,8 @@ impl Identity {
                     scoping == Scoping::NoProjectOrDomain,
                     "A system-scoped token cannot be used to create a project- or domain-scoped one.",
                 )?;
-                token.scope_id = Some(self.find_place(&mut db, user, place).await?.ok_or_else(Error::unauthenticated)?);
+                token.scope_id =
+                    Some(self.find_place(&mut db, &token, user, place).await?.ok_or_else(Error::unauthenticated)?);
             }
         }
         if token.expires_at <= token.issued_at {
@@ -62,23 +65,23 @@ impl Identity {
 
     /// At Rackspace an account's name as a tenant is its id, so clients send either for both.
     /// A project of the account's name, on which the user has a role, comes first.
-    async fn names_account(&self, db: &mut Db, user: &User, tenant: &Reference) -> Result<bool> {
+    async fn names_account(&self, db: &mut Db, token: &Token, user: &User, tenant: &Reference) -> Result<bool> {
         Ok(match tenant {
             Reference::Id(id) | Reference::Name(id) if *id == user.domain_id => {
                 matches!(tenant, Reference::Id(_))
-                    || self.find_place(db, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
+                    || self.find_place(db, token, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
             }
             // pyrax sends the user's name for the tenant's id, if it has a password and no tenant.
             Reference::Id(id) => fold(id) == fold(&user.name) && self.find_project(db, id).await?.is_none(),
             Reference::Name(name) => {
                 fold(name) == fold(&self.domain(db, &user.domain_id).await?.name)
-                    && self.find_place(db, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
+                    && self.find_place(db, token, user, WantedScope::Tenant(tenant.clone())).await?.is_none()
             }
         })
     }
 
     /// The id of the project or domain that is asked for.
-    async fn find_place(&self, db: &mut Db, user: &User, wanted: WantedScope) -> Result<Option<String>> {
+    async fn find_place(&self, db: &mut Db, token: &Token, user: &User, wanted: WantedScope) -> Result<Option<String>> {
         Ok(match wanted {
             WantedScope::Domain(domain) => {
                 let id = domain_id(db, &domain).await?;
@@ -93,7 +96,7 @@ impl Identity {
             }
             WantedScope::Tenant(Reference::Id(id)) => Some(id),
             WantedScope::Tenant(Reference::Name(name)) => {
-                let held: Vec<Project> = db.all(having("name", name).related(Relation::PlacesOfUser, &user.id)).await?;
+                let held: Vec<Project> = db.all(having("name", name).with(token.places_of(&user.id))).await?;
                 let at_home = held.iter().find(|place| place.domain_id.as_ref() == Some(&user.domain_id));
                 at_home.or(held.first().filter(|_| held.len() == 1)).map(|place| place.id.clone())
             }

@@ -11,6 +11,12 @@ pub struct Claim {
     pub epoch: i64,
 }
 
+impl Claim {
+    pub fn of(user: &User) -> Self {
+        Self { user_id: user.id.clone(), domain_id: user.domain_id.clone(), epoch: user.token_epoch }
+    }
+}
+
 /// A secret that could have been guessed, and so counts toward lockout.
 pub struct Guess {
     /// The name under which its failures are counted.
@@ -45,16 +51,13 @@ pub struct Verdict {
     pub guess: Option<Guess>,
     pub note: Option<Note>,
     pub origin: Option<Origin>,
+    /// Keeps the user's next guess waiting until this one has been counted.
+    pub _turn: Option<tokio::sync::OwnedMutexGuard<()>>,
 }
 
 impl Verdict {
     pub fn on_secret(method: Method, user: Option<&User>, is_right: bool) -> Self {
-        let claim = |user: &User| Claim {
-            user_id: user.id.clone(),
-            domain_id: user.domain_id.clone(),
-            epoch: user.token_epoch,
-        };
         let guess = Guess { secret: method.name().into(), is_right };
-        Self { claim: user.map(claim), methods: vec![method], guess: Some(guess), ..Self::default() }
+        Self { claim: user.map(Claim::of), methods: vec![method], guess: Some(guess), ..Self::default() }
     }
 }

@@ -19,7 +19,7 @@ use crate::{
         NewApplicationCredential, Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most,
         ensure, forbid_if, having, ids_of, new_id,
     },
-    store::{Db, Table, Touched},
+    store::{Db, Holder, Table, Touched},
 };
 
 const CREDENTIALS: RuleNames = rule_names!("application_credential", "application_credentials");
@@ -92,6 +92,14 @@ impl Identity {
             if named.is_empty() { caller.roles.clone() } else { graph.expand(named.iter().map(|role| &role.id)) };
         ensure(ids_of(&roles).is_subset(&ids_of(&caller.roles)), "roles", "must be among those of the caller's token")?;
 
+        if !caller.token.groups().is_empty() {
+            let mut db = self.store.read();
+            let above = db.lineage(project_id).await?.split_off(1);
+            let own = graph.expand(&db.granted_roles(Holder(user_id, &[]), Some(project_id), &above).await?);
+            let rule =
+                "must not rest on groups that count only in this token, since the provider has no authorization_ttl";
+            ensure(ids_of(&roles).is_subset(&ids_of(&own)), "roles", rule)?;
+        }
         let secret = new.secret.and_then(Secret::non_empty).unwrap_or_else(Secret::random::<32>);
         let mut record = ApplicationCredential {
             id: new_id(),

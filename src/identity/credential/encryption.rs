@@ -53,7 +53,9 @@ impl Keys {
 
     fn cipher(&self) -> Result<&XChaCha20Poly1305> {
         self.current.as_ref().ok_or_else(|| Error::Unavailable {
-            message: "Credentials and API keys need the setting secret_key, which this server lacks.",
+            message:
+                "Credentials, keys and a directory's password need the setting secret_key, which this server lacks."
+                    .into(),
             cause: "secret_key is not set".into(),
         })
     }

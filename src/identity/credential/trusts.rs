@@ -14,7 +14,7 @@ use crate::{
         Action, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation, Result, Trust, User, WithRoles,
         ensure, forbid_if, ids_of, new_id,
     },
-    store::{Db, Touched},
+    store::{Db, Holder, Touched},
 };
 
 /// How many times a trust can be passed on, as in Keystone.
@@ -148,5 +148,5 @@ async fn granted_on_project(db: &mut Db, trust: &Trust) -> Result<Vec<String>> {
     let project: Project = db.get(id).await?;
     ensure(!project.is_domain(), "project_id", "must not name a domain")?;
     let above = db.places_above(&project).await?;
-    db.granted_roles(&trust.trustor_user_id, Some(id), &above).await
+    db.granted_roles(Holder(&trust.trustor_user_id, &[]), Some(id), &above).await
 }

@@ -7,12 +7,13 @@ use crate::{
         Caller, Identity, Resource,
         access::{caller::ADMIN_REQUIRED, rules::Rule, target::Target},
         crud::{RuleNames, confine_to_domain, fetch, referenced, rule_names, within_scope},
+        federation::providers::delete_shadows,
     },
     model::{
-        Condition, DEFAULT_DOMAIN, Domain, Group, Kind, Listing, Options, Project, Query, Relation, Result, User,
-        ensure, forbid_if, having,
+        Condition, DEFAULT_DOMAIN, Domain, Group, IdentityProvider, Kind, Listing, Options, Project, Query, Relation,
+        Result, User, ensure, forbid_if, having,
     },
-    store::{Db, Touched},
+    store::{Db, Holder, Touched},
 };
 
 /// How many projects may lie in a line below a domain, as in Keystone.
@@ -41,6 +42,9 @@ async fn before_deleting_domain(
     forbid_if(id == DEFAULT_DOMAIN, "Cannot delete the default domain.")?;
     refuse_immutable(options.is_immutable())?;
     // Other services clean up after each of these.
+    for provider in db.all::<IdentityProvider>(having("domain_id", id)).await? {
+        delete_shadows(db, caller, "idp_id", &provider.id).await?;
+    }
     let within = having("domain_id", id);
     caller.announce_deletion::<User>(db, &within).await?;
     caller.announce_deletion::<Group>(db, &within).await?;
@@ -207,11 +211,16 @@ impl Identity {
 
     pub async fn holds_system_role(&self, caller: &Caller) -> Result<bool> {
         caller.require("identity:get_auth_system", Target::NONE)?;
-        Ok(!self.store.read().granted_roles(&caller.user.id, None, &[]).await?.is_empty())
+        Ok(!self
+            .store
+            .read()
+            .granted_roles(Holder(&caller.user.id, caller.token.groups()), None, &[])
+            .await?
+            .is_empty())
     }
 
     pub async fn projects_of_user(&self, caller: &Caller, user_id: &str, query: Query) -> Result<Listing<Project>> {
-        self.stored_user(caller, "identity:list_user_projects", user_id).await?;
+        self.read_user(caller, "identity:list_user_projects", user_id).await?;
         // Keystone's own policy shows a domain's readers their users' projects in other domains too.
         let unconfined = caller.user.id == user_id || self.settings.policy.admin_anywhere;
         let query = if unconfined { query } else { within_scope(caller, "domain_id", query) };
@@ -220,5 +229,5 @@ impl Identity {
 }
 
 fn own_places(caller: &Caller, query: Query) -> Query {
-    query.related(Relation::PlacesOfUser, &caller.user.id)
+    query.with(caller.token.places_of(&caller.user.id))
 }

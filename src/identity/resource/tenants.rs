@@ -1,21 +1,17 @@
 //! Tenants and accounts, as Rackspace's clients see projects and domains.
 
-use crate::{
-    identity::{
-        Caller, Identity, Resource,
-        access::target::Target,
-        crud::{admit, list_target},
-        resource::projects::{OWN_DOMAINS, OWN_PROJECTS},
-    },
-    model::{Condition, Domain, Listing, Project, Query, Relation, Result},
-};
+use crate::identity::access::target::Target;
+use crate::identity::crud::{admit, list_target};
+use crate::identity::resource::projects::{OWN_DOMAINS, OWN_PROJECTS};
+use crate::identity::{Caller, Identity, Resource};
+use crate::model::{Condition, Domain, Listing, Project, Query, Result};
 
 impl Identity {
     /// The caller's account, the projects that it has a role on, and those that it manages.
     pub async fn tenants(&self, caller: &Caller, query: Query) -> Result<Listing<Project>> {
         caller.require(OWN_PROJECTS, Target::NONE)?;
         let account = Condition::Is("id", caller.user.domain.id.clone());
-        let mut reach = vec![account.clone(), Condition::Related(Relation::PlacesOfUser, caller.user.id.clone())];
+        let mut reach = vec![account.clone(), caller.token.places_of(&caller.user.id)];
         let new = Target::default().with("target.project.domain_id", caller.domain_id());
         if caller.may(Project::RULES.create, &new) && caller.may(Project::RULES.list, &list_target(caller)) {
             reach.push(
@@ -45,10 +41,7 @@ impl Identity {
     pub async fn accounts(&self, caller: &Caller, query: Query) -> Result<Listing<Domain>> {
         caller.require(OWN_DOMAINS, Target::NONE)?;
         let user = &caller.user;
-        let own = vec![
-            Condition::Is("id", user.domain.id.clone()),
-            Condition::Related(Relation::PlacesOfUser, user.id.clone()),
-        ];
+        let own = vec![Condition::Is("id", user.domain.id.clone()), caller.token.places_of(&user.id)];
         let lists_all = caller.domain_id().is_none() && caller.may(Domain::RULES.list, Target::NONE);
         self.listing(if lists_all { query } else { query.with(Condition::Any(own)) }).await
     }

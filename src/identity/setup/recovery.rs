@@ -50,7 +50,7 @@ impl Identity {
         let domain = found.ok_or_else(|| Error::not_found(Kind::Domain, domain))?;
         let first_admin = db.fact(Fact::AdminUser).await?.unwrap_or_default();
         let asks_for_admin = domain.id == DEFAULT_DOMAIN && fold(name) == "admin";
-        let id = match db.first::<User>(having("name", name).is("domain_id", &domain.id)).await? {
+        let id = match db.first::<User>(having("name", name).is("domain_id", &domain.id).stored()).await? {
             Some(user) => user.id,
             None if asks_for_admin => self.restore_admin_user(&mut db, &first_admin, &mut report).await?,
             None => return Err(Error::not_found(Kind::User, name)),
@@ -66,6 +66,9 @@ impl Identity {
         end_secrets(&mut db, &old, is_promoted, &mut report).await?;
         if asks_for_admin || id == first_admin {
             report.extend(make_administrator(&mut db, &id, &self.admin_project_id).await?);
+        }
+        if domain.config.has_directory() {
+            report.push(format!("The domain's users come from a directory, so this one logs in by its id, {id}."));
         }
         // With the default domain disabled there is no administrator left to enable it.
         if !domain.enabled && domain.id == DEFAULT_DOMAIN {

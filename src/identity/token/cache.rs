@@ -16,6 +16,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::{
     model::{AccessKey, AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Secret, Session},
+    outside::ldap::Directory,
     store::{DATABASE_WAIT, Store, Touched, away},
 };
 
@@ -30,6 +31,8 @@ pub struct Cache {
     pub signing_keys: Entries<SigningKey>,
     pub domains: Entries<Domain>,
     pub projects: Entries<Project>,
+    /// By domain id. Each keeps its connections.
+    pub directories: Entries<Directory>,
     /// By project id. `None` if the project sees the whole catalog.
     pub catalog_parts: Entries<Option<Arc<Catalog>>>,
     /// There is one of each, under the empty key.
@@ -48,6 +51,7 @@ impl Cache {
             signing_keys: Entries::new(tokens.min(4096), &invalidations),
             domains: Entries::new(2048, &invalidations),
             projects: Entries::new(4096, &invalidations),
+            directories: Entries::new(1024, &invalidations),
             catalog_parts: Entries::new(4096, &invalidations),
             catalog: Entries::new(8, &invalidations),
             roles: Entries::new(8, &invalidations),
@@ -145,14 +149,17 @@ impl Cached for Session {
     fn further_bytes(&self) -> usize {
         let rule = |rule: &AccessRule| 4 * ID_BYTES + rule.service.len() + rule.path.len();
         let lent = self.trust().map(|trust| &trust.role_ids);
-        let lent = lent.or(self.application_credential().map(|credential| &credential.role_ids)).map_or(0, Vec::len);
+        let lent = lent.or(self.application_credential().map(|credential| &credential.role_ids)).map_or(0, Vec::len)
+            + self.token.groups().len();
         self.access_rules().iter().map(rule).sum::<usize>() + lent * ID_BYTES + self.roles.len().saturating_sub(8) * 8
     }
 }
 
 impl Cached for Domain {
     fn further_bytes(&self) -> usize {
-        self.extra.as_json().len() + self.policy.console_message.len() + self.policy.exempt.len() * ID_BYTES
+        let config: usize =
+            self.config.0.values().flatten().map(|(_, value)| 2 * ID_BYTES + value.to_string().len()).sum();
+        config + self.extra.as_json().len() + self.policy.console_message.len() + self.policy.exempt.len() * ID_BYTES
     }
 
     fn follows_grants(&self) -> bool {
@@ -176,6 +183,7 @@ pub struct SigningKey {
 }
 
 impl Cached for SigningKey {}
+impl Cached for Directory {}
 impl Cached for Project {}
 impl Cached for Catalog {}
 impl Cached for RoleGraph {}

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use crate::{
-    identity::{Identity, token::cached::optional},
+    identity::{Identity, directory::reads::TRUSTED_FOR, token::cached::optional},
     model::{
-        AccessMode, ApplicationCredential, Catalog, Delegation, Error, Extra, Kind, Profile, Result, Role, RoleGraph,
-        Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if, ids_of,
+        AccessMode, ApplicationCredential, Catalog, Delegation, Error, Extra, IdentityProvider, Kind, Profile, Result,
+        Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if, ids_of,
     },
-    store::{Db, Touched},
+    store::{Db, Holder, Touched},
 };
 
 /// What a session rests on.
@@ -16,13 +16,17 @@ use crate::{
 pub struct Dependencies {
     /// A change to any of these records may change it.
     pub ids: Vec<String>,
-    inactive_at: Option<Time>,
+    recheck_at: Option<Time>,
 }
 
 impl Dependencies {
     fn of(token: &Token) -> Self {
         let sources = [&token.root_audit_id, &token.application_credential_id, &token.ec2_credential_id];
-        Self { ids: sources.into_iter().flatten().chain([&token.audit_id]).cloned().collect(), inactive_at: None }
+        Self { ids: sources.into_iter().flatten().chain([&token.audit_id]).cloned().collect(), recheck_at: None }
+    }
+
+    fn recheck_by(&mut self, time: Option<Time>) {
+        self.recheck_at = self.recheck_at.into_iter().chain(time).min();
     }
 }
 
@@ -55,7 +59,7 @@ impl Identity {
     }
 
     pub(in crate::identity) fn cached_session(&self, key: &str) -> Option<Arc<Session>> {
-        self.cache.sessions.get(key).filter(|session| session.inactive_at.is_none_or(|at| self.clock.now() < at))
+        self.cache.sessions.get(key).filter(|session| session.recheck_at.is_none_or(|at| self.clock.now() < at))
     }
 
     async fn load_session(&self, id: String) -> Result<Option<Arc<Session>>> {
@@ -88,14 +92,19 @@ impl Identity {
         if token.epoch != user.token_epoch || user.access_mode == AccessMode::Console {
             return Err(Error::unauthenticated());
         }
+        if let Some((idp_id, _)) = token.protocol()
+            && !db.get::<IdentityProvider>(idp_id).await?.enabled
+        {
+            return Err(Error::unauthenticated());
+        }
         let mut dependencies = Dependencies::of(&token);
         let holder = self.in_good_standing(db, user, &mut dependencies).await?;
         let Parties { acting, role_holder, delegation } = self.parties(db, &token, holder, &mut dependencies).await?;
         let (scope, granted) = self.scope_and_grants(db, &token, &role_holder, &mut dependencies).await?;
         let roles = roles_in_token(&*self.role_graph(db).await?, &granted, delegation.as_ref())?;
         let catalog = self.catalog_of(db, &scope, &roles).await?;
-        let inactive_at = dependencies.inactive_at;
-        Ok((Session { token, user: acting.into(), scope, roles, catalog, delegation, inactive_at }, dependencies))
+        let recheck_at = dependencies.recheck_at;
+        Ok((Session { token, user: acting.into(), scope, roles, catalog, delegation, recheck_at }, dependencies))
     }
 
     /// A cached token keeps of its delegation only what it shows or is judged by.
@@ -132,11 +141,12 @@ impl Identity {
     }
 
     async fn in_good_standing(&self, db: &mut Db, user: User, dependencies: &mut Dependencies) -> Result<Profile> {
+        let user = self.current(db, user, TRUSTED_FOR).await?.ok_or_else(Error::unauthenticated)?;
         let domain = self.domain(db, &user.domain_id).await?;
         dependencies.ids.extend([user.id.clone(), domain.id.clone()]);
         dependencies.ids.extend(domain.policy.exemption_shows_in_tokens().then(|| Touched::GRANTS.into()));
-        dependencies.inactive_at =
-            dependencies.inactive_at.into_iter().chain(self.policy(&domain, &user.id).inactive_at(&user)).min();
+        dependencies.recheck_by(self.policy(&domain, &user.id).inactive_at(&user));
+        dependencies.recheck_by(user.checked_at.map(|at| at + TRUSTED_FOR));
         let profile = self.profile_in(user, domain);
         if profile.enabled && profile.domain.enabled { Ok(profile) } else { Err(Error::unauthenticated()) }
     }
@@ -157,10 +167,10 @@ impl Identity {
             other => other,
         };
         for id in agents {
-            let agent = db.get(&id).await?;
+            let agent = db.find_even_gone(&id).await?.ok_or_else(Error::unauthenticated)?;
             self.in_good_standing(db, agent, dependencies).await.map_err(disabled)?;
         }
-        let trustor = db.get(&trust.trustor_user_id).await?;
+        let trustor = db.find_even_gone(&trust.trustor_user_id).await?.ok_or_else(Error::unauthenticated)?;
         Ok((self.in_good_standing(db, trustor, dependencies).await.map_err(disabled)?, link.trustor_user_id))
     }
 
@@ -172,9 +182,13 @@ impl Identity {
         user_id: &str,
         dependencies: &mut Dependencies,
     ) -> Result<(Scope, Vec<String>)> {
+        // Under a trust the roles are the trustor's alone.
+        let holder = Holder(user_id, if token.trust_id.is_some() { &[] } else { token.groups() });
         if token.system_scope {
+            let (granted, until) = db.granted_roles_until(holder, None, &[]).await?;
             dependencies.ids.push(Touched::SYSTEM.into());
-            return Ok((Scope::System, db.granted_roles(user_id, None, &[]).await?));
+            dependencies.recheck_by(until);
+            return Ok((Scope::System, granted));
         }
         let Some(id) = &token.scope_id else { return Ok((Scope::Unscoped, Vec::new())) };
         let place = self.project(db, id).await?;
@@ -183,7 +197,8 @@ impl Identity {
             return Err(Error::not_found(Kind::Project, id));
         }
         let above = db.places_above(&place).await?;
-        let granted = db.granted_roles(user_id, Some(id), &above).await?;
+        let (granted, until) = db.granted_roles_until(holder, Some(id), &above).await?;
+        dependencies.recheck_by(until);
         dependencies.ids.extend(above.into_iter().chain([id.clone()]));
         Ok((if place.is_domain() { Scope::Domain(domain) } else { Scope::Project(place, domain) }, granted))
     }

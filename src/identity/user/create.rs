@@ -1,9 +1,13 @@
 //! Creating a user, for every dialect.
 
 use crate::{
-    identity::{Caller, Identity, access::target::Target, audit, user::uniqueness::check_against_others},
+    identity::{
+        Caller, Identity, access::target::Target, audit, federation::shadow::link_identities,
+        user::uniqueness::check_against_others,
+    },
     model::{
-        Action, Domain, Error, Event, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules, having, new_id,
+        Action, Domain, Error, Event, FederatedUser, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules,
+        having, new_id,
     },
     store::Db,
 };
@@ -20,7 +24,8 @@ impl Identity {
         )?;
 
         let domain = self.domain(&mut self.store.read(), domain_id).await?;
-        let id = new_id();
+        domain.require_stored_users()?;
+        let (id, identities) = (new_id(), new.fields.federated.clone().unwrap_or_default());
         let (policy, rules) = (self.policy(&domain, &id), self.rules(new.rules, &domain));
         let mut user = User {
             id,
@@ -39,21 +44,23 @@ impl Identity {
             let accepted = self.accept_password(password, &user, &domain, rules, SetBy::Administrator).await?;
             policy.set_password(&mut user, Some(accepted.password));
         }
-        self.store_new_user(
-            caller,
-            &user,
-            domain.options.max_users.or(rules.capped.then_some(self.settings.v2.max_users)),
-            rules,
-        )
-        .await?;
+        let cap = domain.options.max_users.or(rules.capped.then_some(self.settings.v2.max_users));
+        self.store_new_user(caller, &user, identities, cap, rules).await?;
         audit::note_target(&user.id);
-        Ok((self.profile_in(user, domain.clone()), generated))
+        Ok((self.whole_profile(user, domain.clone()).await?, generated))
     }
 
-    async fn store_new_user(&self, caller: &Caller, user: &User, cap: Option<u32>, rules: &UserRules) -> Result<()> {
+    async fn store_new_user(
+        &self,
+        caller: &Caller,
+        user: &User,
+        identities: Vec<FederatedUser>,
+        cap: Option<u32>,
+        rules: &UserRules,
+    ) -> Result<()> {
         // Without a cap or a phone number, the indexes keep every invariant, and creations need not take turns.
         let takes_turns = cap.is_some() || user.phone.is_some();
-        if !takes_turns && !self.notifies() {
+        if !takes_turns && !self.notifies() && identities.is_empty() {
             return insert(&mut self.store.write(), user, rules).await;
         }
         let mut db = self.store.begin().await?;
@@ -61,11 +68,12 @@ impl Identity {
             db.lock::<Domain>(&user.domain_id).await?;
         }
         insert(&mut db, user, rules).await?;
+        link_identities(&mut db, caller, "identity:create_user", &user.id, identities).await?;
         caller.announce(&mut db, Event::Changed(Kind::User, Action::Created), &user.id).await?;
         if let Some(cap) = cap {
             // One owner is free, however many there are.
             let over = db
-                .count::<User>(having("domain_id", &user.domain_id), cap as usize + 2)
+                .count::<User>(having("domain_id", &user.domain_id).stored(), cap as usize + 2)
                 .await?
                 .saturating_sub(cap as usize);
             if over > 1 || over == 1 && !db.has_owner(&user.domain_id).await? {

@@ -122,7 +122,7 @@ impl Hasher {
     async fn derive(&self, secret: &Secret, salt: Salt, params: Params) -> Result<Output> {
         let (answer, output) = oneshot::channel();
         self.queue.try_send(Job { secret: secret.clone(), salt, params, answer }).map_err(|_| Error::Unavailable {
-            message: "Too many passwords are waiting to be checked. Try again shortly.",
+            message: "Too many passwords are waiting to be checked. Try again shortly.".into(),
             cause: "the hash queue is full".into(),
         })?;
         output.await.map_err(Error::internal)?

@@ -40,6 +40,7 @@ impl Identity {
         let authenticated =
             self.attempt(vec![AuthMethod::Password(user, current)], None, Purpose::ChangePassword).await?;
         let (seen, domain) = (authenticated.user, authenticated.domain);
+        seen.source.require_writable()?;
         let NewPassword { password, is_fresh } =
             self.accept_password(&new, &seen, &domain, self.rules(rules, &domain), SetBy::User).await?;
         is_fresh?;

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use chrono::TimeDelta;
+
 use crate::{
     identity::{
         Caller, Identity,
         access::{rules::Rule, target::Target},
     },
-    model::{Domain, Error, Kind, Profile, Result, RulesFor, User, UserRules},
+    model::{Domain, Error, Kind, Profile, Result, RulesFor, User, UserRules, having},
     store::Db,
 };
 
@@ -21,6 +23,21 @@ impl Identity {
         user.ok_or_else(|| Error::not_found(Kind::User, id))
     }
 
+    /// As [`Self::stored_user`], but a directory is asked about its own.
+    pub(in crate::identity) async fn read_user(&self, caller: &Caller, rule: Rule, id: &str) -> Result<User> {
+        let (mut db, absent) = (self.store.read(), || Error::not_found(Kind::User, id));
+        let user = db.find_even_gone::<User>(id).await?;
+        caller.require(rule, &Target::user(user.as_ref()))?;
+        self.current(&mut db, user.ok_or_else(absent)?, TimeDelta::zero()).await?.ok_or_else(absent)
+    }
+
+    /// For a user that is shown by itself.
+    pub(in crate::identity) async fn whole_profile(&self, user: User, domain: Arc<Domain>) -> Result<Profile> {
+        let federated =
+            if user.is_federated { self.store.read().all(having("user_id", &user.id)).await? } else { Vec::new() };
+        Ok(Profile { federated, ..self.profile_in(user, domain) })
+    }
+
     pub(in crate::identity) fn rules(&self, rules: RulesFor, domain: &Domain) -> &'static UserRules {
         rules(domain.options.user_rules.unwrap_or(self.settings.v3.rules))
     }
@@ -28,7 +45,7 @@ impl Identity {
     pub(in crate::identity) fn profile_in(&self, user: User, domain: Arc<Domain>) -> Profile {
         let policy = self.policy(&domain, &user.id);
         let (enabled, password_expires_at) = (policy.is_enabled(&user), policy.password_expires_at(&user));
-        Profile { user, domain, enabled, password_expires_at }
+        Profile { user, domain, enabled, password_expires_at, federated: Vec::new() }
     }
 }
 

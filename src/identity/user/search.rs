@@ -16,9 +16,9 @@ const LIST_USERS: Rule = "identity:list_users";
 
 impl Identity {
     pub async fn user(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        let user = self.stored_user(caller, GET_USER, id).await?;
+        let user = self.read_user(caller, GET_USER, id).await?;
         let domain = self.domain(&mut self.store.read(), &user.domain_id).await?;
-        Ok(self.profile_in(user, domain))
+        self.whole_profile(user, domain).await
     }
 
     /// Whether a user that has been shown owns its account.
@@ -28,7 +28,8 @@ impl Identity {
 
     /// `expiry` tests when the password expires.
     pub async fn users(&self, caller: &Caller, query: Query, expiry: Vec<TimeTest>) -> Result<Listing<Profile>> {
-        self.profiles(confine_to_domain(caller, LIST_USERS, "domain_id", query)?, expiry).await
+        let query = confine_to_domain(caller, LIST_USERS, "domain_id", query)?;
+        self.profiles(self.before_listing::<User>(caller, query).await?, expiry).await
     }
 
     /// As [`Self::users`], but a caller who may list nobody gets itself.

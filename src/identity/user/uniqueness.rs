@@ -13,13 +13,14 @@ pub async fn check_against_others(db: &mut Db, user: &User, old: Option<&User>, 
     let conflict = |field| Err(Error::Conflict { kind: Kind::User, field });
     if let Some(name) = changed(|user| Some(&user.name))
         && (rules.global_name || user.name_is_global)
-        && db.any::<User>(having("name", name)).await?
+        && user.local_id.is_none()
+        && db.any::<User>(having("name", name).stored()).await?
     {
         return conflict("name");
     }
     if let Some(email) = changed(|user| user.email.as_deref())
         && rules.unique_email
-        && db.any::<User>(having("email", email).is("domain_id", &user.domain_id)).await?
+        && db.any::<User>(having("email", email).is("domain_id", &user.domain_id).stored()).await?
     {
         return conflict_in(db, user, old, "email").await;
     }
@@ -39,6 +40,7 @@ pub async fn check_against_others(db: &mut Db, user: &User, old: Option<&User>, 
 
 /// A creation that is repeated whole is refused for its name.
 async fn conflict_in(db: &mut Db, user: &User, old: Option<&User>, field: &'static str) -> Result<()> {
-    let name_too = old.is_none() && db.any::<User>(having("name", &user.name).is("domain_id", &user.domain_id)).await?;
+    let name_too =
+        old.is_none() && db.any::<User>(having("name", &user.name).is("domain_id", &user.domain_id).stored()).await?;
     Err(Error::Conflict { kind: Kind::User, field: if name_too { "name" } else { field } })
 }

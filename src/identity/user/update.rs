@@ -5,14 +5,15 @@ use crate::{
     identity::{
         Caller, Identity,
         access::{rank::RankCheck, rules::Rule, target::Target},
+        federation::shadow::link_identities,
         user::{
             record::{UPDATE_USER, save},
             uniqueness::check_against_others,
         },
     },
     model::{
-        Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, SetBy, User,
-        UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
+        Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, SetBy, Source,
+        User, UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
     },
     store::{Db, Touched},
 };
@@ -22,6 +23,7 @@ impl Identity {
         let as_self = acts_as_self(caller, id, change.access)?;
         let rule = rule_for(caller, as_self, "identity:update_own_user", UPDATE_USER);
         let stored = self.stored_user(caller, rule, id).await?;
+        stored.source.require_writable()?;
         let domain = self.domain(&mut self.store.read(), &stored.domain_id).await?;
         let (policy, rules) = (self.policy(&domain, id), self.rules(change.rules, &domain));
         forbid_if(as_self && change.fields.enabled == Some(false), "Users cannot disable themselves.")?;
@@ -31,6 +33,7 @@ impl Identity {
         let mut db = self.store.begin_change().await?;
         let old: User = db.lock(id).await?.ok_or_else(|| Error::not_found(Kind::User, id))?;
         let mut user = old.clone();
+        link_identities(&mut db, caller, rule, id, change.fields.federated.clone().unwrap_or_default()).await?;
         change.fields.apply(&mut user, &domain, rules, policy.now)?;
         if as_self && !caller.may(UPDATE_USER, &Target::user(Some(&old))) {
             let locks = &policy.account.protection;
@@ -56,7 +59,7 @@ impl Identity {
         is_fresh?;
         caller.announce(&mut db, Event::Changed(Kind::User, Action::Updated), id).await?;
         db.commit_change(Touched::Record(user.id.clone())).await?;
-        Ok(self.profile_in(user, domain.clone()))
+        self.whole_profile(user, domain.clone()).await
     }
 
     /// Works on a trial copy of the user, since no transaction may be open meanwhile.
@@ -74,6 +77,10 @@ impl Identity {
         caller.require_undelegated_for(&trial.id)?;
         caller.require_rank_over_user(&mut self.store.read(), UPDATE_USER, &trial.id, RankCheck::Takeover).await?;
         let Some(given) = given else { return Ok((Patch::Set(None), Ok(()))) };
+        forbid_if(
+            trial.source == Source::Federated,
+            "A federated user logs in through its provider, and has no password.",
+        )?;
         fields.clone().apply(&mut trial, domain, rules, self.clock.now())?;
         let NewPassword { password, is_fresh } = self.accept_password(given, &trial, domain, rules, by).await?;
         Ok((Patch::Set(Some(password)), is_fresh))
@@ -83,6 +90,7 @@ impl Identity {
         let as_self = acts_as_self(caller, id, access)?;
         let rule = rule_for(caller, as_self, "identity:delete_own_user", "identity:delete_user");
         let user = self.stored_user(caller, rule, id).await?;
+        user.source.require_writable()?;
         let mut db = self.store.begin_change().await?;
         caller.require_rank_over_user(&mut db, rule, id, RankCheck::Interference).await?;
         let abdicates = caller.user.id == id && db.is_owner(&user.domain_id, id).await?;

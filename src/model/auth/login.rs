@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Reference, Secret, Time};
+use crate::model::{FederatedLogin, Reference, Secret, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -14,6 +14,9 @@ pub enum Method {
     ApiKey,
     ApplicationCredential,
     Ec2credential,
+    /// Through an identity provider. A token shows the protocol's id in its place.
+    #[serde(alias = "openid", alias = "saml2")]
+    Mapped,
     /// Signs single requests, and never gives a token.
     #[serde(skip)]
     AccessKey,
@@ -32,12 +35,13 @@ impl Method {
             Self::ApiKey => "api_key",
             Self::ApplicationCredential => "application_credential",
             Self::Ec2credential => "ec2credential",
+            Self::Mapped => "mapped",
             Self::AccessKey => "access_key",
         }
     }
 
-    pub fn is_delegated(self) -> bool {
-        matches!(self, Self::ApplicationCredential | Self::Ec2credential)
+    pub fn needs_no_password(self) -> bool {
+        matches!(self, Self::ApplicationCredential | Self::Ec2credential | Self::Mapped)
     }
 }
 
@@ -54,13 +58,14 @@ pub enum AuthMethod {
     ApiKey(UserRef, Secret),
     Token(Secret),
     ApplicationCredential(CredentialRef, Secret),
+    Mapped(Box<FederatedLogin>),
 }
 
 impl AuthMethod {
     pub fn user(&self) -> Option<&UserRef> {
         match self {
             Self::Password(user, _) | Self::Totp(user, _) | Self::ApiKey(user, _) => Some(user),
-            Self::Token(_) | Self::ApplicationCredential(..) => None,
+            Self::Token(_) | Self::ApplicationCredential(..) | Self::Mapped(_) => None,
         }
     }
 }

@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::model::{ApplicationCredential, Catalog, Domain, Method, Profile, Project, Role, Time, Trust, UrlValues};
+use serde_json::json;
+
+use crate::model::{
+    ApplicationCredential, Catalog, Condition, Domain, Method, Profile, Project, Relation, Role, Time, Trust, UrlValues,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct Token {
@@ -25,6 +29,38 @@ pub struct Token {
     pub root_audit_id: Option<String>,
     pub issued_at: Time,
     pub expires_at: Time,
+    /// The [`crate::model::Protocol`] that its chain began with.
+    pub protocol_key: Option<String>,
+    /// The groups that a mapping put it in. `None` unless it is a federated token.
+    pub group_ids: Option<Vec<String>>,
+}
+
+impl Token {
+    /// The ids of the identity provider and of the protocol.
+    pub fn protocol(&self) -> Option<(&str, &str)> {
+        self.protocol_key.as_ref()?.split_once('/')
+    }
+
+    pub fn groups(&self) -> &[String] {
+        self.group_ids.as_deref().unwrap_or_default()
+    }
+
+    /// The projects and domains on which its user, or one of its own groups, holds a role.
+    pub fn places_of(&self, user_id: &str) -> Condition {
+        let own = Condition::Related(Relation::PlacesOfUser, user_id.into());
+        match self.groups() {
+            [] => own,
+            ids => Condition::Any(vec![own, Condition::Related(Relation::PlacesOfGroups, json!(ids).to_string())]),
+        }
+    }
+
+    pub fn method_names(&self) -> Vec<&str> {
+        let name = |method: &Method| match (method, self.protocol()) {
+            (Method::Mapped, Some((_, protocol_id))) => protocol_id,
+            _ => method.name(),
+        };
+        self.methods.iter().map(name).collect()
+    }
 }
 
 /// A valid token, with the current state of all that it refers to.
@@ -36,8 +72,8 @@ pub struct Session {
     pub roles: Vec<Arc<Role>>,
     pub catalog: Arc<Catalog>,
     pub delegation: Option<Delegation>,
-    /// When one of the users behind it would be disabled for inactivity.
-    pub inactive_at: Option<Time>,
+    /// When time alone may have changed it: by inactivity, an expiring membership, or a directory's say growing old.
+    pub recheck_at: Option<Time>,
 }
 
 /// The user that a token acts as.

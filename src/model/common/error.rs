@@ -1,5 +1,7 @@
 //! The one error type. Each dialect decides how to word it on the wire.
 
+use std::borrow::Cow;
+
 use crate::model::Kind;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -52,7 +54,7 @@ pub enum Error {
     SlowBody,
     /// Worth retrying. `cause` is for the log alone.
     #[error("{message}")]
-    Unavailable { message: &'static str, cause: String },
+    Unavailable { message: Cow<'static, str>, cause: String },
     /// The text is for the log alone.
     #[error("An unexpected error prevented the server from fulfilling the request.")]
     Internal(String),

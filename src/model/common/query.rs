@@ -42,6 +42,16 @@ impl Query {
         self.with(Condition::Related(relation, id.into()))
     }
 
+    /// Leaves out the users or groups that a directory has taken the place of.
+    pub fn unhidden(self) -> Self {
+        self.with(Condition::IsNot("source", "hidden"))
+    }
+
+    /// Leaves out the users that come from outside.
+    pub fn stored(self) -> Self {
+        self.with(Condition::Set("local_id", false))
+    }
+
     /// The value that `field` is asked to equal.
     pub fn wanted(&self, field: Field) -> Option<&str> {
         self.conditions.iter().find_map(|condition| match condition {
@@ -60,6 +70,7 @@ pub fn having(field: Field, value: impl Into<String>) -> Query {
 pub enum Condition {
     /// Names and email addresses are compared as [`crate::model::fold`] leaves them.
     Is(Field, String),
+    IsNot(Field, &'static str),
     /// The field, as it is stored, is one of these.
     Among(Field, Vec<String>),
     Flag(Field, bool),
@@ -79,7 +90,6 @@ pub enum Condition {
     },
     Related(Relation, String),
     Any(Vec<Condition>),
-    Never,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -100,12 +110,20 @@ pub enum Relation {
     /// Projects and domains on which the user holds a role, by any path.
     PlacesOfUser,
 
+    /// The same for any of the groups in a JSON list.
+    PlacesOfGroups,
+    /// Users with a federated identity whose field has this value.
+    FederatedBy(Field),
+    /// Shadow users all of whose identities are such.
+    ShadowsOnlyOf(Field),
     ProjectsOfEndpoint,
     ProjectsOfEndpointGroup,
     EndpointsOfProject,
     EndpointGroupsOfProject,
     /// Grants to the user and to its groups.
     GrantsOfUser,
+    /// The same, and those to groups that its next login through a provider would bring back.
+    GrantsWithinReachOfUser,
     /// Grants on the project and on those above it.
     GrantsAtOrAbove,
     GrantsAtOrBelow,

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 /// What a URL, and so a signature, escapes in a name or a value.
@@ -90,7 +90,8 @@ pub fn distinct<T: std::hash::Hash + Eq>(items: &[T]) -> bool {
 }
 
 /// A role or a domain, as a request names it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Reference {
     Id(String),
     Name(String),

@@ -1,6 +1,7 @@
 //! Domains, projects and limits.
 
+mod domain_config;
 mod limit;
 mod project;
 
-pub use self::{limit::*, project::*};
+pub use self::{domain_config::*, limit::*, project::*};

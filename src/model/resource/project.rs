@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{AccountPolicy, Extra, Result, distinct, ensure};
+use crate::model::{AccountPolicy, DomainConfig, Extra, Result, Source, distinct, ensure};
 
 pub const DEFAULT_DOMAIN: &str = "default";
 
@@ -18,6 +18,8 @@ pub struct Domain {
     pub options: Options,
     #[serde(skip)]
     pub policy: AccountPolicy,
+    #[serde(skip)]
+    pub config: DomainConfig,
     #[serde(flatten)]
     pub extra: Extra,
 }
@@ -26,6 +28,11 @@ impl Domain {
     /// The kind of external system that the account belongs to, from its extra attributes.
     pub fn xdomain_type(&self) -> Option<String> {
         self.extra.text("xdomain_type").filter(|text| !text.is_empty())
+    }
+
+    /// For a new user or group.
+    pub fn require_stored_users(&self) -> Result<()> {
+        if self.config.has_directory() { Source::Directory } else { Source::Stored }.require_writable()
     }
 
     pub fn xdomain_id(&self) -> Option<String> {

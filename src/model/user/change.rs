@@ -1,8 +1,8 @@
 //! What a dialect turns its request into, to create or change a user.
 
 use crate::model::{
-    AccessMode, Domain, Error, Extra, Patch, Result, RuleSet, Secret, Time, User, UserOptionsPatch, UserRules,
-    check_email, ensure,
+    AccessMode, Domain, Error, Extra, FederatedUser, Patch, Result, RuleSet, Secret, Time, User, UserOptionsPatch,
+    UserRules, check_email, ensure,
 };
 
 /// Gives the rules that the request is held to, told which set the user's account has chosen.
@@ -50,11 +50,13 @@ pub struct UserFields {
     pub default_project_id: Patch<Option<String>>,
     pub default_region: Patch<Option<String>>,
     pub options: UserOptionsPatch,
+    /// Replaces the user's identities at providers.
+    pub federated: Option<Vec<FederatedUser>>,
     pub extra: Extra,
 }
 
 impl UserFields {
-    /// Writes everything but the password into `user`. The rules bind only what changes,
+    /// Writes everything but the password and the federated identities into `user`. The rules bind only what changes,
     /// so a user named under another dialect's rules stays editable.
     pub fn apply(self, user: &mut User, domain: &Domain, rules: &UserRules, now: Time) -> Result<()> {
         ensure(self.domain_id.is_none_or(|id| id == user.domain_id), "domain_id", "cannot be changed")?;
@@ -87,6 +89,7 @@ impl UserFields {
             let fits = domain.xdomain_type().is_none_or(|own| own == *kind);
             ensure(fits, "xuser_type", "must equal the account's xdomain_type")?;
         }
+        user.is_federated |= self.federated.is_some_and(|identities| !identities.is_empty());
         self.must_change_password.apply(&mut user.must_change_password);
         self.areacode.apply(&mut user.areacode);
         self.phone.apply(&mut user.phone);

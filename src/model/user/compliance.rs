@@ -3,10 +3,11 @@
 
 use chrono::{SubsecRound, TimeDelta};
 use serde::{Deserialize, Deserializer, de};
+use serde_json::json;
 
 use crate::model::{
-    AccessMode, AccountPolicy, Error, Method, NOT_THE_NAME, Password, Result, Strength, Time, User, character_classes,
-    forbid_if, mirrors_name, must_mix,
+    AccessMode, AccountPolicy, Error, Method, NOT_THE_NAME, Object, Password, Result, Strength, Time, User,
+    character_classes, forbid_if, mirrors_name, must_mix,
 };
 
 /// Keystone's `[security_compliance]`. Zero turns a rule off.
@@ -21,7 +22,8 @@ pub struct Compliance {
     /// In days.
     minimum_password_age: u16,
     #[serde(deserialize_with = "anchored_regex")]
-    password_regex: Option<fancy_regex::Regex>,
+    /// As it was written, and compiled.
+    password_regex: Option<(String, fancy_regex::Regex)>,
     password_regex_description: Option<String>,
     change_password_upon_first_use: bool,
     disable_user_account_days_inactive: u16,
@@ -43,11 +45,25 @@ impl Default for Compliance {
     }
 }
 
+impl Compliance {
+    /// What any user may read, so that a form can say what it takes.
+    pub fn public_options(&self) -> Object {
+        Object::from_iter([
+            ("password_regex".into(), json!(self.password_regex.as_ref().map(|(pattern, _)| pattern))),
+            ("password_regex_description".into(), json!(self.password_regex_description)),
+        ])
+    }
+}
+
 /// Keystone matches from the start of the password, as Python's `re.match` does.
-fn anchored_regex<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<fancy_regex::Regex>, D::Error> {
+fn anchored_regex<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<(String, fancy_regex::Regex)>, D::Error> {
     let pattern = String::deserialize(deserializer)?;
     let regex = fancy_regex::Regex::new(&format!(r"\A(?:{pattern})"));
-    regex.map(Some).map_err(|error| de::Error::custom(format!("not a regular expression: {error}")))
+    regex
+        .map(|regex| Some((pattern, regex)))
+        .map_err(|error| de::Error::custom(format!("not a regular expression: {error}")))
 }
 
 /// Who sets a password. Some rules bind only the user's own change.
@@ -80,7 +96,7 @@ impl UserPolicy<'_> {
             earlier(days(self.server.disable_user_account_days_inactive), days(self.account.inactivity_days))?;
         let active_at =
             user.logins.last_at.max(user.logins.enabled_at).max(user.logins.key_used_at).unwrap_or(user.created_at);
-        (user.options.ignore_user_inactivity != Some(true)).then(|| active_at + allowed)
+        (user.options.ignore_user_inactivity != Some(true) && user.local_id.is_none()).then(|| active_at + allowed)
     }
 
     pub fn is_enabled(&self, user: &User) -> bool {
@@ -124,8 +140,8 @@ impl UserPolicy<'_> {
         if user.access_mode == AccessMode::Console {
             return Err(Error::unauthorized("The user has console access only, and gets no API token."));
         }
-        // Delegated credentials exist so that programs outlive their owner's password.
-        if self.password_is_due(user) && !methods.iter().any(|method| method.is_delegated()) {
+        // Delegated credentials exist so that programs outlive their owner's password, and a provider never sees it.
+        if self.password_is_due(user) && !methods.iter().any(|method| method.needs_no_password()) {
             let message = format!("The password is expired and needs to be changed for user: {}.", user.id);
             return Err(Error::Unauthorized(message));
         }
@@ -174,7 +190,7 @@ impl UserPolicy<'_> {
 
     pub fn check_password(&self, password: &str, user: &User) -> Result<()> {
         let refuse = |rule: String| Err(Error::PasswordPolicy(rule));
-        if let Some(regex) = &self.server.password_regex
+        if let Some((_, regex)) = &self.server.password_regex
             && !regex.is_match(password).unwrap_or(false)
         {
             let rule = self.server.password_regex_description.as_deref().unwrap_or("the server's password_regex");

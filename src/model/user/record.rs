@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Domain, Extra, LoginRecord, Method, Patch, Time};
+use crate::model::{Domain, Extra, FederatedUser, LoginRecord, Method, Patch, Result, Time, digest, forbid_if};
 
 #[derive(Clone, Debug, Default)]
 pub struct User {
@@ -37,6 +37,45 @@ pub struct User {
     pub logins: LoginRecord,
     pub created_at: Time,
     pub updated_at: Option<Time>,
+    pub source: Source,
+    /// Its id in the directory, or at the provider that it first came from.
+    pub local_id: Option<String>,
+    /// When the directory last vouched for it and for its groups.
+    pub checked_at: Option<Time>,
+    /// It has, or has had, an identity at a provider.
+    pub is_federated: bool,
+}
+
+/// Where a user or a group comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    #[default]
+    Stored,
+    /// Stored, in a domain that now has a directory. It is in no list, and is found by its id alone.
+    Hidden,
+    /// A copy of a directory's entry, which grants and tokens can refer to.
+    Directory,
+    /// Its entry has left the directory. It keeps its grants, for when the entry comes back.
+    Gone,
+    /// The shadow of someone who logs in through an identity provider.
+    Federated,
+}
+
+impl Source {
+    pub fn is_directory(self) -> bool {
+        matches!(self, Self::Directory | Self::Gone)
+    }
+
+    /// The one guard of what only the directory may change.
+    pub fn require_writable(self) -> Result<()> {
+        forbid_if(self.is_directory(), "Users and groups that come from a directory are read-only here.")
+    }
+}
+
+/// Keystone's id for a `kind`, "user" or "group", that comes from outside.
+pub fn public_id(domain_id: &str, kind: &str, local_id: &str) -> String {
+    digest(&[domain_id, kind, local_id].concat())
 }
 
 /// A user as callers see it, with what time and policy have made of the stored record.
@@ -46,6 +85,8 @@ pub struct Profile {
     /// False also for a user that has been inactive too long.
     pub enabled: bool,
     pub password_expires_at: Option<Time>,
+    /// Read only for a user that is shown by itself.
+    pub federated: Vec<FederatedUser>,
 }
 
 impl User {
@@ -177,6 +218,10 @@ pub struct Group {
     pub domain_id: String,
     pub name: String,
     pub description: Option<String>,
+    #[serde(skip)]
+    pub source: Source,
+    #[serde(skip)]
+    pub local_id: Option<String>,
     #[serde(flatten)]
     pub extra: Extra,
 }

@@ -16,7 +16,7 @@ use super::{
     row::{EngineRow, FromRow, Row},
     sql::Sql,
 };
-use crate::model::{Error, Result};
+use crate::model::{Clock, Error, Result};
 
 /// How long a statement may take, the wait for a connection included.
 pub const DATABASE_WAIT: Duration = Duration::from_secs(5);
@@ -33,16 +33,17 @@ pub struct Store {
     /// SQLite takes one writer at a time, and a pool of one queues them fairly.
     /// With PostgreSQL this is the same pool as `readers`.
     pub(in crate::store) writers: Pool,
+    pub(in crate::store) clock: Clock,
 }
 
 impl Store {
     pub fn read(&self) -> Db {
-        Db::new(&self.readers)
+        Db::new(&self.readers, &self.clock)
     }
 
     /// For writes that are one statement each.
     pub fn write(&self) -> Db {
-        Db::new(&self.writers)
+        Db::new(&self.writers, &self.clock)
     }
 
     /// Starts a transaction, which rolls back unless it is committed.
@@ -89,6 +90,7 @@ pub type Sink<'a> = &'a mut (dyn FnMut(&mut Row) -> sqlx::Result<()> + Send);
 /// dropped, so hold one at a time, and none while hashing a password.
 pub struct Db {
     pool: Pool,
+    clock: Clock,
     /// Boxed, because it is large and every request's future holds a `Db` or two.
     connection: Option<Box<Pooled>>,
     in_transaction: bool,
@@ -97,8 +99,14 @@ pub struct Db {
 }
 
 impl Db {
-    fn new(pool: &Pool) -> Self {
-        Self { pool: pool.clone(), connection: None, in_transaction: false, busy: false }
+    fn new(pool: &Pool, clock: &Clock) -> Self {
+        Self { pool: pool.clone(), clock: clock.clone(), connection: None, in_transaction: false, busy: false }
+    }
+
+    /// Gives the connection back, before a wait for something else. The next statement takes another.
+    pub fn release(&mut self) {
+        debug_assert!(!self.in_transaction, "no transaction waits for an outside system");
+        *self = Self::new(&self.pool, &self.clock);
     }
 
     async fn begin(&mut self, deadline: Instant) -> Result<()> {
@@ -143,7 +151,7 @@ impl Db {
 
     pub(in crate::store) fn fetch<'a>(&'a mut self, sql: Sql, sink: Sink<'a>) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let postgres = self.is_postgres();
+            let (postgres, sql) = (self.is_postgres(), sql.at(&self.clock));
             let statement = async {
                 on_either!(self.connect().await?, |connection: Database, wrap| {
                     let (text, arguments) = sql.for_engine::<Database>(postgres)?;
@@ -174,6 +182,7 @@ impl Db {
             } else if postgres && !self.in_transaction {
                 sql.push(&format!(" RETURNING {SYNC}"));
             }
+            let sql = sql.at(&self.clock);
             let statement = async {
                 on_either!(self.connect().await?, |connection: Database, _| {
                     let (text, arguments) = sql.for_engine::<Database>(postgres)?;

@@ -9,7 +9,7 @@ use crate::model::{Error, Kind};
 const UNIQUE_FIELDS: [&str; 6] = ["credentials_access", "email", "phone", "xuser_id", "resource_name", "name"];
 
 pub fn away(cause: impl ToString) -> Error {
-    Error::Unavailable { message: "The database is not available. Try again shortly.", cause: cause.to_string() }
+    Error::Unavailable { message: "The database is not available. Try again shortly.".into(), cause: cause.to_string() }
 }
 
 /// Without the line number that sqlx adds, which is one in PostgreSQL's own source.

@@ -15,6 +15,7 @@ use super::{
     postgres,
     postgres::url::Servers,
 };
+use crate::model::Clock;
 
 /// Each is a thread.
 const SQLITE_READERS: u32 = 6;
@@ -96,7 +97,7 @@ impl std::fmt::Display for Location {
 
 impl Store {
     /// Opens the database and migrates it. Several processes may do so at once.
-    pub async fn open(location: &Location, connections: u32) -> Result<Self, OpenError> {
+    pub async fn open(location: &Location, connections: u32, clock: Clock) -> Result<Self, OpenError> {
         let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
         let engine = location.engine();
         let pool = |size| engine.pool(size).map_err(unreachable);
@@ -104,11 +105,11 @@ impl Store {
         match first.unwrap_or_else(|late| Err(std::io::Error::from(late).into())).map_err(unreachable)? {
             Connection::Postgres(connection) => {
                 migrate_postgres(connection).await?;
-                pool(connections).map(|pool| Self { readers: pool.clone(), writers: pool })
+                pool(connections).map(|pool| Self { readers: pool.clone(), writers: pool, clock })
             }
             Connection::Sqlite(connection) => {
                 migrate_sqlite(connection).await?;
-                Ok(Self { readers: pool(SQLITE_READERS)?, writers: pool(1)? })
+                Ok(Self { readers: pool(SQLITE_READERS)?, writers: pool(1)?, clock })
             }
         }
     }
@@ -122,6 +123,7 @@ macro_rules! migrations {
             ("grant changes", include_str!(concat!("../../../migrations/", $engine, "/0002_grant_changes.sql"))),
             ("access keys", include_str!(concat!("../../../migrations/", $engine, "/0003_access_keys.sql"))),
             ("events", include_str!(concat!("../../../migrations/", $engine, "/0004_events.sql"))),
+            ("outside users", include_str!(concat!("../../../migrations/", $engine, "/0005_outside_users.sql"))),
         ])
     };
 }

@@ -4,8 +4,8 @@ use serde_json::Value;
 use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
 use crate::model::{
-    AccessMode, AccessRule, AccountPolicy, EndpointFilters, Extra, Interface, LoginRecord, Method, Options, Password,
-    Secret, Tags, Time, UserOptions,
+    AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Interface, LoginRecord, Method,
+    Options, Password, Secret, Source, Tags, Time, UserOptions,
 };
 
 pub enum EngineRow {
@@ -104,6 +104,16 @@ macro_rules! json_columns {
     )*};
 }
 
+macro_rules! optional_json_columns {
+    ($($type:ty),*) => {$(
+        column!(
+            Option<$type>,
+            |value| Arg::Text(value.as_ref().and_then(|value| serde_json::to_string(value).ok())),
+            |row| row.text()?.as_deref().map(parse).transpose()
+        );
+    )*};
+}
+
 /// Enums that are stored as their bare name.
 macro_rules! word_columns {
     ($($type:ty),*) => {$(
@@ -120,16 +130,12 @@ column!(String, |text| text.as_str().to_arg(), |row| row.text().map(Option::unwr
 column!(Extra, |extra| extra.as_json().to_arg(), |row| row.read().map(Extra::from_json));
 native_columns!(i64 as Int, bool as Bool, Time as Time);
 json_columns!(Options, UserOptions, LoginRecord, AccountPolicy, EndpointFilters);
-json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>);
-word_columns!(AccessMode, Interface);
+json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>, DomainConfig, Value);
+optional_json_columns!(Password, Vec<String>);
+word_columns!(AccessMode, Interface, Source);
 column!(Secret, |secret| secret.expose().to_arg(), |row| row.read::<String>().map(Secret::new));
 // Commas at both ends let a filter match a whole tag with LIKE.
 column!(Tags, |tags| format!(",{},", tags.join(",")).to_arg(), |row| Ok(Tags::from_list(&row.read::<String>()?)));
-column!(
-    Option<Password>,
-    |password| Arg::Text(password.as_ref().and_then(|password| serde_json::to_string(password).ok())),
-    |row| row.text()?.as_deref().map(parse).transpose()
-);
 
 impl ToArg for str {
     fn to_arg(&self) -> Arg {

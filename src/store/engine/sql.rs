@@ -5,7 +5,10 @@ use std::fmt::Write;
 use sqlx::{Arguments, Database, Encode, Type};
 
 use super::row::ToArg;
-use crate::{model::Time, store::engine::row::Arg};
+use crate::{
+    model::{Clock, Time},
+    store::engine::row::Arg,
+};
 
 pub struct Sql {
     pub(in crate::store) text: String,
@@ -48,6 +51,15 @@ impl Sql {
     pub fn push_among(&mut self, column: &str, values: impl IntoIterator<Item = impl AsRef<str>>) {
         let list: serde_json::Value = values.into_iter().map(|value| value.as_ref().to_owned()).collect();
         self.push_bound(&format!("{column} IN [?]"), list.to_string());
+    }
+
+    /// Binds `$now`, the time in microseconds.
+    pub(in crate::store) fn at(mut self, clock: &Clock) -> Self {
+        if self.text.contains("$now") {
+            self.args.push(clock.now().timestamp_micros().to_arg());
+            self.text = self.text.replace("$now", &format!("${}", self.args.len()));
+        }
+        self
     }
 
     /// Lets a statement that may cascade through a whole account outlast the usual wait.

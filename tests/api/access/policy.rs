@@ -181,10 +181,12 @@ async fn the_manuals_example_does_what_it_says() {
     }
 }
 
-
 #[tokio::test]
 async fn a_rule_about_what_a_user_owns_sees_that_user() {
-    let server = server_with("identity:list_access_rules: \"'gold':%(target.user.tier)s and None:%(target.user.password_expires_at)s\"").await;
+    let server = server_with(
+        "identity:list_access_rules: \"'gold':%(target.user.tier)s and None:%(target.user.password_expires_at)s\"",
+    )
+    .await;
     for (tier, status) in [("gold", 200), ("tin", 403)] {
         let user = server.user_with("default", json!({"tier": tier})).await;
         server.admin.get(&format!("{}/access_rules", user.path())).await.expect(status);

@@ -133,7 +133,7 @@ async fn effective_assignments_are_whole_across_batches_of_members() {
         .execute(&format!(
             "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2000)
         INSERT INTO users (id, name, name_key, {columns}) SELECT 'u' || i, 'u' || i, 'u' || i, {columns} FROM n, users;
-        INSERT INTO memberships SELECT '{group}', id FROM users"
+        INSERT INTO memberships (group_id, user_id) SELECT '{group}', id FROM users"
         ))
         .await;
 

@@ -17,7 +17,10 @@ pub struct Client {
 
 impl Client {
     pub fn new(url: &str) -> Self {
-        let http = reqwest::Client::builder().no_proxy().build().unwrap();
+        #[allow(deprecated, reason = "ring is the one provider that the server has")]
+        let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
+        let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).redirect(reqwest::redirect::Policy::none());
+        let http = http.build().unwrap();
         Self { http, url: url.into(), token: String::new(), headers: Vec::new(), signer: None }
     }
 

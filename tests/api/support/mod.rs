@@ -1,6 +1,7 @@
 mod client;
 mod cloud;
 mod database;
+mod federation;
 mod process;
 mod random;
 mod raw;
@@ -12,7 +13,9 @@ pub use chrono::TimeDelta;
 pub use futures_util::future::join_all;
 pub use serde_json::{Value, json};
 
-pub use self::{client::*, cloud::*, database::*, process::*, random::*, raw::*, relay::*, server::*, signer::*};
+pub use self::{
+    client::*, cloud::*, database::*, federation::*, process::*, random::*, raw::*, relay::*, server::*, signer::*,
+};
 
 /// It suits every dialect's rule.
 pub const PASSWORD: &str = "Correct-horse-7";

@@ -36,6 +36,10 @@ struct Methods {
     token: Option<Value>,
     #[schemars(with = "Option<CredentialFields>")]
     application_credential: Option<Value>,
+    /// Older clients rescope a federated token under its protocol's name.
+    #[serde(alias = "openid", alias = "saml2")]
+    #[schemars(with = "Option<TokenFields>")]
+    mapped: Option<Value>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -145,6 +149,12 @@ impl Methods {
                 Ok(AuthMethod::Totp(user, passcode))
             }
             "token" => Ok(AuthMethod::Token(section::<TokenFields>(&mut self.token, path)?.id)),
+            "mapped" | "openid" | "saml2" => {
+                let token = self.mapped.take().and_then(|section| fields::read::<TokenFields>(section, path).ok());
+                let elsewhere =
+                    "A federated login goes to /v3/OS-FEDERATION/identity_providers/{id}/protocols/{id}/auth.";
+                token.map(|token| AuthMethod::Token(token.id)).ok_or_else(|| Error::unauthorized(elsewhere))
+            }
             "application_credential" => {
                 let fields = section::<CredentialFields>(&mut self.application_credential, path)?;
                 let credential = match given(fields.id) {

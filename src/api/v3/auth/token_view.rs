@@ -3,10 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
-use crate::{
-    api::http::reply::{Reply, timestamp, to_json},
-    model::{AccessRule, Domain, Interface, Method, Result, Scope, Session, Time, UrlTemplate},
-};
+use crate::api::http::reply::{Reply, timestamp, to_json};
+use crate::model::{AccessRule, Domain, Interface, Result, Scope, Session, Time, UrlTemplate};
 
 pub const SUBJECT_TOKEN: &str = "x-subject-token";
 
@@ -24,7 +22,7 @@ pub struct TokenBody<'a> {
 
 #[derive(Serialize, JsonSchema)]
 struct TokenView<'a> {
-    methods: &'a [Method],
+    methods: Vec<&'a str>,
     user: UserView<'a>,
     audit_ids: Vec<&'a str>,
     issued_at: String,
@@ -79,7 +77,18 @@ impl<'a> InDomain<'a> {
 struct UserView<'a> {
     #[serde(flatten)]
     user: InDomain<'a>,
-    password_expires_at: Option<String>,
+    /// A federated token has the next in its place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    password_expires_at: Option<Option<String>>,
+    #[serde(rename = "OS-FEDERATION", skip_serializing_if = "Option::is_none")]
+    federation: Option<FederationView<'a>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct FederationView<'a> {
+    identity_provider: Id<'a>,
+    protocol: Id<'a>,
+    groups: Vec<Id<'a>>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -162,11 +171,18 @@ fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> To
         Scope::Domain(domain) => (None, Some(Named { id: &domain.id, name: &domain.name }), None),
         Scope::Project(project, domain) => (None, None, Some(InDomain::new(&project.id, &project.name, domain))),
     };
+    let federation = token.protocol().zip(token.group_ids.as_ref()).filter(|_| token.user_id == user.id);
+    let federation = federation.map(|((idp_id, protocol_id), group_ids)| FederationView {
+        identity_provider: Id { id: idp_id },
+        protocol: Id { id: protocol_id },
+        groups: group_ids.iter().map(|id| Id { id }).collect(),
+    });
     let view = TokenView {
-        methods: &token.methods,
+        methods: token.method_names(),
         user: UserView {
             user: InDomain::new(&user.id, &user.name, &user.domain),
-            password_expires_at: user.password_expires_at.map(zoneless),
+            password_expires_at: federation.is_none().then(|| user.password_expires_at.map(zoneless)),
+            federation,
         },
         audit_ids: [&*token.audit_id].into_iter().chain(token.root_audit_id.as_deref()).collect(),
         issued_at: timestamp(token.issued_at),

@@ -1,36 +1,23 @@
 //! `/v3/auth`: logging in, validating and revoking, and what a token can reach.
 
-use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{
-    login::LoginBody,
-    token_view::{InDomain, SUBJECT_TOKEN, ServiceView, TokenBody, WholeSystem, catalog_view, token_reply},
-};
-use crate::{
-    api::{
-        http::{
-            body::Body,
-            describe::{Describe, Operation},
-            handler::{Extract, Input},
-            origin::Base,
-            params::{Params, Switch, secret_header},
-            reply::{Created, NoContent, Reply, empty, timestamp},
-            routes::Routes,
-        },
-        v3::{
-            ErrorBody,
-            common::{
-                collection::{Links, Many, SelfLink},
-                filters::Filters,
-            },
-        },
-    },
-    identity::{Caller, Identity, LoginOutcome, Validation},
-    model::{Domain, Error, Method, Profile, Project, Receipt, Result, Secret},
-};
+use super::login::LoginBody;
+use super::token_view::{InDomain, SUBJECT_TOKEN, ServiceView, TokenBody, WholeSystem, catalog_view, token_reply};
+use crate::api::http::body::Body;
+use crate::api::http::describe::{Describe, Operation};
+use crate::api::http::handler::{Extract, Input};
+use crate::api::http::origin::Base;
+use crate::api::http::params::{Params, Switch, secret_header};
+use crate::api::http::reply::{Created, Either, NoContent, Reply, empty, timestamp};
+use crate::api::http::routes::Routes;
+use crate::api::v3::ErrorBody;
+use crate::api::v3::common::collection::{Links, Many, SelfLink};
+use crate::api::v3::common::filters::Filters;
+use crate::identity::{Caller, Identity, LoginOutcome, Validation};
+use crate::model::{Domain, Error, Method, Profile, Project, Receipt, Result, Secret};
 
 const RECEIPT: &str = "openstack-auth-receipt";
 const ACCESS_RULES: &str = "openstack-identity-access-rules";
@@ -40,8 +27,10 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/auth/tokens", "Validate token", validate);
     routes.delete("/v3/auth/tokens", "Revoke token", revoke);
     routes.get("/v3/auth/catalog", "Show own catalog", catalog);
-    routes.get("/v3/auth/projects", "List projects to scope to", projects);
-    routes.get("/v3/auth/domains", "List domains to scope to", domains);
+    for prefix in ["/v3/auth", "/v3/OS-FEDERATION"] {
+        routes.get(&format!("{prefix}/projects"), "List projects to scope to", projects);
+        routes.get(&format!("{prefix}/domains"), "List domains to scope to", domains);
+    }
     routes.get("/v3/auth/system", "List systems to scope to", system);
 }
 
@@ -120,26 +109,7 @@ enum Refusal {
     Error(ErrorBody),
 }
 
-enum LoginReply {
-    Token(Created<TokenBody<'static>>),
-    Receipt(Reply<Refusal, 401>),
-}
-
-impl IntoResponse for LoginReply {
-    fn into_response(self) -> Response {
-        match self {
-            Self::Token(reply) => reply.into_response(),
-            Self::Receipt(reply) => reply.into_response(),
-        }
-    }
-}
-
-impl Describe for LoginReply {
-    fn describe(operation: &mut Operation) {
-        operation.answer::<TokenBody>(201);
-        operation.answer::<Refusal>(401);
-    }
-}
+type LoginReply = Either<Created<TokenBody<'static>>, Reply<Refusal, 401>>;
 
 fn receipt_reply(
     secret: &Secret,
@@ -166,11 +136,9 @@ async fn log_in(
     match identity.log_in(body.login(receipt.0)?).await? {
         LoginOutcome::Token(issued) => {
             let reply = token_reply(&issued.session, &base, !params.nocatalog.0)?;
-            reply.header(SUBJECT_TOKEN, issued.token.expose()).map(LoginReply::Token)
+            reply.header(SUBJECT_TOKEN, issued.token.expose()).map(Either::One)
         }
-        LoginOutcome::MoreFactors(secret, receipt, user) => {
-            receipt_reply(&secret, &receipt, &user).map(LoginReply::Receipt)
-        }
+        LoginOutcome::MoreFactors(secret, receipt, user) => receipt_reply(&secret, &receipt, &user).map(Either::Other),
     }
 }
 

@@ -1,6 +1,6 @@
 //! How v3 shows a record, or a list of them: envelopes, links and paging.
 
-use std::{borrow::Cow, marker::PhantomData};
+use std::{borrow::Cow, collections::BTreeMap, marker::PhantomData};
 
 use axum::http::Uri;
 use futures_util::StreamExt;
@@ -13,7 +13,8 @@ use crate::{
     api::http::{
         describe::{Describe, enveloped},
         handler::{Extract, Input},
-        listing::{self, Frame, Written},
+        listing,
+        listing::{Frame, Written},
         origin::Base,
         params::{page_limit, query_pairs, segment, with_marker},
         reply::{Answer, JSON, Reply, to_json},
@@ -40,6 +41,11 @@ pub trait Shown: Sized + Send + 'static {
 
     fn path(&self) -> String {
         format!("{}/{}", Self::NAMES.path, segment(self.id()))
+    }
+
+    /// The name and the path of a link that it has besides its own.
+    fn related_link(&self) -> Option<(&'static str, String)> {
+        None
     }
 
     /// Keystone's answer to some updates repeats the extra attributes under `extra`.
@@ -90,17 +96,26 @@ impl PageLinks {
 }
 
 #[derive(Serialize, JsonSchema)]
+struct RecordLinks {
+    #[serde(rename = "self")]
+    this: String,
+    #[serde(flatten)]
+    related: BTreeMap<&'static str, String>,
+}
+
+#[derive(Serialize, JsonSchema)]
 pub struct Linked<V> {
     #[serde(flatten)]
     pub view: V,
-    links: SelfLink,
+    links: RecordLinks,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(skip)]
     extra: Option<Extra>,
 }
 
 pub fn linked<R: Shown>(record: R, base: &str) -> Result<Linked<R::View>> {
-    let links = SelfLink { this: format!("{base}{}", record.path()) };
+    let related = record.related_link().map(|(name, path)| (name, format!("{base}{path}"))).into_iter().collect();
+    let links = RecordLinks { this: format!("{base}{}", record.path()), related };
     Ok(Linked { view: record.view(base)?, links, extra: None })
 }
 
@@ -137,13 +152,15 @@ impl<R: Shown> JsonSchema for Many<R> {
 pub struct Links {
     pub base: Base,
     uri: Uri,
+    /// The most that a page holds, whatever the request asks for.
+    pub max_page: Option<usize>,
 }
 
 impl Describe for Links {}
 
 impl Extract for Links {
     fn extract(input: &mut Input) -> Result<Self> {
-        Ok(Self { base: Base::extract(input)?, uri: input.parts.uri.clone() })
+        Ok(Self { base: Base::extract(input)?, uri: input.parts.uri.clone(), max_page: None })
     }
 }
 
@@ -200,7 +217,7 @@ impl Links {
     }
 
     async fn frame(self, key: &str, items: Listing<Written>, paged: bool) -> Result<axum::body::Body> {
-        let limit = if paged { limit_of(&self.uri)? } else { None };
+        let limit = if paged { limit_of(&self.uri)?.into_iter().chain(self.max_page).min() } else { None };
         let close = move |marker: Option<String>| {
             let next = marker.map(|marker| format!("{}{}", self.base, with_marker(&self.uri, &marker)));
             let truncated = if next.is_some() { r#","truncated":true"# } else { "" };

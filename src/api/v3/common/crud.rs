@@ -14,11 +14,14 @@ use crate::{
         routes::Routes,
     },
     identity::{Caller, Identity, Resource},
-    model::{Query, Result, Session, new_id},
+    model::{Query, Result, Session, check_chosen_id, ensure, new_id},
 };
 
 /// A resource that is created by applying a request's fields to a blank record.
 pub trait Plain: Taken + Resource {
+    /// Whether a domain's `list_limit` holds for its lists.
+    const HAS_LIST_LIMIT: bool = false;
+
     /// A record with the defaults of a new one.
     fn blank(id: String, caller: &Session) -> Self;
 
@@ -54,6 +57,14 @@ pub fn routes<R: Plain>(routes: &mut Routes) {
     routes_but_create_and_show::<R>(routes);
 }
 
+/// For a resource that is created by PUT, under an id of the caller's.
+pub fn routes_with_chosen_id<R: Plain>(routes: &mut Routes) {
+    let Naming { noun, member } = naming::<R>();
+    routes.put(&member, &format!("Create {noun}"), create_with_id::<R>);
+    routes.get(&member, &format!("Show {noun}"), show::<R>);
+    routes_but_create_and_show::<R>(routes);
+}
+
 /// For the resources that have their own way with one of those two.
 pub fn routes_but_create_and_show<R: Plain>(routes: &mut Routes) {
     let Naming { noun, member } = naming::<R>();
@@ -72,6 +83,20 @@ pub async fn create<R: Plain>(
     links.one(identity.create(&caller, record).await?)
 }
 
+async fn create_with_id<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+    new: New<R>,
+) -> Result<Created<One<R>>> {
+    check_chosen_id(&id)?;
+    ensure(new.id.is_none_or(|given| given == id), "id", "must be the id in the URL")?;
+    let mut record = R::blank(id, &caller);
+    record.apply(new.fields)?;
+    links.one(identity.create(&caller, record).await?)
+}
+
 pub async fn show<R: Plain>(
     identity: Identity,
     caller: Caller,
@@ -84,9 +109,12 @@ pub async fn show<R: Plain>(
 async fn list<R: Plain>(
     identity: Identity,
     caller: Caller,
-    links: Links,
+    mut links: Links,
     filters: Filters<R>,
 ) -> Result<Reply<Many<R>>> {
+    if R::HAS_LIST_LIMIT {
+        links.max_page = identity.list_limit(&caller, &filters.query).await?;
+    }
     links.page(identity.list(&caller, R::default_filters(filters.query)).await?).await
 }
 

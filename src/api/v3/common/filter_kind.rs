@@ -13,7 +13,7 @@ pub enum Filter {
     IsDomain,
     Tags,
     PasswordExpiry,
-    /// An attribute of federated users, of which there are none.
+    /// An attribute of a user's identities at providers.
     Federated(&'static str),
 }
 

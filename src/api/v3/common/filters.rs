@@ -18,7 +18,7 @@ use crate::{
         },
         v3::common::filter_kind::Filter,
     },
-    model::{Condition, Error, Field, Position, Query, Result, Tags, TimeTest, ensure, parse_time},
+    model::{Condition, Error, Field, Position, Query, Relation, Result, Tags, TimeTest, ensure, parse_time},
 };
 
 /// Each condition lengthens the SQL, so their number is bounded.
@@ -79,7 +79,7 @@ fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
                 expiry.push(time_test(&value)?);
                 None
             }
-            Filter::Federated(_) => Some(Condition::Never),
+            Filter::Federated(field) => Some(Condition::Related(Relation::FederatedBy(field), value.into())),
         };
         query.conditions.extend(condition);
     }

@@ -1,5 +1,6 @@
 //! Domains, projects, their tags, and limits.
 
+pub mod domain_config;
 pub mod domains;
 pub mod limits;
 pub mod projects;
@@ -9,6 +10,7 @@ use crate::api::http::routes::Routes;
 
 pub fn routes(routes: &mut Routes) {
     domains::routes(routes);
+    domain_config::routes(routes);
     projects::routes(routes);
     tags::routes(routes);
     limits::routes(routes);

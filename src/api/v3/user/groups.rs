@@ -12,12 +12,16 @@ use crate::{
             reply::{NoContent, Reply, empty},
             routes::Routes,
         },
-        v3::common::{
-            collection::{Links, Many, shown_as_it_is},
-            crud::{self, Plain},
-            filter_kind::Filter::Text,
-            filters::Filters,
-            request::Taken,
+        v3::{
+            auth::token_view::zoneless,
+            common::{
+                collection::{Links, Many, shown_as_it_is},
+                crud,
+                crud::Plain,
+                filter_kind::Filter::Text,
+                filters::Filters,
+                request::Taken,
+            },
         },
     },
     identity::{Caller, Identity},
@@ -52,6 +56,8 @@ impl Taken for Group {
 }
 
 impl Plain for Group {
+    const HAS_LIST_LIMIT: bool = true;
+
     fn blank(id: String, caller: &Session) -> Self {
         Self { id, domain_id: caller.implied_domain_id().into(), description: Some(String::new()), ..Self::default() }
     }
@@ -93,10 +99,10 @@ async fn of_user(
     Path(id): Path<String>,
     filters: Filters<Group>,
 ) -> Result<Reply<Many<Group>>> {
-    // Only a federated user's membership expires.
-    let lasting = |mut group: Group| {
-        group.extra.insert("membership_expires_at", serde_json::Value::Null);
+    let (groups, expiries) = identity.groups_of_user(&caller, &id, filters.query).await?;
+    let with_expiry = move |mut group: Group| {
+        group.extra.insert("membership_expires_at", expiries.get(&group.id).copied().map(zoneless));
         group
     };
-    links.page(identity.groups_of_user(&caller, &id, filters.query).await?.map_ok(lasting).boxed()).await
+    links.page(groups.map_ok(with_expiry).boxed()).await
 }

@@ -1,5 +1,6 @@
 //! Users and groups.
 
+pub mod federated;
 pub mod groups;
 pub mod users;
 

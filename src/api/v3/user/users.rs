@@ -17,10 +17,14 @@ use crate::{
             auth::token_view::zoneless,
             common::{
                 collection::{Links, Many, Names, One, Shown},
-                filter_kind::Filter::{self, Federated, Flag, PasswordExpiry, Text},
+                filter_kind::{
+                    Filter,
+                    Filter::{Federated, Flag, PasswordExpiry, Text},
+                },
                 filters::Filters,
                 request::{Changes, New, Taken},
             },
+            user::federated::{AtProvider, Identities},
         },
     },
     identity::{Caller, Identity},
@@ -68,6 +72,9 @@ pub struct UserView {
     email: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     description: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(default)]
+    federated: Vec<AtProvider>,
     #[serde(flatten)]
     extra: Extra,
 }
@@ -90,8 +97,12 @@ impl Shown for Profile {
     }
 
     fn view(self, _: &str) -> Result<UserView> {
-        let user = self.user;
+        let mut user = self.user;
+        if !self.federated.is_empty() {
+            user.extra.retain(|key| key != "federated");
+        }
         Ok(UserView {
+            federated: AtProvider::group(self.federated),
             id: user.id,
             name: user.name,
             domain_id: user.domain_id,
@@ -126,6 +137,7 @@ pub struct Fields {
     description: Patch<Option<String>>,
     email: Patch<Value>,
     options: UserOptionsPatch,
+    federated: Option<Identities>,
     #[serde(flatten)]
     extra: Extra,
 }
@@ -156,6 +168,7 @@ impl From<Fields> for UserFields {
             password: fields.password.map(|password| password?.non_empty()),
             default_project_id: fields.default_project_id.map(|id| Some(id?.0).filter(|id| !id.is_empty())),
             options: fields.options,
+            federated: fields.federated.map(|identities| identities.0),
             extra,
             ..Self::default()
         }
@@ -171,9 +184,10 @@ async fn create(identity: Identity, caller: Caller, links: Links, new: New<Profi
 async fn list(
     identity: Identity,
     caller: Caller,
-    links: Links,
+    mut links: Links,
     filters: Filters<Profile>,
 ) -> Result<Reply<Many<Profile>>> {
+    links.max_page = identity.list_limit(&caller, &filters.query).await?;
     links.page(identity.users(&caller, filters.query, filters.expiry).await?).await
 }
 

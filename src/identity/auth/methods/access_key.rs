@@ -71,7 +71,7 @@ impl Identity {
             return Ok(session);
         }
         let stamp = self.cache.sessions.stamp();
-        let user = self.store.read().find::<User>(&key.user_id).await?.ok_or_else(Error::unauthenticated)?;
+        let user = self.store.read().find_even_gone::<User>(&key.user_id).await?.ok_or_else(Error::unauthenticated)?;
         let token = Token { id: key.id.clone(), ..self.draft_token(&user, vec![Method::AccessKey]).1 };
         let wanted = match place {
             Some(Place::Domain(id)) => WantedScope::Domain(Reference::Id(id.clone())),

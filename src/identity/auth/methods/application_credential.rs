@@ -1,17 +1,14 @@
 //! Logging in with an application credential.
 
-use crate::{
-    identity::{
-        Identity,
-        auth::verdict::{Guess, Origin, Scoping, Verdict},
-    },
-    model::{ApplicationCredential, CredentialRef, Method, Result, Secret, Token, User, having},
-};
+use crate::identity::Identity;
+use crate::identity::auth::verdict::{Guess, Origin, Scoping, Verdict};
+use crate::model::{ApplicationCredential, CredentialRef, Method, Result, Secret, Token, having};
 
 pub async fn verify(identity: &Identity, credential: CredentialRef, secret: Secret) -> Result<Verdict> {
     let credential = find(identity, credential).await?;
     let is_right = identity.hasher.verify(&secret, credential.as_ref().map(|found| &*found.secret_hash)).await?;
-    let user = identity.store.read().find::<User>(credential.as_ref().map_or("", |found| &found.user_id)).await?;
+    let user_id = credential.as_ref().map_or("", |found| &found.user_id);
+    let user = identity.current_user(&mut identity.store.read(), user_id).await?;
     let verdict = Verdict::on_secret(Method::ApplicationCredential, user.as_ref(), is_right);
     let Some(ApplicationCredential { id, project_id, expires_at, .. }) = credential else { return Ok(verdict) };
 

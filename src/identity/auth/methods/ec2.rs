@@ -1,6 +1,7 @@
 //! Checking AWS signatures for the services that speak EC2 or S3.
 
-use std::{collections::HashMap, sync::Arc};
+use std::collections::HashMap;
+use std::sync::Arc;
 
 use chrono::TimeDelta;
 use data_encoding::BASE64;
@@ -9,16 +10,12 @@ use percent_encoding::utf8_percent_encode;
 use sha1::Sha1;
 use sha2::Sha256;
 
-use crate::{
-    identity::{
-        Caller, Identity, Issued,
-        access::{rules::Rule, target::Target},
-        audit,
-    },
-    model::{
-        Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED, User, chained_mac, digest,
-        distinct, mac, parse_time,
-    },
+use crate::identity::access::rules::Rule;
+use crate::identity::access::target::Target;
+use crate::identity::{Caller, Identity, Issued, audit};
+use crate::model::{
+    Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED, chained_mac, digest, distinct,
+    mac, parse_time,
 };
 
 const MAX_AGE: TimeDelta = TimeDelta::minutes(15);
@@ -84,7 +81,7 @@ impl Identity {
         if !key.is_some_and(|key| signed_with(key.expose())) {
             return Err(Error::unauthorized("The signature is wrong, or more than 15 minutes from the present."));
         }
-        let user: User = db.get(&credential.user_id).await?;
+        let user = self.current_user(&mut db, &credential.user_id).await?.ok_or_else(Error::unauthenticated)?;
         let (secret, mut token) = self.draft_token(&user, vec![Method::Ec2credential]);
         self.policy(&*self.domain(&mut db, &user.domain_id).await?, &user.id).admit(&user, &token.methods)?;
         (token.scope_id, token.ec2_credential_id) = (credential.project_id, Some(credential.id));

@@ -1,0 +1,123 @@
+//! Judging what a federated login presents, and getting the claims out of it.
+
+use crate::{
+    identity::{Identity, audit},
+    model::{Claims, Error, Evidence, IdentityProvider, Protocol, ProxyAssertion, Result, distinct, forbid_if},
+    outside::oidc::{OidcError, OidcProvider},
+};
+
+/// Where the two usual SAML modules name the issuer.
+const REMOTE_ID_ATTRIBUTES: [&str; 2] = ["Shib-Identity-Provider", "MELLON_IDP"];
+
+/// A 401 that is not the person's fault. Only the log says what is wrong.
+pub fn misconfigured(reason: impl Into<String>) -> Error {
+    audit::note_reason(reason);
+    Error::unauthorized("This cloud is not set up to let you in this way. Tell its operator, whose log has the reason.")
+}
+
+impl From<OidcError> for Error {
+    fn from(error: OidcError) -> Self {
+        match error {
+            OidcError::Refused(fault) => {
+                audit::note_reason(&fault);
+                Self::Unauthorized(format!("The login was refused: {fault}."))
+            }
+            OidcError::Away(cause) => Self::Unavailable {
+                message: "The identity provider cannot be reached, or does not answer as it should. Try again shortly."
+                    .into(),
+                cause: format!("identity provider: {cause}"),
+            },
+        }
+    }
+}
+
+impl Identity {
+    pub(in crate::identity) async fn protocol_in_use(
+        &self,
+        idp_id: &str,
+        protocol_id: &str,
+    ) -> Result<(IdentityProvider, Protocol)> {
+        let mut db = self.store.read();
+        let provider: IdentityProvider = db.get(idp_id).await?;
+        forbid_if(!provider.enabled, "The identity provider is disabled.")?;
+        Ok((provider, db.get(&Protocol::key(idp_id, protocol_id)).await?))
+    }
+
+    pub(super) fn is_proxied(&self, protocol_id: &str) -> bool {
+        self.settings.federation.proxy_protocols.iter().any(|id| id == protocol_id)
+    }
+
+    /// A protocol is the proxy's or else OpenID Connect's, never both: its mapping was written for one of them.
+    pub(super) fn oidc_for(&self, idp_id: &str, protocol_id: &str) -> Result<&OidcProvider> {
+        if self.is_proxied(protocol_id) {
+            return Err(misconfigured(
+                "the protocol is among federation.proxy_protocols, and no trusted proxy vouched for the request",
+            ));
+        }
+        self.oidc
+            .get(&idp_id.to_lowercase())
+            .ok_or_else(|| misconfigured(format!("the settings have no [oidc.{idp_id}]")))
+    }
+
+    pub(in crate::identity) async fn claims_in(
+        &self,
+        evidence: Evidence,
+        provider: &IdentityProvider,
+        protocol: &Protocol,
+    ) -> Result<Claims> {
+        let (oidc, now) = (|| self.oidc_for(&provider.id, protocol.own_id()), self.clock.now());
+        let (claims, issuer) = match evidence {
+            Evidence::Bearer(token) => {
+                (Claims::from_oidc(&oidc()?.check_bearer(&token, now).await?, false), Some(oidc()?.issuer()))
+            }
+            Evidence::Code { code, issuer, attempt } => {
+                let oidc = oidc()?;
+                // RFC 9207: a code must not go to a provider other than the one that sent it.
+                if issuer.is_some_and(|issuer| issuer != oidc.issuer()) {
+                    return Err(OidcError::Refused("the answer came from another issuer".into()).into());
+                }
+                (Claims::from_oidc(&oidc.redeem(&code, &attempt, now).await?, true), Some(oidc.issuer()))
+            }
+            Evidence::Proxy(assertion) => (self.proxied_claims(&assertion, protocol.own_id())?, None),
+        };
+        let issuer = issuer.or_else(|| self.remote_id(&claims, protocol));
+        if !provider.remote_ids.is_empty() && !provider.remote_ids.iter().any(|id| Some(id.as_str()) == issuer) {
+            audit::note_reason(format!("the issuer {issuer:.255?} is not among the provider's remote_ids"));
+            return Err(Error::forbidden(
+                "Incoming identity provider identifier not included among the accepted identifiers.",
+            ));
+        }
+        Ok(claims)
+    }
+
+    pub(super) fn proxied_claims(&self, assertion: &ProxyAssertion, protocol_id: &str) -> Result<Claims> {
+        let settings = &self.settings.federation;
+        if !settings.proxy_secret.as_ref().is_some_and(|secret| secret.matches(assertion.secret.expose())) {
+            return Err(misconfigured("the proxy's secret is not federation.proxy_secret"));
+        }
+        if !self.is_proxied(protocol_id) {
+            return Err(misconfigured("the protocol is not among federation.proxy_protocols"));
+        }
+        let named = assertion
+            .headers
+            .iter()
+            .filter_map(|(header, value)| Some((settings.proxy_headers.get(header)?.as_str(), value.as_str())));
+        let mut attributes: Vec<_> = named.collect();
+        // The proxy has added its own to one that the client sent.
+        if !distinct(&attributes.iter().map(|(name, _)| name).collect::<Vec<_>>()) {
+            return Err(misconfigured(
+                "the proxy passed on an attribute's header twice; it must set them, not add them",
+            ));
+        }
+        // Apache writes this for a variable that is unset.
+        attributes.retain(|(_, value)| !["", "(null)"].contains(value));
+        Ok(Claims::from_attributes(attributes.into_iter()))
+    }
+
+    pub(super) fn remote_id<'a>(&self, claims: &'a Claims, protocol: &Protocol) -> Option<&'a str> {
+        match protocol.remote_id_attribute.as_ref().or(self.settings.federation.remote_id_attribute.as_ref()) {
+            Some(name) => claims.single(name),
+            None => REMOTE_ID_ATTRIBUTES.into_iter().find_map(|name| claims.single(name)),
+        }
+    }
+}

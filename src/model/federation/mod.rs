@@ -1,0 +1,9 @@
+//! Identity providers, what they say of a person, and the mappings that make a user of that.
+
+mod claims;
+mod mapping;
+mod provider;
+mod rules;
+mod template;
+
+pub use self::{claims::*, mapping::*, provider::*};

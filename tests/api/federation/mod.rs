@@ -1,0 +1,6 @@
+//! Users from outside. `tests/interop` has the checks against a real directory and a real provider.
+
+mod bearer;
+mod domain_config;
+mod mappings;
+mod proxy;

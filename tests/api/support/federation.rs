@@ -1,0 +1,70 @@
+//! An identity provider named `corp`, and an issuer of bearer tokens.
+
+use std::sync::{Arc, Mutex};
+
+use data_encoding::BASE64URL_NOPAD;
+use ring::signature::{Ed25519KeyPair, KeyPair};
+
+use super::{Answer, Cloud, Value, json, merged};
+
+pub const CORP: &str = "/v3/OS-FEDERATION/identity_providers/corp";
+pub const CORP_MAPPING: &str = "/v3/OS-FEDERATION/mappings/corp";
+
+impl Cloud {
+    /// Returns the id of the provider's domain.
+    pub async fn federate(&self, protocol: &str, provider: Value, mapping: Value) -> String {
+        let body = json!({"identity_provider": merged(json!({"enabled": true}), provider)});
+        let created = self.admin.put(CORP, body).await.expect(201);
+        self.admin.put(CORP_MAPPING, json!({"mapping": mapping})).await.expect(201);
+        let body = json!({"protocol": {"mapping_id": "corp"}});
+        self.admin.put(&format!("{CORP}/protocols/{protocol}"), body).await.expect(201);
+        super::text(&created["identity_provider"]["domain_id"])
+    }
+
+    pub async fn login_by_bearer(&self, token: &str) -> Answer {
+        let client = self.anonymous.header("authorization", &format!("Bearer {token}"));
+        client.post(&format!("{CORP}/protocols/openid/auth"), Value::Null).await
+    }
+}
+
+pub struct Issuer {
+    pub url: String,
+    /// The seed of the key that it publishes, which is also that key's id.
+    pub key: Arc<Mutex<u8>>,
+}
+
+fn key_of(seed: u8) -> Ed25519KeyPair {
+    Ed25519KeyPair::from_seed_unchecked(&[seed; 32]).unwrap()
+}
+
+impl Issuer {
+    pub async fn start() -> Self {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let issuer = Self { url: format!("http://{}", listener.local_addr().unwrap()), key: Arc::new(Mutex::new(1)) };
+        let (url, key) = (issuer.url.clone(), issuer.key.clone());
+        // One document serves as discovery and as the set of keys.
+        let document = move || {
+            let seed = *key.lock().unwrap();
+            let x = BASE64URL_NOPAD.encode(key_of(seed).public_key().as_ref());
+            let keys = [json!({"kty": "OKP", "crv": "Ed25519", "kid": seed.to_string(), "x": x})];
+            std::future::ready(json!({"issuer": url, "jwks_uri": url, "keys": keys}).to_string())
+        };
+        tokio::spawn(axum::serve(listener, axum::Router::new().fallback(document)).into_future());
+        issuer
+    }
+
+    pub fn setting(&self) -> String {
+        format!("oidc.corp = {{ issuer = '{}', audiences = ['cloud'] }}", self.url)
+    }
+
+    pub fn token(&self, claims: Value) -> String {
+        self.signed_with(*self.key.lock().unwrap(), json!({}), claims)
+    }
+
+    pub fn signed_with(&self, seed: u8, header: Value, claims: Value) -> String {
+        let header = merged(json!({"alg": "EdDSA", "kid": seed.to_string()}), header);
+        let claims = merged(json!({"iss": self.url, "aud": "cloud", "sub": "s-1", "exp": 4_000_000_000_u32}), claims);
+        let text = [header, claims].map(|part| BASE64URL_NOPAD.encode(part.to_string().as_bytes())).join(".");
+        format!("{text}.{}", BASE64URL_NOPAD.encode(key_of(seed).sign(text.as_bytes()).as_ref()))
+    }
+}
