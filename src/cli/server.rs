@@ -60,7 +60,10 @@ impl Server {
         let identity = Identity::open(store.clone(), settings.clone(), rules, clock).await?;
         let identity = identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
         require_keys(&identity, &location).await?;
-
+        identity.check_limit_model().await?;
+        for name in settings.auth.unknown() {
+            tracing::warn!(name, "auth.methods has a name that counts only as a federation protocol's id");
+        }
         let api = crate::api::build(identity.clone(), &settings, &public_url);
         let (stop, stopped) = oneshot::channel();
         let idle_timeout = Duration::from_secs(settings.http.idle_timeout.into());

@@ -67,6 +67,8 @@ impl Settings {
                 self.metrics.token.as_ref().is_none_or(|token| token.expose().len() >= 16),
                 "metrics.token must have at least 16 characters",
             ),
+            ((1..=100).contains(&self.max_project_tree_depth), "max_project_tree_depth must be 1 to 100"),
+            (self.auth.methods.as_ref().is_none_or(|names| !names.is_empty()), "auth.methods must not be empty"),
             (self.http.idle_timeout >= 1, "http.idle_timeout must be at least 1"),
             (self.database.max_connections >= 2, "database.max_connections must be at least 2"),
             (self.http.max_connections >= 1, "http.max_connections must be at least 1"),

@@ -4,12 +4,13 @@ mod federation;
 mod load;
 mod secrets;
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, de};
 
-use crate::model::{Compliance, RuleSet, Secret, fold};
+use crate::model::{Compliance, LimitModel, Method, RuleSet, Secret, fold};
 
 pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
 
@@ -28,6 +29,10 @@ pub struct Settings {
     database_url_file: Option<PathBuf>,
     admin_password_file: Option<PathBuf>,
     secret_key_file: Option<PathBuf>,
+    pub(crate) max_project_tree_depth: usize,
+    pub(crate) auth: Auth,
+    pub(crate) oauth1: OAuth1,
+    pub(crate) unified_limit: UnifiedLimit,
     pub(crate) database: Database,
     pub(crate) http: Http,
     pub(crate) tls: Tls,
@@ -61,6 +66,10 @@ impl Default for Settings {
             database_url_file: None,
             admin_password_file: None,
             secret_key_file: None,
+            max_project_tree_depth: 5,
+            auth: Auth::default(),
+            oauth1: OAuth1::default(),
+            unified_limit: UnifiedLimit::default(),
             database: Database::default(),
             http: Http::default(),
             tls: Tls::default(),
@@ -98,6 +107,15 @@ macro_rules! section {
     };
 }
 
+section!(Auth {
+    #[serde(deserialize_with = "some_list")]
+    methods: Option<Vec<String>> = None
+});
+section!(OAuth1 { request_token_duration: u32 = 28_800, access_token_duration: u32 = 86_400 });
+section!(UnifiedLimit {
+    #[serde(deserialize_with = "choice")]
+    enforcement_model: LimitModel = LimitModel::Flat
+});
 section!(Database { max_connections: u32 = 16 });
 section!(Http { max_connections: usize = 2048, idle_timeout: u32 = 120 });
 section!(Tls { cert_file: Option<PathBuf> = None, key_file: Option<PathBuf> = None });
@@ -157,6 +175,17 @@ section!(Oidc {
 });
 section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
 section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 12_288 });
+
+impl Auth {
+    pub fn allows(&self, method: &str) -> bool {
+        self.methods.as_ref().is_none_or(|names| names.iter().any(|name| name == method))
+    }
+
+    /// The names that are no method's, unless they are the ids of federation protocols.
+    pub fn unknown(&self) -> impl Iterator<Item = &String> {
+        self.methods.iter().flatten().filter(|name| Method::named(name).is_none() && *name != Method::AccessKey.name())
+    }
+}
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -218,6 +247,10 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D:
             .map_err(|_| de::Error::custom(format!("{text:?} is not an address or network")))
     };
     list(deserializer)?.into_iter().map(network).collect()
+}
+
+fn some_list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
+    list(deserializer).map(Some)
 }
 
 fn secrets<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Secret>, D::Error> {

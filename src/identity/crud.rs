@@ -80,6 +80,11 @@ pub trait Resource: Table + Record + Clone {
         async { Ok(()) }
     }
 
+    /// Checks it again once it has been written, with all else that the request brings.
+    fn check_written(&self, _db: &mut Db, _caller: &Caller) -> impl Future<Output = Result<()>> + Send {
+        async { Ok(()) }
+    }
+
     fn before_delete(&self, _db: &mut Db, _caller: &Caller) -> impl Future<Output = Result<()>> + Send {
         async { Ok(()) }
     }
@@ -156,6 +161,9 @@ impl Identity {
             db.insert(record).await?;
             caller.announce(&mut db, Event::Changed(record.event_kind(), Action::Created), record.id()).await?;
         }
+        for record in &records {
+            record.check_written(&mut db, caller).await?;
+        }
         audit::note_target(&records.iter().map(R::id).collect::<Vec<_>>().join(","));
         let touched = match records.as_slice() {
             [record] => record.touched(),
@@ -187,6 +195,7 @@ impl Identity {
         change(&mut record)?;
         record.check(Some(&old), &mut db, caller).await?;
         db.update(&record).await?;
+        record.check_written(&mut db, caller).await?;
         caller.announce(&mut db, Event::Changed(record.event_kind(), Action::Updated), id).await?;
         db.commit_change(record.touched()).await?;
         Ok(record)

@@ -26,7 +26,7 @@ pub use self::{
         rules::Rules,
     },
     auth::login::{Issued, LoginOutcome},
-    credential::{key_rotation::key_is_in_use, trusts::TrustPart},
+    credential::key_rotation::key_is_in_use,
     crud::Resource,
     directory::config::ConfigChange,
     federation::websso::Sso,

@@ -4,8 +4,10 @@ use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::{Extra, Result, ensure};
+use crate::model::digest;
 
 pub const DEFAULT_REGION: &str = "RegionOne";
 
@@ -106,6 +108,24 @@ pub struct Policy {
     pub extra: Extra,
 }
 
+/// Gives a policy to an endpoint, to a service in a region, or to a service.
+#[derive(Clone, Debug, Default)]
+pub struct PolicyAssociation {
+    pub id: String,
+    pub policy_id: String,
+    pub endpoint_id: Option<String>,
+    pub service_id: Option<String>,
+    pub region_id: Option<String>,
+}
+
+impl PolicyAssociation {
+    /// Each of those has one policy at a time, so the id follows from them.
+    pub fn new(policy_id: &str, [endpoint_id, service_id, region_id]: [Option<String>; 3]) -> Self {
+        let id = digest(&json!([endpoint_id, service_id, region_id]).to_string());
+        Self { id, policy_id: policy_id.into(), endpoint_id, service_id, region_id }
+    }
+}
+
 /// The enabled services, each with its enabled endpoints.
 #[derive(Clone, Debug, Default)]
 pub struct Catalog(pub Vec<(Service, Vec<Endpoint>)>);
@@ -135,12 +155,10 @@ impl<'a> UrlTemplate<'a> {
     pub fn check(url: &str) -> Result<()> {
         let values = UrlValues { public_endpoint: "http://host", user_id: "id", project_id: Some("id") };
         let rule = "may hold only the placeholders $(project_id)s, $(tenant_id)s, $(user_id)s and $(public_endpoint)s";
-        let filled = UrlTemplate::fill(url, values).ok_or_else(|| super::Error::invalid("url", rule))?.to_string();
-        let has_scheme = filled.split_once(':').is_some_and(|(scheme, rest)| {
-            let scheme_char = |c: char| c.is_ascii_alphanumeric() || "+.-".contains(c);
-            !scheme.is_empty() && scheme.chars().all(scheme_char) && !rest.is_empty()
-        });
-        ensure(has_scheme && !url.contains(char::is_control), "url", "must be a URL with a scheme")
+        // Keystone takes this one too, though it has no value for it, and so leaves the endpoint out of catalogs.
+        let known = url.replace("(compute_host)s", "(user_id)s");
+        let filled = UrlTemplate::fill(&known, values).ok_or_else(|| super::Error::invalid("url", rule))?.to_string();
+        check_url("url", &filled)
     }
 
     /// The literal stretches and the values between them, in order.
@@ -150,8 +168,12 @@ impl<'a> UrlTemplate<'a> {
             if rest.is_empty() {
                 return None;
             }
-            let opens = |&at: &usize| rest[..at].ends_with(['$', '%']);
-            let start = rest.match_indices('(').map(|(at, _)| at).find(opens).map_or(rest.len(), |at| at - 1);
+            if let Some(after) = rest.strip_prefix("%%") {
+                rest = after;
+                return Some(Some("%"));
+            }
+            let opens = |pair: &[u8]| matches!(pair, b"$(" | b"%(" | b"%%");
+            let start = rest.as_bytes().windows(2).position(opens).unwrap_or(rest.len());
             if start > 0 {
                 let literal;
                 (literal, rest) = rest.split_at(start);
@@ -173,4 +195,12 @@ impl fmt::Display for UrlTemplate<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.pieces().flatten().try_for_each(|piece| out.write_str(piece))
     }
+}
+
+pub fn check_url(field: &str, url: &str) -> Result<()> {
+    let has_scheme = url.split_once(':').is_some_and(|(scheme, rest)| {
+        let scheme_char = |c: char| c.is_ascii_alphanumeric() || "+.-".contains(c);
+        !scheme.is_empty() && scheme.chars().all(scheme_char) && !rest.is_empty()
+    });
+    ensure(has_scheme && !url.contains(char::is_control), field, "must be a URL with a scheme")
 }

@@ -41,6 +41,13 @@ impl Db {
         self.rows(sql).await
     }
 
+    /// The id of some project that has two others above it.
+    pub async fn third_level_project(&mut self) -> Result<Option<String>> {
+        let text = "SELECT p.id FROM projects p JOIN projects parent ON parent.id = p.parent_id
+        WHERE parent.parent_id <> parent.domain_id LIMIT 1";
+        self.row(sql(text)).await
+    }
+
     /// The id of every region, with its parent's.
     pub async fn region_tree(&mut self) -> Result<Vec<(String, Option<String>)>> {
         self.rows(sql("SELECT id, parent_region_id FROM regions")).await

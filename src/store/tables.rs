@@ -1,13 +1,12 @@
 //! Which model type lives in which table.
 
-use super::engine::{
-    row::{Arg, FromRow, Row, ToArg},
-    table::{Table, table},
-};
+use super::engine::row::{Arg, FromRow, Row, ToArg};
+use super::engine::table::{Table, table};
 use crate::model::{
-    AccessKey, AccessRule, ApiKey, ApplicationCredential, Credential, DirectoryPassword, Domain, Endpoint,
-    EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, Kind, Limit, MAX_EMAIL, Mapping, Policy, Project,
-    Protocol, Receipt, Region, RegisteredLimit, Role, Service, Token, Trust, User, fold,
+    AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword, Domain, Endpoint,
+    EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, Kind, Limit, MAX_EMAIL, Mapping, Nonce, OAuthToken,
+    Policy, PolicyAssociation, Project, Protocol, Receipt, Region, RegisteredLimit, Revocation, Role, Service,
+    ServiceProvider, Token, Trust, User, fold,
 };
 
 table! {
@@ -96,7 +95,7 @@ table! {
 table! {
     Token in "tokens" {
         id, user_id, epoch, methods, scope_id, system_scope, trust_id, application_credential_id,
-        ec2_credential_id, audit_id, root_id, root_audit_id, issued_at, expires_at, protocol_key, group_ids,
+        ec2_credential_id, audit_id, root_id, root_audit_id, issued_at, expires_at, protocol_key, group_ids, access_token_id,
     }
 }
 
@@ -109,3 +108,13 @@ table! {
 table! { Protocol in "protocols" { id, idp_id, mapping_id, remote_id_attribute } }
 table! { Mapping in "mappings" { id, rules, schema_version } }
 table! { FederatedUser in "federated_users" { id, user_id, protocol_key, idp_id, protocol_id, unique_id } }
+table! { ServiceProvider in "service_providers" { id, auth_url, sp_url, enabled, description, relay_state_prefix } }
+table! { PolicyAssociation in "policy_associations" { id, policy_id, endpoint_id, service_id, region_id } }
+table! { Consumer in "consumers" { id, description, sealed, extra } without secret }
+table! {
+    OAuthToken in "oauth_tokens" {
+        id, is_access, consumer_id, project_id, user_id, role_ids, sealed, verifier_digest, expires_at,
+    }
+}
+table! { Nonce in "nonces" { id, expires_at } }
+table! { Revocation in "revocations" { id, subject, conditions, revoked_at } }

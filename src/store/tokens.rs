@@ -1,10 +1,9 @@
 //! Tokens: finding, ending and sweeping them.
 
-use super::{
-    Db,
-    engine::{sql::sql, table::Table},
-};
-use crate::model::{Result, Time, Token, User};
+use super::Db;
+use super::engine::sql::sql;
+use super::engine::table::Table;
+use crate::model::{Kind, Result, Revocation, Time, Token, User};
 
 impl Db {
     /// Also gives the scope of the first token of its chain.
@@ -27,7 +26,11 @@ impl Db {
         for which in ["user_id = $1", through_trusts] {
             self.run(sql(format!("DELETE FROM tokens WHERE {which}")).bind(user_id).patient()).await?;
         }
-        Ok(())
+        self.note_revocation(Revocation::USER, user_id).await
+    }
+
+    pub async fn note_revocation(&mut self, key: &str, subject: &str) -> Result<()> {
+        self.insert(&Revocation::new(key, subject, self.clock.now())).await
     }
 
     /// For each trust that lends the user roles: its id, its project and that one's domain, and the roles' ids.
@@ -48,7 +51,9 @@ impl Db {
         // Replicas sweep at the same time, and should not wait for each other.
         let skip = if self.is_postgres() { "FOR UPDATE SKIP LOCKED" } else { "" };
         let table = T::NAME;
-        let expired = format!("SELECT id FROM {table} WHERE expires_at < $1 ORDER BY expires_at LIMIT {batch} {skip}");
+        let (column, order) =
+            if T::KIND == Kind::Revocation { ("revoked_at", "id") } else { ("expires_at", "expires_at") };
+        let expired = format!("SELECT id FROM {table} WHERE {column} < $1 ORDER BY {order} LIMIT {batch} {skip}");
         self.run(sql(format!("DELETE FROM {table} WHERE id IN ({expired})")).bind(time)).await
     }
 }

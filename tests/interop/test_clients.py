@@ -8,8 +8,10 @@ from huaweicloudsdkcore.exceptions.exceptions import ClientRequestException
 from huaweicloudsdkiam import v3 as iam
 from huaweicloudsdkiam.v3.iam_credentials import IamCredentials
 from keystoneauth1 import session
+from keystoneauth1.extras import oauth1
 from keystoneauth1.identity import generic, v2, v3
 from keystoneclient.v2_0 import client as v2_client
+from keystoneclient.v3 import client as v3_client
 from libcloud.common.openstack_identity import get_class_for_auth_version
 
 
@@ -21,6 +23,23 @@ class Clients(unittest.TestCase):
         cls.project = cls.admin.create("project", name="work")
         cls.user = cls.admin.create("user", name="pat", password=PASSWORD, default_project_id=cls.project)
         cls.admin.grant("member", cls.user, f"projects/{cls.project}")
+
+    def test_keystoneauth_oauth_plugins(self):
+        url = f"{self.url}/v3"
+        admin = v3.Token(url, self.admin.token, project_name="admin", project_domain_id="default")
+        client = v3_client.Client(session=session.Session(admin))
+        consumer = client.oauth1.consumers.create()
+        keys = consumer.id, consumer.secret
+        request = client.oauth1.request_tokens.create(*keys, client.session.get_project_id())
+        verifier = client.oauth1.request_tokens.authorize(request.key, client.roles.list(name="reader")).oauth_verifier
+        access = client.oauth1.access_tokens.create(*keys, request.key, request.secret, verifier)
+        plugin = oauth1.V3OAuth1(url, *keys, access.key, access.secret)
+        self.assertEqual(plugin.get_access(session.Session()).role_names, ["reader"])
+
+        made = client.application_credentials.create("oauth2")
+        where = {"oauth2_endpoint": f"{url}/OS-OAUTH2/token"}
+        plugin = v3.OAuth2ClientCredential(url, oauth2_client_id=made.id, oauth2_client_secret=made.secret, **where)
+        self.assertTrue(session.Session(plugin).get(f"{url}/users").json()["users"])
 
     def test_keystoneauth_password_plugins(self):
         domains = {"user_domain_id": "default", "project_domain_id": "default"}

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import os
 import re
 import shlex
@@ -20,6 +21,7 @@ COMMANDS = Path(__file__).with_name("openstack_commands.txt").read_text().splitl
 def run_all(test, folder, password):
     """Runs the commands in this process, which saves a second or two on each."""
     (folder / "filters.json").write_text('{"interface": "public"}')
+    (folder / "rules.json").write_text('[{"remote": [{"type": "REMOTE_USER"}], "local": [{"user": {"name": "{0}"}}]}]')
     values = {"PASSWORD": password}
     for line in COMMANDS:
         name, command, expected = re.fullmatch(r"(?:([A-Z]+)= )?(.*?)(?: => (.*))?", line).groups()
@@ -32,6 +34,8 @@ def run_all(test, folder, password):
             test.assertEqual(status, 0, output.getvalue())
             test.assertIn(expected or "", output.getvalue())
             values[name] = output.getvalue().strip()
+            if command.endswith("-f json"):
+                values |= {f"{name}_{key}": value for key, value in json.loads(values[name]).items()}
 
 
 class OpenStack(unittest.TestCase):

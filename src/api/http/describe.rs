@@ -16,6 +16,8 @@ pub struct Operation {
     pub responses: Map<String, Value>,
 }
 
+pub const FORM: &str = "application/x-www-form-urlencoded";
+
 type Describer = fn(&mut SchemaGenerator) -> Schema;
 
 fn generator(settings: SchemaSettings) -> SchemaGenerator {
@@ -54,6 +56,10 @@ impl Operation {
 
     pub fn body(&mut self, schema: Describer) {
         self.body = Some(json!({"required": true, "content": self.content(schema(&mut for_requests()).into())}));
+    }
+
+    pub fn form(&mut self, schema: Describer) {
+        self.body = Some(json!({"required": true, "content": {FORM: {"schema": schema(&mut for_requests())}}}));
     }
 
     pub fn answer<T: JsonSchema>(&mut self, status: u16) {

@@ -93,9 +93,14 @@ pub fn secret_header(headers: &HeaderMap, name: &str) -> Option<Secret> {
     Secret::new(headers.get(name)?.to_str().ok()?).non_empty()
 }
 
+/// What follows the name of the scheme in `Authorization`, if it is that scheme.
+pub fn authorization<'a>(headers: &'a HeaderMap, scheme: &str) -> Option<&'a str> {
+    let (given, rest) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
+    given.eq_ignore_ascii_case(scheme).then(|| rest.trim())
+}
+
 pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
-    let (scheme, token) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
-    Secret::new(token.trim()).non_empty().filter(|_| scheme.eq_ignore_ascii_case("bearer"))
+    Secret::new(authorization(headers, "bearer")?).non_empty()
 }
 
 /// Replaces the request's path, and keeps its query.

@@ -10,23 +10,19 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::json;
 
-use super::{
-    http::{
-        describe::Describe,
-        metrics::Metrics,
-        origin::Base,
-        params::{Path, bearer, secret_header},
-        reply::{JSON, Reply, Text, Version},
-        routes::{AUTH_TOKEN, Access, RouteInfo, Routes},
-    },
-    v2, v3,
-};
-use crate::{
-    api::http::handler::{Extract, Input},
-    config,
-    identity::Identity,
-    model::{Error, Result, Secret},
-};
+use super::http::describe::Describe;
+use super::http::metrics::Metrics;
+use super::http::origin::Base;
+use super::http::params::{Path, bearer, secret_header};
+use super::http::reply::{JSON, Reply, Text, Version};
+use super::http::routes::{AUTH_TOKEN, Access, RouteInfo, Routes};
+use super::{v2, v3};
+use crate::api::http::handler::{Extract, Input};
+use crate::api::http::reply::Either;
+use crate::api::v3::json_home::WantsHome;
+use crate::config;
+use crate::identity::Identity;
+use crate::model::{Error, Result, Secret};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -93,9 +89,12 @@ struct Values {
     values: [Version; 2],
 }
 
-async fn versions(base: Base) -> Result<Reply<Versions, 300>> {
+async fn versions(base: Base, wants_home: WantsHome) -> Result<Either<Reply<Versions, 300>, Text>> {
+    if wants_home.0 {
+        return v3::json_home::document("/v3").map(Either::Other);
+    }
     let reply = Reply::json(&Versions { versions: Values { values: [v3::version(&base), v2::version(&base)] } })?;
-    reply.header("location", &format!("{base}/v3/"))
+    reply.header("location", &format!("{base}/v3/")).map(Either::One)
 }
 
 async fn ready(identity: Identity) -> Result<Text> {

@@ -97,7 +97,9 @@ pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<Ser
         Method::ApiKey => Some("APIKEY"),
         Method::Totp => Some("OTPPASSCODE"),
         Method::Mapped => Some("FEDERATED"),
-        Method::Token | Method::ApplicationCredential | Method::Ec2credential | Method::AccessKey => None,
+        Method::Token | Method::ApplicationCredential | Method::Ec2credential | Method::Oauth1 | Method::AccessKey => {
+            None
+        }
     };
     let (id, name) = session.tenant();
     let token = TokenView {

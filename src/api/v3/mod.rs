@@ -6,23 +6,25 @@ mod catalog;
 mod common;
 mod credential;
 mod federation;
+pub mod json_home;
 mod resource;
 mod user;
 
-use axum::{
-    http::{HeaderValue, header, request::Parts},
-    response::Response,
-};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, header};
+use axum::response::Response;
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::http::origin::Base;
+use super::http::reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status};
+use super::http::routes::Routes;
+use crate::api::http::reply::{Either, Text};
+use crate::api::http::routes::Dialect;
+use crate::api::v3::json_home::WantsHome;
+use crate::model::{Error, Result};
+
 pub use self::auth::token_view::token_json;
-use super::http::{
-    origin::Base,
-    reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status},
-    routes::Routes,
-};
-use crate::{api::http::routes::Dialect, model::Error};
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v3",
@@ -36,7 +38,6 @@ pub(super) const DIALECT: Dialect = Dialect {
 };
 
 fn routes(routes: &mut Routes) {
-    let show_version = async |base: Base| Reply::<_>::json(&VersionBody { version: version(&base) });
     routes.get("/v3", "Show the version", show_version).public();
     auth::routes(routes);
     user::routes(routes);
@@ -45,6 +46,13 @@ fn routes(routes: &mut Routes) {
     catalog::routes(routes);
     credential::routes(routes);
     federation::routes(routes);
+}
+
+async fn show_version(base: Base, wants_home: WantsHome) -> Result<Either<Reply<VersionBody>, Text>> {
+    if wants_home.0 {
+        return json_home::document("").map(Either::Other);
+    }
+    Reply::json(&VersionBody { version: version(&base) }).map(Either::One)
 }
 
 /// Keystone reads a body without a `Content-Type` as JSON.
@@ -81,7 +89,7 @@ struct ErrorDetail {
 
 #[derive(Serialize, JsonSchema)]
 struct Supported {
-    methods: Vec<&'static str>,
+    methods: Vec<String>,
 }
 
 fn refuse(error: &Error, _accept: Option<&str>) -> Response {

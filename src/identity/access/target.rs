@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 
 use super::attributes::value_at;
 use crate::model::{
-    AccessRule, ApplicationCredential, Credential, Domain, Endpoint, EndpointGroup, Extra, Group, IdentityProvider,
-    Limit, Mapping, Patch, Policy, Project, Protocol, Region, RegisteredLimit, Role, Service, Trust, User, UserFields,
-    UserOptions,
+    AccessRule, ApplicationCredential, Consumer, Credential, Domain, Endpoint, EndpointGroup, Extra, Group,
+    IdentityProvider, Limit, Mapping, Patch, Policy, Project, Protocol, Region, RegisteredLimit, Role, Service,
+    ServiceProvider, Trust, User, UserFields, UserOptions,
 };
 
 /// A record as v3 shows it, without its secrets.
@@ -107,7 +107,9 @@ records_as_they_are!(
     AccessRule,
     IdentityProvider,
     Protocol,
-    Mapping
+    Mapping,
+    ServiceProvider,
+    Consumer
 );
 
 impl Record for Project {

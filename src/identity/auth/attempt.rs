@@ -102,7 +102,7 @@ impl Identity {
             return self.refuse(db, Initiator::user(&user), None).await;
         }
 
-        let complete = user.options.is_satisfied_by(&methods);
+        let complete = user.options.asking_only(|name| self.settings.auth.allows(name)).is_satisfied_by(&methods);
         if writes {
             user.logins.last_at = complete.then_some(policy.now).or(user.logins.last_at);
             db.save_login(&user).await?;

@@ -24,6 +24,7 @@ pub enum LoginOutcome {
 
 impl Identity {
     pub async fn log_in(&self, login: Login) -> Result<LoginOutcome> {
+        login.methods.iter().try_for_each(|method| self.require_method(method.name()))?;
         self.cache.catch_up().await?;
         let authenticated = self.attempt(login.methods, login.receipt, Purpose::LogIn).await?;
         if !authenticated.complete {

@@ -27,7 +27,7 @@ impl Identity {
         // Scopes that are taken if the user has roles there, and passed over if not.
         let mut preferred = Vec::new();
         match (wanted, scoping) {
-            (WantedScope::DefaultProject, Scoping::Fixed) => {}
+            (WantedScope::DefaultProject, Scoping::Fixed) | (_, Scoping::Ignored) => {}
             (_, Scoping::Fixed) => return Err(Error::unauthorized("Application credentials cannot request a scope.")),
             (WantedScope::Unscoped, _) => {}
             (WantedScope::System, _) => token.system_scope = true,

@@ -39,7 +39,9 @@ pub enum Scoping {
     #[default]
     Any,
     NoProjectOrDomain,
-    /// The origin has set the scope.
+    /// The origin has set the scope, and one that the login asks for is passed over.
+    Ignored,
+    /// The origin has set the scope, and the login must not ask for one.
     Fixed,
 }
 

@@ -2,17 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::{
-    identity::{
-        Caller, Resource,
-        crud::{RuleNames, referenced, rule_names},
-    },
-    model::{
-        Action, Condition, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, RegisteredLimit, Result,
-        Service, UrlTemplate, ensure, forbid_if,
-    },
-    store::{Db, Touched},
+use crate::identity::crud::{RuleNames, referenced, rule_names};
+use crate::identity::{Caller, Resource};
+use crate::model::{
+    Action, Condition, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service, UrlTemplate,
+    ensure, forbid_if,
 };
+use crate::store::{Db, Touched};
 
 impl Resource for Policy {
     const RULES: RuleNames = rule_names!("policy", "policies");
@@ -22,7 +18,7 @@ impl Resource for Policy {
 const MAX_REGION_DEPTH: usize = 32;
 
 /// The ids of a region and of those below it, level by level.
-fn levels_from(id: &str, tree: &[(String, Option<String>)]) -> Vec<HashSet<String>> {
+pub(super) fn levels_from(id: &str, tree: &[(String, Option<String>)]) -> Vec<HashSet<String>> {
     let below = |level: &HashSet<String>| {
         let children = tree.iter().filter(|(_, parent)| parent.as_ref().is_some_and(|parent| level.contains(parent)));
         Some(children.map(|(id, _)| id.clone()).collect::<HashSet<_>>()).filter(|next| !next.is_empty())
@@ -53,8 +49,8 @@ impl Resource for Region {
     async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
         let ids = levels_from(&self.id, &db.region_tree().await?).into_iter().flatten().collect();
         let within = Query::default().with(Condition::Among("region_id", ids));
-        let used = db.any::<Endpoint>(within.clone()).await? || db.any::<RegisteredLimit>(within).await?;
-        forbid_if(used, "Cannot delete a region while it or its child regions have endpoints or registered limits.")
+        let used = db.any::<Endpoint>(within).await?;
+        forbid_if(used, "Cannot delete a region while it or its child regions have endpoints.")
     }
 }
 

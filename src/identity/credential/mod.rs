@@ -6,4 +6,5 @@ pub mod application_credentials;
 pub mod credentials;
 pub mod encryption;
 pub mod key_rotation;
+pub mod oauth;
 pub mod trusts;

@@ -4,29 +4,17 @@ use std::collections::HashSet;
 
 use futures_util::{StreamExt, TryStreamExt, future};
 
-use crate::{
-    identity::{
-        Caller, Identity,
-        access::{rules::Rule, target::Target},
-        audit,
-    },
-    model::{
-        Action, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation, Result, Trust, User, WithRoles,
-        ensure, forbid_if, ids_of, new_id,
-    },
-    store::{Db, Holder, Touched},
+use crate::identity::access::rules::Rule;
+use crate::identity::access::target::Target;
+use crate::identity::{Caller, Identity, audit};
+use crate::model::{
+    Action, DelegationPart, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation, Result, Revocation, Trust,
+    User, WithRoles, ensure, forbid_if, ids_of, new_id,
 };
+use crate::store::{Db, Holder, Touched};
 
 /// How many times a trust can be passed on, as in Keystone.
 const MAX_REDELEGATIONS: i64 = 3;
-
-/// What is read of a trust. Keystone has a rule for each.
-#[derive(Clone, Copy)]
-pub enum TrustPart {
-    Whole,
-    Roles,
-    OneRole,
-}
 
 fn target(trust: &Trust) -> Target<'_> {
     Target::of("target.trust", Some(trust))
@@ -35,7 +23,7 @@ fn target(trust: &Trust) -> Target<'_> {
 fn admit(caller: &Caller, rule: Rule, target: Target) -> Result<()> {
     caller.require(rule, &target)?;
     let from_credential = caller.delegation.is_some() && caller.trust().is_none();
-    forbid_if(from_credential, "A token from an application credential or an EC2 key cannot manage trusts.")
+    forbid_if(from_credential, "A token from an application credential, a key or OAuth cannot manage trusts.")
 }
 
 /// A trust that is passed on may only narrow the one it comes from.
@@ -77,7 +65,9 @@ impl Identity {
         db.get::<User>(&trust.trustee_user_id).await?;
         let held = match caller.trust() {
             Some(parent) => graph.expand(&parent.role_ids),
-            None => graph.expand(&granted_on_project(&mut db, &trust).await?),
+            None => {
+                graph.expand(&granted_on_project(&mut db, &trust.trustor_user_id, trust.project_id.as_deref()).await?)
+            }
         };
         let (held, mut seen) = (ids_of(&held), HashSet::new());
         for role in &new.roles {
@@ -95,14 +85,14 @@ impl Identity {
         Ok(WithRoles { roles: graph.existing(&trust.role_ids), record: trust })
     }
 
-    pub async fn trust(&self, caller: &Caller, id: &str, part: TrustPart) -> Result<WithRoles<Trust>> {
+    pub async fn trust(&self, caller: &Caller, id: &str, part: DelegationPart) -> Result<WithRoles<Trust>> {
         let mut db = self.store.read();
         let trust = db.find::<Trust>(id).await?.filter(|trust| trust.is_usable(self.clock.now()));
         let trust = trust.ok_or_else(|| Error::not_found(Kind::Trust, id))?;
         let rule = match part {
-            TrustPart::Whole => "identity:get_trust",
-            TrustPart::Roles => "identity:list_roles_for_trust",
-            TrustPart::OneRole => "identity:get_role_for_trust",
+            DelegationPart::Whole => "identity:get_trust",
+            DelegationPart::Roles => "identity:list_roles_for_trust",
+            DelegationPart::OneRole => "identity:get_role_for_trust",
         };
         admit(caller, rule, target(&trust))?;
         Ok(WithRoles { roles: self.role_graph(&mut db).await?.existing(&trust.role_ids), record: trust })
@@ -139,14 +129,16 @@ impl Identity {
         )?;
         caller.announce_deletion::<Trust>(&mut db, &Query::default().related(Relation::TrustsFrom, id)).await?;
         db.delete::<Trust>(id).await?;
+        db.note_revocation(Revocation::TRUST, id).await?;
         db.commit_change(Touched::Record(trust.id)).await
     }
 }
 
-async fn granted_on_project(db: &mut Db, trust: &Trust) -> Result<Vec<String>> {
-    let Some(id) = &trust.project_id else { return Ok(Vec::new()) };
+/// The ids of the roles that a user has to lend.
+pub(super) async fn granted_on_project(db: &mut Db, user_id: &str, project_id: Option<&str>) -> Result<Vec<String>> {
+    let Some(id) = project_id else { return Ok(Vec::new()) };
     let project: Project = db.get(id).await?;
     ensure(!project.is_domain(), "project_id", "must not name a domain")?;
     let above = db.places_above(&project).await?;
-    db.granted_roles(Holder(&trust.trustor_user_id, &[]), Some(id), &above).await
+    db.granted_roles(Holder(user_id, &[]), Some(id), &above).await
 }

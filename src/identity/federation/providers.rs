@@ -1,17 +1,13 @@
 //! The rules of identity providers, protocols and mappings.
 
-use crate::{
-    identity::{
-        Identity,
-        access::caller::Caller,
-        crud::{Resource, RuleNames, referenced, rule_names},
-    },
-    model::{
-        Action, Condition, Domain, Error, Event, Field, IdentityProvider, Kind, Mapping, Protocol, Query, Relation,
-        Result, Token, User, ensure, having, new_id,
-    },
-    store::{Db, Touched},
+use crate::identity::Identity;
+use crate::identity::access::caller::Caller;
+use crate::identity::crud::{Resource, RuleNames, referenced, rule_names};
+use crate::model::{
+    Action, Condition, Domain, Error, Event, Field, IdentityProvider, Kind, Mapping, Protocol, Query, Relation, Result,
+    ServiceProvider, Token, User, ensure, having, new_id,
 };
+use crate::store::{Db, Touched};
 
 impl Identity {
     /// In minutes.
@@ -94,6 +90,14 @@ impl Resource for Protocol {
 
     async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
         delete_shadows(db, caller, "protocol_key", &self.id).await
+    }
+}
+
+impl Resource for ServiceProvider {
+    const RULES: RuleNames = rule_names!("service_provider", "service_providers");
+
+    fn touched(&self) -> Touched {
+        Touched::Everything
     }
 }
 

@@ -51,6 +51,7 @@ impl Identity {
             let login = FederatedLogin { idp_id, protocol_id, evidence: Evidence::Proxy(assertion) };
             return self.log_in_federated(login).await.map(Sso::Done);
         }
+        self.require_method(&protocol_id)?;
         self.protocol_in_use(&idp_id, &protocol_id).await?;
         let oidc = self.oidc_for(&idp_id, &protocol_id)?;
         let registered =

@@ -1,17 +1,13 @@
 //! The rules of registered limits and of the limits that depart from them.
 
-use crate::{
-    identity::{
-        Caller, Identity, Resource,
-        access::target::Target,
-        crud::{RuleNames, referenced, rule_names},
-    },
-    model::{
-        Domain, Error, Limit, Project, Query, Region, RegisteredLimit, Result, Scope, Service, ensure, forbid_if,
-        having,
-    },
-    store::Db,
+use crate::identity::access::target::Target;
+use crate::identity::crud::{RuleNames, referenced, rule_names};
+use crate::identity::{Caller, Identity, Resource};
+use crate::model::{
+    Condition, Domain, Error, Limit, LimitModel, Project, Query, Region, RegisteredLimit, Result, Scope, Service,
+    ensure, forbid_if, having,
 };
+use crate::store::Db;
 
 async fn check_service_and_region(db: &mut Db, service_id: &str, region_id: Option<&str>) -> Result<()> {
     referenced::<Service>(db, "service_id", service_id).await?;
@@ -29,12 +25,14 @@ async fn check_unused(db: &mut Db, registered: &RegisteredLimit) -> Result<()> {
 impl Resource for RegisteredLimit {
     const RULES: RuleNames = rule_names!("registered_limit", "registered_limits", "registered_limits");
     async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
-        check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await?;
         let resource = |limit: &Self| (limit.service_id.clone(), limit.region_id.clone(), limit.resource_name.clone());
         match old {
-            Some(old) if resource(old) != resource(self) => check_unused(db, old).await,
-            _ => Ok(()),
+            // Its service or its region may have been deleted since.
+            Some(old) if resource(old) == resource(self) => return Ok(()),
+            Some(old) => check_unused(db, old).await?,
+            None => {}
         }
+        check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await
     }
 
     async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
@@ -95,10 +93,53 @@ impl Resource for Limit {
         self.registered_limit_id = registered.ok_or_else(unregistered)?.id;
         Ok(())
     }
+
+    async fn check_written(&self, db: &mut Db, caller: &Caller) -> Result<()> {
+        if caller.identity.settings.unified_limit.enforcement_model == LimitModel::Flat {
+            return Ok(());
+        }
+        let (id, amount) = (self.project_id.as_ref().unwrap_or(&self.account_id), extent(self.resource_limit));
+        let same_resource = || having("registered_limit_id", &self.registered_limit_id);
+        if let Some(parent_id) = db.get::<Project>(id).await?.parent_id {
+            let field = if parent_id == self.account_id { "domain_id" } else { "project_id" };
+            let most = match db.first::<Self>(same_resource().is(field, parent_id)).await? {
+                Some(parent) => parent.resource_limit,
+                None => db.get::<RegisteredLimit>(&self.registered_limit_id).await?.default_limit,
+            };
+            forbid_if(amount > extent(most), "Under strict_two_level, resource_limit must not exceed the parent's.")?;
+        }
+        let below = db.tree_below(id).await?.into_iter().map(|(id, _)| id).collect();
+        let children = db.all::<Self>(same_resource().with(Condition::Among("project_id", below))).await?;
+        let is_exceeded = children.iter().any(|child| extent(child.resource_limit) > amount);
+        forbid_if(is_exceeded, "Under strict_two_level, resource_limit must not be below a child's.")
+    }
+}
+
+/// -1 is no limit, and so the largest.
+fn extent(limit: i64) -> u64 {
+    limit.try_into().unwrap_or(u64::MAX)
 }
 
 impl Identity {
-    pub fn require_limit_model_reader(&self, caller: &Caller) -> Result<()> {
-        caller.require("identity:get_limit_model", Target::NONE)
+    pub fn limit_model(&self, caller: &Caller) -> Result<LimitModel> {
+        caller.require("identity:get_limit_model", Target::NONE).map(|()| self.settings.unified_limit.enforcement_model)
+    }
+
+    pub(super) fn max_project_depth(&self) -> usize {
+        match self.settings.unified_limit.enforcement_model {
+            LimitModel::Flat => self.settings.max_project_tree_depth,
+            LimitModel::StrictTwoLevel => self.settings.max_project_tree_depth.min(2),
+        }
+    }
+
+    /// Whether the projects that there are fit the model.
+    pub async fn check_limit_model(&self) -> Result<()> {
+        if self.settings.unified_limit.enforcement_model == LimitModel::StrictTwoLevel
+            && let Some(id) = self.store.read().third_level_project().await?
+        {
+            let rule = format!("cannot be strict_two_level while the project {id} lies deeper than that");
+            return Err(Error::invalid("unified_limit.enforcement_model", rule));
+        }
+        Ok(())
     }
 }

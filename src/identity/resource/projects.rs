@@ -2,22 +2,17 @@
 
 use futures_util::TryStreamExt;
 
-use crate::{
-    identity::{
-        Caller, Identity, Resource,
-        access::{caller::ADMIN_REQUIRED, rules::Rule, target::Target},
-        crud::{RuleNames, confine_to_domain, fetch, referenced, rule_names, within_scope},
-        federation::providers::delete_shadows,
-    },
-    model::{
-        Condition, DEFAULT_DOMAIN, Domain, Group, IdentityProvider, Kind, Listing, Options, Project, Query, Relation,
-        Result, User, ensure, forbid_if, having,
-    },
-    store::{Db, Holder, Touched},
+use crate::identity::access::caller::ADMIN_REQUIRED;
+use crate::identity::access::rules::Rule;
+use crate::identity::access::target::Target;
+use crate::identity::crud::{RuleNames, confine_to_domain, fetch, referenced, rule_names, within_scope};
+use crate::identity::federation::providers::delete_shadows;
+use crate::identity::{Caller, Identity, Resource};
+use crate::model::{
+    Condition, DEFAULT_DOMAIN, Domain, Group, IdentityProvider, Kind, Listing, Options, Project, Query, Relation,
+    Result, Revocation, User, ensure, forbid_if, having,
 };
-
-/// How many projects may lie in a line below a domain, as in Keystone.
-const MAX_DEPTH: usize = 5;
+use crate::store::{Db, Holder, Touched};
 
 /// An immutable record takes one change only: that of its `immutable` option.
 pub fn check_mutable<T: Clone + PartialEq>(old: &T, new: &T, options: fn(&mut T) -> &mut Options) -> Result<()> {
@@ -49,6 +44,7 @@ async fn before_deleting_domain(
     caller.announce_deletion::<User>(db, &within).await?;
     caller.announce_deletion::<Group>(db, &within).await?;
     caller.announce_deletion::<Project>(db, &within).await?;
+    db.note_revocation(Revocation::DOMAIN, id).await?;
     db.forget_default_project(id).await
 }
 
@@ -104,7 +100,7 @@ impl Resource for Project {
 
     async fn check(&mut self, old: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
         guard_reserved(self, caller)?;
-        let Some(old) = old else { return place_in_tree(self, db).await };
+        let Some(old) = old else { return place_in_tree(self, db, caller.identity.max_project_depth()).await };
         guard_reserved(old, caller)?;
         ensure(self.domain_id == old.domain_id, "domain_id", "cannot be changed")?;
         forbid_if(self.parent_id != old.parent_id, "Update of `parent_id` is not allowed.")?;
@@ -133,6 +129,7 @@ impl Resource for Project {
         refuse_immutable(self.options.is_immutable())?;
         let has_children = db.any::<Self>(having("parent_id", &self.id)).await?;
         forbid_if(has_children, "Cannot delete a project that is not a leaf in the hierarchy.")?;
+        db.note_revocation(Revocation::PROJECT, &self.id).await?;
         db.forget_default_project(&self.id).await
     }
 }
@@ -143,7 +140,7 @@ fn guard_reserved(project: &Project, caller: &Caller) -> Result<()> {
     caller.require_admin_if(is_reserved, ADMIN_REQUIRED, "That is the admin project, or a service project.")
 }
 
-async fn place_in_tree(project: &mut Project, db: &mut Db) -> Result<()> {
+async fn place_in_tree(project: &mut Project, db: &mut Db, max_depth: usize) -> Result<()> {
     let Some(domain_id) = &project.domain_id else {
         return ensure(project.parent_id.is_none(), "parent_id", "cannot be set on a project that acts as a domain");
     };
@@ -153,7 +150,7 @@ async fn place_in_tree(project: &mut Project, db: &mut Db) -> Result<()> {
     let same_domain = parent.domain_id.as_ref().unwrap_or(&parent.id) == domain_id;
     ensure(same_domain, "parent_id", "must name a project in the same domain")?;
     ensure(parent.enabled || parent.is_domain(), "parent_id", "must not name a disabled project")?;
-    forbid_if(db.lineage(&parent.id).await?.len() > MAX_DEPTH, "Max hierarchy depth reached for this branch.")
+    forbid_if(db.lineage(&parent.id).await?.len() > max_depth, "Max hierarchy depth reached for this branch.")
 }
 
 /// Which of a project's relatives to fetch.

@@ -1,17 +1,14 @@
 //! What the command line does for whoever has access to the database itself.
 
 use super::bootstrap::make_administrator;
-use crate::{
-    identity::{
-        Identity, Issued,
-        user::{passwords::random_password, record::save},
-    },
-    model::{
-        AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Event,
-        Initiator, Kind, Method, Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
-    },
-    store::{Db, Fact, Touched},
+use crate::identity::user::passwords::random_password;
+use crate::identity::user::record::save;
+use crate::identity::{Identity, Issued};
+use crate::model::{
+    AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Event,
+    Initiator, Kind, Method, OAuthToken, Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
 };
+use crate::store::{Db, Fact, Touched};
 
 pub struct Recovery {
     pub user_id: String,
@@ -128,11 +125,13 @@ async fn end_secrets(db: &mut Db, old: &User, all: bool, report: &mut Vec<String
     if all {
         tell(db.delete_all::<Credential>(ec2_keys.clone()).await?, "EC2 keys");
         tell(db.delete_all::<AccessKey>(own()).await?, "access keys");
+        tell(db.delete_all::<OAuthToken>(own()).await?, "OAuth tokens");
         tell(db.delete_all::<Trust>(trusts.clone()).await?, "trusts");
     }
     if db.any::<ApplicationCredential>(own()).await?
         || db.any::<Credential>(ec2_keys).await?
         || db.any::<AccessKey>(own()).await?
+        || db.any::<OAuthToken>(own()).await?
         || db.any::<Trust>(trusts).await?
     {
         report.push(

@@ -4,21 +4,18 @@
 //! that log, begun after it arrived and shared with all other waiting requests. An entry then counts
 //! only if nothing that it depends on has been touched since it was loaded.
 
-use std::{
-    hash::{BuildHasher, RandomState},
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::SeqCst},
-    },
-};
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 
 use tokio::sync::{mpsc, oneshot};
 
-use crate::{
-    model::{AccessKey, AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Secret, Session},
-    outside::ldap::Directory,
-    store::{DATABASE_WAIT, Store, Touched, away},
+use crate::model::{
+    AccessKey, AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Secret, ServiceProvider, Session,
 };
+use crate::outside::ldap::Directory;
+use crate::store::{DATABASE_WAIT, Store, Touched, away};
 
 /// What an ordinary entry takes, and the least that any is charged.
 const ENTRY_BYTES: usize = 1024;
@@ -38,6 +35,7 @@ pub struct Cache {
     /// There is one of each, under the empty key.
     pub catalog: Entries<Catalog>,
     pub roles: Entries<RoleGraph>,
+    pub service_providers: Entries<Vec<ServiceProvider>>,
 }
 
 impl Cache {
@@ -55,6 +53,7 @@ impl Cache {
             catalog_parts: Entries::new(4096, &invalidations),
             catalog: Entries::new(8, &invalidations),
             roles: Entries::new(8, &invalidations),
+            service_providers: Entries::new(8, &invalidations),
         }
     }
 
@@ -187,6 +186,7 @@ impl Cached for Directory {}
 impl Cached for Project {}
 impl Cached for Catalog {}
 impl Cached for RoleGraph {}
+impl Cached for Vec<ServiceProvider> {}
 
 /// The moment before a load began.
 #[derive(Clone, Copy)]

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use crate::{
-    identity::{Identity, directory::reads::TRUSTED_FOR, token::cached::optional},
-    model::{
-        AccessMode, ApplicationCredential, Catalog, Delegation, Error, Extra, IdentityProvider, Kind, Profile, Result,
-        Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if, ids_of,
-    },
-    store::{Db, Holder, Touched},
+use crate::identity::Identity;
+use crate::identity::directory::reads::TRUSTED_FOR;
+use crate::identity::token::cached::optional;
+use crate::model::{
+    AccessMode, ApplicationCredential, Catalog, Condition, Delegation, Error, Extra, IdentityProvider, Kind,
+    OAuthToken, Profile, Query, Result, Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest,
+    forbid_if, ids_of,
 };
+use crate::store::{Db, Holder, Touched};
 
 /// What a session rests on.
 #[derive(Default)]
@@ -104,7 +105,12 @@ impl Identity {
         let roles = roles_in_token(&*self.role_graph(db).await?, &granted, delegation.as_ref())?;
         let catalog = self.catalog_of(db, &scope, &roles).await?;
         let recheck_at = dependencies.recheck_at;
-        Ok((Session { token, user: acting.into(), scope, roles, catalog, delegation, recheck_at }, dependencies))
+        let enabled = Query::default().with(Condition::Flag("enabled", true));
+        let service_providers = self.cache.service_providers.get_or_load("", db.all(enabled)).await?;
+        Ok((
+            Session { token, user: acting.into(), scope, roles, catalog, service_providers, delegation, recheck_at },
+            dependencies,
+        ))
     }
 
     /// A cached token keeps of its delegation only what it shows or is judged by.
@@ -126,6 +132,11 @@ impl Identity {
             let credential =
                 ApplicationCredential { description: None, secret_hash: String::new(), ..db.get(id).await? };
             delegation = Some(Delegation::ApplicationCredential(Box::new(credential)));
+        }
+        if let Some(id) = &token.access_token_id {
+            let access = OAuthToken { sealed: String::new(), ..db.get(id).await? };
+            dependencies.ids.extend([id.clone(), access.consumer_id.clone()]);
+            delegation = Some(Delegation::OAuth1(Box::new(access)));
         }
         Ok(Parties { role_holder: holder.user.id.clone(), acting: holder, delegation })
     }
@@ -218,6 +229,7 @@ fn roles_in_token(graph: &RoleGraph, granted: &[String], delegation: Option<&Del
         Some(Delegation::ApplicationCredential(credential)) => {
             graph.expand(&credential.role_ids).into_iter().filter(is_held).collect()
         }
+        Some(Delegation::OAuth1(access)) => graph.expand(&access.role_ids).into_iter().filter(is_held).collect(),
         Some(Delegation::Ec2 | Delegation::TemporaryKey) | None => held,
     };
     roles.retain(|role| role.domain_id.is_none());

@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 
-use crate::{
-    identity::{
-        Caller, Identity,
-        access::{rank::RankCheck, rules::Rule, target::Target},
-        audit,
-        user::record::save,
-    },
-    model::{AccessKey, Error, Kind, Receipt, Result, Secret, Session, Token, Trust, User, any_rule_allows},
-    store::{Table, Touched},
+use crate::identity::access::rank::RankCheck;
+use crate::identity::access::rules::Rule;
+use crate::identity::access::target::Target;
+use crate::identity::user::record::save;
+use crate::identity::{Caller, Identity, audit};
+use crate::model::{
+    AccessKey, Error, Kind, Listing, Nonce, OAuthToken, Query, Receipt, Result, Revocation, Secret, Session, Time,
+    Token, Trust, User, any_rule_allows,
 };
+use crate::store::{Table, Touched};
 
 const SWEEP_BATCH: u64 = 500;
+/// How long a revocation is listed after its tokens would have expired, as in Keystone.
+const REVOCATIONS_OUTLAST: TimeDelta = TimeDelta::minutes(30);
 
 #[derive(Clone, Copy, Default)]
 pub struct Validation {
@@ -55,11 +57,8 @@ impl Identity {
         let session = self.session(token).await?.filter(|session| {
             let now = self.clock.now();
             // The grace is for the token's own age, not for what it was made from.
-            let lender_ends = session.trust().and_then(|trust| trust.expires_at);
-            let lender_ends =
-                lender_ends.or(session.application_credential().and_then(|credential| credential.expires_at));
             now < session.token.expires_at + grace
-                && lender_ends.is_none_or(|at| now < at)
+                && session.delegation_ends().is_none_or(|at| now < at)
                 && (how.knows_access_rules || session.access_rules().is_empty())
         });
         let session = session.ok_or_else(Error::no_such_token)?;
@@ -81,7 +80,16 @@ impl Identity {
         if !db.delete::<Token>(&session.token.id).await? {
             return Err(Error::no_such_token());
         }
+        for key in [Revocation::AUDIT_ID, Revocation::CHAIN] {
+            db.note_revocation(key, &session.token.audit_id).await?;
+        }
         db.commit_change(Touched::Record(session.token.audit_id.clone())).await
+    }
+
+    pub async fn revocations(&self, caller: &Caller, since: Option<Time>) -> Result<Listing<Revocation>> {
+        caller.require("identity:list_revoke_events", Target::NONE)?;
+        let marker = since.map(|time| Revocation::ids_from(time + TimeDelta::microseconds(1)));
+        Ok(self.store.list(Query { marker, ..Query::default() }))
     }
 
     pub async fn revoke_tokens_of(&self, caller: &Caller, user_id: &str) -> Result<()> {
@@ -103,6 +111,10 @@ impl Identity {
         self.sweep_table::<Trust>(self.grace()).await?;
         self.sweep_table::<AccessKey>(TimeDelta::zero()).await?;
         self.sweep_table::<Receipt>(TimeDelta::zero()).await?;
+        self.sweep_table::<OAuthToken>(self.grace()).await?;
+        self.sweep_table::<Nonce>(TimeDelta::zero()).await?;
+        self.sweep_table::<Revocation>(TimeDelta::seconds(self.settings.token.expiration.into()) + REVOCATIONS_OUTLAST)
+            .await?;
         self.store.write().trim_changes().await
     }
 

@@ -1,22 +1,18 @@
 //! Changing and deleting a user, for every dialect.
 
 use super::passwords::NewPassword;
-use crate::{
-    identity::{
-        Caller, Identity,
-        access::{rank::RankCheck, rules::Rule, target::Target},
-        federation::shadow::link_identities,
-        user::{
-            record::{UPDATE_USER, save},
-            uniqueness::check_against_others,
-        },
-    },
-    model::{
-        Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, SetBy, Source,
-        User, UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
-    },
-    store::{Db, Touched},
+use crate::identity::access::rank::RankCheck;
+use crate::identity::access::rules::Rule;
+use crate::identity::access::target::Target;
+use crate::identity::federation::shadow::link_identities;
+use crate::identity::user::record::{UPDATE_USER, save};
+use crate::identity::user::uniqueness::check_against_others;
+use crate::identity::{Caller, Identity};
+use crate::model::{
+    Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, Revocation, SetBy,
+    Source, User, UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
 };
+use crate::store::{Db, Touched};
 
 impl Identity {
     pub async fn update_user(&self, caller: &Caller, id: &str, change: UserChange) -> Result<Profile> {
@@ -98,6 +94,7 @@ impl Identity {
         if !db.delete::<User>(id).await? {
             return Err(Error::not_found(Kind::User, id));
         }
+        db.note_revocation(Revocation::USER, id).await?;
         caller.announce(&mut db, Event::Changed(Kind::User, Action::Deleted), id).await?;
         db.commit_change(Touched::Record(user.id)).await
     }

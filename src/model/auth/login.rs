@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{FederatedLogin, Reference, Secret, Time};
+use crate::model::{FederatedLogin, OAuthSignature, Reference, Secret, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -14,6 +14,7 @@ pub enum Method {
     ApiKey,
     ApplicationCredential,
     Ec2credential,
+    Oauth1,
     /// Through an identity provider. A token shows the protocol's id in its place.
     #[serde(alias = "openid", alias = "saml2")]
     Mapped,
@@ -35,13 +36,14 @@ impl Method {
             Self::ApiKey => "api_key",
             Self::ApplicationCredential => "application_credential",
             Self::Ec2credential => "ec2credential",
+            Self::Oauth1 => "oauth1",
             Self::Mapped => "mapped",
             Self::AccessKey => "access_key",
         }
     }
 
     pub fn needs_no_password(self) -> bool {
-        matches!(self, Self::ApplicationCredential | Self::Ec2credential | Self::Mapped)
+        matches!(self, Self::ApplicationCredential | Self::Ec2credential | Self::Oauth1 | Self::Mapped)
     }
 }
 
@@ -58,6 +60,7 @@ pub enum AuthMethod {
     ApiKey(UserRef, Secret),
     Token(Secret),
     ApplicationCredential(CredentialRef, Secret),
+    OAuth1(OAuthSignature),
     Mapped(Box<FederatedLogin>),
 }
 
@@ -65,7 +68,20 @@ impl AuthMethod {
     pub fn user(&self) -> Option<&UserRef> {
         match self {
             Self::Password(user, _) | Self::Totp(user, _) | Self::ApiKey(user, _) => Some(user),
-            Self::Token(_) | Self::ApplicationCredential(..) | Self::Mapped(_) => None,
+            Self::Token(_) | Self::ApplicationCredential(..) | Self::OAuth1(_) | Self::Mapped(_) => None,
+        }
+    }
+
+    /// As `[auth] methods` has it.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Password(..) => Method::Password.name(),
+            Self::Totp(..) => Method::Totp.name(),
+            Self::ApiKey(..) => Method::ApiKey.name(),
+            Self::Token(_) => Method::Token.name(),
+            Self::ApplicationCredential(..) => Method::ApplicationCredential.name(),
+            Self::OAuth1(_) => Method::Oauth1.name(),
+            Self::Mapped(login) => &login.protocol_id,
         }
     }
 }

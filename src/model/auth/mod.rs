@@ -2,6 +2,7 @@
 
 mod lockout;
 mod login;
+mod revocation;
 mod session;
 
-pub use self::{lockout::*, login::*, session::*};
+pub use self::{lockout::*, login::*, revocation::*, session::*};

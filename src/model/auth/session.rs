@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde_json::json;
 
 use crate::model::{
-    ApplicationCredential, Catalog, Condition, Domain, Method, Profile, Project, Relation, Role, Time, Trust, UrlValues,
+    ApplicationCredential, Catalog, Condition, Domain, Method, OAuthToken, Profile, Project, Relation, Role,
+    ServiceProvider, Time, Trust, UrlValues,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -23,6 +24,7 @@ pub struct Token {
     pub trust_id: Option<String>,
     pub application_credential_id: Option<String>,
     pub ec2_credential_id: Option<String>,
+    pub access_token_id: Option<String>,
     pub audit_id: String,
     /// The first token of the chain, if this one was made from another.
     pub root_id: Option<String>,
@@ -71,6 +73,8 @@ pub struct Session {
     pub scope: Scope,
     pub roles: Vec<Arc<Role>>,
     pub catalog: Arc<Catalog>,
+    /// The enabled ones.
+    pub service_providers: Arc<Vec<ServiceProvider>>,
     pub delegation: Option<Delegation>,
     /// When time alone may have changed it: by inactivity, an expiring membership, or a directory's say growing old.
     pub recheck_at: Option<Time>,
@@ -104,6 +108,7 @@ pub enum Scope {
 pub enum Delegation {
     Trust(Box<Trust>),
     ApplicationCredential(Box<ApplicationCredential>),
+    OAuth1(Box<OAuthToken>),
     Ec2,
     TemporaryKey,
 }
@@ -137,6 +142,23 @@ impl Session {
         match &self.delegation {
             Some(Delegation::ApplicationCredential(credential)) => Some(credential),
             _ => None,
+        }
+    }
+
+    pub fn access_token(&self) -> Option<&OAuthToken> {
+        match &self.delegation {
+            Some(Delegation::OAuth1(token)) => Some(token),
+            _ => None,
+        }
+    }
+
+    /// When what it was made from ends.
+    pub fn delegation_ends(&self) -> Option<Time> {
+        match self.delegation.as_ref()? {
+            Delegation::Trust(trust) => trust.expires_at,
+            Delegation::ApplicationCredential(credential) => credential.expires_at,
+            Delegation::OAuth1(token) => token.expires_at,
+            Delegation::Ec2 | Delegation::TemporaryKey => None,
         }
     }
 

@@ -27,7 +27,7 @@ pub enum Error {
     Unauthorized(String),
     /// It holds the names of the login methods that there are.
     #[error("Attempted to authenticate with an unsupported method.")]
-    UnsupportedMethod(Vec<&'static str>),
+    UnsupportedMethod(Vec<String>),
     #[error("{0}")]
     Forbidden(String),
     #[error("Could not find {kind}: {id}.")]

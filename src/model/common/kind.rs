@@ -9,9 +9,11 @@ use serde::{Deserialize, Serialize};
 pub enum Kind {
     AccessKey,
     AccessRule,
+    AccessToken,
 
     ApiKey,
     ApplicationCredential,
+    Consumer,
     Credential,
     DirectoryPassword,
     Domain,
@@ -30,15 +32,21 @@ pub enum Kind {
     Marker,
     Membership,
 
+    Nonce,
+    OAuthToken,
     Policy,
+    PolicyAssociation,
     Project,
     ProjectEndpoint,
     Protocol,
     Receipt,
     Region,
     RegisteredLimit,
+    RequestToken,
+    Revocation,
     Role,
     Service,
+    ServiceProvider,
 
     Tag,
     Token,

@@ -68,3 +68,11 @@ pub struct WithRoles<T> {
     pub record: T,
     pub roles: Vec<Arc<Role>>,
 }
+
+/// What is read of a trust or an access token. Keystone has a rule for each.
+#[derive(Clone, Copy)]
+pub enum DelegationPart {
+    Whole,
+    Roles,
+    OneRole,
+}

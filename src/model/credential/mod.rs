@@ -3,6 +3,7 @@
 mod access_key;
 mod access_rule;
 mod delegation;
+mod oauth;
 mod stored;
 
-pub use self::{access_key::*, access_rule::*, delegation::*, stored::*};
+pub use self::{access_key::*, access_rule::*, delegation::*, oauth::*, stored::*};

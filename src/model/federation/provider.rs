@@ -40,6 +40,17 @@ impl Protocol {
     }
 }
 
+/// Another cloud that this one's users may go on to.
+#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
+pub struct ServiceProvider {
+    pub id: String,
+    pub auth_url: String,
+    pub sp_url: String,
+    pub enabled: bool,
+    pub description: Option<String>,
+    pub relay_state_prefix: String,
+}
+
 /// An id that the caller chooses.
 pub fn check_chosen_id(id: &str) -> Result<()> {
     check_length("id", id, &(1..=64))?;

@@ -1,7 +1,15 @@
 //! Quotas that other services enforce: a default for each resource, and exceptions to it.
 
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LimitModel {
+    Flat,
+    /// Projects nest two deep at most, and none has a higher limit than its parent.
+    StrictTwoLevel,
+}
 
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 pub struct RegisteredLimit {

@@ -148,6 +148,13 @@ impl UserOptions {
         rules.is_empty() || rules.iter().any(|rule| rule.iter().all(|method| methods.contains(method)))
     }
 
+    /// As in Keystone, a method that is turned off is not asked for.
+    pub fn asking_only(&self, is_on: impl Fn(&str) -> bool) -> Self {
+        let mut options = self.clone();
+        options.multi_factor_auth_rules.iter_mut().flatten().for_each(|rule| rule.retain(|name| is_on(name)));
+        options
+    }
+
     /// The sets of methods of which a login must complete one; empty if any login will do.
     /// As in Keystone, a method that the server does not have is not asked for.
     pub fn factor_rules(&self) -> Vec<Vec<Method>> {

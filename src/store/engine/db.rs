@@ -90,7 +90,7 @@ pub type Sink<'a> = &'a mut (dyn FnMut(&mut Row) -> sqlx::Result<()> + Send);
 /// dropped, so hold one at a time, and none while hashing a password.
 pub struct Db {
     pool: Pool,
-    clock: Clock,
+    pub(in crate::store) clock: Clock,
     /// Boxed, because it is large and every request's future holds a `Db` or two.
     connection: Option<Box<Pooled>>,
     in_transaction: bool,

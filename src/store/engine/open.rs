@@ -124,6 +124,10 @@ macro_rules! migrations {
             ("access keys", include_str!(concat!("../../../migrations/", $engine, "/0003_access_keys.sql"))),
             ("events", include_str!(concat!("../../../migrations/", $engine, "/0004_events.sql"))),
             ("outside users", include_str!(concat!("../../../migrations/", $engine, "/0005_outside_users.sql"))),
+            (
+                "oauth and revocations",
+                include_str!(concat!("../../../migrations/", $engine, "/0006_oauth_and_revocations.sql")),
+            ),
         ])
     };
 }

@@ -1,7 +1,11 @@
 //! How model values become arguments, and how rows become model values.
 
+use std::collections::BTreeMap;
+
 use serde_json::Value;
-use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
+use sqlx::Row as _;
+use sqlx::postgres::PgRow;
+use sqlx::sqlite::SqliteRow;
 
 use crate::model::{
     AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Interface, LoginRecord, Method,
@@ -130,7 +134,7 @@ column!(String, |text| text.as_str().to_arg(), |row| row.text().map(Option::unwr
 column!(Extra, |extra| extra.as_json().to_arg(), |row| row.read().map(Extra::from_json));
 native_columns!(i64 as Int, bool as Bool, Time as Time);
 json_columns!(Options, UserOptions, LoginRecord, AccountPolicy, EndpointFilters);
-json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>, DomainConfig, Value);
+json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>, DomainConfig, Value, BTreeMap<String, String>);
 optional_json_columns!(Password, Vec<String>);
 word_columns!(AccessMode, Interface, Source);
 column!(Secret, |secret| secret.expose().to_arg(), |row| row.read::<String>().map(Secret::new));

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::{credential::delegation, support::*};
+use crate::credential::{delegation, oauth};
+use crate::support::*;
 
 /// Every method and path in the server's own OpenAPI document, which is made from its router's table.
 async fn all_routes(server: &TestServer) -> Vec<(String, String)> {
@@ -36,6 +37,14 @@ async fn every_route_but_a_short_list_refuses_an_anonymous_caller() {
         "POST /v2.0/tokens",
         "POST /v2.0/users/RAX-AUTH/change-pwd",
         "GET /v3",
+        "POST /v3/OS-OAUTH1/access_token",
+        "POST /v3/OS-OAUTH1/request_token",
+        "POST /v3/OS-OAUTH2/token",
+        "GET /v3/auth/OS-FEDERATION/callback",
+        "GET /v3/auth/OS-FEDERATION/identity_providers/{identity_provider_id}/protocols/{protocol_id}/websso",
+        "POST /v3/auth/OS-FEDERATION/identity_providers/{identity_provider_id}/protocols/{protocol_id}/websso",
+        "GET /v3/auth/OS-FEDERATION/websso/{protocol_id}",
+        "POST /v3/auth/OS-FEDERATION/websso/{protocol_id}",
         "POST /v3/auth/tokens",
         "POST /v3/users/{user_id}/password",
     ];
@@ -63,7 +72,25 @@ async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String>
     let limit = admin
         .post("/v3/limits", json!({"limits": [merged(resource, json!({"resource_limit": 2, "project_id": project}))]}))
         .await;
+    let mapping = json!({"rules": [{"remote": [{"type": "a"}], "local": []}]});
+    server.federate("openid", json!({"domain_id": domain}), mapping).await;
+    admin.put("/v3/OS-FEDERATION/service_providers/far", json!({"service_provider": far()})).await.expect(201);
+    admin
+        .put(&format!("/v3/domains/{domain}/config"), json!({"config": {"ldap": {"url": "ldap://x"}}}))
+        .await
+        .expect(201);
+    server.grant("member", &server.admin_id, On::Project(&project)).await;
+    let (consumer, access) = oauth::authorized(server, &project, "member").await;
     HashMap::from([
+        ("identity_provider_id", "corp".into()),
+        ("protocol_id", "openid".into()),
+        ("mapping_id", "corp".into()),
+        ("service_provider_id", "far".into()),
+        ("group", "ldap".into()),
+        ("option", "url".into()),
+        ("consumer_id", text(&consumer["id"])),
+        ("access_token_id", text(&access["oauth_token"])),
+        ("request_token_id", "any".into()),
         ("trust_id", delegation::trust(&user, &user, &project, json!({})).await),
         ("credential_id", server.enroll_totp(&user).await),
         ("application_credential_id", text(&credential["id"])),
@@ -95,6 +122,10 @@ async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String>
     ])
 }
 
+fn far() -> Value {
+    json!({"auth_url": "https://far/auth", "sp_url": "https://far/sp"})
+}
+
 /// A body that each route that takes one accepts, aimed at `globex`.
 fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
     let (domain, user, service) = (&ids["domain_id"], &ids["user_id"], &ids["service_id"]);
@@ -115,7 +146,12 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
         "limits": [merged(resource, json!({"resource_limit": 1, "domain_id": domain}))], "limit": {"resource_limit": 9},
         "credential": {"user_id": user, "type": "totp", "blob": "b"}, "application_credential": {"name": "n"},
         "trust": {"trustor_user_id": user, "trustee_user_id": user, "impersonation": true},
-        "tenant_id": ids["project_id"], "tags": ["t"], "password_policy": {}, "login_policy": {}, "protect_policy": {}, "login_protect": {"enabled": false},
+        "tenant_id": ids["project_id"], "tags": ["t"],
+        "identity_provider": {"enabled": true},
+        "protocol": {"mapping_id": "corp"},
+        "mapping": {"rules": []},
+        "service_provider": far(),
+        "consumer": {"description": "d"}, "password_policy": {}, "login_policy": {}, "protect_policy": {}, "login_protect": {"enabled": false},
         "tenant": {"name": "new", "RAX-AUTH:domainId": domain},
     })
 }
@@ -134,6 +170,10 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
         "/v3/users/{user_id}/password",
         "/v3/auth/tokens",
     ];
+    let is_login = |path: &str| {
+        path.starts_with("/v3/auth/OS-FEDERATION")
+            || ["/auth", "_token", "/token"].iter().any(|end| path.ends_with(end))
+    };
     let server = TestServer::start().await;
     let (ids, acme) = (one_of_everything(&server).await, server.domain("acme").await);
     let project = server.project(&acme).await;
@@ -142,8 +182,10 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
 
     for on in [On::Domain(&acme), On::Project(&project)] {
         let admin = server.caller_on("admin", &acme, on).await;
-        for (method, pattern) in
-            all_routes(&server).await.into_iter().filter(|(_, path)| !SKIPPED.contains(&path.as_str()))
+        for (method, pattern) in all_routes(&server)
+            .await
+            .into_iter()
+            .filter(|(_, path)| !SKIPPED.contains(&path.as_str()) && !is_login(path))
         {
             let path = ids.iter().fold(pattern.clone(), |path, (name, id)| path.replace(&format!("{{{name}}}"), id));
             let reads = matches!(&*method, "GET" | "HEAD");
@@ -218,6 +260,9 @@ async fn deleting_a_domain_leaves_nothing_of_it() {
         "access_rules",
         "trusts",
         "limits",
+        "identity_providers",
+        "protocols",
+        "oauth_tokens",
     ];
     let selects = tables.map(|table| format!("SELECT id FROM {table} ORDER BY id"));
     let ids = async || join_all(selects.iter().map(|select| server.database.column(select))).await;

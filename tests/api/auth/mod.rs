@@ -1,5 +1,6 @@
 //! Logging in.
 
 mod logins;
+mod methods;
 mod options;
 mod signatures;

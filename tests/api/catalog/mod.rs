@@ -1,3 +1,4 @@
 //! The catalog.
 
+mod endpoint_policy;
 mod services;

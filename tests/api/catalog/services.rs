@@ -104,3 +104,28 @@ async fn limits_are_created_all_or_none_and_rest_on_a_registered_limit() {
         .await
         .assert_error(403);
 }
+
+#[tokio::test]
+async fn a_url_may_hold_all_that_keystone_takes() {
+    let server = TestServer::start().await;
+    let service = server.service("compute").await;
+    server.endpoint(&service, "public", "http://nova/a%%20b/$(user_id)s").await;
+    server.endpoint(&service, "admin", "http://$(compute_host)s/").await;
+    let catalog = server.admin.get("/v3/auth/catalog").await.expect(200)["catalog"].take();
+    let compute = catalog.as_array().unwrap().iter().find(|one| one["type"] == "compute").unwrap();
+    assert_eq!(each(&compute["endpoints"], "url"), [format!("http://nova/a%20b/{}", server.admin_id)]);
+}
+
+#[tokio::test]
+async fn every_token_lists_the_enabled_service_providers() {
+    let server = TestServer::start().await;
+    let path = "/v3/OS-FEDERATION/service_providers/far";
+    let urls = json!({"auth_url": "https://far/auth", "sp_url": "https://far/sp"});
+    server.admin.put(path, json!({"service_provider": urls})).await.expect(201);
+    let listed =
+        async || server.admin.validate(&server.admin.token).await.expect(200)["token"]["service_providers"].take();
+    assert_eq!(listed().await, Value::Null);
+    server.admin.patch(path, json!({"service_provider": {"enabled": true}})).await.expect(200);
+    assert_eq!(listed().await, json!([merged(urls, json!({"id": "far"}))]));
+    server.admin.patch(path, json!({"service_provider": {"sp_url": "far"}})).await.assert_says(400, "sp_url");
+}

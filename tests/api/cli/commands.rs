@@ -128,11 +128,13 @@ fn the_example_settings_are_the_defaults_and_their_commented_keys_exist() {
     let load = |toml: &str| format!("{:?}", triarch::Settings::from_toml(toml).unwrap());
     assert_eq!(load(example), load(""));
 
-    let is_key =
-        |line: &&str| line.split_once(" = ").is_some_and(|(key, _)| !key.contains(' ') && !key.ends_with("_file"));
+    let is_key = |line: &&str| {
+        line.starts_with("[oidc.")
+            || line.split_once(" = ").is_some_and(|(key, _)| !key.contains(' ') && !key.ends_with("_file"))
+    };
     let uncommented: Vec<_> =
         example.lines().map(|line| line.strip_prefix("# ").filter(is_key).unwrap_or(line)).collect();
-    assert_ne!(load(&uncommented.join("\n")), load(""));
+    assert_ne!(load(&uncommented.join("\n").replace("trusted = []", "trusted = ['::1']")), load(""));
 }
 
 #[test]

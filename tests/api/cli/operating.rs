@@ -13,7 +13,7 @@ async fn versions_and_health_need_no_token() {
     for path in ["/healthz", "/readyz", "/healthcheck", "/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css"] {
         server.anonymous.get(path).await.expect(200);
     }
-    for unbuilt in ["/v3/OS-FEDERATION/saml2/metadata", "/v3/OS-OAUTH1/consumers", "/v3/domains/default/config"] {
+    for unbuilt in ["/v3/OS-FEDERATION/saml2/metadata", "/v3/OS-SIMPLE-CERT/ca", "/v3/domains/default/config"] {
         server.admin.get(unbuilt).await.assert_error(404);
     }
 }
@@ -113,4 +113,24 @@ async fn cors_is_for_the_listed_origins() {
             .contains("x-subject-token")
     );
     assert!(!from("https://evil.example").get("/v3").await.headers.contains_key("access-control-allow-origin"));
+}
+
+#[tokio::test]
+async fn json_home_lists_only_routes_that_there_are() {
+    let server = TestServer::start().await;
+    let shape = |path: &str| {
+        path.split('/').map(|part| if part.starts_with('{') { "{}" } else { part }).collect::<Vec<_>>().join("/")
+    };
+    let paths = server.anonymous.get("/openapi.json").await.expect(200)["paths"].take();
+    let known: Vec<_> = paths.as_object().unwrap().keys().map(|path| shape(path)).collect();
+    for (root, prefix) in [("/", ""), ("/v3", "/v3")] {
+        let home = server.anonymous.header("accept", "application/json;q=0.5, application/json-home").get(root).await;
+        assert_eq!(home.header("content-type"), "application/json-home");
+        let resources = home.json["resources"].as_object().unwrap();
+        assert!(resources.len() > 110);
+        for resource in resources.values() {
+            let path = text(resource.get("href").unwrap_or(&resource["href-template"]));
+            assert!(known.contains(&shape(&format!("{prefix}{path}"))), "{path}");
+        }
+    }
 }

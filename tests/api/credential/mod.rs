@@ -4,3 +4,4 @@ mod access_keys;
 mod credentials;
 pub mod delegation;
 mod key_rotation;
+pub mod oauth;

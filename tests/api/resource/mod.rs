@@ -1,3 +1,4 @@
 //! Domains, projects and limits.
 
+mod limits;
 mod projects;

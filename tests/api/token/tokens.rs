@@ -170,3 +170,26 @@ async fn a_replica_that_has_fallen_behind_the_log_forgets_its_cache() {
     server.database.execute(&statements).await;
     assert!(!server.is_valid(&user.token).await);
 }
+
+#[tokio::test]
+async fn revocations_are_listed_as_keystones_events() {
+    let server = TestServer::start().await;
+    let (user, project) = (server.user("default").await, server.project("default").await);
+    let login = server.login(&user, PASSWORD).await;
+    server.admin.revoke(&login.token()).await.expect(204);
+    server.clock.advance(TimeDelta::seconds(1));
+    server.change(&user, json!({"password": NEW_PASSWORD})).await;
+    server.clock.advance(TimeDelta::seconds(1));
+    server.admin.delete(&format!("/v3/projects/{project}")).await.expect(204);
+
+    let events =
+        async |query| server.admin.get(&format!("/v3/OS-REVOKE/events{query}")).await.expect(200)["events"].take();
+    assert_eq!(events("").await.to_string().matches(&text(&login.json["token"]["audit_ids"][0])).count(), 2);
+    let at = |time| json!({"issued_before": time, "revoked_at": time});
+    let later = [
+        merged(at("2027-01-06T08:05:17.000000Z"), json!({"user_id": user.id})),
+        merged(at("2027-01-06T08:05:18.000000Z"), json!({"project_id": project})),
+    ];
+    assert_eq!(events("?since=2027-01-06T08:05:16Z").await, json!(later));
+    server.admin.get("/v3/OS-REVOKE/events?since=lately").await.assert_says(400, "since");
+}

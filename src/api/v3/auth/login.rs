@@ -6,9 +6,10 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::{
-    api::{http::fields, v3::common::request::IdOrName},
-    model::{AuthMethod, CredentialRef, Error, Login, Result, Secret, UserRef, WantedScope, ensure},
+use crate::api::http::fields;
+use crate::api::v3::common::request::IdOrName;
+use crate::model::{
+    AuthMethod, CredentialRef, Error, Login, OAuthSignature, Result, Secret, UserRef, WantedScope, ensure,
 };
 
 #[derive(Deserialize, JsonSchema)]
@@ -109,26 +110,32 @@ fn given(id: Option<String>) -> Option<String> {
 }
 
 impl LoginBody {
-    pub fn login(self, receipt: Option<Secret>) -> Result<Login> {
+    /// `None` if it names a method that there is not.
+    pub fn login(self, receipt: Option<Secret>, mut signature: Option<OAuthSignature>) -> Result<Option<Login>> {
         let Auth { mut identity, scope } = self.auth;
         let names: BTreeSet<_> = std::mem::take(&mut identity.methods).into_iter().collect();
         let mut methods = Vec::new();
         for name in names {
-            methods.push(identity.method(&name, &methods)?);
+            let method = match name.as_str() {
+                "oauth1" => Some(AuthMethod::OAuth1(required(signature.take(), "Authorization: OAuth")?)),
+                _ => identity.method(&name, &methods)?,
+            };
+            let Some(method) = method else { return Ok(None) };
+            methods.push(method);
         }
         let scope = match scope {
             None => WantedScope::DefaultProject,
             Some(scope) if scope == "unscoped" => WantedScope::Unscoped,
             Some(scope) => fields::read::<ScopeFields>(scope, "auth.scope")?.wanted()?,
         };
-        Ok(Login { methods, scope, receipt })
+        Ok(Some(Login { methods, scope, receipt }))
     }
 }
 
 impl Methods {
-    fn method(&mut self, method: &str, earlier: &[AuthMethod]) -> Result<AuthMethod> {
+    fn method(&mut self, method: &str, earlier: &[AuthMethod]) -> Result<Option<AuthMethod>> {
         let path = &format!("auth.identity.{method}");
-        match method {
+        let method = match method {
             "password" => {
                 let mut user = section::<WithUser>(&mut self.password, path)?.user;
                 let password = required(user.password.take(), &format!("{path}.user.password"))?;
@@ -166,8 +173,9 @@ impl Methods {
                 };
                 Ok(AuthMethod::ApplicationCredential(credential, fields.secret))
             }
-            _ => Err(Error::UnsupportedMethod(vec!["password", "token", "totp", "application_credential"])),
-        }
+            _ => return Ok(None),
+        };
+        method.map(Some)
     }
 }
 

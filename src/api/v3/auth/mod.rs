@@ -1,6 +1,8 @@
 //! Logging in, and how a token is shown, validated and revoked.
 
 pub mod login;
+pub mod oauth2;
+pub mod revocations;
 pub mod token_view;
 pub mod tokens;
 
@@ -8,4 +10,6 @@ use crate::api::http::routes::Routes;
 
 pub fn routes(routes: &mut Routes) {
     tokens::routes(routes);
+    oauth2::routes(routes);
+    revocations::routes(routes);
 }

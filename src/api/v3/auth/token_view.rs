@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 
 use crate::api::http::reply::{Reply, timestamp, to_json};
-use crate::model::{AccessRule, Domain, Interface, Result, Scope, Session, Time, UrlTemplate};
+use crate::model::{AccessRule, Domain, Interface, Result, Scope, ServiceProvider, Session, Time, UrlTemplate};
 
 pub const SUBJECT_TOKEN: &str = "x-subject-token";
 
@@ -43,6 +43,23 @@ struct TokenView<'a> {
     trust: Option<TrustView<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     application_credential: Option<CredentialView<'a>>,
+    #[serde(rename = "OS-OAUTH1", skip_serializing_if = "Option::is_none")]
+    oauth: Option<OAuthView<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    service_providers: Vec<ProviderView<'a>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct OAuthView<'a> {
+    access_token_id: &'a str,
+    consumer_id: &'a str,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ProviderView<'a> {
+    id: &'a str,
+    auth_url: &'a str,
+    sp_url: &'a str,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -177,6 +194,8 @@ fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> To
         protocol: Id { id: protocol_id },
         groups: group_ids.iter().map(|id| Id { id }).collect(),
     });
+    let providers = session.service_providers.iter();
+    let providers = providers.map(|ServiceProvider { id, auth_url, sp_url, .. }| ProviderView { id, auth_url, sp_url });
     let view = TokenView {
         methods: token.method_names(),
         user: UserView {
@@ -193,6 +212,10 @@ fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> To
         project,
         roles: session.roles.iter().map(|role| Named { id: &role.id, name: &role.name }).collect(),
         catalog: with_catalog.then(|| catalog_view(session, base)).flatten(),
+        oauth: session
+            .access_token()
+            .map(|access| OAuthView { access_token_id: &access.id, consumer_id: &access.consumer_id }),
+        service_providers: providers.collect(),
         trust: session.trust().map(|trust| TrustView {
             id: &trust.id,
             impersonation: trust.impersonation,

@@ -16,6 +16,7 @@ use crate::api::http::routes::Routes;
 use crate::api::v3::ErrorBody;
 use crate::api::v3::common::collection::{Links, Many, SelfLink};
 use crate::api::v3::common::filters::Filters;
+use crate::api::v3::common::oauth_header::OAuthHeader;
 use crate::identity::{Caller, Identity, LoginOutcome, Validation};
 use crate::model::{Domain, Error, Method, Profile, Project, Receipt, Result, Secret};
 
@@ -131,9 +132,11 @@ async fn log_in(
     base: Base,
     Params(params): Params<LoginParams>,
     receipt: ReceiptHeader,
+    OAuthHeader(signature): OAuthHeader,
     Body(body): Body<LoginBody>,
 ) -> Result<LoginReply> {
-    match identity.log_in(body.login(receipt.0)?).await? {
+    let login = body.login(receipt.0, signature)?.ok_or_else(|| identity.unsupported_method())?;
+    match identity.log_in(login).await? {
         LoginOutcome::Token(issued) => {
             let reply = token_reply(&issued.session, &base, !params.nocatalog.0)?;
             reply.header(SUBJECT_TOKEN, issued.token.expose()).map(Either::One)

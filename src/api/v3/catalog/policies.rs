@@ -1,23 +1,39 @@
-//! `/v3/policies`.
+//! `/v3/policies`, and the endpoints that each goes with.
+
+use std::collections::HashMap;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::{
-    api::{
-        http::{checked::Text, routes::Routes},
-        v3::common::{
-            collection::shown_as_it_is,
-            crud::{self, Plain},
-            filter_kind::Filter::Type,
-            request::Taken,
-        },
-    },
-    model::{Extra, Patch, Policy, Result, Session},
-};
+use crate::api::http::checked::Text;
+use crate::api::http::describe::Describe;
+use crate::api::http::handler::{Extract, Input};
+use crate::api::http::params::Path;
+use crate::api::http::reply::{NoContent, empty};
+use crate::api::http::routes::Routes;
+use crate::api::v3::Reply;
+use crate::api::v3::common::collection::{Links, Many, One, shown_as_it_is};
+use crate::api::v3::common::crud::{self, Plain};
+use crate::api::v3::common::filter_kind::Filter::Type;
+use crate::api::v3::common::request::Taken;
+use crate::identity::{Caller, Identity};
+use crate::model::{Endpoint, Error, Extra, Patch, Policy, PolicyAssociation, Result, Session};
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Policy>(routes);
+    let policy = "/v3/policies/{policy_id}/OS-ENDPOINT-POLICY";
+    for (place, noun) in [
+        ("endpoints/{endpoint_id}", "endpoint"),
+        ("services/{service_id}", "service"),
+        ("services/{service_id}/regions/{region_id}", "service in region"),
+    ] {
+        let path = &format!("{policy}/{place}");
+        routes.put(path, &format!("Associate policy with {noun}"), associate);
+        routes.get(path, &format!("Check policy of {noun}"), check);
+        routes.delete(path, &format!("Dissociate policy from {noun}"), dissociate);
+    }
+    routes.get(&format!("{policy}/endpoints"), "List endpoints of policy", endpoints);
+    routes.get("/v3/endpoints/{endpoint_id}/OS-ENDPOINT-POLICY/policy", "Show policy of endpoint", of_endpoint);
 }
 
 shown_as_it_is!(Policy, "policy", "policies", "/v3/policies", [Type]);
@@ -47,4 +63,44 @@ impl Plain for Policy {
         fields.blob.apply(&mut self.blob);
         self.extra.merge(fields.extra)
     }
+}
+
+impl Describe for PolicyAssociation {}
+
+impl Extract for PolicyAssociation {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let Path(mut ids) = Path::<HashMap<String, String>>::extract(input)?;
+        let place = ["endpoint_id", "service_id", "region_id"].map(|name| ids.remove(name));
+        Ok(Self::new(ids.get("policy_id").ok_or(Error::NoRoute)?, place))
+    }
+}
+
+async fn associate(identity: Identity, caller: Caller, association: PolicyAssociation) -> Result<NoContent> {
+    identity.associate_policy(&caller, &association).await.map(empty)
+}
+
+async fn check(identity: Identity, caller: Caller, association: PolicyAssociation) -> Result<NoContent> {
+    identity.check_policy_association(&caller, &association).await.map(empty)
+}
+
+async fn dissociate(identity: Identity, caller: Caller, association: PolicyAssociation) -> Result<NoContent> {
+    identity.dissociate_policy(&caller, &association).await.map(empty)
+}
+
+async fn endpoints(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<Many<Endpoint>>> {
+    links.all(identity.endpoints_of_policy(&caller, &id).await?).await
+}
+
+async fn of_endpoint(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<One<Policy>>> {
+    links.one(identity.policy_of_endpoint(&caller, &id).await?)
 }

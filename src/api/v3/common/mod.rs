@@ -4,4 +4,5 @@ pub mod collection;
 pub mod crud;
 pub mod filter_kind;
 pub mod filters;
+pub mod oauth_header;
 pub mod request;

@@ -118,8 +118,7 @@ pub fn role_references(roles: Option<Vec<IdOrName>>) -> Result<Vec<Reference>> {
     roles.into_iter().flatten().map(|role| role.reference("roles")).collect()
 }
 
-pub fn expiry(text: Option<String>) -> Result<Option<Time>> {
-    let parse =
-        |text: String| parse_time(&text).ok_or_else(|| Error::invalid("expires_at", "must be an ISO 8601 time"));
+pub fn optional_time(field: &str, text: Option<String>) -> Result<Option<Time>> {
+    let parse = |text: String| parse_time(&text).ok_or_else(|| Error::invalid(field, "must be an ISO 8601 time"));
     text.filter(|text| !text.is_empty()).map(parse).transpose()
 }

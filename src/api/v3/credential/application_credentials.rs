@@ -3,30 +3,20 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    api::{
-        http::{
-            checked::{self, Name},
-            params::Path,
-            reply::{Created, NoContent, Reply, empty},
-            routes::Routes,
-        },
-        v3::{
-            assignment::roles::owned,
-            auth::token_view::zoneless,
-            common::{
-                collection::{Links, Many, Names, One, Shown, envelop, linked},
-                filter_kind::Filter::{self, Text},
-                filters::Filters,
-                request::{IdOrName, New, Taken, expiry, role_references},
-            },
-        },
-    },
-    identity::{Caller, Identity},
-    model::{
-        AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret, WantedRule,
-        WithRoles, ensure,
-    },
+use crate::api::http::checked::{self, Name};
+use crate::api::http::params::Path;
+use crate::api::http::reply::{Created, NoContent, Reply, empty};
+use crate::api::http::routes::Routes;
+use crate::api::v3::assignment::roles::owned;
+use crate::api::v3::auth::token_view::zoneless;
+use crate::api::v3::common::collection::{Links, Many, Names, One, Shown, envelop, linked};
+use crate::api::v3::common::filter_kind::Filter::{self, Text};
+use crate::api::v3::common::filters::Filters;
+use crate::api::v3::common::request::{IdOrName, New, Taken, optional_time, role_references};
+use crate::identity::{Caller, Identity};
+use crate::model::{
+    AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret, WantedRule, WithRoles,
+    ensure,
 };
 
 type Credential = WithRoles<ApplicationCredential>;
@@ -172,7 +162,7 @@ async fn create(
         roles: role_references(fields.roles)?,
         access_rules: fields.access_rules.into_iter().flatten().map(RuleFields::wanted).collect::<Result<_>>()?,
         unrestricted: fields.unrestricted.unwrap_or_default(),
-        expires_at: expiry(fields.expires_at)?,
+        expires_at: optional_time("expires_at", fields.expires_at)?,
     };
     let (credential, secret) = identity.create_application_credential(&caller, &user, new).await?;
     let mut answer = linked(credential, &links.base)?;

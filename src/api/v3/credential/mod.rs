@@ -3,6 +3,7 @@
 pub mod application_credentials;
 pub mod credentials;
 pub mod ec2;
+pub mod oauth1;
 pub mod trusts;
 
 use crate::api::http::routes::Routes;
@@ -12,4 +13,5 @@ pub fn routes(routes: &mut Routes) {
     ec2::routes(routes);
     application_credentials::routes(routes);
     trusts::routes(routes);
+    oauth1::routes(routes);
 }

@@ -4,27 +4,17 @@ use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    api::{
-        http::{
-            checked::Number,
-            params::Path,
-            reply::{Created, NoContent, Reply, empty, timestamp},
-            routes::Routes,
-        },
-        v3::{
-            assignment::roles::owned,
-            common::{
-                collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked},
-                filter_kind::Filter::{self, Text},
-                filters::Filters,
-                request::{IdOrName, New, Taken, expiry, role_references},
-            },
-        },
-    },
-    identity::{Caller, Identity, TrustPart},
-    model::{Error, Extra, Kind, NewTrust, Result, Role, Trust, WithRoles},
-};
+use crate::api::http::checked::Number;
+use crate::api::http::params::Path;
+use crate::api::http::reply::{Created, NoContent, Reply, empty, timestamp};
+use crate::api::http::routes::Routes;
+use crate::api::v3::assignment::roles::{one_of, owned};
+use crate::api::v3::common::collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked};
+use crate::api::v3::common::filter_kind::Filter::{self, Text};
+use crate::api::v3::common::filters::Filters;
+use crate::api::v3::common::request::{IdOrName, New, Taken, optional_time, role_references};
+use crate::identity::{Caller, Identity};
+use crate::model::{DelegationPart, Extra, NewTrust, Result, Role, Trust, WithRoles};
 
 pub fn routes(routes: &mut Routes) {
     let one = "/v3/OS-TRUST/trusts/{trust_id}";
@@ -129,7 +119,7 @@ async fn create(
             trustee_user_id: fields.trustee_user_id,
             project_id: fields.project_id.filter(|id| !id.is_empty()),
             impersonation: fields.impersonation,
-            expires_at: expiry(fields.expires_at)?,
+            expires_at: optional_time("expires_at", fields.expires_at)?,
             remaining_uses: fields.remaining_uses.map(Into::into),
             extra: fields.extra,
             ..Trust::default()
@@ -156,7 +146,7 @@ async fn show(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<ShownTrust>>> {
-    links.one(identity.trust(&caller, &id, TrustPart::Whole).await?.into())
+    links.one(identity.trust(&caller, &id, DelegationPart::Whole).await?.into())
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
@@ -164,7 +154,7 @@ async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> R
 }
 
 async fn roles(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<Many<Role>>> {
-    links.all(owned(identity.trust(&caller, &id, TrustPart::Roles).await?.roles)).await
+    links.all(owned(identity.trust(&caller, &id, DelegationPart::Roles).await?.roles)).await
 }
 
 async fn role(
@@ -173,8 +163,5 @@ async fn role(
     links: Links,
     Path((id, role_id)): Path<(String, String)>,
 ) -> Result<Reply<One<Role>>> {
-    let role = owned(identity.trust(&caller, &id, TrustPart::OneRole).await?.roles)
-        .into_iter()
-        .find(|role| role.id == role_id);
-    links.one(role.ok_or_else(|| Error::not_found(Kind::Role, role_id))?)
+    links.one(one_of(identity.trust(&caller, &id, DelegationPart::OneRole).await?.roles, role_id)?)
 }

@@ -6,26 +6,18 @@ use schemars::{JsonSchema, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{
-    api::{
-        http::{
-            checked::{self, Name, Number},
-            describe::{Describe, Operation, enveloped},
-            fields,
-            handler::{Extract, Input},
-            reply::{Created, Reply},
-            routes::Routes,
-        },
-        v3::common::{
-            collection::{Links, Many, linked, shown_as_it_is},
-            crud::{self, Naming, Plain},
-            filter_kind::Filter::Text,
-            request::{New, Taken, open_envelope},
-        },
-    },
-    identity::{Caller, Identity},
-    model::{Limit, Patch, RegisteredLimit, Result, Session, at_most, ensure},
-};
+use crate::api::http::checked::{self, Name, Number};
+use crate::api::http::describe::{Describe, Operation, enveloped};
+use crate::api::http::fields;
+use crate::api::http::handler::{Extract, Input};
+use crate::api::http::reply::{Created, Reply};
+use crate::api::http::routes::Routes;
+use crate::api::v3::common::collection::{Links, Many, linked, shown_as_it_is};
+use crate::api::v3::common::crud::{self, Naming, Plain};
+use crate::api::v3::common::filter_kind::Filter::Text;
+use crate::api::v3::common::request::{New, Taken, open_envelope};
+use crate::identity::{Caller, Identity};
+use crate::model::{Limit, LimitModel, Patch, RegisteredLimit, Result, Session, at_most, ensure};
 
 /// All other changes wait for a batch.
 const MAX_BATCH: usize = 500;
@@ -170,13 +162,15 @@ struct ModelBody {
 
 #[derive(Serialize, JsonSchema)]
 struct Model {
-    name: &'static str,
+    name: LimitModel,
     description: &'static str,
 }
 
 async fn model(identity: Identity, caller: Caller) -> Result<Reply<ModelBody>> {
-    identity.require_limit_model_reader(&caller)?;
-    Reply::json(&ModelBody {
-        model: Model { name: "flat", description: "Each project's limits stand alone, whatever its parent's are." },
-    })
+    let name = identity.limit_model(&caller)?;
+    let description = match name {
+        LimitModel::Flat => "Each project's limits stand alone, whatever its parent's are.",
+        LimitModel::StrictTwoLevel => "Projects nest two deep at most, and none has a higher limit than its parent.",
+    };
+    Reply::json(&ModelBody { model: Model { name, description } })
 }

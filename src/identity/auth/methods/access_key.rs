@@ -24,6 +24,7 @@ const USE_NOTED_EVERY: TimeDelta = TimeDelta::minutes(1);
 
 impl Identity {
     pub async fn authenticate_signed(&self, request: &KeySignature) -> Result<Caller> {
+        self.require_method(Method::AccessKey.name())?;
         self.cache.catch_up().await?;
         let signer = self.signing_key(&request.access).await?.ok_or_else(|| refusal("the access key is unknown"))?;
         audit::note_key(&signer.key.id);

@@ -71,6 +71,7 @@ impl Identity {
         signed_with: impl Fn(&str) -> bool,
     ) -> Result<(Secret, Session)> {
         caller.require(rule, Target::NONE)?;
+        self.require_method(Method::Ec2credential.name())?;
         let mut db = self.store.read();
         let credential = db.ec2_credential(access).await?;
         let credential =

@@ -1,0 +1,71 @@
+CREATE TABLE service_providers (
+    id text NOT NULL PRIMARY KEY,
+    auth_url text NOT NULL,
+    sp_url text NOT NULL,
+    enabled boolean NOT NULL,
+    description text,
+    relay_state_prefix text NOT NULL
+);
+
+-- The id follows from the endpoint, the service and the region, which have one policy at a time.
+CREATE TABLE policy_associations (
+    id text NOT NULL PRIMARY KEY,
+    policy_id text NOT NULL REFERENCES policies ON DELETE CASCADE,
+    endpoint_id text REFERENCES endpoints ON DELETE CASCADE,
+    service_id text REFERENCES services ON DELETE CASCADE,
+    region_id text REFERENCES regions ON DELETE CASCADE
+);
+
+-- sealed, here and below, is the secret, encrypted with secret_key.
+CREATE TABLE consumers (
+    id text NOT NULL PRIMARY KEY,
+    description text,
+    sealed text NOT NULL,
+    extra text NOT NULL
+);
+
+-- OAuth1's request tokens and access tokens.
+CREATE TABLE oauth_tokens (
+    id text NOT NULL PRIMARY KEY,
+    is_access boolean NOT NULL,
+    consumer_id text NOT NULL REFERENCES consumers ON DELETE CASCADE,
+    project_id text NOT NULL REFERENCES projects ON DELETE CASCADE,
+    user_id text REFERENCES users ON DELETE CASCADE,
+    role_ids text NOT NULL,
+    sealed text NOT NULL,
+    verifier_digest text,
+    expires_at text
+);
+CREATE INDEX oauth_tokens_by_consumer ON oauth_tokens (consumer_id, is_access);
+CREATE INDEX oauth_tokens_by_project ON oauth_tokens (project_id);
+CREATE INDEX oauth_tokens_by_user ON oauth_tokens (user_id);
+CREATE INDEX oauth_tokens_by_expiry ON oauth_tokens (expires_at);
+
+CREATE TABLE nonces (
+    id text NOT NULL PRIMARY KEY,
+    expires_at text NOT NULL
+);
+CREATE INDEX nonces_by_expiry ON nonces (expires_at);
+
+ALTER TABLE tokens ADD COLUMN access_token_id text REFERENCES oauth_tokens ON DELETE CASCADE;
+CREATE INDEX tokens_by_access_token ON tokens (access_token_id) WHERE access_token_id IS NOT NULL;
+
+-- Ids sort by time. subject is one of the values in conditions, by which a token finds the rows that may concern it.
+CREATE TABLE revocations (
+    id text NOT NULL PRIMARY KEY,
+    subject text NOT NULL,
+    conditions text NOT NULL,
+    revoked_at text NOT NULL
+);
+CREATE INDEX revocations_by_subject ON revocations (subject);
+
+-- A registered limit outlives its service and its region.
+DROP INDEX registered_limits_resource_name;
+ALTER TABLE registered_limits RENAME COLUMN service_id TO old_service_id;
+ALTER TABLE registered_limits RENAME COLUMN region_id TO old_region_id;
+ALTER TABLE registered_limits ADD COLUMN service_id text NOT NULL DEFAULT '';
+ALTER TABLE registered_limits ADD COLUMN region_id text;
+UPDATE registered_limits SET service_id = old_service_id, region_id = old_region_id;
+ALTER TABLE registered_limits DROP COLUMN old_service_id;
+ALTER TABLE registered_limits DROP COLUMN old_region_id;
+CREATE UNIQUE INDEX registered_limits_resource_name ON registered_limits (resource_name, service_id, coalesce(region_id, ''));

@@ -1,0 +1,47 @@
+//! `/v3/OS-REVOKE/events`.
+
+use std::collections::BTreeMap;
+
+use chrono::SubsecRound;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::api::Routes;
+use crate::api::http::params::Params;
+use crate::api::http::reply::timestamp;
+use crate::api::v3::Reply;
+use crate::api::v3::common::collection::{Links, PageLinks};
+use crate::api::v3::common::request::optional_time;
+use crate::identity::{Caller, Identity};
+use crate::model::{Result, Revocation};
+
+pub fn routes(routes: &mut Routes) {
+    routes.get("/v3/OS-REVOKE/events", "List revocation events", list);
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Wanted {
+    since: Option<String>,
+}
+
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it only describes the list, which is written piece by piece")]
+struct EventsBody {
+    events: Vec<BTreeMap<String, String>>,
+    links: PageLinks,
+}
+
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Params(wanted): Params<Wanted>,
+) -> Result<Reply<EventsBody>> {
+    let revocations = identity.revocations(&caller, optional_time("since", wanted.since)?).await?;
+    let show = |Revocation { id, mut conditions, revoked_at, .. }, _: &str| {
+        conditions
+            .extend(["issued_before", "revoked_at"].map(|key| (key.into(), timestamp(revoked_at.trunc_subsecs(0)))));
+        Ok((id, conditions))
+    };
+    links.list("events", revocations, false, show).await
+}

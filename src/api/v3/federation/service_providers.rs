@@ -1,0 +1,52 @@
+//! `/v3/OS-FEDERATION/service_providers`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::crud::Plain;
+use crate::api::http::checked;
+use crate::api::v3::common::collection::shown_as_it_is;
+use crate::api::v3::common::filter_kind::Filter;
+use crate::api::v3::common::request::Taken;
+use crate::model::{Patch, Result, ServiceProvider, Session, check_url};
+
+const RELAY_STATE_PREFIX: &str = "ss:mem:";
+
+shown_as_it_is!(
+    ServiceProvider,
+    "service_provider",
+    "service_providers",
+    "/v3/OS-FEDERATION/service_providers",
+    [Filter::Text("id"), Filter::Flag("enabled")]
+);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ServiceProviderFields {
+    auth_url: Patch<checked::Text<1, 225>>,
+    sp_url: Patch<checked::Text<1, 225>>,
+    enabled: Patch<bool>,
+    description: Patch<Option<String>>,
+    relay_state_prefix: Patch<Option<checked::Text<0, 256>>>,
+}
+
+impl Taken for ServiceProvider {
+    type Fields = ServiceProviderFields;
+    const REQUIRED: &[&str] = &["auth_url", "sp_url"];
+}
+
+impl Plain for ServiceProvider {
+    fn blank(id: String, _: &Session) -> Self {
+        Self { id, relay_state_prefix: RELAY_STATE_PREFIX.into(), ..Self::default() }
+    }
+
+    fn apply(&mut self, fields: ServiceProviderFields) -> Result<()> {
+        fields.auth_url.apply(&mut self.auth_url);
+        fields.sp_url.apply(&mut self.sp_url);
+        fields.enabled.apply(&mut self.enabled);
+        fields.description.apply(&mut self.description);
+        let prefix = fields.relay_state_prefix.map(|prefix| prefix.map_or(RELAY_STATE_PREFIX.into(), String::from));
+        prefix.apply(&mut self.relay_state_prefix);
+        check_url("auth_url", &self.auth_url).and(check_url("sp_url", &self.sp_url))
+    }
+}

@@ -1,0 +1,36 @@
+//! Keystone's revocation events. Triarch's own tokens are deleted, and so need none to end.
+
+use std::collections::BTreeMap;
+
+use crate::model::Time;
+
+/// It ends the tokens issued until then that meet all of its conditions.
+#[derive(Clone, Debug)]
+pub struct Revocation {
+    pub id: String,
+    /// The value of one of its conditions, by which it is found.
+    pub subject: String,
+    /// Under Keystone's keys.
+    pub conditions: BTreeMap<String, String>,
+    pub revoked_at: Time,
+}
+
+impl Revocation {
+    pub const AUDIT_ID: &str = "audit_id";
+    pub const CHAIN: &str = "audit_chain_id";
+    pub const USER: &str = "user_id";
+    pub const PROJECT: &str = "project_id";
+    pub const DOMAIN: &str = "domain_id";
+    pub const TRUST: &str = "OS-TRUST:trust_id";
+    pub const CONSUMER: &str = "OS-OAUTH1:consumer_id";
+
+    pub fn new(key: &str, subject: &str, revoked_at: Time) -> Self {
+        let id = format!("{}{:016x}", Self::ids_from(revoked_at), rand::random::<u64>());
+        Self { id, subject: subject.into(), conditions: [(key.into(), subject.into())].into(), revoked_at }
+    }
+
+    /// Sorts after the ids of all earlier ones, and before the rest.
+    pub fn ids_from(time: Time) -> String {
+        format!("{:016x}", time.timestamp_micros().max(0))
+    }
+}
