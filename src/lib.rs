@@ -9,6 +9,7 @@ mod api;
 mod cli;
 mod config;
 mod identity;
+mod import;
 mod model;
 mod outside;
 mod store;

@@ -2,6 +2,7 @@
 
 mod commands;
 mod data_dir;
+mod import;
 mod listener;
 mod logging;
 mod mapping;
@@ -94,10 +95,28 @@ enum Command {
         #[arg(long, default_value = "1.0")]
         schema_version: String,
     },
+    /// Fill an empty database from another identity server
+    #[command(subcommand)]
+    Import(ImportSource),
     /// Exit with 0 if the server at the listen address is ready, for a container's health check
     Health,
     /// Print a settings file with every setting, its default and its meaning
     Settings,
+}
+
+#[derive(Subcommand)]
+enum ImportSource {
+    /// Bring everything from a Keystone of the Zed release or later, which is only read
+    ///
+    /// Stop Keystone first, unless this is a dry run. What it prints can be saved as Triarch's settings file.
+    Keystone {
+        /// Its keystone.conf, which names its database and its keys
+        #[arg(long, value_name = "FILE")]
+        keystone_config: PathBuf,
+        /// Find every problem, and write nothing
+        #[arg(long)]
+        dry_run: bool,
+    },
 }
 
 /// Why a command could not do its work, in one line.
@@ -149,6 +168,9 @@ fn execute(cli: Cli) -> Result<(), Failure> {
             Command::Policy => commands::policy(&settings),
             Command::TryMapping { mapping, claims, schema_version } => {
                 mapping::try_on(settings, &mapping, &claims, schema_version).await
+            }
+            Command::Import(ImportSource::Keystone { keystone_config, dry_run }) => {
+                import::keystone(settings, &keystone_config, dry_run).await
             }
             Command::Health => commands::health(&settings).await,
             Command::Settings => commands::say(config::EXAMPLE.trim_end()),

@@ -174,7 +174,12 @@ section!(Oidc {
     ca_file: Option<PathBuf> = None,
 });
 section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
-section!(Token { expiration: u32 = 3600, allow_expired_window: u32 = 172_800, cache_size: usize = 12_288 });
+section!(Token {
+    expiration: u32 = 3600,
+    allow_expired_window: u32 = 172_800,
+    cache_size: usize = 12_288,
+    show_admin_project: bool = false
+});
 
 impl Auth {
     pub fn allows(&self, method: &str) -> bool {

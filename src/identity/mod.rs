@@ -26,15 +26,15 @@ pub use self::{
         rules::Rules,
     },
     auth::login::{Issued, LoginOutcome},
-    credential::key_rotation::key_is_in_use,
+    credential::{encryption::Keys, key_rotation::key_is_in_use},
     crud::Resource,
     directory::config::ConfigChange,
     federation::websso::Sso,
     resource::{projects::Direction, tags::Tagging},
-    setup::bootstrap::set_up,
+    setup::bootstrap::{account_roles, set_up},
     token::validation::Validation,
 };
-use self::{credential::encryption::Keys, token::cache::Cache, user::hasher::Hasher};
+use self::{token::cache::Cache, user::hasher::Hasher};
 use crate::{
     config::Settings,
     identity::directory::reads::Turns,

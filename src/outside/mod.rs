@@ -1,5 +1,6 @@
 //! A client for each outside system. It knows that system's protocol, and no rule of ours.
 
+pub mod keystone;
 pub mod ldap;
 pub mod oidc;
 pub mod oslo;

@@ -13,7 +13,7 @@ pub enum Link {
 }
 
 impl Link {
-    fn table(self) -> (&'static str, &'static str, &'static str) {
+    pub(super) fn table(self) -> (&'static str, &'static str, &'static str) {
         match self {
             Self::GroupUser => ("memberships", "group_id", "user_id"),
             Self::PriorImplied => ("implied_roles", "prior_role_id", "implied_role_id"),

@@ -7,6 +7,7 @@ mod facts;
 mod filter;
 mod grants;
 mod links;
+mod load;
 mod memberships;
 mod outside;
 mod projects;
@@ -27,6 +28,7 @@ pub use self::{
     facts::Fact,
     grants::Holder,
     links::Link,
+    load::{Batch, Load},
     memberships::Side,
     sealed::{SEALED_COLUMNS, Sealed},
 };

@@ -21,7 +21,7 @@ const BATCH: usize = 1001;
 const BATCH_BYTES: usize = 1 << 20;
 
 /// Of one statement. SQLite takes time by their square.
-const MAX_ARGUMENTS: usize = 1000;
+pub(super) const MAX_ARGUMENTS: usize = 1000;
 
 fn by_id<T: Table>(id: &str) -> Sql {
     let mut sql = select::<T>();
@@ -29,7 +29,7 @@ fn by_id<T: Table>(id: &str) -> Sql {
     sql
 }
 
-fn insertion(table: &str, columns: &[&str], values: Vec<Arg>) -> Sql {
+pub(super) fn insertion(table: &str, columns: &[&str], values: Vec<Arg>) -> Sql {
     let slots: Vec<_> = (1..=values.len()).map(|index| format!("${index}")).collect();
     let rows: Vec<_> = slots.chunks(columns.len()).map(|row| row.join(", ")).collect();
     sql(format!("INSERT INTO {table} ({}) VALUES ({})", columns.join(", "), rows.join("), ("))).bind_all(values)

@@ -16,6 +16,7 @@ pub const SEALED_COLUMNS: &[SealedColumn] = &[
     SealedColumn { table: "credentials", column: "blob", owner: "user_id" },
     SealedColumn { table: "api_keys", column: "sealed", owner: "id" },
     SealedColumn { table: "directory_passwords", column: "sealed", owner: "id" },
+    SealedColumn { table: "keystone_keys", column: "sealed", owner: "id" },
     SealedColumn { table: "consumers", column: "sealed", owner: "id" },
     SealedColumn { table: "oauth_tokens", column: "sealed", owner: "id" },
     SealedColumn { table: "access_keys", column: "sealed", owner: "user_id" },

@@ -4,9 +4,9 @@ use super::engine::row::{Arg, FromRow, Row, ToArg};
 use super::engine::table::{Table, table};
 use crate::model::{
     AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword, Domain, Endpoint,
-    EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, Kind, Limit, MAX_EMAIL, Mapping, Nonce, OAuthToken,
-    Policy, PolicyAssociation, Project, Protocol, Receipt, Region, RegisteredLimit, Revocation, Role, Service,
-    ServiceProvider, Token, Trust, User, fold,
+    EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Nonce,
+    OAuthToken, Policy, PolicyAssociation, Project, Protocol, Receipt, Region, RegisteredLimit, Revocation, Role,
+    Service, ServiceProvider, Token, Trust, User, fold,
 };
 
 table! {
@@ -81,6 +81,7 @@ table! { AccessRule in "access_rules" { id, user_id, service, method, path } }
 table! {
     ApplicationCredential in "application_credentials" {
         id, user_id, project_id, name, description, secret_hash, role_ids, access_rules, unrestricted, expires_at,
+        secret_is_chosen,
     }
     keys |credential| { name_key: fold(&credential.name) }
 }
@@ -118,3 +119,4 @@ table! {
 }
 table! { Nonce in "nonces" { id, expires_at } }
 table! { Revocation in "revocations" { id, subject, conditions, revoked_at } }
+table! { KeystoneKeys in "keystone_keys" { id, sealed, methods, imported_at, expires_at } }

@@ -42,6 +42,11 @@ impl Db {
         self.run(sql("UPDATE access_keys SET last_used_at = $2 WHERE id = $1").bind(access).bind(time)).await.map(drop)
     }
 
+    pub async fn renew_secret_hash(&mut self, credential_id: &str, hash: &str) -> Result<()> {
+        let text = "UPDATE application_credentials SET secret_hash = $2 WHERE id = $1";
+        self.run(sql(text).bind(credential_id).bind(hash)).await.map(drop)
+    }
+
     /// By the access key that it has now.
     pub async fn ec2_credential(&mut self, access: &str) -> Result<Option<Credential>> {
         let mut sql = select::<Credential>();

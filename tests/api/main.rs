@@ -11,6 +11,7 @@ mod credential;
 mod events;
 mod federation;
 mod http;
+mod import;
 mod resource;
 mod store;
 mod support;

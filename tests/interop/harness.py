@@ -67,6 +67,10 @@ def clean_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if not name.startswith(("TRIARCH_", "OS_"))}
 
 
+def variables(settings: dict[str, str]) -> dict[str, str]:
+    return {f"TRIARCH_{key.replace('.', '__').upper()}": value for key, value in settings.items()}
+
+
 class Api:
     """Just enough of a v3 client to set a scene."""
 
@@ -116,8 +120,7 @@ class Triarch:
         self.start()
 
     def start(self) -> None:
-        variables = {f"TRIARCH_{key.replace('.', '__').upper()}": value for key, value in self.settings.items()}
-        self.environment = clean_environment() | variables
+        self.environment = clean_environment() | variables(self.settings)
         log = self.folder / "log"
         with log.open("w") as stderr:
             self.process = subprocess.Popen(self.binary, env=self.environment, stdout=subprocess.PIPE, stderr=stderr)

@@ -40,6 +40,8 @@ fn includes(roles: &[Arc<Role>], names: &[&str]) -> bool {
 struct Ranks<'a> {
     graph: RoleGraph,
     admin_project_id: &'a str,
+    /// The places whose inherited grants reach it.
+    above_admin: Vec<String>,
     service_projects: Vec<String>,
     /// The places whose inherited grants reach a service project.
     above_services: Vec<String>,
@@ -53,7 +55,7 @@ impl Ranks<'_> {
 
     fn reaches_admin_project(&self, grant: &Grant) -> bool {
         match grant.target_id.as_deref() {
-            Some(DEFAULT_DOMAIN) => grant.inherited,
+            Some(id) if id == DEFAULT_DOMAIN || self.above_admin.iter().any(|above| above == id) => grant.inherited,
             target => target == Some(self.admin_project_id),
         }
     }
@@ -117,6 +119,7 @@ impl Identity {
         Ok(Ranks {
             graph: db.role_graph().await?,
             admin_project_id: &self.admin_project_id,
+            above_admin: db.lineage(&self.admin_project_id).await?.into_iter().skip(1).collect(),
             service_projects: projects.into_iter().map(|project| project.id).collect(),
             above_services,
         })

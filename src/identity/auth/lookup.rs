@@ -30,6 +30,11 @@ impl Identity {
         let receipt = found.filter(|receipt| self.clock.now() < receipt.expires_at);
         receipt.ok_or_else(|| Error::unauthorized("The auth receipt is unknown or has expired."))
     }
+    /// Renewing the hash of a locked user would tell, by its cost, that the guess was right.
+    pub(super) fn may_renew_hash(&self, user: Option<&User>) -> bool {
+        user.is_some_and(|user| user.logins.locked_until < Some(self.clock.now()))
+    }
+
     pub(in crate::identity) async fn find_user(&self, user: &UserRef) -> Result<Option<User>> {
         Ok(match self.locate(user).await? {
             Located::Here(user) => user,

@@ -70,6 +70,10 @@ impl Identity {
     pub async fn create_temporary_key(&self, caller: &Caller, lasts: TimeDelta) -> Result<NewAccessKey> {
         caller.require_undelegated()?;
         caller.require("identity:create_temporary_access_key", Target::NONE)?;
+        forbid_if(
+            caller.token.is_keystones(),
+            "A token of Keystone's cannot make a temporary key. Trade it for a new token first.",
+        )?;
         let (maker, expires_at) = (caller.token.id.clone(), self.clock.now() + lasts);
         let mut db = self.store.begin_change().await?;
         let mut key = AccessKey { user_id: caller.user.id.clone(), ..AccessKey::default() };

@@ -4,23 +4,17 @@ use std::collections::{HashMap, HashSet};
 
 use futures_util::{StreamExt, TryStreamExt};
 
-use crate::{
-    identity::{
-        Caller, Identity,
-        access::{
-            rules::Rule,
-            target::{Record, Target},
-        },
-        audit,
-        crud::{RuleNames, rule_names},
-    },
-    model::{
-        AccessRule, Action, ApplicationCredential, Condition, Delegation, Error, Event, Kind, Listing,
-        NewApplicationCredential, Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most,
-        ensure, forbid_if, having, ids_of, new_id,
-    },
-    store::{Db, Holder, Table, Touched},
+use super::secret_hash::fast_hash;
+use crate::identity::access::rules::Rule;
+use crate::identity::access::target::{Record, Target};
+use crate::identity::crud::{RuleNames, rule_names};
+use crate::identity::{Caller, Identity, audit};
+use crate::model::{
+    AccessRule, Action, ApplicationCredential, Condition, Delegation, Error, Event, Kind, Listing,
+    NewApplicationCredential, Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most, ensure,
+    forbid_if, having, ids_of, new_id,
 };
+use crate::store::{Db, Holder, Table, Touched};
 
 const CREDENTIALS: RuleNames = rule_names!("application_credential", "application_credentials");
 const RULES: RuleNames = rule_names!("access_rule", "access_rules");
@@ -100,14 +94,16 @@ impl Identity {
                 "must not rest on groups that count only in this token, since the provider has no authorization_ttl";
             ensure(ids_of(&roles).is_subset(&ids_of(&own)), "roles", rule)?;
         }
-        let secret = new.secret.and_then(Secret::non_empty).unwrap_or_else(Secret::random::<32>);
+        let chosen = new.secret.and_then(Secret::non_empty);
+        let (secret_is_chosen, secret) = (chosen.is_some(), chosen.unwrap_or_else(Secret::random::<32>));
         let mut record = ApplicationCredential {
             id: new_id(),
             user_id: user_id.into(),
             project_id: project_id.into(),
             name: new.name,
             description: new.description,
-            secret_hash: self.hasher.hash(&secret).await?,
+            secret_hash: if secret_is_chosen { self.hasher.hash(&secret).await? } else { fast_hash(&secret) },
+            secret_is_chosen,
             role_ids: roles.iter().map(|role| role.id.clone()).collect(),
             access_rules: Vec::new(),
             unrestricted: new.unrestricted,

@@ -3,11 +3,9 @@
 //! Whoever seals a secret also stores a fresh check value under the same key, in the same change.
 //! So the check values name every key in use, and show whether one was used during a rotation.
 
-use crate::{
-    identity::Identity,
-    model::{Result, Secret},
-    store::{Db, Fact, SEALED_COLUMNS, Sealed, Store, Touched},
-};
+use crate::identity::{Identity, Keys};
+use crate::model::{Result, Secret};
+use crate::store::{Db, Fact, SEALED_COLUMNS, Sealed, Store, Touched};
 
 const CHECK_OWNER: &str = "key check";
 
@@ -35,6 +33,13 @@ async fn checks(db: &mut Db) -> Result<Vec<String>> {
     Ok(db.fact(Fact::KeyCheck).await?.iter().flat_map(|all| all.split(' ')).map(Into::into).collect())
 }
 
+impl Keys {
+    /// For [`Fact::KeyCheck`].
+    pub fn check_value(&self) -> Result<String> {
+        self.seal(&Secret::default(), CHECK_OWNER)
+    }
+}
+
 impl Identity {
     /// Seals a secret that is to be stored by this change.
     pub(in crate::identity) async fn seal(&self, db: &mut Db, secret: &Secret, owner: &str) -> Result<String> {
@@ -46,7 +51,7 @@ impl Identity {
     async fn renew_check(&self, db: &mut Db, retired: &[String]) -> Result<Vec<String>> {
         let mut others = checks(db).await?;
         others.retain(|check| !self.keys.is_current(check, CHECK_OWNER) && !retired.contains(check));
-        let own = self.keys.seal(&Secret::default(), CHECK_OWNER)?;
+        let own = self.keys.check_value()?;
         db.record_fact(Fact::KeyCheck, &[&others[..], &[own]].concat().join(" ")).await?;
         Ok(others)
     }

@@ -7,4 +7,5 @@ pub mod credentials;
 pub mod encryption;
 pub mod key_rotation;
 pub mod oauth;
+pub mod secret_hash;
 pub mod trusts;

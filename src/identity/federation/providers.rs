@@ -4,15 +4,18 @@ use crate::identity::Identity;
 use crate::identity::access::caller::Caller;
 use crate::identity::crud::{Resource, RuleNames, referenced, rule_names};
 use crate::model::{
-    Action, Condition, Domain, Error, Event, Field, IdentityProvider, Kind, Mapping, Protocol, Query, Relation, Result,
-    ServiceProvider, Token, User, ensure, having, new_id,
+    Action, Condition, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol, Query,
+    Relation, Result, Revocation, ServiceProvider, Token, User, ensure, having, new_id,
 };
 use crate::store::{Db, Touched};
 
 impl Identity {
     /// In minutes.
     pub(super) fn authorization_ttl(&self, provider: &IdentityProvider) -> i64 {
-        provider.authorization_ttl.unwrap_or(self.settings.federation.default_authorization_ttl.into())
+        provider
+            .authorization_ttl
+            .filter(|&minutes| minutes > 0)
+            .unwrap_or(self.settings.federation.default_authorization_ttl.into())
     }
 
     pub async fn stored_mapping(&self, id: &str) -> Result<Mapping> {
@@ -45,6 +48,7 @@ impl Resource for IdentityProvider {
             let keys = db.all::<Protocol>(having("idp_id", &self.id)).await?.into_iter().map(|protocol| protocol.id);
             db.delete_all::<Token>(Query::default().with(Condition::Among("protocol_key", keys.collect()))).await?;
             db.end_memberships_of_provider(&self.id).await?;
+            end_keystones_tokens(db, &self.id).await?;
         }
         match caller.identity.authorization_ttl(self) - caller.identity.authorization_ttl(old) {
             0 => Ok(()),
@@ -53,7 +57,17 @@ impl Resource for IdentityProvider {
     }
 
     async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
+        end_keystones_tokens(db, &self.id).await?;
         delete_shadows(db, caller, "idp_id", &self.id).await
+    }
+}
+
+/// Those that came through a provider or a protocol. They have no rows that could be deleted.
+async fn end_keystones_tokens(db: &mut Db, id: &str) -> Result<()> {
+    if db.any::<KeystoneKeys>(Query::default()).await? {
+        db.note_revocation(Revocation::PROVIDER, id).await
+    } else {
+        Ok(())
     }
 }
 
@@ -89,6 +103,7 @@ impl Resource for Protocol {
     }
 
     async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
+        end_keystones_tokens(db, &self.id).await?;
         delete_shadows(db, caller, "protocol_key", &self.id).await
     }
 }

@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 
-use crate::{
-    config::Settings,
-    identity::user::{hasher::Hasher, passwords::random_password},
-    model::{
-        AccountPolicy, Actor, ActorScope, Clock, Condition, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error,
-        Grant, Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Secret, Service, SetBy,
-        User, UserPolicy, having, new_id,
-        roles::{ADMIN, MANAGER, MEMBER, OTC, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
-    },
-    store::{Db, Fact, Link, Store, Touched},
+use crate::config::Settings;
+use crate::identity::user::hasher::Hasher;
+use crate::identity::user::passwords::random_password;
+use crate::model::roles::{
+    ADMIN, MANAGER, MEMBER, OF_ACCOUNTS, OTC, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER,
 };
+use crate::model::{
+    AccountPolicy, Actor, ActorScope, Clock, Condition, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error, Grant,
+    Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Secret, Service, SetBy, User,
+    UserPolicy, having, new_id,
+};
+use crate::store::{Db, Fact, Link, Store, Touched};
 
 /// Each built-in role, and the one before it in this list that it implies.
 const ROLES: [(&str, Option<&str>); 8] = [
@@ -46,8 +47,7 @@ async fn add_otc_roles(store: &Store) -> Result<()> {
     let mut db = store.begin_change().await?;
     for [id, name, title, implied] in OTC {
         if global_role(&mut db, name).await?.is_none() {
-            let options = Options { immutable: Some(true), ..Options::default() };
-            let mut role = Role { id: id.into(), name: name.into(), options, ..Role::default() };
+            let mut role = Role { id: id.into(), ..built_in_role(name) };
             role.extra.insert("display_name", title);
             db.insert(&role).await?;
             if let Some(implied) = global_role(&mut db, implied).await? {
@@ -103,6 +103,20 @@ async fn add_first_administrator<E: From<Error>>(
     Ok(db.commit_change(Touched::Everything).await?)
 }
 
+/// Those of the roles that Keystone lacks which `has` does not know, for a site that moves in. Each is to imply `manager`.
+pub fn account_roles(has: impl Fn(&str) -> bool) -> Vec<Role> {
+    OF_ACCOUNTS.into_iter().filter(|name| !has(name)).map(built_in_role).collect()
+}
+
+fn built_in_role(name: &str) -> Role {
+    Role {
+        id: new_id(),
+        name: name.into(),
+        options: Options { immutable: Some(true), ..Options::default() },
+        ..Role::default()
+    }
+}
+
 async fn global_role(db: &mut Db, name: &str) -> Result<Option<Role>> {
     db.first(having("name", name).with(Condition::Set("domain_id", false))).await
 }
@@ -111,8 +125,7 @@ async fn global_role(db: &mut Db, name: &str) -> Result<Option<Role>> {
 async fn add_roles(db: &mut Db, roles: &[(&'static str, Option<&'static str>)]) -> Result<Vec<&'static str>> {
     let (mut ids, mut added) = (HashMap::<_, String>::new(), Vec::new());
     for &(name, implied) in roles {
-        let options = Options { immutable: Some(true), ..Options::default() };
-        let mut role = Role { id: new_id(), name: name.into(), options, ..Role::default() };
+        let mut role = built_in_role(name);
         match global_role(db, name).await? {
             Some(found) if found.name == name => role = found,
             // Rules know a role by its exact spelling.

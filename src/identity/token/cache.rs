@@ -12,7 +12,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::model::{
-    AccessKey, AccessRule, Catalog, Domain, Error, Project, Result, RoleGraph, Secret, ServiceProvider, Session,
+    AccessKey, AccessRule, Catalog, Domain, Error, KeystoneKeys, Project, Result, RoleGraph, Secret, ServiceProvider,
+    Session,
 };
 use crate::outside::ldap::Directory;
 use crate::store::{DATABASE_WAIT, Store, Touched, away};
@@ -35,6 +36,7 @@ pub struct Cache {
     /// There is one of each, under the empty key.
     pub catalog: Entries<Catalog>,
     pub roles: Entries<RoleGraph>,
+    pub keystone_keys: Entries<Option<KeystoneKeys>>,
     pub service_providers: Entries<Vec<ServiceProvider>>,
 }
 
@@ -53,6 +55,7 @@ impl Cache {
             catalog_parts: Entries::new(4096, &invalidations),
             catalog: Entries::new(8, &invalidations),
             roles: Entries::new(8, &invalidations),
+            keystone_keys: Entries::new(8, &invalidations),
             service_providers: Entries::new(8, &invalidations),
         }
     }
@@ -186,6 +189,7 @@ impl Cached for Directory {}
 impl Cached for Project {}
 impl Cached for Catalog {}
 impl Cached for RoleGraph {}
+impl Cached for Option<KeystoneKeys> {}
 impl Cached for Vec<ServiceProvider> {}
 
 /// The moment before a load began.

@@ -2,5 +2,6 @@
 
 pub mod cache;
 pub mod cached;
+pub mod imported;
 pub mod session;
 pub mod validation;

@@ -10,6 +10,7 @@ use crate::model::{
     OAuthToken, Profile, Query, Result, Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest,
     forbid_if, ids_of,
 };
+use crate::outside::keystone::Fernet;
 use crate::store::{Db, Holder, Touched};
 
 /// What a session rests on.
@@ -48,13 +49,17 @@ impl Identity {
 
     /// The session of a token that is valid in all but, perhaps, its age.
     pub(in crate::identity) async fn session(&self, token: &Secret) -> Result<Option<Arc<Session>>> {
-        self.session_by_id(digest(token.expose())).await
+        self.session_of(digest(token.expose()), Some(token).filter(|token| Fernet::looks_like(token.expose()))).await
     }
 
     pub(in crate::identity) async fn session_by_id(&self, id: String) -> Result<Option<Arc<Session>>> {
+        self.session_of(id, None).await
+    }
+
+    async fn session_of(&self, id: String, fernet: Option<&Secret>) -> Result<Option<Arc<Session>>> {
         match self.cached_session(&id) {
             // Boxed, so that the common case does not carry this one's state around.
-            None => Box::pin(self.load_session(id)).await,
+            None => Box::pin(self.load_session(id, fernet)).await,
             found => Ok(found),
         }
     }
@@ -63,10 +68,17 @@ impl Identity {
         self.cache.sessions.get(key).filter(|session| session.recheck_at.is_none_or(|at| self.clock.now() < at))
     }
 
-    async fn load_session(&self, id: String) -> Result<Option<Arc<Session>>> {
+    async fn load_session(&self, id: String, fernet: Option<&Secret>) -> Result<Option<Arc<Session>>> {
         let (mut db, stamp) = (self.store.read(), self.cache.sessions.stamp());
-        let Some(((token, user), root_scope)) = db.token_with_user(&id).await? else { return Ok(None) };
+        let found = match fernet {
+            Some(text) => self.keystone_token(&mut db, text).await?.map(|found| (found, None)),
+            None => db.token_with_user(&id).await?,
+        };
+        let Some(((token, user), root_scope)) = found else { return Ok(None) };
         match self.assemble(&mut db, token, user).await {
+            Ok((session, _)) if session.token.stems_from_keystone() && self.is_revoked(&mut db, &session).await? => {
+                Ok(None)
+            }
             Ok((session, mut dependencies)) => {
                 // The first token of its chain goes with its own project, and takes this one along.
                 dependencies.ids.extend(root_scope);
@@ -107,8 +119,20 @@ impl Identity {
         let recheck_at = dependencies.recheck_at;
         let enabled = Query::default().with(Condition::Flag("enabled", true));
         let service_providers = self.cache.service_providers.get_or_load("", db.all(enabled)).await?;
+        let shows_admin_project = self.settings.token.show_admin_project && matches!(scope, Scope::Project(..));
+        let is_admin_project = shows_admin_project.then(|| token.scope_id.as_ref() == Some(&self.admin_project_id));
         Ok((
-            Session { token, user: acting.into(), scope, roles, catalog, service_providers, delegation, recheck_at },
+            Session {
+                is_admin_project,
+                token,
+                user: acting.into(),
+                scope,
+                roles,
+                catalog,
+                service_providers,
+                delegation,
+                recheck_at,
+            },
             dependencies,
         ))
     }

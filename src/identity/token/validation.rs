@@ -77,7 +77,7 @@ impl Identity {
         caller.require(RULE, &target(&session))?;
         let mut db = self.store.begin_change().await?;
         caller.require_rank_over_user(&mut db, RULE, &session.user.id, RankCheck::Interference).await?;
-        if !db.delete::<Token>(&session.token.id).await? {
+        if !session.token.is_keystones() && !db.delete::<Token>(&session.token.id).await? {
             return Err(Error::no_such_token());
         }
         for key in [Revocation::AUDIT_ID, Revocation::CHAIN] {
@@ -113,8 +113,12 @@ impl Identity {
         self.sweep_table::<Receipt>(TimeDelta::zero()).await?;
         self.sweep_table::<OAuthToken>(self.grace()).await?;
         self.sweep_table::<Nonce>(TimeDelta::zero()).await?;
-        self.sweep_table::<Revocation>(TimeDelta::seconds(self.settings.token.expiration.into()) + REVOCATIONS_OUTLAST)
+        if self.sweep_keystone_keys(self.grace()).await? {
+            self.sweep_table::<Revocation>(
+                TimeDelta::seconds(self.settings.token.expiration.into()) + REVOCATIONS_OUTLAST,
+            )
             .await?;
+        }
         self.store.write().trim_changes().await
     }
 

@@ -1,25 +1,20 @@
-//! Argon2id, off the async threads: a thread for each core, behind a bounded queue.
+//! Argon2id and Keystone's older hashes, off the async threads: a thread for each core, behind a bounded queue.
 //!
 //! A thread takes its next hash straight from the queue. Handing each one over through the async
 //! runtime would leave the core idle in between.
 
-use std::{
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
-    thread,
-    time::Duration,
-};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
 
-use argon2::{
-    Algorithm, Argon2, Block, Params, Version,
-    password_hash::phc::{Output, ParamsString, PasswordHash, Salt},
-};
+use argon2::password_hash::phc::{Output, ParamsString, PasswordHash, Salt};
+use argon2::{Algorithm, Argon2, Block, Params, Version};
 use tokio::sync::oneshot;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{
-    config,
-    model::{Error, Result, Secret},
-};
+use crate::config;
+use crate::model::{Error, Result, Secret};
+use crate::outside::keystone::hashes::KeystoneHash;
 
 /// About three seconds of work at the default cost.
 const QUEUE_PER_CORE: usize = 128;
@@ -36,12 +31,7 @@ pub struct Hasher {
     queue: flume::Sender<Job>,
 }
 
-struct Job {
-    secret: Secret,
-    salt: Salt,
-    params: Params,
-    answer: oneshot::Sender<Result<Output>>,
-}
+type Job = Box<dyn FnOnce(&Workers) + Send>;
 
 struct Workers {
     queue: flume::Receiver<Job>,
@@ -54,7 +44,7 @@ impl Workers {
     fn work(&self) {
         while let Ok(first) = self.queue.recv() {
             for job in [first].into_iter().chain(std::iter::from_fn(|| self.queue.recv_timeout(LINGER).ok())) {
-                let _ = job.answer.send(self.derive(&job.secret, &job.salt, job.params));
+                job(self);
             }
             self.spare().pop();
         }
@@ -107,6 +97,10 @@ impl Hasher {
 
     /// Without a hash it does the same work, so that timing does not tell who exists.
     pub async fn verify(&self, secret: &Secret, hash: Option<&str>) -> Result<bool> {
+        if let Some(imported) = hash.and_then(KeystoneHash::parse) {
+            let secret = secret.clone();
+            return self.run(move |_| imported.accepts(secret.expose().as_bytes())).await;
+        }
         match hash.and_then(parse) {
             // `Output` compares in constant time.
             Some((salt, params, expected)) => Ok(self.derive(secret, salt, params).await? == expected),
@@ -120,12 +114,19 @@ impl Hasher {
     }
 
     async fn derive(&self, secret: &Secret, salt: Salt, params: Params) -> Result<Output> {
+        let secret = secret.clone();
+        self.run(move |workers| workers.derive(&secret, &salt, params)).await?
+    }
+
+    async fn run<T: Send + 'static>(&self, work: impl FnOnce(&Workers) -> T + Send + 'static) -> Result<T> {
         let (answer, output) = oneshot::channel();
-        self.queue.try_send(Job { secret: secret.clone(), salt, params, answer }).map_err(|_| Error::Unavailable {
-            message: "Too many passwords are waiting to be checked. Try again shortly.".into(),
-            cause: "the hash queue is full".into(),
+        self.queue.try_send(Box::new(move |workers| drop(answer.send(work(workers))))).map_err(|_| {
+            Error::Unavailable {
+                message: "Too many passwords are waiting to be checked. Try again shortly.".into(),
+                cause: "the hash queue is full".into(),
+            }
         })?;
-        output.await.map_err(Error::internal)?
+        output.await.map_err(Error::internal)
     }
 }
 

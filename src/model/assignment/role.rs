@@ -22,6 +22,9 @@ pub mod roles {
     pub const USER_MANAGER: &str = "identity:user-manage";
     pub const SECURITY_ADMIN: &str = "secu_admin";
 
+    /// Those that Keystone lacks.
+    pub const OF_ACCOUNTS: [&str; 3] = [OWNER, USER_MANAGER, SECURITY_ADMIN];
+
     /// Open Telekom Cloud's further roles: the id, the name, the vendor's title, and the role that it implies.
     /// They are known by id, because an older database may have roles of its own under these names.
     pub const OTC: [[&str; 4]; 2] = [
@@ -43,9 +46,9 @@ pub struct Role {
 }
 
 impl Role {
-    /// Whether this is the global role of that name.
+    /// Whether this is the global role of that name. As to the rules, case does not count.
     pub fn is(&self, name: &str) -> bool {
-        self.domain_id.is_none() && self.name == name
+        self.domain_id.is_none() && self.name.eq_ignore_ascii_case(name)
     }
 }
 

@@ -24,6 +24,16 @@ impl Revocation {
     pub const TRUST: &str = "OS-TRUST:trust_id";
     pub const CONSUMER: &str = "OS-OAUTH1:consumer_id";
 
+    pub const ACCESS_TOKEN: &str = "OS-OAUTH1:access_token_id";
+    pub const ROLE: &str = "role_id";
+    pub const EXPIRY: &str = "expires_at";
+    pub const PROVIDER: &str = "OS-FEDERATION:identity_provider_id";
+
+    /// How the condition [`Self::EXPIRY`] writes a time.
+    pub fn expiry(time: Time) -> String {
+        time.to_rfc3339_opts(chrono::SecondsFormat::Secs, true)
+    }
+
     pub fn new(key: &str, subject: &str, revoked_at: Time) -> Self {
         let id = format!("{}{:016x}", Self::ids_from(revoked_at), rand::random::<u64>());
         Self { id, subject: subject.into(), conditions: [(key.into(), subject.into())].into(), revoked_at }

@@ -11,7 +11,7 @@ use crate::model::{
 
 #[derive(Clone, Debug, Default)]
 pub struct Token {
-    /// The digest of the token itself, which is never stored.
+    /// The digest of the token itself, which is never stored. Empty for one of Keystone's, which has no row.
     pub id: String,
     /// Who logged in. Under an impersonating trust that is not who the token acts as.
     pub user_id: String,
@@ -38,6 +38,15 @@ pub struct Token {
 }
 
 impl Token {
+    pub fn is_keystones(&self) -> bool {
+        self.id.is_empty()
+    }
+
+    /// Whether the first token of its chain is Keystone's, so that no foreign key ends it.
+    pub fn stems_from_keystone(&self) -> bool {
+        self.is_keystones() || self.root_id.is_none() && self.root_audit_id.is_some()
+    }
+
     /// The ids of the identity provider and of the protocol.
     pub fn protocol(&self) -> Option<(&str, &str)> {
         self.protocol_key.as_ref()?.split_once('/')
@@ -65,6 +74,23 @@ impl Token {
     }
 }
 
+/// What opens the tokens that Keystone issued before the import. There is one at most.
+#[derive(Clone, Debug)]
+pub struct KeystoneKeys {
+    pub id: String,
+    /// The Fernet keys, with spaces between them.
+    pub sealed: String,
+    /// Its `[auth] methods`.
+    pub methods: Vec<String>,
+    pub imported_at: Time,
+    /// When its last token expires.
+    pub expires_at: Time,
+}
+
+impl KeystoneKeys {
+    pub const ID: &str = "keystone";
+}
+
 /// A valid token, with the current state of all that it refers to.
 #[derive(Debug)]
 pub struct Session {
@@ -75,6 +101,8 @@ pub struct Session {
     pub catalog: Arc<Catalog>,
     /// The enabled ones.
     pub service_providers: Arc<Vec<ServiceProvider>>,
+    /// For a project's token, if the settings ask for it.
+    pub is_admin_project: Option<bool>,
     pub delegation: Option<Delegation>,
     /// When time alone may have changed it: by inactivity, an expiring membership, or a directory's say growing old.
     pub recheck_at: Option<Time>,

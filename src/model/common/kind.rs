@@ -27,6 +27,7 @@ pub enum Kind {
     Group,
     IdentityProvider,
     ImpliedRole,
+    KeystoneKeys,
     Limit,
     Mapping,
     Marker,

@@ -44,6 +44,8 @@ pub struct ApplicationCredential {
     pub name: String,
     pub description: Option<String>,
     pub secret_hash: String,
+    /// Its user is known to have chosen the secret, which thus never moves to a fast hash.
+    pub secret_is_chosen: bool,
     pub role_ids: Vec<String>,
     /// Copies of rules, which never change. With none, any request is allowed.
     pub access_rules: Vec<AccessRule>,

@@ -124,7 +124,15 @@ impl Db {
     }
 
     async fn end(&mut self) -> Result<()> {
-        self.control("COMMIT", Instant::now() + DATABASE_WAIT).await?;
+        self.end_by(Instant::now() + DATABASE_WAIT).await
+    }
+
+    pub(in crate::store) async fn commit_patiently(mut self) -> Result<()> {
+        self.end_by(Instant::now() + PATIENT_WAIT).await
+    }
+
+    async fn end_by(&mut self, deadline: Instant) -> Result<()> {
+        self.control("COMMIT", deadline).await?;
         self.in_transaction = false;
         Ok(())
     }
@@ -196,6 +204,11 @@ impl Db {
             }
             Ok(changed)
         })
+    }
+
+    /// For statements that take as long as the database is large.
+    pub(in crate::store) async fn control_patiently(&mut self, statements: &str) -> Result<()> {
+        self.control(statements, Instant::now() + PATIENT_WAIT * 10).await
     }
 
     fn control<'a>(&'a mut self, statements: &'a str, deadline: Instant) -> BoxFuture<'a, Result<()>> {

@@ -98,17 +98,30 @@ impl std::fmt::Display for Location {
 impl Store {
     /// Opens the database and migrates it. Several processes may do so at once.
     pub async fn open(location: &Location, connections: u32, clock: Clock) -> Result<Self, OpenError> {
+        Self::connect(location, connections, clock, true).await
+    }
+
+    /// Leaves the schema as it is, or absent.
+    pub async fn inspect(location: &Location) -> Result<Self, OpenError> {
+        Self::connect(location, 1, Clock::default(), false).await
+    }
+
+    async fn connect(location: &Location, connections: u32, clock: Clock, migrates: bool) -> Result<Self, OpenError> {
         let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
         let engine = location.engine();
         let pool = |size| engine.pool(size).map_err(unreachable);
         let first = tokio::time::timeout(DATABASE_WAIT, engine.connect()).await;
         match first.unwrap_or_else(|late| Err(std::io::Error::from(late).into())).map_err(unreachable)? {
             Connection::Postgres(connection) => {
-                migrate_postgres(connection).await?;
+                if migrates {
+                    migrate_postgres(connection).await?;
+                }
                 pool(connections).map(|pool| Self { readers: pool.clone(), writers: pool, clock })
             }
             Connection::Sqlite(connection) => {
-                migrate_sqlite(connection).await?;
+                if migrates {
+                    migrate_sqlite(connection).await?;
+                }
                 Ok(Self { readers: pool(SQLITE_READERS)?, writers: pool(1)?, clock })
             }
         }
@@ -128,6 +141,7 @@ macro_rules! migrations {
                 "oauth and revocations",
                 include_str!(concat!("../../../migrations/", $engine, "/0006_oauth_and_revocations.sql")),
             ),
+            ("import", include_str!(concat!("../../../migrations/", $engine, "/0007_import.sql"))),
         ])
     };
 }

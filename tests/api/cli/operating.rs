@@ -13,7 +13,7 @@ async fn versions_and_health_need_no_token() {
     for path in ["/healthz", "/readyz", "/healthcheck", "/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css"] {
         server.anonymous.get(path).await.expect(200);
     }
-    for unbuilt in ["/v3/OS-FEDERATION/saml2/metadata", "/v3/OS-SIMPLE-CERT/ca", "/v3/domains/default/config"] {
+    for unbuilt in ["/v3/OS-FEDERATION/saml2/metadata", "/v3/OS-SIMPLE-CERT/ca"] {
         server.admin.get(unbuilt).await.assert_error(404);
     }
 }

@@ -35,6 +35,8 @@ struct TokenView<'a> {
     project: Option<InDomain<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     is_domain: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    is_admin_project: Option<bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     roles: Vec<Named<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -207,6 +209,7 @@ fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> To
         issued_at: timestamp(token.issued_at),
         expires_at: timestamp(token.expires_at),
         is_domain: project.as_ref().map(|_| false),
+        is_admin_project: session.is_admin_project,
         system,
         domain,
         project,

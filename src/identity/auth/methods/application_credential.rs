@@ -2,13 +2,23 @@
 
 use crate::identity::Identity;
 use crate::identity::auth::verdict::{Guess, Origin, Scoping, Verdict};
+use crate::identity::credential::secret_hash::{fast_hash, is_fast};
 use crate::model::{ApplicationCredential, CredentialRef, Method, Result, Secret, Token, having};
 
 pub async fn verify(identity: &Identity, credential: CredentialRef, secret: Secret) -> Result<Verdict> {
+    let by_name = matches!(credential, CredentialRef::Named { .. });
     let credential = find(identity, credential).await?;
-    let is_right = identity.hasher.verify(&secret, credential.as_ref().map(|found| &*found.secret_hash)).await?;
+    let is_right = match credential.as_ref().map(|found| &*found.secret_hash) {
+        Some(hash) if is_fast(hash) && Secret::new(hash).matches(&fast_hash(&secret)) => true,
+        // A name can be guessed, so a wrong secret must cost what an unknown name does.
+        Some(hash) if is_fast(hash) && !by_name => false,
+        hash => identity.hasher.verify(&secret, hash).await?,
+    };
     let user_id = credential.as_ref().map_or("", |found| &found.user_id);
     let user = identity.current_user(&mut identity.store.read(), user_id).await?;
+    if let Some(credential) = credential.as_ref().filter(|_| is_right && identity.may_renew_hash(user.as_ref())) {
+        identity.renew_secret_hash(credential, &secret).await?;
+    }
     let verdict = Verdict::on_secret(Method::ApplicationCredential, user.as_ref(), is_right);
     let Some(ApplicationCredential { id, project_id, expires_at, .. }) = credential else { return Ok(verdict) };
 

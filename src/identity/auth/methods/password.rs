@@ -1,14 +1,11 @@
 //! Logging in with a password.
 
-use crate::{
-    identity::{
-        Identity,
-        auth::{lookup::Located, verdict::Verdict},
-        directory::copies::DomainDirectory,
-    },
-    model::{Method, Result, Secret, Source, User, UserRef},
-    outside::ldap::Entry,
-};
+use crate::identity::Identity;
+use crate::identity::auth::lookup::Located;
+use crate::identity::auth::verdict::Verdict;
+use crate::identity::directory::copies::DomainDirectory;
+use crate::model::{Method, Result, Secret, Source, Strength, User, UserRef};
+use crate::outside::ldap::Entry;
 
 pub async fn verify(identity: &Identity, user: UserRef, password: Secret) -> Result<Verdict> {
     let user = match identity.locate(&user).await? {
@@ -18,15 +15,15 @@ pub async fn verify(identity: &Identity, user: UserRef, password: Secret) -> Res
     };
     let hash = user.as_ref().and_then(|user| user.password.as_ref()).map(|stored| &*stored.hash);
     let is_right = identity.hasher.verify(&password, hash).await?;
-    // Renewing the hash of a locked user would tell, by its cost, that the guess was right.
-    let unlocked = user.as_ref().is_some_and(|user| user.logins.locked_until < Some(identity.clock.now()));
+
     let mut renewed = None;
-    if is_right && unlocked && hash.is_some_and(|hash| identity.hasher.is_outdated(hash)) {
-        renewed = Some(identity.hasher.hash(&password).await?);
+    if is_right && identity.may_renew_hash(user.as_ref()) && hash.is_some_and(|hash| identity.hasher.is_outdated(hash))
+    {
+        renewed = Some((identity.hasher.hash(&password).await?, Strength::of(password.expose())));
     }
     let note = move |user: &mut User, now| {
-        if let (Some(password), Some(hash)) = (&mut user.password, &renewed) {
-            password.hash.clone_from(hash);
+        if let (Some(password), Some(renewed)) = (&mut user.password, &renewed) {
+            (password.hash, password.strength) = renewed.clone();
         }
         user.logins.last_by_password_at = Some(now);
         true

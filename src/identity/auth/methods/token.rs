@@ -22,7 +22,7 @@ pub async fn verify(identity: &Identity, token: Secret) -> Result<Verdict> {
         let parent = &parent.token;
         token.expires_at = token.expires_at.min(parent.expires_at);
         (token.protocol_key, token.group_ids) = (parent.protocol_key.clone(), parent.group_ids.clone());
-        token.root_id = parent.root_id.clone().or(Some(parent.id.clone()));
+        token.root_id = parent.root_id.clone().or(Some(parent.id.clone())).filter(|_| !parent.stems_from_keystone());
         token.root_audit_id = parent.root_audit_id.clone().or(Some(parent.audit_id.clone()));
     };
     Ok(Verdict {

@@ -1,0 +1,4 @@
+//! What outlives an import. `tests/interop/test_import.py` runs the import itself, from a real Keystone.
+
+mod hashes;
+mod tokens;
