@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use super::data_dir;
-use crate::cli::commands::say;
-use crate::cli::server::open_store;
-use crate::identity::Keys;
-use crate::import::Keystone;
-use crate::model::Secret;
-use crate::store::{Location, Store};
-use crate::{Clock, Failure, Settings};
+use crate::{
+    Clock, Failure, Settings,
+    cli::{commands::say, server::open_store},
+    identity::Keys,
+    import::Keystone,
+    model::Secret,
+    store::{Location, Store},
+};
 
 pub async fn keystone(mut settings: Settings, config: &Path, dry_run: bool) -> Result<(), Failure> {
     let location = data_dir::location(&settings)?;

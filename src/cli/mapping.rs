@@ -5,11 +5,15 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::cli::Failure;
-use crate::cli::commands::{open_existing, say};
-use crate::config::Settings;
-use crate::model::{Claims, Mapping};
-use crate::text;
+use crate::{
+    cli::{
+        Failure,
+        commands::{open_existing, say},
+    },
+    config::Settings,
+    model::{Claims, Mapping},
+    text,
+};
 
 fn read(path: &Path) -> Result<String, Failure> {
     text::read_file(path).map_err(|problem| Failure(format!("{} {problem}", path.display())))

@@ -2,13 +2,10 @@
 
 use std::path::Path;
 
-use config::builder::DefaultState;
-use config::{Config, ConfigBuilder, Environment, File, FileFormat};
+use config::{Config, ConfigBuilder, Environment, File, FileFormat, builder::DefaultState};
 
 use super::{EXAMPLE, Settings};
-use crate::config::secrets::read_secret;
-use crate::model::Secret;
-use crate::{Failure, text};
+use crate::{Failure, config::secrets::read_secret, model::Secret, text};
 
 impl Settings {
     /// The defaults with a TOML document on top. The environment is not read.

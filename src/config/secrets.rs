@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use crate::cli::Failure;
-use crate::model::{Result, Secret};
-use crate::text;
+use crate::{
+    cli::Failure,
+    model::{Result, Secret},
+    text,
+};
 
 pub fn read_secret(key: &str, secret: &mut Option<Secret>, file: &Option<PathBuf>) -> Result<(), Failure> {
     let Some(path) = file else { return Ok(()) };

@@ -3,7 +3,7 @@
 use super::{Caller, Identity, access::target::Target, audit};
 use crate::{
     identity::access::{rules::Rule, target::Record},
-    model::{Action, Error, Event, Kind, Listing, Query, Result},
+    model::{Action, Error, Event, Kind, Listing, Query, Result, flatten},
     store::{Db, Table, Touched},
 };
 
@@ -212,11 +212,15 @@ impl Identity {
 
     /// Lists without asking who may. The marker must be one of the list's own records.
     pub(super) async fn listing<T: Table>(&self, query: Query) -> Result<Listing<T>> {
+        self.paged_listing(query).await.map(flatten)
+    }
+
+    pub(super) async fn paged_listing<T: Table>(&self, query: Query) -> Result<Listing<Vec<T>>> {
         if let Some(marker) = &query.marker
             && !self.store.read().any::<T>(query.clone().is("id", marker)).await?
         {
             return Err(Error::not_found(Kind::Marker, marker));
         }
-        Ok(self.store.list(query))
+        Ok(self.store.pages(query))
     }
 }

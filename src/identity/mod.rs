@@ -94,6 +94,10 @@ impl Identity {
         }))))
     }
 
+    pub fn database_statements(&self) -> u64 {
+        self.store.statements()
+    }
+
     /// Whether the database answers.
     pub async fn check_ready(&self) -> Result<(), Error> {
         self.cache.catch_up().await

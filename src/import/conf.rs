@@ -1,12 +1,13 @@
 //! Reads configuration files as oslo.config does.
 
-use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+    fs,
+    path::{Path, PathBuf},
+};
 
-use crate::model::parse_flag;
-use crate::{Failure, text};
+use crate::{Failure, model::parse_flag, text};
 
 /// Of `$name` within `$name`.
 const MAX_SUBSTITUTIONS: usize = 16;

@@ -7,18 +7,16 @@ mod site;
 mod source;
 mod tables;
 
-use std::fs;
-use std::path::Path;
+use std::{fs, path::Path};
 
-use self::conf::Conf;
-use self::report::Report;
-use self::site::Site;
-use self::source::Source;
-use crate::Failure;
-use crate::identity::Keys;
-use crate::model::{Error, Secret};
-use crate::outside::keystone::Fernet;
-use crate::store::Load;
+use self::{conf::Conf, report::Report, site::Site, source::Source};
+use crate::{
+    Failure,
+    identity::Keys,
+    model::{Error, Secret},
+    outside::keystone::Fernet,
+    store::Load,
+};
 
 pub struct Keystone {
     conf: Conf,

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::Settings;
-use crate::identity::Rules;
-use crate::import::conf::files_in;
-use crate::import::site::auth_methods;
-use crate::import::{Conf, Report};
-use crate::model::Method;
+use crate::{
+    Settings,
+    identity::Rules,
+    import::{Conf, Report, conf::files_in, site::auth_methods},
+    model::Method,
+};
 
 /// Keys that both have, with Keystone's defaults. Each is written, since Triarch's may differ.
 const NUMBERS: &[(&str, &[(&str, u32)])] = &[

@@ -1,25 +1,32 @@
 //! An import under way: what has come so far, by which references and names are checked before the database would.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::hash::{BuildHasher, RandomState};
-use std::io::Write;
-use std::iter::successors;
-use std::sync::Arc;
-use std::time::Instant;
+use std::{
+    collections::{BTreeMap, HashMap, HashSet},
+    hash::{BuildHasher, RandomState},
+    io::Write,
+    iter::successors,
+    sync::Arc,
+    time::Instant,
+};
 
-use futures_util::stream::{self, BoxStream};
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::{
+    StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
 use serde_json::value::RawValue;
-use unicode_normalization::UnicodeNormalization;
-use unicode_normalization::char::is_combining_mark;
+use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
-use super::conf::Conf;
-use super::report::Report;
-use super::source::{Row, Source};
-use crate::identity::Keys;
-use crate::model::{DEFAULT_DOMAIN, Extra, Kind, RoleGraph, Secret, Time, fold};
-use crate::store::{Batch, Fact, Link, Load, Table};
-use crate::{Clock, Failure};
+use super::{
+    conf::Conf,
+    report::Report,
+    source::{Row, Source},
+};
+use crate::{
+    Clock, Failure,
+    identity::Keys,
+    model::{DEFAULT_DOMAIN, Extra, Kind, RoleGraph, Secret, Time, fold},
+    store::{Batch, Fact, Link, Load, Table},
+};
 
 /// A row's way into the model. An error says why it is left out, and continues "… is left out, since".
 pub type Bring<'a> = &'a mut dyn FnMut(&mut Site, &Row) -> Result<(), String>;

@@ -1,22 +1,27 @@
 //! Keystone's database, as one read-only snapshot. Every value comes as text, so one reader serves both engines.
 
-use std::collections::{BTreeMap, HashMap};
-use std::path::PathBuf;
-use std::sync::Arc;
-use std::time::Duration;
+use std::{
+    collections::{BTreeMap, HashMap},
+    path::PathBuf,
+    sync::Arc,
+    time::Duration,
+};
 
-use futures_util::stream::BoxStream;
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
-use sqlx::mysql::{MySqlConnectOptions, MySqlConnection, MySqlRow, MySqlSslMode};
-use sqlx::postgres::{PgConnectOptions, PgConnection, PgRow};
-use sqlx::{Column as _, ConnectOptions as _, Row as _};
+use sqlx::{
+    Column as _, ConnectOptions as _, Row as _,
+    mysql::{MySqlConnectOptions, MySqlConnection, MySqlRow, MySqlSslMode},
+    postgres::{PgConnectOptions, PgConnection, PgRow},
+};
 use url::Url;
 
 use super::conf::Conf;
-use crate::Failure;
-use crate::model::{Time, parse_time};
+use crate::{
+    Failure,
+    model::{Time, parse_time},
+};
 
 /// The heads of the schema's expanding branch: Zed's, 2023.2's, 2024.1's, 2025.2's and 2026.1's.
 const EXPAND_HEADS: [&str; 5] = ["29e87d24a316", "11c3b243b4cb", "47147121", "e8725d6fa226", "742c857f1dfb"];

@@ -1,6 +1,6 @@
 //! Regions, services and endpoints, and the catalog that tokens carry.
 
-use std::fmt;
+use std::{fmt, sync::OnceLock};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -127,8 +127,21 @@ impl PolicyAssociation {
 }
 
 /// The enabled services, each with its enabled endpoints.
-#[derive(Clone, Debug, Default)]
-pub struct Catalog(pub Vec<(Service, Vec<Endpoint>)>);
+#[derive(Debug, Default)]
+pub struct Catalog {
+    pub services: Vec<(Service, Vec<Endpoint>)>,
+    /// As v3 has written it, for a token without a project and for one with.
+    pub written: [OnceLock<Stencil>; 2],
+}
+
+impl Catalog {
+    pub fn new(services: Vec<(Service, Vec<Endpoint>)>) -> Self {
+        Self { services, ..Self::default() }
+    }
+}
+
+/// Text, each piece followed by the number of a value that goes after it.
+pub type Stencil = Vec<(String, Option<usize>)>;
 
 /// The values for an endpoint URL's placeholders.
 #[derive(Clone, Copy)]

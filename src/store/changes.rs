@@ -1,7 +1,7 @@
 //! The numbered log of changes, which every replica follows to keep its cache true.
 
 use super::{
-    Db, Store,
+    Db,
     engine::{
         errors::away,
         postgres::hosts::{IS_READ_ONLY, READ_ONLY},
@@ -31,27 +31,24 @@ impl Touched {
     pub const GRANTS: &str = "grants";
 }
 
-impl Store {
-    /// Starts a transaction that has the management of identities to itself, on every replica.
-    /// Its checks thus hold until it commits, and changes are numbered in the order they commit.
-    /// Logins and new users do not wait for it.
-    pub async fn begin_change(&self) -> Result<Db> {
-        let mut db = self.begin().await?;
-        db.run(sql("UPDATE counters SET value = value + 1 WHERE name = 'access'")).await?;
-        Ok(db)
-    }
-}
-
 impl Db {
-    pub async fn commit_change(mut self, touched: Touched) -> Result<()> {
-        let id = match &touched {
-            Touched::Nothing => "",
-            Touched::Record(id) | Touched::Grants(id) => id,
-            Touched::Everything => "*",
-        };
-        let text = "INSERT INTO access_changes SELECT value, $1, $2 FROM counters WHERE name = 'access'";
-        self.run(sql(text).bind(id).bind(matches!(touched, Touched::Grants(_)))).await?;
-        self.commit().await
+    pub(super) async fn log_changes(&mut self, changes: &[Touched]) -> Result<()> {
+        let mut entries =
+            sql("INSERT INTO access_changes SELECT newest.version + column1, column2, column3 FROM (VALUES ");
+        for (index, touched) in changes.iter().enumerate() {
+            let id = match touched {
+                Touched::Nothing => "",
+                Touched::Record(id) | Touched::Grants(id) => id,
+                Touched::Everything => "*",
+            };
+            entries.push_bound(&format!("{}({}, ?, ", if index > 0 { ", " } else { "" }, index + 1), id);
+            entries.push_bound("?)", matches!(touched, Touched::Grants(_)));
+        }
+        entries.push(") AS changes, (SELECT value AS version FROM counters WHERE name = 'access') AS newest");
+        self.run(entries).await?;
+        self.run(sql("UPDATE counters SET value = value + $1 WHERE name = 'access'").bind(changes.len() as i64))
+            .await
+            .map(drop)
     }
 
     /// What has been touched since the change numbered `seen`, and the newest number.

@@ -1,10 +1,17 @@
 //! Filling an empty database in one transaction.
 
 use super::engine::sql::sql;
-use crate::model::{Kind, Result, Time};
-use crate::store::engine::row::{Arg, ToArg};
-use crate::store::records::{MAX_ARGUMENTS, insertion};
-use crate::store::{Db, Link, Store, Table};
+use crate::{
+    model::{Kind, Result, Time},
+    store::{
+        Db, Link, Table,
+        engine::{
+            db::Pools,
+            row::{Arg, ToArg},
+        },
+        records::{MAX_ARGUMENTS, insertion},
+    },
+};
 
 /// Their indexes and foreign keys are made once at the end, which keeps the time in proportion to the rows.
 const LARGE_TABLES: &str = "('users', 'grants', 'memberships')";
@@ -73,7 +80,7 @@ pub struct Load {
     deferred: Vec<String>,
 }
 
-impl Store {
+impl Pools {
     /// `None` if the database is not empty. It has it to itself, as a change does.
     pub async fn begin_load(&self) -> Result<Option<Load>> {
         let mut db = self.begin().await?;

@@ -6,6 +6,8 @@ mod events;
 mod facts;
 mod filter;
 mod grants;
+mod handle;
+mod inserts;
 mod links;
 mod load;
 mod memberships;
@@ -15,20 +17,23 @@ mod records;
 mod sealed;
 mod tables;
 mod tokens;
+mod turns;
 mod users;
 
 pub use self::{
     changes::Touched,
     engine::{
-        db::{DATABASE_WAIT, Db, Store},
+        db::{DATABASE_WAIT, Db},
         errors::away,
         open::Location,
         table::Table,
     },
     facts::Fact,
     grants::Holder,
+    handle::Store,
     links::Link,
     load::{Batch, Load},
     memberships::Side,
     sealed::{SEALED_COLUMNS, Sealed},
+    turns::Change,
 };

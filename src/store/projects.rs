@@ -41,6 +41,14 @@ impl Db {
         self.rows(sql).await
     }
 
+    /// For each of these projects or domains, its id with that of each project below it.
+    pub async fn trees_below(&mut self, ids: &[&String]) -> Result<Vec<(String, String)>> {
+        let mut sql = sql("WITH RECURSIVE tree (root, id) AS (SELECT parent_id, id FROM projects WHERE ");
+        sql.push_among("parent_id", ids);
+        sql.push(" UNION ALL SELECT root, p.id FROM projects p JOIN tree ON p.parent_id = tree.id) SELECT root, id FROM tree");
+        self.rows(sql).await
+    }
+
     /// The id of some project that has two others above it.
     pub async fn third_level_project(&mut self) -> Result<Option<String>> {
         let text = "SELECT p.id FROM projects p JOIN projects parent ON parent.id = p.parent_id

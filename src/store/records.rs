@@ -3,10 +3,11 @@
 use async_stream::try_stream;
 
 use crate::{
-    model::{Error, Listing, Query, Result},
+    model::{Error, Listing, Query, Result, flatten},
     store::{
-        Db, Store,
+        Db,
         engine::{
+            db::Pools,
             row::{Arg, Row},
             sql::{Sql, sql},
             table::{Table, select},
@@ -40,7 +41,7 @@ fn replacement(table: &str, columns: &[&str]) -> Sql {
     sql(format!("UPDATE {table} SET {} WHERE id = $1", sets.join(", ")))
 }
 
-fn conflict_in<T: Table>(error: Error) -> Error {
+pub(super) fn conflict_in<T: Table>(error: Error) -> Error {
     match error {
         Error::Conflict { field, .. } => Error::Conflict { kind: T::KIND, field },
         other => other,
@@ -151,9 +152,14 @@ impl Db {
     }
 }
 
-impl Store {
+impl Pools {
     /// The matches in order of id, in memory that does not grow with their number.
-    pub fn list<T: Table>(&self, mut query: Query) -> Listing<T> {
+    pub fn list<T: Table>(&self, query: Query) -> Listing<T> {
+        flatten(self.pages(query))
+    }
+
+    /// As they are read, for a reader that looks up something for all of a page at once.
+    pub fn pages<T: Table>(&self, mut query: Query) -> Listing<Vec<T>> {
         let store = self.clone();
         // One more than the limit tells the reader whether there is a next page. Rounding up keeps
         // the statements few, so that they stay prepared.
@@ -164,9 +170,7 @@ impl Store {
                 // Large rows are read few at a time, or most of each read would be thrown away.
                 size = if page.len() < size { page.len().next_power_of_two() } else { (size * 4).min(BATCH) };
                 query.marker = page.last().map(|record| record.id().to_owned());
-                for record in page {
-                    yield record;
-                }
+                yield page;
                 if !more {
                     break;
                 }

@@ -1,7 +1,9 @@
 //! Which model type lives in which table.
 
-use super::engine::row::{Arg, FromRow, Row, ToArg};
-use super::engine::table::{Table, table};
+use super::engine::{
+    row::{Arg, FromRow, Row, ToArg},
+    table::{Table, table},
+};
 use crate::model::{
     AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword, Domain, Endpoint,
     EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Nonce,

@@ -1,8 +1,9 @@
 //! Tokens: finding, ending and sweeping them.
 
-use super::Db;
-use super::engine::sql::sql;
-use super::engine::table::Table;
+use super::{
+    Db,
+    engine::{sql::sql, table::Table},
+};
 use crate::model::{Kind, Result, Revocation, Time, Token, User};
 
 impl Db {

@@ -77,10 +77,15 @@ def database(engine: str, folder: Path) -> Iterator[tuple[str, Callable[[str], s
     socket = f"--socket={folder}/socket"
     run("mariadb-install-db", *own, "--skip-test-db")
     quick = ["--innodb-flush-log-at-trx-commit=0", "--character-set-server=utf8mb4"]
-    with serving(["/usr/sbin/mariadbd", *own, *quick, socket, "--bind-address=127.0.0.1", f"--port={port}"], port, folder):
+    with serving(
+        ["/usr/sbin/mariadbd", *own, *quick, socket, "--bind-address=127.0.0.1", f"--port={port}"], port, folder
+    ):
         client = ["mariadb", "--no-defaults", socket, "-NB", "--default-character-set=utf8mb4"]
         run(*client, stdin=f"create database k; grant all on k.* to keystone@'%' identified by '{DATABASE_PASSWORD}'")
-        yield f"mysql+pymysql://{account}:{port}/k?charset=utf8", lambda text: run(*client, "k", stdin=text.replace('"', "`"))
+        yield (
+            f"mysql+pymysql://{account}:{port}/k?charset=utf8",
+            lambda text: run(*client, "k", stdin=text.replace('"', "`")),
+        )
 
 
 class Keystone:
@@ -95,7 +100,11 @@ class Keystone:
         self.config.write_text(CONFIG.format(folder=self.folder, connection=self.connection) + more)
 
     def manage(self, *words: str) -> None:
-        owner = ["--keystone-user", os.getuid(), "--keystone-group", os.getgid()] if "_" in words[0].removeprefix("db_") else []
+        owner = (
+            ["--keystone-user", os.getuid(), "--keystone-group", os.getgid()]
+            if "_" in words[0].removeprefix("db_")
+            else []
+        )
         run("keystone-manage", "--config-file", self.config, *words, *owner)
 
     def start(self, more: str = "") -> None:
@@ -111,12 +120,16 @@ class Keystone:
     def stop(self) -> None:
         self.running.close()
 
-    def send(self, method: str, path: str, body: object = None, token: str | None = None, subject: str = "") -> tuple[int, Json, str]:
+    def send(
+        self, method: str, path: str, body: object = None, token: str | None = None, subject: str = ""
+    ) -> tuple[int, Json, str]:
         """The status, the body and the new token, if any. It sends as the system's admin unless `token` is given."""
         headers = {"Content-Type": "application/json", "OpenStack-Identity-Access-Rules": "1"}
         headers |= {"X-Subject-Token": subject, "X-Auth-Token": self.admin if token is None else token}
         with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=90)) as link:
-            link.request(method, f"/v3/{path}", json.dumps(body) if body else None, {k: v for k, v in headers.items() if v})
+            link.request(
+                method, f"/v3/{path}", json.dumps(body) if body else None, {k: v for k, v in headers.items() if v}
+            )
             reply = link.getresponse()
             return reply.status, json.loads(reply.read() or "{}"), reply.headers.get("X-Subject-Token", "")
 

@@ -40,7 +40,12 @@ def with_passcode(identity: Json, seed: str) -> Json:
 
 def signed(access: str, secret: str) -> Json:
     """The body of POST /v3/ec2tokens, in signature version 2."""
-    params = {"Action": "Test", "SignatureMethod": "HmacSHA256", "SignatureVersion": "2", "Timestamp": later()[:19] + "Z"}
+    params = {
+        "Action": "Test",
+        "SignatureMethod": "HmacSHA256",
+        "SignatureVersion": "2",
+        "Timestamp": later()[:19] + "Z",
+    }
     query = "&".join(f"{key}={quote(value, safe='')}" for key, value in sorted(params.items()))
     signature = base64.b64encode(hmac.digest(secret.encode(), f"GET\nec2.example.org\n/\n{query}".encode(), "sha256"))
     request = {"host": "ec2.example.org", "verb": "GET", "path": "/", "params": params}
@@ -85,7 +90,9 @@ password_expires_days = 90
         """Creates a member of `web`, and notes how it logs in."""
         made = self.make("user", label, **{"domain_id": "acme", "password": password} | fields)
         self.do("PUT", f"projects/{{web}}/users/{made['id']}/roles/{{member}}")
-        self.note(label, by_password({"name": made["name"], "domain": {"id": made["domain_id"]}}, password), status=status)
+        self.note(
+            label, by_password({"name": made["name"], "domain": {"id": made["domain_id"]}}, password), status=status
+        )
 
     def note(self, label: str, identity: Json, scope: Any = None, status: int = 201, **more: Any) -> None:
         self.logins[label] = {"identity": identity, "scope": scope, "status": status} | more
@@ -106,9 +113,18 @@ password_expires_days = 90
         self.make("domain", "acme", description="A customer", billing={"plan": "gold"}, tags=["paying"])
         self.make("domain", "lab", name="Forschung 研究所", options={"immutable": True})
         self.make("domain", "former")
-        self.make("project", "web", domain_id="acme", tags=["prod", "équipe a"], cost_centre=4711, description="Ünïcode 'quoted' \\ text")
+        self.make(
+            "project",
+            "web",
+            domain_id="acme",
+            tags=["prod", "équipe a"],
+            cost_centre=4711,
+            description="Ünïcode 'quoted' \\ text",
+        )
         self.make("project", "staging", domain_id="acme", parent_id="web", description=None)
-        self.make("project", "branch", domain_id="acme", parent_id="staging", name="Zweig ß", options={"immutable": True})
+        self.make(
+            "project", "branch", domain_id="acme", parent_id="staging", name="Zweig ß", options={"immutable": True}
+        )
         self.make("project", "other web", domain_id="lab", name="web")
         self.make("project", "paused", domain_id="acme")
         self.make("project", "services", domain_id="default")
@@ -140,7 +156,13 @@ password_expires_days = 90
         self.token("expired", self.who("scrypt"), self.on("web"), 404)
 
     def people(self) -> None:
-        self.user("alice", email="alice@example.org", description="Lead 🚀", default_project_id="web", badge={"floors": [1, 2.5], "vip": None})
+        self.user(
+            "alice",
+            email="alice@example.org",
+            description="Lead 🚀",
+            default_project_id="web",
+            badge={"floors": [1, 2.5], "vip": None},
+        )
         self.user("bob", email="alice@example.org", default_project_id="no-such-project", phone="not a number")
         self.user("zoe", "pässwörd-密码", name="Zoë Müller-李", domain_id="lab")
         self.user("other alice", "Another-456", name="alice", domain_id="lab")
@@ -155,7 +177,9 @@ password_expires_days = 90
         self.make("user", "no password", domain_id="acme")
         self.note("no password", self.who("no password"), status=401)
         ignores = "change_password_upon_first_use", "password_expiry", "lockout_failure_attempts", "user_inactivity"
-        self.user("nova", domain_id="default", options={f"ignore_{rule}": True for rule in ignores} | {"lock_password": True})
+        self.user(
+            "nova", domain_id="default", options={f"ignore_{rule}": True for rule in ignores} | {"lock_password": True}
+        )
         self.user("locked out", status=401, options={"ignore_lockout_failure_attempts": False})
         for _ in range(6):
             self.k.send("POST", "auth/tokens", login(self.who("locked out", "wrong")), "")
@@ -194,22 +218,44 @@ password_expires_days = 90
             ("swift public", "swift", "public", None, "v1/AUTH_$(project_id)s", {}),
             ("retired public", "retired", "public", "RegionOne", "v1", {}),
         ):
-            self.make("endpoint", label, service_id=service, interface=interface, region_id=region, url=f"https://example.org/{path}", **more)
-        self.make("endpoint_group", "inside", "OS-EP-FILTER/endpoint_groups", filters={"interface": "internal"}, description="Internal only")
+            self.make(
+                "endpoint",
+                label,
+                service_id=service,
+                interface=interface,
+                region_id=region,
+                url=f"https://example.org/{path}",
+                **more,
+            )
+        self.make(
+            "endpoint_group",
+            "inside",
+            "OS-EP-FILTER/endpoint_groups",
+            filters={"interface": "internal"},
+            description="Internal only",
+        )
         self.do("PUT", "OS-EP-FILTER/endpoint_groups/{inside}/projects/{staging}")
         self.do("PUT", "OS-EP-FILTER/projects/{staging}/endpoints/{swift public}")
-        self.make("policy", "policy", "policies", type="application/json", blob='{"default": "role:admin"}', note="unused")
+        self.make(
+            "policy", "policy", "policies", type="application/json", blob='{"default": "role:admin"}', note="unused"
+        )
         cores = {"service_id": self.ids["compute"], "resource_name": "cores", "region_id": "RegionOne"}
         ram = {"service_id": self.ids["compute"], "resource_name": "ram"}
         defaults = [cores | {"default_limit": 20, "description": "Per project"}, ram | {"default_limit": -1}]
-        limits = [cores | {"project_id": self.ids["web"], "resource_limit": 0}, ram | {"domain_id": self.ids["acme"], "resource_limit": 2**31 - 1}]
+        limits = [
+            cores | {"project_id": self.ids["web"], "resource_limit": 0},
+            ram | {"domain_id": self.ids["acme"], "resource_limit": 2**31 - 1},
+        ]
         for kind, rows in ("registered_limits", defaults), ("limits", limits):
             for made in self.do("POST", kind, **{kind: rows})[kind]:
                 self.ids[f"{kind} {made['resource_name']}"] = made["id"]
 
     def credentials(self) -> None:
         """The credential key is rotated halfway, so that the rows are under two keys."""
-        self.user("two factors", options={"multi_factor_auth_enabled": True, "multi_factor_auth_rules": [["password", "totp"]]})
+        self.user(
+            "two factors",
+            options={"multi_factor_auth_enabled": True, "multi_factor_auth_rules": [["password", "totp"]]},
+        )
         self.make("credential", "totp", type="totp", user_id="two factors", blob=SEED)
         self.note("two factors", self.who("two factors"), self.on("web"), seed=SEED)
         self.note("one factor of two", self.who("two factors"), status=401)
@@ -219,18 +265,30 @@ password_expires_days = 90
         self.k.manage("credential_rotate")
         made = self.do("POST", "users/{alice}/credentials/OS-EC2", tenant_id=self.ids["web"])["credential"]
         self.ec2 = {"chosen": chosen, "generated": {"access": made["access"], "secret": made["secret"]}}
-        self.make("credential", "certificate", type="cert", user_id="zoe", blob="line one\nzweite Zeile ü", purpose="vpn")
+        self.make(
+            "credential", "certificate", type="cert", user_id="zoe", blob="line one\nzweite Zeile ü", purpose="vpn"
+        )
         self.tokens["ec2"] = {"id": self.k.send("POST", "ec2tokens", signed(**chosen))[2], "status": 200}
 
     def application_credential(self, label: str, user: str = "alice", status: int = 201, **fields: Any) -> Json:
         token = self.k.issue(self.who(user), self.on("web"))
-        made = self.make("application_credential", label, f"users/{self.ids[user]}/application_credentials", token, **fields)
-        identity = {"methods": ["application_credential"], "application_credential": {"id": made["id"], "secret": made["secret"]}}
+        made = self.make(
+            "application_credential", label, f"users/{self.ids[user]}/application_credentials", token, **fields
+        )
+        identity = {
+            "methods": ["application_credential"],
+            "application_credential": {"id": made["id"], "secret": made["secret"]},
+        }
         self.note(label, identity, status=status)
         return identity
 
     def trust(self, label: str, status: int = 201, token: str = "", trustee: str = "bob", **fields: Any) -> Json:
-        fields = {"impersonation": False, "project_id": "web", "roles": [{"id": self.ids["member"]}], "expires_at": later(days=30 + len(self.ids))} | fields
+        fields = {
+            "impersonation": False,
+            "project_id": "web",
+            "roles": [{"id": self.ids["member"]}],
+            "expires_at": later(days=30 + len(self.ids)),
+        } | fields
         token = token or self.k.issue(self.who("alice"), self.on("web"))
         self.make("trust", label, "OS-TRUST/trusts", token, trustor_user_id="alice", trustee_user_id=trustee, **fields)
         self.note(label, self.who(trustee), self.on(label, "OS-TRUST:trust"), status)
@@ -239,17 +297,33 @@ password_expires_days = 90
     def delegation(self) -> None:
         rule = {"service": "compute", "method": "GET", "path": "/v2.1/servers/*"}
         self.application_credential("lapsed secret", status=401, expires_at=later(seconds=BRIEF))
-        self.token("application credential", self.application_credential("generated secret", description="86 characters"))
-        self.token("access rules", self.application_credential("ruled", access_rules=[rule], roles=[{"name": "reader"}]))
-        self.application_credential("same rule", access_rules=[rule, rule | {"method": "DELETE"}], unrestricted=True, expires_at=later(days=400))
-        self.token("deleted application credential", self.application_credential("deleted secret", status=404), status=404)
+        self.token(
+            "application credential", self.application_credential("generated secret", description="86 characters")
+        )
+        self.token(
+            "access rules", self.application_credential("ruled", access_rules=[rule], roles=[{"name": "reader"}])
+        )
+        self.application_credential(
+            "same rule", access_rules=[rule, rule | {"method": "DELETE"}], unrestricted=True, expires_at=later(days=400)
+        )
+        self.token(
+            "deleted application credential", self.application_credential("deleted secret", status=404), status=404
+        )
         self.do("DELETE", "users/{alice}/application_credentials/{deleted secret}")
 
         bob = self.who("bob")
         self.trust("expired trust", 404, expires_at=later(seconds=BRIEF))
         self.token("trust", bob, self.trust("plain trust", expires_at=None))
-        parent = self.token("impersonation", bob, self.trust("heat", impersonation=True, allow_redelegation=True, expires_at=later(days=900)))
-        self.token("redelegation", self.who("nova"), self.trust("redelegated", token=parent, trustee="nova", impersonation=True))
+        parent = self.token(
+            "impersonation",
+            bob,
+            self.trust("heat", impersonation=True, allow_redelegation=True, expires_at=later(days=900)),
+        )
+        self.token(
+            "redelegation",
+            self.who("nova"),
+            self.trust("redelegated", token=parent, trustee="nova", impersonation=True),
+        )
         self.k.issue(bob, self.trust("counted trust", remaining_uses=50))
         self.k.issue(bob, self.trust("used-up trust", 404, remaining_uses=1))
         self.token("deleted trust", bob, self.trust("deleted trust", 404), 404)
@@ -269,7 +343,9 @@ password_expires_days = 90
         self.do("PUT", "domains/{former}/config", config={"ldap": {"url": "ldap://old.example", "password": "bind-pw"}})
 
         nova = self.k.issue(self.who("nova"), self.on("services"))
-        client = keystone_client.Client(session=Session(v3.Token(f"{self.k.url}/v3", nova, project_id=self.ids["services"])))
+        client = keystone_client.Client(
+            session=Session(v3.Token(f"{self.k.url}/v3", nova, project_id=self.ids["services"]))
+        )
         consumer = client.oauth1.consumers.create("A printer")
         keys = consumer.id, consumer.secret
         request = client.oauth1.request_tokens.create(*keys, self.ids["web"])
@@ -328,11 +404,16 @@ password_expires_days = 90
         self.token("ids that are no UUIDs", self.who("veteran"), self.on("tenant"))
 
         salt = b"\xfb\xef\xbe" * 5  # Its base64 is all `+`, which passlib wrote as `.`.
-        parts = (base64.b64encode(part, b"./").decode().rstrip("=") for part in (salt, hashlib.pbkdf2_hmac("sha512", PASSWORD.encode(), salt, 1000)))
+        parts = (
+            base64.b64encode(part, b"./").decode().rstrip("=")
+            for part in (salt, hashlib.pbkdf2_hmac("sha512", PASSWORD.encode(), salt, 1000))
+        )
         crypt = run("openssl", "passwd", "-6", "-salt", "rounds=10000$0123456789abcdef", PASSWORD)
         for label, hashed in ("passlib pbkdf2", "$pbkdf2-sha512$1000$" + "$".join(parts)), ("sha512_crypt", crypt):
             self.user(label)
-            sql(f"update password set password_hash = '{hashed}' where local_user_id = (select id from local_user where user_id = '{ids[label]}');")
+            sql(
+                f"update password set password_hash = '{hashed}' where local_user_id = (select id from local_user where user_id = '{ids[label]}');"
+            )
         self.logins["sha512_crypt"]["keystone_fails"] = True
 
         gone, directory_user = uuid.uuid4().hex, hashlib.sha256(b"directory user").hexdigest()
@@ -343,10 +424,14 @@ password_expires_days = 90
         bound = {"access": "ACCESS-BOUND", "secret": "made-by-heat", "trust_id": ids["heat"]}
         self.ec2["bound to a trust"] = {"access": bound["access"], "secret": bound["secret"]}
         self.misfits = {
-            "EC2 key bound to a trust": self.make("credential", "bound", type="ec2", user_id="alice", project_id="web", blob=json.dumps(bound))["id"],
+            "EC2 key bound to a trust": self.make(
+                "credential", "bound", type="ec2", user_id="alice", project_id="web", blob=json.dumps(bound)
+            )["id"],
             "grant to a user that is gone": gone,
             "shadow of an LDAP user": directory_user,
-            "credential of no user": self.make("credential", "orphan", type="cert", user_id=uuid.uuid4().hex, blob="x")["id"],
+            "credential of no user": self.make("credential", "orphan", type="cert", user_id=uuid.uuid4().hex, blob="x")[
+                "id"
+            ],
             "role of no domain": self.make("role", "stray", domain_id=uuid.uuid4().hex)["id"],
         }
 

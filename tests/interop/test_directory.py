@@ -6,6 +6,7 @@ import unittest
 from pathlib import Path
 
 from harness import CHEAP_HASHES, Api, admin_of, by_password, free_port, triarch
+
 from outside import BASE, directory, person
 
 CROWD = 10_000

@@ -16,6 +16,7 @@ from keystoneauth1.extras.oauth1 import V3OAuth1
 from keystoneauth1.session import Session
 from keystonemiddleware.auth_token import AuthProtocol
 from lived_in import History, signed, with_passcode
+
 from outside import directory
 
 LISTS = """domains projects users groups roles roles?domain_id={acme} role_inferences role_assignments?include_names
@@ -25,6 +26,7 @@ LISTS = """domains projects users groups roles roles?domain_id={acme} role_infer
     OS-TRUST/trusts/{heat} OS-TRUST/trusts/{redelegated} OS-FEDERATION/identity_providers OS-FEDERATION/mappings
     OS-FEDERATION/identity_providers/corp/protocols OS-FEDERATION/service_providers domains/{former}/config
     policies/{policy}/OS-ENDPOINT-POLICY/endpoints""".split()
+ADMIN = {"name": "admin", "domain": {"id": "default"}}
 OWN_ROLES = ("identity:user-admin", "identity:user-manage", "secu_admin", "te_admin", "readonly")
 
 
@@ -62,6 +64,7 @@ class FromMariaDb(unittest.TestCase):
             cls.k = stack.enter_context(keystone_on(cls.engine))
             cls.site = History(cls.k)
             cls.site.live()
+            cls.k.admin = cls.k.issue(by_password(ADMIN), {"project": ADMIN})
             cls.answers = {path: cls.site.do("GET", path) for path in LISTS}
             cls.service = cls.guarded_service()
             cls.before = cls.ask_service("project")
@@ -79,7 +82,9 @@ class FromMariaDb(unittest.TestCase):
     @classmethod
     def run_import(cls, *flags):
         command = [TARGET / "debug/triarch", "import", "keystone", "--keystone-config", cls.k.config, *flags]
-        return subprocess.run(command, env=clean_environment() | variables(cls.settings), text=True, capture_output=True)
+        return subprocess.run(
+            command, env=clean_environment() | variables(cls.settings), text=True, capture_output=True
+        )
 
     @classmethod
     def guarded_service(cls):
@@ -163,7 +168,9 @@ class FromMariaDb(unittest.TestCase):
                 identity = with_passcode(due["identity"], due["seed"]) if "seed" in due else due["identity"]
                 status = self.k.send("POST", "auth/tokens", login(identity, due["scope"]), "")[0]
                 with self.subTest(label):
-                    self.assertIn(status, (due["status"], 401) if "trust" in label and due["status"] == 404 else (due["status"],))
+                    self.assertIn(
+                        status, (due["status"], 401) if "trust" in label and due["status"] == 404 else (due["status"],)
+                    )
         for label, keys in self.site.ec2.items():
             self.assertEqual(self.k.send("POST", "ec2tokens", signed(**keys))[0], 404 if "trust" in label else 200)
         self.assertTrue(Session(V3OAuth1(f"{self.k.url}/v3", *self.site.oauth)).get_token())

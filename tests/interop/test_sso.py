@@ -7,6 +7,7 @@ import requests
 from harness import CHEAP_HASHES, admin_of, free_port, triarch
 from keystoneauth1 import exceptions, session
 from keystoneauth1.identity import v3
+
 from outside import provider
 
 DASHBOARD = "https://dashboard.example.org/auth/websso/"
@@ -24,9 +25,11 @@ RULES = [
 
 def settings_for(origin, dashboard=DASHBOARD):
     client = {"issuer": f"{origin}/corp", "client_id": "cloud", "client_secret": "cloud-secret-41"}
-    return CHEAP_HASHES | {f"oidc.corp.{key}": value for key, value in client.items()} | {
-        "federation.trusted_dashboards": dashboard
-    }
+    return (
+        CHEAP_HASHES
+        | {f"oidc.corp.{key}": value for key, value in client.items()}
+        | {"federation.trusted_dashboards": dashboard}
+    )
 
 
 def federate(admin, rules=RULES, protocol="openid"):

@@ -3,7 +3,7 @@
 use prometheus_client::{
     encoding::{EncodeLabelSet, text},
     metrics::{
-        counter::Counter,
+        counter::{ConstCounter, Counter},
         family::Family,
         histogram::{Histogram, exponential_buckets},
     },
@@ -48,8 +48,9 @@ impl Metrics {
     }
 
     /// `backlog` is how many notifications wait, if any are sent.
-    pub fn render(&self, backlog: Option<i64>) -> Result<String> {
+    pub fn render(&self, backlog: Option<i64>, statements: u64) -> Result<String> {
         let (mut page, mut current) = (String::new(), Registry::with_prefix("triarch"));
+        current.register("database_statements", "Statements sent to the database", ConstCounter::new(statements));
         if let Some(count) = backlog {
             current.register(
                 "notifications_backlog",

@@ -10,19 +10,29 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::json;
 
-use super::http::describe::Describe;
-use super::http::metrics::Metrics;
-use super::http::origin::Base;
-use super::http::params::{Path, bearer, secret_header};
-use super::http::reply::{JSON, Reply, Text, Version};
-use super::http::routes::{AUTH_TOKEN, Access, RouteInfo, Routes};
-use super::{v2, v3};
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::reply::Either;
-use crate::api::v3::json_home::WantsHome;
-use crate::config;
-use crate::identity::Identity;
-use crate::model::{Error, Result, Secret};
+use super::{
+    http::{
+        describe::Describe,
+        metrics::Metrics,
+        origin::Base,
+        params::{Path, bearer, secret_header},
+        reply::{JSON, Reply, Text, Version},
+        routes::{AUTH_TOKEN, Access, RouteInfo, Routes},
+    },
+    v2, v3,
+};
+use crate::{
+    api::{
+        http::{
+            handler::{Extract, Input},
+            reply::Either,
+        },
+        v3::json_home::WantsHome,
+    },
+    config,
+    identity::Identity,
+    model::{Error, Result, Secret},
+};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -35,7 +45,10 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Met
     let summary = "Read the Prometheus metrics";
     // The other metrics matter most while the database is away.
     let page = move |identity: Identity| async move {
-        Ok(Text::new(OPEN_METRICS, metrics.render(identity.event_backlog().await.ok().flatten())?))
+        Ok(Text::new(
+            OPEN_METRICS,
+            metrics.render(identity.event_backlog().await.ok().flatten(), identity.database_statements())?,
+        ))
     };
     if settings.public {
         routes.get("/metrics", summary, page).public();

@@ -207,7 +207,7 @@ async fn show(
     base: Base,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<FullView>>> {
-    full_view(&identity, &base, identity.user(&caller, &id).await?).await
+    full_view(&identity, &base, identity.user_with_logins(&caller, &id).await?).await
 }
 
 async fn update(

@@ -120,7 +120,7 @@ pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<Ser
 }
 
 pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
-    let services = session.catalog.0.iter().map(|(service, endpoints)| ServiceView {
+    let services = session.catalog.services.iter().map(|(service, endpoints)| ServiceView {
         name: service.name.clone(),
         kind: service.kind.clone(),
         endpoints: by_region(endpoints, session, base),

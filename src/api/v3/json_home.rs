@@ -6,11 +6,15 @@ use axum::http::header;
 use serde_json::{Value, json};
 
 use super::JSON;
-use crate::api::http::body::parse_media_type;
-use crate::api::http::describe::Describe;
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::reply::Text;
-use crate::model::{Object, Result};
+use crate::{
+    api::http::{
+        body::parse_media_type,
+        describe::Describe,
+        handler::{Extract, Input},
+        reply::Text,
+    },
+    model::{Object, Result},
+};
 
 const MEDIA_TYPE: &str = "application/json-home";
 const DOCS: &str = "https://docs.openstack.org/api/openstack-identity/3";

@@ -10,21 +10,29 @@ pub mod json_home;
 mod resource;
 mod user;
 
-use axum::http::request::Parts;
-use axum::http::{HeaderValue, header};
-use axum::response::Response;
+use axum::{
+    http::{HeaderValue, header, request::Parts},
+    response::Response,
+};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::http::origin::Base;
-use super::http::reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status};
-use super::http::routes::Routes;
-use crate::api::http::reply::{Either, Text};
-use crate::api::http::routes::Dialect;
-use crate::api::v3::json_home::WantsHome;
-use crate::model::{Error, Result};
-
 pub use self::auth::token_view::token_json;
+use super::http::{
+    origin::Base,
+    reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status},
+    routes::Routes,
+};
+use crate::{
+    api::{
+        http::{
+            reply::{Either, Text},
+            routes::Dialect,
+        },
+        v3::json_home::WantsHome,
+    },
+    model::{Error, Result},
+};
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v3",

@@ -70,9 +70,10 @@ impl Identity {
                 grants.retain(|grant| {
                     !roles.entry(grant.role_id.clone()).or_insert_with(|| roles_from(grant, &graph, &wanted)).is_empty()
                 });
+                places.read_trees(&self.store, &grants, wanted.effective).await?;
                 let mut holders = self.clone().holders(grants, &wanted);
                 while let Some((grant, actor)) = holders.try_next().await? {
-                    for place in places.of(&self.store, &grant, wanted.effective).await?.iter() {
+                    for place in places.of(&grant, wanted.effective).iter() {
                         for (role, prior_role_id) in roles[&grant.role_id].clone() {
                             let (grant, actor, place) = (grant.clone(), actor.clone(), place.clone());
                             yield Assignment { grant, actor, place, role, prior_role_id, names: None };
@@ -177,21 +178,33 @@ impl Places {
         }
     }
 
-    async fn of(&mut self, store: &Store, grant: &Grant, effective: bool) -> Result<Arc<[Place]>> {
-        let Some(id) = &grant.target_id else { return Ok([Place::System].into()) };
+    /// Reads what lies below the places of those grants that are inherited, all at once.
+    async fn read_trees(&mut self, store: &Store, grants: &[Grant], effective: bool) -> Result<()> {
+        let is_wanted = |id: &&String| {
+            self.wanted.as_ref().is_none_or(|(ids, _)| ids.contains(*id)) && !self.below.contains_key(*id)
+        };
+        let roots =
+            grants.iter().filter(|grant| effective && grant.inherited).filter_map(|grant| grant.target_id.as_ref());
+        let mut trees: HashMap<_, Vec<_>> = roots.filter(is_wanted).map(|id| (id.clone(), Vec::new())).collect();
+        if !trees.is_empty() {
+            for (root, id) in store.read().trees_below(&Vec::from_iter(trees.keys())).await? {
+                trees.entry(root).or_default().push(Place::Project(id));
+            }
+        }
+        self.below.extend(trees.into_iter().map(|(root, places)| (root, places.into())));
+        Ok(())
+    }
+
+    fn of(&self, grant: &Grant, effective: bool) -> Arc<[Place]> {
+        let Some(id) = &grant.target_id else { return [Place::System].into() };
         let is_inherited = effective && grant.inherited;
-        // What was read and is not wanted itself lies above all that is.
-        if let Some((_, all)) = self.wanted.as_ref().filter(|(ids, _)| !ids.contains(id)) {
-            return Ok(if is_inherited { all.clone() } else { Arc::default() });
+        match self.wanted.as_ref().filter(|(ids, _)| !ids.contains(id)) {
+            // What was read and is not wanted itself lies above all that is.
+            Some((_, all)) if is_inherited => all.clone(),
+            Some(_) => Arc::default(),
+            None if is_inherited => self.below.get(id).cloned().unwrap_or_default(),
+            None => [grant.actor_scope().place].into(),
         }
-        if !is_inherited {
-            return Ok([grant.actor_scope().place].into());
-        }
-        if !self.below.contains_key(id) {
-            let tree = store.read().tree_below(id).await?;
-            self.below.insert(id.clone(), tree.into_iter().map(|(id, _)| Place::Project(id)).collect());
-        }
-        Ok(self.below[id].clone())
     }
 }
 

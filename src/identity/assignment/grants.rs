@@ -121,9 +121,7 @@ impl Identity {
                 "A domain's role can be granted only in that domain.",
             )?;
         }
-        if db.find::<Grant>(&grant.id).await?.is_none() {
-            db.insert(&grant).await?;
-        }
+        db.insert_missing(std::slice::from_ref(&grant)).await?;
         caller.announce(&mut db, Event::Grant(Action::Created, (&grant).into()), "").await?;
         db.commit_change(touched(&grant)).await.map(|()| role)
     }

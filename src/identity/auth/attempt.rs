@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
+use chrono::TimeDelta;
+
 use super::methods;
 use crate::{
     identity::{
@@ -11,6 +13,9 @@ use crate::{
     model::{AuthMethod, DEFAULT_DOMAIN, Domain, Error, Event, Initiator, Method, Receipt, Result, Secret, Time, User},
     store::Db,
 };
+
+/// How often at most a busy program's login is written down.
+const LOGIN_NOTED_EVERY: TimeDelta = TimeDelta::minutes(1);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -65,9 +70,15 @@ impl Identity {
         let domain = self.find_domain(&mut self.store.read(), domain_id).await?;
 
         let is_guess = receipt.is_some() || verdicts.iter().any(|verdict| verdict.guess.is_some());
-        let writes = is_guess || verdicts.iter().any(|verdict| verdict.methods == [Method::Mapped]);
+        let unchanged = self.leaves_unchanged(&verdicts).filter(|_| receipt.is_none());
+        let writes =
+            unchanged.is_none() && (is_guess || verdicts.iter().any(|verdict| verdict.methods == [Method::Mapped]));
         let mut db = if writes { self.store.begin().await? } else { self.store.read() };
-        let user = if writes { db.lock::<User>(user_id).await? } else { db.find(user_id).await? };
+        let user = match unchanged {
+            Some(user) => Some(user.clone()),
+            None if writes => db.lock::<User>(user_id).await?,
+            None => self.settled_user(&mut db, user_id).await?,
+        };
         let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else {
             return self.refuse(db, claimed, Some((404, "Could not find user.".into()))).await;
         };
@@ -111,6 +122,16 @@ impl Identity {
         }
         let origins = verdicts.into_iter().filter_map(|verdict| verdict.origin).collect();
         Ok(Authenticated { user, domain, methods, complete, origins })
+    }
+
+    /// The user of a login that has nothing to write down, and gains nothing by not waiting for the user's other logins.
+    fn leaves_unchanged<'a>(&self, verdicts: &'a [Verdict]) -> Option<&'a User> {
+        let [Verdict { unguessable_of: Some(user), guess: Some(guess), .. }] = verdicts else { return None };
+        let (logins, now) = (&user.logins, self.clock.now());
+        let is_noted =
+            logins.last_at.is_some_and(|at| now - at < LOGIN_NOTED_EVERY) && !logins.has_failures_of(&guess.secret);
+        let is_announced = self.announces(&Event::Login { succeeded: true, reason: None });
+        (is_noted && !is_announced && logins.locked_until < Some(now)).then_some(user)
     }
 
     /// The work is the same whether or not there is such a user.

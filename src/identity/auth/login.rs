@@ -6,7 +6,7 @@ use data_encoding::BASE64URL_NOPAD;
 use super::attempt::{Authenticated, Purpose};
 use crate::{
     identity::{Identity, audit},
-    model::{Error, Login, Method, Profile, Receipt, Result, Secret, Session, Token, User, digest},
+    model::{Error, Login, Method, Profile, Receipt, Result, Secret, Session, Token, Trust, User, digest},
 };
 
 const RECEIPT_LIFE: TimeDelta = TimeDelta::minutes(5);
@@ -56,22 +56,20 @@ impl Identity {
 
     /// Stores the token, using up one of its trust's uses if they are counted.
     pub(in crate::identity) async fn issue(&self, token: Secret, session: Session) -> Result<Issued> {
-        let counted = session.trust().filter(|trust| trust.remaining_uses.is_some());
-        let mut db = if counted.is_some() { self.store.begin().await? } else { self.store.write() };
-        if let Some(trust) = counted
-            && !db.use_trust(&trust.id).await?
-        {
-            return Err(Error::unauthenticated());
-        }
-        match db.insert(&session.token).await {
-            Err(Error::Vanished) => return Err(Error::unauthenticated()),
-            other => other?,
-        }
-        if counted.is_some() {
-            db.commit().await?;
-        }
+        let stored = match session.trust().filter(|trust| trust.remaining_uses.is_some()) {
+            Some(trust) => Box::pin(self.use_trust(trust, &session.token)).await,
+            None => self.store.insert(&session.token).await,
+        };
+        stored.map_err(|error| if matches!(error, Error::Vanished) { Error::unauthenticated() } else { error })?;
         audit::note_target(&session.token.audit_id);
         Ok(Issued { token, session })
+    }
+
+    async fn use_trust(&self, trust: &Trust, token: &Token) -> Result<()> {
+        let mut db = self.store.begin().await?;
+        db.use_trust(&trust.id).await?.then_some(()).ok_or(Error::Vanished)?;
+        db.insert(token).await?;
+        db.commit().await
     }
 
     async fn issue_receipt(&self, authenticated: Authenticated) -> Result<LoginOutcome> {

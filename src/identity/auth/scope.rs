@@ -1,13 +1,11 @@
 //! Gives a new token the scope that its login asked for.
 
 use super::lookup::domain_id;
-use crate::identity::Identity;
-use crate::identity::auth::verdict::Scoping;
-use crate::identity::token::session::Dependencies;
-use crate::model::{
-    Error, Project, Reference, Result, Session, Token, Trust, User, WantedScope, fold, forbid_if, having,
+use crate::{
+    identity::{Identity, auth::verdict::Scoping, token::session::Dependencies},
+    model::{Error, Project, Reference, Result, Session, Token, Trust, User, WantedScope, fold, forbid_if, having},
+    store::Db,
 };
-use crate::store::Db;
 
 impl Identity {
     pub(in crate::identity) async fn scope(

@@ -51,6 +51,8 @@ pub struct Verdict {
     pub claim: Option<Claim>,
     pub methods: Vec<Method>,
     pub guess: Option<Guess>,
+    /// If the secret is right and too long to be guessed: its user, as it was read after that was known.
+    pub unguessable_of: Option<Box<User>>,
     pub note: Option<Note>,
     pub origin: Option<Origin>,
     /// Keeps the user's next guess waiting until this one has been counted.

@@ -136,12 +136,12 @@ impl Identity {
             if given.is_empty() {
                 return Ok(None);
             }
-            let mut part = Catalog::clone(&*self.whole_catalog(db).await?);
-            part.0.retain_mut(|(_, endpoints)| {
+            let mut part = self.whole_catalog(db).await?.services.clone();
+            part.retain_mut(|(_, endpoints)| {
                 endpoints.retain(|endpoint| given.contains(&endpoint.id));
                 !endpoints.is_empty()
             });
-            Ok(Some(Arc::new(part)))
+            Ok(Some(Arc::new(Catalog::new(part))))
         };
         match &*self.cache.catalog_parts.get_or_load(project_id, load).await? {
             Some(part) => Ok(part.clone()),
@@ -159,7 +159,7 @@ impl Identity {
                 let own = own.map(|endpoint| Endpoint { extra: Extra::default(), ..endpoint.clone() }).collect();
                 (Service { extra: Extra::default(), ..service }, own)
             };
-            Ok(Catalog(services.into_iter().map(with_endpoints).collect()))
+            Ok(Catalog::new(services.into_iter().map(with_endpoints).collect()))
         };
         self.cache.catalog.get_or_load("", load).await
     }

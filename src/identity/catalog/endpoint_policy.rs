@@ -3,13 +3,14 @@
 use std::collections::{HashMap, HashSet};
 
 use super::services::levels_from;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::{Caller, Identity};
-use crate::model::{
-    Condition, Endpoint, Error, Kind, Policy, PolicyAssociation, Query, Region, Result, Service, having,
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{rules::Rule, target::Target},
+    },
+    model::{Condition, Endpoint, Error, Kind, Policy, PolicyAssociation, Query, Region, Result, Service, having},
+    store::{Db, Touched},
 };
-use crate::store::{Db, Touched};
 
 /// The rule for an endpoint, for a service, and for a service in a region.
 type Rules = [Rule; 3];

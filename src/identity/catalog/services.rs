@@ -2,13 +2,17 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::identity::crud::{RuleNames, referenced, rule_names};
-use crate::identity::{Caller, Resource};
-use crate::model::{
-    Action, Condition, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service, UrlTemplate,
-    ensure, forbid_if,
+use crate::{
+    identity::{
+        Caller, Resource,
+        crud::{RuleNames, referenced, rule_names},
+    },
+    model::{
+        Action, Condition, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service, UrlTemplate,
+        ensure, forbid_if,
+    },
+    store::{Db, Touched},
 };
-use crate::store::{Db, Touched};
 
 impl Resource for Policy {
     const RULES: RuleNames = rule_names!("policy", "policies");

@@ -12,7 +12,7 @@ use crate::{
     model::{
         AccessKey, Condition, Error, Kind, NewAccessKey, Patch, Query, Result, Secret, User, digest, forbid_if, having,
     },
-    store::{Db, Touched},
+    store::{Change, Db, Touched},
 };
 
 const GET: Rule = "identity:get_access_key";
@@ -86,7 +86,7 @@ impl Identity {
         self.add_key(db, key).await
     }
 
-    async fn add_key(&self, mut db: Db, key: AccessKey) -> Result<NewAccessKey> {
+    async fn add_key(&self, mut db: Change, key: AccessKey) -> Result<NewAccessKey> {
         let (secret, security_token) = (Secret::random_of(MIXED, 40), Secret::random::<32>());
         let key = AccessKey {
             id: Secret::random_of(UPPER, 20).expose().into(),

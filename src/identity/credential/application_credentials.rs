@@ -5,16 +5,23 @@ use std::collections::{HashMap, HashSet};
 use futures_util::{StreamExt, TryStreamExt};
 
 use super::secret_hash::fast_hash;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::{Record, Target};
-use crate::identity::crud::{RuleNames, rule_names};
-use crate::identity::{Caller, Identity, audit};
-use crate::model::{
-    AccessRule, Action, ApplicationCredential, Condition, Delegation, Error, Event, Kind, Listing,
-    NewApplicationCredential, Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most, ensure,
-    forbid_if, having, ids_of, new_id,
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{
+            rules::Rule,
+            target::{Record, Target},
+        },
+        audit,
+        crud::{RuleNames, rule_names},
+    },
+    model::{
+        AccessRule, Action, ApplicationCredential, Condition, Delegation, Error, Event, Kind, Listing,
+        NewApplicationCredential, Position, Query, Result, RoleGraph, Secret, User, WantedRule, WithRoles, at_most,
+        ensure, forbid_if, having, ids_of, new_id,
+    },
+    store::{Db, Holder, Table, Touched},
 };
-use crate::store::{Db, Holder, Table, Touched};
 
 const CREDENTIALS: RuleNames = rule_names!("application_credential", "application_credentials");
 const RULES: RuleNames = rule_names!("access_rule", "access_rules");

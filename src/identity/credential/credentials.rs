@@ -1,6 +1,6 @@
 //! Stored credentials, EC2 keys among them. Their blobs are encrypted at rest.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use futures_util::{StreamExt, TryStreamExt};
 
@@ -14,9 +14,9 @@ use crate::{
     },
     model::{
         Action, Credential, Error, Event, Kind, Listing, Project, Query, Relation, Result, Secret, Token, User,
-        at_most, ensure, having, new_id, roles,
+        at_most, ensure, flatten, having, new_id, roles,
     },
-    store::{Db, Touched},
+    store::{Change, Db, Touched},
 };
 
 /// Of each user.
@@ -25,8 +25,6 @@ const MAX_CREDENTIALS: usize = 2000;
 const MAX_TOTP_SEEDS: usize = 20;
 
 const RULES: RuleNames = rule_names!("credential", "credentials");
-/// How many owners a list remembers at a time.
-const MAX_OWNERS: usize = 256;
 
 /// Whether the caller is shown a user's secrets that log in by themselves.
 #[derive(Clone, Copy)]
@@ -108,7 +106,7 @@ async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
     db.ec2_credential(access).await?.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))
 }
 
-async fn remove(mut db: Db, caller: &Caller, rule: Rule, credential: Credential) -> Result<()> {
+async fn remove(mut db: Change, caller: &Caller, rule: Rule, credential: Credential) -> Result<()> {
     admit(&mut db, caller, rule, &credential).await?;
     caller.announce(&mut db, Event::Changed(Kind::Credential, Action::Deleted), &credential.id).await?;
     db.delete::<Credential>(&credential.id).await?;
@@ -151,28 +149,30 @@ impl Identity {
             Some(id) if caller.has_role(roles::ADMIN) => query.related(Relation::CredentialsInDomain, id),
             _ => query.is("user_id", &caller.user.id),
         };
-        let (identity, caller, mut sealed) = (self.clone(), caller.clone(), self.listing::<Credential>(query).await?);
-        let readable = async_stream::try_stream! {
-            let mut owners = HashMap::new();
-            while let Some(credential) = sealed.try_next().await? {
-                let id = if is_alike && credential.user_id != caller.user.id { "" } else { &credential.user_id };
-                if !owners.contains_key(id) {
-                    let mut db = identity.store.read();
-                    let owner = Owner::find(&mut db, id).await?;
-                    let sees = owner.shows(&mut db, &caller, RULES.get).await;
-                    if owners.len() == MAX_OWNERS {
-                        owners.clear();
-                    }
-                    owners.insert(id.to_owned(), (owner.user, sees));
-                }
-                let (user, sees) = &owners[id];
-                let may = caller.may(RULES.get, &target(&credential.user_id, user.as_ref(), Some(&credential)));
-                if may && !matches!(sees, Err(Error::Forbidden(_))) {
-                    yield identity.show(credential, sees.clone()?)?;
-                }
-            }
+        let (identity, caller, pages) = (self.clone(), caller.clone(), self.paged_listing(query).await?);
+        Ok(flatten(pages.and_then(move |page| identity.clone().readable(caller.clone(), page, is_alike)).boxed()))
+    }
+
+    /// Those of a page that the caller may read, as it may see them.
+    async fn readable(self, caller: Caller, page: Vec<Credential>, is_alike: bool) -> Result<Vec<Credential>> {
+        let owner_of = |credential: &Credential| {
+            Some(credential.user_id.clone()).filter(|id| !is_alike || *id == caller.user.id).unwrap_or_default()
         };
-        Ok(readable.boxed())
+        let (mut db, ids) = (self.store.read(), page.iter().map(owner_of).collect::<HashSet<_>>());
+        let users = db.all::<User>(Query::default().among("id", &ids)).await?;
+        let (mut users, mut owners): (HashMap<_, _>, _) =
+            (users.into_iter().map(|user| (user.id.clone(), user)).collect(), HashMap::new());
+        for id in &ids {
+            let owner = Owner { id, user: users.remove(id) };
+            let sees = owner.shows(&mut db, &caller, RULES.get).await;
+            owners.insert(id, (owner.user, sees));
+        }
+        let shown = |credential: Credential| {
+            let (user, sees) = &owners[&owner_of(&credential)];
+            let may = caller.may(RULES.get, &target(&credential.user_id, user.as_ref(), Some(&credential)));
+            (may && !matches!(sees, Err(Error::Forbidden(_)))).then(|| self.show(credential, sees.clone()?))
+        };
+        page.into_iter().filter_map(shown).collect()
     }
 
     /// The blob is all that can change: never the owner, the project or the type.

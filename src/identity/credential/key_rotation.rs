@@ -3,9 +3,11 @@
 //! Whoever seals a secret also stores a fresh check value under the same key, in the same change.
 //! So the check values name every key in use, and show whether one was used during a rotation.
 
-use crate::identity::{Identity, Keys};
-use crate::model::{Result, Secret};
-use crate::store::{Db, Fact, SEALED_COLUMNS, Sealed, Store, Touched};
+use crate::{
+    identity::{Identity, Keys},
+    model::{Result, Secret},
+    store::{Db, Fact, SEALED_COLUMNS, Sealed, Store, Touched},
+};
 
 const CHECK_OWNER: &str = "key check";
 

@@ -5,16 +5,20 @@ use std::collections::BTreeSet;
 use chrono::TimeDelta;
 
 use super::trusts::granted_on_project;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::crud::{RuleNames, rule_names};
-use crate::identity::{Caller, Identity, Resource, audit};
-use crate::model::{
-    Action, Condition, Consumer, DelegationPart, Error, Event, Initiator, Kind, Listing, OAuthSignature, OAuthToken,
-    Project, Query, Reference, Result, Revocation, Secret, WithRoles, at_most, digest, ensure, forbid_if, having,
-    ids_of, new_id,
+use crate::{
+    identity::{
+        Caller, Identity, Resource,
+        access::{rules::Rule, target::Target},
+        audit,
+        crud::{RuleNames, rule_names},
+    },
+    model::{
+        Action, Condition, Consumer, DelegationPart, Error, Event, Initiator, Kind, Listing, OAuthSignature,
+        OAuthToken, Project, Query, Reference, Result, Revocation, Secret, WithRoles, at_most, digest, ensure,
+        forbid_if, having, ids_of, new_id,
+    },
+    store::{Change, Db, Touched},
 };
-use crate::store::{Db, Touched};
 
 /// Of each consumer. Those that have expired count until they are swept.
 const MAX_REQUEST_TOKENS: usize = 10_000;
@@ -121,7 +125,7 @@ impl Identity {
         self.add_oauth_token(db, OAuthToken { is_access: true, verifier_digest: None, ..token }).await
     }
 
-    async fn add_oauth_token(&self, mut db: Db, token: OAuthToken) -> Result<(OAuthToken, Secret)> {
+    async fn add_oauth_token(&self, mut db: Change, token: OAuthToken) -> Result<(OAuthToken, Secret)> {
         let (kind, seconds) = match token.is_access {
             true => (Kind::AccessToken, self.settings.oauth1.access_token_duration),
             false => (Kind::RequestToken, self.settings.oauth1.request_token_duration),

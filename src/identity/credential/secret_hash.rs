@@ -4,8 +4,11 @@ use std::collections::HashSet;
 
 use data_encoding::{BASE64URL_NOPAD, HEXLOWER};
 
-use crate::identity::Identity;
-use crate::model::{ApplicationCredential, Result, Secret, digest};
+use crate::{
+    identity::Identity,
+    model::{ApplicationCredential, Result, Secret, digest},
+    store::Touched,
+};
 
 const FAST: &str = "$sha256$";
 
@@ -38,6 +41,8 @@ impl Identity {
             old if self.hasher.is_outdated(old) => self.hasher.hash(secret).await?,
             _ => return Ok(()),
         };
-        self.store.write().renew_secret_hash(&credential.id, &hash).await
+        let mut db = self.store.begin_change().await?;
+        db.renew_secret_hash(&credential.id, &hash).await?;
+        db.commit_change(Touched::Record(credential.id.clone())).await
     }
 }

@@ -4,14 +4,18 @@ use std::collections::HashSet;
 
 use futures_util::{StreamExt, TryStreamExt, future};
 
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::{Caller, Identity, audit};
-use crate::model::{
-    Action, DelegationPart, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation, Result, Revocation, Trust,
-    User, WithRoles, ensure, forbid_if, ids_of, new_id,
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{rules::Rule, target::Target},
+        audit,
+    },
+    model::{
+        Action, DelegationPart, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation, Result, Revocation,
+        Trust, User, WithRoles, ensure, forbid_if, ids_of, new_id,
+    },
+    store::{Db, Holder, Touched},
 };
-use crate::store::{Db, Holder, Touched};
 
 /// How many times a trust can be passed on, as in Keystone.
 const MAX_REDELEGATIONS: i64 = 3;

@@ -16,9 +16,13 @@ impl Identity {
         self.settings.notifications.transport_url.is_some()
     }
 
+    pub(in crate::identity) fn announces(&self, event: &Event) -> bool {
+        self.notifies() && event.full_name().is_some_and(|name| !self.settings.notifications.opt_out.contains(&name))
+    }
+
     /// `None` if it is not to be sent.
     fn announcement(&self, initiator: Initiator, event: Event) -> Option<String> {
-        event.full_name().filter(|name| self.notifies() && !self.settings.notifications.opt_out.contains(name))?;
+        self.announces(&event).then_some(())?;
         self.new_event.notify_one();
         let initiator = Initiator { request: audit::request_origin(), ..initiator };
         serde_json::to_string(&Announcement { seed: new_id(), at: self.clock.now(), initiator, event }).ok()

@@ -1,13 +1,17 @@
 //! The rules of identity providers, protocols and mappings.
 
-use crate::identity::Identity;
-use crate::identity::access::caller::Caller;
-use crate::identity::crud::{Resource, RuleNames, referenced, rule_names};
-use crate::model::{
-    Action, Condition, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol, Query,
-    Relation, Result, Revocation, ServiceProvider, Token, User, ensure, having, new_id,
+use crate::{
+    identity::{
+        Identity,
+        access::caller::Caller,
+        crud::{Resource, RuleNames, referenced, rule_names},
+    },
+    model::{
+        Action, Condition, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol, Query,
+        Relation, Result, Revocation, ServiceProvider, Token, User, ensure, having, new_id,
+    },
+    store::{Db, Touched},
 };
-use crate::store::{Db, Touched};
 
 impl Identity {
     /// In minutes.

@@ -109,7 +109,7 @@ impl Identity {
             (self.store.read(), BTreeMap::<_, Vec<_>>::new(), mapped.group_ids.clone());
         let is_sound = |text: &String| !text.contains('\0');
         if !ids.is_empty() {
-            let wanted = Query::default().with(Condition::Among("id", ids.iter().cloned().filter(is_sound).collect()));
+            let wanted = Query::default().among("id", ids.iter().filter(|id| is_sound(id)));
             if db.count::<Group>(wanted, ids.len().next_power_of_two()).await? < ids.len() {
                 return Err(misconfigured("the mapping gives the id of a group that does not exist"));
             }

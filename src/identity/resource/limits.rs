@@ -1,13 +1,17 @@
 //! The rules of registered limits and of the limits that depart from them.
 
-use crate::identity::access::target::Target;
-use crate::identity::crud::{RuleNames, referenced, rule_names};
-use crate::identity::{Caller, Identity, Resource};
-use crate::model::{
-    Condition, Domain, Error, Limit, LimitModel, Project, Query, Region, RegisteredLimit, Result, Scope, Service,
-    ensure, forbid_if, having,
+use crate::{
+    identity::{
+        Caller, Identity, Resource,
+        access::target::Target,
+        crud::{RuleNames, referenced, rule_names},
+    },
+    model::{
+        Condition, Domain, Error, Limit, LimitModel, Project, Query, Region, RegisteredLimit, Result, Scope, Service,
+        ensure, forbid_if, having,
+    },
+    store::Db,
 };
-use crate::store::Db;
 
 async fn check_service_and_region(db: &mut Db, service_id: &str, region_id: Option<&str>) -> Result<()> {
     referenced::<Service>(db, "service_id", service_id).await?;

@@ -2,17 +2,19 @@
 
 use futures_util::TryStreamExt;
 
-use crate::identity::access::caller::ADMIN_REQUIRED;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::crud::{RuleNames, confine_to_domain, fetch, referenced, rule_names, within_scope};
-use crate::identity::federation::providers::delete_shadows;
-use crate::identity::{Caller, Identity, Resource};
-use crate::model::{
-    Condition, DEFAULT_DOMAIN, Domain, Group, IdentityProvider, Kind, Listing, Options, Project, Query, Relation,
-    Result, Revocation, User, ensure, forbid_if, having,
+use crate::{
+    identity::{
+        Caller, Identity, Resource,
+        access::{caller::ADMIN_REQUIRED, rules::Rule, target::Target},
+        crud::{RuleNames, confine_to_domain, fetch, referenced, rule_names, within_scope},
+        federation::providers::delete_shadows,
+    },
+    model::{
+        Condition, DEFAULT_DOMAIN, Domain, Group, IdentityProvider, Kind, Listing, Options, Project, Query, Relation,
+        Result, Revocation, User, ensure, forbid_if, having,
+    },
+    store::{Db, Holder, Touched},
 };
-use crate::store::{Db, Holder, Touched};
 
 /// An immutable record takes one change only: that of its `immutable` option.
 pub fn check_mutable<T: Clone + PartialEq>(old: &T, new: &T, options: fn(&mut T) -> &mut Options) -> Result<()> {

@@ -1,10 +1,14 @@
 //! Tenants and accounts, as Rackspace's clients see projects and domains.
 
-use crate::identity::access::target::Target;
-use crate::identity::crud::{admit, list_target};
-use crate::identity::resource::projects::{OWN_DOMAINS, OWN_PROJECTS};
-use crate::identity::{Caller, Identity, Resource};
-use crate::model::{Condition, Domain, Listing, Project, Query, Result};
+use crate::{
+    identity::{
+        Caller, Identity, Resource,
+        access::target::Target,
+        crud::{admit, list_target},
+        resource::projects::{OWN_DOMAINS, OWN_PROJECTS},
+    },
+    model::{Condition, Domain, Listing, Project, Query, Result},
+};
 
 impl Identity {
     /// The caller's account, the projects that it has a role on, and those that it manages.

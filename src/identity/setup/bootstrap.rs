@@ -2,18 +2,17 @@
 
 use std::collections::HashMap;
 
-use crate::config::Settings;
-use crate::identity::user::hasher::Hasher;
-use crate::identity::user::passwords::random_password;
-use crate::model::roles::{
-    ADMIN, MANAGER, MEMBER, OF_ACCOUNTS, OTC, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER,
+use crate::{
+    config::Settings,
+    identity::user::{hasher::Hasher, passwords::random_password},
+    model::{
+        AccountPolicy, Actor, ActorScope, Clock, Condition, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error,
+        Grant, Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Secret, Service, SetBy,
+        User, UserPolicy, having, new_id,
+        roles::{ADMIN, MANAGER, MEMBER, OF_ACCOUNTS, OTC, OWNER, READER, SECURITY_ADMIN, SERVICE, USER_MANAGER},
+    },
+    store::{Db, Fact, Link, Store, Touched},
 };
-use crate::model::{
-    AccountPolicy, Actor, ActorScope, Clock, Condition, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, Error, Grant,
-    Interface, OWN_ENDPOINT, Options, Place, Project, Query, Region, Result, Role, Secret, Service, SetBy, User,
-    UserPolicy, having, new_id,
-};
-use crate::store::{Db, Fact, Link, Store, Touched};
 
 /// Each built-in role, and the one before it in this list that it implies.
 const ROLES: [(&str, Option<&str>); 8] = [

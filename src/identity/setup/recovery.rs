@@ -1,14 +1,17 @@
 //! What the command line does for whoever has access to the database itself.
 
 use super::bootstrap::make_administrator;
-use crate::identity::user::passwords::random_password;
-use crate::identity::user::record::save;
-use crate::identity::{Identity, Issued};
-use crate::model::{
-    AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Event,
-    Initiator, Kind, Method, OAuthToken, Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
+use crate::{
+    identity::{
+        Identity, Issued,
+        user::{passwords::random_password, record::save},
+    },
+    model::{
+        AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Event,
+        Initiator, Kind, Method, OAuthToken, Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
+    },
+    store::{Db, Fact, Touched},
 };
-use crate::store::{Db, Fact, Touched};
 
 pub struct Recovery {
     pub user_id: String,

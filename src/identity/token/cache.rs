@@ -4,19 +4,24 @@
 //! that log, begun after it arrived and shared with all other waiting requests. An entry then counts
 //! only if nothing that it depends on has been touched since it was loaded.
 
-use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::SeqCst;
+use std::{
+    hash::{BuildHasher, RandomState},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::SeqCst},
+    },
+};
 
 use tokio::sync::{mpsc, oneshot};
 
-use crate::model::{
-    AccessKey, AccessRule, Catalog, Domain, Error, KeystoneKeys, Project, Result, RoleGraph, Secret, ServiceProvider,
-    Session,
+use crate::{
+    model::{
+        AccessKey, AccessRule, ApplicationCredential, Catalog, Domain, Error, KeystoneKeys, Project, Result, RoleGraph,
+        Secret, ServiceProvider, Session, Time, User,
+    },
+    outside::ldap::Directory,
+    store::{DATABASE_WAIT, Store, Touched, away},
 };
-use crate::outside::ldap::Directory;
-use crate::store::{DATABASE_WAIT, Store, Touched, away};
 
 /// What an ordinary entry takes, and the least that any is charged.
 const ENTRY_BYTES: usize = 1024;
@@ -27,6 +32,10 @@ pub struct Cache {
     waiters: mpsc::UnboundedSender<Waiter>,
     pub sessions: Entries<Session>,
     pub signing_keys: Entries<SigningKey>,
+    pub users: Entries<User>,
+    pub application_credentials: Entries<ApplicationCredential>,
+    /// By the ids of the user and the project or domain.
+    pub holdings: Entries<Holding>,
     pub domains: Entries<Domain>,
     pub projects: Entries<Project>,
     /// By domain id. Each keeps its connections.
@@ -49,6 +58,9 @@ impl Cache {
             waiters,
             sessions: Entries::new(tokens, &invalidations),
             signing_keys: Entries::new(tokens.min(4096), &invalidations),
+            users: Entries::new(tokens.min(1024), &invalidations),
+            application_credentials: Entries::new(tokens.min(1024), &invalidations),
+            holdings: Entries::new(tokens.min(2048), &invalidations),
             domains: Entries::new(2048, &invalidations),
             projects: Entries::new(4096, &invalidations),
             directories: Entries::new(1024, &invalidations),
@@ -149,11 +161,40 @@ const ID_BYTES: usize = 72;
 
 impl Cached for Session {
     fn further_bytes(&self) -> usize {
+        let ids = self.trust().map_or(0, |trust| trust.role_ids.len()) + self.token.groups().len();
+        self.application_credential().map_or(0, Cached::further_bytes)
+            + ids * ID_BYTES
+            + self.roles.len().saturating_sub(8) * 8
+    }
+}
+
+impl Cached for ApplicationCredential {
+    fn further_bytes(&self) -> usize {
         let rule = |rule: &AccessRule| 4 * ID_BYTES + rule.service.len() + rule.path.len();
-        let lent = self.trust().map(|trust| &trust.role_ids);
-        let lent = lent.or(self.application_credential().map(|credential| &credential.role_ids)).map_or(0, Vec::len)
-            + self.token.groups().len();
-        self.access_rules().iter().map(rule).sum::<usize>() + lent * ID_BYTES + self.roles.len().saturating_sub(8) * 8
+        self.access_rules.iter().map(rule).sum::<usize>() + self.role_ids.len() * ID_BYTES
+    }
+}
+
+impl Cached for User {
+    fn further_bytes(&self) -> usize {
+        let texts = [&self.description, &self.email].into_iter().flatten().map(String::len).sum::<usize>();
+        let lists = self.options.multi_factor_auth_rules.iter().flatten().flatten().count();
+        texts + self.extra.as_json().len() + lists * ID_BYTES
+    }
+}
+
+/// What a user has been granted on a project or a domain.
+pub struct Holding {
+    pub role_ids: Vec<String>,
+    /// The places whose inherited grants reach it.
+    pub above: Vec<String>,
+    /// When the first of the memberships behind the grants expires.
+    pub until: Option<Time>,
+}
+
+impl Cached for Holding {
+    fn further_bytes(&self) -> usize {
+        (self.role_ids.len() + self.above.len()).saturating_sub(8) * ID_BYTES
     }
 }
 
@@ -171,8 +212,8 @@ impl Cached for Domain {
 
 impl Cached for Option<Arc<Catalog>> {
     fn further_bytes(&self) -> usize {
-        let endpoints = self.iter().flat_map(|part| &part.0).flat_map(|(_, endpoints)| endpoints);
-        endpoints.map(|endpoint| 4 * ID_BYTES + endpoint.url.len()).sum()
+        let endpoints = self.iter().flat_map(|part| &part.services).flat_map(|(_, endpoints)| endpoints);
+        endpoints.map(|endpoint| 8 * ID_BYTES + 2 * endpoint.url.len()).sum()
     }
 }
 

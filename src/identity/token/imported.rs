@@ -2,10 +2,12 @@
 
 use chrono::TimeDelta;
 
-use crate::identity::Identity;
-use crate::model::{Condition, KeystoneKeys, Query, Result, Revocation, Secret, Session, Token, User, having};
-use crate::outside::keystone::{Fernet, KeystoneToken, ScopeKind};
-use crate::store::{Db, Touched};
+use crate::{
+    identity::Identity,
+    model::{Condition, KeystoneKeys, Query, Result, Revocation, Secret, Session, Token, User, having},
+    outside::keystone::{Fernet, KeystoneToken, ScopeKind},
+    store::{Db, Touched},
+};
 
 /// For a Keystone whose clock was ahead of the importer's.
 const MAX_SKEW: TimeDelta = TimeDelta::minutes(5);

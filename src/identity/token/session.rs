@@ -2,16 +2,15 @@
 
 use std::sync::Arc;
 
-use crate::identity::Identity;
-use crate::identity::directory::reads::TRUSTED_FOR;
-use crate::identity::token::cached::optional;
-use crate::model::{
-    AccessMode, ApplicationCredential, Catalog, Condition, Delegation, Error, Extra, IdentityProvider, Kind,
-    OAuthToken, Profile, Query, Result, Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest,
-    forbid_if, ids_of,
+use crate::{
+    identity::{Identity, directory::reads::TRUSTED_FOR, token::cached::optional},
+    model::{
+        AccessMode, Catalog, Condition, Delegation, Error, Extra, IdentityProvider, Kind, OAuthToken, Profile, Query,
+        Result, Role, RoleGraph, Scope, Secret, Session, Time, Token, Trust, User, digest, forbid_if, ids_of,
+    },
+    outside::keystone::Fernet,
+    store::{Db, Holder, Touched},
 };
-use crate::outside::keystone::Fernet;
-use crate::store::{Db, Holder, Touched};
 
 /// What a session rests on.
 #[derive(Default)]
@@ -153,9 +152,7 @@ impl Identity {
         }
         let mut delegation = token.ec2_credential_id.as_ref().map(|_| Delegation::Ec2);
         if let Some(id) = &token.application_credential_id {
-            let credential =
-                ApplicationCredential { description: None, secret_hash: String::new(), ..db.get(id).await? };
-            delegation = Some(Delegation::ApplicationCredential(Box::new(credential)));
+            delegation = Some(Delegation::ApplicationCredential(self.application_credential_by_id(db, id).await?));
         }
         if let Some(id) = &token.access_token_id {
             let access = OAuthToken { sealed: String::new(), ..db.get(id).await? };
@@ -231,10 +228,10 @@ impl Identity {
         if !place.enabled || !domain.enabled {
             return Err(Error::not_found(Kind::Project, id));
         }
-        let above = db.places_above(&place).await?;
-        let (granted, until) = db.granted_roles_until(holder, Some(id), &above).await?;
-        dependencies.recheck_by(until);
-        dependencies.ids.extend(above.into_iter().chain([id.clone()]));
+        let holding = self.holding(db, holder, &place).await?;
+        dependencies.recheck_by(holding.until);
+        dependencies.ids.extend(holding.above.iter().chain([id]).cloned());
+        let granted = holding.role_ids.clone();
         Ok((if place.is_domain() { Scope::Domain(domain) } else { Scope::Project(place, domain) }, granted))
     }
 }

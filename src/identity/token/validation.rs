@@ -4,16 +4,19 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 
-use crate::identity::access::rank::RankCheck;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::user::record::save;
-use crate::identity::{Caller, Identity, audit};
-use crate::model::{
-    AccessKey, Error, Kind, Listing, Nonce, OAuthToken, Query, Receipt, Result, Revocation, Secret, Session, Time,
-    Token, Trust, User, any_rule_allows,
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{rank::RankCheck, rules::Rule, target::Target},
+        audit,
+        user::record::save,
+    },
+    model::{
+        AccessKey, Error, Kind, Listing, Nonce, OAuthToken, Query, Receipt, Result, Revocation, Secret, Session, Time,
+        Token, Trust, User, any_rule_allows,
+    },
+    store::{Table, Touched},
 };
-use crate::store::{Table, Touched};
 
 const SWEEP_BATCH: u64 = 500;
 /// How long a revocation is listed after its tokens would have expired, as in Keystone.

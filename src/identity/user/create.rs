@@ -9,7 +9,6 @@ use crate::{
         Action, Domain, Error, Event, FederatedUser, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules,
         having, new_id,
     },
-    store::Db,
 };
 
 impl Identity {
@@ -61,13 +60,15 @@ impl Identity {
         // Without a cap or a phone number, the indexes keep every invariant, and creations need not take turns.
         let takes_turns = cap.is_some() || user.phone.is_some();
         if !takes_turns && !self.notifies() && identities.is_empty() {
-            return insert(&mut self.store.write(), user, rules).await;
+            check_against_others(&mut self.store.read(), user, None, rules).await?;
+            return self.store.insert(user).await.map_err(|error| without_domain(error, user));
         }
         let mut db = self.store.begin().await?;
         if takes_turns {
             db.lock::<Domain>(&user.domain_id).await?;
         }
-        insert(&mut db, user, rules).await?;
+        check_against_others(&mut db, user, None, rules).await?;
+        db.insert(user).await.map_err(|error| without_domain(error, user))?;
         link_identities(&mut db, caller, "identity:create_user", &user.id, identities).await?;
         caller.announce(&mut db, Event::Changed(Kind::User, Action::Created), &user.id).await?;
         if let Some(cap) = cap {
@@ -84,10 +85,6 @@ impl Identity {
     }
 }
 
-async fn insert(db: &mut Db, user: &User, rules: &UserRules) -> Result<()> {
-    check_against_others(db, user, None, rules).await?;
-    db.insert(user).await.map_err(|error| match error {
-        Error::Vanished => Error::not_found(Kind::Domain, &user.domain_id),
-        other => other,
-    })
+fn without_domain(error: Error, user: &User) -> Error {
+    if matches!(error, Error::Vanished) { Error::not_found(Kind::Domain, &user.domain_id) } else { error }
 }

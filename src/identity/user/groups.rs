@@ -4,15 +4,18 @@ use std::collections::HashMap;
 
 use chrono::TimeDelta;
 
-use crate::identity::access::rank::RankCheck;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::crud::{RuleNames, confine_to_domain, rule_names, within_scope};
-use crate::identity::{Caller, Identity, Resource};
-use crate::model::{
-    Domain, Error, Event, Group, Kind, Listing, Profile, Query, Relation, Result, Time, TimeTest, User, ensure, having,
+use crate::{
+    identity::{
+        Caller, Identity, Resource,
+        access::{rank::RankCheck, rules::Rule, target::Target},
+        crud::{RuleNames, confine_to_domain, rule_names, within_scope},
+    },
+    model::{
+        Domain, Error, Event, Group, Kind, Listing, Profile, Query, Relation, Result, Time, TimeTest, User, ensure,
+        having,
+    },
+    store::{Db, Link, Side, Touched},
 };
-use crate::store::{Db, Link, Side, Touched};
 
 const ADD: Rule = "identity:add_user_to_group";
 const CHECK: Rule = "identity:check_user_in_group";

@@ -3,18 +3,24 @@
 //! A thread takes its next hash straight from the queue. Handing each one over through the async
 //! runtime would leave the core idle in between.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread;
-use std::time::Duration;
+use std::{
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    thread,
+    time::Duration,
+};
 
-use argon2::password_hash::phc::{Output, ParamsString, PasswordHash, Salt};
-use argon2::{Algorithm, Argon2, Block, Params, Version};
+use argon2::{
+    Algorithm, Argon2, Block, Params, Version,
+    password_hash::phc::{Output, ParamsString, PasswordHash, Salt},
+};
 use tokio::sync::oneshot;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::config;
-use crate::model::{Error, Result, Secret};
-use crate::outside::keystone::hashes::KeystoneHash;
+use crate::{
+    config,
+    model::{Error, Result, Secret},
+    outside::keystone::hashes::KeystoneHash,
+};
 
 /// About three seconds of work at the default cost.
 const QUEUE_PER_CORE: usize = 128;

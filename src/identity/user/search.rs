@@ -5,7 +5,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use crate::{
     identity::{
         Caller, Identity,
-        access::rules::Rule,
+        access::{rules::Rule, target::Target},
         crud::{confine_to_domain, list_target},
         user::record::GET_USER,
     },
@@ -15,8 +15,23 @@ use crate::{
 const LIST_USERS: Rule = "identity:list_users";
 
 impl Identity {
+    /// Perhaps without what its logins have left on it.
     pub async fn user(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        let user = self.read_user(caller, GET_USER, id).await?;
+        let found = self.settled_user(&mut self.store.read(), id).await?;
+        match found {
+            Some(user) if !user.source.is_directory() => {
+                caller.require(GET_USER, &Target::user(Some(&user)))?;
+                self.show_user(user).await
+            }
+            _ => self.user_with_logins(caller, id).await,
+        }
+    }
+
+    pub async fn user_with_logins(&self, caller: &Caller, id: &str) -> Result<Profile> {
+        self.show_user(self.read_user(caller, GET_USER, id).await?).await
+    }
+
+    async fn show_user(&self, user: User) -> Result<Profile> {
         let domain = self.domain(&mut self.store.read(), &user.domain_id).await?;
         self.whole_profile(user, domain).await
     }
@@ -72,15 +87,17 @@ impl Identity {
         let only_disabled = disabled.count() > 0;
         let only_enabled =
             query.conditions.iter().any(|condition| matches!(condition, Condition::Flag("enabled", true)));
-        let (identity, mut users) = (self.clone(), self.listing::<User>(query).await?);
+        let (identity, mut pages) = (self.clone(), self.paged_listing::<User>(query).await?);
         let profiles = async_stream::try_stream! {
-            while let Some(user) = users.try_next().await? {
-                let domain = identity.find_domain(&mut identity.store.read(), &user.domain_id).await?;
-                let Some(domain) = domain else { continue };
-                let profile = identity.profile_in(user, domain);
-                let excluded = if profile.enabled { only_disabled } else { only_enabled };
-                if !excluded && expiry.iter().all(|test| test.passes(profile.password_expires_at)) {
-                    yield profile;
+            while let Some(users) = pages.try_next().await? {
+                let domains = identity.domains_of(&users).await?;
+                for user in users {
+                    let Some(domain) = domains.get(&user.domain_id) else { continue };
+                    let profile = identity.profile_in(user, domain.clone());
+                    let excluded = if profile.enabled { only_disabled } else { only_enabled };
+                    if !excluded && expiry.iter().all(|test| test.passes(profile.password_expires_at)) {
+                        yield profile;
+                    }
                 }
             }
         };

@@ -1,18 +1,22 @@
 //! Changing and deleting a user, for every dialect.
 
 use super::passwords::NewPassword;
-use crate::identity::access::rank::RankCheck;
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::federation::shadow::link_identities;
-use crate::identity::user::record::{UPDATE_USER, save};
-use crate::identity::user::uniqueness::check_against_others;
-use crate::identity::{Caller, Identity};
-use crate::model::{
-    Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, Revocation, SetBy,
-    Source, User, UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
+use crate::{
+    identity::{
+        Caller, Identity,
+        access::{rank::RankCheck, rules::Rule, target::Target},
+        federation::shadow::link_identities,
+        user::{
+            record::{UPDATE_USER, save},
+            uniqueness::check_against_others,
+        },
+    },
+    model::{
+        Action, ApplicationCredential, Domain, Error, Event, Kind, Password, Patch, Profile, Result, Revocation, SetBy,
+        Source, User, UserAccess, UserChange, UserFields, UserPolicy, UserRules, forbid_if, having,
+    },
+    store::{Db, Touched},
 };
-use crate::store::{Db, Touched};
 
 impl Identity {
     pub async fn update_user(&self, caller: &Caller, id: &str, change: UserChange) -> Result<Profile> {

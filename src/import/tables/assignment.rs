@@ -1,17 +1,21 @@
 //! Roles and grants, and who administers the cloud.
 
-use std::collections::HashSet;
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
-use super::resource::options_in;
-use super::users::add_entry;
-use crate::Failure;
-use crate::identity::account_roles;
-use crate::import::site::Site;
-use crate::import::source::{Row, Source};
-use crate::model::roles::{ADMIN, MANAGER, OF_ACCOUNTS};
-use crate::model::{Actor, ActorScope, Grant, Group, Kind, Place, Role, RoleGraph, User, fold, new_id, parse_flag};
-use crate::store::{Fact, Link, Table};
+use super::{resource::options_in, users::add_entry};
+use crate::{
+    Failure,
+    identity::account_roles,
+    import::{
+        site::Site,
+        source::{Row, Source},
+    },
+    model::{
+        Actor, ActorScope, Grant, Group, Kind, Place, Role, RoleGraph, User, fold, new_id, parse_flag,
+        roles::{ADMIN, MANAGER, OF_ACCOUNTS},
+    },
+    store::{Fact, Link, Table},
+};
 
 const GLOBAL: &str = "<<null>>";
 

@@ -1,10 +1,14 @@
 //! Regions, services, endpoints, and what is tied to them.
 
-use crate::Failure;
-use crate::import::site::{Site, take_text};
-use crate::import::source::Source;
-use crate::model::{Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, Region, Service, UrlTemplate};
-use crate::store::Link;
+use crate::{
+    Failure,
+    import::{
+        site::{Site, take_text},
+        source::Source,
+    },
+    model::{Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, Region, Service, UrlTemplate},
+    store::Link,
+};
 
 pub async fn catalog(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
     let regions = source.all("SELECT * FROM region").await?;

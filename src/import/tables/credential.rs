@@ -2,12 +2,15 @@
 
 use serde_json::Value;
 
-use crate::Failure;
-use crate::import::site::Site;
-use crate::import::source::{Row, Source};
-use crate::model::{AccessRule, ApplicationCredential, Credential, Kind, Secret, digest};
-use crate::outside::keystone::Fernet;
-use crate::outside::keystone::hashes::KeystoneHash;
+use crate::{
+    Failure,
+    import::{
+        site::Site,
+        source::{Row, Source},
+    },
+    model::{AccessRule, ApplicationCredential, Credential, Kind, Secret, digest},
+    outside::keystone::{Fernet, hashes::KeystoneHash},
+};
 
 /// An EC2 key with one of these in its blob has only that one's roles.
 const BINDINGS: [&str; 3] = ["trust_id", "app_cred_id", "access_token_id"];
@@ -21,8 +24,8 @@ pub async fn credentials(source: &mut Source, site: &mut Site, keys: &Fernet) ->
             return Ok(());
         };
         // Keystone writes an EC2 blob as JSON once more.
-let blob = serde_json::from_str(&blob).ok().filter(|_| row.str("type") == Credential::EC2).unwrap_or(blob);
-let mut credential = Credential {
+        let blob = serde_json::from_str(&blob).ok().filter(|_| row.str("type") == Credential::EC2).unwrap_or(blob);
+        let mut credential = Credential {
             id: row.text("id"),
             user_id: site.find(Kind::User, row.str("user_id"))?,
             kind: row.text("type"),

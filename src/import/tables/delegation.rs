@@ -1,9 +1,10 @@
 //! Trusts, and OAuth1's consumers and tokens.
 
-use crate::Failure;
-use crate::import::site::Site;
-use crate::import::source::Source;
-use crate::model::{Consumer, Kind, OAuthToken, Trust, digest};
+use crate::{
+    Failure,
+    import::{site::Site, source::Source},
+    model::{Consumer, Kind, OAuthToken, Trust, digest},
+};
 
 const SHADOWED: [&str; 12] = [
     "roles",

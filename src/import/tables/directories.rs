@@ -1,16 +1,19 @@
 //! Domains' configurations: from the database, from `domain_config_dir`, or as the global driver.
 
-use std::collections::HashMap;
-use std::path::PathBuf;
+use std::{collections::HashMap, path::PathBuf};
 
 use serde_json::{Value, json};
 
-use crate::Failure;
-use crate::import::Conf;
-use crate::import::conf::files_in;
-use crate::import::site::Site;
-use crate::import::source::{Row, Source};
-use crate::model::{DirectoryPassword, Domain, DomainConfig, Error, Kind, Object, fold};
+use crate::{
+    Failure,
+    import::{
+        Conf,
+        conf::files_in,
+        site::Site,
+        source::{Row, Source},
+    },
+    model::{DirectoryPassword, Domain, DomainConfig, Error, Kind, Object, fold},
+};
 
 const STORED: &str = r#"SELECT domain_id AS owner, "group", "option", value FROM whitelisted_config
     UNION ALL SELECT domain_id, "group", "option", value FROM sensitive_config"#;

@@ -1,9 +1,10 @@
 //! Identity providers, protocols, mappings and service providers.
 
-use crate::Failure;
-use crate::import::site::Site;
-use crate::import::source::Source;
-use crate::model::{IdentityProvider, Kind, Mapping, Protocol, ServiceProvider};
+use crate::{
+    Failure,
+    import::{site::Site, source::Source},
+    model::{IdentityProvider, Kind, Mapping, Protocol, ServiceProvider},
+};
 
 pub async fn providers(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
     let mut remote_ids =

@@ -5,10 +5,14 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::directories::Configs;
-use crate::import::site::Site;
-use crate::import::source::{Row, Source};
-use crate::model::{DEFAULT_DOMAIN, Domain, Kind, Limit, Options, Project, RegisteredLimit, Tags, fold, new_id};
-use crate::{Failure, Settings};
+use crate::{
+    Failure, Settings,
+    import::{
+        site::Site,
+        source::{Row, Source},
+    },
+    model::{DEFAULT_DOMAIN, Domain, Kind, Limit, Options, Project, RegisteredLimit, Tags, fold, new_id},
+};
 
 const ROOT: &str = "<<keystone.domain.root>>";
 const SHADOWED: [&str; 9] =

@@ -2,10 +2,14 @@
 
 use chrono::TimeDelta;
 
-use crate::Failure;
-use crate::import::site::{Site, auth_methods};
-use crate::import::source::Source;
-use crate::model::{KeystoneKeys, Kind, Revocation, Secret};
+use crate::{
+    Failure,
+    import::{
+        site::{Site, auth_methods},
+        source::Source,
+    },
+    model::{KeystoneKeys, Kind, Revocation, Secret},
+};
 
 /// Each column with its key in an event, the most telling first.
 const CONDITIONS: [(&str, &str); 9] = [

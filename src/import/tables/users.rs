@@ -7,15 +7,19 @@ use futures_util::{StreamExt, stream};
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::Failure;
-use crate::import::site::{Site, take_text};
-use crate::import::source::{Row, Source};
-use crate::model::{
-    self, FederatedUser, Group, Kind, LoginRecord, PASSWORD_FAILURES, Password, Protocol, Strength, User, UserOptions,
-    public_id,
+use crate::{
+    Failure,
+    import::{
+        site::{Site, take_text},
+        source::{Row, Source},
+    },
+    model::{
+        self, FederatedUser, Group, Kind, LoginRecord, PASSWORD_FAILURES, Password, Protocol, Strength, User,
+        UserOptions, public_id,
+    },
+    outside::keystone::hashes::KeystoneHash,
+    store::Link,
 };
-use crate::outside::keystone::hashes::KeystoneHash;
-use crate::store::Link;
 
 /// A row for each password, the current one first.
 const USERS: &str = r#"SELECT u.id, u.domain_id, u.enabled, u.extra, u.default_project_id, u.created_at AS made_at, u.last_active_at,

@@ -44,6 +44,10 @@ impl LoginRecord {
         if secret == PASSWORD_FAILURES { &mut self.password } else { self.others.entry(secret.into()).or_default() }
     }
 
+    pub fn has_failures_of(&self, secret: &str) -> bool {
+        self.others.contains_key(secret)
+    }
+
     pub fn all_failures(&mut self) -> impl Iterator<Item = &mut Failures> {
         self.others.retain(|_, failures| failures.count > 0 || !failures.times.is_empty());
         self.others.values_mut().chain([&mut self.password])

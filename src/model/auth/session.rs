@@ -135,7 +135,7 @@ pub enum Scope {
 #[derive(Debug)]
 pub enum Delegation {
     Trust(Box<Trust>),
-    ApplicationCredential(Box<ApplicationCredential>),
+    ApplicationCredential(Arc<ApplicationCredential>),
     OAuth1(Box<OAuthToken>),
     Ec2,
     TemporaryKey,

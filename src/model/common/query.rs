@@ -1,6 +1,9 @@
 //! Which records a list should hold.
 
-use futures_util::stream::BoxStream;
+use futures_util::{
+    StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
 
 use crate::model::{Result, Time};
 
@@ -9,6 +12,10 @@ pub const MAX_PAGE: usize = 1000;
 
 /// A list that is read from the database as it is consumed, in order of id.
 pub type Listing<T> = BoxStream<'static, Result<T>>;
+
+pub fn flatten<T: Send + 'static>(pages: Listing<Vec<T>>) -> Listing<T> {
+    pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten().boxed()
+}
 
 /// A field of a model type. It is `'static` because it ends up in SQL: no request can supply one.
 pub type Field = &'static str;
@@ -36,6 +43,10 @@ impl Query {
     /// The field equals the value, or both are unset.
     pub fn same_as(self, field: Field, value: Option<impl Into<String>>) -> Self {
         self.with(value.map_or(Condition::Set(field, false), |value| Condition::Is(field, value.into())))
+    }
+
+    pub fn among(self, field: Field, values: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.with(Condition::Among(field, values.into_iter().map(Into::into).collect()))
     }
 
     pub fn related(self, relation: Relation, id: impl Into<String>) -> Self {

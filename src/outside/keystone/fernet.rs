@@ -1,7 +1,6 @@
 //! Opening Fernet messages. Nothing is ever sealed with these keys.
 
-use aes::cipher::block_padding::Pkcs7;
-use aes::cipher::{BlockModeDecrypt, KeyIvInit};
+use aes::cipher::{BlockModeDecrypt, KeyIvInit, block_padding::Pkcs7};
 use data_encoding::BASE64URL_NOPAD;
 use hmac::Hmac;
 use sha2::Sha256;

@@ -1,7 +1,6 @@
 //! Checking a secret against the hashes that Keystone has stored over the years. None is ever made.
 
-use std::num::NonZeroU32;
-use std::str::FromStr;
+use std::{num::NonZeroU32, str::FromStr};
 
 use data_encoding::{BASE64, BASE64_NOPAD};
 use hmac::Hmac;

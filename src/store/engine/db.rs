@@ -3,7 +3,7 @@
 //! The few functions that talk to the drivers are not generic, and return boxed futures. So they are
 //! compiled once, and not again into every operation.
 
-use std::time::Duration;
+use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
 use deadpool::managed::PoolError;
 use futures_util::{TryStreamExt, future::BoxFuture};
@@ -27,16 +27,16 @@ const PATIENT_WAIT: Duration = Duration::from_secs(600);
 const SYNC: &str = "CASE current_setting('synchronous_commit') WHEN 'off' \
     THEN set_config('synchronous_commit', 'on', TRUE) END";
 
+/// The two pools. They are one with PostgreSQL.
 #[derive(Clone)]
-pub struct Store {
-    pub(in crate::store) readers: Pool,
+pub struct Pools {
+    pub readers: Pool,
     /// SQLite takes one writer at a time, and a pool of one queues them fairly.
-    /// With PostgreSQL this is the same pool as `readers`.
-    pub(in crate::store) writers: Pool,
-    pub(in crate::store) clock: Clock,
+    pub writers: Pool,
+    pub clock: Clock,
 }
 
-impl Store {
+impl Pools {
     pub fn read(&self) -> Db {
         Db::new(&self.readers, &self.clock)
     }
@@ -48,9 +48,18 @@ impl Store {
 
     /// Starts a transaction, which rolls back unless it is committed.
     pub async fn begin(&self) -> Result<Db> {
+        self.begin_with("", Instant::now() + DATABASE_WAIT).await
+    }
+
+    /// `first` is a semicolon and a statement, which then costs no round trip of its own.
+    pub(in crate::store) async fn begin_with(&self, first: &str, deadline: Instant) -> Result<Db> {
         let mut db = self.write();
-        db.begin(Instant::now() + DATABASE_WAIT).await?;
-        Ok(db)
+        db.begin(first, deadline).await.map(|()| db)
+    }
+
+    /// How many statements have been sent.
+    pub fn statements(&self) -> u64 {
+        self.readers.manager().statements.load(Relaxed)
     }
 
     /// Closes the idle connections, having folded SQLite's log into its file.
@@ -96,27 +105,44 @@ pub struct Db {
     in_transaction: bool,
     /// A statement has been sent, and its answer not yet read.
     busy: bool,
+    /// Its transaction has gone with its connection.
+    is_lost: bool,
 }
 
 impl Db {
     fn new(pool: &Pool, clock: &Clock) -> Self {
-        Self { pool: pool.clone(), clock: clock.clone(), connection: None, in_transaction: false, busy: false }
+        Self {
+            pool: pool.clone(),
+            clock: clock.clone(),
+            connection: None,
+            in_transaction: false,
+            busy: false,
+            is_lost: false,
+        }
     }
 
     /// Gives the connection back, before a wait for something else. The next statement takes another.
     pub fn release(&mut self) {
         debug_assert!(!self.in_transaction, "no transaction waits for an outside system");
-        *self = Self::new(&self.pool, &self.clock);
+        self.take();
     }
 
-    async fn begin(&mut self, deadline: Instant) -> Result<()> {
+    /// Leaves one without a connection in its place.
+    pub(in crate::store) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::new(&self.pool, &self.clock))
+    }
+
+    async fn begin(&mut self, first: &str, deadline: Instant) -> Result<()> {
         // The timeout frees the locks of a replica that has frozen or been cut off.
-        let postgres = format!(
-            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '15s'; SELECT {SYNC}"
-        );
+        let start = match self.is_postgres() {
+            true => format!(
+                "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '15s'; SELECT {SYNC}{first}"
+            ),
+            false => format!("BEGIN IMMEDIATE{first}"),
+        };
         // Set first, so that a `begin` that is cancelled halfway is rolled back too.
         self.in_transaction = true;
-        self.control(if self.is_postgres() { &postgres } else { "BEGIN IMMEDIATE" }, deadline).await
+        self.control(&start, deadline).await
     }
 
     pub async fn commit(mut self) -> Result<()> {
@@ -142,7 +168,7 @@ impl Db {
     }
 
     pub(in crate::store) fn is_postgres(&self) -> bool {
-        matches!(self.pool.manager(), Engine::Postgres(_))
+        matches!(self.pool.manager().engine, Engine::Postgres(_))
     }
 
     pub(in crate::store) async fn rows<T: FromRow>(&mut self, sql: Sql) -> Result<Vec<T>> {
@@ -186,7 +212,7 @@ impl Db {
             let guarded = !self.in_transaction && Instant::now() + LOCK_WAIT + Duration::from_millis(800) > deadline;
             let postgres = self.is_postgres();
             if guarded {
-                self.begin(deadline).await?;
+                self.begin("", deadline).await?;
             } else if postgres && !self.in_transaction {
                 sql.push(&format!(" RETURNING {SYNC}"));
             }
@@ -206,6 +232,10 @@ impl Db {
         })
     }
 
+    pub(in crate::store) async fn control_now(&mut self, statements: &str) -> Result<()> {
+        self.control(statements, Instant::now() + DATABASE_WAIT).await
+    }
+
     /// For statements that take as long as the database is large.
     pub(in crate::store) async fn control_patiently(&mut self, statements: &str) -> Result<()> {
         self.control(statements, Instant::now() + PATIENT_WAIT * 10).await
@@ -221,6 +251,8 @@ impl Db {
     async fn connect(&mut self) -> sqlx::Result<&mut Connection> {
         let connection = match self.connection.take() {
             Some(connection) => connection,
+            // A new connection would go on outside the transaction.
+            None if self.is_lost => return Err(sqlx::Error::PoolClosed),
             None => Box::new(self.take_from_pool().await?),
         };
         self.busy = true;
@@ -237,6 +269,7 @@ impl Db {
     }
 
     fn settle<T>(&mut self, outcome: Result<sqlx::Result<T>, Elapsed>) -> Result<T> {
+        self.pool.manager().statements.fetch_add(1, Relaxed);
         self.busy = false;
         let result = outcome.map_err(|_| away("no answer in time")).and_then(|result| result.map_err(translate));
         if let Err(Error::Unavailable { .. }) = result {
@@ -249,6 +282,7 @@ impl Db {
     pub(in crate::store) fn disconnect(&mut self) {
         if let Some(connection) = self.connection.take() {
             drop(Pooled::take(*connection));
+            self.is_lost = self.in_transaction;
             // Its idle fellows have most likely gone the same way.
             self.pool.retain(|_, _| false);
         }

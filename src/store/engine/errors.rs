@@ -26,6 +26,15 @@ pub fn translate(error: sqlx::Error) -> Error {
     }
 }
 
+/// Whether a statement surely did nothing, for a reason that may lie in one of its rows.
+pub fn was_refused(error: &Error) -> bool {
+    match error {
+        // A lock that was not granted in time, and a deadlock.
+        Error::Unavailable { cause, .. } => cause.ends_with("(code 55P03)") || cause.ends_with("(code 40P01)"),
+        _ => true,
+    }
+}
+
 fn translate_answer(error: &dyn DatabaseError) -> Error {
     let code = error.code().unwrap_or_default();
     match error.kind() {

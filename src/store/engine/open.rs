@@ -1,6 +1,9 @@
 //! Connecting to the database, and bringing its schema up to date.
 
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    sync::{Arc, atomic::AtomicU64},
+};
 
 use sqlx::{
     ConnectOptions, Connection as _, Executor, PgConnection, SqlSafeStr, SqliteConnection,
@@ -9,7 +12,7 @@ use sqlx::{
 };
 
 use super::{
-    db::{DATABASE_WAIT, Store},
+    db::{DATABASE_WAIT, Pools},
     errors::reason,
     pool::{Connection, Engine, LOCK_WAIT},
     postgres,
@@ -95,21 +98,13 @@ impl std::fmt::Display for Location {
     }
 }
 
-impl Store {
-    /// Opens the database and migrates it. Several processes may do so at once.
-    pub async fn open(location: &Location, connections: u32, clock: Clock) -> Result<Self, OpenError> {
-        Self::connect(location, connections, clock, true).await
-    }
-
-    /// Leaves the schema as it is, or absent.
-    pub async fn inspect(location: &Location) -> Result<Self, OpenError> {
-        Self::connect(location, 1, Clock::default(), false).await
-    }
-
-    async fn connect(location: &Location, connections: u32, clock: Clock, migrates: bool) -> Result<Self, OpenError> {
+impl Pools {
+    /// Several processes may migrate at once.
+    pub async fn open(location: &Location, connections: u32, clock: Clock, migrates: bool) -> Result<Self, OpenError> {
         let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
         let engine = location.engine();
-        let pool = |size| engine.pool(size).map_err(unreachable);
+        let statements = Arc::<AtomicU64>::default();
+        let pool = |size| engine.pool(size, statements.clone()).map_err(unreachable);
         let first = tokio::time::timeout(DATABASE_WAIT, engine.connect()).await;
         match first.unwrap_or_else(|late| Err(std::io::Error::from(late).into())).map_err(unreachable)? {
             Connection::Postgres(connection) => {

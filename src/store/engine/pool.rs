@@ -3,7 +3,10 @@
 //! sqlx's own pool pings every connection that comes back to it, which doubles the round trips of a
 //! one-query request. This one pings only those that have been lying idle.
 
-use std::time::Duration;
+use std::{
+    sync::{Arc, atomic::AtomicU64},
+    time::Duration,
+};
 
 use deadpool::managed::{self, Metrics, QueueMode, RecycleResult};
 use sqlx::{
@@ -18,8 +21,13 @@ use super::postgres::url::Servers;
 pub const LOCK_WAIT: Duration = Duration::from_secs(4);
 const TRUSTED_FOR: Duration = Duration::from_millis(100);
 
-pub type Pool = managed::Pool<Engine>;
-pub type Pooled = managed::Object<Engine>;
+pub type Pool = managed::Pool<Manager>;
+pub type Pooled = managed::Object<Manager>;
+
+pub struct Manager {
+    pub engine: Engine,
+    pub statements: Arc<AtomicU64>,
+}
 
 #[derive(Clone)]
 pub enum Engine {
@@ -42,18 +50,20 @@ impl Engine {
     }
 
     /// The connection used last is used next, so a light load keeps to a few warm ones.
-    pub fn pool(&self, size: u32) -> sqlx::Result<Pool> {
-        let pool = Pool::builder(self.clone()).max_size(size as usize).queue_mode(QueueMode::Lifo);
+    pub fn pool(&self, size: u32, statements: Arc<AtomicU64>) -> sqlx::Result<Pool> {
+        let pool = Pool::builder(Manager { engine: self.clone(), statements })
+            .max_size(size as usize)
+            .queue_mode(QueueMode::Lifo);
         pool.build().map_err(|error| sqlx::Error::Configuration(error.into()))
     }
 }
 
-impl managed::Manager for Engine {
+impl managed::Manager for Manager {
     type Type = Connection;
     type Error = sqlx::Error;
 
     async fn create(&self) -> sqlx::Result<Connection> {
-        let mut connection = self.connect().await?;
+        let mut connection = self.engine.connect().await?;
         if let Connection::Postgres(connection) = &mut connection {
             let wait = LOCK_WAIT.as_millis();
             let own = format!("SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'");

@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::Value;
-use sqlx::Row as _;
-use sqlx::postgres::PgRow;
-use sqlx::sqlite::SqliteRow;
+use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
 use crate::model::{
     AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Interface, LoginRecord, Method,
@@ -157,6 +155,7 @@ fn undecodable(error: serde_json::Error) -> sqlx::Error {
 }
 
 /// The types that reach the database. Each carries its own NULL, as PostgreSQL wants.
+#[derive(Clone)]
 pub enum Arg {
     Text(Option<String>),
     Int(Option<i64>),

@@ -2,8 +2,10 @@
 
 use std::collections::HashMap;
 
-use crate::credential::{delegation, oauth};
-use crate::support::*;
+use crate::{
+    credential::{delegation, oauth},
+    support::*,
+};
 
 /// Every method and path in the server's own OpenAPI document, which is made from its router's table.
 async fn all_routes(server: &TestServer) -> Vec<(String, String)> {

@@ -26,7 +26,9 @@ async fn each_of_keystones_hashes_works_and_is_stored_anew() {
             server.login(&user, password).await.expect(201);
         }
     }
-    assert!(server.database.column("SELECT password FROM users").await.iter().all(|stored| stored.contains("$argon2id$")));
+    assert!(
+        server.database.column("SELECT password FROM users").await.iter().all(|stored| stored.contains("$argon2id$"))
+    );
 }
 
 #[tokio::test]
@@ -35,12 +37,20 @@ async fn only_a_generated_secret_gets_the_fast_hash() {
     let user = server.caller_on("member", "default", On::Project(&server.project("default").await)).await;
     let random = sha256_hex("as if generated");
     // The secret, whether its row says who chose it, and its hash after a use.
-    let cases = [(None, true, "$sha256$"), (Some(&*random), true, "$argon2id$"), (Some(&*random), false, "$sha256$"), (Some(&"ab".repeat(32)), false, "$argon2id$")];
+    let cases = [
+        (None, true, "$sha256$"),
+        (Some(&*random), true, "$argon2id$"),
+        (Some(&*random), false, "$sha256$"),
+        (Some(&"ab".repeat(32)), false, "$argon2id$"),
+    ];
     for (index, (secret, is_known, hash)) in cases.into_iter().enumerate() {
         let credential = delegation::credential(&user, json!({"name": index.to_string(), "secret": secret})).await;
         let row = format!("WHERE id = '{}'", text(&credential["id"]));
         if !is_known {
-            server.database.execute(&format!("UPDATE application_credentials SET secret_is_chosen = FALSE {row}")).await;
+            server
+                .database
+                .execute(&format!("UPDATE application_credentials SET secret_is_chosen = FALSE {row}"))
+                .await;
         }
         for (given, status) in [(&credential["secret"], 201), (&json!("wrong"), 401), (&credential["secret"], 201)] {
             let identity = json!({"methods": ["application_credential"], "application_credential": {"id": credential["id"], "secret": given}});

@@ -5,16 +5,24 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::api::http::checked::Name;
-use crate::api::http::params::Path;
-use crate::api::http::reply::{Created, NoContent, Reply, empty};
-use crate::api::http::routes::Routes;
-use crate::api::v3::common::collection::{Links, SelfLink, Shown, shown_as_it_is};
-use crate::api::v3::common::crud::{self, Plain};
-use crate::api::v3::common::filter_kind::Filter::Text;
-use crate::api::v3::common::request::Taken;
-use crate::identity::{Caller, Identity};
-use crate::model::{Error, Extra, Kind, Options, Patch, Result, Role, Session};
+use crate::{
+    api::{
+        http::{
+            checked::Name,
+            params::Path,
+            reply::{Created, NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v3::common::{
+            collection::{Links, SelfLink, Shown, shown_as_it_is},
+            crud::{self, Plain},
+            filter_kind::Filter::Text,
+            request::Taken,
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Error, Extra, Kind, Options, Patch, Result, Role, Session},
+};
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Role>(routes);

@@ -6,10 +6,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::api::http::fields;
-use crate::api::v3::common::request::IdOrName;
-use crate::model::{
-    AuthMethod, CredentialRef, Error, Login, OAuthSignature, Result, Secret, UserRef, WantedScope, ensure,
+use crate::{
+    api::{http::fields, v3::common::request::IdOrName},
+    model::{AuthMethod, CredentialRef, Error, Login, OAuthSignature, Result, Secret, UserRef, WantedScope, ensure},
 };
 
 #[derive(Deserialize, JsonSchema)]

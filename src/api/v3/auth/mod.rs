@@ -1,5 +1,6 @@
 //! Logging in, and how a token is shown, validated and revoked.
 
+pub mod catalog_view;
 pub mod login;
 pub mod oauth2;
 pub mod revocations;

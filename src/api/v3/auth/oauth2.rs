@@ -1,21 +1,29 @@
 //! OAuth2's client-credentials grant. The client is an application credential.
 
-use axum::http::{HeaderValue, header};
-use axum::response::{IntoResponse, Response};
+use axum::{
+    http::{HeaderValue, header},
+    response::{IntoResponse, Response},
+};
 use data_encoding::BASE64;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::api::Routes;
-use crate::api::http::describe::{Describe, Operation};
-use crate::api::http::fields;
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::params::authorization;
-use crate::api::http::reply::Either;
-use crate::api::v3::{JSON, Reply, respond, usual_status};
-use crate::identity::{Identity, LoginOutcome};
-use crate::model::{AuthMethod, CredentialRef, Error, Login, Object, Result, Secret, WantedScope, ensure};
+use crate::{
+    api::{
+        Routes,
+        http::{
+            describe::{Describe, Operation},
+            fields,
+            handler::{Extract, Input},
+            params::authorization,
+            reply::Either,
+        },
+        v3::{JSON, Reply, respond, usual_status},
+    },
+    identity::{Identity, LoginOutcome},
+    model::{AuthMethod, CredentialRef, Error, Login, Object, Result, Secret, WantedScope, ensure},
+};
 
 pub fn routes(routes: &mut Routes) {
     routes.post("/v3/OS-OAUTH2/token", "Log in as an OAuth2 client", grant).public();

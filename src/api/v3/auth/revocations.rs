@@ -6,14 +6,21 @@ use chrono::SubsecRound;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::api::Routes;
-use crate::api::http::params::Params;
-use crate::api::http::reply::timestamp;
-use crate::api::v3::Reply;
-use crate::api::v3::common::collection::{Links, PageLinks};
-use crate::api::v3::common::request::optional_time;
-use crate::identity::{Caller, Identity};
-use crate::model::{Result, Revocation};
+use crate::{
+    api::{
+        Routes,
+        http::{params::Params, reply::timestamp},
+        v3::{
+            Reply,
+            common::{
+                collection::{Links, PageLinks},
+                request::optional_time,
+            },
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Result, Revocation},
+};
 
 pub fn routes(routes: &mut Routes) {
     routes.get("/v3/OS-REVOKE/events", "List revocation events", list);

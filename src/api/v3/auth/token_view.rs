@@ -1,10 +1,16 @@
 //! How v3 shows a token. Every validation writes one, so the views borrow and do not copy.
 
 use schemars::JsonSchema;
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
-use crate::api::http::reply::{Reply, timestamp, to_json};
-use crate::model::{AccessRule, Domain, Interface, Result, Scope, ServiceProvider, Session, Time, UrlTemplate};
+use super::catalog_view::{ServiceView, append_catalog};
+use crate::{
+    api::{
+        http::reply::{Reply, timestamp},
+        v3::JSON,
+    },
+    model::{AccessRule, Domain, Error, Result, Scope, ServiceProvider, Session, Time},
+};
 
 pub const SUBJECT_TOKEN: &str = "x-subject-token";
 
@@ -39,6 +45,7 @@ struct TokenView<'a> {
     is_admin_project: Option<bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     roles: Vec<Named<'a>>,
+    // It is written apart, and is here for the OpenAPI document.
     #[serde(skip_serializing_if = "Option::is_none")]
     catalog: Option<Vec<ServiceView<'a>>>,
     #[serde(rename = "OS-TRUST:trust", skip_serializing_if = "Option::is_none")]
@@ -132,57 +139,26 @@ struct CredentialView<'a> {
     access_rules: &'a [AccessRule],
 }
 
-#[derive(Serialize, JsonSchema)]
-pub struct ServiceView<'a> {
-    id: &'a str,
-    #[serde(rename = "type")]
-    kind: &'a str,
-    name: &'a str,
-    endpoints: Vec<EndpointView<'a>>,
-}
-
-#[derive(Serialize, JsonSchema)]
-struct EndpointView<'a> {
-    id: &'a str,
-    interface: Interface,
-    region_id: Option<&'a str>,
-    region: Option<&'a str>,
-    #[serde(serialize_with = "as_text")]
-    #[schemars(with = "String")]
-    url: UrlTemplate<'a>,
-}
-
-fn as_text<S: Serializer>(url: &UrlTemplate, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(url)
-}
-
-/// An endpoint whose URL needs a project is left out for a token that has none.
-pub fn catalog_view<'a>(session: &'a Session, base: &'a str) -> Option<Vec<ServiceView<'a>>> {
-    let values = session.url_values(base);
-    let catalog = Some(&session.catalog).filter(|_| !matches!(session.scope, Scope::Unscoped))?;
-    let services = catalog.0.iter().map(|(service, endpoints)| {
-        let endpoints = endpoints.iter().filter_map(|endpoint| {
-            let (region, url) = (endpoint.region_id.as_deref(), UrlTemplate::fill(&endpoint.url, values)?);
-            Some(EndpointView { id: &endpoint.id, interface: endpoint.interface, region_id: region, region, url })
-        });
-        ServiceView { id: &service.id, kind: &service.kind, name: &service.name, endpoints: endpoints.collect() }
-    });
-    Some(services.collect())
-}
-
 pub fn token_reply<const STATUS: u16>(
     session: &Session,
     base: &str,
     with_catalog: bool,
 ) -> Result<Reply<TokenBody<'static>, STATUS>> {
-    Reply::json_like(&token_body(session, base, with_catalog))
+    token_json(session, base, with_catalog).map(|body| Reply::new(JSON, body))
 }
 
 pub fn token_json(session: &Session, base: &str, with_catalog: bool) -> Result<Vec<u8>> {
-    to_json(&token_body(session, base, with_catalog))
+    let mut body = Vec::with_capacity(2048);
+    serde_json::to_writer(&mut body, &token_body(session)).map_err(Error::internal)?;
+    if with_catalog {
+        body.truncate(body.len() - b"}}".len());
+        append_catalog(&mut body, session, base)?;
+        body.extend(b"}}");
+    }
+    Ok(body)
 }
 
-fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> TokenBody<'a> {
+fn token_body(session: &Session) -> TokenBody<'_> {
     let Session { token, user, .. } = session;
     let (system, domain, project) = match &session.scope {
         Scope::Unscoped => (None, None, None),
@@ -214,7 +190,7 @@ fn token_body<'a>(session: &'a Session, base: &'a str, with_catalog: bool) -> To
         domain,
         project,
         roles: session.roles.iter().map(|role| Named { id: &role.id, name: &role.name }).collect(),
-        catalog: with_catalog.then(|| catalog_view(session, base)).flatten(),
+        catalog: None,
         oauth: session
             .access_token()
             .map(|access| OAuthView { access_token_id: &access.id, consumer_id: &access.consumer_id }),

@@ -4,21 +4,34 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::login::LoginBody;
-use super::token_view::{InDomain, SUBJECT_TOKEN, ServiceView, TokenBody, WholeSystem, catalog_view, token_reply};
-use crate::api::http::body::Body;
-use crate::api::http::describe::{Describe, Operation};
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::origin::Base;
-use crate::api::http::params::{Params, Switch, secret_header};
-use crate::api::http::reply::{Created, Either, NoContent, Reply, empty, timestamp};
-use crate::api::http::routes::Routes;
-use crate::api::v3::ErrorBody;
-use crate::api::v3::common::collection::{Links, Many, SelfLink};
-use crate::api::v3::common::filters::Filters;
-use crate::api::v3::common::oauth_header::OAuthHeader;
-use crate::identity::{Caller, Identity, LoginOutcome, Validation};
-use crate::model::{Domain, Error, Method, Profile, Project, Receipt, Result, Secret};
+use super::{
+    catalog_view::{ServiceView, append_catalog},
+    login::LoginBody,
+    token_view::{InDomain, SUBJECT_TOKEN, TokenBody, WholeSystem, token_reply},
+};
+use crate::{
+    api::{
+        http::{
+            body::Body,
+            describe::{Describe, Operation},
+            handler::{Extract, Input},
+            origin::Base,
+            params::{Params, Switch, secret_header},
+            reply::{Created, Either, NoContent, Reply, empty, timestamp, to_json},
+            routes::Routes,
+        },
+        v3::{
+            ErrorBody, JSON,
+            common::{
+                collection::{Links, Many, SelfLink},
+                filters::Filters,
+                oauth_header::OAuthHeader,
+            },
+        },
+    },
+    identity::{Caller, Identity, LoginOutcome, Validation},
+    model::{Domain, Error, Method, Profile, Project, Receipt, Result, Scope, Secret, forbid_if},
+};
 
 const RECEIPT: &str = "openstack-auth-receipt";
 const ACCESS_RULES: &str = "openstack-identity-access-rules";
@@ -162,7 +175,8 @@ async fn revoke(identity: Identity, caller: Caller, subject: Subject) -> Result<
     identity.revoke(&caller, &subject.token).await.map(empty)
 }
 
-#[derive(Serialize, JsonSchema)]
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it only describes the body, whose catalog is written apart")]
 struct CatalogBody<'a> {
     catalog: Vec<ServiceView<'a>>,
     links: SelfLink,
@@ -170,9 +184,11 @@ struct CatalogBody<'a> {
 
 async fn catalog(identity: Identity, caller: Caller, links: Links) -> Result<Reply<CatalogBody<'static>>> {
     identity.require_catalog_reader(&caller)?;
-    let catalog =
-        catalog_view(&caller, &links.base).ok_or_else(|| Error::forbidden("An unscoped token has no catalog."))?;
-    Reply::json_like(&CatalogBody { catalog, links: links.this() })
+    forbid_if(matches!(caller.scope, Scope::Unscoped), "An unscoped token has no catalog.")?;
+    let mut body = [&br#"{"links":"#[..], &to_json(&links.this())?].concat();
+    append_catalog(&mut body, &caller, &links.base)?;
+    body.push(b'}');
+    Ok(Reply::new(JSON, body))
 }
 
 async fn projects(

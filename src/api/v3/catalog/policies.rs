@@ -5,19 +5,29 @@ use std::collections::HashMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::api::http::checked::Text;
-use crate::api::http::describe::Describe;
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::params::Path;
-use crate::api::http::reply::{NoContent, empty};
-use crate::api::http::routes::Routes;
-use crate::api::v3::Reply;
-use crate::api::v3::common::collection::{Links, Many, One, shown_as_it_is};
-use crate::api::v3::common::crud::{self, Plain};
-use crate::api::v3::common::filter_kind::Filter::Type;
-use crate::api::v3::common::request::Taken;
-use crate::identity::{Caller, Identity};
-use crate::model::{Endpoint, Error, Extra, Patch, Policy, PolicyAssociation, Result, Session};
+use crate::{
+    api::{
+        http::{
+            checked::Text,
+            describe::Describe,
+            handler::{Extract, Input},
+            params::Path,
+            reply::{NoContent, empty},
+            routes::Routes,
+        },
+        v3::{
+            Reply,
+            common::{
+                collection::{Links, Many, One, shown_as_it_is},
+                crud::{self, Plain},
+                filter_kind::Filter::Type,
+                request::Taken,
+            },
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Endpoint, Error, Extra, Patch, Policy, PolicyAssociation, Result, Session},
+};
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Policy>(routes);

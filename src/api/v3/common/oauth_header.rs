@@ -6,11 +6,17 @@ use percent_encoding::percent_decode_str;
 use serde_json::json;
 use url::Url;
 
-use crate::api::http::describe::{Describe, Operation};
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::params::{authorization, query_pairs, segment};
-use crate::api::v3::Base;
-use crate::model::{OAuthSignature, Result, ensure};
+use crate::{
+    api::{
+        http::{
+            describe::{Describe, Operation},
+            handler::{Extract, Input},
+            params::{authorization, query_pairs, segment},
+        },
+        v3::Base,
+    },
+    model::{OAuthSignature, Result, ensure},
+};
 
 const MAX_PARAMETERS: usize = 100;
 

@@ -3,20 +3,30 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::api::http::checked::{self, Name};
-use crate::api::http::params::Path;
-use crate::api::http::reply::{Created, NoContent, Reply, empty};
-use crate::api::http::routes::Routes;
-use crate::api::v3::assignment::roles::owned;
-use crate::api::v3::auth::token_view::zoneless;
-use crate::api::v3::common::collection::{Links, Many, Names, One, Shown, envelop, linked};
-use crate::api::v3::common::filter_kind::Filter::{self, Text};
-use crate::api::v3::common::filters::Filters;
-use crate::api::v3::common::request::{IdOrName, New, Taken, optional_time, role_references};
-use crate::identity::{Caller, Identity};
-use crate::model::{
-    AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret, WantedRule, WithRoles,
-    ensure,
+use crate::{
+    api::{
+        http::{
+            checked::{self, Name},
+            params::Path,
+            reply::{Created, NoContent, Reply, empty},
+            routes::Routes,
+        },
+        v3::{
+            assignment::roles::owned,
+            auth::token_view::zoneless,
+            common::{
+                collection::{Links, Many, Names, One, Shown, envelop, linked},
+                filter_kind::Filter::{self, Text},
+                filters::Filters,
+                request::{IdOrName, New, Taken, optional_time, role_references},
+            },
+        },
+    },
+    identity::{Caller, Identity},
+    model::{
+        AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret, WantedRule,
+        WithRoles, ensure,
+    },
 };
 
 type Credential = WithRoles<ApplicationCredential>;

@@ -5,20 +5,30 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::oauth1::crud::Plain;
-use crate::api::Routes;
-use crate::api::http::body::Body;
-use crate::api::http::describe::{Describe, FORM, Operation};
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::params::{Path, secret_header};
-use crate::api::http::reply::{Created, NoContent, empty, timestamp};
-use crate::api::v3::Reply;
-use crate::api::v3::assignment::roles::{one_of, owned};
-use crate::api::v3::common::collection::{Links, Many, Names, One, Shown, shown_as_it_is};
-use crate::api::v3::common::crud;
-use crate::api::v3::common::oauth_header::OAuthHeader;
-use crate::api::v3::common::request::{IdOrName, Taken, role_references};
-use crate::identity::{Caller, Identity};
-use crate::model::{Consumer, DelegationPart, Error, Extra, OAuthToken, Patch, Result, Role, Secret, Session, ensure};
+use crate::{
+    api::{
+        Routes,
+        http::{
+            body::Body,
+            describe::{Describe, FORM, Operation},
+            handler::{Extract, Input},
+            params::{Path, secret_header},
+            reply::{Created, NoContent, empty, timestamp},
+        },
+        v3::{
+            Reply,
+            assignment::roles::{one_of, owned},
+            common::{
+                collection::{Links, Many, Names, One, Shown, shown_as_it_is},
+                crud,
+                oauth_header::OAuthHeader,
+                request::{IdOrName, Taken, role_references},
+            },
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Consumer, DelegationPart, Error, Extra, OAuthToken, Patch, Result, Role, Secret, Session, ensure},
+};
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Consumer>(routes);

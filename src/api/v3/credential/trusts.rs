@@ -4,17 +4,27 @@ use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::api::http::checked::Number;
-use crate::api::http::params::Path;
-use crate::api::http::reply::{Created, NoContent, Reply, empty, timestamp};
-use crate::api::http::routes::Routes;
-use crate::api::v3::assignment::roles::{one_of, owned};
-use crate::api::v3::common::collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked};
-use crate::api::v3::common::filter_kind::Filter::{self, Text};
-use crate::api::v3::common::filters::Filters;
-use crate::api::v3::common::request::{IdOrName, New, Taken, optional_time, role_references};
-use crate::identity::{Caller, Identity};
-use crate::model::{DelegationPart, Extra, NewTrust, Result, Role, Trust, WithRoles};
+use crate::{
+    api::{
+        http::{
+            checked::Number,
+            params::Path,
+            reply::{Created, NoContent, Reply, empty, timestamp},
+            routes::Routes,
+        },
+        v3::{
+            assignment::roles::{one_of, owned},
+            common::{
+                collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked},
+                filter_kind::Filter::{self, Text},
+                filters::Filters,
+                request::{IdOrName, New, Taken, optional_time, role_references},
+            },
+        },
+    },
+    identity::{Caller, Identity},
+    model::{DelegationPart, Extra, NewTrust, Result, Role, Trust, WithRoles},
+};
 
 pub fn routes(routes: &mut Routes) {
     let one = "/v3/OS-TRUST/trusts/{trust_id}";

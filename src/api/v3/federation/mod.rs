@@ -7,9 +7,10 @@ pub mod providers;
 pub mod service_providers;
 pub mod websso;
 
-use crate::api::http::routes::Routes;
-use crate::api::v3::common::crud;
-use crate::model::{IdentityProvider, Mapping, ServiceProvider};
+use crate::{
+    api::{http::routes::Routes, v3::common::crud},
+    model::{IdentityProvider, Mapping, ServiceProvider},
+};
 
 pub fn routes(routes: &mut Routes) {
     crud::routes_with_chosen_id::<IdentityProvider>(routes);

@@ -4,11 +4,13 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::crud::Plain;
-use crate::api::http::checked;
-use crate::api::v3::common::collection::shown_as_it_is;
-use crate::api::v3::common::filter_kind::Filter;
-use crate::api::v3::common::request::Taken;
-use crate::model::{Patch, Result, ServiceProvider, Session, check_url};
+use crate::{
+    api::{
+        http::checked,
+        v3::common::{collection::shown_as_it_is, filter_kind::Filter, request::Taken},
+    },
+    model::{Patch, Result, ServiceProvider, Session, check_url},
+};
 
 const RELAY_STATE_PREFIX: &str = "ss:mem:";
 

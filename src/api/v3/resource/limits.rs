@@ -6,18 +6,26 @@ use schemars::{JsonSchema, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::api::http::checked::{self, Name, Number};
-use crate::api::http::describe::{Describe, Operation, enveloped};
-use crate::api::http::fields;
-use crate::api::http::handler::{Extract, Input};
-use crate::api::http::reply::{Created, Reply};
-use crate::api::http::routes::Routes;
-use crate::api::v3::common::collection::{Links, Many, linked, shown_as_it_is};
-use crate::api::v3::common::crud::{self, Naming, Plain};
-use crate::api::v3::common::filter_kind::Filter::Text;
-use crate::api::v3::common::request::{New, Taken, open_envelope};
-use crate::identity::{Caller, Identity};
-use crate::model::{Limit, LimitModel, Patch, RegisteredLimit, Result, Session, at_most, ensure};
+use crate::{
+    api::{
+        http::{
+            checked::{self, Name, Number},
+            describe::{Describe, Operation, enveloped},
+            fields,
+            handler::{Extract, Input},
+            reply::{Created, Reply},
+            routes::Routes,
+        },
+        v3::common::{
+            collection::{Links, Many, linked, shown_as_it_is},
+            crud::{self, Naming, Plain},
+            filter_kind::Filter::Text,
+            request::{New, Taken, open_envelope},
+        },
+    },
+    identity::{Caller, Identity},
+    model::{Limit, LimitModel, Patch, RegisteredLimit, Result, Session, at_most, ensure},
+};
 
 /// All other changes wait for a batch.
 const MAX_BATCH: usize = 500;

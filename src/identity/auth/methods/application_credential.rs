@@ -1,9 +1,15 @@
 //! Logging in with an application credential.
 
-use crate::identity::Identity;
-use crate::identity::auth::verdict::{Guess, Origin, Scoping, Verdict};
-use crate::identity::credential::secret_hash::{fast_hash, is_fast};
-use crate::model::{ApplicationCredential, CredentialRef, Method, Result, Secret, Token, having};
+use std::sync::Arc;
+
+use crate::{
+    identity::{
+        Identity,
+        auth::verdict::{Guess, Origin, Scoping, Verdict},
+        credential::secret_hash::{fast_hash, is_fast},
+    },
+    model::{ApplicationCredential, CredentialRef, Method, Result, Secret, Token, having},
+};
 
 pub async fn verify(identity: &Identity, credential: CredentialRef, secret: Secret) -> Result<Verdict> {
     let by_name = matches!(credential, CredentialRef::Named { .. });
@@ -20,29 +26,32 @@ pub async fn verify(identity: &Identity, credential: CredentialRef, secret: Secr
         identity.renew_secret_hash(credential, &secret).await?;
     }
     let verdict = Verdict::on_secret(Method::ApplicationCredential, user.as_ref(), is_right);
-    let Some(ApplicationCredential { id, project_id, expires_at, .. }) = credential else { return Ok(verdict) };
+    let Some(credential) = credential else { return Ok(verdict) };
 
     // Each counts for itself, or a busy program would buy guesses at the user's others.
-    let guess = Guess { secret: id.clone(), is_right };
+    let guess = Guess { secret: credential.id.clone(), is_right };
+    let unguessable_of = user.filter(|_| is_right && is_fast(&credential.secret_hash)).map(Box::new);
     let bind = move |token: &mut Token| {
+        let ApplicationCredential { id, project_id, expires_at, .. } = &*credential;
         token.scope_id = Some(project_id.clone());
         token.application_credential_id = Some(id.clone());
         token.expires_at = token.expires_at.min(expires_at.unwrap_or(token.expires_at));
     };
     Ok(Verdict {
         guess: Some(guess),
+        unguessable_of,
         origin: Some(Origin { bind: Box::new(bind), scoping: Scoping::Fixed }),
         ..verdict
     })
 }
 
-async fn find(identity: &Identity, credential: CredentialRef) -> Result<Option<ApplicationCredential>> {
+async fn find(identity: &Identity, credential: CredentialRef) -> Result<Option<Arc<ApplicationCredential>>> {
     match credential {
         // An id cannot be guessed, so its absence can be told, as Keystone does.
-        CredentialRef::Id(id) => identity.store.read().get(&id).await.map(Some),
+        CredentialRef::Id(id) => identity.application_credential_by_id(&mut identity.store.read(), &id).await.map(Some),
         CredentialRef::Named { name, user } => {
             let user_id = identity.find_user(&user).await?.map(|user| user.id).unwrap_or_default();
-            identity.store.read().first(having("user_id", user_id).is("name", name)).await
+            Ok(identity.store.read().first(having("user_id", user_id).is("name", name)).await?.map(Arc::new))
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Checking AWS signatures for the services that speak EC2 or S3.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::{collections::HashMap, sync::Arc};
 
 use chrono::TimeDelta;
 use data_encoding::BASE64;
@@ -10,12 +9,16 @@ use percent_encoding::utf8_percent_encode;
 use sha1::Sha1;
 use sha2::Sha256;
 
-use crate::identity::access::rules::Rule;
-use crate::identity::access::target::Target;
-use crate::identity::{Caller, Identity, Issued, audit};
-use crate::model::{
-    Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED, chained_mac, digest, distinct,
-    mac, parse_time,
+use crate::{
+    identity::{
+        Caller, Identity, Issued,
+        access::{rules::Rule, target::Target},
+        audit,
+    },
+    model::{
+        Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED, chained_mac, digest, distinct,
+        mac, parse_time,
+    },
 };
 
 const MAX_AGE: TimeDelta = TimeDelta::minutes(15);

@@ -13,8 +13,10 @@ mod totp;
 use futures_util::future::BoxFuture;
 
 use super::verdict::Verdict;
-use crate::identity::{Identity, audit};
-use crate::model::{AuthMethod, Error, Method, Result};
+use crate::{
+    identity::{Identity, audit},
+    model::{AuthMethod, Error, Method, Result},
+};
 
 pub fn verify(identity: &Identity, method: AuthMethod) -> BoxFuture<'_, Result<Verdict>> {
     match method {

@@ -8,11 +8,15 @@ use serde_json::json;
 use sha1::Sha1;
 use sha2::Sha256;
 
-use crate::identity::auth::verdict::{Claim, Origin, Scoping, Verdict};
-use crate::identity::{Identity, audit};
-use crate::model::{
-    Consumer, Error, Kind, Method, Nonce, OAuthSignature, OAuthToken, Result, Secret, Time, Token, URL_RESERVED,
-    digest, mac,
+use crate::{
+    identity::{
+        Identity, audit,
+        auth::verdict::{Claim, Origin, Scoping, Verdict},
+    },
+    model::{
+        Consumer, Error, Kind, Method, Nonce, OAuthSignature, OAuthToken, Result, Secret, Time, Token, URL_RESERVED,
+        digest, mac,
+    },
 };
 
 const MAX_SKEW: TimeDelta = TimeDelta::minutes(10);

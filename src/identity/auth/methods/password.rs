@@ -1,11 +1,14 @@
 //! Logging in with a password.
 
-use crate::identity::Identity;
-use crate::identity::auth::lookup::Located;
-use crate::identity::auth::verdict::Verdict;
-use crate::identity::directory::copies::DomainDirectory;
-use crate::model::{Method, Result, Secret, Source, Strength, User, UserRef};
-use crate::outside::ldap::Entry;
+use crate::{
+    identity::{
+        Identity,
+        auth::{lookup::Located, verdict::Verdict},
+        directory::copies::DomainDirectory,
+    },
+    model::{Method, Result, Secret, Source, Strength, User, UserRef},
+    outside::ldap::Entry,
+};
 
 pub async fn verify(identity: &Identity, user: UserRef, password: Secret) -> Result<Verdict> {
     let user = match identity.locate(&user).await? {
