@@ -61,6 +61,27 @@ impl Db {
         self.rows(sql).await
     }
 
+    /// The grants to these users and to their groups, though a membership may have expired.
+    pub async fn grants_within_reach(&mut self, user_ids: &[&str]) -> Result<Vec<Grant>> {
+        let select = format!("SELECT {} FROM grants WHERE", Grant::SELECT);
+        let mut sql = sql(select.clone());
+        sql.push_among(" user_id", user_ids);
+        sql.push_among(
+            &format!(" UNION ALL {select} group_id IN (SELECT group_id FROM memberships WHERE user_id"),
+            user_ids,
+        );
+        sql.push(")");
+        self.rows(sql).await
+    }
+
+    /// Those of the users who are or were in one of the groups.
+    pub async fn members_among(&mut self, group_ids: &[&str], user_ids: &[&str]) -> Result<Vec<String>> {
+        let mut sql = sql("SELECT DISTINCT user_id FROM memberships WHERE ");
+        sql.push_among("group_id", group_ids);
+        sql.push_among(" AND user_id", user_ids);
+        self.rows(sql).await
+    }
+
     /// Up to `size` memberships of these groups, as the ids of the group and the user, after the pair given.
     pub async fn members_after(
         &mut self,

@@ -4,7 +4,7 @@ use super::{
     Db,
     engine::{sql::sql, table::Table},
 };
-use crate::model::{Kind, Result, Revocation, Time, Token, User};
+use crate::model::{Grant, Kind, Result, Revocation, Time, Token, User};
 
 impl Db {
     /// Also gives the scope of the first token of its chain.
@@ -34,11 +34,17 @@ impl Db {
         self.insert(&Revocation::new(key, subject, self.clock.now())).await
     }
 
-    /// For each trust that lends the user roles: its id, its project and that one's domain, and the roles' ids.
-    pub async fn lent_to(&mut self, user_id: &str) -> Result<Vec<(String, ((String, String), Vec<String>))>> {
-        let text = "SELECT t.id, p.id, p.domain_id, t.role_ids FROM trusts t JOIN projects p ON p.id = t.project_id
-            WHERE t.trustee_user_id = $1";
-        self.rows(sql(text).bind(user_id)).await
+    /// What trusts lend these users, as grants to them with the trusts' ids.
+    pub async fn lent_to(&mut self, user_ids: &[&str]) -> Result<Vec<Grant>> {
+        type Lent = ((String, String), ((String, String), Vec<String>));
+        let mut sql = sql("SELECT t.id, t.trustee_user_id, p.id, p.domain_id, t.role_ids FROM trusts t");
+        sql.push_among(" JOIN projects p ON p.id = t.project_id WHERE t.trustee_user_id", user_ids);
+        let grants = |((id, user_id), ((project_id, domain_id), role_ids)): Lent| {
+            let (user_id, target_id, domain_id) = (Some(user_id), Some(project_id), Some(domain_id));
+            let place = Grant { id, user_id, target_id, domain_id, ..Grant::default() };
+            role_ids.into_iter().map(move |role_id| Grant { role_id, ..place.clone() })
+        };
+        Ok(self.rows(sql).await?.into_iter().flat_map(grants).collect())
     }
 
     /// Takes one use of a trust whose uses are counted. Returns whether one was left.

@@ -394,7 +394,8 @@ password_expires_days = 90
         """What older releases and other backends left behind. Most of it cannot be made through today's API."""
         ids, sql = self.ids, self.k.sql
         ids |= {"tenant": "1042", "veteran": "veteran"}
-        sql("""insert into project (id, name, enabled, domain_id, parent_id, is_domain, extra) values ('1042', 'tenant', true, 'default', 'default', false, '{}');
+        sql("""insert into project (id, name, enabled, domain_id, parent_id, is_domain, extra)
+                values ('1042', 'tenant', true, 'default', 'default', false, '{}');
             insert into "user" (id, enabled, domain_id, extra) values ('veteran', true, 'default', '{}');
             insert into local_user (user_id, domain_id, name) values ('veteran', 'default', 'veteran');""")
         self.do("PATCH", "users/veteran", user={"password": PASSWORD})
@@ -411,16 +412,18 @@ password_expires_days = 90
         crypt = run("openssl", "passwd", "-6", "-salt", "rounds=10000$0123456789abcdef", PASSWORD)
         for label, hashed in ("passlib pbkdf2", "$pbkdf2-sha512$1000$" + "$".join(parts)), ("sha512_crypt", crypt):
             self.user(label)
-            sql(
-                f"update password set password_hash = '{hashed}' where local_user_id = (select id from local_user where user_id = '{ids[label]}');"
-            )
+            sql(f"""update password set password_hash = '{hashed}'
+                where local_user_id = (select id from local_user where user_id = '{ids[label]}')""")
         self.logins["sha512_crypt"]["keystone_fails"] = True
 
         gone, directory_user = uuid.uuid4().hex, hashlib.sha256(b"directory user").hexdigest()
         sql(f"""insert into assignment values ('UserProject', '{gone}', '{ids["web"]}', '{ids["member"]}', false);
-            insert into "user" (id, enabled, domain_id, extra) values ('{directory_user}', true, '{ids["lab"]}', '{{}}');
-            insert into nonlocal_user (domain_id, name, user_id) values ('{ids["lab"]}', 'from-ldap', '{directory_user}');
-            insert into id_mapping (public_id, domain_id, local_id, entity_type) values ('{directory_user}', '{ids["lab"]}', 'from-ldap', 'user');""")
+            insert into "user" (id, enabled, domain_id, extra)
+                values ('{directory_user}', true, '{ids["lab"]}', '{{}}');
+            insert into nonlocal_user (domain_id, name, user_id)
+                values ('{ids["lab"]}', 'from-ldap', '{directory_user}');
+            insert into id_mapping (public_id, domain_id, local_id, entity_type)
+                values ('{directory_user}', '{ids["lab"]}', 'from-ldap', 'user');""")
         bound = {"access": "ACCESS-BOUND", "secret": "made-by-heat", "trust_id": ids["heat"]}
         self.ec2["bound to a trust"] = {"access": bound["access"], "secret": bound["secret"]}
         self.misfits = {

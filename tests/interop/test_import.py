@@ -105,7 +105,8 @@ class FromMariaDb(unittest.TestCase):
         cls.k.sql(f"""insert into project (id, name, enabled, domain_id, is_domain, extra)
                 values ('{cls.corp}', 'corp', true, '<<keystone.domain.root>>', true, '{{}}');
             insert into id_mapping values ('{cls.devs}', '{cls.corp}', 'devs', 'group');
-            insert into assignment values ('GroupDomain', '{cls.devs}', '{cls.corp}', '{cls.site.ids["reader"]}', false)""")
+            insert into assignment
+                values ('GroupDomain', '{cls.devs}', '{cls.corp}', '{cls.site.ids["reader"]}', false)""")
         groups = cls.ldap.config()["config"].items()
         lines = [line for name, group in groups for line in [f"[{name}]", *(f"{k} = {v}" for k, v in group.items())]]
         (cls.k.folder / "keystone.corp.conf").write_text("\n".join(lines))

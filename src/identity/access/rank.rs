@@ -184,6 +184,26 @@ impl Caller {
             .await
     }
 
+    /// The ids of those of the users whom that would keep from a takeover.
+    pub(in crate::identity) async fn users_beyond_takeover(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        users: &[&User],
+    ) -> Result<HashSet<String>> {
+        let others = users.iter().filter(|user| user.id != self.user.id && !self.is_admin());
+        let ids: Vec<_> = others.clone().map(|user| user.id.as_str()).collect();
+        if ids.is_empty() {
+            return Ok(HashSet::new());
+        }
+        let grants = db.grants_within_reach(&ids).await?;
+        let grants = self.shielding(db, rule, grants, RankCheck::Takeover).await?;
+        let groups: Vec<_> = grants.iter().filter_map(|grant| grant.group_id.as_deref()).collect();
+        let members = db.members_among(&groups, &ids).await?;
+        let outsiders = others.filter(|user| user.local_id.is_some()).map(|user| user.id.clone());
+        Ok(grants.into_iter().filter_map(|grant| grant.user_id).chain(members).chain(outsiders).collect())
+    }
+
     pub(in crate::identity) async fn require_rank_over_group(
         &self,
         db: &mut Db,
@@ -254,22 +274,19 @@ impl Caller {
         })
     }
 
-    /// The ids of the trusts that lend the user a role which the caller could not grant.
+    /// What trusts lend these users and the caller could not grant, as grants with the trusts' ids.
     pub(in crate::identity) async fn trusts_beyond_reach(
         &self,
         db: &mut Db,
         rule: Rule,
-        user_id: &str,
-    ) -> Result<Vec<String>> {
-        if self.is_admin() || self.user.id == user_id {
+        mut user_ids: Vec<&str>,
+    ) -> Result<Vec<Grant>> {
+        user_ids.retain(|id| *id != self.user.id && !self.is_admin());
+        if user_ids.is_empty() {
             return Ok(Vec::new());
         }
-        let mut lent = Vec::new();
-        for (id, ((project_id, domain_id), role_ids)) in db.lent_to(user_id).await? {
-            let place = Grant { id, target_id: Some(project_id), domain_id: Some(domain_id), ..Grant::default() };
-            lent.extend(role_ids.into_iter().map(|role_id| Grant { role_id, ..place.clone() }));
-        }
-        Ok(self.shielding(db, rule, lent, RankCheck::Takeover).await?.into_iter().map(|grant| grant.id).collect())
+        let lent = db.lent_to(&user_ids).await?;
+        self.shielding(db, rule, lent, RankCheck::Takeover).await
     }
 
     /// For a change that lets the caller log in as the user, and that must touch the user.
@@ -277,9 +294,9 @@ impl Caller {
     /// Anyone can lend to anyone, so a trust is no shield. It ends instead, lest it pass to the caller.
     pub(in crate::identity) async fn take_over(&self, db: &mut Db, rule: Rule, user_id: &str) -> Result<()> {
         self.require_rank_over_user(db, rule, user_id, RankCheck::Takeover).await?;
-        let trusts = self.trusts_beyond_reach(db, rule, user_id).await?;
+        let trusts = self.trusts_beyond_reach(db, rule, vec![user_id]).await?;
         if !trusts.is_empty() {
-            let trusts = Query::default().with(Condition::Among("id", trusts));
+            let trusts = Query::default().among("id", trusts.iter().map(|lent| &lent.id));
             self.announce_deletion::<Trust>(db, &trusts).await?;
             db.delete_all::<Trust>(trusts).await?;
         }

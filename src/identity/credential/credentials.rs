@@ -33,6 +33,22 @@ struct Sees {
     totp: bool,
 }
 
+/// The ids of the owners whose secrets rank keeps from a caller that may otherwise set their passwords.
+struct Shielded {
+    owners: HashSet<String>,
+    /// Their TOTP seeds would pass on their trusts.
+    trustees: HashSet<String>,
+}
+
+impl Shielded {
+    async fn among(db: &mut Db, caller: &Caller, mut users: Vec<&User>) -> Result<Self> {
+        users.retain(|user| caller.may(UPDATE_USER, &Target::user(Some(user))));
+        let owners = caller.users_beyond_takeover(db, UPDATE_USER, &users).await?;
+        let lent = caller.trusts_beyond_reach(db, UPDATE_USER, users.iter().map(|user| &*user.id).collect()).await?;
+        Ok(Self { owners, trustees: lent.into_iter().filter_map(|grant| grant.user_id).collect() })
+    }
+}
+
 /// Whose credentials are acted on.
 struct Owner<'a> {
     id: &'a str,
@@ -56,26 +72,21 @@ impl<'a> Owner<'a> {
         caller.require_rank_over_user(db, rule, self.id, RankCheck::Takeover).await
     }
 
-    /// Such a secret is for its owner, and for those who could set the owner's password.
     async fn shows(&self, db: &mut Db, caller: &Caller, rule: Rule) -> Result<Sees> {
         self.require_rank(db, caller, rule).await?;
+        Ok(self.sees(caller, &Shielded::among(db, caller, self.user.iter().collect()).await?))
+    }
+
+    /// Such a secret is for its owner, and for those who could set the owner's password.
+    fn sees(&self, caller: &Caller, shielded: &Shielded) -> Sees {
         if caller.user.id == self.id || caller.is_admin() {
-            return Ok(Sees { ec2: true, totp: !caller.is_delegated_for(self.id) });
+            Sees { ec2: true, totp: !caller.is_delegated_for(self.id) }
+        } else if caller.may(UPDATE_USER, &Target::user(self.user.as_ref())) && !shielded.owners.contains(self.id) {
+            Sees { ec2: true, totp: !shielded.trustees.contains(self.id) }
+        } else {
+            // S3 gateways cache the secret, to check signatures themselves.
+            Sees { ec2: caller.is_service_admin(), totp: false }
         }
-        if caller.may(UPDATE_USER, &Target::user(self.user.as_ref())) {
-            match caller.require_rank_over_user(db, UPDATE_USER, self.id, RankCheck::Takeover).await {
-                Ok(()) => {
-                    return Ok(Sees {
-                        ec2: true,
-                        totp: caller.trusts_beyond_reach(db, UPDATE_USER, self.id).await?.is_empty(),
-                    });
-                }
-                Err(Error::Forbidden(_)) => {}
-                Err(other) => return Err(other),
-            }
-        }
-        // S3 gateways cache the secret, to check signatures themselves.
-        Ok(Sees { ec2: caller.is_service_admin(), totp: false })
     }
 }
 
@@ -160,17 +171,16 @@ impl Identity {
         };
         let (mut db, ids) = (self.store.read(), page.iter().map(owner_of).collect::<HashSet<_>>());
         let users = db.all::<User>(Query::default().among("id", &ids)).await?;
-        let (mut users, mut owners): (HashMap<_, _>, _) =
-            (users.into_iter().map(|user| (user.id.clone(), user)).collect(), HashMap::new());
-        for id in &ids {
-            let owner = Owner { id, user: users.remove(id) };
-            let sees = owner.shows(&mut db, &caller, RULES.get).await;
-            owners.insert(id, (owner.user, sees));
-        }
+        let shielded = Shielded::among(&mut db, &caller, users.iter().collect()).await?;
+        let ranked: Vec<_> = users.iter().filter(|_| !caller.reads_all()).collect();
+        let hidden = caller.users_beyond_takeover(&mut db, RULES.get, &ranked).await?;
+
+        let mut users: HashMap<_, _> = users.into_iter().map(|user| (user.id.clone(), user)).collect();
+        let owners: HashMap<_, _> = ids.iter().map(|id| (id, Owner { id, user: users.remove(id) })).collect();
         let shown = |credential: Credential| {
-            let (user, sees) = &owners[&owner_of(&credential)];
-            let may = caller.may(RULES.get, &target(&credential.user_id, user.as_ref(), Some(&credential)));
-            (may && !matches!(sees, Err(Error::Forbidden(_)))).then(|| self.show(credential, sees.clone()?))
+            let owner = &owners[&owner_of(&credential)];
+            let may = caller.may(RULES.get, &target(&credential.user_id, owner.user.as_ref(), Some(&credential)));
+            (may && !hidden.contains(owner.id)).then(|| self.show(credential, owner.sees(&caller, &shielded)))
         };
         page.into_iter().filter_map(shown).collect()
     }

@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// Every method and path in the server's own OpenAPI document, which is made from its router's table.
-async fn all_routes(server: &TestServer) -> Vec<(String, String)> {
+pub async fn all_routes(server: &TestServer) -> Vec<(String, String)> {
     let document = server.anonymous.get("/openapi.json").await.expect(200);
     let paths = document["paths"].as_object().unwrap().iter();
     let routes = paths
@@ -54,7 +54,7 @@ async fn every_route_but_a_short_list_refuses_an_anonymous_caller() {
 }
 
 /// One of everything, in the account `globex` or global, by the name of its path parameter.
-async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String> {
+pub async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String> {
     let domain = server.domain("globex").await;
     let (project, group, service) =
         (server.project(&domain).await, server.group(&domain).await, server.service("compute").await);
@@ -124,7 +124,7 @@ async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String>
     ])
 }
 
-fn far() -> Value {
+pub fn far() -> Value {
     json!({"auth_url": "https://far/auth", "sp_url": "https://far/sp"})
 }
 

@@ -1,6 +1,6 @@
 //! Who may do what.
 
-mod isolation;
+pub mod isolation;
 mod permissions;
 mod policy;
 mod rank;

@@ -2,4 +2,5 @@
 
 mod postgres;
 mod replicas;
+mod statements;
 mod upgrade;
