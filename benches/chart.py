@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-WIDTH, LEFT, LONGEST, ROW = 760, 20, 560, 66
+WIDTH, LEFT, LONGEST, ROW = 760, 20, 560, 62
 COLOURS = {"Triarch": "#0b7285", "Keystone 30": "#b0541b"}
 
 

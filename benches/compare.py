@@ -11,39 +11,19 @@ from pathlib import Path
 
 import chart
 from fill import Population
-from harness import PASSWORD, ROOT, Api, Triarch, admin_of, by_password, psql, triarch
+from harness import ROOT, Api, Triarch, admin_of, psql, triarch
 from keystone_peer import keystone
 from load import Round, Work, load, median_round, memory_mb, validating
+from scene import CREATE, CREATE_WITH_PASSWORD, GRANT, LOG_IN, READ, VALIDATE, Scene
 
-VALIDATE = "Validate 200 tokens in rotation"
 CHURN = "Validate 10,000 tokens while 20 others are revoked each second"
 COLD = "Validate tokens that the replica has not seen"
-CREATE = "Create a user without a password, v3"
-CREATE_OS_USER = "Create a user without a password, OS-USER"
-LOG_IN = "Log in (Argon2id against bcrypt)"
-CREATE_WITH_PASSWORD = "Create a user with a password (Argon2id against bcrypt)"
 FLOODED = "Validate while logins fill the hash queue"
+CREATE_OS_USER = "Create a user without a password, OS-USER"
 # What Keystone has no round of is held against this row of its.
 STAND_INS = {CHURN: VALIDATE, COLD: VALIDATE, FLOODED: VALIDATE, CREATE_OS_USER: CREATE}
 REVOCATIONS_PER_SECOND = 20
-
-
-def shared_works(admin: Api) -> dict[str, Work]:
-    """Sets the same scene on either server, through its API: 10 users with 20 tokens each."""
-    project, tokens, users = admin.create("project", name="bench"), [], []
-    for number in range(10):
-        users.append(admin.create("user", name=f"bench{number}", password=PASSWORD))
-        admin.grant("member", users[-1], f"projects/{project}")
-        first = {"methods": ["token"], "token": {"id": admin.log_in(by_password(f"bench{number}"), "bench").token}}
-        tokens += [admin.log_in(first, "bench").token for _ in range(20)]
-    login = {"auth": {"identity": by_password("bench@"), "scope": {"project": {"id": project}}}}
-    return {
-        VALIDATE: validating(tokens),
-        "Read a user": Work("GET", "/v3/users/@", values=users),
-        CREATE: Work("POST", "/v3/users", {"user": {"name": "@"}}),
-        LOG_IN: Work("POST", "/v3/auth/tokens", login, values=list("0123456789"), connections=4),
-        CREATE_WITH_PASSWORD: Work("POST", "/v3/users", {"user": {"name": "@", "password": PASSWORD}}, connections=4),
-    }
+SETTINGS = {"policy.file": str(Path(__file__).with_name("policy.yaml"))}
 
 
 def revoke_steadily(admin: Api, tokens: list[str]) -> None:
@@ -58,8 +38,8 @@ class Bench:
 
     def __init__(self, server: Triarch, seconds: int) -> None:
         self.server, self.seconds, self.admin = server, seconds, admin_of(server.url)
-        self.population = Population(server.settings["database_url"], 10_000)
-        self.works = shared_works(self.admin) | {
+        self.population, self.scene = Population(server.settings["database_url"], 10_000), Scene(self.admin)
+        self.works = self.scene.basic_works() | {
             CHURN: validating(self.population.tokens(10_000)),
             COLD: validating([]),
             CREATE_OS_USER: Work("POST", "/v3.0/OS-USER/users", {"user": {"name": "@", "domain_id": "default"}}),
@@ -70,6 +50,8 @@ class Bench:
         """The work for one round, and the tokens to revoke during it."""
         if name == COLD:
             return validating(self.population.tokens(20_000 * self.seconds)), []
+        if name == GRANT:
+            return self.scene.with_new_grants(self.works[name], 6000 * self.seconds), []
         if name == CHURN:
             # The tokens are in steady use, and the round before may have pushed them out of the cache.
             load(self.admin, self.works[name], 3)
@@ -87,13 +69,13 @@ class Bench:
             revoking.result()
         if name == FLOODED and not flooding.result().refusals:
             raise RuntimeError("the logins did not fill the hash queue")
-        if name == COLD and result.requests >= len(work.values):
-            raise RuntimeError("the unseen tokens ran out")
+        if name in (COLD, GRANT) and result.requests >= len(work.values):
+            raise RuntimeError(f"{name}: the values ran out")
         # Requests that wrk walked away from must not spill into the next round.
         if name == FLOODED:
             time.sleep(2)
             admin_of(self.server.url)  # The queue is served in order, so this login ends it.
-        time.sleep(1)
+        time.sleep(0.5)
         return result
 
     def restart(self) -> float:
@@ -126,35 +108,43 @@ def time_hashes() -> list[float]:
 
 
 def report(ours: dict[str, Round], theirs: dict[str, Round]) -> None:
-    print("| Work | Triarch | p99 | Memory | Keystone | p99 | Memory | Ratio |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("| Work | Triarch | p99 | Keystone 30 | p99 | Ratio |\n|---|--:|--:|--:|--:|--:|")
     for name, own in ours.items():
-        cells = [
-            f"{one.rate:,.0f}/s | {one.p99_ms:,.1f} ms | {one.memory_mb:.0f} MB" if one else " | | "
-            for one in (own, theirs.get(name))
-        ]
-        print(f"| {name} | {' | '.join(cells)} | {own.rate / theirs[STAND_INS.get(name, name)].rate:.0f}× |")
-    rows = [(name, ours[name].rate, theirs[name].rate) for name in theirs if name != CREATE_WITH_PASSWORD]
+        cells = [f"{one.rate:,.0f}/s | {one.p99_ms:,.0f} ms" if one else "|" for one in (own, theirs.get(name))]
+        print(f"| {name} | {' | '.join(cells)} | {own.rate / theirs[STAND_INS.get(name, name)].rate:,.0f}× |")
+    rows = [(name, ours[name].rate, theirs[name].rate) for name in theirs if name not in (LOG_IN, CREATE_WITH_PASSWORD)]
     caption = f"Requests per second on {os.cpu_count()} cores, shared with PostgreSQL and wrk"
     (ROOT / "docs/performance.svg").write_text(chart.draw(rows, caption))
 
 
 def main(postgres: str, rounds: int, seconds: int) -> None:
     time_hashes()  # Builds the program, before anything is measured.
-    with triarch({}, "release", postgres) as server, keystone(postgres) as (peer_url, peer_pids):
-        bench, peer = Bench(server, seconds), admin_of(peer_url)
-        peer_works = shared_works(peer)
-        for name in (VALIDATE, "Read a user"):
-            load(bench.admin, bench.works[name], seconds)
-            load(peer, peer_works[name], seconds)
-        ours, theirs, hashes = defaultdict(list), defaultdict(list), []
-        for _ in range(rounds):
-            for name in bench.works:
+    with triarch(SETTINGS, "release", postgres) as server, keystone(postgres) as (peer_url, peer_pids):
+        bench, peer = Bench(server, seconds), Scene(admin_of(peer_url))
+        ours: dict[str, list[Round]] = defaultdict(list)
+        theirs: dict[str, list[Round]] = defaultdict(list)
+        hashes = []
+
+        def take_turns(names: list[str], peer_works: dict[str, Work]) -> None:
+            for name in names * rounds:
                 if name == LOG_IN:
                     hashes.append(time_hashes())
                 ours[name].append(bench.run(name, *bench.prepare(name)))
-                if name in peer_works:
-                    theirs[name].append(load(peer, peer_works[name], seconds, peer_pids))
+                if work := peer_works.get(name):
+                    work = peer.with_new_grants(work, 1000 * seconds) if name == GRANT else work
+                    theirs[name].append(load(peer.admin, work, seconds, peer_pids))
                     admin_of(peer_url)
+
+        for name in (VALIDATE, READ):
+            load(bench.admin, bench.works[name], seconds)
+            load(peer.admin, peer.basic_works()[name], seconds)
+        take_turns(list(bench.works), peer.basic_works())
+        grown = bench.scene.grow()
+        bench.works |= grown
+        peer_works = peer.grow()
+        psql(bench.population.database_url, "VACUUM ANALYZE")
+        load(peer.admin, validating(peer.tokens), seconds)
+        take_turns(list(grown), peer_works)
         medians = {name: median_round(all_rounds) for name, all_rounds in ours.items()}
         report(medians, {name: median_round(all_rounds) for name, all_rounds in theirs.items()})
 
@@ -163,11 +153,14 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
             print(f"\nA hash {how} takes {statistics.median(times):.1f} ms, which allows {ceiling:.0f}/s.")
             for name in (LOG_IN, CREATE_WITH_PASSWORD):
                 print(f"{name}: {medians[name].rate / ceiling:.0%} of that")
-        print(f"\nMost memory in any round: {max(one.memory_mb for row in ours.values() for one in row):.0f} MB")
+        for label, results in ("Triarch", ours), ("Keystone", theirs):
+            peak, name = max((one.memory_mb, name) for name, row in results.items() for one in row)
+            print(f"\n{label}'s most memory in any round: {peak:.0f} MB ({name})")
+        time.sleep(15)
         print(f"Idle after the load: {memory_mb([server.process.pid]):.0f} MB")
         print(f"Start to first answer: {statistics.median(bench.restart() for _ in range(5)):.0f} ms")
         print(f"Idle after a start: {memory_mb([server.process.pid]):.0f} MB")
 
         print("\n| Work | Transactions per request | PostgreSQL CPU per request |\n|---|--:|--:|")
-        for name in (VALIDATE, COLD, "Read a user", CREATE, LOG_IN):
+        for name in (VALIDATE, COLD, READ, CREATE, GRANT, LOG_IN):
             print("| {} | {:.2f} | {:,.1f} µs |".format(name, *bench.cost(name)))

@@ -4,7 +4,6 @@ import grp
 import os
 import pwd
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from harness import PASSWORD, Api, scratch_database
+from harness import PASSWORD, Api, free_port, scratch_database
 
 CONFIG = """\
 [DEFAULT]
@@ -31,11 +30,6 @@ key_repository = {folder}/fernet
 [credential]
 key_repository = {folder}/credential
 """
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return int(server.getsockname()[1])
 
 
 @contextmanager

@@ -43,6 +43,10 @@ class Broker:
         command = [str(PROGRAMS / "rabbitmqctl"), *arguments]
         subprocess.run(command, env=self.environment, check=True, capture_output=True)
 
+    def keep_only(self, messages: int) -> None:
+        """For a queue that nobody reads."""
+        self.control("set_policy", "short", ".", f'{{"max-length": {messages}}}', "--apply-to", "queues")
+
     def stop(self) -> None:
         self.running.close()
 

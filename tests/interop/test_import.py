@@ -64,8 +64,8 @@ class FromMariaDb(unittest.TestCase):
             cls.k = stack.enter_context(keystone_on(cls.engine))
             cls.site = History(cls.k)
             cls.site.live()
-            cls.k.admin = cls.k.issue(by_password(ADMIN), {"project": ADMIN})
-            cls.answers = {path: cls.site.do("GET", path) for path in LISTS}
+            cls.project_admin = cls.k.issue(by_password(ADMIN), {"project": ADMIN})
+            cls.answers = {path: cls.read(path) for path in LISTS}
             cls.service = cls.guarded_service()
             cls.before = cls.ask_service("project")
             cls.dry_run = cls.run_import("--dry-run")
@@ -78,6 +78,11 @@ class FromMariaDb(unittest.TestCase):
         more = {"listen": f"127.0.0.1:{cls.k.port}", "config": str(cls.folder / "triarch.toml")}
         cls.server = Triarch(cls.folder, cls.settings | more, "debug")
         cls.addClassCleanup(cls.server.stop)
+
+    @classmethod
+    def read(cls, path):
+        """Keystone shows access tokens to no system-scoped token."""
+        return cls.site.do("GET", path, token=cls.project_admin if "OS-OAUTH1/access" in path else None)
 
     @classmethod
     def run_import(cls, *flags):
@@ -152,7 +157,7 @@ class FromMariaDb(unittest.TestCase):
         unwanted = [*self.site.misfits.values(), *OWN_ROLES, self.corp]
         for path, before in self.answers.items():
             with self.subTest(path):
-                self.assertEqual(canonical(self.site.do("GET", path), unwanted), canonical(before, unwanted))
+                self.assertEqual(canonical(self.read(path), unwanted), canonical(before, unwanted))
 
     def test_all_tokens_are_as_they_were(self):
         for label, token in self.site.tokens.items():

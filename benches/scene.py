@@ -1,0 +1,86 @@
+"""Sets the same scenes on either server, through its API, and names the requests to measure in them."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+from harness import PASSWORD, Api, by_password
+from load import Work, validating
+
+VALIDATE = "Validate a token"
+READ = "Read a user"
+CREATE = "Create a user without a password"
+LOG_IN = "Log in with a password"
+CREATE_WITH_PASSWORD = "Create a user with a password"
+GRANT = "Grant a role"
+TOKENS = "/v3/auth/tokens"
+
+
+def by_token(token: str) -> dict[str, object]:
+    return {"methods": ["token"], "token": {"id": token}}
+
+
+class Scene:
+    """10 users with 20 tokens each, and a catalog of one service."""
+
+    def __init__(self, admin: Api) -> None:
+        self.admin, self.project = admin, admin.create("project", name="bench")
+        self.users = [admin.create("user", name=f"bench{number}", password=PASSWORD) for number in range(10)]
+        for user in self.users:
+            admin.grant("member", user, f"projects/{self.project}")
+        self.logins = [admin.log_in(by_password(f"bench{number}"), "bench") for number in range(10)]
+        self.tokens = [admin.log_in(by_token(one.token), "bench").token for one in self.logins for _ in range(20)]
+        self.grants: Iterator[str] = iter(())
+
+    def scoped(self, identity: object) -> object:
+        return {"auth": {"identity": identity, "scope": {"project": {"id": self.project}}}}
+
+    def basic_works(self) -> dict[str, Work]:
+        user = {"name": "@"}
+        return {
+            VALIDATE: validating(self.tokens),
+            READ: Work("GET", "/v3/users/@", values=self.users),
+            CREATE: Work("POST", "/v3/users", {"user": user}),
+            LOG_IN: Work("POST", TOKENS, self.scoped(by_password("bench@")), values="0123456789", connections=4),
+            CREATE_WITH_PASSWORD: Work("POST", "/v3/users", {"user": user | {"password": PASSWORD}}, connections=4),
+        }
+
+    def grow(self) -> dict[str, Work]:
+        """Makes it a cloud of 15 services, with a domain of 500 users of whom 100 share a project."""
+        admin = self.admin
+        for number in range(14):
+            service = admin.create("service", type=f"kind{number}", name=f"service{number}")
+            for interface in ("public", "internal", "admin"):
+                url = f"https://{interface}.cloud.example.com:{8000 + number}/v2/$(project_id)s"
+                admin.create("endpoint", service_id=service, interface=interface, url=url, region_id="RegionOne")
+        domain = admin.create("domain", name="customer")
+        people = [admin.create("user", name=f"person{number}", domain_id=domain) for number in range(500)]
+        team, *others = [admin.create("project", name=f"team{number}", domain_id=domain) for number in range(51)]
+        roles = [admin.create("role", name=f"role{number}") for number in range(20)]
+        for person in people[:100]:
+            admin.grant("member", person, f"projects/{team}")
+        self.grants = ("{1}/users/{2}/roles/{0}".format(*ids) for ids in itertools.product(roles, others, people))
+
+        keys = []
+        for user, login in zip(self.users, self.logins, strict=True):
+            body = {"application_credential": {"name": "job"}}
+            key = login.send("POST", f"/v3/users/{user}/application_credentials", body)[1]["application_credential"]
+            keys.append(f'{key["id"]}", "secret": "{key["secret"]}')
+        by_key = {"methods": ["application_credential"], "application_credential": {"id": "@"}}
+        members = f"/v3/role_assignments?effective&include_names&scope.project.id={team}"
+        return {
+            "Validate a token with 45 endpoints": validating(self.tokens),
+            "Log in with an application credential": Work("POST", TOKENS, {"auth": {"identity": by_key}}, values=keys),
+            "Rescope a token": Work("POST", TOKENS, self.scoped(by_token("@")), values=self.tokens),
+            "List a project's 100 members, effective and named": Work("GET", members),
+            "List a domain's 500 users": Work("GET", f"/v3/users?domain_id={domain}"),
+            "List a user's projects": Work("GET", "/v3/users/@/projects", values=self.users),
+            "Read a project": Work("GET", "/v3/projects/@", values=others),
+            "Find a role by name": Work("GET", "/v3/roles?name=member"),
+            "Change a user": Work("PATCH", "/v3/users/@", {"user": {"description": "@"}}, values=people[100:]),
+            "Create a project": Work("POST", "/v3/projects", {"project": {"name": "@"}}),
+            GRANT: Work("PUT", "/v3/projects/@"),
+        }
+
+    def with_new_grants(self, work: Work, count: int) -> Work:
+        return replace(work, values=list(itertools.islice(self.grants, count)))
