@@ -82,6 +82,10 @@ fn push_like(sql: &mut Sql, column: &str, text: &str, at: Position) {
     sql.push_bound(&format!("{column} LIKE ? ESCAPE '!'"), pattern);
 }
 
+const TRUSTS_FROM: &str = "id IN <<WITH RECURSIVE chain (id) AS (
+        SELECT id FROM trusts WHERE id = ? UNION SELECT t.id FROM trusts t JOIN chain ON t.redelegated_trust_id = chain.id
+    ) SELECT id FROM chain>>";
+
 fn related(relation: Relation) -> String {
     let linked = |wanted, table, given| format!("id IN (SELECT {wanted} FROM {table} WHERE {given} = ?)");
     match relation {
@@ -98,21 +102,18 @@ fn related(relation: Relation) -> String {
         Relation::EndpointsOfProject => linked("endpoint_id", "project_endpoints", "project_id"),
         Relation::ProjectsOfEndpointGroup => linked("project_id", "project_endpoint_groups", "endpoint_group_id"),
         Relation::EndpointGroupsOfProject => linked("endpoint_group_id", "project_endpoint_groups", "project_id"),
-        Relation::PlacesOfUser => format!("id IN ({})", places_of(&grants_of_user(CURRENT))),
-        Relation::PlacesOfGroups => format!("id IN ({})", places_of(GRANTS_OF_GROUPS)),
-
+        Relation::PlacesOfUser => format!("id IN <<{}>>", places_of(&grants_of_user(CURRENT))),
+        Relation::PlacesOfGroups => format!("id IN <<{}>>", places_of(GRANTS_OF_GROUPS)),
         Relation::UsersWithRoleOn => format!(
             "id IN (SELECT coalesce(g.user_id, m.user_id) FROM grants g LEFT JOIN memberships m ON m.group_id = g.group_id
-            WHERE g.target_id IN ({AT_OR_ABOVE}) AND g.inherited = (g.target_id <> ?) AND {CURRENT})"
+            WHERE g.target_id IN <<{AT_OR_ABOVE}>> AND g.inherited = (g.target_id <> ?) AND {CURRENT})"
         ),
-Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({}) AS held)", grants_of_user(CURRENT)),
+        Relation::GrantsOfUser => format!("id IN (SELECT id FROM ({}) AS held)", grants_of_user(CURRENT)),
         Relation::GrantsWithinReachOfUser => format!("id IN (SELECT id FROM ({}) AS held)", grants_of_user("TRUE")),
-        Relation::GrantsAtOrAbove => format!("target_id IN ({AT_OR_ABOVE})"),
-        Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN ({BELOW}))"),
-        Relation::GrantsInLine => format!("(target_id IN ({AT_OR_ABOVE}) OR target_id IN ({BELOW}))"),
-        Relation::TrustsFrom => "id IN (WITH RECURSIVE chain (id) AS (
-            SELECT id FROM trusts WHERE id = ? UNION SELECT t.id FROM trusts t JOIN chain ON t.redelegated_trust_id = chain.id
-        ) SELECT id FROM chain)".into(),
-Relation::CredentialsInDomain => "user_id IN (SELECT id FROM users WHERE domain_id = ?)".into(),
+        Relation::GrantsAtOrAbove => format!("target_id IN <<{AT_OR_ABOVE}>>"),
+        Relation::GrantsAtOrBelow => format!("(target_id = ? OR target_id IN <<{BELOW}>>)"),
+        Relation::GrantsInLine => format!("(target_id IN <<{AT_OR_ABOVE}>> OR target_id IN <<{BELOW}>>)"),
+        Relation::TrustsFrom => TRUSTS_FROM.into(),
+        Relation::CredentialsInDomain => "user_id IN (SELECT id FROM users WHERE domain_id = ?)".into(),
     }
 }

@@ -96,8 +96,9 @@ impl Pools {
     }
 }
 
-/// The source may be slow, and a load that was killed may still hold its locks.
-const POSTGRES: &str = "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = '10min'; SET LOCAL statement_timeout = 0";
+/// The source may be slow, a load that was killed may still hold its locks, and foreign keys are checked on whole tables.
+const POSTGRES: &str = "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL lock_timeout = '10min'; \
+    SET LOCAL statement_timeout = 0; SET LOCAL enable_seqscan = on";
 const SQLITE: &str = "PRAGMA cache_size = -49152";
 
 fn postgres_parts() -> String {

@@ -5,10 +5,10 @@ use crate::model::{Project, Result};
 
 /// The ids of project `?` and of all above it, its domain included.
 pub(super) const AT_OR_ABOVE: &str = "
-    WITH RECURSIVE line (id, parent_id, height) AS (
-        SELECT id, parent_id, 0 FROM projects WHERE id = ?
-        UNION ALL SELECT p.id, p.parent_id, height + 1 FROM projects p JOIN line ON p.id = line.parent_id
-    ) SELECT id FROM line";
+    WITH RECURSIVE line (id, height) AS (
+        SELECT id, 0 FROM projects WHERE id = ?
+        UNION ALL SELECT (SELECT parent_id FROM projects p WHERE p.id = line.id), height + 1 FROM line WHERE id IS NOT NULL
+    ) SELECT id FROM line WHERE id IS NOT NULL";
 
 /// The ids of all projects below project `?`.
 pub(super) const BELOW: &str = "
@@ -37,7 +37,7 @@ impl Db {
     /// The id of each project below this one, with its parent's.
     pub async fn tree_below(&mut self, project_id: &str) -> Result<Vec<(String, String)>> {
         let mut sql = sql("");
-        sql.push_bound(&format!("SELECT id, parent_id FROM projects WHERE id IN ({BELOW})"), project_id);
+        sql.push_bound(&format!("SELECT id, parent_id FROM projects WHERE id IN <<{BELOW}>>"), project_id);
         self.rows(sql).await
     }
 

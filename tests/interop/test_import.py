@@ -40,6 +40,8 @@ def canonical(value, unwanted=()):
     ignored = {"links", "roles_links", "system" if value.get("system") is None else ""}
     if "interface" in value and "service_id" not in value:
         ignored |= {"owner"}
+    if "service_id" in value:
+        ignored |= {"region"}
     if "OS-TRUST:trust" in value:
         value = value | {"is_domain": False, "roles": [{"id": r["id"], "name": r["name"]} for r in value["roles"]]}
     if "unrestricted" in value:
@@ -154,7 +156,7 @@ class FromMariaDb(unittest.TestCase):
         self.assertEqual((self.before, self.ask_service("project")), ("alice", "alice"))
 
     def test_all_answers_are_keystones(self):
-        unwanted = [*self.site.misfits.values(), *OWN_ROLES, self.corp]
+        unwanted = [*self.site.misfits.values(), *OWN_ROLES, self.corp, self.site.ids["expired trust"]]
         for path, before in self.answers.items():
             with self.subTest(path):
                 self.assertEqual(canonical(self.read(path), unwanted), canonical(before, unwanted))

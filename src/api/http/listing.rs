@@ -37,7 +37,7 @@ pub async fn body(mut items: Listing<Written>, limit: Option<usize>, frame: Fram
             last = Some(marker);
             count += 1;
             if chunk.len() >= CHUNK_BYTES {
-                yield Bytes::from(std::mem::take(&mut chunk));
+                yield Bytes::from(std::mem::replace(&mut chunk, Vec::with_capacity(CHUNK_BYTES + 4096)));
             }
         }
         chunk.extend(close(next).as_bytes());

@@ -62,7 +62,7 @@ impl<T, const STATUS: u16> Reply<T, STATUS> {
 }
 
 pub fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
-    let mut text = Vec::with_capacity(512);
+    let mut text = Vec::with_capacity(1000);
     serde_json::to_writer(&mut text, value).map_err(Error::internal)?;
     Ok(text)
 }

@@ -74,7 +74,7 @@ impl Identity {
                 let mut holders = self.clone().holders(grants, &wanted);
                 while let Some((grant, actor)) = holders.try_next().await? {
                     for place in places.of(&grant, wanted.effective).iter() {
-                        for (role, prior_role_id) in roles[&grant.role_id].clone() {
+                        for (role, prior_role_id) in roles[&grant.role_id].iter().cloned() {
                             let (grant, actor, place) = (grant.clone(), actor.clone(), place.clone());
                             yield Assignment { grant, actor, place, role, prior_role_id, names: None };
                         }
@@ -145,15 +145,16 @@ impl Identity {
         let domains: HashMap<_, _> = db.names::<Project>(&Vec::from_iter(domains)).await?.into_iter().collect();
         let label = |name: &str, domain_id: &Option<String>| {
             let domain = domain_id.as_ref().and_then(|id| Some((id.clone(), domains.get(id)?.0.clone())));
-            Label { name: name.into(), domain }
+            Arc::new(Label { name: name.into(), domain })
         };
+        let labels: HashMap<_, _> =
+            names.iter().map(|(id, (name, domain_id))| (&**id, label(name, domain_id))).collect();
         // What was deleted while the list was being read has no name.
-        let of = |id: Option<&str>| {
-            id.and_then(|id| names.get(id)).map(|(name, domain_id)| label(name, domain_id)).unwrap_or_default()
-        };
-        for one in batch {
-            let role = label(&one.role.name, &one.role.domain_id);
-            one.names = Some(AssignmentNames { actor: of(Some(one.actor.id())), place: of(one.place.id()), role });
+        let of = |id: Option<&str>| id.and_then(|id| labels.get(id)).cloned().unwrap_or_default();
+        let mut roles = HashMap::new();
+        for Assignment { actor, place, role, names, .. } in batch {
+            let role = roles.entry(&role.id).or_insert_with(|| label(&role.name, &role.domain_id)).clone();
+            *names = Some(AssignmentNames { actor: of(Some(actor.id())), place: of(place.id()), role });
         }
         Ok(())
     }

@@ -17,14 +17,24 @@ pub const GET_USER: Rule = "identity:get_user";
 pub const UPDATE_USER: Rule = "identity:update_user";
 
 impl Identity {
+    /// Perhaps without its past passwords, and what its logins have left on it.
     pub(in crate::identity) async fn stored_user(&self, caller: &Caller, rule: Rule, id: &str) -> Result<User> {
-        let user = self.store.read().find::<User>(id).await?;
+        let user = self.settled_user(&mut self.store.read(), id).await?;
         caller.require(rule, &Target::user(user.as_ref()))?;
         user.ok_or_else(|| Error::not_found(Kind::User, id))
     }
 
     /// As [`Self::stored_user`], but a directory is asked about its own.
     pub(in crate::identity) async fn read_user(&self, caller: &Caller, rule: Rule, id: &str) -> Result<User> {
+        match self.settled_user(&mut self.store.read(), id).await? {
+            Some(user) if !user.source.is_directory() => {
+                caller.require(rule, &Target::user(Some(&user))).map(|()| user)
+            }
+            _ => self.read_whole_user(caller, rule, id).await,
+        }
+    }
+
+    pub(super) async fn read_whole_user(&self, caller: &Caller, rule: Rule, id: &str) -> Result<User> {
         let (mut db, absent) = (self.store.read(), || Error::not_found(Kind::User, id));
         let user = db.find_even_gone::<User>(id).await?;
         caller.require(rule, &Target::user(user.as_ref()))?;

@@ -5,7 +5,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use crate::{
     identity::{
         Caller, Identity,
-        access::{rules::Rule, target::Target},
+        access::rules::Rule,
         crud::{confine_to_domain, list_target},
         user::record::GET_USER,
     },
@@ -17,18 +17,11 @@ const LIST_USERS: Rule = "identity:list_users";
 impl Identity {
     /// Perhaps without what its logins have left on it.
     pub async fn user(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        let found = self.settled_user(&mut self.store.read(), id).await?;
-        match found {
-            Some(user) if !user.source.is_directory() => {
-                caller.require(GET_USER, &Target::user(Some(&user)))?;
-                self.show_user(user).await
-            }
-            _ => self.user_with_logins(caller, id).await,
-        }
+        self.show_user(self.read_user(caller, GET_USER, id).await?).await
     }
 
     pub async fn user_with_logins(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        self.show_user(self.read_user(caller, GET_USER, id).await?).await
+        self.show_user(self.read_whole_user(caller, GET_USER, id).await?).await
     }
 
     async fn show_user(&self, user: User) -> Result<Profile> {

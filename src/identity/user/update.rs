@@ -28,7 +28,7 @@ impl Identity {
         let (policy, rules) = (self.policy(&domain, id), self.rules(change.rules, &domain));
         forbid_if(as_self && change.fields.enabled == Some(false), "Users cannot disable themselves.")?;
         let by = if as_self { SetBy::User } else { SetBy::Administrator };
-        let (password, is_fresh) = self.hash_new_password(caller, stored, &change.fields, &domain, rules, by).await?;
+        let (password, is_fresh) = self.hash_new_password(caller, id, &change.fields, &domain, rules, by).await?;
 
         let mut db = self.store.begin_change().await?;
         let old: User = db.lock(id).await?.ok_or_else(|| Error::not_found(Kind::User, id))?;
@@ -67,13 +67,14 @@ impl Identity {
     async fn hash_new_password(
         &self,
         caller: &Caller,
-        mut trial: User,
+        id: &str,
         fields: &UserFields,
         domain: &Domain,
         rules: &UserRules,
         by: SetBy,
     ) -> Result<(Patch<Option<Password>>, Result<()>)> {
         let Patch::Set(given) = &fields.password else { return Ok((Patch::Keep, Ok(()))) };
+        let mut trial: User = self.store.read().get(id).await?;
         caller.require_undelegated_for(&trial.id)?;
         caller.require_rank_over_user(&mut self.store.read(), UPDATE_USER, &trial.id, RankCheck::Takeover).await?;
         let Some(given) = given else { return Ok((Patch::Set(None), Ok(()))) };

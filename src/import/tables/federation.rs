@@ -26,7 +26,10 @@ pub async fn providers(source: &mut Source, site: &mut Site) -> Result<(), Failu
     .await?;
     site.each(source, Kind::Mapping, "SELECT * FROM mapping", &mut |site, row| {
         let schema_version = row.get("schema_version").unwrap_or("1.0").into();
-        let mapping = Mapping { id: row.text("id"), rules: row.json("rules"), schema_version };
+        // Keystone encodes the rules twice.
+        let rules = row.json("rules");
+        let rules = rules.as_str().and_then(|text| serde_json::from_str(text).ok()).unwrap_or(rules);
+        let mapping = Mapping { id: row.text("id"), rules, schema_version };
         if let Err(error) = mapping.validate() {
             site.note(format!("mapping {} lets nobody in until it is mended: {error}", mapping.id));
         }

@@ -112,9 +112,9 @@ pub struct Assignment {
 
 #[derive(Clone)]
 pub struct AssignmentNames {
-    pub actor: Label,
-    pub place: Label,
-    pub role: Label,
+    pub actor: Arc<Label>,
+    pub place: Arc<Label>,
+    pub role: Arc<Label>,
 }
 
 /// A name, with the id and the name of the domain that it is unique in.

@@ -21,6 +21,9 @@ use super::postgres::url::Servers;
 pub const LOCK_WAIT: Duration = Duration::from_secs(4);
 const TRUSTED_FOR: Duration = Duration::from_millis(100);
 
+/// Every common statement has its index. A plan that was made while a table was small would go on reading all of it.
+const PLANNING: &str = "SET enable_seqscan = off; SET jit = off";
+
 pub type Pool = managed::Pool<Manager>;
 pub type Pooled = managed::Object<Manager>;
 
@@ -66,7 +69,8 @@ impl managed::Manager for Manager {
         let mut connection = self.engine.connect().await?;
         if let Connection::Postgres(connection) = &mut connection {
             let wait = LOCK_WAIT.as_millis();
-            let own = format!("SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'");
+            let own =
+                format!("SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'; {PLANNING}");
             connection.execute(AssertSqlSafe(own)).await?;
         }
         Ok(connection)

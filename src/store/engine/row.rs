@@ -32,8 +32,14 @@ impl Row {
         T::from_row(self)
     }
 
+    #[inline(never)]
     fn text(&mut self) -> sqlx::Result<Option<String>> {
-        let text: Option<String> = self.column()?;
+        // Checking the type of each value would take longer than decoding it.
+        let text: Option<String> = match &self.row {
+            EngineRow::Postgres(row) => row.try_get_unchecked(self.next)?,
+            EngineRow::Sqlite(row) => row.try_get_unchecked(self.next)?,
+        };
+        self.next += 1;
         self.bytes += text.as_ref().map_or(0, String::len);
         Ok(text)
     }

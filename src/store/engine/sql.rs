@@ -17,6 +17,9 @@ pub struct Sql {
 }
 
 /// Starts a statement. Values never go into `text`: they are bound, to `$1`, `$2` and so on.
+///
+/// `IN [$1]` tests against a JSON list. `IN <<SELECT …>>` looks up each row of a subquery by index: PostgreSQL expects a
+/// recursive one to give thousands, and would read the whole table to join them.
 pub fn sql(text: impl Into<String>) -> Sql {
     Sql { text: text.into(), args: Vec::new(), patient: false }
 }
@@ -93,6 +96,10 @@ impl Sql {
                 false => ("IN (SELECT value FROM json_each(", "))"),
             };
             self.text = self.text.replace("IN [", open).replace(']', close);
+        }
+        if self.text.contains("<<") {
+            let (open, close) = if postgres { ("= ANY (ARRAY(", "))") } else { ("IN (", ")") };
+            self.text = self.text.replace("IN <<", open).replace(">>", close);
         }
         Ok((sqlx::AssertSqlSafe(self.text), arguments))
     }

@@ -94,7 +94,7 @@ async fn a_redelegated_trust_only_narrows_and_dies_with_its_parent() {
     let (server, project, trustor, agent) = scene().await;
     let last = server.user("default").await;
     let redelegatable =
-        json!({"allow_redelegation": true, "redelegation_count": 1, "expires_at": "2027-02-01T00:00:00Z"});
+        json!({"allow_redelegation": true, "redelegation_count": 1, "expires_at": "2027-02-01T00:00:00.25Z"});
     let parent = trust(&trustor, &agent, &project, redelegatable).await;
     let as_agent = agent.with_token(&through_trust(&server, &agent, &parent).await.token());
     let pass_on = async |more| as_agent.post(TRUSTS, trust_body(&agent.id, &last, &project, more)).await;

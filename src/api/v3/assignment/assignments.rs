@@ -1,5 +1,7 @@
 //! `/v3/role_assignments`.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +10,7 @@ use crate::{
     api::{
         http::{
             params::{Params, Switch},
-            reply::Reply,
+            reply::{Reply, to_json},
             routes::Routes,
         },
         v3::{
@@ -84,55 +86,55 @@ impl Wanted {
 #[derive(JsonSchema)]
 #[expect(dead_code, reason = "it only describes the list, which is written piece by piece")]
 struct AssignmentsBody {
-    role_assignments: Vec<AssignmentView>,
+    role_assignments: Vec<AssignmentView<'static>>,
     links: PageLinks,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct AssignmentView {
-    role: Entity,
+struct AssignmentView<'a> {
+    role: Entity<'a>,
     #[serde(flatten)]
-    actor: ActorView,
-    scope: ScopeView,
+    actor: ActorView<'a>,
+    scope: ScopeView<'a>,
     links: AssignmentLinks,
 }
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-enum ActorView {
-    User(Entity),
-    Group(Entity),
+enum ActorView<'a> {
+    User(Entity<'a>),
+    Group(Entity<'a>),
 }
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-enum PlaceView {
+enum PlaceView<'a> {
     System(WholeSystem),
-    Domain(Entity),
-    Project(Entity),
+    Domain(Entity<'a>),
+    Project(Entity<'a>),
 }
 
 #[derive(Serialize, JsonSchema)]
-struct ScopeView {
+struct ScopeView<'a> {
     #[serde(flatten)]
-    place: PlaceView,
+    place: PlaceView<'a>,
     #[serde(rename = "OS-INHERIT:inherited_to", skip_serializing_if = "Option::is_none")]
     inherited_to: Option<&'static str>,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Entity {
-    id: String,
+struct Entity<'a> {
+    id: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
-    name: Option<String>,
+    name: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    domain: Option<DomainName>,
+    domain: Option<DomainName<'a>>,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct DomainName {
-    id: String,
-    name: String,
+struct DomainName<'a> {
+    id: &'a str,
+    name: &'a str,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -144,20 +146,16 @@ struct AssignmentLinks {
     prior_role: Option<String>,
 }
 
-fn entity(id: String, label: Option<&Label>) -> Entity {
-    let domain = label.and_then(|label| label.domain.as_ref());
-    Entity {
-        id,
-        name: label.map(|label| label.name.clone()),
-        domain: domain.cloned().map(|(id, name)| DomainName { id, name }),
-    }
+fn entity<'a>(id: &'a str, label: Option<&'a Arc<Label>>) -> Entity<'a> {
+    let domain = label.and_then(|label| label.domain.as_ref()).map(|(id, name)| DomainName { id, name });
+    Entity { id, name: label.map(|label| label.name.as_str()), domain }
 }
 
-fn view(assignment: Assignment, base: &str) -> AssignmentView {
+fn view<'a>(assignment: &'a Assignment, base: &str) -> AssignmentView<'a> {
     let Assignment { grant, actor, place, role, prior_role_id, names } = assignment;
     let names = names.as_ref();
-    let membership = match (&grant.group_id, &actor) {
-        (Some(group), Actor::User(user)) => Some(format!("{base}/v3/groups/{group}/users/{user}")),
+    let membership = match (&grant.group_id, actor) {
+        (Some(group), Actor::User(user)) => Some([base, "/v3/groups/", group, "/users/", user].concat()),
         _ => None,
     };
     let place = match place {
@@ -166,16 +164,16 @@ fn view(assignment: Assignment, base: &str) -> AssignmentView {
         Place::Project(id) => PlaceView::Project(entity(id, names.map(|names| &names.place))),
     };
     AssignmentView {
-        role: entity(role.id.clone(), names.map(|names| &names.role)),
+        role: entity(&role.id, names.map(|names| &names.role)),
         actor: match actor {
             Actor::User(id) => ActorView::User(entity(id, names.map(|names| &names.actor))),
             Actor::Group(id) => ActorView::Group(entity(id, names.map(|names| &names.actor))),
         },
         scope: ScopeView { place, inherited_to: grant.inherited.then_some("projects") },
         links: AssignmentLinks {
-            assignment: format!("{base}{}", grants::path_of(&grant.actor_scope(), &grant.role_id)),
+            assignment: grants::url_of(grant, base),
             membership,
-            prior_role: prior_role_id.map(|prior| format!("{base}/v3/roles/{prior}/implies/{}", role.id)),
+            prior_role: prior_role_id.as_ref().map(|prior| [base, "/v3/roles/", prior, "/implies/", &role.id].concat()),
         },
     }
 }
@@ -187,7 +185,6 @@ async fn list(
     Params(wanted): Params<Wanted>,
 ) -> Result<Reply<AssignmentsBody>> {
     let assignments = identity.assignments(&caller, wanted.query()?).await?;
-    links
-        .list("role_assignments", assignments, false, |assignment, base| Ok((String::new(), view(assignment, base))))
-        .await
+    let write = |assignment, base: &str| Ok((to_json(&view(&assignment, base))?, String::new()));
+    links.list("role_assignments", assignments, false, write).await
 }

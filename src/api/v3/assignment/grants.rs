@@ -15,7 +15,7 @@ use crate::{
         v3::common::collection::{Links, Many},
     },
     identity::{Caller, Identity},
-    model::{Actor, ActorScope, Error, Place, Result, Role},
+    model::{Actor, ActorScope, Error, Grant, Place, Result, Role},
 };
 
 const INHERIT: &str = "/v3/OS-INHERIT";
@@ -42,17 +42,18 @@ pub fn routes(routes: &mut Routes) {
 }
 
 /// The path of a grant, as the routes above spell it.
-pub fn path_of(scope: &ActorScope, role_id: &str) -> String {
-    let place = match &scope.place {
-        Place::System => "system".into(),
-        Place::Domain(id) => format!("domains/{id}"),
-        Place::Project(id) => format!("projects/{id}"),
+pub fn url_of(grant: &Grant, base: &str) -> String {
+    let (start, end) = if grant.inherited { (INHERIT, "/inherited_to_projects") } else { ("/v3", "") };
+    let (places, place) = match grant.target_id.as_deref() {
+        None => ("/system", ""),
+        Some(id) if grant.target_id == grant.domain_id => ("/domains/", id),
+        Some(id) => ("/projects/", id),
     };
-    let grant = match &scope.actor {
-        Actor::User(id) => format!("{place}/users/{id}/roles/{role_id}"),
-        Actor::Group(id) => format!("{place}/groups/{id}/roles/{role_id}"),
+    let (actors, actor) = match &grant.group_id {
+        Some(id) => ("/groups/", id.as_str()),
+        None => ("/users/", grant.user_id.as_deref().unwrap_or_default()),
     };
-    if scope.inherited { format!("{INHERIT}/{grant}/inherited_to_projects") } else { format!("/v3/{grant}") }
+    [base, start, places, place, actors, actor, "/roles/", &grant.role_id, end].concat()
 }
 
 /// A scope and a role's id, read from any of these paths.

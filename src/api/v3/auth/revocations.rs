@@ -9,7 +9,10 @@ use serde::Deserialize;
 use crate::{
     api::{
         Routes,
-        http::{params::Params, reply::timestamp},
+        http::{
+            params::Params,
+            reply::{timestamp, to_json},
+        },
         v3::{
             Reply,
             common::{
@@ -48,7 +51,7 @@ async fn list(
     let show = |Revocation { id, mut conditions, revoked_at, .. }, _: &str| {
         conditions
             .extend(["issued_before", "revoked_at"].map(|key| (key.into(), timestamp(revoked_at.trunc_subsecs(0)))));
-        Ok((id, conditions))
+        Ok((to_json(&conditions)?, id))
     };
     links.list("events", revocations, false, show).await
 }

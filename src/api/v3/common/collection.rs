@@ -200,20 +200,16 @@ impl Links {
         self.list(R::NAMES.many, records, false, show)
     }
 
-    /// `show` gives an item's marker and its view.
-    pub fn list<T: Send + 'static, V: Serialize + 'static, Shape>(
+    /// `write` gets an item, and the start of links.
+    pub fn list<T: Send + 'static, Shape>(
         self,
         key: &'static str,
         items: Listing<T>,
         paged: bool,
-        show: fn(T, &str) -> Result<(String, V)>,
+        write: fn(T, &str) -> Result<Written>,
     ) -> Answer<Shape> {
         let base = self.base.clone();
-        let write = move |item: Result<T>| {
-            let (marker, view) = show(item?, &base)?;
-            Ok((to_json(&view)?, marker))
-        };
-        Answer::new(JSON, Box::pin(self.frame(key, items.map(write).boxed(), paged)))
+        Answer::new(JSON, Box::pin(self.frame(key, items.map(move |item| write(item?, &base)).boxed(), paged)))
     }
 
     async fn frame(self, key: &str, items: Listing<Written>, paged: bool) -> Result<axum::body::Body> {
@@ -228,8 +224,9 @@ impl Links {
     }
 }
 
-fn show<R: Shown>(record: R, base: &str) -> Result<(String, Linked<R::View>)> {
-    Ok((record.id().into(), linked(record, base)?))
+fn show<R: Shown>(record: R, base: &str) -> Result<Written> {
+    let marker = record.id().into();
+    Ok((to_json(&linked(record, base)?)?, marker))
 }
 
 pub fn envelop<R: Shown, const STATUS: u16>(view: Linked<R::View>) -> Result<Reply<One<R>, STATUS>> {

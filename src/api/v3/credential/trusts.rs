@@ -1,5 +1,6 @@
 //! `/v3/OS-TRUST/trusts`.
 
+use chrono::SubsecRound;
 use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -84,7 +85,7 @@ impl Shown for ShownTrust {
             trustee_user_id: trust.trustee_user_id,
             project_id: trust.project_id,
             impersonation: trust.impersonation,
-            expires_at: trust.expires_at.map(timestamp),
+            expires_at: trust.expires_at.map(|at| timestamp(at.trunc_subsecs(0))),
             deleted_at: None,
             remaining_uses: trust.remaining_uses,
             redelegation_count: trust.redelegation_count,

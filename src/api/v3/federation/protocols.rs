@@ -8,7 +8,7 @@ use crate::{
         http::{
             checked::Text,
             params::{Path, segment},
-            reply::{Created, NoContent, Reply, empty},
+            reply::{Created, NoContent, Reply, empty, to_json},
             routes::Routes,
         },
         v3::common::{
@@ -120,7 +120,7 @@ async fn list(
         let (idp_id, mut shown) = (protocol.idp_id.clone(), linked(protocol, base)?);
         shown.view.idp_id = Some(idp_id);
         shown.view.remote_id_attribute.get_or_insert(None);
-        Ok((String::new(), shown))
+        Ok((to_json(&shown)?, String::new()))
     };
     links.list(Protocol::NAMES.many, identity.list(&caller, having("idp_id", idp_id)).await?, false, show).await
 }
