@@ -10,13 +10,13 @@ use crate::{
 };
 
 /// The grants to user `?` and to the groups in which its membership is `counted`, each with the end of that.
-/// A union, because an OR would defeat the indexes.
+/// A union, because an OR would defeat the indexes. The id is hidden from PostgreSQL, which would plan anew for each.
 pub(super) fn grants_of_user(counted: &str) -> String {
     format!(
-        "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) AS expires_at FROM grants WHERE user_id = ?
+        "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) AS expires_at FROM grants WHERE user_id = (SELECT ?)
         UNION ALL
         SELECT g.id, g.role_id, g.target_id, g.inherited, expires_at
-        FROM memberships m JOIN grants g ON g.group_id = m.group_id WHERE m.user_id = ? AND {counted}"
+        FROM memberships m JOIN grants g ON g.group_id = m.group_id WHERE m.user_id = (SELECT ?) AND {counted}"
     )
 }
 
