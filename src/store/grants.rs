@@ -10,13 +10,13 @@ use crate::{
 };
 
 /// The grants to user `?` and to the groups in which its membership is `counted`, each with the end of that.
-/// A union, because an OR would defeat the indexes. The id is hidden from PostgreSQL, which would plan anew for each.
+/// A union, because an OR would defeat the indexes.
 pub(super) fn grants_of_user(counted: &str) -> String {
     format!(
-        "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) AS expires_at FROM grants WHERE user_id = (SELECT ?)
+        "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) AS expires_at FROM grants WHERE user_id = ?
         UNION ALL
         SELECT g.id, g.role_id, g.target_id, g.inherited, expires_at
-        FROM memberships m JOIN grants g ON g.group_id = m.group_id WHERE m.user_id = (SELECT ?) AND {counted}"
+        FROM memberships m JOIN grants g ON g.group_id = m.group_id WHERE m.user_id = ? AND {counted}"
     )
 }
 
@@ -24,15 +24,16 @@ pub(super) fn grants_of_user(counted: &str) -> String {
 pub(super) const GRANTS_OF_GROUPS: &str =
     "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) FROM grants WHERE group_id IN [?]";
 
-/// The ids of the projects and domains on which these grants give a role.
+/// The ids of the projects and domains on which these grants give a role, some more than once. To leave out repeats,
+/// PostgreSQL would set up a table for as many rows as it expects, which takes ten times as long as the query.
 pub(super) fn places_of(grants: &str) -> String {
     format!(
         "WITH RECURSIVE held AS ({grants}),
         heirs (id) AS (
-            SELECT p.id FROM projects p JOIN held ON p.parent_id = held.target_id WHERE held.inherited
-            UNION SELECT p.id FROM projects p JOIN heirs ON p.parent_id = heirs.id
+            SELECT id FROM projects WHERE parent_id IN (SELECT target_id FROM held WHERE inherited)
+            UNION ALL SELECT p.id FROM projects p JOIN heirs ON p.parent_id = heirs.id
         )
-        SELECT target_id FROM held WHERE NOT inherited AND target_id IS NOT NULL UNION SELECT id FROM heirs"
+        SELECT target_id FROM held WHERE NOT inherited AND target_id IS NOT NULL UNION ALL SELECT id FROM heirs"
     )
 }
 
