@@ -59,7 +59,7 @@ class Horizon(unittest.TestCase):
         self.page.goto(f"{self.horizon}/auth/login/?next=/identity/")
 
     def assert_signed_in(self, name):
-        self.page.wait_for_selector("a[href='/auth/logout/']", state="attached")
+        self.page.wait_for_selector("form[action='/auth/logout/']", state="attached")
         self.page.goto(f"{self.horizon}/identity/")
         self.assertIn(name, self.page.text_content(".user-name"))
         self.assertIn("lab", self.page.text_content("table#tenants"))
@@ -107,6 +107,7 @@ class Saml(unittest.TestCase):
     def setUp(self):
         folder, port = Path(self.enterContext(tempfile.TemporaryDirectory(prefix="triarch-"))), free_port()
         self.front = f"http://127.0.0.1:{port}"
+        folder.chmod(0o711)  # Apache reads the provider's metadata once it is no longer root.
         for name in ("idp", "sp"):
             make = ["/usr/sbin/mellon_create_metadata", name, f"{self.front}/mellon"]
             subprocess.run(make, cwd=folder, check=True, capture_output=True)
