@@ -1,5 +1,6 @@
 """Triarch and Keystone, in turns, on one PostgreSQL."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -101,10 +102,12 @@ class Bench:
         return (int(psql(url, commits)) - before) / requests, nanos / 1000 / requests
 
 
-def time_hashes() -> list[float]:
-    """Taken next to each round of logins, since a shared machine's speed drifts."""
-    command = ["cargo", "bench", "--quiet", "--locked", "--bench", "hash"]
-    return [float(millis) for millis in subprocess.check_output(command).split()]
+def build_hash_timer() -> str:
+    """Cargo also builds the server for it, with the tests' features. The second command puts the real one back."""
+    command = ["cargo", "bench", "--quiet", "--locked", "--bench", "hash", "--no-run", "--message-format=json"]
+    built = [json.loads(line) for line in subprocess.check_output(command).splitlines()]
+    subprocess.run(["cargo", "build", "--quiet", "--locked", "--release"], check=True)
+    return next(str(one["executable"]) for one in built if one.get("target", {}).get("kind") == ["bench"])
 
 
 def report(ours: dict[str, Round], theirs: dict[str, Round]) -> None:
@@ -118,7 +121,7 @@ def report(ours: dict[str, Round], theirs: dict[str, Round]) -> None:
 
 
 def main(postgres: str, rounds: int, seconds: int) -> None:
-    time_hashes()  # Builds the program, before anything is measured.
+    hash_timer = build_hash_timer()
     with triarch(SETTINGS, "release", postgres) as server, keystone(postgres) as (peer_url, peer_pids):
         bench, peer = Bench(server, seconds), Scene(admin_of(peer_url))
         ours: dict[str, list[Round]] = defaultdict(list)
@@ -128,7 +131,8 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
         def take_turns(names: list[str], peer_works: dict[str, Work]) -> None:
             for name in names * rounds:
                 if name == LOG_IN:
-                    hashes.append(time_hashes())
+                    # Next to each round of logins, since a shared machine's speed drifts.
+                    hashes.append([float(millis) for millis in subprocess.check_output(hash_timer).split()])
                 ours[name].append(bench.run(name, *bench.prepare(name)))
                 if work := peer_works.get(name):
                     work = peer.with_new_grants(work, 1000 * seconds) if name == GRANT else work
