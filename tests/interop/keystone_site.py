@@ -76,7 +76,7 @@ def database(engine: str, folder: Path) -> Iterator[tuple[str, Callable[[str], s
     port, own = free_port(), ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
     socket = f"--socket={folder}/socket"
     run("mariadb-install-db", *own, "--skip-test-db")
-    quick = ["--innodb-flush-log-at-trx-commit=0", "--character-set-server=utf8mb4"]
+    quick = ["--innodb-flush-log-at-trx-commit=0", "--innodb-buffer-pool-size=4G", "--character-set-server=utf8mb4"]
     with serving(
         ["/usr/sbin/mariadbd", *own, *quick, socket, "--bind-address=127.0.0.1", f"--port={port}"], port, folder
     ):
