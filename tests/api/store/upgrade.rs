@@ -24,6 +24,9 @@ async fn every_released_schema_opens_whole() {
                 let signed = server.anonymous.with_key(&json!({"access": access, "secret": secret}));
                 assert_eq!(each(&signed.get(KEYS).await.expect(200)["credentials"], "access"), [access]);
             }
+            if dump.contains("identity_providers") {
+                assert_outside_records(&server).await;
+            }
             opened += 1;
         }
     }
@@ -66,6 +69,20 @@ async fn assert_whole(server: &TestServer, token: &str, key: &str) {
     holds("/v3/policies", "/policies/0", json!({"blob": "anything"})).await;
     holds("/v3/registered_limits", "/registered_limits/0", json!({"default_limit": 10})).await;
     holds("/v3/limits", "/limits/0", json!({"resource_limit": 20})).await;
+}
+
+async fn assert_outside_records(server: &TestServer) {
+    for (path, pointer, expected) in [
+        ("OS-FEDERATION/identity_providers/corp", "/identity_provider/remote_ids/0", "https://idp"),
+        ("OS-FEDERATION/identity_providers/corp/protocols/openid", "/protocol/mapping_id", "corp"),
+        ("OS-FEDERATION/mappings/corp", "/mapping/rules/0/remote/0/type", "a"),
+        ("OS-FEDERATION/service_providers/far", "/service_provider/sp_url", "https://far/sp"),
+        ("users?unique_id=s-1", "/users/0/name", "linked"),
+        ("domains/default/config", "/config/ldap/url", "ldap://x"),
+        ("OS-OAUTH1/consumers", "/consumers/0/description", "shop"),
+    ] {
+        assert_eq!(server.admin.get(&format!("/v3/{path}")).await.expect(200).pointer(pointer), Some(&json!(expected)));
+    }
 }
 
 #[tokio::test]
