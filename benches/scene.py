@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from harness import PASSWORD, Api, by_password
+from harness import PASSWORD, Api, by_password, by_token
 from load import Work, validating
 
 VALIDATE = "Validate a token"
@@ -14,10 +14,6 @@ LOG_IN = "Log in with a password"
 CREATE_WITH_PASSWORD = "Create a user with a password"
 GRANT = "Grant a role"
 TOKENS = "/v3/auth/tokens"
-
-
-def by_token(token: str) -> dict[str, object]:
-    return {"methods": ["token"], "token": {"id": token}}
 
 
 class Scene:

@@ -107,6 +107,10 @@ def by_password(name: str, domain_id: str = "default", password: str = PASSWORD)
     return {"methods": ["password"], "password": {"user": user}}
 
 
+def by_token(token: str) -> dict[str, object]:
+    return {"methods": ["token"], "token": {"id": token}}
+
+
 def admin_of(url: str) -> Api:
     return Api(url).log_in(by_password("admin"), "admin")
 

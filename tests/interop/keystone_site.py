@@ -54,10 +54,6 @@ def by_password(user: Json, password: str = PASSWORD) -> Json:
     return {"methods": ["password"], "password": {"user": user | {"password": password}}}
 
 
-def by_token(token: str) -> Json:
-    return {"methods": ["token"], "token": {"id": token}}
-
-
 def login(identity: Json, scope: object = None) -> Json:
     return {"auth": {"identity": identity} | ({"scope": scope} if scope else {})}
 

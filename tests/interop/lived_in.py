@@ -10,8 +10,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import quote
 
-from harness import PASSWORD
-from keystone_site import SYSTEM, Json, Keystone, by_password, by_token, login, run
+from harness import PASSWORD, by_token
+from keystone_site import SYSTEM, Json, Keystone, by_password, login, run
 from keystoneauth1.extras.oauth1 import V3OAuth1
 from keystoneauth1.identity import v3
 from keystoneauth1.session import Session

@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import webob
-from harness import CHEAP_HASHES, PASSWORD, TARGET, Triarch, clean_environment, scratch_database, variables
-from keystone_site import DATABASE_PASSWORD, by_password, by_token, keystone_on, login
+from harness import CHEAP_HASHES, PASSWORD, TARGET, Triarch, by_token, clean_environment, scratch_database, variables
+from keystone_site import DATABASE_PASSWORD, by_password, keystone_on, login
 from keystoneauth1.extras.oauth1 import V3OAuth1
 from keystoneauth1.session import Session
 from keystonemiddleware.auth_token import AuthProtocol

@@ -67,7 +67,9 @@ impl Identity {
 
     async fn use_trust(&self, trust: &Trust, token: &Token) -> Result<()> {
         let mut db = self.store.begin().await?;
-        db.use_trust(&trust.id).await?.then_some(()).ok_or(Error::Vanished)?;
+        if !db.use_trust(&trust.id).await? {
+            return Err(Error::unauthenticated());
+        }
         db.insert(token).await?;
         db.commit().await
     }

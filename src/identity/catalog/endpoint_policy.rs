@@ -8,7 +8,7 @@ use crate::{
         Caller, Identity,
         access::{rules::Rule, target::Target},
     },
-    model::{Condition, Endpoint, Error, Kind, Policy, PolicyAssociation, Query, Region, Result, Service, having},
+    model::{Endpoint, Error, Kind, Policy, PolicyAssociation, Query, Region, Result, Service, having},
     store::{Db, Touched},
 };
 
@@ -98,7 +98,7 @@ impl Identity {
         let of_service = regions.map(|region| [None, Some(endpoint.service_id.clone()), region]);
         let places = [[Some(endpoint.id), None, None]].into_iter().chain(of_service);
         let ids: Vec<_> = places.map(|place| PolicyAssociation::new("", place).id).collect();
-        let found = db.all::<PolicyAssociation>(Query::default().with(Condition::Among("id", ids.clone()))).await?;
+        let found = db.all::<PolicyAssociation>(Query::default().among("id", ids.iter())).await?;
         let nearest = ids.iter().find_map(|id| found.iter().find(|one| one.id == *id));
         db.get(&nearest.ok_or_else(|| Error::not_found(Kind::Policy, format!("for endpoint {id}")))?.policy_id).await
     }

@@ -8,8 +8,8 @@ use crate::{
         crud::{RuleNames, referenced, rule_names},
     },
     model::{
-        Action, Condition, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service, UrlTemplate,
-        ensure, forbid_if,
+        Action, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service, UrlTemplate, ensure,
+        forbid_if,
     },
     store::{Db, Touched},
 };
@@ -51,8 +51,8 @@ impl Resource for Region {
 
     /// Its child regions go with it, so they must be unused too.
     async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
-        let ids = levels_from(&self.id, &db.region_tree().await?).into_iter().flatten().collect();
-        let within = Query::default().with(Condition::Among("region_id", ids));
+        let ids: Vec<_> = levels_from(&self.id, &db.region_tree().await?).into_iter().flatten().collect();
+        let within = Query::default().among("region_id", ids);
         let used = db.any::<Endpoint>(within).await?;
         forbid_if(used, "Cannot delete a region while it or its child regions have endpoints.")
     }

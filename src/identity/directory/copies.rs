@@ -10,7 +10,7 @@ use futures_util::TryStreamExt;
 
 use crate::{
     identity::user::record::save,
-    model::{Condition, Error, Group, Result, Source, Time, User, fold, having, public_id},
+    model::{Error, Group, Result, Source, Time, User, fold, having, public_id},
     outside::ldap::{Directory, Entry, Outage, Pages, Tree, Wanted},
     store::{Db, Side, Store, Table, Touched},
 };
@@ -119,7 +119,7 @@ impl DomainDirectory {
         }
         let mut known = having("domain_id", &self.domain_id).is("source", "directory");
         if let Wanted::Named(names) = wanted {
-            known = known.with(Condition::Among("name_key", names.iter().map(|name| fold(name)).collect()));
+            known = known.among("name_key", names.iter().map(|name| fold(name)));
         }
         let mut batches = self.store.list::<T>(known).map_ok(|copy| copy.local_id().to_owned()).try_chunks(BATCH);
         while let Some(mut ids) = batches.try_next().await.map_err(|error| error.1)? {

@@ -7,8 +7,8 @@ use crate::{
         crud::{Resource, RuleNames, referenced, rule_names},
     },
     model::{
-        Action, Condition, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol, Query,
-        Relation, Result, Revocation, ServiceProvider, Token, User, ensure, having, new_id,
+        Action, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol, Query, Relation,
+        Result, Revocation, ServiceProvider, Token, User, ensure, having, new_id,
     },
     store::{Db, Touched},
 };
@@ -50,7 +50,7 @@ impl Resource for IdentityProvider {
         ensure(self.domain_id == old.domain_id, "domain_id", "cannot be changed")?;
         if old.enabled && !self.enabled {
             let keys = db.all::<Protocol>(having("idp_id", &self.id)).await?.into_iter().map(|protocol| protocol.id);
-            db.delete_all::<Token>(Query::default().with(Condition::Among("protocol_key", keys.collect()))).await?;
+            db.delete_all::<Token>(Query::default().among("protocol_key", keys)).await?;
             db.end_memberships_of_provider(&self.id).await?;
             end_keystones_tokens(db, &self.id).await?;
         }

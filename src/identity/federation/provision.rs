@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use crate::{
     identity::{Identity, auth::lookup::domain_id, federation::evidence::misconfigured},
     model::{
-        Action, Actor, ActorScope, Condition, Domain, Event, Grant, IdentityProvider, Initiator, Kind, Mapped,
-        MappedProject, NameRule, Place, Project, Reference, Result, User, fold, having, new_id,
+        Action, Actor, ActorScope, Domain, Event, Grant, IdentityProvider, Initiator, Kind, Mapped, MappedProject,
+        NameRule, Place, Project, Reference, Result, User, fold, having, new_id,
     },
     store::Db,
 };
@@ -76,8 +76,7 @@ impl Identity {
         let names =
             wanted.iter().map(|project| NameRule::printable(64).admit(&project.name)).collect::<Result<Vec<_>>>();
         let names = names.map_err(|error| misconfigured(format!("a mapped project's {error}")))?;
-        let named = having("domain_id", domain_id)
-            .with(Condition::Among("name_key", names.iter().map(|name| fold(name)).collect()));
+        let named = having("domain_id", domain_id).among("name_key", names.iter().map(|name| fold(name)));
         let found = db.all::<Project>(named).await?.into_iter();
         let mut projects: HashMap<_, _> = found.map(|project| (fold(&project.name), project)).collect();
         let (mut ids, mut added) = (Vec::new(), Vec::new());

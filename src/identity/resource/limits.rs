@@ -7,8 +7,8 @@ use crate::{
         crud::{RuleNames, referenced, rule_names},
     },
     model::{
-        Condition, Domain, Error, Limit, LimitModel, Project, Query, Region, RegisteredLimit, Result, Scope, Service,
-        ensure, forbid_if, having,
+        Domain, Error, Limit, LimitModel, Project, Query, Region, RegisteredLimit, Result, Scope, Service, ensure,
+        forbid_if, having,
     },
     store::Db,
 };
@@ -112,8 +112,8 @@ impl Resource for Limit {
             };
             forbid_if(amount > extent(most), "Under strict_two_level, resource_limit must not exceed the parent's.")?;
         }
-        let below = db.tree_below(id).await?.into_iter().map(|(id, _)| id).collect();
-        let children = db.all::<Self>(same_resource().with(Condition::Among("project_id", below))).await?;
+        let below = db.tree_below(id).await?.into_iter().map(|(id, _)| id);
+        let children = db.all::<Self>(same_resource().among("project_id", below)).await?;
         let is_exceeded = children.iter().any(|child| extent(child.resource_limit) > amount);
         forbid_if(is_exceeded, "Under strict_two_level, resource_limit must not be below a child's.")
     }

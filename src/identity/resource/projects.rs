@@ -185,7 +185,7 @@ impl Identity {
     /// Those of a project's relatives on which the caller has a role.
     pub async fn held_relatives(&self, caller: &Caller, id: &str, direction: Direction) -> Result<Vec<Project>> {
         let ids: Vec<_> = self.family(caller, id, direction).await?.into_iter().map(|(id, _)| id).collect();
-        let query = Query::default().with(Condition::Among("id", ids.clone()));
+        let query = Query::default().among("id", ids.iter());
         let mut held: Vec<_> = self
             .listing(own_places(caller, query).with(Condition::Set("domain_id", true)))
             .await?

@@ -201,10 +201,7 @@ async fn add_admin_project(db: &mut Db, id: &str) -> Result<Option<String>> {
 async fn has_identity_endpoint(db: &mut Db) -> Result<bool> {
     let enabled = Query::default().with(Condition::Flag("enabled", true));
     let services = db.all::<Service>(enabled.clone().is("kind", "identity")).await?;
-    db.any::<Endpoint>(
-        enabled.with(Condition::Among("service_id", services.into_iter().map(|service| service.id).collect())),
-    )
-    .await
+    db.any::<Endpoint>(enabled.among("service_id", services.into_iter().map(|service| service.id))).await
 }
 
 async fn add_catalog(db: &mut Db) -> Result<()> {

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use crate::{
     identity::Identity,
-    model::{Condition, KeystoneKeys, Query, Result, Revocation, Secret, Session, Token, User, having},
+    model::{KeystoneKeys, Query, Result, Revocation, Secret, Session, Token, User, having},
     outside::keystone::{Fernet, KeystoneToken, ScopeKind},
     store::{Db, Touched},
 };
@@ -44,8 +44,8 @@ impl Identity {
         let expiry = Revocation::expiry(token.expires_at);
         let mut values = values_of(session);
         values.push((Revocation::EXPIRY, &expiry));
-        let subjects = values.iter().map(|&(_, value)| value.into()).chain([String::new()]).collect();
-        let events = db.all::<Revocation>(Query::default().with(Condition::Among("subject", subjects))).await?;
+        let subjects = values.iter().map(|&(_, value)| value).chain([""]);
+        let events = db.all::<Revocation>(Query::default().among("subject", subjects)).await?;
         let meets = |event: &Revocation| event.conditions.iter().all(|(key, value)| values.contains(&(key, value)));
         Ok(events.iter().any(|event| token.issued_at <= event.revoked_at && meets(event)))
     }
