@@ -12,7 +12,12 @@ fn median_millis() -> Result<f64, argon2::Error> {
     let mut times = Vec::new();
     for _ in 0..41 {
         let started = Instant::now();
-        argon2.hash_password_into_with_memory(b"password", b"sixteen byte salt", &mut [0; 32], &mut memory)?;
+        argon2.hash_password_into_with_memory(
+            b"password",
+            b"sixteen byte salt",
+            &mut [0; 32],
+            &mut memory,
+        )?;
         times.push(started.elapsed());
     }
     times.sort();

@@ -17,5 +17,12 @@ pub fn build(identity: Identity, settings: &Settings, public_url: &str) -> Arc<A
     // A path belongs to the first dialect whose prefix it has. v3's is empty, so it answers for the rest.
     let mut routes = Routes::of(&[&v2::DIALECT, &os_user::DIALECT, &v3::DIALECT]);
     ops::routes(&mut routes, metrics.clone(), &settings.metrics);
-    Api::new(routes, v3::token_json, identity, metrics, settings, public_url)
+    Api::new(
+        routes,
+        v3::token_json,
+        identity,
+        metrics,
+        settings,
+        public_url,
+    )
 }

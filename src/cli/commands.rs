@@ -27,7 +27,10 @@ pub async fn serve(settings: Settings, strays: &[String]) -> Result<(), Failure>
     let clouds_yaml = data_dir::clouds_yaml(&settings);
     let server = Server::start(settings, Clock::default()).await?;
     for variable in strays {
-        tracing::warn!(variable, "ignoring an environment variable that is no setting");
+        tracing::warn!(
+            variable,
+            "ignoring an environment variable that is no setting"
+        );
     }
     let mut greeting = format!("Triarch is serving at {}", server.url());
     if server.public_url() != server.url() {
@@ -35,7 +38,10 @@ pub async fn serve(settings: Settings, strays: &[String]) -> Result<(), Failure>
     }
     greeting += "\nGet an admin token with `triarch token`, given the same settings.";
     if clouds_yaml.exists() {
-        greeting += &format!("\nThe password of the user admin was generated into {}", clouds_yaml.display());
+        greeting += &format!(
+            "\nThe password of the user admin was generated into {}",
+            clouds_yaml.display()
+        );
     }
     // A server that nobody listens to still serves.
     let _ = say(&greeting);
@@ -54,7 +60,11 @@ struct Signals(#[cfg(unix)] [tokio::signal::unix::Signal; 3]);
 impl Signals {
     fn new() -> std::io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::hangup())?, signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
+        Ok(Self([
+            signal(SignalKind::hangup())?,
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        ]))
     }
 
     /// Waits for a signal. Any but SIGHUP asks to stop.
@@ -104,12 +114,28 @@ pub async fn token(settings: Settings) -> Result<(), Failure> {
     say(issued.token.expose())
 }
 
-pub async fn reset_password(settings: Settings, name: &str, domain: &str, from_stdin: bool) -> Result<(), Failure> {
+pub async fn reset_password(
+    settings: Settings,
+    name: &str,
+    domain: &str,
+    from_stdin: bool,
+) -> Result<(), Failure> {
     logging::start(&settings.log);
     let password = from_stdin.then(read_password).transpose()?;
-    let recovery = open_existing(settings).await?.reset_password(name, domain, password).await?;
-    audit("Reset password", &recovery.user_id, &recovery.report.join(" "));
-    if from_stdin { Ok(()) } else { say(recovery.password.expose()) }
+    let recovery = open_existing(settings)
+        .await?
+        .reset_password(name, domain, password)
+        .await?;
+    audit(
+        "Reset password",
+        &recovery.user_id,
+        &recovery.report.join(" "),
+    );
+    if from_stdin {
+        Ok(())
+    } else {
+        say(recovery.password.expose())
+    }
 }
 
 pub async fn rotate_key(settings: Settings) -> Result<(), Failure> {
@@ -119,7 +145,10 @@ pub async fn rotate_key(settings: Settings) -> Result<(), Failure> {
     require_keys(&identity, &location).await?;
     let rotation = identity.rotate_key().await?;
     audit("Rotate key", "secret_key", "");
-    say(&format!("Encrypted {} secrets anew under secret_key.", rotation.resealed))?;
+    say(&format!(
+        "Encrypted {} secrets anew under secret_key.",
+        rotation.resealed
+    ))?;
     if !rotation.unreadable.is_empty() {
         return Err(Failure(format!(
             "no key opens {}; add their key to old_secret_keys, or delete them",
@@ -140,30 +169,48 @@ fn audit(action: &str, subject: &str, report: &str) {
 }
 
 fn read_password() -> Result<Secret, Failure> {
-    let line = std::io::stdin().lines().next().transpose()?.unwrap_or_default();
-    Secret::new(line).non_empty().ok_or_else(|| Failure("standard input holds no password".into()))
+    let line = std::io::stdin()
+        .lines()
+        .next()
+        .transpose()?
+        .unwrap_or_default();
+    Secret::new(line)
+        .non_empty()
+        .ok_or_else(|| Failure("standard input holds no password".into()))
 }
 
 /// Never creates a database: in the wrong directory, that would only hide the mistake.
 pub async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> {
     let location = data_dir::location(&settings)?;
-    let not_set_up =
-        || Failure(format!("no database has been set up at {location}; start `triarch` first, with the same settings"));
+    let not_set_up = || {
+        Failure(format!(
+            "no database has been set up at {location}; start `triarch` first, with the same settings"
+        ))
+    };
     if matches!(&location, Location::Sqlite(path) if !path.exists()) {
         return Err(not_set_up());
     }
-    let store = Store::open(&location, settings.database.max_connections, Clock::default()).await?;
+    let store = Store::open(
+        &location,
+        settings.database.max_connections,
+        Clock::default(),
+    )
+    .await?;
     data_dir::complete_secret_key(&mut settings, &location, &store).await?;
     // A command is bound by no rule, and must work while the file is broken.
     let rules = Rules::load(None).map_err(Failure)?;
-    Identity::open(store, Arc::new(settings), rules, Clock::default()).await?.ok_or_else(not_set_up)
+    Identity::open(store, Arc::new(settings), rules, Clock::default())
+        .await?
+        .ok_or_else(not_set_up)
 }
 
 /// With TLS it can only see that the port is open, since the certificate is for another name.
 pub async fn health(settings: &Settings) -> Result<(), Failure> {
     let probe = async {
-        let address =
-            tokio::net::lookup_host(&settings.listen).await?.next().ok_or(std::io::ErrorKind::AddrNotAvailable)?;
+        let address = tokio::net::lookup_host(&settings.listen)
+            .await?
+            .next()
+            .ok_or(std::io::ErrorKind::AddrNotAvailable)?;
         let mut stream = tokio::net::TcpStream::connect(reachable(address)).await?;
         if settings.tls.cert_file.is_some() {
             return Ok(true);
@@ -175,7 +222,13 @@ pub async fn health(settings: &Settings) -> Result<(), Failure> {
     };
     match tokio::time::timeout(DATABASE_WAIT * 2, probe).await? {
         Ok(true) => Ok(()),
-        Ok(false) => Err(Failure(format!("the server at {} cannot reach its database", settings.listen))),
-        Err(error) => Err(Failure(format!("no server answers at {}: {error}", settings.listen))),
+        Ok(false) => Err(Failure(format!(
+            "the server at {} cannot reach its database",
+            settings.listen
+        ))),
+        Err(error) => Err(Failure(format!(
+            "no server answers at {}: {error}",
+            settings.listen
+        ))),
     }
 }

@@ -34,11 +34,18 @@ pub fn prepare_database(path: &Path) -> Result<(), Failure> {
     if path.exists() {
         return Ok(());
     }
-    private_file(path).and_then(|mut file| file.create(true).open(path)).map(drop).map_err(failed(path))
+    private_file(path)
+        .and_then(|mut file| file.create(true).open(path))
+        .map(drop)
+        .map_err(failed(path))
 }
 
 /// With SQLite, an unset `secret_key` is the one in the data directory.
-pub async fn complete_secret_key(settings: &mut Settings, location: &Location, store: &Store) -> Result<(), Failure> {
+pub async fn complete_secret_key(
+    settings: &mut Settings,
+    location: &Location,
+    store: &Store,
+) -> Result<(), Failure> {
     if settings.secret_key.is_none() && matches!(location, Location::Sqlite(_)) {
         settings.secret_key = secret_key(settings, crate::identity::key_is_in_use(store).await?)?;
     }
@@ -50,8 +57,12 @@ fn secret_key(settings: &Settings, in_use: bool) -> Result<Option<Secret>, Failu
     let path = settings.data_dir.join("secret_key");
     if !path.exists() && !in_use {
         // A link is made whole or not at all, and never replaces the key of a process that was faster.
-        let linked = write_then(&path, Secret::random::<32>().expose(), |draft| fs::hard_link(draft, &path));
-        linked.or_else(|error| if path.exists() { Ok(()) } else { Err(error) }).map_err(failed(&path))?;
+        let linked = write_then(&path, Secret::random::<32>().expose(), |draft| {
+            fs::hard_link(draft, &path)
+        });
+        linked
+            .or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
+            .map_err(failed(&path))?;
     }
     match fs::read_to_string(&path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
@@ -60,7 +71,11 @@ fn secret_key(settings: &Settings, in_use: bool) -> Result<Option<Secret>, Failu
     }
 }
 
-pub fn write_clouds_yaml(settings: &Settings, public_url: &str, password: &Secret) -> Result<(), Failure> {
+pub fn write_clouds_yaml(
+    settings: &Settings,
+    public_url: &str,
+    password: &Secret,
+) -> Result<(), Failure> {
     let text = format!(
         "clouds:
   triarch:
@@ -81,19 +96,31 @@ pub fn write_clouds_yaml(settings: &Settings, public_url: &str, password: &Secre
 }
 
 /// Writes a draft beside `path` through to the disk, and has `publish` put it in place.
-fn write_then(path: &Path, text: &str, publish: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
+fn write_then(
+    path: &Path,
+    text: &str,
+    publish: impl FnOnce(&Path) -> io::Result<()>,
+) -> io::Result<()> {
     let draft = path.with_extension(new_id());
     let mut file = private_file(&draft)?.create_new(true).open(&draft)?;
-    let outcome = file.write_all(text.as_bytes()).and_then(|()| file.sync_all()).and_then(|()| publish(&draft));
+    let outcome = file
+        .write_all(text.as_bytes())
+        .and_then(|()| file.sync_all())
+        .and_then(|()| publish(&draft));
     let _ = fs::remove_file(&draft);
     // Not every system can sync a directory.
-    let _ = path.parent().map(|directory| fs::File::open(directory)?.sync_all());
+    let _ = path
+        .parent()
+        .map(|directory| fs::File::open(directory)?.sync_all());
     outcome
 }
 
 /// Makes the directory of `path`, and returns the options to create the file with.
 fn private_file(path: &Path) -> io::Result<fs::OpenOptions> {
-    let (directory, mut file) = (path.parent().unwrap_or(Path::new("")), fs::OpenOptions::new());
+    let (directory, mut file) = (
+        path.parent().unwrap_or(Path::new("")),
+        fs::OpenOptions::new(),
+    );
     fs::create_dir_all(directory)?;
     #[cfg(unix)]
     {

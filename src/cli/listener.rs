@@ -50,7 +50,9 @@ impl Listener {
             // When full, the connection that has gone longest without progress makes room. Slow
             // clients thus crowd out each other, and not the ones that are being served.
             if open.len() >= self.max_connections || accepted.is_err() {
-                let idlest = open.iter().min_by_key(|(_, (_, watchdog))| watchdog.progressed_at());
+                let idlest = open
+                    .iter()
+                    .min_by_key(|(_, (_, watchdog))| watchdog.progressed_at());
                 if let Some((task, _)) = idlest.map(|(id, _)| *id).and_then(|id| open.remove(&id)) {
                     task.abort();
                 }
@@ -60,13 +62,20 @@ impl Listener {
                 continue;
             };
             let watchdog = Arc::new(Watchdog::new(self.idle_timeout));
-            let connection =
-                Connection { api: api.clone(), peer: peer.ip(), watchdog: watchdog.clone(), stopped: stopped.clone() };
+            let connection = Connection {
+                api: api.clone(),
+                peer: peer.ip(),
+                watchdog: watchdog.clone(),
+                stopped: stopped.clone(),
+            };
             let task = tasks.spawn(connection.open(stream, self.tls.clone()));
             open.insert(task.id(), (task, watchdog));
         }
         drop((self.socket, running));
-        let _ = timeout(SHUTDOWN_WAIT, async { while tasks.join_next().await.is_some() {} }).await;
+        let _ = timeout(SHUTDOWN_WAIT, async {
+            while tasks.join_next().await.is_some() {}
+        })
+        .await;
     }
 }
 
@@ -84,7 +93,9 @@ impl Connection {
         match tls {
             None => Box::pin(self.serve(stream)).await,
             Some(tls) => {
-                if let Ok(Ok(stream)) = timeout(HEADER_WAIT, Box::pin(tls.refreshed().accept(stream))).await {
+                if let Ok(Ok(stream)) =
+                    timeout(HEADER_WAIT, Box::pin(tls.refreshed().accept(stream))).await
+                {
                     Box::pin(self.serve(stream)).await;
                 }
             }
@@ -92,7 +103,12 @@ impl Connection {
     }
 
     async fn serve(self, mut stream: impl AsyncRead + AsyncWrite + Unpin) {
-        let Self { api, peer, watchdog, mut stopped } = self;
+        let Self {
+            api,
+            peer,
+            watchdog,
+            mut stopped,
+        } = self;
         let watchdog = &*watchdog;
         let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
             watchdog.enter(Phase::Handling);
@@ -104,11 +120,15 @@ impl Connection {
             }
         });
         let mut http = http1::Builder::new();
-        http.header_read_timeout(None).title_case_headers(true).half_close(true);
-        http.max_header_size(MAX_HEADER_BYTES).max_buf_size(MAX_HEADER_BYTES);
+        http.header_read_timeout(None)
+            .title_case_headers(true)
+            .half_close(true);
+        http.max_header_size(MAX_HEADER_BYTES)
+            .max_buf_size(MAX_HEADER_BYTES);
         {
-            let mut connection =
-                std::pin::pin!(http.serve_connection(TokioIo::new(Watched(&mut stream, watchdog)), service));
+            let mut connection = std::pin::pin!(
+                http.serve_connection(TokioIo::new(Watched(&mut stream, watchdog)), service)
+            );
             // What cannot be parsed has been answered. Any other error is a client that hung up, or was too slow.
             tokio::select! {
                 biased;

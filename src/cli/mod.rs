@@ -30,7 +30,13 @@ struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
     /// A TOML file of settings
-    #[arg(long, short, global = true, env = "TRIARCH_CONFIG", value_name = "FILE")]
+    #[arg(
+        long,
+        short,
+        global = true,
+        env = "TRIARCH_CONFIG",
+        value_name = "FILE"
+    )]
     config: Option<PathBuf>,
     /// The address to serve on [default: 127.0.0.1:5000]
     #[arg(long, global = true, value_name = "HOST:PORT")]
@@ -132,7 +138,9 @@ impl fmt::Display for Failure {
 impl<E: std::error::Error + 'static> From<E> for Failure {
     fn from(error: E) -> Self {
         // The operator may see the cause that a client may not.
-        let cause = (&error as &dyn std::error::Error).downcast_ref().and_then(Error::cause);
+        let cause = (&error as &dyn std::error::Error)
+            .downcast_ref()
+            .and_then(Error::cause);
         Self(cause.map_or_else(|| error.to_string(), Into::into))
     }
 }
@@ -161,17 +169,22 @@ fn execute(cli: Cli) -> Result<(), Failure> {
             Command::Serve => commands::serve(settings, &strays).await,
             Command::Token => commands::token(settings).await,
             Command::Migrate => commands::migrate(&settings).await,
-            Command::ResetPassword { name, domain, stdin } => {
-                commands::reset_password(settings, &name, &domain, stdin).await
-            }
+            Command::ResetPassword {
+                name,
+                domain,
+                stdin,
+            } => commands::reset_password(settings, &name, &domain, stdin).await,
             Command::RotateKey => commands::rotate_key(settings).await,
             Command::Policy => commands::policy(&settings),
-            Command::TryMapping { mapping, claims, schema_version } => {
-                mapping::try_on(settings, &mapping, &claims, schema_version).await
-            }
-            Command::Import(ImportSource::Keystone { keystone_config, dry_run }) => {
-                import::keystone(settings, &keystone_config, dry_run).await
-            }
+            Command::TryMapping {
+                mapping,
+                claims,
+                schema_version,
+            } => mapping::try_on(settings, &mapping, &claims, schema_version).await,
+            Command::Import(ImportSource::Keystone {
+                keystone_config,
+                dry_run,
+            }) => import::keystone(settings, &keystone_config, dry_run).await,
             Command::Health => commands::health(&settings).await,
             Command::Settings => commands::say(config::EXAMPLE.trim_end()),
         }

@@ -38,13 +38,22 @@ impl Server {
     pub async fn start(mut settings: Settings, clock: Clock) -> Result<Self, Failure> {
         let tls = Certificate::load(&settings.tls)?;
         let rules = load_rules(&settings).map_err(Failure)?;
+        let broker = settings
+            .notifications
+            .transport_url
+            .as_ref()
+            .map(|url| Broker::from_url(url.expose()))
+            .transpose();
         let broker =
-            settings.notifications.transport_url.as_ref().map(|url| Broker::from_url(url.expose())).transpose();
-        let broker = broker.map_err(|problem| Failure(format!("notifications.transport_url {problem}")))?;
+            broker.map_err(|problem| Failure(format!("notifications.transport_url {problem}")))?;
         let socket = bind(&settings.listen)
             .await
             .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
-        let url = format!("{}://{}", if tls.is_some() { "https" } else { "http" }, reachable(socket.local_addr()?));
+        let url = format!(
+            "{}://{}",
+            if tls.is_some() { "https" } else { "http" },
+            reachable(socket.local_addr()?)
+        );
         let public_url = settings.public_url.clone().unwrap_or_else(|| url.clone());
         let max_connections = settings.http.max_connections;
         // The usual limit of 1024 open files would run out first.
@@ -58,16 +67,25 @@ impl Server {
         .await?;
         let settings = Arc::new(settings);
         let identity = Identity::open(store.clone(), settings.clone(), rules, clock).await?;
-        let identity = identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
+        let identity =
+            identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
         require_keys(&identity, &location).await?;
         identity.check_limit_model().await?;
         for name in settings.auth.unknown() {
-            tracing::warn!(name, "auth.methods has a name that counts only as a federation protocol's id");
+            tracing::warn!(
+                name,
+                "auth.methods has a name that counts only as a federation protocol's id"
+            );
         }
         let api = crate::api::build(identity.clone(), &settings, &public_url);
         let (stop, stopped) = oneshot::channel();
         let idle_timeout = Duration::from_secs(settings.http.idle_timeout.into());
-        let listener = Listener { socket, tls: tls.clone(), max_connections, idle_timeout };
+        let listener = Listener {
+            socket,
+            tls: tls.clone(),
+            max_connections,
+            idle_timeout,
+        };
         let relay = broker.map(|broker| tokio::spawn(identity.clone().relay_events(broker)));
         let sweeper = identity.clone();
         let task = tokio::spawn(async move {
@@ -79,12 +97,21 @@ impl Server {
 
             let _ = tokio::time::timeout(Duration::from_secs(2), store.close()).await;
         });
-        Ok(Self { url, public_url, tls, identity, stop, task })
+        Ok(Self {
+            url,
+            public_url,
+            tls,
+            identity,
+            stop,
+            task,
+        })
     }
 
     /// Reads again the files that may change while it serves.
     pub(super) fn reload(&self) {
-        self.tls.iter().for_each(|certificate| drop(certificate.refreshed()));
+        self.tls
+            .iter()
+            .for_each(|certificate| drop(certificate.refreshed()));
         match self.identity.reload_rules() {
             Ok(()) => tracing::info!("reloaded the access rules"),
             Err(cause) => tracing::error!(cause, "keeping the old access rules"),
@@ -111,22 +138,36 @@ pub(super) async fn require_keys(identity: &Identity, location: &Location) -> Re
     if identity.has_every_key().await? {
         return Ok(());
     }
-    Err(Failure(format!("the database at {location} needs a key that is neither secret_key nor among old_secret_keys")))
+    Err(Failure(format!(
+        "the database at {location} needs a key that is neither secret_key nor among old_secret_keys"
+    )))
 }
 
-pub(super) async fn open_store(settings: &Settings, clock: Clock) -> Result<(Store, Location), Failure> {
+pub(super) async fn open_store(
+    settings: &Settings,
+    clock: Clock,
+) -> Result<(Store, Location), Failure> {
     let location = data_dir::location(settings)?;
     if let Location::Sqlite(path) = &location {
         data_dir::prepare_database(path)?;
     }
-    Ok((Store::open(&location, settings.database.max_connections, clock).await?, location))
+    Ok((
+        Store::open(&location, settings.database.max_connections, clock).await?,
+        location,
+    ))
 }
 
 async fn bind(listen: &str) -> std::io::Result<TcpListener> {
     let addresses: Vec<_> = tokio::net::lookup_host(listen).await?.collect();
-    let address =
-        addresses.iter().min_by_key(|address| address.is_ipv6()).ok_or(std::io::ErrorKind::AddrNotAvailable)?;
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let address = addresses
+        .iter()
+        .min_by_key(|address| address.is_ipv6())
+        .ok_or(std::io::ErrorKind::AddrNotAvailable)?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     // Restarts need it on Unix. On Windows it would let a second server take the port.
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(*address)?;
@@ -137,7 +178,11 @@ async fn bind(listen: &str) -> std::io::Result<TcpListener> {
 /// Loopback in place of "every address", which no client can connect to.
 pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
     if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
     }
     address
 }

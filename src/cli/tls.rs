@@ -30,11 +30,16 @@ struct Current {
 
 impl Certificate {
     pub fn load(settings: &Tls) -> Result<Option<Arc<Self>>, Failure> {
-        let (Some(cert_file), Some(key_file)) = (&settings.cert_file, &settings.key_file) else { return Ok(None) };
+        let (Some(cert_file), Some(key_file)) = (&settings.cert_file, &settings.key_file) else {
+            return Ok(None);
+        };
         let files = [cert_file.clone(), key_file.clone()];
         let seen = read(&files);
         let acceptor = acceptor(&files, &seen)?;
-        Ok(Some(Arc::new(Self { files, current: Mutex::new(Current { seen, acceptor }) })))
+        Ok(Some(Arc::new(Self {
+            files,
+            current: Mutex::new(Current { seen, acceptor }),
+        })))
     }
 
     /// Reads the files again, which costs little beside a handshake. A pair that is broken, or only
@@ -57,22 +62,41 @@ impl Certificate {
 }
 
 fn read(files: &[PathBuf; 2]) -> [Vec<u8>; 2] {
-    files.each_ref().map(|path| fs::read(path).unwrap_or_default())
+    files
+        .each_ref()
+        .map(|path| fs::read(path).unwrap_or_default())
 }
 
-fn acceptor([cert_file, key_file]: &[PathBuf; 2], [chain, key]: &[Vec<u8>; 2]) -> Result<TlsAcceptor, Failure> {
+fn acceptor(
+    [cert_file, key_file]: &[PathBuf; 2],
+    [chain, key]: &[Vec<u8>; 2],
+) -> Result<TlsAcceptor, Failure> {
     let unusable = |key: &str, path: &PathBuf| {
-        let cause = fs::File::open(path).err().map(|error| format!(": {error}")).unwrap_or_default();
-        Failure(format!("tls.{key} {} is not usable PEM{cause}", path.display()))
+        let cause = fs::File::open(path)
+            .err()
+            .map(|error| format!(": {error}"))
+            .unwrap_or_default();
+        Failure(format!(
+            "tls.{key} {} is not usable PEM{cause}",
+            path.display()
+        ))
     };
-    let chain: Option<Vec<_>> = CertificateDer::pem_slice_iter(chain).collect::<Result<_, _>>().ok();
-    let chain = chain.filter(|chain| !chain.is_empty()).ok_or_else(|| unusable("cert_file", cert_file))?;
+    let chain: Option<Vec<_>> = CertificateDer::pem_slice_iter(chain)
+        .collect::<Result<_, _>>()
+        .ok();
+    let chain = chain
+        .filter(|chain| !chain.is_empty())
+        .ok_or_else(|| unusable("cert_file", cert_file))?;
     let key = PrivateKeyDer::from_pem_slice(key).map_err(|_| unusable("key_file", key_file))?;
     let mut config = ServerConfig::builder_with_provider(crate::tls::provider())
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(chain, key)
-        .map_err(|error| Failure(format!("tls.cert_file and tls.key_file do not make a pair: {error}")))?;
+        .map_err(|error| {
+            Failure(format!(
+                "tls.cert_file and tls.key_file do not make a pair: {error}"
+            ))
+        })?;
     config.alpn_protocols = vec![b"http/1.1".into()];
     Ok(TlsAcceptor::from(Arc::new(config)))
 }

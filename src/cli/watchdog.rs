@@ -34,7 +34,10 @@ pub struct Watchdog {
 
 impl Watchdog {
     pub fn new(idle_timeout: Duration) -> Self {
-        Self { idle_timeout, state: Mutex::new((Phase::Headers, Instant::now())) }
+        Self {
+            idle_timeout,
+            state: Mutex::new((Phase::Headers, Instant::now())),
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, (Phase, Instant)> {
@@ -92,7 +95,11 @@ impl<S: AsyncRead + Unpin> AsyncRead for Watched<'_, S> {
 }
 
 impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<'_, S> {
-    fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(context, &[IoSlice::new(bytes)])
     }
 

@@ -110,13 +110,21 @@ section!(Auth {
     #[serde(deserialize_with = "some_list")]
     methods: Option<Vec<String>> = None
 });
-section!(OAuth1 { request_token_duration: u32 = 28_800, access_token_duration: u32 = 86_400 });
+section!(OAuth1 {
+    request_token_duration: u32 = 28_800,
+    access_token_duration: u32 = 86_400
+});
 section!(UnifiedLimit {
     #[serde(deserialize_with = "choice")]
     enforcement_model: LimitModel = LimitModel::Flat
 });
-section!(Database { max_connections: u32 = 16 });
-section!(Http { max_connections: usize = 2048, idle_timeout: u32 = 120 });
+section!(Database {
+    max_connections: u32 = 16
+});
+section!(Http {
+    max_connections: usize = 2048,
+    idle_timeout: u32 = 120
+});
 section!(Tls { cert_file: Option<PathBuf> = None, key_file: Option<PathBuf> = None });
 section!(Proxy { #[serde(deserialize_with = "networks")] trusted: Vec<IpNet> = Vec::new(),
     #[serde(deserialize_with = "choice")]
@@ -134,7 +142,9 @@ section!(V3 {
     #[serde(deserialize_with = "choice")]
     rules: RuleSet = RuleSet::Keystone
 });
-section!(V2 { max_users: u32 = 100 });
+section!(V2 {
+    max_users: u32 = 100
+});
 section!(Notifications {
     transport_url: Option<Secret> = None,
     transport_url_file: Option<PathBuf> = None,
@@ -172,7 +182,10 @@ section!(Oidc {
     audiences: Vec<String> = Vec::new(),
     ca_file: Option<PathBuf> = None,
 });
-section!(PasswordHash { memory_kib: u32 = 19_456, iterations: u32 = 2 });
+section!(PasswordHash {
+    memory_kib: u32 = 19_456,
+    iterations: u32 = 2
+});
 section!(Token {
     expiration: u32 = 3600,
     allow_expired_window: u32 = 172_800,
@@ -182,12 +195,17 @@ section!(Token {
 
 impl Auth {
     pub fn allows(&self, method: &str) -> bool {
-        self.methods.as_ref().is_none_or(|names| names.iter().any(|name| name == method))
+        self.methods
+            .as_ref()
+            .is_none_or(|names| names.iter().any(|name| name == method))
     }
 
     /// The names that are no method's, unless they are the ids of federation protocols.
     pub fn unknown(&self) -> impl Iterator<Item = &String> {
-        self.methods.iter().flatten().filter(|name| Method::named(name).is_none() && *name != Method::AccessKey.name())
+        self.methods
+            .iter()
+            .flatten()
+            .filter(|name| Method::named(name).is_none() && *name != Method::AccessKey.name())
     }
 }
 
@@ -226,7 +244,9 @@ pub(crate) enum ProxyHeaders {
 
 /// One of an enum's names, in any case. By way of its text, so that a refusal lists the names.
 fn choice<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
-    T::deserialize(de::value::StringDeserializer::new(String::deserialize(deserializer)?.to_lowercase()))
+    T::deserialize(de::value::StringDeserializer::new(
+        String::deserialize(deserializer)?.to_lowercase(),
+    ))
 }
 
 /// A TOML array, or the comma-separated text that an environment variable has to use.
@@ -239,7 +259,12 @@ fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Er
     }
     Ok(match List::deserialize(deserializer)? {
         List::Array(items) => items,
-        List::Text(text) => text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(Into::into).collect(),
+        List::Text(text) => text
+            .split(',')
+            .map(str::trim)
+            .filter(|item| !item.is_empty())
+            .map(Into::into)
+            .collect(),
     })
 }
 

@@ -21,22 +21,35 @@ tokio::task_local! {
 }
 
 /// Runs an operation, and collects what it noted.
-pub async fn follow<T>(origin: Option<Box<RequestOrigin>>, operation: impl Future<Output = T>) -> (T, Notes) {
+pub async fn follow<T>(
+    origin: Option<Box<RequestOrigin>>,
+    operation: impl Future<Output = T>,
+) -> (T, Notes) {
     NOTES
-        .scope(RefCell::new(Notes { origin, ..Notes::default() }), async {
-            (operation.await, NOTES.with(RefCell::take))
-        })
+        .scope(
+            RefCell::new(Notes {
+                origin,
+                ..Notes::default()
+            }),
+            async { (operation.await, NOTES.with(RefCell::take)) },
+        )
         .await
 }
 
 pub(super) fn request_origin() -> Option<RequestOrigin> {
-    NOTES.try_with(|notes| notes.borrow().origin.as_deref().cloned()).ok().flatten()
+    NOTES
+        .try_with(|notes| notes.borrow().origin.as_deref().cloned())
+        .ok()
+        .flatten()
 }
 
 /// The first one stays: it is the caller, and a later one the service that passed its request on.
 pub(super) fn note_actor(user_id: &str) {
     let _ = NOTES.try_with(|notes| {
-        notes.borrow_mut().actor.get_or_insert_with(|| user_id.into());
+        notes
+            .borrow_mut()
+            .actor
+            .get_or_insert_with(|| user_id.into());
     });
 }
 

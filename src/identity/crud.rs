@@ -57,8 +57,16 @@ pub trait Resource: Table + Record + Clone {
     }
 
     /// Authorizes a list, and narrows it to what the caller may read.
-    fn confine(_db: &mut Db, caller: &Caller, query: Query) -> impl Future<Output = Result<Query>> + Send {
-        async { caller.require(Self::RULES.list, Target::NONE).map(|()| query) }
+    fn confine(
+        _db: &mut Db,
+        caller: &Caller,
+        query: Query,
+    ) -> impl Future<Output = Result<Query>> + Send {
+        async {
+            caller
+                .require(Self::RULES.list, Target::NONE)
+                .map(|()| query)
+        }
     }
 
     /// Brings a record that is being read up to date with where it comes from.
@@ -81,11 +89,19 @@ pub trait Resource: Table + Record + Clone {
     }
 
     /// Checks it again once it has been written, with all else that the request brings.
-    fn check_written(&self, _db: &mut Db, _caller: &Caller) -> impl Future<Output = Result<()>> + Send {
+    fn check_written(
+        &self,
+        _db: &mut Db,
+        _caller: &Caller,
+    ) -> impl Future<Output = Result<()>> + Send {
         async { Ok(()) }
     }
 
-    fn before_delete(&self, _db: &mut Db, _caller: &Caller) -> impl Future<Output = Result<()>> + Send {
+    fn before_delete(
+        &self,
+        _db: &mut Db,
+        _caller: &Caller,
+    ) -> impl Future<Output = Result<()>> + Send {
         async { Ok(()) }
     }
 
@@ -95,15 +111,26 @@ pub trait Resource: Table + Record + Clone {
 }
 
 /// Authorizes a list of what lives in domains, and keeps a domain-scoped caller to its own.
-pub(super) fn confine_to_domain(caller: &Caller, rule: Rule, field: &'static str, query: Query) -> Result<Query> {
+pub(super) fn confine_to_domain(
+    caller: &Caller,
+    rule: Rule,
+    field: &'static str,
+    query: Query,
+) -> Result<Query> {
     caller.require(rule, &list_target(caller))?;
     Ok(within_scope(caller, field, query))
 }
 
 /// The caller's domain, under each key that Keystone's rules for lists know it by.
 pub(super) fn list_target(caller: &Caller) -> Target<'_> {
-    let keys = ["target.domain_id", "target.domain.id", "target.group.domain_id"];
-    keys.into_iter().fold(Target::default(), |target, key| target.with(key, caller.domain_id()))
+    let keys = [
+        "target.domain_id",
+        "target.domain.id",
+        "target.group.domain_id",
+    ];
+    keys.into_iter().fold(Target::default(), |target, key| {
+        target.with(key, caller.domain_id())
+    })
 }
 
 pub(super) fn within_scope(caller: &Caller, field: &'static str, query: Query) -> Query {
@@ -114,7 +141,12 @@ pub(super) fn within_scope(caller: &Caller, field: &'static str, query: Query) -
 }
 
 /// Hands over a record that the caller may act on. Whoever may not learns nothing of its existence.
-pub(super) fn admit<R: Resource>(caller: &Caller, rule: Rule, id: &str, record: Option<R>) -> Result<R> {
+pub(super) fn admit<R: Resource>(
+    caller: &Caller,
+    rule: Rule,
+    id: &str,
+    record: Option<R>,
+) -> Result<R> {
     match &record {
         Some(record) => caller.require(record.rule(rule), &record.target())?,
         None if R::ABSENCE_IS_PUBLIC.contains(&rule) => {}
@@ -123,21 +155,36 @@ pub(super) fn admit<R: Resource>(caller: &Caller, rule: Rule, id: &str, record: 
     record.ok_or_else(|| Error::not_found(R::KIND, id))
 }
 
-pub(super) async fn fetch<R: Resource>(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<R> {
+pub(super) async fn fetch<R: Resource>(
+    db: &mut Db,
+    caller: &Caller,
+    rule: Rule,
+    id: &str,
+) -> Result<R> {
     admit(caller, rule, id, db.find(id).await?)
 }
 
 /// A record that the request's `field` refers to: its absence is the request's fault.
 pub(super) async fn referenced<T: Table>(db: &mut Db, field: &str, id: &str) -> Result<T> {
-    db.find(id).await?.ok_or_else(|| Error::invalid(field, format!("must name an existing {}", T::KIND)))
+    db.find(id)
+        .await?
+        .ok_or_else(|| Error::invalid(field, format!("must name an existing {}", T::KIND)))
 }
 
 impl Identity {
     pub async fn get<R: Resource>(&self, caller: &Caller, id: &str) -> Result<R> {
-        self.get_by::<R>(R::RULES.get, caller, id).await?.refreshed(self).await
+        self.get_by::<R>(R::RULES.get, caller, id)
+            .await?
+            .refreshed(self)
+            .await
     }
 
-    pub(super) async fn get_by<R: Resource>(&self, rule: Rule, caller: &Caller, id: &str) -> Result<R> {
+    pub(super) async fn get_by<R: Resource>(
+        &self,
+        rule: Rule,
+        caller: &Caller,
+        id: &str,
+    ) -> Result<R> {
         fetch(&mut self.store.read(), caller, rule, id).await
     }
 
@@ -147,11 +194,18 @@ impl Identity {
     }
 
     pub async fn create<R: Resource>(&self, caller: &Caller, record: R) -> Result<R> {
-        self.create_all(caller, vec![record]).await?.pop().ok_or(Error::Vanished)
+        self.create_all(caller, vec![record])
+            .await?
+            .pop()
+            .ok_or(Error::Vanished)
     }
 
     /// Creates all of the records, or none.
-    pub async fn create_all<R: Resource>(&self, caller: &Caller, mut records: Vec<R>) -> Result<Vec<R>> {
+    pub async fn create_all<R: Resource>(
+        &self,
+        caller: &Caller,
+        mut records: Vec<R>,
+    ) -> Result<Vec<R>> {
         for record in &records {
             caller.require(record.rule(R::RULES.create), &record.target())?;
         }
@@ -159,7 +213,13 @@ impl Identity {
         for record in &mut records {
             record.check(None, &mut db, caller).await?;
             db.insert(record).await?;
-            caller.announce(&mut db, Event::Changed(record.event_kind(), Action::Created), record.id()).await?;
+            caller
+                .announce(
+                    &mut db,
+                    Event::Changed(record.event_kind(), Action::Created),
+                    record.id(),
+                )
+                .await?;
         }
         for record in &records {
             record.check_written(&mut db, caller).await?;
@@ -196,7 +256,13 @@ impl Identity {
         record.check(Some(&old), &mut db, caller).await?;
         db.update(&record).await?;
         record.check_written(&mut db, caller).await?;
-        caller.announce(&mut db, Event::Changed(record.event_kind(), Action::Updated), id).await?;
+        caller
+            .announce(
+                &mut db,
+                Event::Changed(record.event_kind(), Action::Updated),
+                id,
+            )
+            .await?;
         db.commit_change(record.touched()).await?;
         Ok(record)
     }
@@ -206,7 +272,13 @@ impl Identity {
         let record: R = fetch(&mut db, caller, R::RULES.delete, id).await?;
         record.before_delete(&mut db, caller).await?;
         db.delete::<R>(id).await?;
-        caller.announce(&mut db, Event::Changed(record.event_kind(), Action::Deleted), id).await?;
+        caller
+            .announce(
+                &mut db,
+                Event::Changed(record.event_kind(), Action::Deleted),
+                id,
+            )
+            .await?;
         db.commit_change(record.touched_by_delete()).await
     }
 
@@ -217,7 +289,11 @@ impl Identity {
 
     pub(super) async fn paged_listing<T: Table>(&self, query: Query) -> Result<Listing<Vec<T>>> {
         if let Some(marker) = &query.marker
-            && !self.store.read().any::<T>(query.clone().is("id", marker)).await?
+            && !self
+                .store
+                .read()
+                .any::<T>(query.clone().is("id", marker))
+                .await?
         {
             return Err(Error::not_found(Kind::Marker, marker));
         }

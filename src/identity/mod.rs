@@ -73,10 +73,18 @@ impl std::ops::Deref for Identity {
 
 impl Identity {
     /// `None` if the database has not been through [`set_up`].
-    pub async fn open(store: Store, settings: Arc<Settings>, rules: Rules, clock: Clock) -> Result<Option<Self>> {
-        let Some(admin_project_id) = store.read().fact(Fact::AdminProject).await? else { return Ok(None) };
+    pub async fn open(
+        store: Store,
+        settings: Arc<Settings>,
+        rules: Rules,
+        clock: Clock,
+    ) -> Result<Option<Self>> {
+        let Some(admin_project_id) = store.read().fact(Fact::AdminProject).await? else {
+            return Ok(None);
+        };
         let provider = |(id, section): (&String, _)| {
-            let provider = OidcProvider::new(section).map_err(|cause| Error::internal(format!("oidc.{id}: {cause}")));
+            let provider = OidcProvider::new(section)
+                .map_err(|cause| Error::internal(format!("oidc.{id}: {cause}")));
             Ok((id.clone(), provider?))
         };
         Ok(Some(Self(Arc::new(Parts {

@@ -39,19 +39,26 @@ impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "{}", self.settings)?;
         if self.admins_elsewhere.is_empty() {
-            comment(out, "Nobody holds admin outside the system, the admin project and the service projects.")?;
+            comment(
+                out,
+                "Nobody holds admin outside the system, the admin project and the service projects.",
+            )?;
         }
-        self.admins_elsewhere.iter().try_for_each(|holder| comment(out, holder))?;
+        self.admins_elsewhere
+            .iter()
+            .try_for_each(|holder| comment(out, holder))?;
         let needs = if self.needs_admin_anywhere {
             "needs admin_anywhere, if those are to administer everything"
         } else {
             "does not need admin_anywhere"
         };
         writeln!(out, "# So the site {needs}.\n")?;
-        self.notes.iter().try_for_each(|note| comment(out, &format!("Note: {note}")))?;
-        writeln!(out, "\n# {:<24}{:>10}{:>10}", "", "came", "left out")?;
-        self.counts
+        self.notes
             .iter()
-            .try_for_each(|(kind, [came, left])| writeln!(out, "# {:<24}{came:>10}{left:>10}", kind.to_string()))
+            .try_for_each(|note| comment(out, &format!("Note: {note}")))?;
+        writeln!(out, "\n# {:<24}{:>10}{:>10}", "", "came", "left out")?;
+        self.counts.iter().try_for_each(|(kind, [came, left])| {
+            writeln!(out, "# {:<24}{came:>10}{left:>10}", kind.to_string())
+        })
     }
 }

@@ -14,8 +14,17 @@ use crate::{
 
 /// Keys that both have, with Keystone's defaults. Each is written, since Triarch's may differ.
 const NUMBERS: &[(&str, &[(&str, u32)])] = &[
-    ("token", &[("expiration", 3600), ("allow_expired_window", 172_800)]),
-    ("oauth1", &[("request_token_duration", 28_800), ("access_token_duration", 86_400)]),
+    (
+        "token",
+        &[("expiration", 3600), ("allow_expired_window", 172_800)],
+    ),
+    (
+        "oauth1",
+        &[
+            ("request_token_duration", 28_800),
+            ("access_token_duration", 86_400),
+        ],
+    ),
     ("federation", &[("default_authorization_ttl", 0)]),
     (
         COMPLIANCE,
@@ -51,10 +60,21 @@ impl Sections {
 pub fn translate(conf: &Conf, report: &mut Report) -> String {
     let mut out = Sections::default();
     let public_url = conf.get("DEFAULT", "public_endpoint");
-    out.set("", "public_url", public_url.as_ref().map(|url| url.trim_end_matches('/').trim_end_matches("/v3")));
-    out.set("", "max_project_tree_depth", conf.number("DEFAULT", "max_project_tree_depth", 5));
+    out.set(
+        "",
+        "public_url",
+        public_url
+            .as_ref()
+            .map(|url| url.trim_end_matches('/').trim_end_matches("/v3")),
+    );
+    out.set(
+        "",
+        "max_project_tree_depth",
+        conf.number("DEFAULT", "max_project_tree_depth", 5),
+    );
     for (section, keys) in NUMBERS {
-        keys.iter().for_each(|(key, usual)| out.set(section, key, conf.number(section, key, *usual)));
+        keys.iter()
+            .for_each(|(key, usual)| out.set(section, key, conf.number(section, key, *usual)));
     }
     for (section, key) in [
         (COMPLIANCE, "password_regex"),
@@ -63,9 +83,21 @@ pub fn translate(conf: &Conf, report: &mut Report) -> String {
     ] {
         out.set(section, key, conf.get(section, key));
     }
-    out.set(COMPLIANCE, "change_password_upon_first_use", conf.flag(COMPLIANCE, "change_password_upon_first_use"));
-    out.set("token", "show_admin_project", conf.get("resource", "admin_project_name").map(|_| true));
-    out.set("cors", "allowed_origins", conf.list("cors", "allowed_origin"));
+    out.set(
+        COMPLIANCE,
+        "change_password_upon_first_use",
+        conf.flag(COMPLIANCE, "change_password_upon_first_use"),
+    );
+    out.set(
+        "token",
+        "show_admin_project",
+        conf.get("resource", "admin_project_name").map(|_| true),
+    );
+    out.set(
+        "cors",
+        "allowed_origins",
+        conf.list("cors", "allowed_origin"),
+    );
     out.set(
         "federation",
         "trusted_dashboards",
@@ -75,9 +107,19 @@ pub fn translate(conf: &Conf, report: &mut Report) -> String {
     policy(conf, &mut out, report);
     notifications(conf, &mut out, report);
 
-    let section = |(name, lines): (&str, String)| if name.is_empty() { lines } else { format!("\n[{name}]\n{lines}") };
+    let section = |(name, lines): (&str, String)| {
+        if name.is_empty() {
+            lines
+        } else {
+            format!("\n[{name}]\n{lines}")
+        }
+    };
     let toml: String = out.0.into_iter().map(section).collect();
-    report.notes.extend(Settings::from_toml(&toml).err().map(|failure| format!("mend the settings above: {failure}.")));
+    report.notes.extend(
+        Settings::from_toml(&toml)
+            .err()
+            .map(|failure| format!("mend the settings above: {failure}.")),
+    );
     let lacking = conf
         .unread()
         .into_iter()
@@ -90,39 +132,71 @@ pub fn translate(conf: &Conf, report: &mut Report) -> String {
 
 fn methods(conf: &Conf, out: &mut Sections) {
     // Before release 30, EC2 keys worked without being listed.
-    let more = [Method::Ec2credential, Method::ApiKey, Method::AccessKey].map(|method| method.name().to_owned());
+    let more = [Method::Ec2credential, Method::ApiKey, Method::AccessKey]
+        .map(|method| method.name().to_owned());
     let mut methods = auth_methods(conf);
     methods.retain(|name| name != "external" && !more.contains(name));
-    out.line("auth", "# The last two are those of v2.0 and OS-USER, which Keystone lacks.");
+    out.line(
+        "auth",
+        "# The last two are those of v2.0 and OS-USER, which Keystone lacks.",
+    );
     out.set("auth", "methods", [&methods[..], &more].concat());
 }
 
 fn policy(conf: &Conf, out: &mut Sections, report: &mut Report) {
     let file = conf.path("oslo_policy", "policy_file", "policy.yaml");
-    let file = [file, conf.folder.join("policy.json")].into_iter().find(|file| file.exists());
-    let broken = file.as_deref().and_then(|file| Rules::load(Some(file)).err());
-    report.notes.extend(broken.map(|problem| format!("Triarch will not start until this is mended: {problem}.")));
+    let file = [file, conf.folder.join("policy.json")]
+        .into_iter()
+        .find(|file| file.exists());
+    let broken = file
+        .as_deref()
+        .and_then(|file| Rules::load(Some(file)).err());
+    report.notes.extend(
+        broken.map(|problem| format!("Triarch will not start until this is mended: {problem}.")),
+    );
     for more in files_in(&conf.path("oslo_policy", "policy_dirs", "policy.d")).unwrap_or_default() {
-        report.notes.push(format!("Triarch reads one policy file; add the rules of {} to it.", more.display()));
+        report.notes.push(format!(
+            "Triarch reads one policy file; add the rules of {} to it.",
+            more.display()
+        ));
     }
-    out.set("policy", "file", file.map(|file| file.display().to_string()));
+    out.set(
+        "policy",
+        "file",
+        file.map(|file| file.display().to_string()),
+    );
     out.set("policy", "admin_anywhere", report.needs_admin_anywhere);
 }
 
 fn notifications(conf: &Conf, out: &mut Sections, report: &mut Report) {
     const SECTION: &str = "oslo_messaging_notifications";
-    let url = conf.get(SECTION, "transport_url").or(conf.get("DEFAULT", "transport_url"));
-    let (format, opt_out) = (conf.get("DEFAULT", "notification_format"), conf.all("DEFAULT", "notification_opt_out"));
-    let sends = conf.all(SECTION, "driver").iter().any(|driver| driver.starts_with("messaging"));
+    let url = conf
+        .get(SECTION, "transport_url")
+        .or(conf.get("DEFAULT", "transport_url"));
+    let (format, opt_out) = (
+        conf.get("DEFAULT", "notification_format"),
+        conf.all("DEFAULT", "notification_opt_out"),
+    );
+    let sends = conf
+        .all(SECTION, "driver")
+        .iter()
+        .any(|driver| driver.starts_with("messaging"));
     match url.filter(|_| sends) {
         Some(url) if url.contains('@') => {
-            out.line("notifications", "# transport_url_file = \"/etc/triarch/transport_url\"");
+            out.line(
+                "notifications",
+                "# transport_url_file = \"/etc/triarch/transport_url\"",
+            );
             report.notes.push("Keystone's transport_url holds a password, so it is not shown; set [notifications] transport_url to it.".into());
         }
         url => out.set("notifications", "transport_url", url),
     }
     out.set("notifications", "format", format);
     if !opt_out.is_empty() {
-        out.set("notifications", "opt_out", Vec::from_iter(opt_out.iter().filter(|name| !name.is_empty())));
+        out.set(
+            "notifications",
+            "opt_out",
+            Vec::from_iter(opt_out.iter().filter(|name| !name.is_empty())),
+        );
     }
 }

@@ -67,7 +67,10 @@ fn loose(id: &str) -> String {
     if id.is_ascii() {
         fold(id.trim_end())
     } else {
-        fold(id.trim_end()).nfd().filter(|&c| !is_combining_mark(c)).collect()
+        fold(id.trim_end())
+            .nfd()
+            .filter(|&c| !is_combining_mark(c))
+            .collect()
     }
 }
 
@@ -114,14 +117,19 @@ impl Site {
         parent: &str,
         bring: Bring<'_>,
     ) -> Result<(), Failure> {
-        let parents: HashMap<_, _> =
-            rows.iter().map(|row| (loose(row.str("id")), row.get(parent).map(loose))).collect();
+        let parents: HashMap<_, _> = rows
+            .iter()
+            .map(|row| (loose(row.str("id")), row.get(parent).map(loose)))
+            .collect();
         let mut rows = rows;
         // A circle counts as deep, and its rows then find no parent.
         rows.sort_by_cached_key(|row| {
-            successors(Some(loose(row.str("id"))), |id| parents.get(id)?.clone()).take(200).count()
+            successors(Some(loose(row.str("id"))), |id| parents.get(id)?.clone())
+                .take(200)
+                .count()
         });
-        self.each_of(stream::iter(rows).map(Ok).boxed(), kind, bring).await
+        self.each_of(stream::iter(rows).map(Ok).boxed(), kind, bring)
+            .await
     }
 
     pub async fn each_of(
@@ -132,9 +140,15 @@ impl Site {
     ) -> Result<(), Failure> {
         let mut count = 0;
         while let Some(row) = rows.try_next().await? {
-            let label = || row.get("id").map_or_else(|| format!("a {kind}"), |id| format!("{kind} {id}"));
+            let label = || {
+                row.get("id")
+                    .map_or_else(|| format!("a {kind}"), |id| format!("{kind} {id}"))
+            };
             if row.had_nul {
-                self.note(format!("{} holds a NUL character, which becomes U+FFFD.", label()));
+                self.note(format!(
+                    "{} holds a NUL character, which becomes U+FFFD.",
+                    label()
+                ));
             }
             if let Err(reason) = bring(self, &row) {
                 self.leave_out(kind, &label(), &reason);
@@ -152,7 +166,11 @@ impl Site {
     }
 
     pub async fn write_if_full(&mut self) -> Result<(), Failure> {
-        if self.batch.is_full() { self.write().await } else { Ok(()) }
+        if self.batch.is_full() {
+            self.write().await
+        } else {
+            Ok(())
+        }
     }
 
     pub async fn write(&mut self) -> Result<(), Failure> {
@@ -167,7 +185,11 @@ impl Site {
         self.write().await?;
         if let Some(mut load) = self.load.take() {
             self.progress("building indexes");
-            for (fact, value) in self.facts.iter().chain([&(Fact::KeyCheck, self.keys.check_value()?)]) {
+            for (fact, value) in self
+                .facts
+                .iter()
+                .chain([&(Fact::KeyCheck, self.keys.check_value()?)])
+            {
                 load.db.record_fact(*fact, value).await?;
             }
             load.commit().await?;
@@ -176,7 +198,11 @@ impl Site {
     }
 
     fn progress(&self, text: &str) {
-        let _ = writeln!(std::io::stderr(), "{:6.1} s  {text}", self.started.elapsed().as_secs_f32());
+        let _ = writeln!(
+            std::io::stderr(),
+            "{:6.1} s  {text}",
+            self.started.elapsed().as_secs_f32()
+        );
     }
 
     pub fn note(&mut self, text: String) {
@@ -208,7 +234,11 @@ impl Site {
 
     fn know(&mut self, kind: Kind, id: &str) {
         // A domain is also a project.
-        let kind = if kind == Kind::Domain { Kind::Project } else { kind } as u8;
+        let kind = if kind == Kind::Domain {
+            Kind::Project
+        } else {
+            kind
+        } as u8;
         self.ids.insert(self.hasher.hash_one((kind, id)));
         if let Some(spellings) = &mut self.spellings
             && loose(id) != id
@@ -221,10 +251,16 @@ impl Site {
     pub fn find(&self, kind: Kind, id: &str) -> Result<String, String> {
         let key = |id: &str| self.hasher.hash_one((kind as u8, id));
         let exactly = |id: String| self.ids.contains(&key(&id)).then_some(id);
-        let loosely = || self.spellings.as_ref()?.get(&key(&loose(id))).cloned().or_else(|| exactly(loose(id)));
-        exactly(id.into())
-            .or_else(loosely)
-            .ok_or_else(|| format!("the {kind} {id} does not exist, or is left out; nothing needs doing"))
+        let loosely = || {
+            self.spellings
+                .as_ref()?
+                .get(&key(&loose(id)))
+                .cloned()
+                .or_else(|| exactly(loose(id)))
+        };
+        exactly(id.into()).or_else(loosely).ok_or_else(|| {
+            format!("the {kind} {id} does not exist, or is left out; nothing needs doing")
+        })
     }
 
     pub fn find_in(&self, row: &Row, column: &str, kind: Kind) -> Result<Option<String>, String> {
@@ -233,24 +269,36 @@ impl Site {
 
     /// The ids in the column `role_id`, without those of deleted roles.
     pub fn roles_in(&self, rows: Option<Vec<Row>>) -> Vec<String> {
-        rows.iter().flatten().filter_map(|row| self.find(Kind::Role, row.str("role_id")).ok()).collect()
+        rows.iter()
+            .flatten()
+            .filter_map(|row| self.find(Kind::Role, row.str("role_id")).ok())
+            .collect()
     }
 
     pub fn domain(&self, id: &str) -> Result<String, String> {
-        let found = self.find(Kind::Project, id).ok().filter(|id| *self.places[id] == **id);
+        let found = self
+            .find(Kind::Project, id)
+            .ok()
+            .filter(|id| *self.places[id] == **id);
         found.ok_or_else(|| format!("the domain {id} does not exist; nothing needs doing"))
     }
 
     /// Here a domain's id would give the domain's own roles, which are more.
     pub fn project(&self, id: &str) -> Result<String, String> {
         let found = Some(self.find(Kind::Project, id)?).filter(|id| *self.places[id] != **id);
-        found
-            .ok_or_else(|| format!("it takes the domain {id} for a project; use a project, or the domain's own grants"))
+        found.ok_or_else(|| {
+            format!(
+                "it takes the domain {id} for a project; use a project, or the domain's own grants"
+            )
+        })
     }
 
     /// Refuses the import if another of the kind has the name `within` the same place.
     pub fn claim_name(&mut self, kind: Kind, within: &str, name: &str, id: &str) {
-        if let Some(other) = self.names.insert(self.hasher.hash_one((kind as u8, within, fold(name))), id.into()) {
+        if let Some(other) = self.names.insert(
+            self.hasher.hash_one((kind as u8, within, fold(name))),
+            id.into(),
+        ) {
             self.refuse(format!(
                 "the {kind}s {other} and {id} are both named {name:?}, but for case or composition; rename one"
             ));
@@ -258,12 +306,17 @@ impl Site {
     }
 
     pub fn seal(&self, secret: &str, owner: &str) -> Result<String, String> {
-        self.keys.seal(&Secret::new(secret), owner).map_err(|error| error.to_string())
+        self.keys
+            .seal(&Secret::new(secret), owner)
+            .map_err(|error| error.to_string())
     }
 
     /// The row's extra attributes, without those that a column has taken the place of.
     pub fn extra(&mut self, row: &Row, shadowed: &[&str]) -> Extra {
-        let text = row.get("extra").filter(|text| !["", "null"].contains(text)).unwrap_or("{}");
+        let text = row
+            .get("extra")
+            .filter(|text| !["", "null"].contains(text))
+            .unwrap_or("{}");
         if serde_json::from_str::<BTreeMap<String, &RawValue>>(text).is_err() {
             self.note(format!(
                 "the extra attributes of {} are no JSON object, and are left out; set them again.",
@@ -278,18 +331,31 @@ impl Site {
 
     /// Whether the default domain's directory is the one of `keystone.conf` itself.
     pub fn has_global_directory(&self) -> bool {
-        self.conf.get("identity", "driver").is_some_and(|driver| driver.to_lowercase().contains("ldap"))
+        self.conf
+            .get("identity", "driver")
+            .is_some_and(|driver| driver.to_lowercase().contains("ldap"))
     }
 
     pub fn default_domain(&self) -> String {
-        self.conf.get("identity", "default_domain_id").unwrap_or(DEFAULT_DOMAIN.into())
+        self.conf
+            .get("identity", "default_domain_id")
+            .unwrap_or(DEFAULT_DOMAIN.into())
     }
 }
 
 /// The last of the defaults came with release 30, and moves no other's bit.
 pub fn auth_methods(conf: &Conf) -> Vec<String> {
-    let usual = ["external", "password", "token", "oauth1", "mapped", "application_credential", "ec2credential"];
-    conf.list("auth", "methods").unwrap_or_else(|| usual.map(Into::into).into())
+    let usual = [
+        "external",
+        "password",
+        "token",
+        "oauth1",
+        "mapped",
+        "application_credential",
+        "ec2credential",
+    ];
+    conf.list("auth", "methods")
+        .unwrap_or_else(|| usual.map(Into::into).into())
 }
 
 /// Takes an attribute out of `extra`, if it is text that a column can hold.

@@ -84,9 +84,13 @@ pub struct EndpointFilters {
 
 impl EndpointFilters {
     pub fn matches(&self, endpoint: &Endpoint) -> bool {
-        self.service_id.as_ref().is_none_or(|id| *id == endpoint.service_id)
+        self.service_id
+            .as_ref()
+            .is_none_or(|id| *id == endpoint.service_id)
             && (self.region_id.is_none() || self.region_id == endpoint.region_id)
-            && self.interface.is_none_or(|interface| interface == endpoint.interface)
+            && self
+                .interface
+                .is_none_or(|interface| interface == endpoint.interface)
     }
 }
 
@@ -122,7 +126,13 @@ impl PolicyAssociation {
     /// Each of those has one policy at a time, so the id follows from them.
     pub fn new(policy_id: &str, [endpoint_id, service_id, region_id]: [Option<String>; 3]) -> Self {
         let id = digest(&json!([endpoint_id, service_id, region_id]).to_string());
-        Self { id, policy_id: policy_id.into(), endpoint_id, service_id, region_id }
+        Self {
+            id,
+            policy_id: policy_id.into(),
+            endpoint_id,
+            service_id,
+            region_id,
+        }
     }
 }
 
@@ -136,7 +146,10 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn new(services: Vec<(Service, Vec<Endpoint>)>) -> Self {
-        Self { services, ..Self::default() }
+        Self {
+            services,
+            ..Self::default()
+        }
     }
 }
 
@@ -166,11 +179,17 @@ impl<'a> UrlTemplate<'a> {
     }
 
     pub fn check(url: &str) -> Result<()> {
-        let values = UrlValues { public_endpoint: "http://host", user_id: "id", project_id: Some("id") };
+        let values = UrlValues {
+            public_endpoint: "http://host",
+            user_id: "id",
+            project_id: Some("id"),
+        };
         let rule = "may hold only the placeholders $(project_id)s, $(tenant_id)s, $(user_id)s and $(public_endpoint)s";
         // Keystone takes this one too, though it has no value for it, and so leaves the endpoint out of catalogs.
         let known = url.replace("(compute_host)s", "(user_id)s");
-        let filled = UrlTemplate::fill(&known, values).ok_or_else(|| super::Error::invalid("url", rule))?.to_string();
+        let filled = UrlTemplate::fill(&known, values)
+            .ok_or_else(|| super::Error::invalid("url", rule))?
+            .to_string();
         check_url("url", &filled)
     }
 
@@ -186,7 +205,11 @@ impl<'a> UrlTemplate<'a> {
                 return Some(Some("%"));
             }
             let opens = |pair: &[u8]| matches!(pair, b"$(" | b"%(" | b"%%");
-            let start = rest.as_bytes().windows(2).position(opens).unwrap_or(rest.len());
+            let start = rest
+                .as_bytes()
+                .windows(2)
+                .position(opens)
+                .unwrap_or(rest.len());
             if start > 0 {
                 let literal;
                 (literal, rest) = rest.split_at(start);
@@ -206,7 +229,9 @@ impl<'a> UrlTemplate<'a> {
 
 impl fmt::Display for UrlTemplate<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.pieces().flatten().try_for_each(|piece| out.write_str(piece))
+        self.pieces()
+            .flatten()
+            .try_for_each(|piece| out.write_str(piece))
     }
 }
 
@@ -215,5 +240,9 @@ pub fn check_url(field: &str, url: &str) -> Result<()> {
         let scheme_char = |c: char| c.is_ascii_alphanumeric() || "+.-".contains(c);
         !scheme.is_empty() && scheme.chars().all(scheme_char) && !rest.is_empty()
     });
-    ensure(has_scheme && !url.contains(char::is_control), field, "must be a URL with a scheme")
+    ensure(
+        has_scheme && !url.contains(char::is_control),
+        field,
+        "must be a URL with a scheme",
+    )
 }

@@ -55,9 +55,28 @@ pub struct GrantEvent {
 
 impl From<&Grant> for GrantEvent {
     fn from(grant: &Grant) -> Self {
-        let Grant { role_id, user_id, group_id, target_id, domain_id, inherited, .. } = grant.clone();
-        let (project, domain) = if target_id == domain_id { (None, target_id) } else { (target_id, None) };
-        Self { role: role_id, inherited_to_projects: inherited, user: user_id, group: group_id, project, domain }
+        let Grant {
+            role_id,
+            user_id,
+            group_id,
+            target_id,
+            domain_id,
+            inherited,
+            ..
+        } = grant.clone();
+        let (project, domain) = if target_id == domain_id {
+            (None, target_id)
+        } else {
+            (target_id, None)
+        };
+        Self {
+            role: role_id,
+            inherited_to_projects: inherited,
+            user: user_id,
+            group: group_id,
+            project,
+            domain,
+        }
     }
 }
 
@@ -75,12 +94,26 @@ impl Event {
             Self::Changed(Kind::Endpoint, _) => ("endpoint", "data/security/endpoint"),
             Self::Changed(Kind::Policy, _) => ("policy", "data/security/policy"),
             Self::Changed(Kind::Trust, _) => ("OS-TRUST:trust", "data/security/trust"),
-            Self::Changed(Kind::ApplicationCredential, _) => ("application_credential", "data/security/credential"),
+            Self::Changed(Kind::ApplicationCredential, _) => {
+                ("application_credential", "data/security/credential")
+            }
             Self::Changed(Kind::Consumer, _) => ("OS-OAUTH1:consumer", "data/security/account"),
-            Self::Changed(Kind::RequestToken, _) => ("OS-OAUTH1:request_token", "data/security/credential"),
-            Self::Changed(Kind::AccessToken, _) => ("OS-OAUTH1:access_token", "data/security/credential"),
+            Self::Changed(Kind::RequestToken, _) => {
+                ("OS-OAUTH1:request_token", "data/security/credential")
+            }
+            Self::Changed(Kind::AccessToken, _) => {
+                ("OS-OAUTH1:access_token", "data/security/credential")
+            }
             Self::Changed(Kind::Credential, _) => ("credential", "unknown"),
-            Self::Changed(..) | Self::Grant(_, GrantEvent { project: None, domain: None, .. }) => return None,
+            Self::Changed(..)
+            | Self::Grant(
+                _,
+                GrantEvent {
+                    project: None,
+                    domain: None,
+                    ..
+                },
+            ) => return None,
             Self::Grant(..) => ("role_assignment", CADF_USER),
             Self::Login { .. } => ("authenticate", CADF_USER),
         })
@@ -95,12 +128,26 @@ impl Event {
     }
 
     pub fn outcome(&self) -> &'static str {
-        if matches!(self, Self::Login { succeeded: false, .. }) { "failure" } else { "success" }
+        if matches!(
+            self,
+            Self::Login {
+                succeeded: false,
+                ..
+            }
+        ) {
+            "failure"
+        } else {
+            "success"
+        }
     }
 
     /// As `opt_out` names it: its type, and for a login also its outcome.
     pub fn full_name(&self) -> Option<String> {
-        Some(format!("identity.{}.{}", self.topic()?.0, self.action().unwrap_or(self.outcome())))
+        Some(format!(
+            "identity.{}.{}",
+            self.topic()?.0,
+            self.action().unwrap_or(self.outcome())
+        ))
     }
 }
 
@@ -123,7 +170,11 @@ pub struct Initiator {
 
 impl Initiator {
     pub fn user(user: &User) -> Self {
-        Self { user_id: Some(user.id.clone()), name: Some(user.name.clone()), ..Self::default() }
+        Self {
+            user_id: Some(user.id.clone()),
+            name: Some(user.name.clone()),
+            ..Self::default()
+        }
     }
 
     /// Whom a login named in vain. Anyone chooses that text, so it is cut to the length of a name.
@@ -131,11 +182,23 @@ impl Initiator {
         let cut = |text: &String| Some(text.chars().take(255).collect());
         let (user_id, user_name, domain_id, domain_name) = match user {
             UserRef::Id(id) => (cut(id), None, None, None),
-            UserRef::Named { name, domain: Reference::Id(id) } => (None, cut(name), cut(id), None),
-            UserRef::Named { name, domain: Reference::Name(domain) } => (None, cut(name), None, cut(domain)),
+            UserRef::Named {
+                name,
+                domain: Reference::Id(id),
+            } => (None, cut(name), cut(id), None),
+            UserRef::Named {
+                name,
+                domain: Reference::Name(domain),
+            } => (None, cut(name), None, cut(domain)),
             UserRef::Anywhere(name) | UserRef::Beside(name, _) => (None, cut(name), None, None),
         };
-        Self { user_id, user_name, domain_id, domain_name, ..Self::default() }
+        Self {
+            user_id,
+            user_name,
+            domain_id,
+            domain_name,
+            ..Self::default()
+        }
     }
 }
 

@@ -11,5 +11,6 @@ mod resource;
 mod user;
 
 pub use self::{
-    assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, federation::*, resource::*, user::*,
+    assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, federation::*,
+    resource::*, user::*,
 };

@@ -12,8 +12,8 @@ use amqprs::{
     Ack, BasicProperties, Cancel, CloseChannel, FieldTable, Nack, Return,
     callbacks::{ChannelCallback, DefaultConnectionCallback},
     channel::{
-        BasicPublishArguments, Channel, ConfirmSelectArguments, ExchangeDeclareArguments, QueueBindArguments,
-        QueueDeclareArguments,
+        BasicPublishArguments, Channel, ConfirmSelectArguments, ExchangeDeclareArguments,
+        QueueBindArguments, QueueDeclareArguments,
     },
     connection::{Connection, OpenConnectionArguments},
     error::Error,
@@ -61,23 +61,41 @@ impl Broker {
         let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (hosts, virtual_host) = rest.split_once('/').unwrap_or((rest, ""));
         let mut options: BTreeMap<_, _> = form_urlencoded::parse(query.as_bytes()).collect();
-        let mut flag = |name: &str| match options.remove(name).map(|value| value.to_lowercase()).as_deref() {
+        let mut flag = |name: &str| match options
+            .remove(name)
+            .map(|value| value.to_lowercase())
+            .as_deref()
+        {
             None | Some("0" | "false" | "no" | "off") => Ok(false),
             Some("1" | "true" | "yes" | "on") => Ok(true),
             Some(_) => Err(format!("has a {name} that is neither true nor false")),
         };
-        let (secure, durable, quorum) =
-            (flag("ssl")? || scheme == "amqps", flag("amqp_durable_queues")?, flag("rabbit_quorum_queue")?);
+        let (secure, durable, quorum) = (
+            flag("ssl")? || scheme == "amqps",
+            flag("amqp_durable_queues")?,
+            flag("rabbit_quorum_queue")?,
+        );
         let [roots, cert, key] = ["ssl_ca_file", "ssl_cert_file", "ssl_key_file"]
             .map(|name| options.remove(name).map(|path| PathBuf::from(&*path)));
         if !options.is_empty() {
             return Err("takes only the options ssl, ssl_ca_file, ssl_cert_file, ssl_key_file, amqp_durable_queues and rabbit_quorum_queue".into());
         }
         if cert.is_some() != key.is_some() || !secure && (roots.is_some() || cert.is_some()) {
-            return Err("needs ssl=true for its ssl_*_file, and ssl_cert_file together with ssl_key_file".into());
+            return Err(
+                "needs ssl=true for its ssl_*_file, and ssl_cert_file together with ssl_key_file"
+                    .into(),
+            );
         }
-        let tls = secure.then(|| Trust { setting: "ssl_ca_file", roots, checks_name: true, client: cert.zip(key) });
-        tls.as_ref().map(Trust::config).transpose().map_err(|error| format!("is not usable: {error}"))?;
+        let tls = secure.then(|| Trust {
+            setting: "ssl_ca_file",
+            roots,
+            checks_name: true,
+            client: cert.zip(key),
+        });
+        tls.as_ref()
+            .map(Trust::config)
+            .transpose()
+            .map_err(|error| format!("is not usable: {error}"))?;
         let usual_port = if scheme == "amqps" { 5671 } else { 5672 };
         Ok(Self {
             hosts: hosts
@@ -85,7 +103,11 @@ impl Broker {
                 .map(|host| Host::parse(host, usual_port))
                 .collect::<Option<_>>()
                 .ok_or("must name each host like user:password@host:5672")?,
-            virtual_host: if virtual_host.is_empty() { "/".into() } else { decode(virtual_host) },
+            virtual_host: if virtual_host.is_empty() {
+                "/".into()
+            } else {
+                decode(virtual_host)
+            },
             tls,
             durable: durable || quorum,
             quorum,
@@ -107,40 +129,84 @@ impl Broker {
     }
 
     async fn connect_to(&self, host: &Host) -> Result<Publisher, Error> {
-        let mut arguments = OpenConnectionArguments::new(&host.name, host.port, &host.user, host.password.expose());
-        arguments.virtual_host(&self.virtual_host).connection_name("triarch").heartbeat(HEARTBEAT_SECONDS);
+        let mut arguments =
+            OpenConnectionArguments::new(&host.name, host.port, &host.user, host.password.expose());
+        arguments
+            .virtual_host(&self.virtual_host)
+            .connection_name("triarch")
+            .heartbeat(HEARTBEAT_SECONDS);
         if let Some(trust) = &self.tls {
-            let config = trust.config().map_err(|error| Error::NetworkError(error.to_string()))?;
-            arguments.tls_adaptor(TlsAdaptor::new(Arc::new(config).into(), host.name.trim_matches(['[', ']']).into()));
+            let config = trust
+                .config()
+                .map_err(|error| Error::NetworkError(error.to_string()))?;
+            arguments.tls_adaptor(TlsAdaptor::new(
+                Arc::new(config).into(),
+                host.name.trim_matches(['[', ']']).into(),
+            ));
         }
         let connection = Connection::open(&arguments).await?;
-        connection.register_callback(DefaultConnectionCallback).await?;
+        connection
+            .register_callback(DefaultConnectionCallback)
+            .await?;
 
         // Declaring what exists with other properties is refused, so it is looked for first.
-        let (mut exchange, mut queue) =
-            (ExchangeDeclareArguments::new(EXCHANGE, "topic"), QueueDeclareArguments::new(QUEUE));
+        let (mut exchange, mut queue) = (
+            ExchangeDeclareArguments::new(EXCHANGE, "topic"),
+            QueueDeclareArguments::new(QUEUE),
+        );
         let mut line = Line::open(&connection).await?;
-        if line.channel.exchange_declare(exchange.passive(true).finish()).await.is_err() {
+        if line
+            .channel
+            .exchange_declare(exchange.passive(true).finish())
+            .await
+            .is_err()
+        {
             line = Line::open(&connection).await?;
-            line.channel.exchange_declare(exchange.passive(false).durable(self.durable).finish()).await?;
+            line.channel
+                .exchange_declare(exchange.passive(false).durable(self.durable).finish())
+                .await?;
         }
-        if line.channel.queue_declare(queue.passive(true).finish()).await.is_err() {
+        if line
+            .channel
+            .queue_declare(queue.passive(true).finish())
+            .await
+            .is_err()
+        {
             let mut kind = FieldTable::new();
             if let (true, Ok(key)) = (self.quorum, "x-queue-type".try_into()) {
                 kind.insert(key, "quorum".into());
             }
             line = Line::open(&connection).await?;
-            line.channel.queue_declare(queue.passive(false).durable(self.durable).arguments(kind).finish()).await?;
+            line.channel
+                .queue_declare(
+                    queue
+                        .passive(false)
+                        .durable(self.durable)
+                        .arguments(kind)
+                        .finish(),
+                )
+                .await?;
         }
-        line.channel.queue_bind(QueueBindArguments::new(QUEUE, EXCHANGE, QUEUE)).await?;
-        line.channel.confirm_select(ConfirmSelectArguments::default()).await?;
-        Ok(Publisher { line, connection, published: 0 })
+        line.channel
+            .queue_bind(QueueBindArguments::new(QUEUE, EXCHANGE, QUEUE))
+            .await?;
+        line.channel
+            .confirm_select(ConfirmSelectArguments::default())
+            .await?;
+        Ok(Publisher {
+            line,
+            connection,
+            published: 0,
+        })
     }
 }
 
 impl Host {
     fn parse(text: &str, usual_port: u16) -> Option<Self> {
-        let (login, place) = text.trim().rsplit_once('@').unwrap_or(("guest:guest", text.trim()));
+        let (login, place) = text
+            .trim()
+            .rsplit_once('@')
+            .unwrap_or(("guest:guest", text.trim()));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
         let (name, port) = match place.rsplit_once(':').filter(|_| !place.ends_with(']')) {
             Some((name, port)) => (name, port.parse().ok()?),
@@ -163,7 +229,10 @@ struct Line {
 
 impl Line {
     async fn open(connection: &Connection) -> Result<Self, Error> {
-        let (channel, (sender, answers)) = (connection.open_channel(None).await?, mpsc::unbounded_channel());
+        let (channel, (sender, answers)) = (
+            connection.open_channel(None).await?,
+            mpsc::unbounded_channel(),
+        );
         channel.register_callback(Answers(sender)).await?;
         Ok(Self { channel, answers })
     }
@@ -224,7 +293,9 @@ impl Publisher {
             }
             seconds += 1;
             if seconds == HEARTBEAT_SECONDS {
-                tracing::warn!("notifications are waiting, since the broker confirms none; see its alarms");
+                tracing::warn!(
+                    "notifications are waiting, since the broker confirms none; see its alarms"
+                );
             }
         }
         Err("the connection broke".into())
@@ -238,14 +309,31 @@ impl Publisher {
                 .with_content_encoding("utf-8")
                 .with_persistence(true)
                 .finish();
-            let arguments = BasicPublishArguments::new(EXCHANGE, QUEUE).mandatory(true).finish();
-            self.line.channel.basic_publish(properties, message, arguments).await.map_err(|error| error.to_string())?;
+            let arguments = BasicPublishArguments::new(EXCHANGE, QUEUE)
+                .mandatory(true)
+                .finish();
+            self.line
+                .channel
+                .basic_publish(properties, message, arguments)
+                .await
+                .map_err(|error| error.to_string())?;
             self.published += 1;
             unconfirmed.insert(self.published);
         }
         while !unconfirmed.is_empty() {
-            let ack = self.line.answers.recv().await.ok_or("the connection broke")??;
-            unconfirmed.retain(|&tag| if ack.mutiple() { tag > ack.delivery_tag() } else { tag != ack.delivery_tag() });
+            let ack = self
+                .line
+                .answers
+                .recv()
+                .await
+                .ok_or("the connection broke")??;
+            unconfirmed.retain(|&tag| {
+                if ack.mutiple() {
+                    tag > ack.delivery_tag()
+                } else {
+                    tag != ack.delivery_tag()
+                }
+            });
         }
         Ok(())
     }

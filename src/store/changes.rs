@@ -33,27 +33,40 @@ impl Touched {
 
 impl Db {
     pub(super) async fn log_changes(&mut self, changes: &[Touched]) -> Result<()> {
-        let mut entries =
-            sql("INSERT INTO access_changes SELECT newest.version + column1, column2, column3 FROM (VALUES ");
+        let mut entries = sql(
+            "INSERT INTO access_changes SELECT newest.version + column1, column2, column3 FROM (VALUES ",
+        );
         for (index, touched) in changes.iter().enumerate() {
             let id = match touched {
                 Touched::Nothing => "",
                 Touched::Record(id) | Touched::Grants(id) => id,
                 Touched::Everything => "*",
             };
-            entries.push_bound(&format!("{}({}, ?, ", if index > 0 { ", " } else { "" }, index + 1), id);
+            entries.push_bound(
+                &format!("{}({}, ?, ", if index > 0 { ", " } else { "" }, index + 1),
+                id,
+            );
             entries.push_bound("?)", matches!(touched, Touched::Grants(_)));
         }
-        entries.push(") AS changes, (SELECT value AS version FROM counters WHERE name = 'access') AS newest");
+        entries.push(
+            ") AS changes, (SELECT value AS version FROM counters WHERE name = 'access') AS newest",
+        );
         self.run(entries).await?;
-        self.run(sql("UPDATE counters SET value = value + $1 WHERE name = 'access'").bind(changes.len() as i64))
-            .await
-            .map(drop)
+        self.run(
+            sql("UPDATE counters SET value = value + $1 WHERE name = 'access'")
+                .bind(changes.len() as i64),
+        )
+        .await
+        .map(drop)
     }
 
     /// What has been touched since the change numbered `seen`, and the newest number.
     pub async fn changes_since(&mut self, seen: Option<i64>) -> Result<(Vec<Touched>, i64)> {
-        let writable = if self.is_postgres() { format!("NOT {IS_READ_ONLY}") } else { "TRUE".into() };
+        let writable = if self.is_postgres() {
+            format!("NOT {IS_READ_ONLY}")
+        } else {
+            "TRUE".into()
+        };
         if let Some(seen) = seen {
             let text = format!(
                 "SELECT version, touched, of_grants FROM access_changes WHERE version >= $1 AND {writable} ORDER BY version"
@@ -63,17 +76,23 @@ impl Db {
             if let (Some((first, _)), Some(&(newest, _))) = (rows.first(), rows.last())
                 && *first == seen
             {
-                let touched = rows.into_iter().skip(1).map(|(_, (touched, of_grants))| match touched.as_str() {
-                    "" => Touched::Nothing,
-                    "*" => Touched::Everything,
-                    _ if of_grants => Touched::Grants(touched),
-                    _ => Touched::Record(touched),
-                });
+                let touched =
+                    rows.into_iter().skip(1).map(|(_, (touched, of_grants))| {
+                        match touched.as_str() {
+                            "" => Touched::Nothing,
+                            "*" => Touched::Everything,
+                            _ if of_grants => Touched::Grants(touched),
+                            _ => Touched::Record(touched),
+                        }
+                    });
                 return Ok((touched.collect(), newest));
             }
         }
-        let Some(newest) =
-            self.row(sql(format!("SELECT value FROM counters WHERE name = 'access' AND {writable}"))).await?
+        let Some(newest) = self
+            .row(sql(format!(
+                "SELECT value FROM counters WHERE name = 'access' AND {writable}"
+            )))
+            .await?
         else {
             self.disconnect();
             return Err(away(READ_ONLY));

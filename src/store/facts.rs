@@ -27,12 +27,15 @@ impl Fact {
 
 impl Db {
     pub async fn fact(&mut self, fact: Fact) -> Result<Option<String>> {
-        self.row(sql("SELECT value FROM facts WHERE name = $1").bind(fact.name())).await
+        self.row(sql("SELECT value FROM facts WHERE name = $1").bind(fact.name()))
+            .await
     }
 
     /// Only inside a change, so that writers take turns.
     pub async fn record_fact(&mut self, fact: Fact, value: &str) -> Result<()> {
         let text = "INSERT INTO facts (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2";
-        self.run(sql(text).bind(fact.name()).bind(value)).await.map(drop)
+        self.run(sql(text).bind(fact.name()).bind(value))
+            .await
+            .map(drop)
     }
 }

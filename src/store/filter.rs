@@ -31,7 +31,11 @@ fn with_conditions(mut sql: Sql, query: &Query, columns: &[&'static str]) -> Sql
 }
 
 fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]) {
-    let key_of = |field: &str| columns.iter().find(|column| column.strip_suffix("_key") == Some(field));
+    let key_of = |field: &str| {
+        columns
+            .iter()
+            .find(|column| column.strip_suffix("_key") == Some(field))
+    };
     match condition {
         Condition::Is(field, value) => match key_of(field) {
             Some(key) => sql.push_bound(&format!("{key} = ?"), fold(value)),
@@ -45,7 +49,12 @@ fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]
         Condition::Set(field, false) => sql.push(&format!("{field} IS NULL")),
         // SQLite refuses a very long pattern.
         Condition::Text { text, .. } if text.len() > MAX_PATTERN_BYTES => sql.push("FALSE"),
-        Condition::Text { field, text, at, any_case } => match (any_case, key_of(field)) {
+        Condition::Text {
+            field,
+            text,
+            at,
+            any_case,
+        } => match (any_case, key_of(field)) {
             (false, _) => push_like(sql, field, text, *at),
             (true, Some(key)) => push_like(sql, key, &fold(text), *at),
             (true, None) => push_like(sql, &format!("lower({field})"), &text.to_lowercase(), *at),
@@ -72,7 +81,10 @@ fn push_condition(sql: &mut Sql, condition: &Condition, columns: &[&'static str]
 }
 
 fn push_like(sql: &mut Sql, column: &str, text: &str, at: Position) {
-    let text = text.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+    let text = text
+        .replace('!', "!!")
+        .replace('%', "!%")
+        .replace('_', "!_");
     let pattern = match at {
         Position::Whole => text,
         Position::Start => format!("{text}%"),
@@ -87,7 +99,8 @@ const TRUSTS_FROM: &str = "id IN <<WITH RECURSIVE chain (id) AS (
     ) SELECT id FROM chain>>";
 
 fn related(relation: Relation) -> String {
-    let linked = |wanted, table, given| format!("id IN (SELECT {wanted} FROM {table} WHERE {given} = ?)");
+    let linked =
+        |wanted, table, given| format!("id IN (SELECT {wanted} FROM {table} WHERE {given} = ?)");
     match relation {
         Relation::MembersOfGroup => format!("id IN (SELECT user_id FROM memberships WHERE group_id = ? AND {CURRENT})"),
         Relation::GroupsOfUser => format!("id IN (SELECT group_id FROM memberships WHERE user_id = ? AND {CURRENT})"),

@@ -21,8 +21,7 @@ pub(super) fn grants_of_user(counted: &str) -> String {
 }
 
 /// The same columns, for the groups in the JSON list `?`.
-pub(super) const GRANTS_OF_GROUPS: &str =
-    "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) FROM grants WHERE group_id IN [?]";
+pub(super) const GRANTS_OF_GROUPS: &str = "SELECT id, role_id, target_id, inherited, CAST(NULL AS bigint) FROM grants WHERE group_id IN [?]";
 
 /// The ids of the projects and domains on which these grants give a role, some more than once. To leave out repeats,
 /// PostgreSQL would set up a table for as many rows as it expects, which takes ten times as long as the query.
@@ -55,7 +54,10 @@ impl Db {
     ) -> Result<Vec<(Grant, String)>> {
         let mut sql = sql(format!("SELECT {}, u.id FROM grants", Grant::SELECT));
         sql.push(" LEFT JOIN memberships m ON m.group_id = grants.group_id");
-        sql.push_bound(" JOIN users u ON u.id = coalesce(grants.user_id, m.user_id) WHERE u.domain_id = ?", domain_id);
+        sql.push_bound(
+            " JOIN users u ON u.id = coalesce(grants.user_id, m.user_id) WHERE u.domain_id = ?",
+            domain_id,
+        );
         sql.push_among(" AND (target_id IS NULL OR role_id", roles);
         sql.push_among(" OR target_id", places);
         sql.push(")");
@@ -68,7 +70,9 @@ impl Db {
         let mut sql = sql(select.clone());
         sql.push_among(" user_id", user_ids);
         sql.push_among(
-            &format!(" UNION ALL {select} group_id IN (SELECT group_id FROM memberships WHERE user_id"),
+            &format!(
+                " UNION ALL {select} group_id IN (SELECT group_id FROM memberships WHERE user_id"
+            ),
             user_ids,
         );
         sql.push(")");
@@ -76,7 +80,11 @@ impl Db {
     }
 
     /// Those of the users who are or were in one of the groups.
-    pub async fn members_among(&mut self, group_ids: &[&str], user_ids: &[&str]) -> Result<Vec<String>> {
+    pub async fn members_among(
+        &mut self,
+        group_ids: &[&str],
+        user_ids: &[&str],
+    ) -> Result<Vec<String>> {
         let mut sql = sql("SELECT DISTINCT user_id FROM memberships WHERE ");
         sql.push_among("group_id", group_ids);
         sql.push_among(" AND user_id", user_ids);
@@ -90,9 +98,10 @@ impl Db {
         after: &(String, String),
         size: usize,
     ) -> Result<Vec<(String, String)>> {
-        let mut sql = sql("SELECT group_id, user_id FROM memberships WHERE (group_id, user_id) > ($1, $2)")
-            .bind(&after.0)
-            .bind(&after.1);
+        let mut sql =
+            sql("SELECT group_id, user_id FROM memberships WHERE (group_id, user_id) > ($1, $2)")
+                .bind(&after.0)
+                .bind(&after.1);
         sql.push_among(&format!(" AND {CURRENT} AND group_id"), groups);
         sql.push(&format!(" ORDER BY group_id, user_id LIMIT {size}"));
         self.rows(sql).await
@@ -103,7 +112,10 @@ impl Db {
         if ids.is_empty() {
             return Ok(Vec::new());
         }
-        let mut sql = sql(format!("SELECT id, name, domain_id FROM {} WHERE ", T::NAME));
+        let mut sql = sql(format!(
+            "SELECT id, name, domain_id FROM {} WHERE ",
+            T::NAME
+        ));
         sql.push_among("id", ids);
         self.rows(sql).await
     }
@@ -127,7 +139,10 @@ impl Db {
         let mut sql = sql("SELECT role_id, expires_at FROM (");
         sql.push_bound(&grants_of_user(CURRENT), user_id);
         if !group_ids.is_empty() {
-            sql.push_bound(&format!(" UNION ALL {GRANTS_OF_GROUPS}"), group_ids.to_vec());
+            sql.push_bound(
+                &format!(" UNION ALL {GRANTS_OF_GROUPS}"),
+                group_ids.to_vec(),
+            );
         }
         sql.push(") AS held WHERE ");
         match place {
@@ -138,13 +153,19 @@ impl Db {
             sql.push_bound(" OR (target_id = ? AND inherited)", id);
         }
         let rows: Vec<(String, Option<i64>)> = self.rows(sql).await?;
-        let until = rows.iter().filter_map(|(_, at)| Time::from_timestamp_micros((*at)?)).min();
+        let until = rows
+            .iter()
+            .filter_map(|(_, at)| Time::from_timestamp_micros((*at)?))
+            .min();
         Ok((rows.into_iter().map(|(id, _)| id).collect(), until))
     }
 }
 
 impl Db {
     pub async fn role_graph(&mut self) -> Result<RoleGraph> {
-        Ok(RoleGraph::new(self.rows(select::<Role>()).await?, self.links(Link::PriorImplied).await?))
+        Ok(RoleGraph::new(
+            self.rows(select::<Role>()).await?,
+            self.links(Link::PriorImplied).await?,
+        ))
     }
 }

@@ -34,17 +34,29 @@ impl Deref for Store {
 
 impl Store {
     /// Opens the database and migrates it.
-    pub async fn open(location: &Location, connections: u32, clock: Clock) -> Result<Self, OpenError> {
-        Pools::open(location, connections, clock, true).await.map(Self::on)
+    pub async fn open(
+        location: &Location,
+        connections: u32,
+        clock: Clock,
+    ) -> Result<Self, OpenError> {
+        Pools::open(location, connections, clock, true)
+            .await
+            .map(Self::on)
     }
 
     /// Leaves the schema as it is, or absent.
     pub async fn inspect(location: &Location) -> Result<Self, OpenError> {
-        Pools::open(location, 1, Clock::default(), false).await.map(Self::on)
+        Pools::open(location, 1, Clock::default(), false)
+            .await
+            .map(Self::on)
     }
 
     fn on(pools: Pools) -> Self {
-        Self { inserts: Arc::new(Inserts::new(pools.clone())), pools, changes: Line::default() }
+        Self {
+            inserts: Arc::new(Inserts::new(pools.clone())),
+            pools,
+            changes: Line::default(),
+        }
     }
 
     /// Its checks hold until it commits, and changes are numbered in the order they commit.
@@ -55,6 +67,9 @@ impl Store {
 
     /// By itself, outside any transaction. The caller must hold no connection that writes.
     pub async fn insert<T: Table>(&self, record: &T) -> Result<()> {
-        self.inserts.insert(T::NAME, T::COLUMNS, record.values()).await.map_err(conflict_in::<T>)
+        self.inserts
+            .insert(T::NAME, T::COLUMNS, record.values())
+            .await
+            .map_err(conflict_in::<T>)
     }
 }

@@ -35,7 +35,10 @@ pub(super) struct Inserts {
 
 impl Inserts {
     pub fn new(pools: Pools) -> Self {
-        Self { pools, waiting: Mutex::default() }
+        Self {
+            pools,
+            waiting: Mutex::default(),
+        }
     }
 
     pub async fn insert(
@@ -49,7 +52,10 @@ impl Inserts {
             tokio::spawn(self.clone().drain(table, columns));
             Vec::new()
         };
-        self.waiting().entry(table).or_insert_with(start).push(Waiting { values, answer });
+        self.waiting()
+            .entry(table)
+            .or_insert_with(start)
+            .push(Waiting { values, answer });
         inserted.await.map_err(Error::internal)?
     }
 
@@ -61,7 +67,11 @@ impl Inserts {
         loop {
             let mut rows = {
                 let mut waiting = self.waiting();
-                let Some(rows) = waiting.get_mut(table).map(std::mem::take).filter(|rows| !rows.is_empty()) else {
+                let Some(rows) = waiting
+                    .get_mut(table)
+                    .map(std::mem::take)
+                    .filter(|rows| !rows.is_empty())
+                else {
                     waiting.remove(table);
                     return;
                 };
@@ -79,15 +89,30 @@ impl Inserts {
         }
     }
 
-    async fn write_rows(self: Arc<Self>, table: &'static str, columns: &'static [&'static str], rows: Vec<Waiting>) {
+    async fn write_rows(
+        self: Arc<Self>,
+        table: &'static str,
+        columns: &'static [&'static str],
+        rows: Vec<Waiting>,
+    ) {
         let pools = &self.pools;
-        let write = |values| async move { pools.write().run(insertion(table, columns, values)).await.map(drop) };
+        let write = |values| async move {
+            pools
+                .write()
+                .run(insertion(table, columns, values))
+                .await
+                .map(drop)
+        };
         let outcome = write(rows.iter().flat_map(|row| row.values.clone()).collect()).await;
         // One row may be at fault, and only its own request is to hear of that.
         let one_by_one = rows.len() > 1 && outcome.as_ref().is_err_and(was_refused);
         let outcome = &outcome;
         let answer = |Waiting { values, answer }| async move {
-            let _ = answer.send(if one_by_one { write(values).await } else { outcome.clone() });
+            let _ = answer.send(if one_by_one {
+                write(values).await
+            } else {
+                outcome.clone()
+            });
         };
         join_all(rows.into_iter().map(answer)).await;
     }

@@ -35,18 +35,48 @@ impl Batch {
 
     pub fn link(&mut self, link: Link, one: &str, other: &str) {
         let (table, left, right) = link.table();
-        self.add_row(table, &[left, right], true, vec![one.to_arg(), other.to_arg()]);
+        self.add_row(
+            table,
+            &[left, right],
+            true,
+            vec![one.to_arg(), other.to_arg()],
+        );
     }
 
     pub fn add_expiring_membership(&mut self, [group_id, user_id, idp_id]: [&str; 3], until: Time) {
-        let values = vec![group_id.to_arg(), user_id.to_arg(), idp_id.to_arg(), until.timestamp_micros().to_arg()];
-        self.add_row("memberships", &["group_id", "user_id", "idp_id", "expires_at"], true, values);
+        let values = vec![
+            group_id.to_arg(),
+            user_id.to_arg(),
+            idp_id.to_arg(),
+            until.timestamp_micros().to_arg(),
+        ];
+        self.add_row(
+            "memberships",
+            &["group_id", "user_id", "idp_id", "expires_at"],
+            true,
+            values,
+        );
     }
 
-    fn add_row(&mut self, table: &'static str, columns: &[&'static str], may_repeat: bool, values: Vec<Arg>) {
-        match self.0.iter_mut().find(|rows| rows.table == table && rows.columns.len() == columns.len()) {
+    fn add_row(
+        &mut self,
+        table: &'static str,
+        columns: &[&'static str],
+        may_repeat: bool,
+        values: Vec<Arg>,
+    ) {
+        match self
+            .0
+            .iter_mut()
+            .find(|rows| rows.table == table && rows.columns.len() == columns.len())
+        {
             Some(rows) => rows.values.extend(values),
-            None => self.0.push(Rows { table, columns: columns.into(), may_repeat, values }),
+            None => self.0.push(Rows {
+                table,
+                columns: columns.into(),
+                may_repeat,
+                values,
+            }),
         }
     }
 
@@ -57,7 +87,9 @@ impl Batch {
 
     /// Whether another row like the last would need a second statement.
     pub fn is_full(&self) -> bool {
-        self.0.iter().any(|rows| rows.values.len() + rows.columns.len() > MAX_ARGUMENTS)
+        self.0
+            .iter()
+            .any(|rows| rows.values.len() + rows.columns.len() > MAX_ARGUMENTS)
     }
 }
 
@@ -69,7 +101,8 @@ impl Db {
             false => "SELECT TRUE FROM sqlite_master WHERE name = 'projects'",
         };
         let is_filled = "SELECT TRUE FROM projects UNION ALL SELECT TRUE FROM facts LIMIT 1";
-        Ok(self.row::<bool>(sql(has_table)).await?.is_none() || self.row::<bool>(sql(is_filled)).await?.is_none())
+        Ok(self.row::<bool>(sql(has_table)).await?.is_none()
+            || self.row::<bool>(sql(is_filled)).await?.is_none())
     }
 }
 
@@ -84,13 +117,20 @@ impl Pools {
     /// `None` if the database is not empty. It has it to itself, as a change does.
     pub async fn begin_load(&self) -> Result<Option<Load>> {
         let mut db = self.begin().await?;
-        let (settings, droppable) =
-            if db.is_postgres() { (POSTGRES, postgres_parts()) } else { (SQLITE, sqlite_parts()) };
-        db.control_patiently(&format!("{settings}; UPDATE counters SET value = value WHERE name = 'access'")).await?;
+        let (settings, droppable) = if db.is_postgres() {
+            (POSTGRES, postgres_parts())
+        } else {
+            (SQLITE, sqlite_parts())
+        };
+        db.control_patiently(&format!(
+            "{settings}; UPDATE counters SET value = value WHERE name = 'access'"
+        ))
+        .await?;
         if !db.is_empty().await? {
             return Ok(None);
         }
-        let (drops, deferred): (Vec<String>, Vec<String>) = db.rows(sql(droppable)).await?.into_iter().unzip();
+        let (drops, deferred): (Vec<String>, Vec<String>) =
+            db.rows(sql(droppable)).await?.into_iter().unzip();
         db.control_patiently(&drops.join(";")).await?;
         Ok(Some(Load { db, deferred }))
     }
@@ -121,11 +161,25 @@ fn sqlite_parts() -> String {
 
 impl Load {
     pub async fn write(&mut self, batch: Batch) -> Result<()> {
-        for Rows { table, columns, may_repeat, values } in batch.0 {
-            let (size, mut values) = (MAX_ARGUMENTS / columns.len() * columns.len(), values.into_iter());
+        for Rows {
+            table,
+            columns,
+            may_repeat,
+            values,
+        } in batch.0
+        {
+            let (size, mut values) = (
+                MAX_ARGUMENTS / columns.len() * columns.len(),
+                values.into_iter(),
+            );
             while values.len() > 0 {
-                let mut statement = insertion(table, &columns, values.by_ref().take(size).collect());
-                statement.push(if may_repeat { " ON CONFLICT DO NOTHING" } else { "" });
+                let mut statement =
+                    insertion(table, &columns, values.by_ref().take(size).collect());
+                statement.push(if may_repeat {
+                    " ON CONFLICT DO NOTHING"
+                } else {
+                    ""
+                });
                 self.db.run(statement.patient()).await?;
             }
         }
@@ -133,8 +187,11 @@ impl Load {
     }
 
     pub async fn commit(mut self) -> Result<()> {
-        self.deferred
-            .extend(self.db.is_postgres().then(|| "ANALYZE users, groups, memberships, projects, grants".into()));
+        self.deferred.extend(
+            self.db
+                .is_postgres()
+                .then(|| "ANALYZE users, groups, memberships, projects, grants".into()),
+        );
         self.db.control_patiently(&self.deferred.join(";")).await?;
         self.db.commit_patiently().await
     }

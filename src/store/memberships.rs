@@ -39,19 +39,38 @@ impl Db {
     /// A user's groups or a group's users, without those that a provider vouched for.
     pub async fn lasting_memberships(&mut self, side: Side, id: &str) -> Result<Vec<String>> {
         let (own, other) = side.columns();
-        self.rows(sql(format!("SELECT {other} FROM memberships WHERE {own} = $1 AND idp_id IS NULL")).bind(id)).await
+        self.rows(
+            sql(format!(
+                "SELECT {other} FROM memberships WHERE {own} = $1 AND idp_id IS NULL"
+            ))
+            .bind(id),
+        )
+        .await
     }
 
     /// Takes the place of a membership that would expire.
-    pub async fn add_memberships(&mut self, side: Side, id: &str, others: &[&String]) -> Result<()> {
+    pub async fn add_memberships(
+        &mut self,
+        side: Side,
+        id: &str,
+        others: &[&String],
+    ) -> Result<()> {
         let ((own, other), table) = (side.columns(), side.others());
-        let mut sql = sql(format!("INSERT INTO memberships ({own}, {other}) SELECT $1, id FROM {table}")).bind(id);
+        let mut sql = sql(format!(
+            "INSERT INTO memberships ({own}, {other}) SELECT $1, id FROM {table}"
+        ))
+        .bind(id);
         sql.push_among(" WHERE id", others);
         sql.push(" ON CONFLICT (group_id, user_id) DO UPDATE SET idp_id = NULL, expires_at = NULL");
         self.run(sql).await.map(drop)
     }
 
-    pub async fn remove_memberships(&mut self, side: Side, id: &str, others: &[&String]) -> Result<()> {
+    pub async fn remove_memberships(
+        &mut self,
+        side: Side,
+        id: &str,
+        others: &[&String],
+    ) -> Result<()> {
         let (own, other) = side.columns();
         let mut sql = sql(format!("DELETE FROM memberships WHERE {own} = $1")).bind(id);
         sql.push_among(&format!(" AND {other}"), others);
@@ -59,7 +78,15 @@ impl Db {
     }
 
     pub async fn clear_memberships(&mut self, side: Side, id: &str) -> Result<()> {
-        self.run(sql(format!("DELETE FROM memberships WHERE {} = $1", side.columns().0)).bind(id)).await.map(drop)
+        self.run(
+            sql(format!(
+                "DELETE FROM memberships WHERE {} = $1",
+                side.columns().0
+            ))
+            .bind(id),
+        )
+        .await
+        .map(drop)
     }
 
     /// Replaces the groups that a provider has put the user in. A lasting membership stays as it is.
@@ -70,9 +97,17 @@ impl Db {
         group_ids: &[String],
         until: Time,
     ) -> Result<()> {
-        self.run(sql("DELETE FROM memberships WHERE user_id = $1 AND idp_id = $2").bind(user_id).bind(idp_id)).await?;
+        self.run(
+            sql("DELETE FROM memberships WHERE user_id = $1 AND idp_id = $2")
+                .bind(user_id)
+                .bind(idp_id),
+        )
+        .await?;
         let text = "INSERT INTO memberships (user_id, idp_id, expires_at, group_id) SELECT $1, $2, $3, id FROM groups";
-        let mut sql = sql(text).bind(user_id).bind(idp_id).bind(until.timestamp_micros());
+        let mut sql = sql(text)
+            .bind(user_id)
+            .bind(idp_id)
+            .bind(until.timestamp_micros());
         sql.push_among(" WHERE id", group_ids);
         sql.push(" ON CONFLICT (group_id, user_id) DO UPDATE SET idp_id = $2, expires_at = $3");
         sql.push(" WHERE memberships.expires_at < $3");
@@ -83,16 +118,27 @@ impl Db {
     pub async fn membership_expiries(&mut self, user_id: &str) -> Result<HashMap<String, Time>> {
         let text = "SELECT group_id, expires_at FROM memberships WHERE user_id = $1 AND idp_id IS NOT NULL";
         let rows: Vec<(String, i64)> = self.rows(sql(text).bind(user_id)).await?;
-        Ok(rows.into_iter().filter_map(|(id, at)| Some((id, Time::from_timestamp_micros(at)?))).collect())
+        Ok(rows
+            .into_iter()
+            .filter_map(|(id, at)| Some((id, Time::from_timestamp_micros(at)?)))
+            .collect())
     }
 
     /// Moves the end of every membership that a provider has vouched for.
     pub async fn prolong_memberships(&mut self, idp_id: &str, minutes: i64) -> Result<()> {
         let text = "UPDATE memberships SET expires_at = expires_at + $2 WHERE idp_id = $1";
-        self.run(sql(text).bind(idp_id).bind(minutes * 60_000_000).patient()).await.map(drop)
+        self.run(sql(text).bind(idp_id).bind(minutes * 60_000_000).patient())
+            .await
+            .map(drop)
     }
 
     pub async fn end_memberships_of_provider(&mut self, idp_id: &str) -> Result<()> {
-        self.run(sql("DELETE FROM memberships WHERE idp_id = $1").bind(idp_id).patient()).await.map(drop)
+        self.run(
+            sql("DELETE FROM memberships WHERE idp_id = $1")
+                .bind(idp_id)
+                .patient(),
+        )
+        .await
+        .map(drop)
     }
 }

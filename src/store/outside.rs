@@ -7,9 +7,21 @@ use crate::{
 
 impl Db {
     /// The copies of these entries of a domain's directory, gone ones too. In a transaction they are locked.
-    pub async fn copies<T: Table>(&mut self, domain_id: &str, local_ids: &[&String]) -> Result<Vec<T>> {
-        let mut sql = sql(format!("SELECT {} FROM {} WHERE domain_id = $1", T::SELECT, T::NAME)).bind(domain_id);
-        sql.push_among(" AND source IN ('directory', 'gone') AND local_id IS NOT NULL AND local_id", local_ids);
+    pub async fn copies<T: Table>(
+        &mut self,
+        domain_id: &str,
+        local_ids: &[&String],
+    ) -> Result<Vec<T>> {
+        let mut sql = sql(format!(
+            "SELECT {} FROM {} WHERE domain_id = $1",
+            T::SELECT,
+            T::NAME
+        ))
+        .bind(domain_id);
+        sql.push_among(
+            " AND source IN ('directory', 'gone') AND local_id IS NOT NULL AND local_id",
+            local_ids,
+        );
         if self.in_transaction() && self.is_postgres() {
             sql.push(" ORDER BY id FOR NO KEY UPDATE");
         }
@@ -18,7 +30,15 @@ impl Db {
 
     /// Also finds one whose entry has left the directory, which no other read does.
     pub async fn find_even_gone<T: Table>(&mut self, id: &str) -> Result<Option<T>> {
-        self.row(sql(format!("SELECT {} FROM {} WHERE id = $1", T::SELECT, T::NAME)).bind(id)).await
+        self.row(
+            sql(format!(
+                "SELECT {} FROM {} WHERE id = $1",
+                T::SELECT,
+                T::NAME
+            ))
+            .bind(id),
+        )
+        .await
     }
 
     /// With `None`, the directory is asked again before any of their tokens counts.

@@ -29,7 +29,9 @@ impl Db {
     /// The ids of the places whose inherited grants reach a project.
     pub async fn places_above(&mut self, project: &Project) -> Result<Vec<String>> {
         match &project.parent_id {
-            Some(parent_id) if project.parent_id != project.domain_id => self.lineage(parent_id).await,
+            Some(parent_id) if project.parent_id != project.domain_id => {
+                self.lineage(parent_id).await
+            }
             parent_id => Ok(parent_id.iter().cloned().collect()),
         }
     }
@@ -37,13 +39,17 @@ impl Db {
     /// The id of each project below this one, with its parent's.
     pub async fn tree_below(&mut self, project_id: &str) -> Result<Vec<(String, String)>> {
         let mut sql = sql("");
-        sql.push_bound(&format!("SELECT id, parent_id FROM projects WHERE id IN <<{BELOW}>>"), project_id);
+        sql.push_bound(
+            &format!("SELECT id, parent_id FROM projects WHERE id IN <<{BELOW}>>"),
+            project_id,
+        );
         self.rows(sql).await
     }
 
     /// For each of these projects or domains, its id with that of each project below it.
     pub async fn trees_below(&mut self, ids: &[&String]) -> Result<Vec<(String, String)>> {
-        let mut sql = sql("WITH RECURSIVE tree (root, id) AS (SELECT parent_id, id FROM projects WHERE ");
+        let mut sql =
+            sql("WITH RECURSIVE tree (root, id) AS (SELECT parent_id, id FROM projects WHERE ");
         sql.push_among("parent_id", ids);
         sql.push(" UNION ALL SELECT root, p.id FROM projects p JOIN tree ON p.parent_id = tree.id) SELECT root, id FROM tree");
         self.rows(sql).await
@@ -58,6 +64,7 @@ impl Db {
 
     /// The id of every region, with its parent's.
     pub async fn region_tree(&mut self) -> Result<Vec<(String, Option<String>)>> {
-        self.rows(sql("SELECT id, parent_region_id FROM regions")).await
+        self.rows(sql("SELECT id, parent_region_id FROM regions"))
+            .await
     }
 }

@@ -31,19 +31,40 @@ fn by_id<T: Table>(id: &str) -> Sql {
 }
 
 pub(super) fn insertion(table: &str, columns: &[&str], values: Vec<Arg>) -> Sql {
-    let slots: Vec<_> = (1..=values.len()).map(|index| format!("${index}")).collect();
-    let rows: Vec<_> = slots.chunks(columns.len()).map(|row| row.join(", ")).collect();
-    sql(format!("INSERT INTO {table} ({}) VALUES ({})", columns.join(", "), rows.join("), ("))).bind_all(values)
+    let slots: Vec<_> = (1..=values.len())
+        .map(|index| format!("${index}"))
+        .collect();
+    let rows: Vec<_> = slots
+        .chunks(columns.len())
+        .map(|row| row.join(", "))
+        .collect();
+    sql(format!(
+        "INSERT INTO {table} ({}) VALUES ({})",
+        columns.join(", "),
+        rows.join("), (")
+    ))
+    .bind_all(values)
 }
 
 fn replacement(table: &str, columns: &[&str]) -> Sql {
-    let sets: Vec<_> = columns.iter().zip(1..).skip(1).map(|(column, index)| format!("{column} = ${index}")).collect();
-    sql(format!("UPDATE {table} SET {} WHERE id = $1", sets.join(", ")))
+    let sets: Vec<_> = columns
+        .iter()
+        .zip(1..)
+        .skip(1)
+        .map(|(column, index)| format!("{column} = ${index}"))
+        .collect();
+    sql(format!(
+        "UPDATE {table} SET {} WHERE id = $1",
+        sets.join(", ")
+    ))
 }
 
 pub(super) fn conflict_in<T: Table>(error: Error) -> Error {
     match error {
-        Error::Conflict { field, .. } => Error::Conflict { kind: T::KIND, field },
+        Error::Conflict { field, .. } => Error::Conflict {
+            kind: T::KIND,
+            field,
+        },
         other => other,
     }
 }
@@ -54,7 +75,9 @@ impl Db {
     }
 
     pub async fn get<T: Table>(&mut self, id: &str) -> Result<T> {
-        self.find(id).await?.ok_or_else(|| Error::not_found(T::KIND, id))
+        self.find(id)
+            .await?
+            .ok_or_else(|| Error::not_found(T::KIND, id))
     }
 
     /// Finds a record, and keeps other transactions from changing it until this one ends.
@@ -108,8 +131,10 @@ impl Db {
     /// The number of matches, counting no further than `at_most`.
     pub async fn count<T: Table>(&mut self, query: Query, at_most: usize) -> Result<usize> {
         let mut sql = select_where::<T>(&query);
-        sql.text =
-            format!("SELECT count(*) FROM ({} LIMIT {at_most}) AS counted", sql.text.replacen(T::SELECT, "1", 1));
+        sql.text = format!(
+            "SELECT count(*) FROM ({} LIMIT {at_most}) AS counted",
+            sql.text.replacen(T::SELECT, "1", 1)
+        );
         Ok(self.row::<i64>(sql).await?.unwrap_or_default() as usize)
     }
 
@@ -128,7 +153,11 @@ impl Db {
 
     async fn insert_with<T: Table>(&mut self, records: &[T], clause: &str) -> Result<()> {
         for batch in records.chunks(MAX_ARGUMENTS / T::COLUMNS.len()) {
-            let mut statement = insertion(T::NAME, T::COLUMNS, batch.iter().flat_map(T::values).collect());
+            let mut statement = insertion(
+                T::NAME,
+                T::COLUMNS,
+                batch.iter().flat_map(T::values).collect(),
+            );
             statement.push(clause);
             self.run(statement).await.map_err(conflict_in::<T>)?;
         }
@@ -136,19 +165,31 @@ impl Db {
     }
 
     pub async fn update<T: Table>(&mut self, record: &T) -> Result<()> {
-        self.run(replacement(T::NAME, T::COLUMNS).bind_all(record.values())).await.map(drop).map_err(conflict_in::<T>)
+        self.run(replacement(T::NAME, T::COLUMNS).bind_all(record.values()))
+            .await
+            .map(drop)
+            .map_err(conflict_in::<T>)
     }
 
     /// Returns how many it deleted.
     pub async fn delete_all<T: Table>(&mut self, query: Query) -> Result<u64> {
         let mut sql = select_where::<T>(&query);
-        sql.text = sql.text.replacen(&format!("SELECT {}", T::SELECT), "DELETE", 1);
+        sql.text = sql
+            .text
+            .replacen(&format!("SELECT {}", T::SELECT), "DELETE", 1);
         self.run(sql.patient()).await
     }
 
     /// Foreign keys take along all that hangs on the record. Returns whether it was there.
     pub async fn delete<T: Table>(&mut self, id: &str) -> Result<bool> {
-        Ok(self.run(sql(format!("DELETE FROM {} WHERE id = $1", T::NAME)).bind(id).patient()).await? > 0)
+        Ok(self
+            .run(
+                sql(format!("DELETE FROM {} WHERE id = $1", T::NAME))
+                    .bind(id)
+                    .patient(),
+            )
+            .await?
+            > 0)
     }
 }
 
@@ -163,7 +204,9 @@ impl Pools {
         let store = self.clone();
         // One more than the limit tells the reader whether there is a next page. Rounding up keeps
         // the statements few, so that they stay prepared.
-        let mut size = query.limit.map_or(BATCH, |limit| (limit + 1).next_multiple_of(26).min(BATCH));
+        let mut size = query
+            .limit
+            .map_or(BATCH, |limit| (limit + 1).next_multiple_of(26).min(BATCH));
         Box::pin(try_stream! {
             loop {
                 let (page, more) = store.read().page::<T>(&query, size).await?;

@@ -5,10 +5,11 @@ use super::engine::{
     table::{Table, table},
 };
 use crate::model::{
-    AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword, Domain, Endpoint,
-    EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Nonce,
-    OAuthToken, Policy, PolicyAssociation, Project, Protocol, Receipt, Region, RegisteredLimit, Revocation, Role,
-    Service, ServiceProvider, Token, Trust, User, fold,
+    AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword,
+    Domain, Endpoint, EndpointGroup, FederatedUser, Grant, Group, IdentityProvider, KeystoneKeys,
+    Kind, Limit, MAX_EMAIL, Mapping, Nonce, OAuthToken, Policy, PolicyAssociation, Project,
+    Protocol, Receipt, Region, RegisteredLimit, Revocation, Role, Service, ServiceProvider, Token,
+    Trust, User, fold,
 };
 
 table! {

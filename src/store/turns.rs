@@ -58,14 +58,26 @@ impl DerefMut for Change {
 impl Change {
     pub(super) async fn begin(pools: &Pools, line: &Line) -> Result<Self> {
         let deadline = Instant::now() + DATABASE_WAIT;
-        let mut guard =
-            timeout_at(deadline, line.clone().lock_owned()).await.map_err(|_| away("other changes take too long"))?;
+        let mut guard = timeout_at(deadline, line.clone().lock_owned())
+            .await
+            .map_err(|_| away("other changes take too long"))?;
         let Some((mut db, done)) = guard.take() else {
-            let db = pools.begin_with("; UPDATE counters SET value = value WHERE name = 'access'", deadline).await?;
-            return Ok(Self { db, turn: Some((guard, Vec::new())) });
+            let db = pools
+                .begin_with(
+                    "; UPDATE counters SET value = value WHERE name = 'access'",
+                    deadline,
+                )
+                .await?;
+            return Ok(Self {
+                db,
+                turn: Some((guard, Vec::new())),
+            });
         };
         db.control_now("SAVEPOINT change").await?;
-        Ok(Self { db, turn: Some((guard, done)) })
+        Ok(Self {
+            db,
+            turn: Some((guard, done)),
+        })
     }
 
     pub fn commit_change(mut self, touched: Touched) -> BoxFuture<'static, Result<()>> {
@@ -80,12 +92,18 @@ impl Change {
                 tokio::spawn(async move { commit_run(line.lock_owned().await).await });
             }
         }
-        Box::pin(async { committed.await.map_err(|_| away("the transaction was lost"))? })
+        Box::pin(async {
+            committed
+                .await
+                .map_err(|_| away("the transaction was lost"))?
+        })
     }
 }
 
 async fn commit_run(mut guard: OwnedMutexGuard<Parked>) {
-    let Some((mut db, done)) = guard.take() else { return };
+    let Some((mut db, done)) = guard.take() else {
+        return;
+    };
     let (touched, answers): (Vec<_>, Vec<_>) = done.into_iter().unzip();
     let outcome = async {
         db.log_changes(&touched).await?;
@@ -100,7 +118,9 @@ async fn commit_run(mut guard: OwnedMutexGuard<Parked>) {
 /// The work of the changes before it stays.
 impl Drop for Change {
     fn drop(&mut self) {
-        let Some((mut guard, done)) = self.turn.take().filter(|(_, done)| !done.is_empty()) else { return };
+        let Some((mut guard, done)) = self.turn.take().filter(|(_, done)| !done.is_empty()) else {
+            return;
+        };
         let mut db = self.db.take();
         tokio::spawn(async move {
             if db.control_now("ROLLBACK TO SAVEPOINT change").await.is_ok() {

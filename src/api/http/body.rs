@@ -47,8 +47,10 @@ pub fn read_json(input: &Input) -> Result<Value> {
 }
 
 pub fn parse_json(input: &Input) -> Result<Value> {
-    let media_type = content_type(&input.parts.headers).filter(|media_type| is_format(media_type, "json"));
-    let media_type = media_type.ok_or_else(|| Error::MediaType("Content-Type must be application/json.".into()))?;
+    let media_type =
+        content_type(&input.parts.headers).filter(|media_type| is_format(media_type, "json"));
+    let media_type = media_type
+        .ok_or_else(|| Error::MediaType("Content-Type must be application/json.".into()))?;
     json::parse(&decode(&input.body.clone()?, charset(&media_type))?)
 }
 
@@ -58,17 +60,26 @@ pub fn content_type(headers: &HeaderMap) -> Option<Mime> {
 
 /// The `mime` crate allows no space before a `;`, and no `;` at the end, which people do write.
 pub fn parse_media_type(text: &str) -> Option<Mime> {
-    text.split(';').map(str::trim).filter(|part| !part.is_empty()).collect::<Vec<_>>().join(";").parse().ok()
+    text.split(';')
+        .map(str::trim)
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join(";")
+        .parse()
+        .ok()
 }
 
 /// Whether it is `application/json` or `application/…+json`, for a `format` of `json`.
 pub fn is_format(media_type: &Mime, format: &str) -> bool {
-    let family = media_type.type_() == mime::APPLICATION || media_type.type_() == mime::TEXT && format == "xml";
+    let family = media_type.type_() == mime::APPLICATION
+        || media_type.type_() == mime::TEXT && format == "xml";
     family && media_type.suffix().unwrap_or(media_type.subtype()) == format
 }
 
 pub fn charset(media_type: &Mime) -> Option<&str> {
-    media_type.get_param(mime::CHARSET).map(|name| name.as_str())
+    media_type
+        .get_param(mime::CHARSET)
+        .map(|name| name.as_str())
 }
 
 pub fn decode<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<std::borrow::Cow<'a, str>> {
@@ -84,7 +95,9 @@ pub async fn read_bytes(body: axum::body::Body) -> Result<Bytes> {
     match tokio::time::timeout(MAX_WAIT, Limited::new(body, MAX_BYTES).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(_)) => Err(Error::Malformed("The body broke off before its end.".into())),
+        Ok(Err(_)) => Err(Error::Malformed(
+            "The body broke off before its end.".into(),
+        )),
         Err(_) => Err(Error::SlowBody),
     }
 }

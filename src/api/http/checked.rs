@@ -38,14 +38,21 @@ impl<'de, const MIN: usize, const MAX: usize> Deserialize<'de> for Text<MIN, MAX
 
 impl<'de, const MAX: usize> Deserialize<'de> for Name<MAX> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        NameRule::printable(MAX).admit(&String::deserialize(deserializer)?).map(Self).map_err(broken)
+        NameRule::printable(MAX)
+            .admit(&String::deserialize(deserializer)?)
+            .map(Self)
+            .map_err(broken)
     }
 }
 
 impl<'de, const MIN: i64, const MAX: i64> Deserialize<'de> for Number<MIN, MAX> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let number = Value::deserialize(deserializer)?.as_i64().filter(|number| (MIN..=MAX).contains(number));
-        number.map(Self).ok_or_else(|| de::Error::custom(format!("must be a whole number from {MIN} to {MAX}")))
+        let number = Value::deserialize(deserializer)?
+            .as_i64()
+            .filter(|number| (MIN..=MAX).contains(number));
+        number
+            .map(Self)
+            .ok_or_else(|| de::Error::custom(format!("must be a whole number from {MIN} to {MAX}")))
     }
 }
 

@@ -21,7 +21,9 @@ pub const FORM: &str = "application/x-www-form-urlencoded";
 type Describer = fn(&mut SchemaGenerator) -> Schema;
 
 fn generator(settings: SchemaSettings) -> SchemaGenerator {
-    settings.with(|settings| settings.inline_subschemas = true).into_generator()
+    settings
+        .with(|settings| settings.inline_subschemas = true)
+        .into_generator()
 }
 
 fn for_requests() -> SchemaGenerator {
@@ -39,7 +41,9 @@ pub fn enveloped(key: &str, value: Schema) -> Schema {
 
 impl Operation {
     pub fn parameter(&mut self, place: &str, name: &str, schema: Value) {
-        self.parameters.push(json!({"name": name, "in": place, "required": place == "path", "schema": schema}));
+        self.parameters.push(
+            json!({"name": name, "in": place, "required": place == "path", "schema": schema}),
+        );
     }
 
     /// One query parameter for each field of `T`.
@@ -49,17 +53,26 @@ impl Operation {
 
     fn query_of(&mut self, schema: Describer) {
         let schema = schema(&mut for_requests());
-        for (name, schema) in schema.get("properties").and_then(Value::as_object).into_iter().flatten() {
+        for (name, schema) in schema
+            .get("properties")
+            .and_then(Value::as_object)
+            .into_iter()
+            .flatten()
+        {
             self.parameter("query", name, schema.clone());
         }
     }
 
     pub fn body(&mut self, schema: Describer) {
-        self.body = Some(json!({"required": true, "content": self.content(schema(&mut for_requests()).into())}));
+        self.body = Some(
+            json!({"required": true, "content": self.content(schema(&mut for_requests()).into())}),
+        );
     }
 
     pub fn form(&mut self, schema: Describer) {
-        self.body = Some(json!({"required": true, "content": {FORM: {"schema": schema(&mut for_requests())}}}));
+        self.body = Some(
+            json!({"required": true, "content": {FORM: {"schema": schema(&mut for_requests())}}}),
+        );
     }
 
     pub fn answer<T: JsonSchema>(&mut self, status: u16) {
@@ -77,7 +90,9 @@ impl Operation {
     }
 
     pub fn respond(&mut self, status: u16, content: Option<Value>) {
-        let reason = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
+        let reason = StatusCode::from_u16(status)
+            .ok()
+            .and_then(|status| status.canonical_reason());
         let mut response = json!({"description": reason});
         if let Some(content) = content {
             response["content"] = content;

@@ -32,8 +32,10 @@ use crate::{
     model::{Error, RequestOrigin},
 };
 
-const REQUEST_ID_HEADERS: [HeaderName; 2] =
-    [HeaderName::from_static("x-openstack-request-id"), HeaderName::from_static("x-request-id")];
+const REQUEST_ID_HEADERS: [HeaderName; 2] = [
+    HeaderName::from_static("x-openstack-request-id"),
+    HeaderName::from_static("x-request-id"),
+];
 
 /// The whole HTTP interface.
 pub struct Api {
@@ -58,7 +60,13 @@ impl Api {
         if !settings.cors.allowed_origins.is_empty() {
             router = router.layer(cors(&settings.cors.allowed_origins));
         }
-        Arc::new(Self { router, dialects, notifies, origins: Origins::new(settings, public_url), metrics })
+        Arc::new(Self {
+            router,
+            dialects,
+            notifies,
+            origins: Origins::new(settings, public_url),
+            metrics,
+        })
     }
 
     pub async fn handle(self: Arc<Self>, request: Request, peer: IpAddr) -> Response {
@@ -67,7 +75,8 @@ impl Api {
         }
         // A change runs to its end, and into the audit log, even if the client hangs up.
         let task = tokio::spawn(Box::pin(async move { self.answer(request, peer).await }));
-        task.await.unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
+        task.await
+            .unwrap_or_else(|_| StatusCode::INTERNAL_SERVER_ERROR.into_response())
     }
 
     async fn answer(&self, request: Request, peer: IpAddr) -> Response {
@@ -82,14 +91,24 @@ impl Api {
         }
         let dialect = self.prepare(&mut parts);
         parts.extensions.insert(base.clone());
-        let (method, uri, accept) =
-            (parts.method.clone(), parts.uri.clone(), parts.headers.get(header::ACCEPT).cloned());
+        let (method, uri, accept) = (
+            parts.method.clone(),
+            parts.uri.clone(),
+            parts.headers.get(header::ACCEPT).cloned(),
+        );
 
-        let request_id = format!("req-{}", uuid::Builder::from_random_bytes(rand::random()).into_uuid());
+        let request_id = format!(
+            "req-{}",
+            uuid::Builder::from_random_bytes(rand::random()).into_uuid()
+        );
         // A federated login may come as a GET.
-        let causes_events = self.notifies && (!method.is_safe() || uri.path().contains("/OS-FEDERATION/"));
+        let causes_events =
+            self.notifies && (!method.is_safe() || uri.path().contains("/OS-FEDERATION/"));
         let origin = causes_events.then(|| request_origin(&parts, &request_id, client));
-        let routed = self.router.clone().oneshot(Request::from_parts(parts, body));
+        let routed = self
+            .router
+            .clone()
+            .oneshot(Request::from_parts(parts, body));
         let (outcome, notes) = audit::follow(origin, AssertUnwindSafe(routed).catch_unwind()).await;
         let mut response = match outcome {
             Ok(Ok(response)) => response,
@@ -106,8 +125,18 @@ impl Api {
         }
 
         let (status, elapsed) = (response.status(), started.elapsed());
-        let entry =
-            RequestLog { request_id, method, uri, route, dialect: dialect.name, client, status, error, notes, elapsed };
+        let entry = RequestLog {
+            request_id,
+            method,
+            uri,
+            route,
+            dialect: dialect.name,
+            client,
+            status,
+            error,
+            notes,
+            elapsed,
+        };
         entry.log();
         self.metrics.observe(&entry);
         if let Ok(value) = HeaderValue::try_from(entry.request_id) {
@@ -117,7 +146,11 @@ impl Api {
         }
         response.headers_mut().append(
             header::VARY,
-            HeaderValue::from_static(if dialect.speaks_xml { "X-Auth-Token, Accept" } else { "X-Auth-Token" }),
+            HeaderValue::from_static(if dialect.speaks_xml {
+                "X-Auth-Token, Accept"
+            } else {
+                "X-Auth-Token"
+            }),
         );
         response
     }
@@ -126,17 +159,27 @@ impl Api {
     fn prepare(&self, parts: &mut Parts) -> &'static Dialect {
         let path = parts.uri.path();
         if path.contains("//") || path.len() > 1 && path.ends_with('/') {
-            let segments: Vec<_> = path.split('/').filter(|segment| !segment.is_empty()).collect();
+            let segments: Vec<_> = path
+                .split('/')
+                .filter(|segment| !segment.is_empty())
+                .collect();
             set_path(parts, &format!("/{}", segments.join("/")));
         }
-        if let Some(rest) = self.origins.strip_prefix(parts.uri.path()).map(String::from) {
+        if let Some(rest) = self
+            .origins
+            .strip_prefix(parts.uri.path())
+            .map(String::from)
+        {
             set_path(parts, &rest);
         }
         if self.origins.is_redirect_uri(&parts.uri) {
             set_path(parts, SSO_CALLBACK);
             parts.extensions.insert(Redirected);
         }
-        let owner = self.dialects.iter().find(|dialect| parts.uri.path().starts_with(dialect.prefix));
+        let owner = self
+            .dialects
+            .iter()
+            .find(|dialect| parts.uri.path().starts_with(dialect.prefix));
         let dialect = *owner.unwrap_or(&self.dialects[self.dialects.len() - 1]);
         (dialect.prepare)(parts);
         dialect
@@ -144,14 +187,27 @@ impl Api {
 }
 
 fn request_origin(parts: &Parts, id: &str, client: IpAddr) -> Box<RequestOrigin> {
-    let text = |name| parts.headers.get(name).and_then(|value| value.to_str().ok());
-    let is_id =
-        |id: &&str| id.len() == 40 && id.strip_prefix("req-").is_some_and(|id| uuid::Uuid::try_parse(id).is_ok());
+    let text = |name| {
+        parts
+            .headers
+            .get(name)
+            .and_then(|value| value.to_str().ok())
+    };
+    let is_id = |id: &&str| {
+        id.len() == 40
+            && id
+                .strip_prefix("req-")
+                .is_some_and(|id| uuid::Uuid::try_parse(id).is_ok())
+    };
     Box::new(RequestOrigin {
         id: id.into(),
         global_id: text("x-openstack-request-id").filter(is_id).map(Into::into),
         address: client.to_string(),
-        agent: text("user-agent").unwrap_or_default().chars().take(255).collect(),
+        agent: text("user-agent")
+            .unwrap_or_default()
+            .chars()
+            .take(255)
+            .collect(),
     })
 }
 
@@ -188,7 +244,8 @@ fn cors(origins: &[String]) -> CorsLayer {
     } else {
         AllowOrigin::list(origins.iter().filter_map(|origin| origin.parse().ok()))
     };
-    let exposed = ["x-subject-token", "openstack-auth-receipt", "retry-after"].map(HeaderName::from_static);
+    let exposed =
+        ["x-subject-token", "openstack-auth-receipt", "retry-after"].map(HeaderName::from_static);
     CorsLayer::new()
         .allow_origin(allowed)
         .allow_methods(AllowMethods::mirror_request())

@@ -24,8 +24,11 @@ pub type ShowToken = fn(&Session, &str, bool) -> Result<Vec<u8>>;
 
 pub async fn gather(parts: &mut Parts, identity: &Identity, show: ShowToken) -> Arc<RequestFacts> {
     let mut url = json!({"filter_attr": query_object(&parts.uri)});
-    for (name, value) in
-        RawPathParams::from_request_parts(parts, &()).now_or_never().and_then(Result::ok).iter().flatten()
+    for (name, value) in RawPathParams::from_request_parts(parts, &())
+        .now_or_never()
+        .and_then(Result::ok)
+        .iter()
+        .flatten()
     {
         let name = match name {
             "tenant_id" => "project_id",
@@ -38,20 +41,32 @@ pub async fn gather(parts: &mut Parts, identity: &Identity, show: ShowToken) -> 
     }
     let mut service = None;
     if let Some(token) = secret_header(&parts.headers, "x-service-token") {
-        service = identity.authenticate(&token, parts.method.as_str(), parts.uri.path()).await.ok();
+        service = identity
+            .authenticate(&token, parts.method.as_str(), parts.uri.path())
+            .await
+            .ok();
     }
     let base = parts.extensions.get::<Base>().cloned();
     let show_token = move |session: &Session, with_catalog| {
         let body = show(session, base.as_deref().unwrap_or_default(), with_catalog);
         String::from_utf8(body.unwrap_or_default()).unwrap_or_default()
     };
-    Arc::new(RequestFacts { url: url.to_string(), body: OnceLock::new(), show_token: Box::new(show_token), service })
+    Arc::new(RequestFacts {
+        url: url.to_string(),
+        body: OnceLock::new(),
+        show_token: Box::new(show_token),
+        service,
+    })
 }
 
 impl Input {
     /// `body` gives the request's body in v3's words. It is called only if a rule may read that.
     pub fn note_body(&self, body: impl FnOnce() -> String) {
-        if let Some(request) = self.caller.as_ref().and_then(|caller| caller.request.as_ref()) {
+        if let Some(request) = self
+            .caller
+            .as_ref()
+            .and_then(|caller| caller.request.as_ref())
+        {
             request.body.get_or_init(body);
         }
     }

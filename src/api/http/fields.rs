@@ -20,17 +20,31 @@ pub fn read<T: DeserializeOwned>(value: Value, path: &str) -> model::Result<T> {
 impl Fault {
     fn into_error(self, root: &str) -> Error {
         let Self { keys, problem } = self;
-        let path = keys.iter().rev().fold(root.to_owned(), |path, key| join(&path, key));
+        let path = keys
+            .iter()
+            .rev()
+            .fold(root.to_owned(), |path, key| join(&path, key));
         match problem {
             Problem::Missing(key) => Error::missing(join(&path, key)),
             Problem::Unknown(key) => Error::invalid(join(&path, &key), "is not a known field"),
-            Problem::Breaks(rule) => Error::invalid(if path.is_empty() { "The body".into() } else { path }, rule),
+            Problem::Breaks(rule) => Error::invalid(
+                if path.is_empty() {
+                    "The body".into()
+                } else {
+                    path
+                },
+                rule,
+            ),
         }
     }
 }
 
 fn join(path: &str, key: &str) -> String {
-    if path.is_empty() { key.into() } else { format!("{path}.{key}") }
+    if path.is_empty() {
+        key.into()
+    } else {
+        format!("{path}.{key}")
+    }
 }
 
 struct Node(Value);
@@ -52,7 +66,10 @@ enum Problem {
 
 impl de::Error for Fault {
     fn custom<T: fmt::Display>(rule: T) -> Self {
-        Self { keys: Vec::new(), problem: Problem::Breaks(rule.to_string()) }
+        Self {
+            keys: Vec::new(),
+            problem: Problem::Breaks(rule.to_string()),
+        }
     }
 
     fn invalid_type(_: Unexpected, expected: &dyn Expected) -> Self {
@@ -73,11 +90,17 @@ impl de::Error for Fault {
     }
 
     fn unknown_field(key: &str, _: &'static [&'static str]) -> Self {
-        Self { keys: Vec::new(), problem: Problem::Unknown(key.into()) }
+        Self {
+            keys: Vec::new(),
+            problem: Problem::Unknown(key.into()),
+        }
     }
 
     fn missing_field(key: &'static str) -> Self {
-        Self { keys: Vec::new(), problem: Problem::Missing(key) }
+        Self {
+            keys: Vec::new(),
+            problem: Problem::Missing(key),
+        }
     }
 }
 
@@ -90,15 +113,22 @@ struct Entries {
 impl<'de> de::MapAccess<'de> for Entries {
     type Error = Fault;
 
-    fn next_key_seed<K: de::DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>, Fault> {
-        let Some((key, value)) = self.entries.next() else { return Ok(None) };
+    fn next_key_seed<K: de::DeserializeSeed<'de>>(
+        &mut self,
+        seed: K,
+    ) -> Result<Option<K::Value>, Fault> {
+        let Some((key, value)) = self.entries.next() else {
+            return Ok(None);
+        };
         let (key, _) = self.current.insert((key, value));
         seed.deserialize(key.as_str().into_deserializer()).map(Some)
     }
 
     fn next_value_seed<V: de::DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Fault> {
-        let (key, value) =
-            self.current.take().ok_or_else(|| <Fault as de::Error>::custom("has a value without a key"))?;
+        let (key, value) = self
+            .current
+            .take()
+            .ok_or_else(|| <Fault as de::Error>::custom("has a value without a key"))?;
         seed.deserialize(Node(value)).map_err(|mut fault| {
             fault.keys.push(key);
             fault
@@ -127,17 +157,35 @@ impl<'de> de::Deserializer<'de> for Node {
                 (_, Some(negative)) => visitor.visit_i64(negative),
                 _ => visitor.visit_f64(number.as_f64().unwrap_or_default()),
             },
-            Value::Array(items) => visitor.visit_seq(SeqDeserializer::new(items.into_iter().map(Self))),
-            Value::Object(object) => visitor.visit_map(Entries { entries: object.into_iter(), current: None }),
+            Value::Array(items) => {
+                visitor.visit_seq(SeqDeserializer::new(items.into_iter().map(Self)))
+            }
+            Value::Object(object) => visitor.visit_map(Entries {
+                entries: object.into_iter(),
+                current: None,
+            }),
         }
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        if self.0.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
+        if self.0.is_null() {
+            visitor.visit_none()
+        } else {
+            visitor.visit_some(self)
+        }
     }
 
-    fn deserialize_struct<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Fault> {
-        if self.0.is_object() { self.deserialize_any(visitor) } else { Err(de::Error::custom("must be an object")) }
+    fn deserialize_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        _: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Fault> {
+        if self.0.is_object() {
+            self.deserialize_any(visitor)
+        } else {
+            Err(de::Error::custom("must be an object"))
+        }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(

@@ -12,7 +12,9 @@ pub const MAX_DEPTH: usize = 32;
 
 pub fn parse(text: &str) -> Result<Value> {
     let mut parser = serde_json::Deserializer::from_str(text);
-    let value = Strict { depth: 0 }.deserialize(&mut parser).and_then(|value| parser.end().map(|()| value));
+    let value = Strict { depth: 0 }
+        .deserialize(&mut parser)
+        .and_then(|value| parser.end().map(|()| value));
     value.map_err(|error| Error::Malformed(format!("The body is not valid JSON: {error}.")))
 }
 
@@ -24,14 +26,22 @@ struct Strict {
 impl Strict {
     fn deeper<E: de::Error>(self) -> Result<Self, E> {
         if self.depth == MAX_DEPTH {
-            return Err(E::custom(format!("it is nested more than {MAX_DEPTH} levels deep")));
+            return Err(E::custom(format!(
+                "it is nested more than {MAX_DEPTH} levels deep"
+            )));
         }
-        Ok(Self { depth: self.depth + 1 })
+        Ok(Self {
+            depth: self.depth + 1,
+        })
     }
 }
 
 fn without_nul<E: de::Error>(text: &str) -> Result<(), E> {
-    if text.contains('\0') { Err(E::custom("a string holds a NUL character")) } else { Ok(()) }
+    if text.contains('\0') {
+        Err(E::custom("a string holds a NUL character"))
+    } else {
+        Ok(())
+    }
 }
 
 impl<'de> DeserializeSeed<'de> for Strict {

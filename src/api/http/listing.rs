@@ -22,7 +22,11 @@ pub type Written = (Vec<u8>, String);
 /// A short list becomes one body of known length, and its errors proper answers. A long one is
 /// streamed; if that fails halfway, the connection breaks, so no client takes it for complete.
 pub async fn body(mut items: Listing<Written>, limit: Option<usize>, frame: Frame) -> Result<Body> {
-    let Frame { open, separator, close } = frame;
+    let Frame {
+        open,
+        separator,
+        close,
+    } = frame;
     let chunks = async_stream::try_stream! {
         let (mut chunk, mut count, mut last, mut next) = (open.into_bytes(), 0, None, None);
         while let Some((item, marker)) = items.try_next().await? {
@@ -45,9 +49,14 @@ pub async fn body(mut items: Listing<Written>, limit: Option<usize>, frame: Fram
     };
     let mut chunks: Listing<Bytes> = chunks.boxed();
     let first = chunks.try_next().await?.unwrap_or_default();
-    let Some(second) = chunks.try_next().await? else { return Ok(first.into()) };
-    let rest = chunks.inspect_err(|error: &Error| tracing::error!(cause = error.cause(), "a list broke off"));
-    Ok(Body::from_stream(stream::iter([Ok(first), Ok(second)]).chain(rest)))
+    let Some(second) = chunks.try_next().await? else {
+        return Ok(first.into());
+    };
+    let rest = chunks
+        .inspect_err(|error: &Error| tracing::error!(cause = error.cause(), "a list broke off"));
+    Ok(Body::from_stream(
+        stream::iter([Ok(first), Ok(second)]).chain(rest),
+    ))
 }
 
 /// A list that is already in memory.

@@ -29,12 +29,21 @@ pub struct Metrics {
 impl Metrics {
     pub fn new() -> Self {
         let requests = Family::<Labels, Counter>::default();
-        let histogram: fn() -> Histogram = || Histogram::new(exponential_buckets(0.000_25, 3.0, 10));
+        let histogram: fn() -> Histogram =
+            || Histogram::new(exponential_buckets(0.000_25, 3.0, 10));
         let durations = Family::new_with_constructor(histogram);
         let mut registry = Registry::with_prefix("triarch");
         registry.register("http_requests", "Requests answered", requests.clone());
-        registry.register("http_request_duration_seconds", "Time until the answer began", durations.clone());
-        Self { registry, requests, durations }
+        registry.register(
+            "http_request_duration_seconds",
+            "Time until the answer began",
+            durations.clone(),
+        );
+        Self {
+            registry,
+            requests,
+            durations,
+        }
     }
 
     pub fn observe(&self, entry: &RequestLog) {
@@ -42,15 +51,25 @@ impl Metrics {
             Some(route) => (entry.method.as_str(), &*route.path),
             None => ("other", "unmatched"),
         };
-        let labels = Labels { method: method.into(), route: route.into(), status: entry.status.as_u16() };
+        let labels = Labels {
+            method: method.into(),
+            route: route.into(),
+            status: entry.status.as_u16(),
+        };
         self.requests.get_or_create(&labels).inc();
-        self.durations.get_or_create(&labels).observe(entry.elapsed.as_secs_f64());
+        self.durations
+            .get_or_create(&labels)
+            .observe(entry.elapsed.as_secs_f64());
     }
 
     /// `backlog` is how many notifications wait, if any are sent.
     pub fn render(&self, backlog: Option<i64>, statements: u64) -> Result<String> {
         let (mut page, mut current) = (String::new(), Registry::with_prefix("triarch"));
-        current.register("database_statements", "Statements sent to the database", ConstCounter::new(statements));
+        current.register(
+            "database_statements",
+            "Statements sent to the database",
+            ConstCounter::new(statements),
+        );
         if let Some(count) = backlog {
             current.register(
                 "notifications_backlog",

@@ -37,7 +37,12 @@ impl Describe for Base {}
 
 impl Extract for Base {
     fn extract(input: &mut Input) -> Result<Self, Error> {
-        input.parts.extensions.get().cloned().ok_or_else(|| Error::internal("the request did not pass the edge"))
+        input
+            .parts
+            .extensions
+            .get()
+            .cloned()
+            .ok_or_else(|| Error::internal("the request did not pass the edge"))
     }
 }
 
@@ -68,20 +73,34 @@ pub struct Origins {
 
 impl Origins {
     pub fn new(settings: &Settings, public_url: &str) -> Self {
-        let redirect_uris = settings.oidc.values().filter_map(|oidc| url::Url::parse(oidc.redirect_uri.as_ref()?).ok());
+        let redirect_uris = settings
+            .oidc
+            .values()
+            .filter_map(|oidc| url::Url::parse(oidc.redirect_uri.as_ref()?).ok());
         Self {
             base: Base(public_url.into()),
             base_is_fixed: settings.public_url.is_some(),
-            redirect_paths: redirect_uris.map(|url| url.path().trim_end_matches('/').into()).collect(),
-            prefix: url::Url::parse(public_url).map(|url| url.path().trim_end_matches('/').into()).unwrap_or_default(),
-            own_scheme: if settings.tls.cert_file.is_some() { "https" } else { "http" },
+            redirect_paths: redirect_uris
+                .map(|url| url.path().trim_end_matches('/').into())
+                .collect(),
+            prefix: url::Url::parse(public_url)
+                .map(|url| url.path().trim_end_matches('/').into())
+                .unwrap_or_default(),
+            own_scheme: if settings.tls.cert_file.is_some() {
+                "https"
+            } else {
+                "http"
+            },
             trusted: settings.proxy.trusted.clone(),
             headers: settings.proxy.headers,
         }
     }
 
     pub fn strip_prefix<'a>(&self, path: &'a str) -> Option<&'a str> {
-        match path.strip_prefix(&self.prefix).filter(|_| !self.prefix.is_empty())? {
+        match path
+            .strip_prefix(&self.prefix)
+            .filter(|_| !self.prefix.is_empty())?
+        {
             "" => Some("/"),
             rest => rest.starts_with('/').then_some(rest),
         }
@@ -91,7 +110,10 @@ impl Origins {
     pub fn is_redirect_uri(&self, uri: &Uri) -> bool {
         let path = uri.path().trim_end_matches('/');
         path != SSO_CALLBACK
-            && self.redirect_paths.iter().any(|own| own == path || self.strip_prefix(own) == Some(uri.path()))
+            && self
+                .redirect_paths
+                .iter()
+                .any(|own| own == path || self.strip_prefix(own) == Some(uri.path()))
             && query_pairs(uri).any(|(key, _)| key == "state")
     }
 
@@ -110,13 +132,17 @@ impl Origins {
                 prefix: hop.prefix.or(seen.prefix),
                 client: hop.client,
             };
-            let Some(address) = hop.client.and_then(address_in) else { break };
+            let Some(address) = hop.client.and_then(address_in) else {
+                break;
+            };
             client = address;
             if !self.trusts(client) {
                 break;
             }
         }
-        let forwarded = (!self.base_is_fixed).then(|| self.base_of(&seen, headers)).flatten();
+        let forwarded = (!self.base_is_fixed)
+            .then(|| self.base_of(&seen, headers))
+            .flatten();
         (client, forwarded.unwrap_or_else(|| self.base.clone()))
     }
 
@@ -132,26 +158,54 @@ impl Origins {
         if is_standard {
             return items(headers, "forwarded").map(Hop::parse).collect();
         }
-        let further =
-            items(headers, X_FORWARDED[0]).skip(1).map(|client| Hop { client: Some(client), ..Hop::default() });
-        [Hop { client, scheme, host, prefix }].into_iter().chain(further).collect()
+        let further = items(headers, X_FORWARDED[0]).skip(1).map(|client| Hop {
+            client: Some(client),
+            ..Hop::default()
+        });
+        [Hop {
+            client,
+            scheme,
+            host,
+            prefix,
+        }]
+        .into_iter()
+        .chain(further)
+        .collect()
     }
 
     fn base_of(&self, hop: &Hop, headers: &HeaderMap) -> Option<Base> {
-        let scheme =
-            hop.scheme.and_then(|given| ["http", "https"].into_iter().find(|known| given.eq_ignore_ascii_case(known)));
+        let scheme = hop.scheme.and_then(|given| {
+            ["http", "https"]
+                .into_iter()
+                .find(|known| given.eq_ignore_ascii_case(known))
+        });
         let host = hop.host.or_else(|| items(headers, "host").next())?;
-        let mut url = url::Url::parse(&format!("{}://{host}", scheme.unwrap_or(self.own_scheme))).ok()?;
+        let mut url =
+            url::Url::parse(&format!("{}://{host}", scheme.unwrap_or(self.own_scheme))).ok()?;
         url.set_path(hop.prefix.unwrap_or_default());
-        Some(Base(format!("{}{}", url.origin().ascii_serialization(), url.path().trim_end_matches('/')).into()))
+        Some(Base(
+            format!(
+                "{}{}",
+                url.origin().ascii_serialization(),
+                url.path().trim_end_matches('/')
+            )
+            .into(),
+        ))
     }
 
     pub fn trusts(&self, address: IpAddr) -> bool {
-        self.trusted.iter().any(|network| network.contains(&address))
+        self.trusted
+            .iter()
+            .any(|network| network.contains(&address))
     }
 }
 
-const X_FORWARDED: [&str; 4] = ["x-forwarded-for", "x-forwarded-proto", "x-forwarded-host", "x-forwarded-prefix"];
+const X_FORWARDED: [&str; 4] = [
+    "x-forwarded-for",
+    "x-forwarded-proto",
+    "x-forwarded-host",
+    "x-forwarded-prefix",
+];
 
 /// What one proxy saw of a request.
 #[derive(Clone, Copy, Default)]
@@ -171,14 +225,23 @@ impl<'a> Hop<'a> {
                 .find(|(key, _)| key.trim().eq_ignore_ascii_case(name))
                 .map(|(_, value)| value.trim().trim_matches('"'))
         };
-        Self { client: value("for"), scheme: value("proto"), host: value("host"), prefix: None }
+        Self {
+            client: value("for"),
+            scheme: value("proto"),
+            host: value("host"),
+            prefix: None,
+        }
     }
 }
 
 /// The items of a header's list, the last first. They are split as bytes and without regard to quotes,
 /// so that nothing a client writes can swallow what a proxy appends.
 fn items<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a str> {
-    let items = headers.get_all(name).into_iter().rev().flat_map(|value| value.as_bytes().rsplit(|&byte| byte == b','));
+    let items = headers
+        .get_all(name)
+        .into_iter()
+        .rev()
+        .flat_map(|value| value.as_bytes().rsplit(|&byte| byte == b','));
     items.map(|item| std::str::from_utf8(item).unwrap_or_default().trim())
 }
 
@@ -186,7 +249,12 @@ fn items<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a str
 fn address_in(text: &str) -> Option<IpAddr> {
     let bare = match text.strip_prefix('[') {
         Some(rest) => rest.split_once(']')?.0,
-        None => text.split_once(':').filter(|(_, port)| !port.contains(':')).map_or(text, |(address, _)| address),
+        None => text
+            .split_once(':')
+            .filter(|(_, port)| !port.contains(':'))
+            .map_or(text, |(address, _)| address),
     };
-    bare.parse().ok().map(|address: IpAddr| address.to_canonical())
+    bare.parse()
+        .ok()
+        .map(|address: IpAddr| address.to_canonical())
 }

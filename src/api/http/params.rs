@@ -29,8 +29,11 @@ impl<T> Describe for Path<T> {}
 impl<T: DeserializeOwned + Send> Extract for Path<T> {
     fn extract(input: &mut Input) -> Result<Self> {
         // axum's extractor is `async` in name only.
-        let path = axum::extract::Path::from_request_parts(&mut input.parts, &()).now_or_never().and_then(Result::ok);
-        path.map(|path| Self(path.0)).ok_or_else(|| Error::Malformed("The URL's path must be valid UTF-8.".into()))
+        let path = axum::extract::Path::from_request_parts(&mut input.parts, &())
+            .now_or_never()
+            .and_then(Result::ok);
+        path.map(|path| Self(path.0))
+            .ok_or_else(|| Error::Malformed("The URL's path must be valid UTF-8.".into()))
     }
 }
 
@@ -50,7 +53,11 @@ impl<T: DeserializeOwned + JsonSchema> Extract for Params<T> {
 }
 
 pub fn query_object(uri: &Uri) -> Value {
-    Value::Object(query_pairs(uri).map(|(key, value)| (key.into_owned(), value.into())).collect())
+    Value::Object(
+        query_pairs(uri)
+            .map(|(key, value)| (key.into_owned(), value.into()))
+            .collect(),
+    )
 }
 
 pub fn query_pairs(uri: &Uri) -> form_urlencoded::Parse<'_> {
@@ -63,7 +70,11 @@ pub struct Switch(pub bool);
 
 impl Switch {
     pub fn parse(value: &str) -> Self {
-        Self(!["0", "f", "false", "n", "no", "off"].iter().any(|word| value.trim().eq_ignore_ascii_case(word)))
+        Self(
+            !["0", "f", "false", "n", "no", "off"]
+                .iter()
+                .any(|word| value.trim().eq_ignore_ascii_case(word)),
+        )
     }
 }
 
@@ -85,7 +96,11 @@ impl JsonSchema for Switch {
 
 /// A page's size, where zero means no limit.
 pub fn page_limit(text: &str) -> Result<Option<usize>> {
-    ensure(!text.is_empty() && text.bytes().all(|c| c.is_ascii_digit()), "limit", "must be a whole number")?;
+    ensure(
+        !text.is_empty() && text.bytes().all(|c| c.is_ascii_digit()),
+        "limit",
+        "must be a whole number",
+    )?;
     Ok(Some(text.parse().unwrap_or(usize::MAX)).filter(|&limit| limit > 0))
 }
 
@@ -95,7 +110,11 @@ pub fn secret_header(headers: &HeaderMap, name: &str) -> Option<Secret> {
 
 /// What follows the name of the scheme in `Authorization`, if it is that scheme.
 pub fn authorization<'a>(headers: &'a HeaderMap, scheme: &str) -> Option<&'a str> {
-    let (given, rest) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
+    let (given, rest) = headers
+        .get("authorization")?
+        .to_str()
+        .ok()?
+        .split_once(' ')?;
     given.eq_ignore_ascii_case(scheme).then(|| rest.trim())
 }
 
@@ -105,7 +124,10 @@ pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
 
 /// Replaces the request's path, and keeps its query.
 pub fn set_path(parts: &mut Parts, path: &str) {
-    let target = parts.uri.query().map_or(path.into(), |query| format!("{path}?{query}"));
+    let target = parts
+        .uri
+        .query()
+        .map_or(path.into(), |query| format!("{path}?{query}"));
     if let Ok(uri) = target.parse() {
         parts.uri = uri;
     }
@@ -114,7 +136,9 @@ pub fn set_path(parts: &mut Parts, path: &str) {
 /// The request's path and query, for the page that starts after `marker`.
 pub fn with_marker(uri: &Uri, marker: &str) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
-    query.extend_pairs(query_pairs(uri).filter(|(key, _)| key != "marker")).append_pair("marker", marker);
+    query
+        .extend_pairs(query_pairs(uri).filter(|(key, _)| key != "marker"))
+        .append_pair("marker", marker);
     format!("{}?{}", uri.path(), query.finish())
 }
 

@@ -56,7 +56,9 @@ impl<T, const STATUS: u16> Reply<T, STATUS> {
     }
 
     pub fn header(mut self, name: &'static str, value: &str) -> Result<Self> {
-        self.0.headers_mut().insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        self.0
+            .headers_mut()
+            .insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
         Ok(self)
     }
 }
@@ -68,7 +70,11 @@ pub fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
 }
 
 /// A [`Reply`] whose body is yet to be read. Unlike an `async` block, it adds no code for each `T`.
-pub struct Answer<T>(&'static str, BoxFuture<'static, Result<Body>>, PhantomData<fn() -> T>);
+pub struct Answer<T>(
+    &'static str,
+    BoxFuture<'static, Result<Body>>,
+    PhantomData<fn() -> T>,
+);
 
 impl<T> Answer<T> {
     pub fn new(content_type: &'static str, body: BoxFuture<'static, Result<Body>>) -> Self {
@@ -80,7 +86,10 @@ impl<T> Future for Answer<T> {
     type Output = Result<Reply<T>>;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        self.1.as_mut().poll(context).map_ok(|body| Reply::new(self.0, body))
+        self.1
+            .as_mut()
+            .poll(context)
+            .map_ok(|body| Reply::new(self.0, body))
     }
 }
 
@@ -132,7 +141,9 @@ impl Text {
     }
 
     pub fn header(mut self, name: &'static str, value: &str) -> Result<Self> {
-        self.0.headers_mut().insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        self.0
+            .headers_mut()
+            .insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
         Ok(self)
     }
 
@@ -156,7 +167,9 @@ impl Describe for Text {
 pub fn respond(status: u16, content_type: &'static str, body: impl Into<Body>) -> Response {
     let mut response = Response::new(body.into());
     *response.status_mut() = status_code(status);
-    response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+        .headers_mut()
+        .insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
     response
 }
 
@@ -167,8 +180,14 @@ pub fn status_code(status: u16) -> StatusCode {
 /// The status of an error, unless a dialect has its own for it.
 pub fn usual_status(error: &Error) -> u16 {
     match error {
-        Error::Malformed(_) | Error::Missing { .. } | Error::Invalid { .. } | Error::Unpaired { .. } => 400,
-        Error::KeyQuota | Error::PasswordUnchanged | Error::PasswordPolicy(_) | Error::MediaType(_) => 400,
+        Error::Malformed(_)
+        | Error::Missing { .. }
+        | Error::Invalid { .. }
+        | Error::Unpaired { .. } => 400,
+        Error::KeyQuota
+        | Error::PasswordUnchanged
+        | Error::PasswordPolicy(_)
+        | Error::MediaType(_) => 400,
         Error::Unauthorized(_) | Error::UnsupportedMethod(_) => 401,
         Error::Forbidden(_) | Error::Quota(_) => 403,
         Error::NotFound { .. } | Error::NoRoute => 404,

@@ -105,7 +105,11 @@ macro_rules! methods {
 
 impl Routes {
     pub fn of(dialects: &'static [&'static Dialect]) -> Self {
-        let mut routes = Self { dialects, dialect: dialects[0], table: Vec::new() };
+        let mut routes = Self {
+            dialects,
+            dialect: dialects[0],
+            table: Vec::new(),
+        };
         for dialect in dialects {
             routes.dialect = dialect;
             (dialect.routes)(&mut routes);
@@ -142,12 +146,24 @@ impl Routes {
     pub fn into_router(self, identity: Identity, show_token: ShowToken) -> Router {
         let mut router = Router::new();
         for (info, handler) in self.table {
-            let Ok(filter) = MethodFilter::try_from(info.method.clone()) else { continue };
+            let Ok(filter) = MethodFilter::try_from(info.method.clone()) else {
+                continue;
+            };
             let path = info.path.clone();
-            let guarded = Arc::new(Guarded { info: Arc::new(info), handler, identity: identity.clone(), show_token });
-            router = router.route(&path, on(filter, move |request| guarded.clone().call(request)));
+            let guarded = Arc::new(Guarded {
+                info: Arc::new(info),
+                handler,
+                identity: identity.clone(),
+                show_token,
+            });
+            router = router.route(
+                &path,
+                on(filter, move |request| guarded.clone().call(request)),
+            );
         }
-        router.fallback(async || Error::NoRoute).method_not_allowed_fallback(async || Error::Method)
+        router
+            .fallback(async || Error::NoRoute)
+            .method_not_allowed_fallback(async || Error::Method)
     }
 }
 
@@ -171,7 +187,11 @@ impl Guarded {
 
     async fn caller(&self, parts: &Parts, body: &mut Body) -> Result<Option<Caller>> {
         if let Some(token) = secret_header(&parts.headers, AUTH_TOKEN) {
-            return self.identity.authenticate(&token, parts.method.as_str(), parts.uri.path()).await.map(Some);
+            return self
+                .identity
+                .authenticate(&token, parts.method.as_str(), parts.uri.path())
+                .await
+                .map(Some);
         }
         if !self.info.dialect.takes_signatures || signature::parameters(&parts.headers).is_none() {
             return Ok(None);
@@ -194,14 +214,30 @@ impl Guarded {
         if caller.is_none() && self.info.access == Access::Token {
             return Err(Error::unauthenticated());
         }
-        if parts.uri.path_and_query().is_some_and(|target| target.as_str().contains("%00")) {
-            return Err(Error::Malformed("The URL must not hold a NUL character.".into()));
+        if parts
+            .uri
+            .path_and_query()
+            .is_some_and(|target| target.as_str().contains("%00"))
+        {
+            return Err(Error::Malformed(
+                "The URL must not hold a NUL character.".into(),
+            ));
         }
         if let Some(caller) = caller.as_mut().filter(|caller| caller.rules_read_request()) {
-            caller.request = Some(Box::pin(gather(&mut parts, &self.identity, self.show_token)).await);
+            caller.request =
+                Some(Box::pin(gather(&mut parts, &self.identity, self.show_token)).await);
         }
-        let body = if self.handler.reads_body { Box::pin(read_bytes(body)).await } else { Ok(Bytes::new()) };
-        (self.handler.call)(&mut Input { parts, body, caller, identity: self.identity.clone() })
+        let body = if self.handler.reads_body {
+            Box::pin(read_bytes(body)).await
+        } else {
+            Ok(Bytes::new())
+        };
+        (self.handler.call)(&mut Input {
+            parts,
+            body,
+            caller,
+            identity: self.identity.clone(),
+        })
     }
 }
 

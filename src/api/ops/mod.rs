@@ -38,16 +38,31 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 
 pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Metrics) {
     routes.get("/", "List the API versions", versions).public();
-    routes.get("/healthz", "Check that the process is alive", async || Ok(Text::plain("OK"))).public();
-    routes.get("/readyz", "Check that the database answers", ready).public();
-    routes.get("/healthcheck", "Check that the database answers, at Keystone's path", ready).public();
+    routes
+        .get("/healthz", "Check that the process is alive", async || {
+            Ok(Text::plain("OK"))
+        })
+        .public();
+    routes
+        .get("/readyz", "Check that the database answers", ready)
+        .public();
+    routes
+        .get(
+            "/healthcheck",
+            "Check that the database answers, at Keystone's path",
+            ready,
+        )
+        .public();
 
     let summary = "Read the Prometheus metrics";
     // The other metrics matter most while the database is away.
     let page = move |identity: Identity| async move {
         Ok(Text::new(
             OPEN_METRICS,
-            metrics.render(identity.event_backlog().await.ok().flatten(), identity.database_statements())?,
+            metrics.render(
+                identity.event_backlog().await.ok().flatten(),
+                identity.database_statements(),
+            )?,
         ))
     };
     if settings.public {
@@ -56,7 +71,9 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Met
         let secret = settings.token.clone();
         let guarded = move |identity: Identity, Scraper(token): Scraper| async move {
             if !secret.is_some_and(|secret| secret.matches(token.expose())) {
-                identity.require_metrics_reader(&identity.authenticate(&token, "GET", "/metrics").await?)?;
+                identity.require_metrics_reader(
+                    &identity.authenticate(&token, "GET", "/metrics").await?,
+                )?;
             }
             page(identity).await
         };
@@ -64,17 +81,26 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Met
     }
 
     routes.get("/docs", "Browse this document", docs).public();
-    routes.get("/docs/{file}", "Fetch a part of that page", docs_file).public();
+    routes
+        .get("/docs/{file}", "Fetch a part of that page", docs_file)
+        .public();
 
     // The document describes its own route too, so that route gets the table afterwards.
     let table = Arc::new(OnceLock::<Vec<RouteInfo>>::new());
     let shared = table.clone();
-    let rest = Arc::new(LazyLock::new(move || openapi::document(shared.get().map_or(&[], Vec::as_slice)).to_string()));
+    let rest = Arc::new(LazyLock::new(move || {
+        openapi::document(shared.get().map_or(&[], Vec::as_slice)).to_string()
+    }));
     let document = move |base: Base| {
         let servers = json!([{"url": &*base}]);
-        future::ok(Text::new(JSON, format!(r#"{{"servers":{servers},{}"#, &rest[1..])))
+        future::ok(Text::new(
+            JSON,
+            format!(r#"{{"servers":{servers},{}"#, &rest[1..]),
+        ))
     };
-    routes.get("/openapi.json", "Read this document", document).public();
+    routes
+        .get("/openapi.json", "Read this document", document)
+        .public();
     table.get_or_init(|| routes.infos());
 }
 
@@ -106,8 +132,14 @@ async fn versions(base: Base, wants_home: WantsHome) -> Result<Either<Reply<Vers
     if wants_home.0 {
         return v3::json_home::document("/v3").map(Either::Other);
     }
-    let reply = Reply::json(&Versions { versions: Values { values: [v3::version(&base), v2::version(&base)] } })?;
-    reply.header("location", &format!("{base}/v3/")).map(Either::One)
+    let reply = Reply::json(&Versions {
+        versions: Values {
+            values: [v3::version(&base), v2::version(&base)],
+        },
+    })?;
+    reply
+        .header("location", &format!("{base}/v3/"))
+        .map(Either::One)
 }
 
 async fn ready(identity: Identity) -> Result<Text> {
@@ -115,7 +147,10 @@ async fn ready(identity: Identity) -> Result<Text> {
 }
 
 async fn docs() -> Result<Text> {
-    Ok(Text::new("text/html; charset=utf-8", include_str!("docs.html")))
+    Ok(Text::new(
+        "text/html; charset=utf-8",
+        include_str!("docs.html"),
+    ))
 }
 
 /// Swagger UI is built into the binary, so the page loads nothing from elsewhere.
@@ -125,17 +160,25 @@ async fn docs_file(Path(file): Path<String>) -> Result<Text> {
         "swagger-ui-bundle.js" => "text/javascript; charset=utf-8",
         _ => return Err(Error::NoRoute),
     };
-    static FILES: LazyLock<Result<[Bytes; 2], String>> =
-        LazyLock::new(|| unpack(["swagger-ui.css", "swagger-ui-bundle.js"]).map_err(|error| error.to_string()));
+    static FILES: LazyLock<Result<[Bytes; 2], String>> = LazyLock::new(|| {
+        unpack(["swagger-ui.css", "swagger-ui-bundle.js"]).map_err(|error| error.to_string())
+    });
     let files = FILES.as_ref().map_err(Error::internal)?;
-    Ok(Text::new(content_type, files[usize::from(file.ends_with(".js"))].clone()))
+    Ok(Text::new(
+        content_type,
+        files[usize::from(file.ends_with(".js"))].clone(),
+    ))
 }
 
 fn unpack<const N: usize>(names: [&str; N]) -> zip::result::ZipResult<[Bytes; N]> {
-    let mut archive = zip::ZipArchive::new(std::io::Cursor::new(utoipa_swagger_ui_vendored::SWAGGER_UI_VENDORED))?;
+    let mut archive = zip::ZipArchive::new(std::io::Cursor::new(
+        utoipa_swagger_ui_vendored::SWAGGER_UI_VENDORED,
+    ))?;
     let mut files = names.map(|_| Bytes::new());
     for (name, file) in names.iter().zip(&mut files) {
-        *file = std::io::read_to_string(archive.by_name(&format!("swagger-ui-5.32.6/dist/{name}"))?)?.into();
+        *file =
+            std::io::read_to_string(archive.by_name(&format!("swagger-ui-5.32.6/dist/{name}"))?)?
+                .into();
     }
     Ok(files)
 }

@@ -16,10 +16,16 @@ pub fn document(routes: &[RouteInfo]) -> Value {
     for route in routes {
         paths[&route.path][route.method.as_str().to_lowercase()] = operation(route);
     }
-    let dialects: BTreeMap<_, _> = routes.iter().map(|route| (route.dialect.name, route.dialect)).collect();
-    let errors = dialects
-        .into_iter()
-        .map(|(name, dialect)| (error_name(name), (dialect.error_schema)(&mut for_answers()).into()));
+    let dialects: BTreeMap<_, _> = routes
+        .iter()
+        .map(|route| (route.dialect.name, route.dialect))
+        .collect();
+    let errors = dialects.into_iter().map(|(name, dialect)| {
+        (
+            error_name(name),
+            (dialect.error_schema)(&mut for_answers()).into(),
+        )
+    });
     json!({
         "openapi": "3.1.0",
         "info": {
@@ -42,15 +48,25 @@ fn error_name(dialect: &str) -> String {
 
 fn operation(route: &RouteInfo) -> Value {
     let dialect = route.dialect;
-    let mut operation =
-        Operation { speaks_xml: dialect.speaks_xml, parameters: Vec::new(), body: None, responses: Map::new() };
-    for name in route.path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}')) {
+    let mut operation = Operation {
+        speaks_xml: dialect.speaks_xml,
+        parameters: Vec::new(),
+        body: None,
+        responses: Map::new(),
+    };
+    for name in route
+        .path
+        .split('/')
+        .filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'))
+    {
         operation.parameter("path", name, json!({"type": "string", "minLength": 1}));
     }
     (route.describe)(&mut operation);
 
     let has_body = operation.body.is_some();
-    let refusals = [400, 401, 403, 404, 503].into_iter().map(|status| (status, true));
+    let refusals = [400, 401, 403, 404, 503]
+        .into_iter()
+        .map(|status| (status, true));
     let more = [
         (408, has_body),
         (409, !route.method.is_safe()),
@@ -59,11 +75,23 @@ fn operation(route: &RouteInfo) -> Value {
     ];
     let error = json!({"$ref": format!("#/components/schemas/{}", error_name(dialect.name))});
     for (status, _) in refusals.chain(more).filter(|(_, possible)| *possible) {
-        operation.respond(status, (route.method != Method::HEAD).then(|| operation.content(error.clone())));
+        operation.respond(
+            status,
+            (route.method != Method::HEAD).then(|| operation.content(error.clone())),
+        );
     }
 
-    let tag = if route.path.starts_with("/v") { dialect.name } else { "server" };
-    let Operation { parameters, body, responses, .. } = operation;
+    let tag = if route.path.starts_with("/v") {
+        dialect.name
+    } else {
+        "server"
+    };
+    let Operation {
+        parameters,
+        body,
+        responses,
+        ..
+    } = operation;
     let mut value = json!({"tags": [tag], "summary": route.summary, "parameters": parameters, "responses": responses});
     if let Some(body) = body {
         value["requestBody"] = body;

@@ -21,13 +21,18 @@ use crate::{
 const TEMPORARY: &str = "/v3.0/OS-CREDENTIAL/securitytokens";
 
 pub fn routes(routes: &mut Routes) {
-    let (all, one) = ("/v3.0/OS-CREDENTIAL/credentials", "/v3.0/OS-CREDENTIAL/credentials/{access_key}");
+    let (all, one) = (
+        "/v3.0/OS-CREDENTIAL/credentials",
+        "/v3.0/OS-CREDENTIAL/credentials/{access_key}",
+    );
     routes.post(all, "Create access key", create);
     routes.get(all, "List access keys", list);
     routes.get(one, "Show access key", show);
     routes.put(one, "Update access key", update);
     routes.delete(one, "Delete access key", delete);
-    routes.post(TEMPORARY, "Create temporary access key", create_temporary).access = Access::TokenOrBody;
+    routes
+        .post(TEMPORARY, "Create temporary access key", create_temporary)
+        .access = Access::TokenOrBody;
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -61,7 +66,11 @@ impl From<AccessKey> for View {
         Self {
             access: key.id,
             user_id: key.user_id,
-            status: if key.active { Status::Active } else { Status::Inactive },
+            status: if key.active {
+                Status::Active
+            } else {
+                Status::Inactive
+            },
             description: key.description,
             create_time: timestamp(key.created_at),
             last_use_time: timestamp(key.last_used_at.unwrap_or(key.created_at)),
@@ -82,8 +91,15 @@ async fn create(
     Body(Envelope { credential }): Body<Envelope<NewKey>>,
 ) -> Result<Created<Envelope<View>>> {
     let description = credential.description.map(String::from).unwrap_or_default();
-    let new = identity.create_access_key(&caller, credential.user_id.0, description).await?;
-    Reply::json(&Envelope { credential: View { secret: Some(new.secret.expose().into()), ..new.key.into() } })
+    let new = identity
+        .create_access_key(&caller, credential.user_id.0, description)
+        .await?;
+    Reply::json(&Envelope {
+        credential: View {
+            secret: Some(new.secret.expose().into()),
+            ..new.key.into()
+        },
+    })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -97,15 +113,34 @@ struct Keys {
     credentials: Vec<View>,
 }
 
-async fn list(identity: Identity, caller: Caller, Params(whose): Params<Whose>) -> Result<Reply<Keys>> {
-    let user_id = whose.user_id.as_deref().filter(|id| !id.is_empty()).unwrap_or(&caller.user.id);
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    Params(whose): Params<Whose>,
+) -> Result<Reply<Keys>> {
+    let user_id = whose
+        .user_id
+        .as_deref()
+        .filter(|id| !id.is_empty())
+        .unwrap_or(&caller.user.id);
     Reply::json(&Keys {
-        credentials: identity.access_keys(&caller, user_id).await?.into_iter().map(View::from).collect(),
+        credentials: identity
+            .access_keys(&caller, user_id)
+            .await?
+            .into_iter()
+            .map(View::from)
+            .collect(),
     })
 }
 
-async fn show(identity: Identity, caller: Caller, Path(access): Path<String>) -> Result<Reply<Envelope<View>>> {
-    Reply::json(&Envelope { credential: identity.access_key(&caller, &access).await?.into() })
+async fn show(
+    identity: Identity,
+    caller: Caller,
+    Path(access): Path<String>,
+) -> Result<Reply<Envelope<View>>> {
+    Reply::json(&Envelope {
+        credential: identity.access_key(&caller, &access).await?.into(),
+    })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -121,12 +156,28 @@ async fn update(
     Body(Envelope { credential }): Body<Envelope<Change>>,
 ) -> Result<Reply<Envelope<View>>> {
     let active = credential.status.map(|status| status == Status::Active);
-    let key = identity.update_access_key(&caller, &access, active, credential.description.map(Into::into)).await?;
-    Reply::json(&Envelope { credential: key.into() })
+    let key = identity
+        .update_access_key(
+            &caller,
+            &access,
+            active,
+            credential.description.map(Into::into),
+        )
+        .await?;
+    Reply::json(&Envelope {
+        credential: key.into(),
+    })
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(access): Path<String>) -> Result<NoContent> {
-    identity.delete_access_key(&caller, &access).await.map(empty)
+async fn delete(
+    identity: Identity,
+    caller: Caller,
+    Path(access): Path<String>,
+) -> Result<NoContent> {
+    identity
+        .delete_access_key(&caller, &access)
+        .await
+        .map(empty)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -193,15 +244,40 @@ async fn create_temporary(
     let token = wanted.token.unwrap_or_default();
     let caller = match caller {
         Some(caller) => caller,
-        None => identity.authenticate(&token.id.unwrap_or_default(), "POST", TEMPORARY).await?,
+        None => {
+            identity
+                .authenticate(&token.id.unwrap_or_default(), "POST", TEMPORARY)
+                .await?
+        }
     };
-    ensure(wanted.assume_role.is_none(), "auth.identity.assume_role", "is not supported, since there are no agencies")?;
-    ensure(wanted.policy.is_none(), "auth.identity.policy", "is not supported: the key has its user's roles")?;
-    ensure(wanted.methods == ["token"], "auth.identity.methods", r#"must be ["token"]"#)?;
+    ensure(
+        wanted.assume_role.is_none(),
+        "auth.identity.assume_role",
+        "is not supported, since there are no agencies",
+    )?;
+    ensure(
+        wanted.policy.is_none(),
+        "auth.identity.policy",
+        "is not supported: the key has its user's roles",
+    )?;
+    ensure(
+        wanted.methods == ["token"],
+        "auth.identity.methods",
+        r#"must be ["token"]"#,
+    )?;
     let lasts = TimeDelta::seconds(token.duration_seconds.map_or(900, Into::into));
-    let NewAccessKey { key, secret, security_token } = identity.create_temporary_key(&caller, lasts).await?;
+    let NewAccessKey {
+        key,
+        secret,
+        security_token,
+    } = identity.create_temporary_key(&caller, lasts).await?;
     let (secret, securitytoken) = (secret.expose().into(), security_token.expose().into());
     Reply::json(&Envelope {
-        credential: TemporaryView { access: key.id, secret, securitytoken, expires_at: key.expires_at.map(timestamp) },
+        credential: TemporaryView {
+            access: key.id,
+            secret,
+            securitytoken,
+            expires_at: key.expires_at.map(timestamp),
+        },
     })
 }

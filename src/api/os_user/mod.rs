@@ -39,17 +39,28 @@ struct ErrorBody {
 }
 
 fn refuse(error: &Error, _accept: Option<&str>) -> Response {
-    let status = if matches!(error, Error::Quota(_)) { 400 } else { usual_status(error) };
+    let status = if matches!(error, Error::Quota(_)) {
+        400
+    } else {
+        usual_status(error)
+    };
     let as_v3 = matches!(error, Error::KeyQuota)
         .then(|| json!({"code": status, "title": "Bad Request", "message": error.to_string()}));
-    let body = ErrorBody { error_code: code(error), error_msg: error.to_string(), error: as_v3 };
+    let body = ErrorBody {
+        error_code: code(error),
+        error_msg: error.to_string(),
+        error: as_v3,
+    };
     respond(status, JSON, serde_json::to_vec(&body).unwrap_or_default())
 }
 
 fn code(error: &Error) -> &'static str {
     // Only a user's own fields have codes of their own.
     let is_general = |field: &str| {
-        field.contains("_policy") || ["credential", "auth", "login_protect"].iter().any(|key| field.starts_with(key))
+        field.contains("_policy")
+            || ["credential", "auth", "login_protect"]
+                .iter()
+                .any(|key| field.starts_with(key))
     };
     match error {
         Error::Missing { field } if is_general(field) => "IAM.0072",
@@ -66,12 +77,16 @@ fn code(error: &Error) -> &'static str {
             "access_mode" => "1120",
             _ => "IAM.0011",
         },
-        Error::Unpaired { field: "areacode", .. } => "1106",
+        Error::Unpaired {
+            field: "areacode", ..
+        } => "1106",
         Error::Unpaired { .. } => "1105",
         Error::PasswordUnchanged => "1108",
         Error::Conflict { field: "email", .. } => "1110",
         Error::Conflict { field: "phone", .. } => "1111",
-        Error::Conflict { field: "xuser_id", .. } => "1113",
+        Error::Conflict {
+            field: "xuser_id", ..
+        } => "1113",
         Error::Conflict { .. } => "1109",
         Error::Quota(_) => "1115",
         Error::PasswordPolicy(_) => "1118",

@@ -18,13 +18,32 @@ use crate::{
 
 pub fn routes(routes: &mut Routes) {
     let domain = "/v3.0/OS-SECURITYPOLICY/domains/{domain_id}";
-    routes.get(&format!("{domain}/password-policy"), "Show password policy", show_password_policy);
-    routes.put(&format!("{domain}/password-policy"), "Update password policy", set_password_policy);
-    routes.get(&format!("{domain}/login-policy"), "Show login policy", show_login_policy);
-    routes.put(&format!("{domain}/login-policy"), "Update login policy", set_login_policy);
+    routes.get(
+        &format!("{domain}/password-policy"),
+        "Show password policy",
+        show_password_policy,
+    );
+    routes.put(
+        &format!("{domain}/password-policy"),
+        "Update password policy",
+        set_password_policy,
+    );
+    routes.get(
+        &format!("{domain}/login-policy"),
+        "Show login policy",
+        show_login_policy,
+    );
+    routes.put(
+        &format!("{domain}/login-policy"),
+        "Update login policy",
+        set_login_policy,
+    );
 }
 
-fn set<const MIN: i64, const MAX: i64>(field: &mut impl From<u32>, number: Option<Number<MIN, MAX>>) {
+fn set<const MIN: i64, const MAX: i64>(
+    field: &mut impl From<u32>,
+    number: Option<Number<MIN, MAX>>,
+) {
     Patch::from(number.map(Number::unsigned)).apply(field);
 }
 
@@ -61,21 +80,43 @@ struct PasswordView {
 
 impl PasswordFields {
     fn apply(self, policy: &mut AccountPolicy) {
-        set(&mut policy.min_password_length, self.minimum_password_length);
-        set(&mut policy.min_character_classes, self.password_char_combination);
-        set(&mut policy.max_repeats, self.maximum_consecutive_identical_chars);
-        set(&mut policy.remembered_passwords, self.number_of_recent_passwords_disallowed);
-        set(&mut policy.min_password_age_minutes, self.minimum_password_age);
-        set(&mut policy.password_validity_days, self.password_validity_period);
+        set(
+            &mut policy.min_password_length,
+            self.minimum_password_length,
+        );
+        set(
+            &mut policy.min_character_classes,
+            self.password_char_combination,
+        );
+        set(
+            &mut policy.max_repeats,
+            self.maximum_consecutive_identical_chars,
+        );
+        set(
+            &mut policy.remembered_passwords,
+            self.number_of_recent_passwords_disallowed,
+        );
+        set(
+            &mut policy.min_password_age_minutes,
+            self.minimum_password_age,
+        );
+        set(
+            &mut policy.password_validity_days,
+            self.password_validity_period,
+        );
         Patch::from(self.password_not_username_or_invert).apply(&mut policy.password_not_name);
     }
 }
 
 fn password_reply(policy: &AccountPolicy) -> Result<Reply<PasswordBody<PasswordView>>> {
     let vendor = PasswordRule::OTC;
-    let classes = policy.min_character_classes.map_or(vendor.classes, |classes| classes as usize);
+    let classes = policy
+        .min_character_classes
+        .map_or(vendor.classes, |classes| classes as usize);
     let password_policy = PasswordView {
-        minimum_password_length: policy.min_password_length.map_or(*vendor.length.start(), |length| length as usize),
+        minimum_password_length: policy
+            .min_password_length
+            .map_or(*vendor.length.start(), |length| length as usize),
         maximum_password_length: *vendor.length.end(),
         password_char_combination: classes,
         password_requirements: format!("A password {}.", must_mix(classes)),
@@ -102,7 +143,11 @@ async fn set_password_policy(
     Path(id): Path<String>,
     Body(body): Body<PasswordBody<PasswordFields>>,
 ) -> Result<Reply<PasswordBody<PasswordView>>> {
-    password_reply(&identity.set_account_policy(&caller, &id, |policy| body.password_policy.apply(policy)).await?)
+    password_reply(
+        &identity
+            .set_account_policy(&caller, &id, |policy| body.password_policy.apply(policy))
+            .await?,
+    )
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -141,7 +186,10 @@ struct LoginView {
 impl LoginFields {
     fn apply(self, policy: &mut AccountPolicy) {
         set(&mut policy.lockout_failures, self.login_failed_times);
-        set(&mut policy.failure_window_minutes, self.period_with_login_failures);
+        set(
+            &mut policy.failure_window_minutes,
+            self.period_with_login_failures,
+        );
         set(&mut policy.lockout_minutes, self.lockout_duration);
         set(&mut policy.inactivity_days, self.account_validity_period);
         set(&mut policy.console_session_minutes, self.session_timeout);
@@ -178,5 +226,9 @@ async fn set_login_policy(
     Path(id): Path<String>,
     Body(body): Body<LoginBody<LoginFields>>,
 ) -> Result<Reply<LoginBody<LoginView>>> {
-    login_reply(identity.set_account_policy(&caller, &id, |policy| body.login_policy.apply(policy)).await?)
+    login_reply(
+        identity
+            .set_account_policy(&caller, &id, |policy| body.login_policy.apply(policy))
+            .await?,
+    )
 }

@@ -8,8 +8,8 @@ use crate::{
     api::http::{body::Body, checked::Text, params::Path, reply::Reply, routes::Routes},
     identity::{Caller, Identity},
     model::{
-        AccountPolicy, Error, Method, Patch, Profile, Protection, Result, UserAccess, UserChange, UserFields,
-        UserOptionsPatch, ensure,
+        AccountPolicy, Error, Method, Patch, Profile, Protection, Result, UserAccess, UserChange,
+        UserFields, UserOptionsPatch, ensure,
     },
 };
 
@@ -51,14 +51,33 @@ struct LoginView {
 }
 
 fn login_reply(Profile { user, .. }: Profile) -> Result<Reply<LoginBody<LoginView>>> {
-    let has_totp =
-        user.options.multi_factor_auth_rules.iter().flatten().flatten().any(|name| name == Method::Totp.name());
+    let has_totp = user
+        .options
+        .multi_factor_auth_rules
+        .iter()
+        .flatten()
+        .flatten()
+        .any(|name| name == Method::Totp.name());
     let enabled = has_totp && !user.options.is_satisfied_by(&[Method::Password]);
-    let verification_method = if has_totp { Verification::Vmfa } else { Verification::None };
-    Reply::json(&LoginBody { login_protect: LoginView { user_id: user.id, enabled, verification_method } })
+    let verification_method = if has_totp {
+        Verification::Vmfa
+    } else {
+        Verification::None
+    };
+    Reply::json(&LoginBody {
+        login_protect: LoginView {
+            user_id: user.id,
+            enabled,
+            verification_method,
+        },
+    })
 }
 
-async fn show_login(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<Reply<LoginBody<LoginView>>> {
+async fn show_login(
+    identity: Identity,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<Reply<LoginBody<LoginView>>> {
     login_reply(identity.user(&caller, &id).await?)
 }
 
@@ -70,12 +89,32 @@ async fn set_login(
 ) -> Result<Reply<LoginBody<LoginView>>> {
     const FIELD: &str = "login_protect.verification_method";
     if login_protect.enabled {
-        let method = login_protect.verification_method.ok_or_else(|| Error::missing(FIELD))?;
-        ensure(method == Verification::Vmfa, FIELD, "must be vmfa, since this server sends neither SMS nor mail")?;
+        let method = login_protect
+            .verification_method
+            .ok_or_else(|| Error::missing(FIELD))?;
+        ensure(
+            method == Verification::Vmfa,
+            FIELD,
+            "must be vmfa, since this server sends neither SMS nor mail",
+        )?;
     }
-    let fields =
-        UserFields { options: UserOptionsPatch::login_protection(login_protect.enabled), ..UserFields::default() };
-    login_reply(identity.update_user(&caller, &id, UserChange { fields, access: UserAccess::Managers, rules }).await?)
+    let fields = UserFields {
+        options: UserOptionsPatch::login_protection(login_protect.enabled),
+        ..UserFields::default()
+    };
+    login_reply(
+        identity
+            .update_user(
+                &caller,
+                &id,
+                UserChange {
+                    fields,
+                    access: UserAccess::Managers,
+                    rules,
+                },
+            )
+            .await?,
+    )
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -111,21 +150,28 @@ struct AllowUser {
 
 impl PolicyFields {
     fn apply(self, policy: &mut Protection) {
-        let (allow, locks) =
-            (self.allow_user.unwrap_or_default(), |allowed: Option<bool>| Patch::from(allowed.map(|allowed| !allowed)));
+        let (allow, locks) = (
+            self.allow_user.unwrap_or_default(),
+            |allowed: Option<bool>| Patch::from(allowed.map(|allowed| !allowed)),
+        );
         locks(allow.manage_accesskey).apply(&mut policy.locks_access_keys);
         locks(allow.manage_email).apply(&mut policy.locks_email);
         locks(allow.manage_mobile).apply(&mut policy.locks_mobile);
         locks(allow.manage_password).apply(&mut policy.locks_password);
         Patch::from(self.operation_protection).apply(&mut policy.console_verifies);
-        Patch::from(self.admin_check.map(|check| check == AdminCheck::On)).apply(&mut policy.console_asks_admin);
+        Patch::from(self.admin_check.map(|check| check == AdminCheck::On))
+            .apply(&mut policy.console_asks_admin);
         Patch::from(self.scene).apply(&mut policy.console_scene);
         Patch::from(self.mobile).apply(&mut policy.console_mobile);
         Patch::from(self.email).apply(&mut policy.console_email);
     }
 }
 
-fn policy_reply(AccountPolicy { protection: policy, .. }: AccountPolicy) -> Result<Reply<PolicyBody>> {
+fn policy_reply(
+    AccountPolicy {
+        protection: policy, ..
+    }: AccountPolicy,
+) -> Result<Reply<PolicyBody>> {
     let protect_policy = PolicyFields {
         operation_protection: Some(policy.console_verifies),
         allow_user: Some(AllowUser {
@@ -134,7 +180,11 @@ fn policy_reply(AccountPolicy { protection: policy, .. }: AccountPolicy) -> Resu
             manage_mobile: Some(!policy.locks_mobile),
             manage_password: Some(!policy.locks_password),
         }),
-        admin_check: Some(if policy.console_asks_admin { AdminCheck::On } else { AdminCheck::Off }),
+        admin_check: Some(if policy.console_asks_admin {
+            AdminCheck::On
+        } else {
+            AdminCheck::Off
+        }),
         scene: Some(Text(policy.console_scene)),
         mobile: Some(Text(policy.console_mobile)),
         email: Some(Text(policy.console_email)),
@@ -142,7 +192,11 @@ fn policy_reply(AccountPolicy { protection: policy, .. }: AccountPolicy) -> Resu
     Reply::json(&PolicyBody { protect_policy })
 }
 
-async fn show_policy(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<Reply<PolicyBody>> {
+async fn show_policy(
+    identity: Identity,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<Reply<PolicyBody>> {
     policy_reply(identity.account_policy(&caller, &id).await?)
 }
 
@@ -153,6 +207,10 @@ async fn set_policy(
     Body(body): Body<PolicyBody>,
 ) -> Result<Reply<PolicyBody>> {
     policy_reply(
-        identity.set_account_policy(&caller, &id, |policy| body.protect_policy.apply(&mut policy.protection)).await?,
+        identity
+            .set_account_policy(&caller, &id, |policy| {
+                body.protect_policy.apply(&mut policy.protection)
+            })
+            .await?,
     )
 }

@@ -15,8 +15,8 @@ use crate::{
     },
     identity::{Caller, Identity},
     model::{
-        AccessMode, Alphabet, Error, First, NameRule, NewUser, PasswordRule, Patch, Profile, Result, RuleSet, Secret,
-        Strength, UserAccess, UserChange, UserFields, UserRules, ensure,
+        AccessMode, Alphabet, Error, First, NameRule, NewUser, PasswordRule, Patch, Profile,
+        Result, RuleSet, Secret, Strength, UserAccess, UserChange, UserFields, UserRules, ensure,
     },
 };
 
@@ -26,12 +26,20 @@ pub fn routes(routes: &mut Routes) {
     routes.post(USERS, "Create user", create);
     routes.get(&format!("{USERS}/{{user_id}}"), "Show user", show);
     routes.put(&format!("{USERS}/{{user_id}}"), "Update user", update);
-    routes.put(&format!("{USERS}/{{user_id}}/info"), "Update own email and mobile number", update_own);
+    routes.put(
+        &format!("{USERS}/{{user_id}}/info"),
+        "Update own email and mobile number",
+        update_own,
+    );
 }
 
 pub fn rules(_: RuleSet) -> &'static UserRules {
     &UserRules {
-        name: NameRule { length: 1..=32, alphabet: Alphabet::Alphanumeric(" -_."), first: First::NotDigitOrSpace },
+        name: NameRule {
+            length: 1..=32,
+            alphabet: Alphabet::Alphanumeric(" -_."),
+            first: First::NotDigitOrSpace,
+        },
         global_name: false,
         password: PasswordRule::OTC,
         checks_email: true,
@@ -72,9 +80,21 @@ fn clearable(text: Option<String>) -> Patch<Option<String>> {
 
 fn check_phone(areacode: Option<&str>, phone: Option<&str>) -> Result<()> {
     let is_digits = |text: &str, max| text.len() <= max && text.bytes().all(|c| c.is_ascii_digit());
-    let areacode = areacode.map(|code| code.strip_prefix('+').filter(|rest| !rest.is_empty()).unwrap_or(code));
-    ensure(areacode.is_none_or(|code| is_digits(code, 8)), "areacode", "must be up to 8 digits")?;
-    ensure(phone.is_none_or(|phone| is_digits(phone, 32)), "phone", "must be up to 32 digits")
+    let areacode = areacode.map(|code| {
+        code.strip_prefix('+')
+            .filter(|rest| !rest.is_empty())
+            .unwrap_or(code)
+    });
+    ensure(
+        areacode.is_none_or(|code| is_digits(code, 8)),
+        "areacode",
+        "must be up to 8 digits",
+    )?;
+    ensure(
+        phone.is_none_or(|phone| is_digits(phone, 32)),
+        "phone",
+        "must be up to 32 digits",
+    )
 }
 
 impl TryFrom<Fields> for UserFields {
@@ -88,7 +108,8 @@ impl TryFrom<Fields> for UserFields {
             "must be TenantIdp",
         )?;
         let access_mode = fields.access_mode.filter(|mode| !mode.is_empty());
-        let access_mode = access_mode.map(|mode| read::<AccessMode>(mode.into(), "user.access_mode"));
+        let access_mode =
+            access_mode.map(|mode| read::<AccessMode>(mode.into(), "user.access_mode"));
         Ok(Self {
             domain_id: fields.domain_id.filter(|id| !id.is_empty()),
             name: fields.name,
@@ -150,7 +171,16 @@ struct Links {
     next: Option<String>,
 }
 
-fn view(Profile { user, domain, enabled, password_expires_at, .. }: Profile, is_domain_owner: bool) -> View {
+fn view(
+    Profile {
+        user,
+        domain,
+        enabled,
+        password_expires_at,
+        ..
+    }: Profile,
+    is_domain_owner: bool,
+) -> View {
     View {
         id: user.id,
         name: user.name,
@@ -173,15 +203,26 @@ fn view(Profile { user, domain, enabled, password_expires_at, .. }: Profile, is_
     }
 }
 
-async fn full_view(identity: &Identity, base: &str, profile: Profile) -> Result<Reply<Envelope<FullView>>> {
+async fn full_view(
+    identity: &Identity,
+    base: &str,
+    profile: Profile,
+) -> Result<Reply<Envelope<FullView>>> {
     let user = &profile.user;
     let is_owner = identity.is_owner(&profile).await?;
     let user = FullView {
-        pwd_strength: user.password.as_ref().map_or(Strength::None, |password| password.strength),
+        pwd_strength: user
+            .password
+            .as_ref()
+            .map_or(Strength::None, |password| password.strength),
         update_time: user.updated_at.map(timestamp),
         last_login_time: user.logins.last_at.map(timestamp),
         last_pwd_auth_time: user.logins.last_by_password_at.map(timestamp),
-        links: Links { this: format!("{base}{USERS}/{}", user.id), previous: None, next: None },
+        links: Links {
+            this: format!("{base}{USERS}/{}", user.id),
+            previous: None,
+            next: None,
+        },
         view: view(profile, is_owner),
     };
     Reply::json(&Envelope { user })
@@ -192,13 +233,25 @@ async fn create(
     caller: Caller,
     Body(Envelope { mut user }): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<View>>> {
-    user.name.as_ref().ok_or_else(|| Error::missing("user.name"))?;
-    let domain_id =
-        user.domain_id.take().filter(|id| !id.is_empty()).ok_or_else(|| Error::missing("user.domain_id"))?;
+    user.name
+        .as_ref()
+        .ok_or_else(|| Error::missing("user.name"))?;
+    let domain_id = user
+        .domain_id
+        .take()
+        .filter(|id| !id.is_empty())
+        .ok_or_else(|| Error::missing("user.domain_id"))?;
     user.pwd_status.get_or_insert(true);
-    let new = NewUser { domain_id: Some(domain_id), fields: user.try_into()?, generate_password: false, rules };
+    let new = NewUser {
+        domain_id: Some(domain_id),
+        fields: user.try_into()?,
+        generate_password: false,
+        rules,
+    };
     let (profile, _) = identity.create_user(&caller, new).await?;
-    Reply::json(&Envelope { user: view(profile, false) })
+    Reply::json(&Envelope {
+        user: view(profile, false),
+    })
 }
 
 async fn show(
@@ -207,7 +260,12 @@ async fn show(
     base: Base,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<FullView>>> {
-    full_view(&identity, &base, identity.user_with_logins(&caller, &id).await?).await
+    full_view(
+        &identity,
+        &base,
+        identity.user_with_logins(&caller, &id).await?,
+    )
+    .await
 }
 
 async fn update(
@@ -217,8 +275,17 @@ async fn update(
     Path(id): Path<String>,
     Body(body): Body<Envelope<Fields>>,
 ) -> Result<Reply<Envelope<FullView>>> {
-    let change = UserChange { fields: body.user.try_into()?, access: UserAccess::Managers, rules };
-    full_view(&identity, &base, identity.update_user(&caller, &id, change).await?).await
+    let change = UserChange {
+        fields: body.user.try_into()?,
+        access: UserAccess::Managers,
+        rules,
+    };
+    full_view(
+        &identity,
+        &base,
+        identity.update_user(&caller, &id, change).await?,
+    )
+    .await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -237,13 +304,34 @@ async fn update_own(
     let (areacode, phone) = match user.mobile.as_deref() {
         None => None,
         Some("") => Some(("", "")),
-        Some(mobile) => {
-            Some(mobile.split_once('-').ok_or_else(|| Error::invalid("user.mobile", "must be like 0049-1701234567"))?)
-        }
+        Some(mobile) => Some(
+            mobile
+                .split_once('-')
+                .ok_or_else(|| Error::invalid("user.mobile", "must be like 0049-1701234567"))?,
+        ),
     }
     .unzip();
     check_phone(areacode, phone)?;
-    let (areacode, phone) = (clearable(areacode.map(Into::into)), clearable(phone.map(Into::into)));
-    let fields = UserFields { email: clearable(user.email), areacode, phone, ..UserFields::default() };
-    identity.update_user(&caller, &id, UserChange { fields, access: UserAccess::SelfOnly, rules }).await.map(empty)
+    let (areacode, phone) = (
+        clearable(areacode.map(Into::into)),
+        clearable(phone.map(Into::into)),
+    );
+    let fields = UserFields {
+        email: clearable(user.email),
+        areacode,
+        phone,
+        ..UserFields::default()
+    };
+    identity
+        .update_user(
+            &caller,
+            &id,
+            UserChange {
+                fields,
+                access: UserAccess::SelfOnly,
+                rules,
+            },
+        )
+        .await
+        .map(empty)
 }

@@ -5,7 +5,10 @@ use serde::Serialize;
 
 use crate::{
     api::http::reply::timestamp,
-    model::{DEFAULT_REGION, Endpoint, Interface, Method, OWN_ENDPOINT, Role, Secret, Session, UrlTemplate, UrlValues},
+    model::{
+        DEFAULT_REGION, Endpoint, Interface, Method, OWN_ENDPOINT, Role, Secret, Session,
+        UrlTemplate, UrlValues,
+    },
 };
 
 #[derive(Serialize, JsonSchema)]
@@ -63,7 +66,12 @@ pub struct RoleView {
 impl RoleView {
     pub fn new(role: &Role, tenant_id: Option<&str>) -> Self {
         let description = role.description.clone().unwrap_or_default();
-        Self { id: role.id.clone(), name: role.name.clone(), description, tenant_id: tenant_id.map(Into::into) }
+        Self {
+            id: role.id.clone(),
+            name: role.name.clone(),
+            description,
+            tenant_id: tenant_id.map(Into::into),
+        }
     }
 }
 
@@ -91,46 +99,84 @@ pub struct EndpointView {
     admin_url: Option<String>,
 }
 
-pub fn access(token: &Secret, session: &Session, service_catalog: Option<Vec<ServiceView>>) -> AccessBody {
+pub fn access(
+    token: &Secret,
+    session: &Session,
+    service_catalog: Option<Vec<ServiceView>>,
+) -> AccessBody {
     let credential = |method: &Method| match method {
         Method::Password => Some("PASSWORD"),
         Method::ApiKey => Some("APIKEY"),
         Method::Totp => Some("OTPPASSCODE"),
         Method::Mapped => Some("FEDERATED"),
-        Method::Token | Method::ApplicationCredential | Method::Ec2credential | Method::Oauth1 | Method::AccessKey => {
-            None
-        }
+        Method::Token
+        | Method::ApplicationCredential
+        | Method::Ec2credential
+        | Method::Oauth1
+        | Method::AccessKey => None,
     };
     let (id, name) = session.tenant();
     let token = TokenView {
         id: token.expose().into(),
         issued_at: timestamp(session.token.issued_at),
         expires: timestamp(session.token.expires_at),
-        tenant: Tenant { id: id.into(), name: name.into() },
-        authenticated_by: session.token.methods.iter().filter_map(credential).collect(),
+        tenant: Tenant {
+            id: id.into(),
+            name: name.into(),
+        },
+        authenticated_by: session
+            .token
+            .methods
+            .iter()
+            .filter_map(credential)
+            .collect(),
     };
     let user = UserView {
         id: session.user.id.clone(),
         name: session.user.name.clone(),
-        roles: session.roles.iter().map(|role| RoleView::new(role, session.project_id())).collect(),
-        default_region: session.user.default_region.as_deref().unwrap_or(DEFAULT_REGION).into(),
+        roles: session
+            .roles
+            .iter()
+            .map(|role| RoleView::new(role, session.project_id()))
+            .collect(),
+        default_region: session
+            .user
+            .default_region
+            .as_deref()
+            .unwrap_or(DEFAULT_REGION)
+            .into(),
         domain_id: session.user.domain.id.clone(),
     };
-    AccessBody { access: Access { token, user, service_catalog } }
+    AccessBody {
+        access: Access {
+            token,
+            user,
+            service_catalog,
+        },
+    }
 }
 
 pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
-    let services = session.catalog.services.iter().map(|(service, endpoints)| ServiceView {
-        name: service.name.clone(),
-        kind: service.kind.clone(),
-        endpoints: by_region(endpoints, session, base),
-    });
-    services.filter(|service| !service.endpoints.is_empty()).collect()
+    let services = session
+        .catalog
+        .services
+        .iter()
+        .map(|(service, endpoints)| ServiceView {
+            name: service.name.clone(),
+            kind: service.kind.clone(),
+            endpoints: by_region(endpoints, session, base),
+        });
+    services
+        .filter(|service| !service.endpoints.is_empty())
+        .collect()
 }
 
 fn by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<EndpointView> {
     let (tenant_id, _) = session.tenant();
-    let values = UrlValues { project_id: Some(tenant_id), ..session.url_values(base) };
+    let values = UrlValues {
+        project_id: Some(tenant_id),
+        ..session.url_values(base)
+    };
     let mut regions = std::collections::BTreeMap::new();
     for endpoint in endpoints {
         let url = match UrlTemplate::fill(&endpoint.url, values) {
@@ -138,12 +184,14 @@ fn by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<Endpo
             Some(url) => url.to_string(),
             None => continue,
         };
-        let view = regions.entry(&endpoint.region_id).or_insert_with(|| EndpointView {
-            id: endpoint.id.clone(),
-            region: endpoint.region_id.clone(),
-            tenant_id: Some(tenant_id.into()),
-            ..EndpointView::default()
-        });
+        let view = regions
+            .entry(&endpoint.region_id)
+            .or_insert_with(|| EndpointView {
+                id: endpoint.id.clone(),
+                region: endpoint.region_id.clone(),
+                tenant_id: Some(tenant_id.into()),
+                ..EndpointView::default()
+            });
         match endpoint.interface {
             Interface::Public => view.public_url = Some(url),
             Interface::Internal => view.internal_url = Some(url),

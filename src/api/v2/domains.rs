@@ -61,9 +61,19 @@ async fn list(identity: Identity, caller: Caller, page: Page) -> Result<Reply<Ma
         json_open: r#"{"RAX-AUTH:domains":{"rax-auth:domain":["#.into(),
         json_close: "]}",
     };
-    page.reply_as(names, domains, |domain| (domain.id.clone(), View::from(domain))).await
+    page.reply_as(names, domains, |domain| {
+        (domain.id.clone(), View::from(domain))
+    })
+    .await
 }
 
-async fn show(identity: Identity, caller: Caller, format: Format, Path(id): Path<String>) -> Result<Reply<One>> {
-    format.reply(&One { domain: identity.account(&caller, &id).await?.into() })
+async fn show(
+    identity: Identity,
+    caller: Caller,
+    format: Format,
+    Path(id): Path<String>,
+) -> Result<Reply<One>> {
+    format.reply(&One {
+        domain: identity.account(&caller, &id).await?.into(),
+    })
 }

@@ -14,10 +14,26 @@ use crate::{
 
 /// The alias, the name, and what is served of it.
 const SERVED: [[&str; 3]; 4] = [
-    ["OS-KSADM", "OpenStack Keystone Admin", "Managing users, tenants, roles and grants."],
-    ["OS-KSCRUD", "OpenStack Keystone User CRUD", "A user's change of its own password."],
-    ["RAX-AUTH", "Rackspace Authentication", "Accounts, default regions and password changes."],
-    ["RAX-KSKEY", "Rackspace API Key Authentication", "Logging in with an API key."],
+    [
+        "OS-KSADM",
+        "OpenStack Keystone Admin",
+        "Managing users, tenants, roles and grants.",
+    ],
+    [
+        "OS-KSCRUD",
+        "OpenStack Keystone User CRUD",
+        "A user's change of its own password.",
+    ],
+    [
+        "RAX-AUTH",
+        "Rackspace Authentication",
+        "Accounts, default regions and password changes.",
+    ],
+    [
+        "RAX-KSKEY",
+        "Rackspace API Key Authentication",
+        "Logging in with an API key.",
+    ],
 ];
 
 pub fn routes(routes: &mut Routes) {
@@ -36,10 +52,20 @@ struct View {
 }
 
 fn view([alias, name, description]: [&'static str; 3]) -> View {
-    let known =
-        EXTENSIONS.iter().find(|extension| extension.json_prefix == alias).map(|extension| extension.namespace.into());
-    let namespace = known.unwrap_or_else(|| format!("http://docs.openstack.org/identity/api/ext/{alias}/v1.0"));
-    View { alias, name, namespace, description, updated: "2014-04-17T00:00:00Z", links: [] }
+    let known = EXTENSIONS
+        .iter()
+        .find(|extension| extension.json_prefix == alias)
+        .map(|extension| extension.namespace.into());
+    let namespace =
+        known.unwrap_or_else(|| format!("http://docs.openstack.org/identity/api/ext/{alias}/v1.0"));
+    View {
+        alias,
+        name,
+        namespace,
+        description,
+        updated: "2014-04-17T00:00:00Z",
+        links: [],
+    }
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -58,10 +84,16 @@ struct One {
 }
 
 async fn list(format: Format) -> Result<Reply<Many>> {
-    format.reply(&Many { extensions: Values { values: SERVED.map(view) } })
+    format.reply(&Many {
+        extensions: Values {
+            values: SERVED.map(view),
+        },
+    })
 }
 
 async fn show(format: Format, Path(alias): Path<String>) -> Result<Reply<One>> {
     let found = SERVED.into_iter().find(|[own, ..]| *own == alias);
-    format.reply(&One { extension: view(found.ok_or_else(|| Error::not_found(Kind::Extension, alias))?) })
+    format.reply(&One {
+        extension: view(found.ok_or_else(|| Error::not_found(Kind::Extension, alias))?),
+    })
 }

@@ -33,18 +33,28 @@ pub enum Format {
 impl Format {
     /// The better of the two by an `Accept` header, JSON on a tie; `None` if it allows neither.
     pub fn accepted(accept: Option<&str>) -> Option<Self> {
-        let Some(accept) = accept.filter(|accept| !accept.trim().is_empty()) else { return Some(Self::Json) };
+        let Some(accept) = accept.filter(|accept| !accept.trim().is_empty()) else {
+            return Some(Self::Json);
+        };
         let ranges: Vec<_> = accept.split(',').filter_map(parse_media_type).collect();
         // The quality that the most specific matching range gives, and then how specific that is.
         let rank = |format: &str| {
             let matches = ranges.iter().filter_map(|range| {
                 let wildcard = matches!(range.essence_str(), "*/*" | "application/*");
-                let quality = range.get_param("q").and_then(|q| q.as_str().parse::<f32>().ok()).unwrap_or(1.0);
+                let quality = range
+                    .get_param("q")
+                    .and_then(|q| q.as_str().parse::<f32>().ok())
+                    .unwrap_or(1.0);
                 // Another format that is merely written in XML, such as XHTML, is not this API's.
-                let is_ours = range.suffix().is_none() || range.subtype().as_str().starts_with("vnd.openstack");
-                (wildcard || is_ours && is_format(range, format)).then_some((!wildcard, (quality * 1000.0) as u32))
+                let is_ours = range.suffix().is_none()
+                    || range.subtype().as_str().starts_with("vnd.openstack");
+                (wildcard || is_ours && is_format(range, format))
+                    .then_some((!wildcard, (quality * 1000.0) as u32))
             });
-            matches.max().map(|(specific, quality)| (quality, specific)).filter(|(quality, _)| *quality > 0)
+            matches
+                .max()
+                .map(|(specific, quality)| (quality, specific))
+                .filter(|(quality, _)| *quality > 0)
         };
         match (rank("json"), rank("xml")) {
             (None, None) => None,
@@ -58,7 +68,11 @@ impl Format {
 
     pub fn write(self, body: &impl Serialize) -> Result<Vec<u8>> {
         let json = to_json(body)?;
-        Ok(if self == Self::Xml { xml_out::document(&reparse(&json)?).into() } else { json })
+        Ok(if self == Self::Xml {
+            xml_out::document(&reparse(&json)?).into()
+        } else {
+            json
+        })
     }
 
     pub fn reply<T, const STATUS: u16>(self, body: &T) -> Result<Reply<T, STATUS>>
@@ -69,7 +83,10 @@ impl Format {
     }
 
     /// For a route whose answer has one of several shapes.
-    pub fn reply_like<T, const STATUS: u16>(self, body: &impl Serialize) -> Result<Reply<T, STATUS>> {
+    pub fn reply_like<T, const STATUS: u16>(
+        self,
+        body: &impl Serialize,
+    ) -> Result<Reply<T, STATUS>> {
         Ok(Reply::new(self.media_type(), self.write(body)?))
     }
 }
@@ -83,9 +100,14 @@ impl Describe for Format {}
 
 impl Extract for Format {
     fn extract(input: &mut Input) -> Result<Self> {
-        let accept = input.parts.headers.get(header::ACCEPT).map(|value| value.to_str().unwrap_or("?"));
-        Self::accepted(accept)
-            .ok_or_else(|| Error::MediaType("Accept must allow application/json or application/xml.".into()))
+        let accept = input
+            .parts
+            .headers
+            .get(header::ACCEPT)
+            .map(|value| value.to_str().unwrap_or("?"));
+        Self::accepted(accept).ok_or_else(|| {
+            Error::MediaType("Accept must allow application/json or application/xml.".into())
+        })
     }
 }
 
@@ -109,8 +131,12 @@ impl<T: DeserializeOwned + JsonSchema> Extract for Body<T> {
 fn parse(input: &Input) -> Result<Value> {
     let body = match content_type(&input.parts.headers) {
         Some(media_type) if is_format(&media_type, "json") => parse_json(input),
-        Some(media_type) if is_format(&media_type, "xml") => xml_in::parse(&input.body.clone()?, charset(&media_type)),
-        _ => Err(Error::MediaType("Content-Type must be application/json or application/xml.".into())),
+        Some(media_type) if is_format(&media_type, "xml") => {
+            xml_in::parse(&input.body.clone()?, charset(&media_type))
+        }
+        _ => Err(Error::MediaType(
+            "Content-Type must be application/json or application/xml.".into(),
+        )),
     };
     body.inspect(|body| input.note_body(|| in_v3_words(body).to_string()))
 }
@@ -125,7 +151,9 @@ fn in_v3_words(body: &Value) -> Value {
     ];
     let mut both = body.clone();
     for (own, v3) in [("user", "user"), ("tenant", "project")] {
-        let Some(mut fields) = body[own].as_object().cloned() else { continue };
+        let Some(mut fields) = body[own].as_object().cloned() else {
+            continue;
+        };
         fields.extend(
             NAMES
                 .iter()
@@ -164,10 +192,21 @@ impl Extract for Page {
         let Params(Paging { limit, marker }) = Params::extract(input)?;
         let limit = limit.as_deref().map(page_limit).transpose()?.flatten();
         if limit > Some(MAX_PAGE) {
-            return Err(Error::TooLarge(format!("limit must be at most {MAX_PAGE}.")));
+            return Err(Error::TooLarge(format!(
+                "limit must be at most {MAX_PAGE}."
+            )));
         }
-        let query = Query { limit, marker: marker.filter(|marker| !marker.is_empty()), ..Query::default() };
-        Ok(Self { format, query, base: Base::extract(input)?, uri: input.parts.uri.clone() })
+        let query = Query {
+            limit,
+            marker: marker.filter(|marker| !marker.is_empty()),
+            ..Query::default()
+        };
+        Ok(Self {
+            format,
+            query,
+            base: Base::extract(input)?,
+            uri: input.parts.uri.clone(),
+        })
     }
 }
 
@@ -186,7 +225,15 @@ impl Page {
         items: Listing<T>,
         show: fn(T) -> (String, V),
     ) -> Answer<Shape> {
-        self.reply_as(ListNames { item: one, json_open: format!(r#"{{"{one}s":["#), json_close: "]" }, items, show)
+        self.reply_as(
+            ListNames {
+                item: one,
+                json_open: format!(r#"{{"{one}s":["#),
+                json_close: "]",
+            },
+            items,
+            show,
+        )
     }
 
     pub fn reply_as<T: Send + 'static, V: Serialize + 'static, Shape>(
@@ -199,32 +246,70 @@ impl Page {
         let write = move |item: Result<T>| {
             let (id, view) = show(item?);
             let json = to_json(&view)?;
-            Ok((if format == Format::Xml { xml_out::fragment(one, &reparse(&json)?).into() } else { json }, id))
+            Ok((
+                if format == Format::Xml {
+                    xml_out::fragment(one, &reparse(&json)?).into()
+                } else {
+                    json
+                },
+                id,
+            ))
         };
-        Answer::new(format.media_type(), Box::pin(self.frame(names, items.map(write).boxed())))
+        Answer::new(
+            format.media_type(),
+            Box::pin(self.frame(names, items.map(write).boxed())),
+        )
     }
 
     async fn frame(
         self,
-        ListNames { item: one, json_open, json_close }: ListNames,
+        ListNames {
+            item: one,
+            json_open,
+            json_close,
+        }: ListNames,
         items: Listing<Written>,
     ) -> Result<axum::body::Body> {
-        let Self { format, query, base, uri } = self;
+        let Self {
+            format,
+            query,
+            base,
+            uri,
+        } = self;
         let close = move |marker: Option<String>| {
-            let next = marker.map(|marker| Link { rel: "next", href: format!("{base}{}", with_marker(&uri, &marker)) });
+            let next = marker.map(|marker| Link {
+                rel: "next",
+                href: format!("{base}{}", with_marker(&uri, &marker)),
+            });
             match (format, next) {
                 (Format::Json, None) => format!("{json_close}}}"),
-                (Format::Json, Some(next)) => format!(r#"{json_close},"{one}s_links":{}}}"#, json!([next])),
+                (Format::Json, Some(next)) => {
+                    format!(r#"{json_close},"{one}s_links":{}}}"#, json!([next]))
+                }
                 (Format::Xml, next) => {
-                    let link = next.map(|next| xml_out::fragment("atom:link", &json!(next))).unwrap_or_default();
+                    let link = next
+                        .map(|next| xml_out::fragment("atom:link", &json!(next)))
+                        .unwrap_or_default();
                     format!("{link}</{}s>", xml_out::xml_name(one))
                 }
             }
         };
         let (open, separator) = match format {
             Format::Json => (json_open, ","),
-            Format::Xml => (xml_out::opening(&format!("{}s", xml_out::xml_name(one))), ""),
+            Format::Xml => (
+                xml_out::opening(&format!("{}s", xml_out::xml_name(one))),
+                "",
+            ),
         };
-        listing::body(items, query.limit, Frame { open, separator, close: Box::new(close) }).await
+        listing::body(
+            items,
+            query.limit,
+            Frame {
+                open,
+                separator,
+                close: Box::new(close),
+            },
+        )
+        .await
     }
 }

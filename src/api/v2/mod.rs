@@ -45,7 +45,9 @@ pub(super) const DIALECT: Dialect = Dialect {
 };
 
 fn routes(routes: &mut Routes) {
-    routes.get("/v2.0", "Show the version", show_version).public();
+    routes
+        .get("/v2.0", "Show the version", show_version)
+        .public();
     tokens::routes(routes);
     tenants::routes(routes);
     users::routes(routes);
@@ -56,7 +58,9 @@ fn routes(routes: &mut Routes) {
 }
 
 async fn show_version(format: Format, base: Base) -> Result<Reply<VersionBody>> {
-    format.reply(&VersionBody { version: version(&base) })
+    format.reply(&VersionBody {
+        version: version(&base),
+    })
 }
 
 pub fn version(base: &str) -> Version {
@@ -64,10 +68,19 @@ pub fn version(base: &str) -> Version {
         id: "v2.0",
         status: "stable",
         updated: "2014-04-17T00:00:00Z",
-        links: [Link { rel: "self", href: format!("{base}/v2.0/") }],
+        links: [Link {
+            rel: "self",
+            href: format!("{base}/v2.0/"),
+        }],
         media_types: vec![
-            MediaType { base: JSON, vendor_type: "application/vnd.openstack.identity-v2.0+json" },
-            MediaType { base: XML, vendor_type: "application/vnd.openstack.identity-v2.0+xml" },
+            MediaType {
+                base: JSON,
+                vendor_type: "application/vnd.openstack.identity-v2.0+json",
+            },
+            MediaType {
+                base: XML,
+                vendor_type: "application/vnd.openstack.identity-v2.0+xml",
+            },
         ],
     }
 }
@@ -75,7 +88,12 @@ pub fn version(base: &str) -> Version {
 /// Every `Accept` line counts, unless a `.json` or `.xml` suffix overrides them.
 /// Some clients escape the colon in a route's name.
 fn prepare(parts: &mut Parts) {
-    let lines: Vec<_> = parts.headers.get_all(header::ACCEPT).iter().map(HeaderValue::as_bytes).collect();
+    let lines: Vec<_> = parts
+        .headers
+        .get_all(header::ACCEPT)
+        .iter()
+        .map(HeaderValue::as_bytes)
+        .collect();
     if let (2.., Ok(joined)) = (lines.len(), HeaderValue::from_bytes(&lines.join(&b','))) {
         parts.headers.insert(header::ACCEPT, joined);
     }
@@ -83,7 +101,9 @@ fn prepare(parts: &mut Parts) {
     for (suffix, media_type) in [(".json", JSON), (".xml", XML)] {
         if let Some(bare) = path.strip_suffix(suffix) {
             path = bare.trim_end_matches('/').into();
-            parts.headers.insert(header::ACCEPT, HeaderValue::from_static(media_type));
+            parts
+                .headers
+                .insert(header::ACCEPT, HeaderValue::from_static(media_type));
         }
     }
     if path != parts.uri.path() {
@@ -116,8 +136,18 @@ fn refuse(error: &Error, accept: Option<&str>) -> Response {
         _ => "identityFault",
     };
     let format = Format::accepted(accept).unwrap_or(Format::Json);
-    let body = BTreeMap::from([(name, Fault { code, message: in_own_words(error).to_string() })]);
-    respond(code, format.media_type(), format.write(&body).unwrap_or_default())
+    let body = BTreeMap::from([(
+        name,
+        Fault {
+            code,
+            message: in_own_words(error).to_string(),
+        },
+    )]);
+    respond(
+        code,
+        format.media_type(),
+        format.write(&body).unwrap_or_default(),
+    )
 }
 
 /// The error with the model's field names replaced by this dialect's.
@@ -131,9 +161,13 @@ fn in_own_words(error: &Error) -> Error {
     };
     match error.clone() {
         Error::Invalid { field, rule } => Error::invalid(own_name(&field).unwrap_or(&field), rule),
-        Error::Conflict { kind: kind @ Kind::User, field } => {
-            Error::Conflict { kind, field: own_name(field).unwrap_or(field) }
-        }
+        Error::Conflict {
+            kind: kind @ Kind::User,
+            field,
+        } => Error::Conflict {
+            kind,
+            field: own_name(field).unwrap_or(field),
+        },
         other => other,
     }
 }

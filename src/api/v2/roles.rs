@@ -30,14 +30,34 @@ pub fn routes(routes: &mut Routes) {
     routes.delete(role, "Delete role", delete);
 
     let on_account = "/v2.0/users/{user_id}/roles/OS-KSADM/{role_id}";
-    routes.get("/v2.0/users/{user_id}/roles", "List roles of user on its account", of_account);
-    routes.put(on_account, "Grant role to user on its account", grant_on_account);
-    routes.delete(on_account, "Revoke role from user on its account", revoke_on_account);
+    routes.get(
+        "/v2.0/users/{user_id}/roles",
+        "List roles of user on its account",
+        of_account,
+    );
+    routes.put(
+        on_account,
+        "Grant role to user on its account",
+        grant_on_account,
+    );
+    routes.delete(
+        on_account,
+        "Revoke role from user on its account",
+        revoke_on_account,
+    );
 
     let on_tenant = "/v2.0/tenants/{tenant_id}/users/{user_id}/roles/OS-KSADM/{role_id}";
-    routes.get("/v2.0/tenants/{tenant_id}/users/{user_id}/roles", "List roles of user on tenant", of_tenant);
+    routes.get(
+        "/v2.0/tenants/{tenant_id}/users/{user_id}/roles",
+        "List roles of user on tenant",
+        of_tenant,
+    );
     routes.put(on_tenant, "Grant role to user on tenant", grant_on_tenant);
-    routes.delete(on_tenant, "Revoke role from user on tenant", revoke_on_tenant);
+    routes.delete(
+        on_tenant,
+        "Revoke role from user on tenant",
+        revoke_on_tenant,
+    );
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -50,17 +70,34 @@ struct RolesBody {
     roles: Vec<RoleView>,
 }
 
-fn one<const STATUS: u16>(format: Format, role: &Role) -> Result<Reply<Envelope<RoleView>, STATUS>> {
-    format.reply(&Envelope { role: RoleView::new(role, None) })
+fn one<const STATUS: u16>(
+    format: Format,
+    role: &Role,
+) -> Result<Reply<Envelope<RoleView>, STATUS>> {
+    format.reply(&Envelope {
+        role: RoleView::new(role, None),
+    })
 }
 
-fn several(format: Format, roles: &[Arc<Role>], tenant_id: Option<&str>) -> Result<Reply<RolesBody>> {
-    format.reply(&RolesBody { roles: roles.iter().map(|role| RoleView::new(role, tenant_id)).collect() })
+fn several(
+    format: Format,
+    roles: &[Arc<Role>],
+    tenant_id: Option<&str>,
+) -> Result<Reply<RolesBody>> {
+    format.reply(&RolesBody {
+        roles: roles
+            .iter()
+            .map(|role| RoleView::new(role, tenant_id))
+            .collect(),
+    })
 }
 
 async fn list(identity: Identity, caller: Caller, page: Page) -> Result<Reply<RolesBody>> {
     let roles = identity.list::<Role>(&caller, page.query.clone()).await?;
-    page.reply("role", roles, |role| (role.id.clone(), RoleView::new(&role, None))).await
+    page.reply("role", roles, |role| {
+        (role.id.clone(), RoleView::new(&role, None))
+    })
+    .await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -75,7 +112,12 @@ async fn create(
     format: Format,
     Body(Envelope { role }): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<RoleView>>> {
-    let role = Role { id: new_id(), name: role.name.0, description: role.description, ..Role::default() };
+    let role = Role {
+        id: new_id(),
+        name: role.name.0,
+        description: role.description,
+        ..Role::default()
+    };
     one(format, &identity.create(&caller, role).await?)
 }
 
@@ -107,7 +149,14 @@ async fn grant_on_account(
     caller: Caller,
     Path((user, role)): Path<(String, String)>,
 ) -> Result<Reply<()>> {
-    identity.grant(&caller, &identity.account_scope(&caller, &user).await?, &role).await.map(empty)
+    identity
+        .grant(
+            &caller,
+            &identity.account_scope(&caller, &user).await?,
+            &role,
+        )
+        .await
+        .map(empty)
 }
 
 async fn revoke_on_account(
@@ -115,7 +164,14 @@ async fn revoke_on_account(
     caller: Caller,
     Path((user, role)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity.revoke_grant(&caller, &identity.account_scope(&caller, &user).await?, &role).await.map(empty)
+    identity
+        .revoke_grant(
+            &caller,
+            &identity.account_scope(&caller, &user).await?,
+            &role,
+        )
+        .await
+        .map(empty)
 }
 
 async fn of_tenant(
@@ -124,13 +180,21 @@ async fn of_tenant(
     format: Format,
     Path((tenant, user)): Path<(String, String)>,
 ) -> Result<Reply<RolesBody>> {
-    several(format, &identity.tenant_roles(&caller, &tenant, &user).await?, Some(&tenant))
+    several(
+        format,
+        &identity.tenant_roles(&caller, &tenant, &user).await?,
+        Some(&tenant),
+    )
 }
 
 type OnTenant = Path<(String, String, String)>;
 
 fn scope(tenant_id: String, user_id: String) -> ActorScope {
-    ActorScope { actor: Actor::User(user_id), place: Place::Project(tenant_id), inherited: false }
+    ActorScope {
+        actor: Actor::User(user_id),
+        place: Place::Project(tenant_id),
+        inherited: false,
+    }
 }
 
 async fn grant_on_tenant(
@@ -139,7 +203,10 @@ async fn grant_on_tenant(
     format: Format,
     Path((tenant, user, role)): OnTenant,
 ) -> Result<Reply<Envelope<RoleView>>> {
-    one(format, &identity.grant(&caller, &scope(tenant, user), &role).await?)
+    one(
+        format,
+        &identity.grant(&caller, &scope(tenant, user), &role).await?,
+    )
 }
 
 async fn revoke_on_tenant(
@@ -147,5 +214,8 @@ async fn revoke_on_tenant(
     caller: Caller,
     Path((tenant, user, role)): OnTenant,
 ) -> Result<NoContent> {
-    identity.revoke_grant(&caller, &scope(tenant, user), &role).await.map(empty)
+    identity
+        .revoke_grant(&caller, &scope(tenant, user), &role)
+        .await
+        .map(empty)
 }

@@ -20,18 +20,38 @@ use crate::{
     },
     identity::{Caller, Identity},
     model::{
-        AuthMethod, Error, Login, Method, PasswordRule, Reference, Result, Secret, UserRef, UserRules, WantedScope,
-        forbid_if,
+        AuthMethod, Error, Login, Method, PasswordRule, Reference, Result, Secret, UserRef,
+        UserRules, WantedScope, forbid_if,
     },
 };
 
 pub fn routes(routes: &mut Routes) {
     let key = "/v2.0/users/{user_id}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials";
     routes.get(key, "Show API key", api_key::<false>).audited();
-    routes.post(&format!("{key}/RAX-AUTH/reset"), "Reset API key", api_key::<true>);
-    routes.get("/v2.0/users/{user_id}/OS-KSADM/credentials", "List credentials", credentials).audited();
-    routes.patch("/v2.0/OS-KSCRUD/users/{user_id}", "Change own password, and log in with it", change_and_log_in);
-    routes.post("/v2.0/users/RAX-AUTH/change-pwd", "Change own password", change_password).public();
+    routes.post(
+        &format!("{key}/RAX-AUTH/reset"),
+        "Reset API key",
+        api_key::<true>,
+    );
+    routes
+        .get(
+            "/v2.0/users/{user_id}/OS-KSADM/credentials",
+            "List credentials",
+            credentials,
+        )
+        .audited();
+    routes.patch(
+        "/v2.0/OS-KSCRUD/users/{user_id}",
+        "Change own password, and log in with it",
+        change_and_log_in,
+    );
+    routes
+        .post(
+            "/v2.0/users/RAX-AUTH/change-pwd",
+            "Change own password",
+            change_password,
+        )
+        .public();
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -57,7 +77,12 @@ async fn api_key<const RESET: bool>(
 }
 
 fn key_body((username, key): (String, Secret)) -> ApiKeyBody {
-    ApiKeyBody { credentials: ApiKeyView { username, api_key: key.expose().into() } }
+    ApiKeyBody {
+        credentials: ApiKeyView {
+            username,
+            api_key: key.expose().into(),
+        },
+    }
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -71,10 +96,18 @@ async fn credentials(
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<CredentialsBody>> {
-    format.reply(&CredentialsBody { credentials: [key_body(identity.api_key(&caller, &id, false).await?)] })
+    format.reply(&CredentialsBody {
+        credentials: [key_body(identity.api_key(&caller, &id, false).await?)],
+    })
 }
 
-const MUST_DIFFER: UserRules = UserRules { password: PasswordRule { must_differ: true, ..RULES.password }, ..RULES };
+const MUST_DIFFER: UserRules = UserRules {
+    password: PasswordRule {
+        must_differ: true,
+        ..RULES.password
+    },
+    ..RULES
+};
 
 #[derive(Deserialize, JsonSchema)]
 struct OwnChangeBody {
@@ -96,21 +129,44 @@ async fn change_and_log_in(
     Path(id): Path<String>,
     Body(OwnChangeBody { user }): Body<OwnChangeBody>,
 ) -> Result<Reply<AccessBody>> {
-    forbid_if(id != caller.user.id, "This route changes only the caller's own password.")?;
+    forbid_if(
+        id != caller.user.id,
+        "This route changes only the caller's own password.",
+    )?;
     // The login below would be refused, when the password has been changed already.
-    let is_enough = identity.user(&caller, &id).await?.user.options.is_satisfied_by(&[Method::Password]);
-    forbid_if(!is_enough, "A user with multi-factor rules changes its password at /v2.0/users/RAX-AUTH/change-pwd.")?;
+    let is_enough = identity
+        .user(&caller, &id)
+        .await?
+        .user
+        .options
+        .is_satisfied_by(&[Method::Password]);
+    forbid_if(
+        !is_enough,
+        "A user with multi-factor rules changes its password at /v2.0/users/RAX-AUTH/change-pwd.",
+    )?;
     identity
-        .change_password(UserRef::Id(id.clone()), user.original_password, user.password.clone(), |_| &MUST_DIFFER)
+        .change_password(
+            UserRef::Id(id.clone()),
+            user.original_password,
+            user.password.clone(),
+            |_| &MUST_DIFFER,
+        )
         .await?;
     let scope = WantedScope::Tenant(Reference::Id(caller.tenant().0.into()));
-    let login = Login { methods: vec![AuthMethod::Password(UserRef::Id(id), user.password)], scope, receipt: None };
+    let login = Login {
+        methods: vec![AuthMethod::Password(UserRef::Id(id), user.password)],
+        scope,
+        receipt: None,
+    };
     login_reply(&identity, format, &base, login).await
 }
 
 #[derive(Deserialize, JsonSchema)]
 struct ChangeBody {
-    #[serde(rename = "RAX-AUTH:changePasswordCredentials", alias = "changePasswordCredentials")]
+    #[serde(
+        rename = "RAX-AUTH:changePasswordCredentials",
+        alias = "changePasswordCredentials"
+    )]
     change: Change,
 }
 
@@ -124,9 +180,15 @@ struct Change {
     domain_id: Option<String>,
 }
 
-async fn change_password(identity: Identity, Body(ChangeBody { change }): Body<ChangeBody>) -> Result<NoContent> {
+async fn change_password(
+    identity: Identity,
+    Body(ChangeBody { change }): Body<ChangeBody>,
+) -> Result<NoContent> {
     let user = user_named(change.username, change.domain_id);
-    match identity.change_password(user, change.password, change.new_password, |_| &MUST_DIFFER).await {
+    match identity
+        .change_password(user, change.password, change.new_password, |_| &MUST_DIFFER)
+        .await
+    {
         Err(Error::Invalid { rule, .. }) => Err(Error::invalid("newPassword", rule)),
         outcome => outcome.map(empty),
     }

@@ -62,23 +62,44 @@ enum Found {
     Many { tenants: Vec<Tenant> },
 }
 
-async fn list(identity: Identity, caller: Caller, page: Page, Params(search): Params<Search>) -> Result<Reply<Found>> {
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    page: Page,
+    Params(search): Params<Search>,
+) -> Result<Reply<Found>> {
     let Some(name) = search.name else {
         let projects = identity.tenants(&caller, page.query.clone()).await?;
-        return page.reply("tenant", projects, |project| (project.id.clone(), Tenant::from(project))).await;
+        return page
+            .reply("tenant", projects, |project| {
+                (project.id.clone(), Tenant::from(project))
+            })
+            .await;
     };
     // Of several of that name, it is one that a login would find: a project before the account, and the nearest.
-    let held: Vec<_> = identity.own_projects(&caller, having("name", &name)).await?.try_collect().await?;
+    let held: Vec<_> = identity
+        .own_projects(&caller, having("name", &name))
+        .await?
+        .try_collect()
+        .await?;
     let found = if held.is_empty() {
-        identity.tenants(&caller, having("name", &name)).await?.try_collect().await?
+        identity
+            .tenants(&caller, having("name", &name))
+            .await?
+            .try_collect()
+            .await?
     } else {
         held
     };
-    let best = found
-        .into_iter()
-        .max_by_key(|found: &Project| (found.domain_id.as_ref() == Some(&caller.user.domain.id), !found.is_domain()));
-    page.format
-        .reply_like(&Envelope { tenant: Tenant::from(best.ok_or_else(|| Error::not_found(Kind::Project, name))?) })
+    let best = found.into_iter().max_by_key(|found: &Project| {
+        (
+            found.domain_id.as_ref() == Some(&caller.user.domain.id),
+            !found.is_domain(),
+        )
+    });
+    page.format.reply_like(&Envelope {
+        tenant: Tenant::from(best.ok_or_else(|| Error::not_found(Kind::Project, name))?),
+    })
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -113,12 +134,22 @@ async fn create(
     format: Format,
     Body(Envelope { tenant }): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<Tenant>>> {
-    tenant.name.as_ref().ok_or_else(|| Error::missing("tenant.name"))?;
+    tenant
+        .name
+        .as_ref()
+        .ok_or_else(|| Error::missing("tenant.name"))?;
     let domain_id = Some(caller.domain_id().unwrap_or(&caller.user.domain.id).into());
-    let mut project =
-        Project { id: new_id(), domain_id, enabled: true, description: Some(String::new()), ..Project::default() };
+    let mut project = Project {
+        id: new_id(),
+        domain_id,
+        enabled: true,
+        description: Some(String::new()),
+        ..Project::default()
+    };
     tenant.apply(&mut project)?;
-    format.reply(&Envelope { tenant: identity.create(&caller, project).await?.into() })
+    format.reply(&Envelope {
+        tenant: identity.create(&caller, project).await?.into(),
+    })
 }
 
 async fn show(
@@ -127,7 +158,9 @@ async fn show(
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<Tenant>>> {
-    format.reply(&Envelope { tenant: identity.tenant(&caller, &id).await?.into() })
+    format.reply(&Envelope {
+        tenant: identity.tenant(&caller, &id).await?.into(),
+    })
 }
 
 async fn update(
@@ -137,7 +170,12 @@ async fn update(
     Path(id): Path<String>,
     Body(Envelope { tenant }): Body<Envelope<Fields>>,
 ) -> Result<Reply<Envelope<Tenant>>> {
-    format.reply(&Envelope { tenant: identity.update(&caller, &id, |project| tenant.apply(project)).await?.into() })
+    format.reply(&Envelope {
+        tenant: identity
+            .update(&caller, &id, |project| tenant.apply(project))
+            .await?
+            .into(),
+    })
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {

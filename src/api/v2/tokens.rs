@@ -25,7 +25,11 @@ pub fn routes(routes: &mut Routes) {
     routes.delete("/v2.0/tokens", "Revoke own token", revoke_own);
     routes.get("/v2.0/tokens/{token}", "Validate token", validate);
     routes.delete("/v2.0/tokens/{token}", "Revoke token", revoke);
-    routes.get("/v2.0/tokens/{token}/endpoints", "List endpoints of token", endpoints);
+    routes.get(
+        "/v2.0/tokens/{token}/endpoints",
+        "List endpoints of token",
+        endpoints,
+    );
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -65,7 +69,10 @@ struct TokenFields {
 
 pub fn user_named(name: String, domain_id: Option<String>) -> UserRef {
     match domain_id {
-        Some(id) => UserRef::Named { name, domain: Reference::Id(id) },
+        Some(id) => UserRef::Named {
+            name,
+            domain: Reference::Id(id),
+        },
         None => UserRef::Anywhere(name),
     }
 }
@@ -76,16 +83,32 @@ impl Auth {
         let mut user = |given: Credentials| {
             tenant_id = tenant_id.take().or(given.tenant_id);
             tenant_name = tenant_name.take().or(given.tenant_name);
-            let named = given.username.map(|name| user_named(name, self.domain_id.clone()));
-            given.user_id.map(UserRef::Id).or(named).ok_or_else(|| Error::missing("username"))
+            let named = given
+                .username
+                .map(|name| user_named(name, self.domain_id.clone()));
+            given
+                .user_id
+                .map(UserRef::Id)
+                .or(named)
+                .ok_or_else(|| Error::missing("username"))
         };
-        let method = match (self.password_credentials, self.api_key_credentials, self.token) {
+        let method = match (
+            self.password_credentials,
+            self.api_key_credentials,
+            self.token,
+        ) {
             (Some(mut given), None, None) => {
-                let password = given.password.take().ok_or_else(|| Error::missing("passwordCredentials.password"))?;
+                let password = given
+                    .password
+                    .take()
+                    .ok_or_else(|| Error::missing("passwordCredentials.password"))?;
                 AuthMethod::Password(user(given)?, password)
             }
             (None, Some(mut given), None) => {
-                let key = given.api_key.take().ok_or_else(|| Error::missing("apiKeyCredentials.apiKey"))?;
+                let key = given
+                    .api_key
+                    .take()
+                    .ok_or_else(|| Error::missing("apiKeyCredentials.apiKey"))?;
                 AuthMethod::ApiKey(user(given)?, key)
             }
             (None, None, Some(token)) => AuthMethod::Token(token.id),
@@ -101,9 +124,18 @@ impl Auth {
             (None, None) => WantedScope::Home,
             (Some(id), None) => WantedScope::Tenant(Reference::Id(id)),
             (None, Some(name)) => WantedScope::Tenant(Reference::Name(name)),
-            (Some(_), Some(_)) => return Err(Error::invalid("tenantId", "cannot be given together with tenantName")),
+            (Some(_), Some(_)) => {
+                return Err(Error::invalid(
+                    "tenantId",
+                    "cannot be given together with tenantName",
+                ));
+            }
         };
-        Ok(Login { methods: vec![method], scope, receipt: None })
+        Ok(Login {
+            methods: vec![method],
+            scope,
+            receipt: None,
+        })
     }
 }
 
@@ -116,15 +148,24 @@ async fn log_in(
     login_reply(&identity, format, &base, body.auth.login()?).await
 }
 
-pub async fn login_reply(identity: &Identity, format: Format, base: &str, login: Login) -> Result<Reply<AccessBody>> {
+pub async fn login_reply(
+    identity: &Identity,
+    format: Format,
+    base: &str,
+    login: Login,
+) -> Result<Reply<AccessBody>> {
     match identity.log_in(login).await {
-        Ok(LoginOutcome::Token(issued)) => {
-            format.reply(&access(&issued.token, &issued.session, Some(catalog(&issued.session, base))))
-        }
+        Ok(LoginOutcome::Token(issued)) => format.reply(&access(
+            &issued.token,
+            &issued.session,
+            Some(catalog(&issued.session, base)),
+        )),
         Ok(LoginOutcome::MoreFactors(..)) => Err(Error::unauthorized(
             "The user's multi-factor rules need further methods. Log in through /v3/auth/tokens.",
         )),
-        Err(Error::NotFound { kind: Kind::Token, .. }) => Err(Error::unauthenticated()),
+        Err(Error::NotFound {
+            kind: Kind::Token, ..
+        }) => Err(Error::unauthenticated()),
         Err(other) => Err(other),
     }
 }
@@ -143,9 +184,14 @@ async fn validate(
     Path(token): Path<Secret>,
     Params(params): Params<ValidateParams>,
 ) -> Result<Reply<AccessBody>> {
-    let session = identity.validate(&caller, &token, Validation::default()).await?;
+    let session = identity
+        .validate(&caller, &token, Validation::default())
+        .await?;
     if params.belongs_to.is_some_and(|id| id != session.tenant().0) {
-        return Err(Error::not_found(Kind::Token, "it does not belong to that tenant"));
+        return Err(Error::not_found(
+            Kind::Token,
+            "it does not belong to that tenant",
+        ));
     }
     format.reply(&access(&token, &session, None))
 }
@@ -157,15 +203,25 @@ impl Describe for OwnToken {}
 
 impl Extract for OwnToken {
     fn extract(input: &mut Input) -> Result<Self> {
-        secret_header(&input.parts.headers, AUTH_TOKEN).map(Self).ok_or_else(Error::unauthenticated)
+        secret_header(&input.parts.headers, AUTH_TOKEN)
+            .map(Self)
+            .ok_or_else(Error::unauthenticated)
     }
 }
 
-async fn revoke_own(identity: Identity, caller: Caller, OwnToken(token): OwnToken) -> Result<NoContent> {
+async fn revoke_own(
+    identity: Identity,
+    caller: Caller,
+    OwnToken(token): OwnToken,
+) -> Result<NoContent> {
     identity.revoke(&caller, &token).await.map(empty)
 }
 
-async fn revoke(identity: Identity, caller: Caller, Path(token): Path<Secret>) -> Result<NoContent> {
+async fn revoke(
+    identity: Identity,
+    caller: Caller,
+    Path(token): Path<Secret>,
+) -> Result<NoContent> {
     identity.revoke(&caller, &token).await.map(empty)
 }
 
@@ -191,11 +247,19 @@ async fn endpoints(
     base: Base,
     Path(token): Path<Secret>,
 ) -> Result<Reply<EndpointsBody>> {
-    let session = identity.validate(&caller, &token, Validation::default()).await?;
+    let session = identity
+        .validate(&caller, &token, Validation::default())
+        .await?;
     let endpoints = catalog(&session, &base).into_iter().flat_map(|service| {
-        let named =
-            move |endpoint| ServiceEndpoint { name: service.name.clone(), kind: service.kind.clone(), endpoint };
+        let named = move |endpoint| ServiceEndpoint {
+            name: service.name.clone(),
+            kind: service.kind.clone(),
+            endpoint,
+        };
         service.endpoints.into_iter().map(named)
     });
-    format.reply(&EndpointsBody { endpoints: endpoints.collect(), endpoints_links: [] })
+    format.reply(&EndpointsBody {
+        endpoints: endpoints.collect(),
+        endpoints_links: [],
+    })
 }

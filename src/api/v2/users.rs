@@ -14,8 +14,9 @@ use crate::{
     },
     identity::{Caller, Identity},
     model::{
-        Alphabet, DEFAULT_DOMAIN, DEFAULT_REGION, Error, First, Kind, NameRule, NewUser, PasswordRule, Profile, Result,
-        RuleSet, Secret, UserAccess, UserChange, UserFields, UserRules, having,
+        Alphabet, DEFAULT_DOMAIN, DEFAULT_REGION, Error, First, Kind, NameRule, NewUser,
+        PasswordRule, Profile, Result, RuleSet, Secret, UserAccess, UserChange, UserFields,
+        UserRules, having,
     },
 };
 
@@ -31,13 +32,25 @@ pub fn routes(routes: &mut Routes) {
         routes.put(&format!("{user}/OS-KSADM/{field}"), "Update user", update);
     }
     routes.delete(user, "Delete user", delete);
-    routes.get("/v2.0/tenants/{tenant_id}/users", "List users of tenant", of_tenant);
+    routes.get(
+        "/v2.0/tenants/{tenant_id}/users",
+        "List users of tenant",
+        of_tenant,
+    );
 }
 
 pub const RULES: UserRules = UserRules {
-    name: NameRule { length: 1..=255, alphabet: Alphabet::Alphanumeric("-@_"), first: First::Letter },
+    name: NameRule {
+        length: 1..=255,
+        alphabet: Alphabet::Alphanumeric("-@_"),
+        first: First::Letter,
+    },
     global_name: true,
-    password: PasswordRule { length: 8..=4096, leading_space: false, ..PasswordRule::ANY },
+    password: PasswordRule {
+        length: 8..=4096,
+        leading_space: false,
+        ..PasswordRule::ANY
+    },
     checks_email: true,
     unique_email: false,
     max_description: None,
@@ -80,7 +93,10 @@ impl From<Fields> for UserFields {
             email: fields.email.map(Some).into(),
             enabled: fields.enabled,
             password: fields.ksadm_password.or(fields.password).map(Some).into(),
-            default_project_id: fields.tenant_id.map(|id| Some(id.0).filter(|id| !id.is_empty())).into(),
+            default_project_id: fields
+                .tenant_id
+                .map(|id| Some(id.0).filter(|id| !id.is_empty()))
+                .into(),
             default_region: fields.default_region.map(|region| Some(region.0)).into(),
             domain_id: fields.domain_id,
             ..Self::default()
@@ -103,7 +119,10 @@ struct View {
     domain_id: String,
     #[serde(rename = "tenantId", skip_serializing_if = "Option::is_none")]
     tenant_id: Option<String>,
-    #[serde(rename = "RAX-AUTH:passwordExpiration", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        rename = "RAX-AUTH:passwordExpiration",
+        skip_serializing_if = "Option::is_none"
+    )]
     password_expires_at: Option<String>,
     /// Only in the answer to a creation that generated it.
     #[serde(rename = "OS-KSADM:password", skip_serializing_if = "Option::is_none")]
@@ -111,7 +130,14 @@ struct View {
 }
 
 impl From<Profile> for View {
-    fn from(Profile { user, enabled, password_expires_at, .. }: Profile) -> Self {
+    fn from(
+        Profile {
+            user,
+            enabled,
+            password_expires_at,
+            ..
+        }: Profile,
+    ) -> Self {
         Self {
             id: user.id,
             name: user.name.clone(),
@@ -130,12 +156,24 @@ impl From<Profile> for View {
 impl Fields {
     /// The new user joins the caller's account and region, unless the request names others.
     fn into_new_user(mut self, caller: &Caller) -> Result<NewUser> {
-        self.username.as_ref().or(self.name.as_ref()).ok_or_else(|| Error::missing("user.username"))?;
-        self.email.as_ref().ok_or_else(|| Error::missing("user.email"))?;
-        self.default_region = self.default_region.or(caller.user.default_region.clone().map(Name));
+        self.username
+            .as_ref()
+            .or(self.name.as_ref())
+            .ok_or_else(|| Error::missing("user.username"))?;
+        self.email
+            .as_ref()
+            .ok_or_else(|| Error::missing("user.email"))?;
+        self.default_region = self
+            .default_region
+            .or(caller.user.default_region.clone().map(Name));
         let own_domain = || caller.domain_id().unwrap_or(&caller.user.domain.id).into();
         let domain_id = Some(self.domain_id.take().unwrap_or_else(own_domain));
-        Ok(NewUser { domain_id, fields: self.into(), generate_password: true, rules })
+        Ok(NewUser {
+            domain_id,
+            fields: self.into(),
+            generate_password: true,
+            rules,
+        })
     }
 }
 
@@ -145,9 +183,14 @@ async fn create(
     format: Format,
     Body(body): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<View>>> {
-    let (profile, generated) = identity.create_user(&caller, body.user.into_new_user(&caller)?).await?;
+    let (profile, generated) = identity
+        .create_user(&caller, body.user.into_new_user(&caller)?)
+        .await?;
     format.reply(&Envelope {
-        user: View { password: generated.map(|password| password.expose().into()), ..profile.into() },
+        user: View {
+            password: generated.map(|password| password.expose().into()),
+            ..profile.into()
+        },
     })
 }
 
@@ -166,17 +209,35 @@ enum Found {
     Many { users: Vec<View> },
 }
 
-async fn list(identity: Identity, caller: Caller, page: Page, Params(search): Params<Search>) -> Result<Reply<Found>> {
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    page: Page,
+    Params(search): Params<Search>,
+) -> Result<Reply<Found>> {
     let Some(name) = search.name else {
-        let query = search.email.into_iter().fold(page.query.clone(), |query, email| query.is("email", email));
+        let query = search
+            .email
+            .into_iter()
+            .fold(page.query.clone(), |query, email| query.is("email", email));
         let users = identity.visible_users(&caller, query).await?;
         return page.reply("user", users, listed).await;
     };
     // Of several users of that name, it is the one that a v2.0 login would find.
-    let namesakes: Vec<_> = identity.visible_users(&caller, having("name", &name)).await?.try_collect().await?;
-    let best =
-        namesakes.into_iter().max_by_key(|found| (found.user.name_is_global, found.user.domain_id == DEFAULT_DOMAIN));
-    page.format.reply_like(&Envelope { user: View::from(best.ok_or_else(|| Error::not_found(Kind::User, name))?) })
+    let namesakes: Vec<_> = identity
+        .visible_users(&caller, having("name", &name))
+        .await?
+        .try_collect()
+        .await?;
+    let best = namesakes.into_iter().max_by_key(|found| {
+        (
+            found.user.name_is_global,
+            found.user.domain_id == DEFAULT_DOMAIN,
+        )
+    });
+    page.format.reply_like(&Envelope {
+        user: View::from(best.ok_or_else(|| Error::not_found(Kind::User, name))?),
+    })
 }
 
 async fn show(
@@ -185,7 +246,9 @@ async fn show(
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<View>>> {
-    format.reply(&Envelope { user: identity.user(&caller, &id).await?.into() })
+    format.reply(&Envelope {
+        user: identity.user(&caller, &id).await?.into(),
+    })
 }
 
 async fn update(
@@ -195,16 +258,32 @@ async fn update(
     Path(id): Path<String>,
     Body(body): Body<Envelope<Fields>>,
 ) -> Result<Reply<Envelope<View>>> {
-    let change = UserChange { fields: body.user.into(), access: UserAccess::ManagersAndSelf, rules };
-    format.reply(&Envelope { user: identity.update_user(&caller, &id, change).await?.into() })
+    let change = UserChange {
+        fields: body.user.into(),
+        access: UserAccess::ManagersAndSelf,
+        rules,
+    };
+    format.reply(&Envelope {
+        user: identity.update_user(&caller, &id, change).await?.into(),
+    })
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.delete_user(&caller, &id, UserAccess::ManagersAndSelf).await.map(empty)
+    identity
+        .delete_user(&caller, &id, UserAccess::ManagersAndSelf)
+        .await
+        .map(empty)
 }
 
-async fn of_tenant(identity: Identity, caller: Caller, page: Page, Path(id): Path<String>) -> Result<Reply<Found>> {
-    let users = identity.users_of_tenant(&caller, &id, page.query.clone()).await?;
+async fn of_tenant(
+    identity: Identity,
+    caller: Caller,
+    page: Page,
+    Path(id): Path<String>,
+) -> Result<Reply<Found>> {
+    let users = identity
+        .users_of_tenant(&caller, &id, page.query.clone())
+        .await?;
     page.reply("user", users, listed).await
 }
 

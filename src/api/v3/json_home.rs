@@ -28,10 +28,22 @@ impl Describe for WantsHome {}
 
 impl Extract for WantsHome {
     fn extract(input: &mut Input) -> Result<Self> {
-        let accept = input.parts.headers.get(header::ACCEPT).and_then(|value| value.to_str().ok()).unwrap_or_default();
+        let accept = input
+            .parts
+            .headers
+            .get(header::ACCEPT)
+            .and_then(|value| value.to_str().ok())
+            .unwrap_or_default();
         let weight = |wanted: &str| {
-            let item = accept.split(',').filter_map(parse_media_type).find(|item| item.essence_str() == wanted);
-            item.map_or(0.0, |item| item.get_param("q").and_then(|q| q.as_str().parse::<f32>().ok()).unwrap_or(1.0))
+            let item = accept
+                .split(',')
+                .filter_map(parse_media_type)
+                .find(|item| item.essence_str() == wanted);
+            item.map_or(0.0, |item| {
+                item.get_param("q")
+                    .and_then(|q| q.as_str().parse::<f32>().ok())
+                    .unwrap_or(1.0)
+            })
         };
         Ok(Self(weight(MEDIA_TYPE) > weight(JSON)))
     }
@@ -39,25 +51,37 @@ impl Extract for WantsHome {
 
 /// `prefix` leads from the request's URL to `/v3`.
 pub fn document(prefix: &str) -> Result<Text> {
-    let lines = include_str!("json_home.txt").lines().filter(|line| !line.starts_with('#'));
-    let resources: Object =
-        lines.filter_map(|line| line.split_once(' ')).map(|(name, path)| resource(name, path, prefix)).collect();
+    let lines = include_str!("json_home.txt")
+        .lines()
+        .filter(|line| !line.starts_with('#'));
+    let resources: Object = lines
+        .filter_map(|line| line.split_once(' '))
+        .map(|(name, path)| resource(name, path, prefix))
+        .collect();
     Text::new(MEDIA_TYPE, json!({"resources": resources}).to_string()).header("vary", "Accept")
 }
 
 fn resource(name: &str, path: &str, prefix: &str) -> (String, Value) {
     let (home, name) = name
         .split_once('/')
-        .map_or((DOCS.into(), name), |(extension, name)| (format!("{DOCS}/ext/{extension}/1.0"), name));
+        .map_or((DOCS.into(), name), |(extension, name)| {
+            (format!("{DOCS}/ext/{extension}/1.0"), name)
+        });
     let relation = |parameter: &str| match parameter {
         "group" | "option" => format!("{DOCS}/param/config_{parameter}"),
         "value" => format!("{DOCS}/param/tag_value"),
         "prior_role_id" | "implied_role_id" => format!("{DOCS}/param/role_id"),
-        _ if OF_EXTENSIONS.split(' ').any(|own| own == parameter) => format!("{home}/param/{parameter}"),
+        _ if OF_EXTENSIONS.split(' ').any(|own| own == parameter) => {
+            format!("{home}/param/{parameter}")
+        }
         _ => format!("{DOCS}/param/{parameter}"),
     };
-    let parameters = path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
-    let variables: BTreeMap<_, _> = parameters.map(|parameter| (parameter, relation(parameter))).collect();
+    let parameters = path
+        .split('/')
+        .filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
+    let variables: BTreeMap<_, _> = parameters
+        .map(|parameter| (parameter, relation(parameter)))
+        .collect();
     let href = format!("{prefix}{path}");
     let mut entry = if variables.is_empty() {
         json!({"href": href})

@@ -20,7 +20,9 @@ use serde::Serialize;
 pub use self::auth::token_view::token_json;
 use super::http::{
     origin::Base,
-    reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status},
+    reply::{
+        JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status,
+    },
     routes::Routes,
 };
 use crate::{
@@ -56,17 +58,30 @@ fn routes(routes: &mut Routes) {
     federation::routes(routes);
 }
 
-async fn show_version(base: Base, wants_home: WantsHome) -> Result<Either<Reply<VersionBody>, Text>> {
+async fn show_version(
+    base: Base,
+    wants_home: WantsHome,
+) -> Result<Either<Reply<VersionBody>, Text>> {
     if wants_home.0 {
         return json_home::document("").map(Either::Other);
     }
-    Reply::json(&VersionBody { version: version(&base) }).map(Either::One)
+    Reply::json(&VersionBody {
+        version: version(&base),
+    })
+    .map(Either::One)
 }
 
 /// Keystone reads a body without a `Content-Type` as JSON.
 fn prepare(parts: &mut Parts) {
-    if !parts.method.is_safe() && parts.headers.get(header::CONTENT_TYPE).is_none_or(HeaderValue::is_empty) {
-        parts.headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(JSON));
+    if !parts.method.is_safe()
+        && parts
+            .headers
+            .get(header::CONTENT_TYPE)
+            .is_none_or(HeaderValue::is_empty)
+    {
+        parts
+            .headers
+            .insert(header::CONTENT_TYPE, HeaderValue::from_static(JSON));
     }
 }
 
@@ -75,8 +90,14 @@ pub fn version(base: &str) -> Version {
         id: "v3.14",
         status: "stable",
         updated: "2020-04-07T00:00:00Z",
-        links: [Link { rel: "self", href: format!("{base}/v3/") }],
-        media_types: vec![MediaType { base: JSON, vendor_type: "application/vnd.openstack.identity-v3+json" }],
+        links: [Link {
+            rel: "self",
+            href: format!("{base}/v3/"),
+        }],
+        media_types: vec![MediaType {
+            base: JSON,
+            vendor_type: "application/vnd.openstack.identity-v3+json",
+        }],
     }
 }
 
@@ -102,12 +123,24 @@ struct Supported {
 
 fn refuse(error: &Error, _accept: Option<&str>) -> Response {
     let code = usual_status(error);
-    let title =
-        if code == 413 { "Request Entity Too Large" } else { status_code(code).canonical_reason().unwrap_or_default() };
+    let title = if code == 413 {
+        "Request Entity Too Large"
+    } else {
+        status_code(code).canonical_reason().unwrap_or_default()
+    };
     let identity = match error {
-        Error::UnsupportedMethod(methods) => Some(Supported { methods: methods.clone() }),
+        Error::UnsupportedMethod(methods) => Some(Supported {
+            methods: methods.clone(),
+        }),
         _ => None,
     };
-    let body = ErrorBody { error: ErrorDetail { code, title, message: error.to_string(), identity } };
+    let body = ErrorBody {
+        error: ErrorDetail {
+            code,
+            title,
+            message: error.to_string(),
+            identity,
+        },
+    };
     respond(code, JSON, serde_json::to_vec(&body).unwrap_or_default())
 }

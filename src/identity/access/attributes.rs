@@ -10,10 +10,12 @@ fn entries(json: &str) -> Option<BTreeMap<String, &RawValue>> {
 
 /// As in Keystone's flattened target, only what is not an object has a value, and a key may hold dots.
 pub fn value_at(json: &str, path: &str) -> Option<String> {
-    entries(json)?.into_iter().find_map(|(key, value)| match path.strip_prefix(&key)? {
-        "" => printed(value.get()),
-        rest => value_at(value.get(), rest.strip_prefix('.')?),
-    })
+    entries(json)?
+        .into_iter()
+        .find_map(|(key, value)| match path.strip_prefix(&key)? {
+            "" => printed(value.get()),
+            rest => value_at(value.get(), rest.strip_prefix('.')?),
+        })
 }
 
 /// Here any item of a list on the way may lead to `wanted`.
@@ -25,7 +27,11 @@ pub fn holds_at(json: &str, path: &str, wanted: &str) -> bool {
         return printed(json).is_some_and(|value| value == wanted);
     }
     let (key, rest) = path.split_once('.').unwrap_or((path, ""));
-    entries(json).is_some_and(|entries| entries.get(key).is_some_and(|value| holds_at(value.get(), rest, wanted)))
+    entries(json).is_some_and(|entries| {
+        entries
+            .get(key)
+            .is_some_and(|value| holds_at(value.get(), rest, wanted))
+    })
 }
 
 fn printed(json: &str) -> Option<String> {
@@ -41,7 +47,10 @@ fn represented(value: &Value) -> String {
         Value::Bool(true) => "True".into(),
         Value::Bool(false) => "False".into(),
         Value::String(text) => format!("'{text}'"),
-        Value::Array(items) => format!("[{}]", items.iter().map(represented).collect::<Vec<_>>().join(", ")),
+        Value::Array(items) => format!(
+            "[{}]",
+            items.iter().map(represented).collect::<Vec<_>>().join(", ")
+        ),
         other => other.to_string(),
     }
 }

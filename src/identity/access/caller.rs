@@ -53,8 +53,17 @@ impl std::ops::Deref for Caller {
 
 impl Identity {
     pub(in crate::identity) fn caller(&self, session: Arc<Session>) -> Caller {
-        let rules = self.rules.read().unwrap_or_else(PoisonError::into_inner).clone();
-        Caller { session, identity: self.clone(), rules, request: None }
+        let rules = self
+            .rules
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone();
+        Caller {
+            session,
+            identity: self.clone(),
+            rules,
+            request: None,
+        }
     }
 
     /// From the next request on. A file that is broken leaves the old rules in force.
@@ -66,13 +75,20 @@ impl Identity {
 
     pub(in crate::identity) fn is_service_project(&self, project: &Project) -> bool {
         project.domain_id.as_deref() == Some(DEFAULT_DOMAIN)
-            && self.settings.policy.service_projects.contains(&fold(&project.name))
+            && self
+                .settings
+                .policy
+                .service_projects
+                .contains(&fold(&project.name))
     }
 }
 
 pub fn load_rules(settings: &Settings) -> Result<Rules, String> {
     let rules = Rules::load(settings.policy.file.as_deref())?;
-    rules.warnings.iter().for_each(|warning| tracing::warn!("policy.file: {warning}"));
+    rules
+        .warnings
+        .iter()
+        .for_each(|warning| tracing::warn!("policy.file: {warning}"));
     Ok(rules)
 }
 
@@ -90,7 +106,12 @@ impl Caller {
         let rule = self.rules.get(rule);
         debug_assert!(rule.is_some(), "every rule that is asked for is built in");
         rule.is_some_and(|rule| {
-            rule.scopes.contains(scope) && rule.check.holds(&Question { caller: self, target, admin_anywhere })
+            rule.scopes.contains(scope)
+                && rule.check.holds(&Question {
+                    caller: self,
+                    target,
+                    admin_anywhere,
+                })
         })
     }
 
@@ -99,15 +120,28 @@ impl Caller {
     }
 
     pub(in crate::identity) fn require(&self, rule: Rule, target: &Target) -> Result<()> {
-        if self.may(rule, target) { Ok(()) } else { Err(refusal(rule, "", self.ask(rule, target, true))) }
+        if self.may(rule, target) {
+            Ok(())
+        } else {
+            Err(refusal(rule, "", self.ask(rule, target, true)))
+        }
     }
 
     /// For what holds beside the rule that allowed an operation, and binds all but the cloud's administrators.
-    pub(in crate::identity) fn require_admin_if(&self, needed: bool, rule: Rule, why: &str) -> Result<()> {
+    pub(in crate::identity) fn require_admin_if(
+        &self,
+        needed: bool,
+        rule: Rule,
+        why: &str,
+    ) -> Result<()> {
         if !needed || self.is_admin() {
             Ok(())
         } else {
-            Err(refusal(rule, why, self.ask(ADMIN_REQUIRED, Target::NONE, true)))
+            Err(refusal(
+                rule,
+                why,
+                self.ask(ADMIN_REQUIRED, Target::NONE, true),
+            ))
         }
     }
 
@@ -125,7 +159,10 @@ impl Caller {
 
     /// Refuses a token that came from a trust, an application credential or a key.
     pub(in crate::identity) fn require_undelegated(&self) -> Result<()> {
-        forbid_if(self.delegation.is_some(), "A delegated token cannot reach or change a user's own credentials.")
+        forbid_if(
+            self.delegation.is_some(),
+            "A delegated token cannot reach or change a user's own credentials.",
+        )
     }
 
     /// Whatever its roles, a delegated token does not change how those behind it log in.
@@ -140,14 +177,17 @@ impl Caller {
 pub const ADMIN_REQUIRED: Rule = "admin_required";
 
 fn refusal(rule: Rule, why: &str, admin_anywhere_would_allow: bool) -> Error {
-    let hint = admin_anywhere_would_allow
-        .then_some("The admin role reaches only as far as its scope, unless [policy] admin_anywhere is set.");
-    let more = Some(why).filter(|why| !why.is_empty()).into_iter().chain(hint);
-    Error::Forbidden(
-        more.fold(format!("You are not authorized to perform the requested action: {rule}."), |text, more| {
-            text + " " + more
-        }),
-    )
+    let hint = admin_anywhere_would_allow.then_some(
+        "The admin role reaches only as far as its scope, unless [policy] admin_anywhere is set.",
+    );
+    let more = Some(why)
+        .filter(|why| !why.is_empty())
+        .into_iter()
+        .chain(hint);
+    Error::Forbidden(more.fold(
+        format!("You are not authorized to perform the requested action: {rule}."),
+        |text, more| text + " " + more,
+    ))
 }
 
 struct Question<'a> {
@@ -175,30 +215,51 @@ fn is_attribute(session: Option<&Session>, name: &str, value: &str) -> bool {
 
 impl Facts for Question<'_> {
     fn has_role(&self, name: &str) -> bool {
-        let is_same =
-            |own: &str| own.eq_ignore_ascii_case(name) || !name.is_ascii() && own.to_lowercase() == name.to_lowercase();
+        let is_same = |own: &str| {
+            own.eq_ignore_ascii_case(name)
+                || !name.is_ascii() && own.to_lowercase() == name.to_lowercase()
+        };
         self.caller.roles.iter().any(|role| is_same(&role.name))
     }
 
     fn credential_is(&self, path: &str, value: &str) -> bool {
-        let (Caller { session, identity, request, .. }, is) =
-            (self.caller, |flag| value == if flag { "True" } else { "False" });
+        let (
+            Caller {
+                session,
+                identity,
+                request,
+                ..
+            },
+            is,
+        ) = (self.caller, |flag| {
+            value == if flag { "True" } else { "False" }
+        });
         let on_system = matches!(session.scope, Scope::System);
         let on_admin_project = || session.project_id() == Some(&identity.admin_project_id);
         match (path, path.strip_prefix("service_")) {
             ("domain_id", _) => session.domain_id().unwrap_or("None") == value,
             ("system_scope", _) => value == if on_system { "all" } else { "None" },
             ("is_admin_project", _) => is(on_system || on_admin_project()),
-            ("token.is_admin_project", _) => session.project_id().is_some() && is(on_admin_project()),
-            ("is_service_project", _) => {
-                is(matches!(&session.scope, Scope::Project(project, _) if identity.is_service_project(project)))
+            ("token.is_admin_project", _) => {
+                session.project_id().is_some() && is(on_admin_project())
             }
+            ("is_service_project", _) => is(
+                matches!(&session.scope, Scope::Project(project, _) if identity.is_service_project(project)),
+            ),
             ("admin_anywhere", _) => is(self.admin_anywhere),
-            (_, Some(name)) => {
-                is_attribute(request.as_ref().and_then(|request| request.service.as_deref()), name, value)
-            }
+            (_, Some(name)) => is_attribute(
+                request
+                    .as_ref()
+                    .and_then(|request| request.service.as_deref()),
+                name,
+                value,
+            ),
             _ if path.starts_with("token.") => request.as_ref().is_some_and(|request| {
-                holds_at(&(request.show_token)(session, path.starts_with("token.catalog")), path, value)
+                holds_at(
+                    &(request.show_token)(session, path.starts_with("token.catalog")),
+                    path,
+                    value,
+                )
             }),
             _ => is_attribute(Some(session), path, value),
         }
@@ -212,7 +273,9 @@ impl Facts for Question<'_> {
                 None => value_at(&request.url, key),
             }
         };
-        self.target.get(key).or_else(|| in_request().map(Into::into))
+        self.target
+            .get(key)
+            .or_else(|| in_request().map(Into::into))
     }
 
     fn rule(&self, index: usize) -> bool {

@@ -38,10 +38,17 @@ impl Template {
     fn parse(mut text: &str) -> Result<Self, String> {
         let mut template = Self(String::new(), Vec::new());
         loop {
-            let (literal, rest) = text.split_once('%').map_or((text, None), |(literal, rest)| (literal, Some(rest)));
-            let last = template.1.last_mut().map_or(&mut template.0, |(_, after)| after);
+            let (literal, rest) = text
+                .split_once('%')
+                .map_or((text, None), |(literal, rest)| (literal, Some(rest)));
+            let last = template
+                .1
+                .last_mut()
+                .map_or(&mut template.0, |(_, after)| after);
             last.push_str(literal);
-            let Some(rest) = rest else { return Ok(template) };
+            let Some(rest) = rest else {
+                return Ok(template);
+            };
             if let Some(rest) = rest.strip_prefix('%') {
                 last.push('%');
                 text = rest;
@@ -64,7 +71,9 @@ impl Template {
             ("", [(key, after)]) if after.is_empty() => facts.target(key),
             (text, slots) => slots
                 .iter()
-                .try_fold(text.to_owned(), |text, (key, after)| Some(text + &facts.target(key)? + after))
+                .try_fold(text.to_owned(), |text, (key, after)| {
+                    Some(text + &facts.target(key)? + after)
+                })
                 .map(Into::into),
         }
     }
@@ -76,8 +85,12 @@ impl Check {
             Self::Always(verdict) => *verdict,
             Self::Rule(index) => facts.rule(*index),
             Self::Role(name) => name.fill(facts).is_some_and(|name| facts.has_role(&name)),
-            Self::Literal(literal, value) => value.fill(facts).is_some_and(|value| value == *literal),
-            Self::Credential(path, value) => value.fill(facts).is_some_and(|value| facts.credential_is(path, &value)),
+            Self::Literal(literal, value) => {
+                value.fill(facts).is_some_and(|value| value == *literal)
+            }
+            Self::Credential(path, value) => value
+                .fill(facts)
+                .is_some_and(|value| facts.credential_is(path, &value)),
             Self::Not(check) => !check.holds(facts),
             Self::All(checks) => checks.iter().all(|check| check.holds(facts)),
             Self::Any(checks) => checks.iter().any(|check| check.holds(facts)),
@@ -96,7 +109,9 @@ impl Check {
     /// The keys that a leaf reads from the target.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
         let slots = match self {
-            Self::Role(template) | Self::Literal(_, template) | Self::Credential(_, template) => &template.1[..],
+            Self::Role(template) | Self::Literal(_, template) | Self::Credential(_, template) => {
+                &template.1[..]
+            }
             _ => &[],
         };
         slots.iter().map(|(key, _)| key.as_str())
@@ -108,29 +123,44 @@ pub type Resolve<'a> = &'a mut dyn FnMut(&str) -> Check;
 
 /// A rule is text, or the older list of lists. An error continues the sentence "The rule …".
 pub fn parse(rule: &Value, resolve: Resolve) -> Result<Check, String> {
-    let mut word =
-        |item: &Value| single(item.as_str().ok_or("is a list that holds something other than checks")?, resolve);
+    let mut word = |item: &Value| {
+        single(
+            item.as_str()
+                .ok_or("is a list that holds something other than checks")?,
+            resolve,
+        )
+    };
     match rule {
         Value::Null => Ok(Check::Always(true)),
         Value::String(text) if text.is_empty() => Ok(Check::Always(true)),
         Value::Array(options) if options.is_empty() => Ok(Check::Always(true)),
         Value::Array(options) => {
             let given = options.iter().filter(|option| {
-                !option.is_null() && *option != "" && option.as_array().is_none_or(|all| !all.is_empty())
+                !option.is_null()
+                    && *option != ""
+                    && option.as_array().is_none_or(|all| !all.is_empty())
             });
             let option = |option: &Value| match option {
-                Value::Array(all) => all.iter().map(&mut word).collect::<Result<_, _>>().map(Check::All),
+                Value::Array(all) => all
+                    .iter()
+                    .map(&mut word)
+                    .collect::<Result<_, _>>()
+                    .map(Check::All),
                 one => word(one),
             };
             given.map(option).collect::<Result<_, _>>().map(Check::Any)
         }
         Value::String(text) => {
-            let mut parser = Parser { words: words(text).into_iter().peekable(), resolve };
+            let mut parser = Parser {
+                words: words(text).into_iter().peekable(),
+                resolve,
+            };
             let check = parser.any(0)?;
-            parser
-                .words
-                .next()
-                .map_or(Ok(check), |word| Err(format!("has {word:?} where \"and\", \"or\" or its end should be")))
+            parser.words.next().map_or(Ok(check), |word| {
+                Err(format!(
+                    "has {word:?} where \"and\", \"or\" or its end should be"
+                ))
+            })
         }
         _ => Err("is neither text nor a list".into()),
     }
@@ -156,7 +186,9 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn takes(&mut self, keyword: &str) -> bool {
-        self.words.next_if(|word| word.eq_ignore_ascii_case(keyword)).is_some()
+        self.words
+            .next_if(|word| word.eq_ignore_ascii_case(keyword))
+            .is_some()
     }
 
     fn any(&mut self, depth: usize) -> Result<Check, String> {
@@ -164,7 +196,11 @@ impl Parser<'_> {
         while self.takes("or") {
             options.push(self.all(depth)?);
         }
-        Ok(if options.len() == 1 { options.remove(0) } else { Check::Any(options) })
+        Ok(if options.len() == 1 {
+            options.remove(0)
+        } else {
+            Check::Any(options)
+        })
     }
 
     fn all(&mut self, depth: usize) -> Result<Check, String> {
@@ -172,7 +208,11 @@ impl Parser<'_> {
         while self.takes("and") {
             parts.push(self.one(depth)?);
         }
-        Ok(if parts.len() == 1 { parts.remove(0) } else { Check::All(parts) })
+        Ok(if parts.len() == 1 {
+            parts.remove(0)
+        } else {
+            Check::All(parts)
+        })
     }
 
     fn one(&mut self, depth: usize) -> Result<Check, String> {
@@ -184,9 +224,16 @@ impl Parser<'_> {
         }
         if self.takes("(") {
             let inner = self.any(depth + 1)?;
-            return if self.takes(")") { Ok(inner) } else { Err("has a bracket that is not closed".into()) };
+            return if self.takes(")") {
+                Ok(inner)
+            } else {
+                Err("has a bracket that is not closed".into())
+            };
         }
-        single(self.words.next().ok_or("ends where a check should be")?, self.resolve)
+        single(
+            self.words.next().ok_or("ends where a check should be")?,
+            self.resolve,
+        )
     }
 }
 
@@ -199,7 +246,9 @@ fn single(word: &str, resolve: Resolve) -> Result<Check, String> {
     };
     let is_name = |name: &str| {
         name.starts_with(|c: char| c.is_alphabetic() || c == '_')
-            && name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c))
+            && name
+                .chars()
+                .all(|c| c.is_alphanumeric() || "_-".contains(c))
     };
     match left {
         "rule" => Ok(resolve(right)),
@@ -207,14 +256,18 @@ fn single(word: &str, resolve: Resolve) -> Result<Check, String> {
         "role" => Template::parse(right).map(Check::Role),
         _ => match literal(left) {
             Some(literal) => Ok(Check::Literal(literal, Template::parse(right)?)),
-            None if left.split('.').all(is_name) => Ok(Check::Credential(left.into(), Template::parse(right)?)),
+            None if left.split('.').all(is_name) => {
+                Ok(Check::Credential(left.into(), Template::parse(right)?))
+            }
             None => Err(malformed()),
         },
     }
 }
 
 fn unquoted(text: &str) -> Option<&str> {
-    ['\'', '"'].into_iter().find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote))
+    ['\'', '"']
+        .into_iter()
+        .find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote))
 }
 
 /// As Python prints it.
@@ -223,9 +276,9 @@ fn literal(text: &str) -> Option<String> {
         "None" | "True" | "False" | "[]" => Some(text.into()),
         _ => match serde_json::from_str::<serde_json::Number>(text) {
             Ok(number) => Some(number.to_string()),
-            Err(_) => {
-                unquoted(text).filter(|inner| !inner.contains(['\\', char::from(text.as_bytes()[0])])).map(Into::into)
-            }
+            Err(_) => unquoted(text)
+                .filter(|inner| !inner.contains(['\\', char::from(text.as_bytes()[0])]))
+                .map(Into::into),
         },
     }
 }

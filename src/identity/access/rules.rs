@@ -49,7 +49,9 @@ pub struct Rules {
 
 impl Rules {
     pub fn load(path: Option<&Path>) -> Result<Self, String> {
-        let Some(path) = path else { return Self::compile(Vec::new()) };
+        let Some(path) = path else {
+            return Self::compile(Vec::new());
+        };
         let read = || Self::compile(file::entries(&text::read_file(path)?)?);
         read().map_err(|problem| format!("policy.file {}: {problem}", path.display()))
     }
@@ -62,7 +64,8 @@ impl Rules {
             read_request: false,
             warnings: Vec::new(),
         };
-        for ((name, source), scopes) in file::entries(BUILT_IN)?.into_iter().zip(built_in_scopes()) {
+        for ((name, source), scopes) in file::entries(BUILT_IN)?.into_iter().zip(built_in_scopes())
+        {
             rules.put(name, source, scopes, Origin::BuiltIn);
         }
         for (name, source) in own.into_iter().collect::<BTreeMap<_, _>>() {
@@ -82,7 +85,13 @@ impl Rules {
 
     fn put(&mut self, name: String, source: Value, scopes: &'static str, origin: Origin) {
         self.differ_from_built_in |= origin != Origin::BuiltIn;
-        let rule = Compiled { check: Check::Always(false), scopes, name, source, origin };
+        let rule = Compiled {
+            check: Check::Always(false),
+            scopes,
+            name,
+            source,
+            origin,
+        };
         match self.index.get(&rule.name) {
             Some(&index) => self.all[index] = rule,
             None => {
@@ -98,32 +107,50 @@ impl Rules {
             let mut resolve = |name: &str| {
                 used.insert(name.to_owned());
                 let found = self.index.get(name).copied();
-                self.warnings.extend(
-                    found.is_none().then(|| format!("the rule {:?} uses {name:?}, which is not defined", rule.name)),
-                );
+                self.warnings.extend(found.is_none().then(|| {
+                    format!(
+                        "the rule {:?} uses {name:?}, which is not defined",
+                        rule.name
+                    )
+                }));
                 found.or(fallback).map_or(Check::Always(false), Check::Rule)
             };
             rule.check = language::parse(&rule.source, &mut resolve)
                 .map_err(|cause| format!("the rule {:?} {cause}", rule.name))?;
-            self.read_request |= rule.origin != Origin::BuiltIn && rule.check.leaves().into_iter().any(reads_request);
+            self.read_request |= rule.origin != Origin::BuiltIn
+                && rule.check.leaves().into_iter().any(reads_request);
         }
-        let strays = self
-            .all
-            .iter()
-            .filter(|rule| rule.origin == Origin::Added && rule.name != "default" && !used.contains(&rule.name));
-        self.warnings.extend(strays.map(|rule| format!("the rule {:?} is unknown, and nothing uses it", rule.name)));
+        let strays = self.all.iter().filter(|rule| {
+            rule.origin == Origin::Added && rule.name != "default" && !used.contains(&rule.name)
+        });
+        self.warnings.extend(
+            strays.map(|rule| format!("the rule {:?} is unknown, and nothing uses it", rule.name)),
+        );
         Ok(())
     }
 
     /// Refuses a circle, and a chain that would overflow the stack.
-    fn longest_chain(&self, index: usize, path: &mut Vec<usize>, known: &mut [Option<usize>]) -> Result<usize, String> {
+    fn longest_chain(
+        &self,
+        index: usize,
+        path: &mut Vec<usize>,
+        known: &mut [Option<usize>],
+    ) -> Result<usize, String> {
         let name = &self.all[index].name;
         if let Some(start) = path.iter().position(|&earlier| earlier == index) {
-            let circle: Vec<_> = path[start..].iter().map(|&index| self.all[index].name.as_str()).collect();
-            return Err(format!("the rule {name:?} uses itself, in the circle {} -> {name}", circle.join(" -> ")));
+            let circle: Vec<_> = path[start..]
+                .iter()
+                .map(|&index| self.all[index].name.as_str())
+                .collect();
+            return Err(format!(
+                "the rule {name:?} uses itself, in the circle {} -> {name}",
+                circle.join(" -> ")
+            ));
         }
         if path.len() + known[index].unwrap_or(0) > MAX_CHAIN {
-            return Err(format!("the rule {name:?} is in a chain of more than {MAX_CHAIN} rules"));
+            return Err(format!(
+                "the rule {name:?} is in a chain of more than {MAX_CHAIN} rules"
+            ));
         }
         if let Some(length) = known[index] {
             return Ok(length);
@@ -145,7 +172,10 @@ impl Rules {
 
     /// Whether the file has replaced this very rule with another.
     pub fn is_overridden(&self, name: Rule) -> bool {
-        self.differ_from_built_in && self.get(name).is_some_and(|rule| rule.origin == Origin::Overridden)
+        self.differ_from_built_in
+            && self
+                .get(name)
+                .is_some_and(|rule| rule.origin == Origin::Overridden)
     }
 }
 
@@ -168,8 +198,17 @@ impl fmt::Display for Rules {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "# The rules in force.")?;
         self.all.iter().try_for_each(|rule| {
-            let remark = if rule.origin == Origin::BuiltIn { "" } else { "  # from the file" };
-            write!(out, "\n{}: {}{remark}", Value::from(&*rule.name), rule.source)
+            let remark = if rule.origin == Origin::BuiltIn {
+                ""
+            } else {
+                "  # from the file"
+            };
+            write!(
+                out,
+                "\n{}: {}{remark}",
+                Value::from(&*rule.name),
+                rule.source
+            )
         })
     }
 }

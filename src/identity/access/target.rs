@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 
 use super::attributes::value_at;
 use crate::model::{
-    AccessRule, ApplicationCredential, Consumer, Credential, Domain, Endpoint, EndpointGroup, Extra, Group,
-    IdentityProvider, Limit, Mapping, Patch, Policy, Project, Protocol, Region, RegisteredLimit, Role, Service,
-    ServiceProvider, Trust, User, UserFields, UserOptions,
+    AccessRule, ApplicationCredential, Consumer, Credential, Domain, Endpoint, EndpointGroup,
+    Extra, Group, IdentityProvider, Limit, Mapping, Patch, Policy, Project, Protocol, Region,
+    RegisteredLimit, Role, Service, ServiceProvider, Trust, User, UserFields, UserOptions,
 };
 
 /// A record as v3 shows it, without its secrets.
@@ -41,12 +41,14 @@ impl<'a> Target<'a> {
     }
 
     pub fn and(mut self, key: &'static str, record: Option<&'a impl Record>) -> Self {
-        self.0.extend(record.map(|record| (key, Part::Record(record))));
+        self.0
+            .extend(record.map(|record| (key, Part::Record(record))));
         self
     }
 
     pub fn with(mut self, key: &'static str, text: impl Into<Option<&'a str>>) -> Self {
-        self.0.extend(text.into().map(|text| (key, Part::Text(text))));
+        self.0
+            .extend(text.into().map(|text| (key, Part::Text(text))));
         self
     }
 
@@ -55,16 +57,24 @@ impl<'a> Target<'a> {
     }
 
     pub fn user(user: Option<&'a User>) -> Self {
-        Self::default().with("target.user.id", user.map(|user| &*user.id)).and("target.user", user)
+        Self::default()
+            .with("target.user.id", user.map(|user| &*user.id))
+            .and("target.user", user)
     }
 
     pub fn get(&self, key: &str) -> Option<Cow<'a, str>> {
-        self.0.iter().find_map(|&(own, part)| match (key.strip_prefix(own)?, part) {
-            ("", Part::Text(text)) => Some(text.into()),
-            (".domain_id", Part::Record(record)) if record.domain_id().is_some() => record.domain_id().map(Into::into),
-            (rest, Part::Record(record)) => value_at(&record.json(), rest.strip_prefix('.')?).map(Into::into),
-            _ => None,
-        })
+        self.0
+            .iter()
+            .find_map(|&(own, part)| match (key.strip_prefix(own)?, part) {
+                ("", Part::Text(text)) => Some(text.into()),
+                (".domain_id", Part::Record(record)) if record.domain_id().is_some() => {
+                    record.domain_id().map(Into::into)
+                }
+                (rest, Part::Record(record)) => {
+                    value_at(&record.json(), rest.strip_prefix('.')?).map(Into::into)
+                }
+                _ => None,
+            })
     }
 }
 
@@ -80,7 +90,10 @@ fn with_extra(known: Value, extra: &Extra) -> String {
 }
 
 fn without_nulls(mut object: Value) -> Value {
-    object.as_object_mut().into_iter().for_each(|object| object.retain(|_, value| !value.is_null()));
+    object
+        .as_object_mut()
+        .into_iter()
+        .for_each(|object| object.retain(|_, value| !value.is_null()));
     object
 }
 
@@ -114,7 +127,10 @@ records_as_they_are!(
 
 impl Record for Project {
     fn json(&self) -> String {
-        with_extra(json!({"is_domain": self.is_domain()}), &Extra::from_json(text_of(self)))
+        with_extra(
+            json!({"is_domain": self.is_domain()}),
+            &Extra::from_json(text_of(self)),
+        )
     }
 
     fn domain_id(&self) -> Option<&str> {
@@ -124,13 +140,27 @@ impl Record for Project {
 
 impl Record for User {
     fn json(&self) -> String {
-        let Self { id, name, domain_id, enabled, email, description, default_project_id, options, .. } = self;
+        let Self {
+            id,
+            name,
+            domain_id,
+            enabled,
+            email,
+            description,
+            default_project_id,
+            options,
+            ..
+        } = self;
         let known = json!({
             "id": id, "name": name, "domain_id": domain_id, "enabled": enabled, "email": email,
             "description": description, "default_project_id": default_project_id, "options": options,
         });
         let mut known = without_nulls(known);
-        known["password_expires_at"] = json!(self.password.as_ref().and_then(|password| password.expires_at));
+        known["password_expires_at"] = json!(
+            self.password
+                .as_ref()
+                .and_then(|password| password.expires_at)
+        );
         with_extra(known, &self.extra)
     }
 
@@ -162,7 +192,15 @@ impl Record for Credential {
 
 impl Record for ApplicationCredential {
     fn json(&self) -> String {
-        let Self { id, name, user_id, project_id, description, unrestricted, .. } = self;
+        let Self {
+            id,
+            name,
+            user_id,
+            project_id,
+            description,
+            unrestricted,
+            ..
+        } = self;
         json!({"id": id, "name": name, "user_id": user_id, "project_id": project_id, "description": description, "unrestricted": unrestricted}).to_string()
     }
 }

@@ -15,8 +15,8 @@ use crate::{
         token::cached::optional,
     },
     model::{
-        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Error, Grant, Group, Kind, Label, Listing,
-        Place, Project, Query, Relation, Result, Role, RoleGraph, User, having,
+        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Error, Grant, Group, Kind,
+        Label, Listing, Place, Project, Query, Relation, Result, Role, RoleGraph, User, having,
     },
     store::Store,
 };
@@ -25,7 +25,11 @@ use crate::{
 const BATCH: usize = 1000;
 
 impl Identity {
-    pub async fn assignments(&self, caller: &Caller, wanted: AssignmentQuery) -> Result<Listing<Assignment>> {
+    pub async fn assignments(
+        &self,
+        caller: &Caller,
+        wanted: AssignmentQuery,
+    ) -> Result<Listing<Assignment>> {
         let query = within_scope(caller, "domain_id", grants_to_read(&wanted));
         if !wanted.include_subtree {
             caller.require("identity:list_role_assignments", &list_target(caller))?;
@@ -39,12 +43,14 @@ impl Identity {
                 let (rule, target) = match &root {
                     Some(root) => (
                         "identity:list_role_assignments_for_tree",
-                        root.target().with("target.domain_id", root.domain_id.as_deref()),
+                        root.target()
+                            .with("target.domain_id", root.domain_id.as_deref()),
                     ),
                     None => ("identity:list_role_assignments", list_target(caller)),
                 };
                 caller.require(rule, &target)?;
-                root.as_ref().ok_or_else(|| Error::not_found(Kind::Project, id))?;
+                root.as_ref()
+                    .ok_or_else(|| Error::not_found(Kind::Project, id))?;
                 below.extend(db.tree_below(id).await?.into_iter().map(|(id, _)| id));
             }
             places = Places::within(id, below);
@@ -53,8 +59,14 @@ impl Identity {
             self.current_user(&mut db, id).await?;
         }
         let (graph, named) = (self.role_graph(&mut db).await?, wanted.include_names);
-        let assignments = self.clone().effects(self.store.list(query), places, graph, wanted);
-        Ok(if named { self.clone().with_names(assignments) } else { assignments })
+        let assignments = self
+            .clone()
+            .effects(self.store.list(query), places, graph, wanted);
+        Ok(if named {
+            self.clone().with_names(assignments)
+        } else {
+            assignments
+        })
     }
 
     fn effects(
@@ -89,10 +101,13 @@ impl Identity {
         let (mut direct, mut by_group) = (Vec::new(), HashMap::<_, Vec<_>>::new());
         for grant in grants.into_iter().map(Arc::new) {
             match (grant.group_id.clone(), &wanted.actor) {
-                (Some(group_id), None) if wanted.effective => by_group.entry(group_id).or_default().push(grant),
-                (_, actor) => {
-                    direct.push(Ok((grant.clone(), actor.clone().unwrap_or_else(|| grant.actor_scope().actor))))
+                (Some(group_id), None) if wanted.effective => {
+                    by_group.entry(group_id).or_default().push(grant)
                 }
+                (_, actor) => direct.push(Ok((
+                    grant.clone(),
+                    actor.clone().unwrap_or_else(|| grant.actor_scope().actor),
+                ))),
             }
         }
         let members = try_stream! {
@@ -133,28 +148,69 @@ impl Identity {
     async fn name(&self, batch: &mut [Assignment]) -> Result<()> {
         let (mut users, mut groups, mut places) = (HashSet::new(), HashSet::new(), HashSet::new());
         for Assignment { actor, place, .. } in &*batch {
-            if matches!(actor, Actor::User(_)) { &mut users } else { &mut groups }.insert(actor.id());
+            if matches!(actor, Actor::User(_)) {
+                &mut users
+            } else {
+                &mut groups
+            }
+            .insert(actor.id());
             places.extend(place.id());
         }
         let mut db = self.store.read();
-        let mut names: HashMap<_, _> = db.names::<User>(&Vec::from_iter(users)).await?.into_iter().collect();
+        let mut names: HashMap<_, _> = db
+            .names::<User>(&Vec::from_iter(users))
+            .await?
+            .into_iter()
+            .collect();
         names.extend(db.names::<Group>(&Vec::from_iter(groups)).await?);
         names.extend(db.names::<Project>(&Vec::from_iter(places)).await?);
-        let domains = names.values().map(|(_, domain_id)| domain_id).chain(batch.iter().map(|one| &one.role.domain_id));
+        let domains = names
+            .values()
+            .map(|(_, domain_id)| domain_id)
+            .chain(batch.iter().map(|one| &one.role.domain_id));
         let domains: HashSet<_> = domains.flatten().map(String::as_str).collect();
-        let domains: HashMap<_, _> = db.names::<Project>(&Vec::from_iter(domains)).await?.into_iter().collect();
+        let domains: HashMap<_, _> = db
+            .names::<Project>(&Vec::from_iter(domains))
+            .await?
+            .into_iter()
+            .collect();
         let label = |name: &str, domain_id: &Option<String>| {
-            let domain = domain_id.as_ref().and_then(|id| Some((id.clone(), domains.get(id)?.0.clone())));
-            Arc::new(Label { name: name.into(), domain })
+            let domain = domain_id
+                .as_ref()
+                .and_then(|id| Some((id.clone(), domains.get(id)?.0.clone())));
+            Arc::new(Label {
+                name: name.into(),
+                domain,
+            })
         };
-        let labels: HashMap<_, _> =
-            names.iter().map(|(id, (name, domain_id))| (&**id, label(name, domain_id))).collect();
+        let labels: HashMap<_, _> = names
+            .iter()
+            .map(|(id, (name, domain_id))| (&**id, label(name, domain_id)))
+            .collect();
         // What was deleted while the list was being read has no name.
-        let of = |id: Option<&str>| id.and_then(|id| labels.get(id)).cloned().unwrap_or_default();
+        let of = |id: Option<&str>| {
+            id.and_then(|id| labels.get(id))
+                .cloned()
+                .unwrap_or_default()
+        };
         let mut roles = HashMap::new();
-        for Assignment { actor, place, role, names, .. } in batch {
-            let role = roles.entry(&role.id).or_insert_with(|| label(&role.name, &role.domain_id)).clone();
-            *names = Some(AssignmentNames { actor: of(Some(actor.id())), place: of(place.id()), role });
+        for Assignment {
+            actor,
+            place,
+            role,
+            names,
+            ..
+        } in batch
+        {
+            let role = roles
+                .entry(&role.id)
+                .or_insert_with(|| label(&role.name, &role.domain_id))
+                .clone();
+            *names = Some(AssignmentNames {
+                actor: of(Some(actor.id())),
+                place: of(place.id()),
+                role,
+            });
         }
         Ok(())
     }
@@ -182,22 +238,40 @@ impl Places {
     /// Reads what lies below the places of those grants that are inherited, all at once.
     async fn read_trees(&mut self, store: &Store, grants: &[Grant], effective: bool) -> Result<()> {
         let is_wanted = |id: &&String| {
-            self.wanted.as_ref().is_none_or(|(ids, _)| ids.contains(*id)) && !self.below.contains_key(*id)
+            self.wanted
+                .as_ref()
+                .is_none_or(|(ids, _)| ids.contains(*id))
+                && !self.below.contains_key(*id)
         };
-        let roots =
-            grants.iter().filter(|grant| effective && grant.inherited).filter_map(|grant| grant.target_id.as_ref());
-        let mut trees: HashMap<_, Vec<_>> = roots.filter(is_wanted).map(|id| (id.clone(), Vec::new())).collect();
+        let roots = grants
+            .iter()
+            .filter(|grant| effective && grant.inherited)
+            .filter_map(|grant| grant.target_id.as_ref());
+        let mut trees: HashMap<_, Vec<_>> = roots
+            .filter(is_wanted)
+            .map(|id| (id.clone(), Vec::new()))
+            .collect();
         if !trees.is_empty() {
-            for (root, id) in store.read().trees_below(&Vec::from_iter(trees.keys())).await? {
+            for (root, id) in store
+                .read()
+                .trees_below(&Vec::from_iter(trees.keys()))
+                .await?
+            {
                 trees.entry(root).or_default().push(Place::Project(id));
             }
         }
-        self.below.extend(trees.into_iter().map(|(root, places)| (root, places.into())));
+        self.below.extend(
+            trees
+                .into_iter()
+                .map(|(root, places)| (root, places.into())),
+        );
         Ok(())
     }
 
     fn of(&self, grant: &Grant, effective: bool) -> Arc<[Place]> {
-        let Some(id) = &grant.target_id else { return [Place::System].into() };
+        let Some(id) = &grant.target_id else {
+            return [Place::System].into();
+        };
         let is_inherited = effective && grant.inherited;
         match self.wanted.as_ref().filter(|(ids, _)| !ids.contains(id)) {
             // What was read and is not wanted itself lies above all that is.
@@ -212,7 +286,9 @@ impl Places {
 /// The grants that can lead to a wanted assignment.
 fn grants_to_read(wanted: &AssignmentQuery) -> Query {
     let mut query = match &wanted.actor {
-        Some(Actor::User(id)) if wanted.effective => Query::default().related(Relation::GrantsOfUser, id),
+        Some(Actor::User(id)) if wanted.effective => {
+            Query::default().related(Relation::GrantsOfUser, id)
+        }
         Some(Actor::User(id)) => Query::default().is("user_id", id),
         Some(Actor::Group(id)) => Query::default().is("group_id", id),
         None => Query::default(),
@@ -221,9 +297,10 @@ fn grants_to_read(wanted: &AssignmentQuery) -> Query {
         (None, ..) => query,
         (Some(Place::System), ..) => query.with(Condition::Set("target_id", false)),
         (Some(Place::Domain(id)), false, _) => query.is("target_id", id).is("domain_id", id),
-        (Some(Place::Domain(id)), true, _) => {
-            query.is("target_id", id).is("domain_id", id).with(Condition::Flag("inherited", false))
-        }
+        (Some(Place::Domain(id)), true, _) => query
+            .is("target_id", id)
+            .is("domain_id", id)
+            .with(Condition::Flag("inherited", false)),
         (Some(Place::Project(id)), false, false) => query.is("target_id", id),
         (Some(Place::Project(id)), false, true) => query.related(Relation::GrantsAtOrBelow, id),
         (Some(Place::Project(id)), true, false) => query.related(Relation::GrantsAtOrAbove, id),
@@ -239,11 +316,26 @@ fn grants_to_read(wanted: &AssignmentQuery) -> Query {
 }
 
 /// The wanted roles that a grant gives, each with the id of the role that implies it.
-fn roles_from(grant: &Grant, graph: &RoleGraph, wanted: &AssignmentQuery) -> Vec<(Arc<Role>, Option<String>)> {
+fn roles_from(
+    grant: &Grant,
+    graph: &RoleGraph,
+    wanted: &AssignmentQuery,
+) -> Vec<(Arc<Role>, Option<String>)> {
     if !wanted.effective {
-        return graph.get(&grant.role_id).map(|role| (role.clone(), None)).into_iter().collect();
+        return graph
+            .get(&grant.role_id)
+            .map(|role| (role.clone(), None))
+            .into_iter()
+            .collect();
     }
-    let is_wanted = |role: &Role| role.domain_id.is_none() && wanted.role_id.as_ref().is_none_or(|id| *id == role.id);
-    let traced = graph.trace([&grant.role_id]).into_iter().filter(|(role, _)| is_wanted(role));
-    traced.map(|(role, prior)| (role.clone(), prior.cloned())).collect()
+    let is_wanted = |role: &Role| {
+        role.domain_id.is_none() && wanted.role_id.as_ref().is_none_or(|id| *id == role.id)
+    };
+    let traced = graph
+        .trace([&grant.role_id])
+        .into_iter()
+        .filter(|(role, _)| is_wanted(role));
+    traced
+        .map(|(role, prior)| (role.clone(), prior.cloned()))
+        .collect()
 }

@@ -6,7 +6,9 @@ use data_encoding::BASE64URL_NOPAD;
 use super::attempt::{Authenticated, Purpose};
 use crate::{
     identity::{Identity, audit},
-    model::{Error, Login, Method, Profile, Receipt, Result, Secret, Session, Token, Trust, User, digest},
+    model::{
+        Error, Login, Method, Profile, Receipt, Result, Secret, Session, Token, Trust, User, digest,
+    },
 };
 
 const RECEIPT_LIFE: TimeDelta = TimeDelta::minutes(5);
@@ -24,22 +26,43 @@ pub enum LoginOutcome {
 
 impl Identity {
     pub async fn log_in(&self, login: Login) -> Result<LoginOutcome> {
-        login.methods.iter().try_for_each(|method| self.require_method(method.name()))?;
+        login
+            .methods
+            .iter()
+            .try_for_each(|method| self.require_method(method.name()))?;
         self.cache.catch_up().await?;
-        let authenticated = self.attempt(login.methods, login.receipt, Purpose::LogIn).await?;
+        let authenticated = self
+            .attempt(login.methods, login.receipt, Purpose::LogIn)
+            .await?;
         if !authenticated.complete {
             return self.issue_receipt(authenticated).await;
         }
-        let (secret, mut token) = self.draft_token(&authenticated.user, authenticated.methods.clone());
-        authenticated.origins.iter().for_each(|origin| (origin.bind)(&mut token));
-        let scoping = authenticated.origins.iter().map(|origin| origin.scoping).max().unwrap_or_default();
+        let (secret, mut token) =
+            self.draft_token(&authenticated.user, authenticated.methods.clone());
+        authenticated
+            .origins
+            .iter()
+            .for_each(|origin| (origin.bind)(&mut token));
+        let scoping = authenticated
+            .origins
+            .iter()
+            .map(|origin| origin.scoping)
+            .max()
+            .unwrap_or_default();
         // Boxed, so that the hundreds of logins that may be waiting for a hash stay small.
-        let (session, _) = Box::pin(self.scope(token, &authenticated.user, scoping, login.scope)).await?;
-        Ok(LoginOutcome::Token(Box::new(self.issue(secret, session).await?)))
+        let (session, _) =
+            Box::pin(self.scope(token, &authenticated.user, scoping, login.scope)).await?;
+        Ok(LoginOutcome::Token(Box::new(
+            self.issue(secret, session).await?,
+        )))
     }
 
     /// A new unscoped token, not yet stored.
-    pub(in crate::identity) fn draft_token(&self, user: &User, methods: Vec<Method>) -> (Secret, Token) {
+    pub(in crate::identity) fn draft_token(
+        &self,
+        user: &User,
+        methods: Vec<Method>,
+    ) -> (Secret, Token) {
         let (secret, now) = (Secret::random::<32>(), self.clock.now());
         let token = Token {
             id: digest(secret.expose()),
@@ -55,12 +78,25 @@ impl Identity {
     }
 
     /// Stores the token, using up one of its trust's uses if they are counted.
-    pub(in crate::identity) async fn issue(&self, token: Secret, session: Session) -> Result<Issued> {
-        let stored = match session.trust().filter(|trust| trust.remaining_uses.is_some()) {
+    pub(in crate::identity) async fn issue(
+        &self,
+        token: Secret,
+        session: Session,
+    ) -> Result<Issued> {
+        let stored = match session
+            .trust()
+            .filter(|trust| trust.remaining_uses.is_some())
+        {
             Some(trust) => Box::pin(self.use_trust(trust, &session.token)).await,
             None => self.store.insert(&session.token).await,
         };
-        stored.map_err(|error| if matches!(error, Error::Vanished) { Error::unauthenticated() } else { error })?;
+        stored.map_err(|error| {
+            if matches!(error, Error::Vanished) {
+                Error::unauthenticated()
+            } else {
+                error
+            }
+        })?;
         audit::note_target(&session.token.audit_id);
         Ok(Issued { token, session })
     }
@@ -77,7 +113,9 @@ impl Identity {
     async fn issue_receipt(&self, authenticated: Authenticated) -> Result<LoginOutcome> {
         // A receipt would launder a delegated credential or a token into the user's own login.
         if !authenticated.origins.is_empty() {
-            return Err(Error::unauthorized("The user's multi-factor rules need further methods in the same request."));
+            return Err(Error::unauthorized(
+                "The user's multi-factor rules need further methods in the same request.",
+            ));
         }
         let (secret, now) = (Secret::random::<32>(), self.clock.now());
         let receipt = Receipt {

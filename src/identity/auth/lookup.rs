@@ -8,7 +8,8 @@ use crate::{
         directory::copies::{Copied, DomainDirectory},
     },
     model::{
-        Condition, DEFAULT_DOMAIN, Domain, Error, Receipt, Reference, Result, Secret, User, UserRef, digest, having,
+        Condition, DEFAULT_DOMAIN, Domain, Error, Receipt, Reference, Result, Secret, User,
+        UserRef, digest, having,
     },
     outside::ldap::{Entry, Tree, Wanted},
     store::Db,
@@ -26,7 +27,11 @@ pub enum Located {
 
 impl Identity {
     pub(super) async fn find_receipt(&self, receipt: &Secret) -> Result<Receipt> {
-        let found = self.store.read().find::<Receipt>(&digest(receipt.expose())).await?;
+        let found = self
+            .store
+            .read()
+            .find::<Receipt>(&digest(receipt.expose()))
+            .await?;
         let receipt = found.filter(|receipt| self.clock.now() < receipt.expires_at);
         receipt.ok_or_else(|| Error::unauthorized("The auth receipt is unknown or has expired."))
     }
@@ -47,23 +52,40 @@ impl Identity {
         let (name, domain_id) = match user {
             UserRef::Id(id) => return self.locate_by_id(&mut db, id).await,
             UserRef::Named { name, domain } => (name, domain_id(&mut db, domain).await?),
-            UserRef::Beside(name, other) => {
-                (name, Box::pin(self.find_user(other)).await?.map(|other| other.domain_id).unwrap_or_default())
-            }
+            UserRef::Beside(name, other) => (
+                name,
+                Box::pin(self.find_user(other))
+                    .await?
+                    .map(|other| other.domain_id)
+                    .unwrap_or_default(),
+            ),
             UserRef::Anywhere(name) => {
-                match db.first(having("name", name).with(Condition::Flag("name_is_global", true)).unhidden()).await? {
+                match db
+                    .first(
+                        having("name", name)
+                            .with(Condition::Flag("name_is_global", true))
+                            .unhidden(),
+                    )
+                    .await?
+                {
                     None => (name, DEFAULT_DOMAIN.into()),
                     found => return Ok(Located::Here(found)),
                 }
             }
         };
         let Some(directory) = self.directory(&mut db, &domain_id).await? else {
-            return db.first(having("name", name).is("domain_id", domain_id).stored()).await.map(Located::Here);
+            return db
+                .first(having("name", name).is("domain_id", domain_id).stored())
+                .await
+                .map(Located::Here);
         };
         Box::pin(async move {
             let names = Some(name.clone()).filter(|name| name.chars().count() <= MAX_NAME);
-            let mut entries: Vec<_> =
-                directory.ldap.entries(Tree::Users, Wanted::Named(names.as_slice())).try_concat().await?;
+            let mut entries: Vec<_> = directory
+                .ldap
+                .entries(Tree::Users, Wanted::Named(names.as_slice()))
+                .try_concat()
+                .await?;
             if entries.len() > 1 {
                 audit::note_reason("several entries of the directory have that name");
                 entries.clear();
@@ -79,8 +101,12 @@ impl Identity {
             Some(user) if user.source.is_directory() => user,
             other => return Ok(Located::Here(other)),
         };
-        let Some(directory) = self.directory(db, &user.domain_id).await? else { return Ok(Located::Here(None)) };
-        let found = Box::pin(directory.look_up(&[user.local_id().into()])).await?.pop();
+        let Some(directory) = self.directory(db, &user.domain_id).await? else {
+            return Ok(Located::Here(None));
+        };
+        let found = Box::pin(directory.look_up(&[user.local_id().into()]))
+            .await?
+            .pop();
         Ok(Located::InDirectory(directory, found.map(Box::new)))
     }
 }
@@ -89,8 +115,10 @@ impl Identity {
 pub async fn domain_id(db: &mut Db, domain: &Reference) -> Result<String> {
     match domain {
         Reference::Id(id) => Ok(id.clone()),
-        Reference::Name(name) => {
-            Ok(db.first::<Domain>(having("name", name)).await?.map(|domain| domain.id).unwrap_or_default())
-        }
+        Reference::Name(name) => Ok(db
+            .first::<Domain>(having("name", name))
+            .await?
+            .map(|domain| domain.id)
+            .unwrap_or_default()),
     }
 }

@@ -13,7 +13,11 @@ pub struct Claim {
 
 impl Claim {
     pub fn of(user: &User) -> Self {
-        Self { user_id: user.id.clone(), domain_id: user.domain_id.clone(), epoch: user.token_epoch }
+        Self {
+            user_id: user.id.clone(),
+            domain_id: user.domain_id.clone(),
+            epoch: user.token_epoch,
+        }
     }
 }
 
@@ -61,7 +65,15 @@ pub struct Verdict {
 
 impl Verdict {
     pub fn on_secret(method: Method, user: Option<&User>, is_right: bool) -> Self {
-        let guess = Guess { secret: method.name().into(), is_right };
-        Self { claim: user.map(Claim::of), methods: vec![method], guess: Some(guess), ..Self::default() }
+        let guess = Guess {
+            secret: method.name().into(),
+            is_right,
+        };
+        Self {
+            claim: user.map(Claim::of),
+            methods: vec![method],
+            guess: Some(guess),
+            ..Self::default()
+        }
     }
 }

@@ -8,16 +8,25 @@ use crate::{
         access::{rules::Rule, target::Target},
     },
     model::{
-        Catalog, CatalogLink, Condition, Endpoint, EndpointGroup, Error, Extra, Kind, Listing, Project, Query,
-        Relation, Result, Service,
+        Catalog, CatalogLink, Condition, Endpoint, EndpointGroup, Error, Extra, Kind, Listing,
+        Project, Query, Relation, Result, Service,
     },
     store::{Db, Link, Touched},
 };
 
 /// The rule for an endpoint, and that for a group of them.
-const ADD: [Rule; 2] = ["identity:add_endpoint_to_project", "identity:add_endpoint_group_to_project"];
-const CHECK: [Rule; 2] = ["identity:check_endpoint_in_project", "identity:get_endpoint_group_in_project"];
-const REMOVE: [Rule; 2] = ["identity:remove_endpoint_from_project", "identity:remove_endpoint_group_from_project"];
+const ADD: [Rule; 2] = [
+    "identity:add_endpoint_to_project",
+    "identity:add_endpoint_group_to_project",
+];
+const CHECK: [Rule; 2] = [
+    "identity:check_endpoint_in_project",
+    "identity:get_endpoint_group_in_project",
+];
+const REMOVE: [Rule; 2] = [
+    "identity:remove_endpoint_from_project",
+    "identity:remove_endpoint_group_from_project",
+];
 
 /// Authorizes an action on the association between a project and an endpoint or a group of them.
 async fn admit_link(
@@ -32,19 +41,30 @@ async fn admit_link(
     db.get::<Project>(project_id).await?;
     match link {
         CatalogLink::Endpoint => db.get::<Endpoint>(id).await.map(|_| Link::ProjectEndpoint),
-        CatalogLink::EndpointGroup => db.get::<EndpointGroup>(id).await.map(|_| Link::ProjectEndpointGroup),
+        CatalogLink::EndpointGroup => db
+            .get::<EndpointGroup>(id)
+            .await
+            .map(|_| Link::ProjectEndpointGroup),
     }
 }
 
 fn is_linked(found: bool, project_id: &str, id: &str) -> Result<()> {
-    found.then_some(()).ok_or_else(|| Error::not_found(Kind::ProjectEndpoint, format!("{id} for project {project_id}")))
+    found.then_some(()).ok_or_else(|| {
+        Error::not_found(
+            Kind::ProjectEndpoint,
+            format!("{id} for project {project_id}"),
+        )
+    })
 }
 
 /// The endpoints that a project has been given, singly or through groups.
 async fn endpoints_given_to(db: &mut Db, project_id: &str) -> Result<Vec<Endpoint>> {
-    let mut given: Vec<Endpoint> = db.all(Query::default().related(Relation::EndpointsOfProject, project_id)).await?;
-    let groups: Vec<EndpointGroup> =
-        db.all(Query::default().related(Relation::EndpointGroupsOfProject, project_id)).await?;
+    let mut given: Vec<Endpoint> = db
+        .all(Query::default().related(Relation::EndpointsOfProject, project_id))
+        .await?;
+    let groups: Vec<EndpointGroup> = db
+        .all(Query::default().related(Relation::EndpointGroupsOfProject, project_id))
+        .await?;
     if !groups.is_empty() {
         let mut all: Vec<Endpoint> = db.all(Query::default()).await?;
         all.retain(|endpoint| {
@@ -57,7 +77,13 @@ async fn endpoints_given_to(db: &mut Db, project_id: &str) -> Result<Vec<Endpoin
 }
 
 impl Identity {
-    pub async fn give_to_project(&self, caller: &Caller, link: CatalogLink, project_id: &str, id: &str) -> Result<()> {
+    pub async fn give_to_project(
+        &self,
+        caller: &Caller,
+        link: CatalogLink,
+        project_id: &str,
+        id: &str,
+    ) -> Result<()> {
         let mut db = self.store.begin_change().await?;
         let link = admit_link(&mut db, caller, ADD, link, project_id, id).await?;
         db.link(link, project_id, id).await?;
@@ -77,40 +103,76 @@ impl Identity {
         db.commit_change(Touched::Record(project_id.into())).await
     }
 
-    pub async fn check_given(&self, caller: &Caller, link: CatalogLink, project_id: &str, id: &str) -> Result<()> {
+    pub async fn check_given(
+        &self,
+        caller: &Caller,
+        link: CatalogLink,
+        project_id: &str,
+        id: &str,
+    ) -> Result<()> {
         let mut db = self.store.read();
         let link = admit_link(&mut db, caller, CHECK, link, project_id, id).await?;
         is_linked(db.is_linked(link, project_id, id).await?, project_id, id)
     }
 
-    pub async fn projects_given(&self, caller: &Caller, link: CatalogLink, id: &str) -> Result<Listing<Project>> {
+    pub async fn projects_given(
+        &self,
+        caller: &Caller,
+        link: CatalogLink,
+        id: &str,
+    ) -> Result<Listing<Project>> {
         let relation = match link {
             CatalogLink::Endpoint => self
                 .get_by::<Endpoint>("identity:list_projects_for_endpoint", caller, id)
                 .await
                 .map(|_| Relation::ProjectsOfEndpoint),
             CatalogLink::EndpointGroup => {
-                let group =
-                    self.get_by::<EndpointGroup>("identity:list_projects_associated_with_endpoint_group", caller, id);
+                let group = self.get_by::<EndpointGroup>(
+                    "identity:list_projects_associated_with_endpoint_group",
+                    caller,
+                    id,
+                );
                 group.await.map(|_| Relation::ProjectsOfEndpointGroup)
             }
         };
         self.listing(Query::default().related(relation?, id)).await
     }
 
-    pub async fn endpoints_of_project(&self, caller: &Caller, project_id: &str) -> Result<Vec<Endpoint>> {
-        let mut db = self.reading_links_of(caller, "identity:list_endpoints_for_project", project_id).await?;
+    pub async fn endpoints_of_project(
+        &self,
+        caller: &Caller,
+        project_id: &str,
+    ) -> Result<Vec<Endpoint>> {
+        let mut db = self
+            .reading_links_of(caller, "identity:list_endpoints_for_project", project_id)
+            .await?;
         endpoints_given_to(&mut db, project_id).await
     }
 
-    pub async fn endpoint_groups_of_project(&self, caller: &Caller, project_id: &str) -> Result<Vec<EndpointGroup>> {
-        let mut db = self.reading_links_of(caller, "identity:list_endpoint_groups_for_project", project_id).await?;
-        db.all(Query::default().related(Relation::EndpointGroupsOfProject, project_id)).await
+    pub async fn endpoint_groups_of_project(
+        &self,
+        caller: &Caller,
+        project_id: &str,
+    ) -> Result<Vec<EndpointGroup>> {
+        let mut db = self
+            .reading_links_of(
+                caller,
+                "identity:list_endpoint_groups_for_project",
+                project_id,
+            )
+            .await?;
+        db.all(Query::default().related(Relation::EndpointGroupsOfProject, project_id))
+            .await
     }
 
     pub async fn endpoints_of_group(&self, caller: &Caller, id: &str) -> Result<Vec<Endpoint>> {
-        let group: EndpointGroup =
-            self.get_by("identity:list_endpoints_associated_with_endpoint_group", caller, id).await?;
+        let group: EndpointGroup = self
+            .get_by(
+                "identity:list_endpoints_associated_with_endpoint_group",
+                caller,
+                id,
+            )
+            .await?;
         let mut endpoints: Vec<Endpoint> = self.store.read().all(Query::default()).await?;
         endpoints.retain(|endpoint| group.filters.matches(endpoint));
         Ok(endpoints)
@@ -128,11 +190,20 @@ impl Identity {
     }
 
     /// The catalog of a token. A project that has been given no endpoints sees them all.
-    pub(in crate::identity) async fn catalog(&self, db: &mut Db, project_id: Option<&str>) -> Result<Arc<Catalog>> {
-        let Some(project_id) = project_id else { return self.whole_catalog(db).await };
+    pub(in crate::identity) async fn catalog(
+        &self,
+        db: &mut Db,
+        project_id: Option<&str>,
+    ) -> Result<Arc<Catalog>> {
+        let Some(project_id) = project_id else {
+            return self.whole_catalog(db).await;
+        };
         let load = async {
-            let given: HashSet<_> =
-                endpoints_given_to(db, project_id).await?.into_iter().map(|endpoint| endpoint.id).collect();
+            let given: HashSet<_> = endpoints_given_to(db, project_id)
+                .await?
+                .into_iter()
+                .map(|endpoint| endpoint.id)
+                .collect();
             if given.is_empty() {
                 return Ok(None);
             }
@@ -143,7 +214,12 @@ impl Identity {
             });
             Ok(Some(Arc::new(Catalog::new(part))))
         };
-        match &*self.cache.catalog_parts.get_or_load(project_id, load).await? {
+        match &*self
+            .cache
+            .catalog_parts
+            .get_or_load(project_id, load)
+            .await?
+        {
             Some(part) => Ok(part.clone()),
             None => self.whole_catalog(db).await,
         }
@@ -155,11 +231,26 @@ impl Identity {
             let services: Vec<Service> = db.all(enabled.clone()).await?;
             let endpoints: Vec<Endpoint> = db.all(enabled).await?;
             let with_endpoints = |service: Service| {
-                let own = endpoints.iter().filter(|endpoint| endpoint.service_id == service.id);
-                let own = own.map(|endpoint| Endpoint { extra: Extra::default(), ..endpoint.clone() }).collect();
-                (Service { extra: Extra::default(), ..service }, own)
+                let own = endpoints
+                    .iter()
+                    .filter(|endpoint| endpoint.service_id == service.id);
+                let own = own
+                    .map(|endpoint| Endpoint {
+                        extra: Extra::default(),
+                        ..endpoint.clone()
+                    })
+                    .collect();
+                (
+                    Service {
+                        extra: Extra::default(),
+                        ..service
+                    },
+                    own,
+                )
             };
-            Ok(Catalog::new(services.into_iter().map(with_endpoints).collect()))
+            Ok(Catalog::new(
+                services.into_iter().map(with_endpoints).collect(),
+            ))
         };
         self.cache.catalog.get_or_load("", load).await
     }

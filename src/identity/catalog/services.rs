@@ -8,8 +8,8 @@ use crate::{
         crud::{RuleNames, referenced, rule_names},
     },
     model::{
-        Action, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service, UrlTemplate, ensure,
-        forbid_if,
+        Action, Endpoint, EndpointGroup, Event, Kind, Policy, Query, Region, Result, Service,
+        UrlTemplate, ensure, forbid_if,
     },
     store::{Db, Touched},
 };
@@ -24,8 +24,11 @@ const MAX_REGION_DEPTH: usize = 32;
 /// The ids of a region and of those below it, level by level.
 pub(super) fn levels_from(id: &str, tree: &[(String, Option<String>)]) -> Vec<HashSet<String>> {
     let below = |level: &HashSet<String>| {
-        let children = tree.iter().filter(|(_, parent)| parent.as_ref().is_some_and(|parent| level.contains(parent)));
-        Some(children.map(|(id, _)| id.clone()).collect::<HashSet<_>>()).filter(|next| !next.is_empty())
+        let children = tree
+            .iter()
+            .filter(|(_, parent)| parent.as_ref().is_some_and(|parent| level.contains(parent)));
+        Some(children.map(|(id, _)| id.clone()).collect::<HashSet<_>>())
+            .filter(|next| !next.is_empty())
     };
     std::iter::successors(Some(HashSet::from([id.to_owned()])), below).collect()
 }
@@ -37,24 +40,43 @@ impl Resource for Region {
             .parent_region_id
             .as_ref()
             .filter(|_| old.is_none_or(|old| old.parent_region_id != self.parent_region_id));
-        let Some(parent_id) = moved else { return Ok(()) };
+        let Some(parent_id) = moved else {
+            return Ok(());
+        };
         let tree = db.region_tree().await?;
         let levels = levels_from(&self.id, &tree);
         let is_below = levels.iter().any(|level| level.contains(parent_id));
-        ensure(!is_below, "parent_region_id", "would create a circular region hierarchy")?;
+        ensure(
+            !is_below,
+            "parent_region_id",
+            "would create a circular region hierarchy",
+        )?;
         db.get::<Self>(parent_id).await?;
-        let parents: HashMap<_, _> = tree.iter().map(|(id, parent)| (id, parent.as_ref())).collect();
+        let parents: HashMap<_, _> = tree
+            .iter()
+            .map(|(id, parent)| (id, parent.as_ref()))
+            .collect();
         let above = std::iter::successors(Some(parent_id), |id| *parents.get(id)?).count();
         let rule = format!("must not make regions nest more than {MAX_REGION_DEPTH} deep");
-        ensure(above + levels.len() <= MAX_REGION_DEPTH, "parent_region_id", rule)
+        ensure(
+            above + levels.len() <= MAX_REGION_DEPTH,
+            "parent_region_id",
+            rule,
+        )
     }
 
     /// Its child regions go with it, so they must be unused too.
     async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
-        let ids: Vec<_> = levels_from(&self.id, &db.region_tree().await?).into_iter().flatten().collect();
+        let ids: Vec<_> = levels_from(&self.id, &db.region_tree().await?)
+            .into_iter()
+            .flatten()
+            .collect();
         let within = Query::default().among("region_id", ids);
         let used = db.any::<Endpoint>(within).await?;
-        forbid_if(used, "Cannot delete a region while it or its child regions have endpoints.")
+        forbid_if(
+            used,
+            "Cannot delete a region while it or its child regions have endpoints.",
+        )
     }
 }
 
@@ -74,10 +96,18 @@ impl Resource for Endpoint {
     async fn check(&mut self, _: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
         UrlTemplate::check(&self.url)?;
         referenced::<Service>(db, "service_id", &self.service_id).await?;
-        let Some(id) = &self.region_id else { return Ok(()) };
+        let Some(id) = &self.region_id else {
+            return Ok(());
+        };
         if self.creates_region && db.find::<Region>(id).await?.is_none() {
-            db.insert(&Region { id: id.clone(), ..Region::default() }).await?;
-            caller.announce(db, Event::Changed(Kind::Region, Action::Created), id).await?;
+            db.insert(&Region {
+                id: id.clone(),
+                ..Region::default()
+            })
+            .await?;
+            caller
+                .announce(db, Event::Changed(Kind::Region, Action::Created), id)
+                .await?;
         }
         referenced::<Region>(db, "region_id", id).await.map(drop)
     }

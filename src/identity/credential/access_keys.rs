@@ -10,7 +10,8 @@ use crate::{
         user::record::UPDATE_USER,
     },
     model::{
-        AccessKey, Condition, Error, Kind, NewAccessKey, Patch, Query, Result, Secret, User, digest, forbid_if, having,
+        AccessKey, Condition, Error, Kind, NewAccessKey, Patch, Query, Result, Secret, User,
+        digest, forbid_if, having,
     },
     store::{Change, Db, Touched},
 };
@@ -31,22 +32,37 @@ async fn admit(db: &mut Db, caller: &Caller, rule: Rule, user_id: &str) -> Resul
     let user = db.find::<User>(user_id).await?;
     let target = Target::user(user.as_ref());
     caller.require(rule, &target)?;
-    user.as_ref().ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+    user.as_ref()
+        .ok_or_else(|| Error::not_found(Kind::User, user_id))?;
     let reads = [GET, LIST].contains(&rule);
     if !reads && caller.user.id == user_id && !caller.may(UPDATE_USER, &target) {
-        let is_locked = caller.user.domain.policy.for_user(&caller.user.id).protection.locks_access_keys;
-        forbid_if(is_locked, "The account's policy lets only its administrators manage access keys.")?;
+        let is_locked = caller
+            .user
+            .domain
+            .policy
+            .for_user(&caller.user.id)
+            .protection
+            .locks_access_keys;
+        forbid_if(
+            is_locked,
+            "The account's policy lets only its administrators manage access keys.",
+        )?;
     }
     if reads && caller.reads_all() {
         return Ok(());
     }
-    caller.require_rank_over_user(db, UPDATE_USER, user_id, RankCheck::Takeover).await
+    caller
+        .require_rank_over_user(db, UPDATE_USER, user_id, RankCheck::Takeover)
+        .await
 }
 
 /// An access key cannot be guessed, so its absence can be told.
 async fn fetch(db: &mut Db, caller: &Caller, rule: Rule, access: &str) -> Result<AccessKey> {
     caller.require_undelegated()?;
-    let key = db.find::<AccessKey>(access).await?.filter(|key| key.expires_at.is_none());
+    let key = db
+        .find::<AccessKey>(access)
+        .await?
+        .filter(|key| key.expires_at.is_none());
     let key = key.ok_or_else(|| Error::not_found(Kind::AccessKey, access))?;
     admit(db, caller, rule, &key.user_id).await.map(|()| key)
 }
@@ -60,14 +76,30 @@ impl Identity {
     ) -> Result<NewAccessKey> {
         let mut db = self.store.begin_change().await?;
         admit(&mut db, caller, "identity:create_access_key", &user_id).await?;
-        if db.count::<AccessKey>(permanent_of(&user_id), MAX_KEYS).await? == MAX_KEYS {
+        if db
+            .count::<AccessKey>(permanent_of(&user_id), MAX_KEYS)
+            .await?
+            == MAX_KEYS
+        {
             return Err(Error::KeyQuota);
         }
-        self.add_key(db, AccessKey { user_id, description, ..AccessKey::default() }).await
+        self.add_key(
+            db,
+            AccessKey {
+                user_id,
+                description,
+                ..AccessKey::default()
+            },
+        )
+        .await
     }
 
     /// It ends with the token or the key that asks for it.
-    pub async fn create_temporary_key(&self, caller: &Caller, lasts: TimeDelta) -> Result<NewAccessKey> {
+    pub async fn create_temporary_key(
+        &self,
+        caller: &Caller,
+        lasts: TimeDelta,
+    ) -> Result<NewAccessKey> {
         caller.require_undelegated()?;
         caller.require("identity:create_temporary_access_key", Target::NONE)?;
         forbid_if(
@@ -76,12 +108,19 @@ impl Identity {
         )?;
         let (maker, expires_at) = (caller.token.id.clone(), self.clock.now() + lasts);
         let mut db = self.store.begin_change().await?;
-        let mut key = AccessKey { user_id: caller.user.id.clone(), ..AccessKey::default() };
+        let mut key = AccessKey {
+            user_id: caller.user.id.clone(),
+            ..AccessKey::default()
+        };
         if caller.is_signed() {
-            db.find::<AccessKey>(&maker).await?.filter(|parent| parent.active).ok_or_else(Error::unauthenticated)?;
+            db.find::<AccessKey>(&maker)
+                .await?
+                .filter(|parent| parent.active)
+                .ok_or_else(Error::unauthenticated)?;
             (key.parent_id, key.expires_at) = (Some(maker), Some(expires_at));
         } else {
-            (key.token_id, key.expires_at) = (Some(maker), Some(expires_at.min(caller.token.expires_at)));
+            (key.token_id, key.expires_at) =
+                (Some(maker), Some(expires_at.min(caller.token.expires_at)));
         }
         self.add_key(db, key).await
     }
@@ -99,7 +138,11 @@ impl Identity {
         db.insert(&key).await?;
         audit::note_target(&key.id);
         db.commit_change(Touched::Nothing).await?;
-        Ok(NewAccessKey { key, secret, security_token })
+        Ok(NewAccessKey {
+            key,
+            secret,
+            security_token,
+        })
     }
 
     pub async fn access_keys(&self, caller: &Caller, user_id: &str) -> Result<Vec<AccessKey>> {
@@ -127,9 +170,12 @@ impl Identity {
         Patch::from(description).apply(&mut key.description);
         db.update(&key).await?;
         if !key.active {
-            db.delete_all::<AccessKey>(having("parent_id", access)).await?;
+            db.delete_all::<AccessKey>(having("parent_id", access))
+                .await?;
         }
-        db.commit_change(Touched::Record(key.id.clone())).await.map(|()| key)
+        db.commit_change(Touched::Record(key.id.clone()))
+            .await
+            .map(|()| key)
     }
 
     pub async fn delete_access_key(&self, caller: &Caller, access: &str) -> Result<()> {

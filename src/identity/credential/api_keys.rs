@@ -8,12 +8,21 @@ use crate::{
 
 impl Identity {
     /// The user's name and its key. With `reset` it is a new key; tokens from the old one stay valid.
-    pub async fn api_key(&self, caller: &Caller, user_id: &str, reset: bool) -> Result<(String, Secret)> {
+    pub async fn api_key(
+        &self,
+        caller: &Caller,
+        user_id: &str,
+        reset: bool,
+    ) -> Result<(String, Secret)> {
         caller.require_undelegated()?;
         let mut db = self.store.begin_change().await?;
         let user = db.lock::<User>(user_id).await?;
         caller.require(
-            if reset { "identity:reset_api_key" } else { "identity:get_api_key" },
+            if reset {
+                "identity:reset_api_key"
+            } else {
+                "identity:get_api_key"
+            },
             &Target::user(user.as_ref()),
         )?;
         let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
@@ -24,7 +33,11 @@ impl Identity {
                 let key = Secret::random::<16>();
                 let sealed = self.seal(&mut db, &key, user_id).await?;
                 db.delete::<ApiKey>(user_id).await?;
-                db.insert(&ApiKey { id: user.id.clone(), sealed }).await?;
+                db.insert(&ApiKey {
+                    id: user.id.clone(),
+                    sealed,
+                })
+                .await?;
                 key
             }
         };

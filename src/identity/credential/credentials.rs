@@ -13,8 +13,8 @@ use crate::{
         user::record::UPDATE_USER,
     },
     model::{
-        Action, Credential, Error, Event, Kind, Listing, Project, Query, Relation, Result, Secret, Token, User,
-        at_most, ensure, flatten, having, new_id, roles,
+        Action, Credential, Error, Event, Kind, Listing, Project, Query, Relation, Result, Secret,
+        Token, User, at_most, ensure, flatten, having, new_id, roles,
     },
     store::{Change, Db, Touched},
 };
@@ -43,9 +43,20 @@ struct Shielded {
 impl Shielded {
     async fn among(db: &mut Db, caller: &Caller, mut users: Vec<&User>) -> Result<Self> {
         users.retain(|user| caller.may(UPDATE_USER, &Target::user(Some(user))));
-        let owners = caller.users_beyond_takeover(db, UPDATE_USER, &users).await?;
-        let lent = caller.trusts_beyond_reach(db, UPDATE_USER, users.iter().map(|user| &*user.id).collect()).await?;
-        Ok(Self { owners, trustees: lent.into_iter().filter_map(|grant| grant.user_id).collect() })
+        let owners = caller
+            .users_beyond_takeover(db, UPDATE_USER, &users)
+            .await?;
+        let lent = caller
+            .trusts_beyond_reach(
+                db,
+                UPDATE_USER,
+                users.iter().map(|user| &*user.id).collect(),
+            )
+            .await?;
+        Ok(Self {
+            owners,
+            trustees: lent.into_iter().filter_map(|grant| grant.user_id).collect(),
+        })
     }
 }
 
@@ -57,7 +68,10 @@ struct Owner<'a> {
 
 impl<'a> Owner<'a> {
     async fn find(db: &mut Db, id: &'a str) -> Result<Self> {
-        Ok(Self { id, user: db.find(id).await? })
+        Ok(Self {
+            id,
+            user: db.find(id).await?,
+        })
     }
 
     fn require(&self, caller: &Caller, rule: Rule, credential: Option<&Credential>) -> Result<()> {
@@ -69,39 +83,70 @@ impl<'a> Owner<'a> {
         if caller.reads_all() && [RULES.get, EC2_GET, EC2_LIST].contains(&rule) {
             return Ok(());
         }
-        caller.require_rank_over_user(db, rule, self.id, RankCheck::Takeover).await
+        caller
+            .require_rank_over_user(db, rule, self.id, RankCheck::Takeover)
+            .await
     }
 
     async fn shows(&self, db: &mut Db, caller: &Caller, rule: Rule) -> Result<Sees> {
         self.require_rank(db, caller, rule).await?;
-        Ok(self.sees(caller, &Shielded::among(db, caller, self.user.iter().collect()).await?))
+        Ok(self.sees(
+            caller,
+            &Shielded::among(db, caller, self.user.iter().collect()).await?,
+        ))
     }
 
     /// Such a secret is for its owner, and for those who could set the owner's password.
     fn sees(&self, caller: &Caller, shielded: &Shielded) -> Sees {
         if caller.user.id == self.id || caller.is_admin() {
-            Sees { ec2: true, totp: !caller.is_delegated_for(self.id) }
-        } else if caller.may(UPDATE_USER, &Target::user(self.user.as_ref())) && !shielded.owners.contains(self.id) {
-            Sees { ec2: true, totp: !shielded.trustees.contains(self.id) }
+            Sees {
+                ec2: true,
+                totp: !caller.is_delegated_for(self.id),
+            }
+        } else if caller.may(UPDATE_USER, &Target::user(self.user.as_ref()))
+            && !shielded.owners.contains(self.id)
+        {
+            Sees {
+                ec2: true,
+                totp: !shielded.trustees.contains(self.id),
+            }
         } else {
             // S3 gateways cache the secret, to check signatures themselves.
-            Sees { ec2: caller.is_service_admin(), totp: false }
+            Sees {
+                ec2: caller.is_service_admin(),
+                totp: false,
+            }
         }
     }
 }
 
-fn target<'a>(user_id: &'a str, user: Option<&'a User>, credential: Option<&'a Credential>) -> Target<'a> {
-    Target::user(user).with("user_id", user_id).with("target.credential.user_id", user_id).and(RULES.key, credential)
+fn target<'a>(
+    user_id: &'a str,
+    user: Option<&'a User>,
+    credential: Option<&'a Credential>,
+) -> Target<'a> {
+    Target::user(user)
+        .with("user_id", user_id)
+        .with("target.credential.user_id", user_id)
+        .and(RULES.key, credential)
 }
 
 const EC2_GET: Rule = "identity:ec2_get_credential";
 const EC2_LIST: Rule = "identity:ec2_list_credentials";
 
 /// Authorizes a change, and returns the owner if there is one.
-async fn admit(db: &mut Db, caller: &Caller, rule: Rule, credential: &Credential) -> Result<Option<User>> {
+async fn admit(
+    db: &mut Db,
+    caller: &Caller,
+    rule: Rule,
+    credential: &Credential,
+) -> Result<Option<User>> {
     let owner = Owner::find(db, &credential.user_id).await?;
     owner.require(caller, rule, Some(credential))?;
-    owner.require_rank(db, caller, rule).await.map(|()| owner.user)
+    owner
+        .require_rank(db, caller, rule)
+        .await
+        .map(|()| owner.user)
 }
 
 /// Whoever may not act on any credential learns nothing of this one's absence.
@@ -114,25 +159,38 @@ async fn find(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<Cred
 }
 
 async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
-    db.ec2_credential(access).await?.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))
+    db.ec2_credential(access)
+        .await?
+        .ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))
 }
 
 async fn remove(mut db: Change, caller: &Caller, rule: Rule, credential: Credential) -> Result<()> {
     admit(&mut db, caller, rule, &credential).await?;
-    caller.announce(&mut db, Event::Changed(Kind::Credential, Action::Deleted), &credential.id).await?;
+    caller
+        .announce(
+            &mut db,
+            Event::Changed(Kind::Credential, Action::Deleted),
+            &credential.id,
+        )
+        .await?;
     db.delete::<Credential>(&credential.id).await?;
     db.commit_change(Touched::Record(credential.id)).await
 }
 
 impl Identity {
-    pub async fn create_credential(&self, caller: &Caller, credential: Credential) -> Result<Credential> {
+    pub async fn create_credential(
+        &self,
+        caller: &Caller,
+        credential: Credential,
+    ) -> Result<Credential> {
         self.add_credential(caller, RULES.create, credential).await
     }
 
     pub async fn credential(&self, caller: &Caller, id: &str) -> Result<Credential> {
         let mut db = self.store.read();
         let credential = find(&mut db, caller, RULES.get, id).await?;
-        self.read_credential(&mut db, caller, RULES.get, credential).await
+        self.read_credential(&mut db, caller, RULES.get, credential)
+            .await
     }
 
     async fn read_credential(
@@ -157,30 +215,70 @@ impl Identity {
         let is_alike = is_built_in && caller.reads_all();
         let query = match caller.domain_id() {
             _ if is_alike || !is_built_in => query,
-            Some(id) if caller.has_role(roles::ADMIN) => query.related(Relation::CredentialsInDomain, id),
+            Some(id) if caller.has_role(roles::ADMIN) => {
+                query.related(Relation::CredentialsInDomain, id)
+            }
             _ => query.is("user_id", &caller.user.id),
         };
-        let (identity, caller, pages) = (self.clone(), caller.clone(), self.paged_listing(query).await?);
-        Ok(flatten(pages.and_then(move |page| identity.clone().readable(caller.clone(), page, is_alike)).boxed()))
+        let (identity, caller, pages) = (
+            self.clone(),
+            caller.clone(),
+            self.paged_listing(query).await?,
+        );
+        Ok(flatten(
+            pages
+                .and_then(move |page| identity.clone().readable(caller.clone(), page, is_alike))
+                .boxed(),
+        ))
     }
 
     /// Those of a page that the caller may read, as it may see them.
-    async fn readable(self, caller: Caller, page: Vec<Credential>, is_alike: bool) -> Result<Vec<Credential>> {
+    async fn readable(
+        self,
+        caller: Caller,
+        page: Vec<Credential>,
+        is_alike: bool,
+    ) -> Result<Vec<Credential>> {
         let owner_of = |credential: &Credential| {
-            Some(credential.user_id.clone()).filter(|id| !is_alike || *id == caller.user.id).unwrap_or_default()
+            Some(credential.user_id.clone())
+                .filter(|id| !is_alike || *id == caller.user.id)
+                .unwrap_or_default()
         };
-        let (mut db, ids) = (self.store.read(), page.iter().map(owner_of).collect::<HashSet<_>>());
+        let (mut db, ids) = (
+            self.store.read(),
+            page.iter().map(owner_of).collect::<HashSet<_>>(),
+        );
         let users = db.all::<User>(Query::default().among("id", &ids)).await?;
         let shielded = Shielded::among(&mut db, &caller, users.iter().collect()).await?;
         let ranked: Vec<_> = users.iter().filter(|_| !caller.reads_all()).collect();
-        let hidden = caller.users_beyond_takeover(&mut db, RULES.get, &ranked).await?;
+        let hidden = caller
+            .users_beyond_takeover(&mut db, RULES.get, &ranked)
+            .await?;
 
-        let mut users: HashMap<_, _> = users.into_iter().map(|user| (user.id.clone(), user)).collect();
-        let owners: HashMap<_, _> = ids.iter().map(|id| (id, Owner { id, user: users.remove(id) })).collect();
+        let mut users: HashMap<_, _> = users
+            .into_iter()
+            .map(|user| (user.id.clone(), user))
+            .collect();
+        let owners: HashMap<_, _> = ids
+            .iter()
+            .map(|id| {
+                (
+                    id,
+                    Owner {
+                        id,
+                        user: users.remove(id),
+                    },
+                )
+            })
+            .collect();
         let shown = |credential: Credential| {
             let owner = &owners[&owner_of(&credential)];
-            let may = caller.may(RULES.get, &target(&credential.user_id, owner.user.as_ref(), Some(&credential)));
-            (may && !hidden.contains(owner.id)).then(|| self.show(credential, owner.sees(&caller, &shielded)))
+            let may = caller.may(
+                RULES.get,
+                &target(&credential.user_id, owner.user.as_ref(), Some(&credential)),
+            );
+            (may && !hidden.contains(owner.id))
+                .then(|| self.show(credential, owner.sees(&caller, &shielded)))
         };
         page.into_iter().filter_map(shown).collect()
     }
@@ -199,17 +297,26 @@ impl Identity {
         let mut new = old.clone();
         change(&mut new)?;
         ensure(new.user_id == old.user_id, "user_id", "cannot be changed")?;
-        ensure(new.project_id == old.project_id, "project_id", "cannot be changed")?;
+        ensure(
+            new.project_id == old.project_id,
+            "project_id",
+            "cannot be changed",
+        )?;
         ensure(new.kind == old.kind, "type", "cannot be changed")?;
         if new.kind == Credential::EC2 {
-            new.access_digest = Some(Credential::ec2_id(&new.ec2_keys()?.access)).filter(|digest| *digest != new.id);
+            new.access_digest = Some(Credential::ec2_id(&new.ec2_keys()?.access))
+                .filter(|digest| *digest != new.id);
             if !new.blob.matches(old.blob.expose()) {
-                db.delete_all::<Token>(having("ec2_credential_id", id)).await?;
+                db.delete_all::<Token>(having("ec2_credential_id", id))
+                    .await?;
             }
         }
-        let sealed = self.seal_credential(&mut db, caller, RULES.update, &new).await?;
+        let sealed = self
+            .seal_credential(&mut db, caller, RULES.update, &new)
+            .await?;
         db.update(&sealed).await?;
-        db.commit_change(Touched::Record(new.user_id.clone())).await?;
+        db.commit_change(Touched::Record(new.user_id.clone()))
+            .await?;
         Ok(new)
     }
 
@@ -233,24 +340,37 @@ impl Identity {
             blob: Secret::new(keys.to_string()),
             ..Credential::default()
         };
-        self.add_credential(caller, "identity:ec2_create_credential", credential).await
+        self.add_credential(caller, "identity:ec2_create_credential", credential)
+            .await
     }
 
     pub async fn ec2_credential(&self, caller: &Caller, access: &str) -> Result<Credential> {
         let mut db = self.store.read();
         let credential = find_ec2(&mut db, access).await?;
-        self.read_credential(&mut db, caller, EC2_GET, credential).await
+        self.read_credential(&mut db, caller, EC2_GET, credential)
+            .await
     }
 
-    pub async fn ec2_credentials(&self, caller: &Caller, user_id: &str) -> Result<Listing<Credential>> {
+    pub async fn ec2_credentials(
+        &self,
+        caller: &Caller,
+        user_id: &str,
+    ) -> Result<Listing<Credential>> {
         let mut db = self.store.read();
         let owner = Owner::find(&mut db, user_id).await?;
         owner.require(caller, EC2_LIST, None)?;
         let sees = owner.shows(&mut db, caller, EC2_LIST).await?;
-        owner.user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-        let (identity, sealed) =
-            (self.clone(), self.store.list(having("user_id", user_id).is("kind", Credential::EC2)));
-        Ok(sealed.map(move |credential| identity.show(credential?, sees)).boxed())
+        owner
+            .user
+            .ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+        let (identity, sealed) = (
+            self.clone(),
+            self.store
+                .list(having("user_id", user_id).is("kind", Credential::EC2)),
+        );
+        Ok(sealed
+            .map(move |credential| identity.show(credential?, sees))
+            .boxed())
     }
 
     pub async fn delete_ec2_credential(&self, caller: &Caller, access: &str) -> Result<()> {
@@ -259,7 +379,12 @@ impl Identity {
         remove(db, caller, "identity:ec2_delete_credential", credential).await
     }
 
-    async fn add_credential(&self, caller: &Caller, rule: Rule, mut credential: Credential) -> Result<Credential> {
+    async fn add_credential(
+        &self,
+        caller: &Caller,
+        rule: Rule,
+        mut credential: Credential,
+    ) -> Result<Credential> {
         let mut db = self.store.begin_change().await?;
         let owner = admit(&mut db, caller, rule, &credential).await?;
         owner.ok_or_else(|| Error::not_found(Kind::User, &credential.user_id))?;
@@ -273,19 +398,37 @@ impl Identity {
             "A user's credentials",
         )?;
         if credential.kind == Credential::TOTP {
-            let seeds = db.count::<Credential>(own.is("kind", Credential::TOTP), MAX_TOTP_SEEDS).await?;
-            at_most(MAX_TOTP_SEEDS, seeds + 1, "A user's credentials of type totp")?;
+            let seeds = db
+                .count::<Credential>(own.is("kind", Credential::TOTP), MAX_TOTP_SEEDS)
+                .await?;
+            at_most(
+                MAX_TOTP_SEEDS,
+                seeds + 1,
+                "A user's credentials of type totp",
+            )?;
         }
         credential.id = if credential.kind == Credential::EC2 {
-            ensure(credential.project_id.is_some(), "project_id", "is required for an ec2 credential")?;
+            ensure(
+                credential.project_id.is_some(),
+                "project_id",
+                "is required for an ec2 credential",
+            )?;
             Credential::ec2_id(&credential.ec2_keys()?.access)
         } else {
             new_id()
         };
-        let sealed = self.seal_credential(&mut db, caller, rule, &credential).await?;
+        let sealed = self
+            .seal_credential(&mut db, caller, rule, &credential)
+            .await?;
         db.insert(&sealed).await?;
         audit::note_target(&credential.id);
-        caller.announce(&mut db, Event::Changed(Kind::Credential, Action::Created), &credential.id).await?;
+        caller
+            .announce(
+                &mut db,
+                Event::Changed(Kind::Credential, Action::Created),
+                &credential.id,
+            )
+            .await?;
         db.commit_change(Touched::Record(sealed.user_id)).await?;
         Ok(credential)
     }
@@ -302,17 +445,30 @@ impl Identity {
             caller.take_over(db, rule, &credential.user_id).await?;
         }
         let blob = Secret::new(self.seal(db, &credential.blob, &credential.user_id).await?);
-        Ok(Credential { blob, ..credential.clone() })
+        Ok(Credential {
+            blob,
+            ..credential.clone()
+        })
     }
 
     fn show(&self, sealed: Credential, sees: Sees) -> Result<Credential> {
         let credential = self.unseal(sealed)?;
-        let is_seen = if credential.kind == Credential::EC2 { sees.ec2 } else { sees.totp };
-        Ok(if is_seen { credential } else { credential.concealed() })
+        let is_seen = if credential.kind == Credential::EC2 {
+            sees.ec2
+        } else {
+            sees.totp
+        };
+        Ok(if is_seen {
+            credential
+        } else {
+            credential.concealed()
+        })
     }
 
     pub(in crate::identity) fn unseal(&self, credential: Credential) -> Result<Credential> {
-        let blob = self.keys.open(credential.blob.expose(), &credential.user_id)?;
+        let blob = self
+            .keys
+            .open(credential.blob.expose(), &credential.user_id)?;
         Ok(Credential { blob, ..credential })
     }
 }

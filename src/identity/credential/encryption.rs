@@ -19,7 +19,15 @@ pub struct Keys {
 fn open_with(cipher: &XChaCha20Poly1305, sealed: &str, owner: &str) -> Option<Secret> {
     let bytes = BASE64.decode(sealed.as_bytes()).ok()?;
     let (nonce, msg) = bytes.split_first_chunk::<NONCE_BYTES>()?;
-    let text = cipher.decrypt(&XNonce::from(*nonce), Payload { msg, aad: owner.as_bytes() }).ok()?;
+    let text = cipher
+        .decrypt(
+            &XNonce::from(*nonce),
+            Payload {
+                msg,
+                aad: owner.as_bytes(),
+            },
+        )
+        .ok()?;
     String::from_utf8(text).ok().map(Secret::new)
 }
 
@@ -30,25 +38,41 @@ impl Keys {
             let cipher = key.and_then(|key| XChaCha20Poly1305::new_from_slice(&key).ok());
             cipher.ok_or_else(|| Error::invalid("secret_key", "must be 64 hex digits"))
         };
-        Ok(Self { current: key.map(cipher).transpose()?, old: old_keys.iter().map(cipher).collect::<Result<_>>()? })
+        Ok(Self {
+            current: key.map(cipher).transpose()?,
+            old: old_keys.iter().map(cipher).collect::<Result<_>>()?,
+        })
     }
 
     /// Whether `secret_key` itself sealed this.
     pub fn is_current(&self, sealed: &str, owner: &str) -> bool {
-        self.current.iter().any(|cipher| open_with(cipher, sealed, owner).is_some())
+        self.current
+            .iter()
+            .any(|cipher| open_with(cipher, sealed, owner).is_some())
     }
 
     /// The result opens only for the same `owner`, so it is worthless in another user's row.
     pub fn seal(&self, secret: &Secret, owner: &str) -> Result<String> {
         let nonce: [u8; NONCE_BYTES] = rand::random();
-        let payload = Payload { msg: secret.expose().as_bytes(), aad: owner.as_bytes() };
-        let sealed = self.cipher()?.encrypt(&XNonce::from(nonce), payload).map_err(Error::internal)?;
+        let payload = Payload {
+            msg: secret.expose().as_bytes(),
+            aad: owner.as_bytes(),
+        };
+        let sealed = self
+            .cipher()?
+            .encrypt(&XNonce::from(nonce), payload)
+            .map_err(Error::internal)?;
         Ok(BASE64.encode(&[&nonce[..], &sealed].concat()))
     }
 
     pub fn open(&self, sealed: &str, owner: &str) -> Result<Secret> {
-        let opened = [self.cipher()?].into_iter().chain(&self.old).find_map(|cipher| open_with(cipher, sealed, owner));
-        opened.ok_or_else(|| Error::internal("a stored secret opens with neither secret_key nor old_secret_keys"))
+        let opened = [self.cipher()?]
+            .into_iter()
+            .chain(&self.old)
+            .find_map(|cipher| open_with(cipher, sealed, owner));
+        opened.ok_or_else(|| {
+            Error::internal("a stored secret opens with neither secret_key nor old_secret_keys")
+        })
     }
 
     fn cipher(&self) -> Result<&XChaCha20Poly1305> {

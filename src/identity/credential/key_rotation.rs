@@ -32,7 +32,13 @@ pub async fn key_is_in_use(store: &Store) -> Result<bool> {
 }
 
 async fn checks(db: &mut Db) -> Result<Vec<String>> {
-    Ok(db.fact(Fact::KeyCheck).await?.iter().flat_map(|all| all.split(' ')).map(Into::into).collect())
+    Ok(db
+        .fact(Fact::KeyCheck)
+        .await?
+        .iter()
+        .flat_map(|all| all.split(' '))
+        .map(Into::into)
+        .collect())
 }
 
 impl Keys {
@@ -44,7 +50,12 @@ impl Keys {
 
 impl Identity {
     /// Seals a secret that is to be stored by this change.
-    pub(in crate::identity) async fn seal(&self, db: &mut Db, secret: &Secret, owner: &str) -> Result<String> {
+    pub(in crate::identity) async fn seal(
+        &self,
+        db: &mut Db,
+        secret: &Secret,
+        owner: &str,
+    ) -> Result<String> {
         self.renew_check(db, &[]).await?;
         self.keys.seal(secret, owner)
     }
@@ -52,9 +63,11 @@ impl Identity {
     /// Also drops the check values `retired`. Returns those that are left of other keys.
     async fn renew_check(&self, db: &mut Db, retired: &[String]) -> Result<Vec<String>> {
         let mut others = checks(db).await?;
-        others.retain(|check| !self.keys.is_current(check, CHECK_OWNER) && !retired.contains(check));
+        others
+            .retain(|check| !self.keys.is_current(check, CHECK_OWNER) && !retired.contains(check));
         let own = self.keys.check_value()?;
-        db.record_fact(Fact::KeyCheck, &[&others[..], &[own]].concat().join(" ")).await?;
+        db.record_fact(Fact::KeyCheck, &[&others[..], &[own]].concat().join(" "))
+            .await?;
         Ok(others)
     }
 
@@ -72,7 +85,9 @@ impl Identity {
                 db.commit_change(Touched::Nothing).await?;
             }
         }
-        Ok(known.iter().all(|check| self.keys.open(check, CHECK_OWNER).is_ok()))
+        Ok(known
+            .iter()
+            .all(|check| self.keys.open(check, CHECK_OWNER).is_ok()))
     }
 
     /// Each batch commits by itself, and the other keys count as needed until the last one has.
@@ -86,12 +101,15 @@ impl Identity {
             let mut batch = self.store.read().sealed_after(place, "").await?;
             while let Some(last) = batch.last() {
                 let mut db = self.store.begin().await?;
-                for old @ Sealed { id, owner, text } in
-                    batch.iter().filter(|old| !self.keys.is_current(&old.text, &old.owner))
+                for old @ Sealed { id, owner, text } in batch
+                    .iter()
+                    .filter(|old| !self.keys.is_current(&old.text, &old.owner))
                 {
                     match self.keys.open(text, owner) {
                         Ok(secret) => {
-                            rotation.resealed += db.reseal(place, old, &self.keys.seal(&secret, owner)?).await?
+                            rotation.resealed += db
+                                .reseal(place, old, &self.keys.seal(&secret, owner)?)
+                                .await?
                         }
                         Err(_) => rotation.unreadable.push(format!("{} {id}", place.table)),
                     }

@@ -24,8 +24,12 @@ pub fn is_fast(hash: &str) -> bool {
 fn looks_generated(secret: &Secret) -> bool {
     let text = secret.expose().as_bytes();
     let variety = text.iter().collect::<HashSet<_>>().len();
-    HEXLOWER.decode(text).is_ok_and(|bytes| bytes.len() == 32 && variety >= 12)
-        || BASE64URL_NOPAD.decode(text).is_ok_and(|bytes| bytes.len() == 64 && variety >= 36)
+    HEXLOWER
+        .decode(text)
+        .is_ok_and(|bytes| bytes.len() == 32 && variety >= 12)
+        || BASE64URL_NOPAD
+            .decode(text)
+            .is_ok_and(|bytes| bytes.len() == 64 && variety >= 36)
 }
 
 impl Identity {
@@ -43,6 +47,7 @@ impl Identity {
         };
         let mut db = self.store.begin_change().await?;
         db.renew_secret_hash(&credential.id, &hash).await?;
-        db.commit_change(Touched::Record(credential.id.clone())).await
+        db.commit_change(Touched::Record(credential.id.clone()))
+            .await
     }
 }

@@ -9,8 +9,8 @@ use crate::{
         directory::copies::DomainDirectory,
     },
     model::{
-        ConfigPart, DEFAULT_DOMAIN, DirectoryPassword, Domain, DomainConfig, Object, Patch, Query, Result, Secret,
-        invalid_config,
+        ConfigPart, DEFAULT_DOMAIN, DirectoryPassword, Domain, DomainConfig, Object, Patch, Query,
+        Result, Secret, invalid_config,
     },
     outside::ldap::Directory,
     store::{Db, Touched},
@@ -26,26 +26,55 @@ pub enum ConfigChange {
 const COMPLIANCE: &str = "security_compliance";
 
 impl Identity {
-    pub async fn domain_config(&self, caller: &Caller, id: &str, part: &ConfigPart) -> Result<Value> {
+    pub async fn domain_config(
+        &self,
+        caller: &Caller,
+        id: &str,
+        part: &ConfigPart,
+    ) -> Result<Value> {
         if part.group.as_deref() == Some(COMPLIANCE) {
             return self.password_rules(caller, id, part);
         }
         caller.require("identity:get_domain_config", Target::NONE)?;
         part.check()?;
-        self.store.read().get::<Domain>(id).await?.config.part(part).ok_or_else(|| part.absent())
+        self.store
+            .read()
+            .get::<Domain>(id)
+            .await?
+            .config
+            .part(part)
+            .ok_or_else(|| part.absent())
     }
 
     fn password_rules(&self, caller: &Caller, id: &str, part: &ConfigPart) -> Result<Value> {
-        caller.require("identity:get_security_compliance_domain_config", Target::NONE)?;
-        let rules = DomainConfig([(COMPLIANCE.into(), self.settings.security_compliance.public_options())].into());
-        let refusal = || invalid_config("Only the default domain's password_regex and its description can be read");
-        rules.part(part).filter(|_| id == DEFAULT_DOMAIN).ok_or_else(refusal)
+        caller.require(
+            "identity:get_security_compliance_domain_config",
+            Target::NONE,
+        )?;
+        let rules = DomainConfig(
+            [(
+                COMPLIANCE.into(),
+                self.settings.security_compliance.public_options(),
+            )]
+            .into(),
+        );
+        let refusal = || {
+            invalid_config(
+                "Only the default domain's password_regex and its description can be read",
+            )
+        };
+        rules
+            .part(part)
+            .filter(|_| id == DEFAULT_DOMAIN)
+            .ok_or_else(refusal)
     }
 
     pub fn default_domain_config(&self, caller: &Caller, part: &ConfigPart) -> Result<Value> {
         caller.require("identity:get_domain_config_default", Target::NONE)?;
         part.check()?;
-        DomainConfig::defaults().part(part).ok_or_else(|| invalid_config("That option has no default to show"))
+        DomainConfig::defaults()
+            .part(part)
+            .ok_or_else(|| invalid_config("That option has no default to show"))
     }
 
     /// Returns the configuration, and whether there was none before. It never connects to the directory.
@@ -69,30 +98,54 @@ impl Identity {
             db.delete::<DirectoryPassword>(id).await?;
             if let Some(password) = password {
                 let sealed = self.seal(&mut db, &password, id).await?;
-                db.insert(&DirectoryPassword { id: id.into(), sealed }).await?;
+                db.insert(&DirectoryPassword {
+                    id: id.into(),
+                    sealed,
+                })
+                .await?;
             }
         }
         db.update(&domain).await?;
         db.switch_source(id, domain.config.has_directory()).await?;
-        db.commit_change(Touched::Everything).await.map(|()| (domain.config, was_empty))
+        db.commit_change(Touched::Everything)
+            .await
+            .map(|()| (domain.config, was_empty))
     }
 
     /// The most that a list of a domain's users or groups holds, by its `list_limit`.
     pub async fn list_limit(&self, caller: &Caller, query: &Query) -> Result<Option<usize>> {
-        let Some(id) = caller.domain_id().or(query.wanted("domain_id")) else { return Ok(None) };
-        Ok(self.find_domain(&mut self.store.read(), id).await?.and_then(|domain| domain.config.list_limit()))
+        let Some(id) = caller.domain_id().or(query.wanted("domain_id")) else {
+            return Ok(None);
+        };
+        Ok(self
+            .find_domain(&mut self.store.read(), id)
+            .await?
+            .and_then(|domain| domain.config.list_limit()))
     }
 
     /// The domain's directory, if it has one. `db` holds no connection afterwards, if so.
-    pub(in crate::identity) async fn directory(&self, db: &mut Db, domain_id: &str) -> Result<Option<DomainDirectory>> {
-        if !self.find_domain(db, domain_id).await?.is_some_and(|domain| domain.config.has_directory()) {
+    pub(in crate::identity) async fn directory(
+        &self,
+        db: &mut Db,
+        domain_id: &str,
+    ) -> Result<Option<DomainDirectory>> {
+        if !self
+            .find_domain(db, domain_id)
+            .await?
+            .is_some_and(|domain| domain.config.has_directory())
+        {
             return Ok(None);
         }
         let load = async {
-            let (domain, stored) = (db.get::<Domain>(domain_id).await?, db.find::<DirectoryPassword>(domain_id).await?);
+            let (domain, stored) = (
+                db.get::<Domain>(domain_id).await?,
+                db.find::<DirectoryPassword>(domain_id).await?,
+            );
             Ok(Directory::new(
                 &domain.config,
-                stored.map(|stored| self.keys.open(&stored.sealed, domain_id)).transpose()?,
+                stored
+                    .map(|stored| self.keys.open(&stored.sealed, domain_id))
+                    .transpose()?,
             ))
         };
         let ldap = self.cache.directories.get_or_load(domain_id, load).await?;
@@ -111,8 +164,13 @@ impl ConfigChange {
     fn apply(self, config: &mut DomainConfig, has_password: bool) -> Result<Patch<Option<Secret>>> {
         let require_stored = |part: &ConfigPart, config: &DomainConfig| {
             part.check()?;
-            let is_stored = config.clone().part(part).is_some() || has_password && part.covers("ldap", "password");
-            if is_stored || part.group.is_none() { Ok(()) } else { Err(part.absent()) }
+            let is_stored = config.clone().part(part).is_some()
+                || has_password && part.covers("ldap", "password");
+            if is_stored || part.group.is_none() {
+                Ok(())
+            } else {
+                Err(part.absent())
+            }
         };
         match self {
             Self::Replace(given) => {
@@ -124,10 +182,13 @@ impl ConfigChange {
                     (Some(group), Some(_)) => Object::from_iter([(group.clone(), given.into())]),
                     _ => given,
                 })?;
-                let strays =
-                    given.0.iter().any(|(group, options)| options.keys().any(|option| !part.covers(group, option)));
+                let strays = given.0.iter().any(|(group, options)| {
+                    options.keys().any(|option| !part.covers(group, option))
+                });
                 if strays {
-                    return Err(invalid_config("The body must hold only the group or the option that the URL names"));
+                    return Err(invalid_config(
+                        "The body must hold only the group or the option that the URL names",
+                    ));
                 }
                 require_stored(&part, config)?;
                 let password = given.take_password();

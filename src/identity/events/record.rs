@@ -17,15 +17,27 @@ impl Identity {
     }
 
     pub(in crate::identity) fn announces(&self, event: &Event) -> bool {
-        self.notifies() && event.full_name().is_some_and(|name| !self.settings.notifications.opt_out.contains(&name))
+        self.notifies()
+            && event
+                .full_name()
+                .is_some_and(|name| !self.settings.notifications.opt_out.contains(&name))
     }
 
     /// `None` if it is not to be sent.
     fn announcement(&self, initiator: Initiator, event: Event) -> Option<String> {
         self.announces(&event).then_some(())?;
         self.new_event.notify_one();
-        let initiator = Initiator { request: audit::request_origin(), ..initiator };
-        serde_json::to_string(&Announcement { seed: new_id(), at: self.clock.now(), initiator, event }).ok()
+        let initiator = Initiator {
+            request: audit::request_origin(),
+            ..initiator
+        };
+        serde_json::to_string(&Announcement {
+            seed: new_id(),
+            at: self.clock.now(),
+            initiator,
+            event,
+        })
+        .ok()
     }
 
     /// `subject` is the id of the record that the event is about.
@@ -39,8 +51,16 @@ impl Identity {
         let room = matches!(event, Event::Login { .. }).then_some(MAX_WAITING_LOGINS);
         Box::pin(async move {
             // To Keystone a domain is a project too, though it says nothing of that one's creation.
-            if let Event::Changed(Kind::Domain, action @ (Action::Updated | Action::Deleted)) = event {
-                self.announce(db, initiator.clone(), Event::Changed(Kind::Project, action), subject).await?;
+            if let Event::Changed(Kind::Domain, action @ (Action::Updated | Action::Deleted)) =
+                event
+            {
+                self.announce(
+                    db,
+                    initiator.clone(),
+                    Event::Changed(Kind::Project, action),
+                    subject,
+                )
+                .await?;
             }
             match (self.announcement(initiator, event), room) {
                 (None, _) => Ok(()),
@@ -52,13 +72,20 @@ impl Identity {
 
     /// How many events wait for the broker, if any are sent.
     pub async fn event_backlog(&self) -> Result<Option<i64>> {
-        if self.notifies() { self.store.read().count_events().await.map(Some) } else { Ok(None) }
+        if self.notifies() {
+            self.store.read().count_events().await.map(Some)
+        } else {
+            Ok(None)
+        }
     }
 }
 
 impl Caller {
     fn initiator(&self) -> Initiator {
-        let (project_id, domain_id) = (self.project_id().map(Into::into), self.domain_id().map(Into::into));
+        let (project_id, domain_id) = (
+            self.project_id().map(Into::into),
+            self.domain_id().map(Into::into),
+        );
         Initiator {
             user_id: Some(self.user.id.clone()),
             name: Some(self.user.name.clone()),
@@ -78,8 +105,15 @@ impl Caller {
     }
 
     /// For records that are about to go.
-    pub(in crate::identity) async fn announce_deletion<T: Table>(&self, db: &mut Db, query: &Query) -> Result<()> {
-        match self.identity.announcement(self.initiator(), Event::Changed(T::KIND, Action::Deleted)) {
+    pub(in crate::identity) async fn announce_deletion<T: Table>(
+        &self,
+        db: &mut Db,
+        query: &Query,
+    ) -> Result<()> {
+        match self
+            .identity
+            .announcement(self.initiator(), Event::Changed(T::KIND, Action::Deleted))
+        {
             Some(text) => db.add_events::<T>(query, &text).await,
             None => Ok(()),
         }

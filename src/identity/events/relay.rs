@@ -30,7 +30,9 @@ impl Identity {
     pub async fn relay_events(self, broker: Broker) {
         let (mut publisher, mut last_failure) = (None, None);
         loop {
-            let round = AssertUnwindSafe(self.relay_batch(&broker, &mut publisher)).catch_unwind().await;
+            let round = AssertUnwindSafe(self.relay_batch(&broker, &mut publisher))
+                .catch_unwind()
+                .await;
             match round.unwrap_or_else(|_| Err(Error::internal("the broker's client panicked"))) {
                 Ok(more) => {
                     if last_failure.take().is_some() {
@@ -44,7 +46,10 @@ impl Identity {
                 Err(error) => {
                     let cause = error.cause().map(String::from);
                     if cause != last_failure {
-                        tracing::warn!(cause, "notifications are waiting, since they cannot be sent");
+                        tracing::warn!(
+                            cause,
+                            "notifications are waiting, since they cannot be sent"
+                        );
                     }
                     (publisher, last_failure) = (None, cause);
                     sleep(POLL).await;
@@ -54,14 +59,20 @@ impl Identity {
     }
 
     /// Returns whether more may be waiting.
-    async fn relay_batch(&self, broker: &Broker, publisher: &mut Option<Publisher>) -> Result<bool> {
+    async fn relay_batch(
+        &self,
+        broker: &Broker,
+        publisher: &mut Option<Publisher>,
+    ) -> Result<bool> {
         // It connects first, so that a replica which cannot reach the broker holds up no other.
         let publisher = match publisher.take().filter(Publisher::is_open) {
             Some(open) => publisher.insert(open),
             None => publisher.insert(broker.connect().await.map_err(Error::internal)?),
         };
         let now = self.clock.now();
-        if self.store.read().events(1).await?.is_empty() || !self.store.write().take_relay(now, now + TURN).await? {
+        if self.store.read().events(1).await?.is_empty()
+            || !self.store.write().take_relay(now, now + TURN).await?
+        {
             return Ok(false);
         }
         let sent = self.send_batch(publisher).await;
@@ -71,13 +82,19 @@ impl Identity {
 
     async fn send_batch(&self, publisher: &mut Publisher) -> Result<()> {
         let mut db = self.store.read();
-        let (events, service) = (db.events(BATCH).await?, db.first::<Service>(having("kind", "identity")).await?);
+        let (events, service) = (
+            db.events(BATCH).await?,
+            db.first::<Service>(having("kind", "identity")).await?,
+        );
         drop(db);
-        let sender =
-            Sender::new(self.settings.notifications.format == EventFormat::Cadf, service.map(|service| service.id));
+        let sender = Sender::new(
+            self.settings.notifications.format == EventFormat::Cadf,
+            service.map(|service| service.id),
+        );
         let message = |(id, (subject, text)): &(i64, (String, String))| {
-            let message =
-                serde_json::from_str(text).ok().and_then(|announcement| sender.message(&announcement, subject));
+            let message = serde_json::from_str(text)
+                .ok()
+                .and_then(|announcement| sender.message(&announcement, subject));
             message.or_else(|| {
                 tracing::error!(id, "dropping a stored event that cannot be read");
                 None
@@ -85,6 +102,9 @@ impl Identity {
         };
         let messages = events.iter().filter_map(message).collect();
         publisher.publish(messages).await.map_err(Error::internal)?;
-        self.store.write().delete_events(&events.iter().map(|(id, _)| *id).collect::<Vec<_>>()).await
+        self.store
+            .write()
+            .delete_events(&events.iter().map(|(id, _)| *id).collect::<Vec<_>>())
+            .await
     }
 }

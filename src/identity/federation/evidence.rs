@@ -2,7 +2,10 @@
 
 use crate::{
     identity::{Identity, audit},
-    model::{Claims, Error, Evidence, IdentityProvider, Protocol, ProxyAssertion, Result, distinct, forbid_if},
+    model::{
+        Claims, Error, Evidence, IdentityProvider, Protocol, ProxyAssertion, Result, distinct,
+        forbid_if,
+    },
     outside::oidc::{OidcError, OidcProvider},
 };
 
@@ -12,7 +15,9 @@ const REMOTE_ID_ATTRIBUTES: [&str; 2] = ["Shib-Identity-Provider", "MELLON_IDP"]
 /// A 401 that is not the person's fault. Only the log says what is wrong.
 pub fn misconfigured(reason: impl Into<String>) -> Error {
     audit::note_reason(reason);
-    Error::unauthorized("This cloud is not set up to let you in this way. Tell its operator, whose log has the reason.")
+    Error::unauthorized(
+        "This cloud is not set up to let you in this way. Tell its operator, whose log has the reason.",
+    )
 }
 
 impl From<OidcError> for Error {
@@ -44,7 +49,11 @@ impl Identity {
     }
 
     pub(super) fn is_proxied(&self, protocol_id: &str) -> bool {
-        self.settings.federation.proxy_protocols.iter().any(|id| id == protocol_id)
+        self.settings
+            .federation
+            .proxy_protocols
+            .iter()
+            .any(|id| id == protocol_id)
     }
 
     /// A protocol is the proxy's or else OpenID Connect's, never both: its mapping was written for one of them.
@@ -65,24 +74,46 @@ impl Identity {
         provider: &IdentityProvider,
         protocol: &Protocol,
     ) -> Result<Claims> {
-        let (oidc, now) = (|| self.oidc_for(&provider.id, protocol.own_id()), self.clock.now());
+        let (oidc, now) = (
+            || self.oidc_for(&provider.id, protocol.own_id()),
+            self.clock.now(),
+        );
         let (claims, issuer) = match evidence {
-            Evidence::Bearer(token) => {
-                (Claims::from_oidc(&oidc()?.check_bearer(&token, now).await?, false), Some(oidc()?.issuer()))
-            }
-            Evidence::Code { code, issuer, attempt } => {
+            Evidence::Bearer(token) => (
+                Claims::from_oidc(&oidc()?.check_bearer(&token, now).await?, false),
+                Some(oidc()?.issuer()),
+            ),
+            Evidence::Code {
+                code,
+                issuer,
+                attempt,
+            } => {
                 let oidc = oidc()?;
                 // RFC 9207: a code must not go to a provider other than the one that sent it.
                 if issuer.is_some_and(|issuer| issuer != oidc.issuer()) {
-                    return Err(OidcError::Refused("the answer came from another issuer".into()).into());
+                    return Err(
+                        OidcError::Refused("the answer came from another issuer".into()).into(),
+                    );
                 }
-                (Claims::from_oidc(&oidc.redeem(&code, &attempt, now).await?, true), Some(oidc.issuer()))
+                (
+                    Claims::from_oidc(&oidc.redeem(&code, &attempt, now).await?, true),
+                    Some(oidc.issuer()),
+                )
             }
-            Evidence::Proxy(assertion) => (self.proxied_claims(&assertion, protocol.own_id())?, None),
+            Evidence::Proxy(assertion) => {
+                (self.proxied_claims(&assertion, protocol.own_id())?, None)
+            }
         };
         let issuer = issuer.or_else(|| self.remote_id(&claims, protocol));
-        if !provider.remote_ids.is_empty() && !provider.remote_ids.iter().any(|id| Some(id.as_str()) == issuer) {
-            audit::note_reason(format!("the issuer {issuer:.255?} is not among the provider's remote_ids"));
+        if !provider.remote_ids.is_empty()
+            && !provider
+                .remote_ids
+                .iter()
+                .any(|id| Some(id.as_str()) == issuer)
+        {
+            audit::note_reason(format!(
+                "the issuer {issuer:.255?} is not among the provider's remote_ids"
+            ));
             return Err(Error::forbidden(
                 "Incoming identity provider identifier not included among the accepted identifiers.",
             ));
@@ -90,18 +121,29 @@ impl Identity {
         Ok(claims)
     }
 
-    pub(super) fn proxied_claims(&self, assertion: &ProxyAssertion, protocol_id: &str) -> Result<Claims> {
+    pub(super) fn proxied_claims(
+        &self,
+        assertion: &ProxyAssertion,
+        protocol_id: &str,
+    ) -> Result<Claims> {
         let settings = &self.settings.federation;
-        if !settings.proxy_secret.as_ref().is_some_and(|secret| secret.matches(assertion.secret.expose())) {
-            return Err(misconfigured("the proxy's secret is not federation.proxy_secret"));
+        if !settings
+            .proxy_secret
+            .as_ref()
+            .is_some_and(|secret| secret.matches(assertion.secret.expose()))
+        {
+            return Err(misconfigured(
+                "the proxy's secret is not federation.proxy_secret",
+            ));
         }
         if !self.is_proxied(protocol_id) {
-            return Err(misconfigured("the protocol is not among federation.proxy_protocols"));
+            return Err(misconfigured(
+                "the protocol is not among federation.proxy_protocols",
+            ));
         }
-        let named = assertion
-            .headers
-            .iter()
-            .filter_map(|(header, value)| Some((settings.proxy_headers.get(header)?.as_str(), value.as_str())));
+        let named = assertion.headers.iter().filter_map(|(header, value)| {
+            Some((settings.proxy_headers.get(header)?.as_str(), value.as_str()))
+        });
         let mut attributes: Vec<_> = named.collect();
         // The proxy has added its own to one that the client sent.
         if !distinct(&attributes.iter().map(|(name, _)| name).collect::<Vec<_>>()) {
@@ -115,9 +157,16 @@ impl Identity {
     }
 
     pub(super) fn remote_id<'a>(&self, claims: &'a Claims, protocol: &Protocol) -> Option<&'a str> {
-        match protocol.remote_id_attribute.as_ref().or(self.settings.federation.remote_id_attribute.as_ref()) {
+        match protocol.remote_id_attribute.as_ref().or(self
+            .settings
+            .federation
+            .remote_id_attribute
+            .as_ref())
+        {
             Some(name) => claims.single(name),
-            None => REMOTE_ID_ATTRIBUTES.into_iter().find_map(|name| claims.single(name)),
+            None => REMOTE_ID_ATTRIBUTES
+                .into_iter()
+                .find_map(|name| claims.single(name)),
         }
     }
 }

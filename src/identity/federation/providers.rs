@@ -7,8 +7,9 @@ use crate::{
         crud::{Resource, RuleNames, referenced, rule_names},
     },
     model::{
-        Action, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol, Query, Relation,
-        Result, Revocation, ServiceProvider, Token, User, ensure, having, new_id,
+        Action, Domain, Error, Event, Field, IdentityProvider, KeystoneKeys, Kind, Mapping,
+        Protocol, Query, Relation, Result, Revocation, ServiceProvider, Token, User, ensure,
+        having, new_id,
     },
     store::{Db, Touched},
 };
@@ -42,15 +43,38 @@ impl Resource for IdentityProvider {
     }
 
     async fn check(&mut self, old: Option<&Self>, db: &mut Db, caller: &Caller) -> Result<()> {
-        let mut others = db.all::<Self>(Query::default()).await?.into_iter().filter(|other| other.id != self.id);
-        if others.any(|other| other.remote_ids.iter().any(|id| self.remote_ids.contains(id))) {
-            return Err(Error::Conflict { kind: Kind::IdentityProvider, field: "remote ID" });
+        let mut others = db
+            .all::<Self>(Query::default())
+            .await?
+            .into_iter()
+            .filter(|other| other.id != self.id);
+        if others.any(|other| {
+            other
+                .remote_ids
+                .iter()
+                .any(|id| self.remote_ids.contains(id))
+        }) {
+            return Err(Error::Conflict {
+                kind: Kind::IdentityProvider,
+                field: "remote ID",
+            });
         }
-        let Some(old) = old else { return place_in_domain(self, db, caller).await };
-        ensure(self.domain_id == old.domain_id, "domain_id", "cannot be changed")?;
+        let Some(old) = old else {
+            return place_in_domain(self, db, caller).await;
+        };
+        ensure(
+            self.domain_id == old.domain_id,
+            "domain_id",
+            "cannot be changed",
+        )?;
         if old.enabled && !self.enabled {
-            let keys = db.all::<Protocol>(having("idp_id", &self.id)).await?.into_iter().map(|protocol| protocol.id);
-            db.delete_all::<Token>(Query::default().among("protocol_key", keys)).await?;
+            let keys = db
+                .all::<Protocol>(having("idp_id", &self.id))
+                .await?
+                .into_iter()
+                .map(|protocol| protocol.id);
+            db.delete_all::<Token>(Query::default().among("protocol_key", keys))
+                .await?;
             db.end_memberships_of_provider(&self.id).await?;
             end_keystones_tokens(db, &self.id).await?;
         }
@@ -76,12 +100,21 @@ async fn end_keystones_tokens(db: &mut Db, id: &str) -> Result<()> {
 }
 
 /// A new provider that names no domain gets one of its own.
-async fn place_in_domain(provider: &mut IdentityProvider, db: &mut Db, caller: &Caller) -> Result<()> {
+async fn place_in_domain(
+    provider: &mut IdentityProvider,
+    db: &mut Db,
+    caller: &Caller,
+) -> Result<()> {
     if !provider.domain_id.is_empty() {
         return db.get::<Domain>(&provider.domain_id).await.map(drop);
     }
-    let (id, description) =
-        (new_id(), format!("Auto generated federated domain for Identity Provider: {}", provider.id));
+    let (id, description) = (
+        new_id(),
+        format!(
+            "Auto generated federated domain for Identity Provider: {}",
+            provider.id
+        ),
+    );
     db.insert(&Domain {
         id: id.clone(),
         name: id.clone(),
@@ -91,7 +124,13 @@ async fn place_in_domain(provider: &mut IdentityProvider, db: &mut Db, caller: &
     })
     .await?;
     provider.domain_id = id;
-    caller.announce(db, Event::Changed(Kind::Domain, Action::Created), &provider.domain_id).await
+    caller
+        .announce(
+            db,
+            Event::Changed(Kind::Domain, Action::Created),
+            &provider.domain_id,
+        )
+        .await
 }
 
 impl Resource for Protocol {

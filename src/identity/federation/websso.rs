@@ -7,8 +7,8 @@ use crate::{
         federation::evidence::misconfigured,
     },
     model::{
-        AuthMethod, Condition, Error, Evidence, FederatedLogin, IdentityProvider, Login, Protocol, ProxyAssertion,
-        Query, Result, Secret, SsoAttempt, WantedScope,
+        AuthMethod, Condition, Error, Evidence, FederatedLogin, IdentityProvider, Login, Protocol,
+        ProxyAssertion, Query, Result, Secret, SsoAttempt, WantedScope,
     },
     outside::oidc::OidcError,
 };
@@ -24,8 +24,11 @@ pub enum Sso {
 impl Identity {
     /// Gives an unscoped token.
     pub async fn log_in_federated(&self, login: FederatedLogin) -> Result<Box<Issued>> {
-        let login =
-            Login { methods: vec![AuthMethod::Mapped(Box::new(login))], scope: WantedScope::Unscoped, receipt: None };
+        let login = Login {
+            methods: vec![AuthMethod::Mapped(Box::new(login))],
+            scope: WantedScope::Unscoped,
+            receipt: None,
+        };
         match self.log_in(login).await? {
             LoginOutcome::Token(issued) => Ok(issued),
             LoginOutcome::MoreFactors(..) => Err(Error::unauthenticated()),
@@ -48,14 +51,21 @@ impl Identity {
             None => self.provider_with(&protocol_id, proxy.as_ref()).await?,
         };
         if let Some(assertion) = proxy {
-            let login = FederatedLogin { idp_id, protocol_id, evidence: Evidence::Proxy(assertion) };
+            let login = FederatedLogin {
+                idp_id,
+                protocol_id,
+                evidence: Evidence::Proxy(assertion),
+            };
             return self.log_in_federated(login).await.map(Sso::Done);
         }
         self.require_method(&protocol_id)?;
         self.protocol_in_use(&idp_id, &protocol_id).await?;
         let oidc = self.oidc_for(&idp_id, &protocol_id)?;
-        let registered =
-            self.settings.oidc.get(&idp_id.to_lowercase()).and_then(|section| section.redirect_uri.clone());
+        let registered = self
+            .settings
+            .oidc
+            .get(&idp_id.to_lowercase())
+            .and_then(|section| section.redirect_uri.clone());
         let attempt = SsoAttempt {
             random: Secret::random::<32>().expose().into(),
             idp_id,
@@ -64,59 +74,96 @@ impl Identity {
             redirect_uri: registered.unwrap_or(callback),
             started_at: self.clock.now(),
         };
-        Ok(Sso::Redirect(oidc.authorization_url(&attempt).await?, attempt))
+        Ok(Sso::Redirect(
+            oidc.authorization_url(&attempt).await?,
+            attempt,
+        ))
     }
 
     /// The attempt comes from the browser, so all that it says is checked again.
-    pub async fn finish_sso(&self, attempt: SsoAttempt, code: Secret, issuer: Option<String>) -> Result<Box<Issued>> {
+    pub async fn finish_sso(
+        &self,
+        attempt: SsoAttempt,
+        code: Secret,
+        issuer: Option<String>,
+    ) -> Result<Box<Issued>> {
         self.require_trusted_dashboard(&attempt.origin)?;
         if (self.clock.now() - attempt.started_at).abs() > SsoAttempt::LIFE {
-            return Err(OidcError::Refused("it took too long; start again from the dashboard".into()).into());
+            return Err(OidcError::Refused(
+                "it took too long; start again from the dashboard".into(),
+            )
+            .into());
         }
         let (idp_id, protocol_id) = (attempt.idp_id.clone(), attempt.protocol_id.clone());
         self.log_in_federated(FederatedLogin {
             idp_id,
             protocol_id,
-            evidence: Evidence::Code { code, issuer, attempt },
+            evidence: Evidence::Code {
+                code,
+                issuer,
+                attempt,
+            },
         })
         .await
     }
 
     fn require_trusted_dashboard(&self, origin: &str) -> Result<()> {
-        if self.settings.federation.trusted_dashboards.iter().any(|trusted| trusted == origin) {
+        if self
+            .settings
+            .federation
+            .trusted_dashboards
+            .iter()
+            .any(|trusted| trusted == origin)
+        {
             return Ok(());
         }
-        audit::note_reason(format!("the origin {origin:.255?} is not among federation.trusted_dashboards"));
-        Err(Error::unauthorized("The origin is not a trusted dashboard host."))
+        audit::note_reason(format!(
+            "the origin {origin:.255?} is not among federation.trusted_dashboards"
+        ));
+        Err(Error::unauthorized(
+            "The origin is not a trusted dashboard host.",
+        ))
     }
 
     /// The provider that the proxy names, or else the only one with this protocol.
-    async fn provider_with(&self, protocol_id: &str, proxy: Option<&ProxyAssertion>) -> Result<String> {
-        let claims = proxy.map(|assertion| self.proxied_claims(assertion, protocol_id)).transpose()?;
+    async fn provider_with(
+        &self,
+        protocol_id: &str,
+        proxy: Option<&ProxyAssertion>,
+    ) -> Result<String> {
+        let claims = proxy
+            .map(|assertion| self.proxied_claims(assertion, protocol_id))
+            .transpose()?;
         let mut db = self.store.read();
         let mut protocols: Vec<Protocol> = db.all(Query::default()).await?;
         protocols.retain(|protocol| protocol.own_id() == protocol_id);
         if protocols.len() > 1 {
-            let providers: Vec<IdentityProvider> =
-                db.all(Query::default().with(Condition::Flag("enabled", true))).await?;
+            let providers: Vec<IdentityProvider> = db
+                .all(Query::default().with(Condition::Flag("enabled", true)))
+                .await?;
             protocols.retain(|protocol| {
-                providers.iter().find(|provider| provider.id == protocol.idp_id).is_some_and(|provider| match &claims {
-                    Some(claims) => {
-                        provider.remote_ids.iter().any(|id| Some(id.as_str()) == self.remote_id(claims, protocol))
-                    }
-                    None => self
-                        .settings
-                        .oidc
-                        .get(&provider.id.to_lowercase())
-                        .is_some_and(|oidc| oidc.client_secret.is_some()),
-                })
+                providers
+                    .iter()
+                    .find(|provider| provider.id == protocol.idp_id)
+                    .is_some_and(|provider| match &claims {
+                        Some(claims) => provider
+                            .remote_ids
+                            .iter()
+                            .any(|id| Some(id.as_str()) == self.remote_id(claims, protocol)),
+                        None => self
+                            .settings
+                            .oidc
+                            .get(&provider.id.to_lowercase())
+                            .is_some_and(|oidc| oidc.client_secret.is_some()),
+                    })
             });
         }
         match &protocols[..] {
             [only] => Ok(only.idp_id.clone()),
-            all => {
-                Err(misconfigured(format!("the URL names no identity provider, and {} fit its protocol", all.len())))
-            }
+            all => Err(misconfigured(format!(
+                "the URL names no identity provider, and {} fit its protocol",
+                all.len()
+            ))),
         }
     }
 }

@@ -14,16 +14,27 @@ pub enum Tagging {
 }
 
 fn require_tag(tags: &Tags, tag: &String) -> Result<()> {
-    tags.contains(tag).then_some(()).ok_or_else(|| Error::not_found(Kind::Tag, tag))
+    tags.contains(tag)
+        .then_some(())
+        .ok_or_else(|| Error::not_found(Kind::Tag, tag))
 }
 
 impl Identity {
     pub async fn tags(&self, caller: &Caller, id: &str) -> Result<Tags> {
-        Ok(self.get_by::<Project>("identity:list_project_tags", caller, id).await?.tags)
+        Ok(self
+            .get_by::<Project>("identity:list_project_tags", caller, id)
+            .await?
+            .tags)
     }
 
     pub async fn check_tag(&self, caller: &Caller, id: &str, tag: &String) -> Result<()> {
-        require_tag(&self.get_by::<Project>("identity:get_project_tag", caller, id).await?.tags, tag)
+        require_tag(
+            &self
+                .get_by::<Project>("identity:get_project_tag", caller, id)
+                .await?
+                .tags,
+            tag,
+        )
     }
 
     pub async fn retag(&self, caller: &Caller, id: &str, tagging: Tagging) -> Result<Tags> {
@@ -36,9 +47,12 @@ impl Identity {
         let change = |Project { tags, .. }: &mut Project| {
             *tags = Tags::new(match tagging {
                 Tagging::Add(tag) => [tags, &[tag][..]].concat(),
-                Tagging::Remove(tag) => {
-                    require_tag(tags, &tag).map(|()| tags.iter().filter(|other| **other != tag).cloned().collect())?
-                }
+                Tagging::Remove(tag) => require_tag(tags, &tag).map(|()| {
+                    tags.iter()
+                        .filter(|other| **other != tag)
+                        .cloned()
+                        .collect()
+                })?,
                 Tagging::Replace(new) => new,
                 Tagging::Clear => Vec::new(),
             })?;

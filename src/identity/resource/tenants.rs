@@ -17,16 +17,21 @@ impl Identity {
         let account = Condition::Is("id", caller.user.domain.id.clone());
         let mut reach = vec![account.clone(), caller.token.places_of(&caller.user.id)];
         let new = Target::default().with("target.project.domain_id", caller.domain_id());
-        if caller.may(Project::RULES.create, &new) && caller.may(Project::RULES.list, &list_target(caller)) {
+        if caller.may(Project::RULES.create, &new)
+            && caller.may(Project::RULES.list, &list_target(caller))
+        {
             reach.push(
                 caller
                     .domain_id()
-                    .map_or(Condition::Set("domain_id", true), |id| Condition::Is("domain_id", id.into())),
+                    .map_or(Condition::Set("domain_id", true), |id| {
+                        Condition::Is("domain_id", id.into())
+                    }),
             );
         }
-        self.listing(
-            query.with(Condition::Any(reach)).with(Condition::Any(vec![account, Condition::Set("domain_id", true)])),
-        )
+        self.listing(query.with(Condition::Any(reach)).with(Condition::Any(vec![
+            account,
+            Condition::Set("domain_id", true),
+        ])))
         .await
     }
 
@@ -45,13 +50,31 @@ impl Identity {
     pub async fn accounts(&self, caller: &Caller, query: Query) -> Result<Listing<Domain>> {
         caller.require(OWN_DOMAINS, Target::NONE)?;
         let user = &caller.user;
-        let own = vec![Condition::Is("id", user.domain.id.clone()), caller.token.places_of(&user.id)];
-        let lists_all = caller.domain_id().is_none() && caller.may(Domain::RULES.list, Target::NONE);
-        self.listing(if lists_all { query } else { query.with(Condition::Any(own)) }).await
+        let own = vec![
+            Condition::Is("id", user.domain.id.clone()),
+            caller.token.places_of(&user.id),
+        ];
+        let lists_all =
+            caller.domain_id().is_none() && caller.may(Domain::RULES.list, Target::NONE);
+        self.listing(if lists_all {
+            query
+        } else {
+            query.with(Condition::Any(own))
+        })
+        .await
     }
 
     /// One's own is no more than [`Self::accounts`] shows.
     pub async fn account(&self, caller: &Caller, id: &str) -> Result<Domain> {
-        self.get_by(if id == caller.user.domain.id { OWN_DOMAINS } else { Domain::RULES.get }, caller, id).await
+        self.get_by(
+            if id == caller.user.domain.id {
+                OWN_DOMAINS
+            } else {
+                Domain::RULES.get
+            },
+            caller,
+            id,
+        )
+        .await
     }
 }

@@ -7,8 +7,9 @@ use crate::{
         user::{passwords::random_password, record::save},
     },
     model::{
-        AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN, Domain, Error, Event,
-        Initiator, Kind, Method, OAuthToken, Result, Secret, SetBy, Time, Token, Trust, User, fold, having, new_id,
+        AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN,
+        Domain, Error, Event, Initiator, Kind, Method, OAuthToken, Result, Secret, SetBy, Time,
+        Token, Trust, User, fold, having, new_id,
     },
     store::{Db, Fact, Touched},
 };
@@ -28,9 +29,22 @@ impl Identity {
         let id = db.fact(Fact::AdminUser).await?.unwrap_or_default();
         let user: User = db.get(&id).await?;
         let (secret, token) = self.draft_token(&user, vec![Method::Password]);
-        let on_project = Token { scope_id: Some(self.admin_project_id.clone()), ..token.clone() };
+        let on_project = Token {
+            scope_id: Some(self.admin_project_id.clone()),
+            ..token.clone()
+        };
         let (session, _) = match self.assemble(&mut db, on_project, user.clone()).await {
-            Err(Error::Unauthorized(_)) => self.assemble(&mut db, Token { system_scope: true, ..token }, user).await?,
+            Err(Error::Unauthorized(_)) => {
+                self.assemble(
+                    &mut db,
+                    Token {
+                        system_scope: true,
+                        ..token
+                    },
+                    user,
+                )
+                .await?
+            }
             other => other?,
         };
         drop(db);
@@ -39,7 +53,12 @@ impl Identity {
 
     /// Gives a user a new password, and lifts all that could keep it from logging in with it.
     /// `domain` is an id or a name.
-    pub async fn reset_password(&self, name: &str, domain: &str, password: Option<Secret>) -> Result<Recovery> {
+    pub async fn reset_password(
+        &self,
+        name: &str,
+        domain: &str,
+        password: Option<Secret>,
+    ) -> Result<Recovery> {
         let password = password.unwrap_or_else(random_password);
         let hash = self.hasher.hash(&password).await?;
         let (mut db, mut report) = (self.store.begin_change().await?, Vec::new());
@@ -50,15 +69,24 @@ impl Identity {
         let domain = found.ok_or_else(|| Error::not_found(Kind::Domain, domain))?;
         let first_admin = db.fact(Fact::AdminUser).await?.unwrap_or_default();
         let asks_for_admin = domain.id == DEFAULT_DOMAIN && fold(name) == "admin";
-        let id = match db.first::<User>(having("name", name).is("domain_id", &domain.id).stored()).await? {
+        let id = match db
+            .first::<User>(having("name", name).is("domain_id", &domain.id).stored())
+            .await?
+        {
             Some(user) => user.id,
-            None if asks_for_admin => self.restore_admin_user(&mut db, &first_admin, &mut report).await?,
+            None if asks_for_admin => {
+                self.restore_admin_user(&mut db, &first_admin, &mut report)
+                    .await?
+            }
             None => return Err(Error::not_found(Kind::User, name)),
         };
 
         let old: User = db.lock(&id).await?.ok_or(Error::Vanished)?;
         let (mut user, policy) = (old.clone(), self.policy(&domain, &id));
-        policy.set_password(&mut user, Some(policy.stamp(password.expose(), hash, SetBy::Administrator)));
+        policy.set_password(
+            &mut user,
+            Some(policy.stamp(password.expose(), hash, SetBy::Administrator)),
+        );
         lift_barriers(&mut user, policy.now, &mut report);
         save(&mut db, &user, &old).await?;
         // Whoever made a user of this name may hold its other secrets.
@@ -68,24 +96,53 @@ impl Identity {
             report.extend(make_administrator(&mut db, &id, &self.admin_project_id).await?);
         }
         if domain.config.has_directory() {
-            report.push(format!("The domain's users come from a directory, so this one logs in by its id, {id}."));
+            report.push(format!(
+                "The domain's users come from a directory, so this one logs in by its id, {id}."
+            ));
         }
         // With the default domain disabled there is no administrator left to enable it.
         if !domain.enabled && domain.id == DEFAULT_DOMAIN {
-            db.update(&Domain { enabled: true, ..domain.clone() }).await?;
+            db.update(&Domain {
+                enabled: true,
+                ..domain.clone()
+            })
+            .await?;
             report.push("Enabled the default domain.".into());
         }
-        self.announce(&mut db, Initiator::default(), Event::Changed(Kind::User, Action::Updated), &id).await?;
+        self.announce(
+            &mut db,
+            Initiator::default(),
+            Event::Changed(Kind::User, Action::Updated),
+            &id,
+        )
+        .await?;
         db.commit_change(Touched::Everything).await?;
-        Ok(Recovery { user_id: id, password, report })
+        Ok(Recovery {
+            user_id: id,
+            password,
+            report,
+        })
     }
 
     /// Gives the first administrator its name back, or makes a new one. Returns its id.
-    async fn restore_admin_user(&self, db: &mut Db, id: &str, report: &mut Vec<String>) -> Result<String> {
+    async fn restore_admin_user(
+        &self,
+        db: &mut Db,
+        id: &str,
+        report: &mut Vec<String>,
+    ) -> Result<String> {
         let name = String::from("admin");
         if let Some(renamed) = db.lock::<User>(id).await? {
-            report.push(format!("Renamed the user {:?} back to admin.", renamed.name));
-            db.update(&User { name, name_is_global: false, ..renamed }).await?;
+            report.push(format!(
+                "Renamed the user {:?} back to admin.",
+                renamed.name
+            ));
+            db.update(&User {
+                name,
+                name_is_global: false,
+                ..renamed
+            })
+            .await?;
             return Ok(id.into());
         }
         let user = User {
@@ -118,15 +175,36 @@ fn lift_barriers(user: &mut User, now: Time, report: &mut Vec<String>) {
 /// What programs could already use stays, since a forgotten password is no reason to stop them.
 async fn end_secrets(db: &mut Db, old: &User, all: bool, report: &mut Vec<String>) -> Result<()> {
     let own = || having("user_id", &old.id);
-    let mut tell = |count: u64, what: &str| report.extend((count > 0).then(|| format!("Ended its {what}.")));
-    tell(db.delete_all::<Credential>(own().is("kind", Credential::TOTP)).await?, "TOTP seeds");
-    tell(db.delete_all::<ApiKey>(having("id", &old.id)).await?, "API key");
-    if all || !old.options.is_satisfied_by(&[Method::ApplicationCredential]) {
-        tell(db.delete_all::<ApplicationCredential>(own()).await?, "application credentials");
+    let mut tell =
+        |count: u64, what: &str| report.extend((count > 0).then(|| format!("Ended its {what}.")));
+    tell(
+        db.delete_all::<Credential>(own().is("kind", Credential::TOTP))
+            .await?,
+        "TOTP seeds",
+    );
+    tell(
+        db.delete_all::<ApiKey>(having("id", &old.id)).await?,
+        "API key",
+    );
+    if all
+        || !old
+            .options
+            .is_satisfied_by(&[Method::ApplicationCredential])
+    {
+        tell(
+            db.delete_all::<ApplicationCredential>(own()).await?,
+            "application credentials",
+        );
     }
-    let (ec2_keys, trusts) = (own().is("kind", Credential::EC2), having("trustor_user_id", &old.id));
+    let (ec2_keys, trusts) = (
+        own().is("kind", Credential::EC2),
+        having("trustor_user_id", &old.id),
+    );
     if all {
-        tell(db.delete_all::<Credential>(ec2_keys.clone()).await?, "EC2 keys");
+        tell(
+            db.delete_all::<Credential>(ec2_keys.clone()).await?,
+            "EC2 keys",
+        );
         tell(db.delete_all::<AccessKey>(own()).await?, "access keys");
         tell(db.delete_all::<OAuthToken>(own()).await?, "OAuth tokens");
         tell(db.delete_all::<Trust>(trusts.clone()).await?, "trusts");

@@ -16,8 +16,8 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::{
     model::{
-        AccessKey, AccessRule, ApplicationCredential, Catalog, Domain, Error, KeystoneKeys, Project, Result, RoleGraph,
-        Secret, ServiceProvider, Session, Time, User,
+        AccessKey, AccessRule, ApplicationCredential, Catalog, Domain, Error, KeystoneKeys,
+        Project, Result, RoleGraph, Secret, ServiceProvider, Session, Time, User,
     },
     outside::ldap::Directory,
     store::{DATABASE_WAIT, Store, Touched, away},
@@ -77,11 +77,18 @@ impl Cache {
     pub async fn catch_up(&self) -> Result<()> {
         let (waiter, answer) = oneshot::channel();
         self.waiters.send(waiter).map_err(Error::internal)?;
-        tokio::time::timeout(DATABASE_WAIT, answer).await.map_err(away)?.map_err(Error::internal)?
+        tokio::time::timeout(DATABASE_WAIT, answer)
+            .await
+            .map_err(away)?
+            .map_err(Error::internal)?
     }
 }
 
-async fn follow_changes(store: Store, mut queue: mpsc::UnboundedReceiver<Waiter>, invalidations: Arc<Invalidations>) {
+async fn follow_changes(
+    store: Store,
+    mut queue: mpsc::UnboundedReceiver<Waiter>,
+    invalidations: Arc<Invalidations>,
+) {
     // Its own connection, so that token checks never queue behind other work.
     let mut db = store.read();
     let mut seen = None;
@@ -118,7 +125,12 @@ struct Invalidations {
 impl Invalidations {
     fn new() -> Self {
         let slots = (0..=u16::MAX).map(|_| AtomicU64::new(0)).collect();
-        Self { round: AtomicU64::new(0), everything: AtomicU64::new(0), slots, hasher: RandomState::new() }
+        Self {
+            round: AtomicU64::new(0),
+            everything: AtomicU64::new(0),
+            slots,
+            hasher: RandomState::new(),
+        }
     }
 
     fn slot(&self, id: &str) -> u16 {
@@ -162,7 +174,8 @@ const ID_BYTES: usize = 72;
 impl Cached for Session {
     fn further_bytes(&self) -> usize {
         let ids = self.trust().map_or(0, |trust| trust.role_ids.len()) + self.token.groups().len();
-        self.application_credential().map_or(0, Cached::further_bytes)
+        self.application_credential()
+            .map_or(0, Cached::further_bytes)
             + ids * ID_BYTES
             + self.roles.len().saturating_sub(8) * 8
     }
@@ -177,8 +190,18 @@ impl Cached for ApplicationCredential {
 
 impl Cached for User {
     fn further_bytes(&self) -> usize {
-        let texts = [&self.description, &self.email].into_iter().flatten().map(String::len).sum::<usize>();
-        let lists = self.options.multi_factor_auth_rules.iter().flatten().flatten().count();
+        let texts = [&self.description, &self.email]
+            .into_iter()
+            .flatten()
+            .map(String::len)
+            .sum::<usize>();
+        let lists = self
+            .options
+            .multi_factor_auth_rules
+            .iter()
+            .flatten()
+            .flatten()
+            .count();
         texts + self.extra.as_json().len() + lists * ID_BYTES
     }
 }
@@ -200,9 +223,17 @@ impl Cached for Holding {
 
 impl Cached for Domain {
     fn further_bytes(&self) -> usize {
-        let config: usize =
-            self.config.0.values().flatten().map(|(_, value)| 2 * ID_BYTES + value.to_string().len()).sum();
-        config + self.extra.as_json().len() + self.policy.console_message.len() + self.policy.exempt.len() * ID_BYTES
+        let config: usize = self
+            .config
+            .0
+            .values()
+            .flatten()
+            .map(|(_, value)| 2 * ID_BYTES + value.to_string().len())
+            .sum();
+        config
+            + self.extra.as_json().len()
+            + self.policy.console_message.len()
+            + self.policy.exempt.len() * ID_BYTES
     }
 
     fn follows_grants(&self) -> bool {
@@ -212,8 +243,13 @@ impl Cached for Domain {
 
 impl Cached for Option<Arc<Catalog>> {
     fn further_bytes(&self) -> usize {
-        let endpoints = self.iter().flat_map(|part| &part.services).flat_map(|(_, endpoints)| endpoints);
-        endpoints.map(|endpoint| 8 * ID_BYTES + 2 * endpoint.url.len()).sum()
+        let endpoints = self
+            .iter()
+            .flat_map(|part| &part.services)
+            .flat_map(|(_, endpoints)| endpoints);
+        endpoints
+            .map(|endpoint| 8 * ID_BYTES + 2 * endpoint.url.len())
+            .sum()
     }
 }
 
@@ -261,16 +297,26 @@ pub struct Entries<T> {
 impl<T: Cached> Entries<T> {
     /// It has room for `capacity` ordinary entries.
     fn new(capacity: usize, invalidations: &Arc<Invalidations>) -> Self {
-        let entries =
-            quick_cache::sync::Cache::with_weighter(capacity, capacity.saturating_mul(ENTRY_BYTES) as u64, Bytes);
-        Self { entries, invalidations: invalidations.clone() }
+        let entries = quick_cache::sync::Cache::with_weighter(
+            capacity,
+            capacity.saturating_mul(ENTRY_BYTES) as u64,
+            Bytes,
+        );
+        Self {
+            entries,
+            invalidations: invalidations.clone(),
+        }
     }
 
     pub fn get(&self, key: &str) -> Option<Arc<T>> {
         let entry = self.entries.get(key)?;
         let untouched = |round: &AtomicU64| round.load(SeqCst) <= entry.stamp.0;
-        let mut rounds = entry.slots.iter().map(|&slot| &self.invalidations.slots[usize::from(slot)]);
-        (untouched(&self.invalidations.everything) && rounds.all(untouched)).then(|| entry.value.clone())
+        let mut rounds = entry
+            .slots
+            .iter()
+            .map(|&slot| &self.invalidations.slots[usize::from(slot)]);
+        (untouched(&self.invalidations.everything) && rounds.all(untouched))
+            .then(|| entry.value.clone())
     }
 
     pub fn stamp(&self) -> Stamp {
@@ -279,14 +325,28 @@ impl<T: Cached> Entries<T> {
 
     /// Keeps `value` until any of the records `depends_on` is touched after `stamp`.
     pub fn put(&self, key: &str, value: &Arc<T>, stamp: Stamp, depends_on: &[impl AsRef<str>]) {
-        let ids = depends_on.iter().map(AsRef::as_ref).chain(value.follows_grants().then_some(Touched::GRANTS));
+        let ids = depends_on
+            .iter()
+            .map(AsRef::as_ref)
+            .chain(value.follows_grants().then_some(Touched::GRANTS));
         let slots = ids.map(|id| self.invalidations.slot(id)).collect();
-        self.entries.insert(key.into(), Arc::new(Entry { value: value.clone(), stamp, slots }));
+        self.entries.insert(
+            key.into(),
+            Arc::new(Entry {
+                value: value.clone(),
+                stamp,
+                slots,
+            }),
+        );
     }
 
     /// For a value that depends on the record `key`. `load` is only awaited on a miss, and must
     /// not read inside a transaction, whose writes nobody else may see.
-    pub async fn get_or_load(&self, key: &str, load: impl Future<Output = Result<T>>) -> Result<Arc<T>> {
+    pub async fn get_or_load(
+        &self,
+        key: &str,
+        load: impl Future<Output = Result<T>>,
+    ) -> Result<Arc<T>> {
         if let Some(value) = self.get(key) {
             return Ok(value);
         }

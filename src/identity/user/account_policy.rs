@@ -8,7 +8,9 @@ use crate::{
 
 impl Identity {
     pub async fn account_policy(&self, caller: &Caller, domain_id: &str) -> Result<AccountPolicy> {
-        self.get_by::<Domain>("identity:get_account_policy", caller, domain_id).await.map(|domain| domain.policy)
+        self.get_by::<Domain>("identity:get_account_policy", caller, domain_id)
+            .await
+            .map(|domain| domain.policy)
     }
 
     pub async fn set_account_policy(
@@ -18,7 +20,8 @@ impl Identity {
         change: impl FnOnce(&mut AccountPolicy),
     ) -> Result<AccountPolicy> {
         let mut db = self.store.begin_change().await?;
-        let mut domain: Domain = fetch(&mut db, caller, "identity:update_account_policy", domain_id).await?;
+        let mut domain: Domain =
+            fetch(&mut db, caller, "identity:update_account_policy", domain_id).await?;
         refuse_immutable(domain.options.is_immutable())?;
         change(&mut domain.policy);
         domain.policy.set_by = (!caller.is_admin()).then(|| caller.as_manager());

@@ -6,17 +6,28 @@ use crate::{
         user::uniqueness::check_against_others,
     },
     model::{
-        Action, Domain, Error, Event, FederatedUser, Kind, NewUser, Profile, Result, Secret, SetBy, User, UserRules,
-        having, new_id,
+        Action, Domain, Error, Event, FederatedUser, Kind, NewUser, Profile, Result, Secret, SetBy,
+        User, UserRules, having, new_id,
     },
 };
 
 impl Identity {
     /// Returns the user, and its password if one was generated.
-    pub async fn create_user(&self, caller: &Caller, new: NewUser) -> Result<(Profile, Option<Secret>)> {
-        let domain_id = new.domain_id.as_deref().unwrap_or(caller.implied_domain_id());
+    pub async fn create_user(
+        &self,
+        caller: &Caller,
+        new: NewUser,
+    ) -> Result<(Profile, Option<Secret>)> {
+        let domain_id = new
+            .domain_id
+            .as_deref()
+            .unwrap_or(caller.implied_domain_id());
         // Keystone's own policy sees only a domain that the request names.
-        let judged = if self.settings.policy.admin_anywhere { new.domain_id.as_deref() } else { Some(domain_id) };
+        let judged = if self.settings.policy.admin_anywhere {
+            new.domain_id.as_deref()
+        } else {
+            Some(domain_id)
+        };
         caller.require(
             "identity:create_user",
             &Target::of("target.user", Some(&new.fields)).with("target.user.domain_id", judged),
@@ -38,13 +49,21 @@ impl Identity {
         new.fields.apply(&mut user, &domain, rules, policy.now)?;
 
         let generate = given.is_none() && new.generate_password;
-        let generated = generate.then(|| self.generate_password(&user, &domain, rules)).transpose()?;
+        let generated = generate
+            .then(|| self.generate_password(&user, &domain, rules))
+            .transpose()?;
         if let Some(password) = given.as_ref().or(generated.as_ref()) {
-            let accepted = self.accept_password(password, &user, &domain, rules, SetBy::Administrator).await?;
+            let accepted = self
+                .accept_password(password, &user, &domain, rules, SetBy::Administrator)
+                .await?;
             policy.set_password(&mut user, Some(accepted.password));
         }
-        let cap = domain.options.max_users.or(rules.capped.then_some(self.settings.v2.max_users));
-        self.store_new_user(caller, &user, identities, cap, rules).await?;
+        let cap = domain
+            .options
+            .max_users
+            .or(rules.capped.then_some(self.settings.v2.max_users));
+        self.store_new_user(caller, &user, identities, cap, rules)
+            .await?;
         audit::note_target(&user.id);
         Ok((self.whole_profile(user, domain.clone()).await?, generated))
     }
@@ -61,20 +80,42 @@ impl Identity {
         let takes_turns = cap.is_some() || user.phone.is_some();
         if !takes_turns && !self.notifies() && identities.is_empty() {
             check_against_others(&mut self.store.read(), user, None, rules).await?;
-            return self.store.insert(user).await.map_err(|error| without_domain(error, user));
+            return self
+                .store
+                .insert(user)
+                .await
+                .map_err(|error| without_domain(error, user));
         }
         let mut db = self.store.begin().await?;
         if takes_turns {
             db.lock::<Domain>(&user.domain_id).await?;
         }
         check_against_others(&mut db, user, None, rules).await?;
-        db.insert(user).await.map_err(|error| without_domain(error, user))?;
-        link_identities(&mut db, caller, "identity:create_user", &user.id, identities).await?;
-        caller.announce(&mut db, Event::Changed(Kind::User, Action::Created), &user.id).await?;
+        db.insert(user)
+            .await
+            .map_err(|error| without_domain(error, user))?;
+        link_identities(
+            &mut db,
+            caller,
+            "identity:create_user",
+            &user.id,
+            identities,
+        )
+        .await?;
+        caller
+            .announce(
+                &mut db,
+                Event::Changed(Kind::User, Action::Created),
+                &user.id,
+            )
+            .await?;
         if let Some(cap) = cap {
             // One owner is free, however many there are.
             let over = db
-                .count::<User>(having("domain_id", &user.domain_id).stored(), cap as usize + 2)
+                .count::<User>(
+                    having("domain_id", &user.domain_id).stored(),
+                    cap as usize + 2,
+                )
                 .await?
                 .saturating_sub(cap as usize);
             if over > 1 || over == 1 && !db.has_owner(&user.domain_id).await? {
@@ -86,5 +127,9 @@ impl Identity {
 }
 
 fn without_domain(error: Error, user: &User) -> Error {
-    if matches!(error, Error::Vanished) { Error::not_found(Kind::Domain, &user.domain_id) } else { error }
+    if matches!(error, Error::Vanished) {
+        Error::not_found(Kind::Domain, &user.domain_id)
+    } else {
+        error
+    }
 }

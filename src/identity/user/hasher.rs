@@ -49,7 +49,10 @@ impl Workers {
     /// Returns once the [`Hasher`] has been dropped.
     fn work(&self) {
         while let Ok(first) = self.queue.recv() {
-            for job in [first].into_iter().chain(std::iter::from_fn(|| self.queue.recv_timeout(LINGER).ok())) {
+            for job in [first]
+                .into_iter()
+                .chain(std::iter::from_fn(|| self.queue.recv_timeout(LINGER).ok()))
+            {
                 job(self);
             }
             self.spare().pop();
@@ -69,7 +72,12 @@ impl Workers {
         let secret = Secret::new(secret.expose().nfc().collect::<String>());
         let mut output = [0; Params::DEFAULT_OUTPUT_LEN];
         Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
-            .hash_password_into_with_memory(secret.expose().as_bytes(), salt, &mut output, &mut memory)
+            .hash_password_into_with_memory(
+                secret.expose().as_bytes(),
+                salt,
+                &mut output,
+                &mut memory,
+            )
             .map_err(Error::internal)?;
         self.spare().push(memory);
         Output::new(&output).map_err(Error::internal)
@@ -78,12 +86,19 @@ impl Workers {
 
 impl Hasher {
     pub fn new(settings: &config::PasswordHash) -> Result<Self> {
-        let params = Params::new(settings.memory_kib, settings.iterations, 1, None).map_err(Error::internal)?;
+        let params = Params::new(settings.memory_kib, settings.iterations, 1, None)
+            .map_err(Error::internal)?;
         let cores = thread::available_parallelism().map_or(1, usize::from);
         let (queue, jobs) = flume::bounded(QUEUE_PER_CORE * cores.max(2));
-        let workers = Arc::new(Workers { queue: jobs, spare: Mutex::default() });
+        let workers = Arc::new(Workers {
+            queue: jobs,
+            spare: Mutex::default(),
+        });
         for workers in std::iter::repeat_n(workers, cores) {
-            thread::Builder::new().name("hasher".into()).spawn(move || workers.work()).map_err(Error::internal)?;
+            thread::Builder::new()
+                .name("hasher".into())
+                .spawn(move || workers.work())
+                .map_err(Error::internal)?;
         }
         Ok(Self { params, queue })
     }
@@ -105,11 +120,15 @@ impl Hasher {
     pub async fn verify(&self, secret: &Secret, hash: Option<&str>) -> Result<bool> {
         if let Some(imported) = hash.and_then(KeystoneHash::parse) {
             let secret = secret.clone();
-            return self.run(move |_| imported.accepts(secret.expose().as_bytes())).await;
+            return self
+                .run(move |_| imported.accepts(secret.expose().as_bytes()))
+                .await;
         }
         match hash.and_then(parse) {
             // `Output` compares in constant time.
-            Some((salt, params, expected)) => Ok(self.derive(secret, salt, params).await? == expected),
+            Some((salt, params, expected)) => {
+                Ok(self.derive(secret, salt, params).await? == expected)
+            }
             None => self.hash(secret).await.map(|_| false),
         }
     }
@@ -121,17 +140,21 @@ impl Hasher {
 
     async fn derive(&self, secret: &Secret, salt: Salt, params: Params) -> Result<Output> {
         let secret = secret.clone();
-        self.run(move |workers| workers.derive(&secret, &salt, params)).await?
+        self.run(move |workers| workers.derive(&secret, &salt, params))
+            .await?
     }
 
-    async fn run<T: Send + 'static>(&self, work: impl FnOnce(&Workers) -> T + Send + 'static) -> Result<T> {
+    async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Workers) -> T + Send + 'static,
+    ) -> Result<T> {
         let (answer, output) = oneshot::channel();
-        self.queue.try_send(Box::new(move |workers| drop(answer.send(work(workers))))).map_err(|_| {
-            Error::Unavailable {
+        self.queue
+            .try_send(Box::new(move |workers| drop(answer.send(work(workers)))))
+            .map_err(|_| Error::Unavailable {
                 message: "Too many passwords are waiting to be checked. Try again shortly.".into(),
                 cause: "the hash queue is full".into(),
-            }
-        })?;
+            })?;
         output.await.map_err(Error::internal)
     }
 }

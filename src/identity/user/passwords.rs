@@ -4,8 +4,8 @@ use super::record::save;
 use crate::{
     identity::{Identity, auth::attempt::Purpose},
     model::{
-        Action, AuthMethod, Domain, Error, Event, Initiator, Kind, Password, Result, RulesFor, Secret, SetBy, User,
-        UserRef, UserRules, character_classes,
+        Action, AuthMethod, Domain, Error, Event, Initiator, Kind, Password, Result, RulesFor,
+        Secret, SetBy, User, UserRef, UserRules, character_classes,
     },
     store::Touched,
 };
@@ -20,7 +20,9 @@ const GENERATED_LENGTH: usize = 32;
 pub fn random_password() -> Secret {
     loop {
         let password = Secret::random_of(ALPHABET, GENERATED_LENGTH);
-        if password.expose().starts_with(char::is_alphabetic) && character_classes(password.expose()) == 4 {
+        if password.expose().starts_with(char::is_alphabetic)
+            && character_classes(password.expose()) == 4
+        {
             return password;
         }
     }
@@ -35,24 +37,51 @@ pub struct NewPassword {
 
 impl Identity {
     /// Needs no token: the current password is the proof, and it may have expired.
-    pub async fn change_password(&self, user: UserRef, current: Secret, new: Secret, rules: RulesFor) -> Result<()> {
+    pub async fn change_password(
+        &self,
+        user: UserRef,
+        current: Secret,
+        new: Secret,
+        rules: RulesFor,
+    ) -> Result<()> {
         self.cache.catch_up().await?;
-        let authenticated =
-            self.attempt(vec![AuthMethod::Password(user, current)], None, Purpose::ChangePassword).await?;
+        let authenticated = self
+            .attempt(
+                vec![AuthMethod::Password(user, current)],
+                None,
+                Purpose::ChangePassword,
+            )
+            .await?;
         let (seen, domain) = (authenticated.user, authenticated.domain);
         seen.source.require_writable()?;
-        let NewPassword { password, is_fresh } =
-            self.accept_password(&new, &seen, &domain, self.rules(rules, &domain), SetBy::User).await?;
+        let NewPassword { password, is_fresh } = self
+            .accept_password(
+                &new,
+                &seen,
+                &domain,
+                self.rules(rules, &domain),
+                SetBy::User,
+            )
+            .await?;
         is_fresh?;
 
         let mut db = self.store.begin_change().await?;
-        let old = db.lock::<User>(&seen.id).await?.filter(|user| user.token_epoch == seen.token_epoch);
+        let old = db
+            .lock::<User>(&seen.id)
+            .await?
+            .filter(|user| user.token_epoch == seen.token_epoch);
         let old = old.ok_or_else(Error::unauthenticated)?;
         let (mut user, policy) = (old.clone(), self.policy(&domain, &old.id));
         policy.set_password(&mut user, Some(password));
         user.updated_at = Some(policy.now);
         save(&mut db, &user, &old).await?;
-        self.announce(&mut db, Initiator::user(&user), Event::Changed(Kind::User, Action::Updated), &user.id).await?;
+        self.announce(
+            &mut db,
+            Initiator::user(&user),
+            Event::Changed(Kind::User, Action::Updated),
+            &user.id,
+        )
+        .await?;
         db.commit_change(Touched::Record(user.id)).await
     }
 
@@ -73,20 +102,30 @@ impl Identity {
         policy.check_password(password.expose(), user)?;
 
         // Setting the same password again would get round its expiry.
-        let must_differ = rules.password.must_differ || by == SetBy::User && policy.password_is_due(user);
+        let must_differ =
+            rules.password.must_differ || by == SetBy::User && policy.password_is_due(user);
         let remembered = policy.remembered_passwords(by);
-        let hashes = user.password.iter().map(|current| &current.hash).chain(&user.past_passwords);
+        let hashes = user
+            .password
+            .iter()
+            .map(|current| &current.hash)
+            .chain(&user.past_passwords);
         let mut is_fresh = Ok(());
         // The work is the same whichever matches.
         for (age, hash) in hashes.take(remembered.max(must_differ.into())).enumerate() {
             if self.hasher.verify(password, Some(hash)).await? {
                 is_fresh = is_fresh.and(Err(match age {
                     0 if user.password.is_some() => Error::PasswordUnchanged,
-                    _ => Error::PasswordPolicy(format!("must differ from the last {remembered} passwords")),
+                    _ => Error::PasswordPolicy(format!(
+                        "must differ from the last {remembered} passwords"
+                    )),
                 }));
             }
         }
-        Ok(NewPassword { password: policy.stamp(password.expose(), self.hasher.hash(password).await?, by), is_fresh })
+        Ok(NewPassword {
+            password: policy.stamp(password.expose(), self.hasher.hash(password).await?, by),
+            is_fresh,
+        })
     }
 
     pub(in crate::identity) fn generate_password(
@@ -97,10 +136,18 @@ impl Identity {
     ) -> Result<Secret> {
         let policy = self.policy(domain, &user.id);
         let fits = |password: &Secret| {
-            rules.password.check(password.expose(), user).and(policy.check_password(password.expose(), user)).is_ok()
+            rules
+                .password
+                .check(password.expose(), user)
+                .and(policy.check_password(password.expose(), user))
+                .is_ok()
         };
         let password = std::iter::repeat_with(random_password).take(200).find(fits);
-        password
-            .ok_or_else(|| Error::invalid("password", "must be given, because none that was generated fits the policy"))
+        password.ok_or_else(|| {
+            Error::invalid(
+                "password",
+                "must be given, because none that was generated fits the policy",
+            )
+        })
     }
 }

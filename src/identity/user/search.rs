@@ -17,11 +17,13 @@ const LIST_USERS: Rule = "identity:list_users";
 impl Identity {
     /// Perhaps without what its logins have left on it.
     pub async fn user(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        self.show_user(self.read_user(caller, GET_USER, id).await?).await
+        self.show_user(self.read_user(caller, GET_USER, id).await?)
+            .await
     }
 
     pub async fn user_with_logins(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        self.show_user(self.read_whole_user(caller, GET_USER, id).await?).await
+        self.show_user(self.read_whole_user(caller, GET_USER, id).await?)
+            .await
     }
 
     async fn show_user(&self, user: User) -> Result<Profile> {
@@ -35,9 +37,15 @@ impl Identity {
     }
 
     /// `expiry` tests when the password expires.
-    pub async fn users(&self, caller: &Caller, query: Query, expiry: Vec<TimeTest>) -> Result<Listing<Profile>> {
+    pub async fn users(
+        &self,
+        caller: &Caller,
+        query: Query,
+        expiry: Vec<TimeTest>,
+    ) -> Result<Listing<Profile>> {
         let query = confine_to_domain(caller, LIST_USERS, "domain_id", query)?;
-        self.profiles(self.before_listing::<User>(caller, query).await?, expiry).await
+        self.profiles(self.before_listing::<User>(caller, query).await?, expiry)
+            .await
     }
 
     /// As [`Self::users`], but a caller who may list nobody gets itself.
@@ -46,11 +54,17 @@ impl Identity {
             return self.users(caller, query, Vec::new()).await;
         }
         self.stored_user(caller, GET_USER, &caller.user.id).await?;
-        self.profiles(query.is("id", &caller.user.id), Vec::new()).await
+        self.profiles(query.is("id", &caller.user.id), Vec::new())
+            .await
     }
 
     /// An account's users, or those who have a role on a project.
-    pub async fn users_of_tenant(&self, caller: &Caller, id: &str, query: Query) -> Result<Listing<Profile>> {
+    pub async fn users_of_tenant(
+        &self,
+        caller: &Caller,
+        id: &str,
+        query: Query,
+    ) -> Result<Listing<Profile>> {
         let tenant = self.tenant(caller, id).await?;
         let query = match &tenant.domain_id {
             Some(domain_id) => {
@@ -75,11 +89,14 @@ impl Identity {
         mut query: Query,
         expiry: Vec<TimeTest>,
     ) -> Result<Listing<Profile>> {
-        let disabled =
-            query.conditions.extract_if(.., |condition| matches!(condition, Condition::Flag("enabled", false)));
+        let disabled = query.conditions.extract_if(.., |condition| {
+            matches!(condition, Condition::Flag("enabled", false))
+        });
         let only_disabled = disabled.count() > 0;
-        let only_enabled =
-            query.conditions.iter().any(|condition| matches!(condition, Condition::Flag("enabled", true)));
+        let only_enabled = query
+            .conditions
+            .iter()
+            .any(|condition| matches!(condition, Condition::Flag("enabled", true)));
         let (identity, mut pages) = (self.clone(), self.paged_listing::<User>(query).await?);
         let profiles = async_stream::try_stream! {
             while let Some(users) = pages.try_next().await? {

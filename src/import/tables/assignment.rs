@@ -11,7 +11,8 @@ use crate::{
         source::{Row, Source},
     },
     model::{
-        Actor, ActorScope, Grant, Group, Kind, Place, Role, RoleGraph, User, fold, new_id, parse_flag,
+        Actor, ActorScope, Grant, Group, Kind, Place, Role, RoleGraph, User, fold, new_id,
+        parse_flag,
         roles::{ADMIN, MANAGER, OF_ACCOUNTS},
     },
     store::{Fact, Link, Table},
@@ -19,40 +20,73 @@ use crate::{
 
 const GLOBAL: &str = "<<null>>";
 
-const GRANTS: [&str; 2] = ["SELECT * FROM system_assignment", "SELECT * FROM assignment"];
+const GRANTS: [&str; 2] = [
+    "SELECT * FROM system_assignment",
+    "SELECT * FROM assignment",
+];
 
 pub async fn roles(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
-    let mut options = source.by_owner("SELECT role_id AS owner, option_id, option_value FROM role_option").await?;
+    let mut options = source
+        .by_owner("SELECT role_id AS owner, option_id, option_value FROM role_option")
+        .await?;
     let (mut roles, mut implications) = (Vec::new(), Vec::new());
-    site.each(source, Kind::Role, "SELECT * FROM role", &mut |site, row| {
-        let domain_id = row.get("domain_id").filter(|id| *id != GLOBAL).map(|id| site.domain(id)).transpose()?;
-        let (id, name, extra) =
-            (row.text("id"), row.text("name"), site.extra(row, &["name", "domain_id", "description"]));
-        site.claim_name(Kind::Role, domain_id.as_deref().unwrap_or_default(), &name, &id);
-        let options = options_in(options.remove(&id));
-        site.add(roles.push_mut(Role {
-            id,
-            domain_id,
-            name,
-            description: row.optional("description"),
-            options,
-            extra,
-        }));
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::Role,
+        "SELECT * FROM role",
+        &mut |site, row| {
+            let domain_id = row
+                .get("domain_id")
+                .filter(|id| *id != GLOBAL)
+                .map(|id| site.domain(id))
+                .transpose()?;
+            let (id, name, extra) = (
+                row.text("id"),
+                row.text("name"),
+                site.extra(row, &["name", "domain_id", "description"]),
+            );
+            site.claim_name(
+                Kind::Role,
+                domain_id.as_deref().unwrap_or_default(),
+                &name,
+                &id,
+            );
+            let options = options_in(options.remove(&id));
+            site.add(roles.push_mut(Role {
+                id,
+                domain_id,
+                name,
+                description: row.optional("description"),
+                options,
+                extra,
+            }));
+            Ok(())
+        },
+    )
     .await?;
     let manager = roles.iter().find(|role| role.is(MANAGER));
-    for role in account_roles(|name| roles.iter().any(|role| role.domain_id.is_none() && fold(&role.name) == name)) {
+    for role in account_roles(|name| {
+        roles
+            .iter()
+            .any(|role| role.domain_id.is_none() && fold(&role.name) == name)
+    }) {
         site.batch.add(&role);
-        manager.iter().for_each(|manager| site.batch.link(Link::PriorImplied, &role.id, &manager.id));
+        manager
+            .iter()
+            .for_each(|manager| site.batch.link(Link::PriorImplied, &role.id, &manager.id));
     }
-    site.each(source, Kind::ImpliedRole, "SELECT * FROM implied_role", &mut |site, row| {
-        let [prior, implied] =
-            ["prior_role_id", "implied_role_id"].map(|column| site.find(Kind::Role, row.str(column)));
-        let (prior, implied) = implications.push_mut((prior?, implied?));
-        site.link(Kind::ImpliedRole, Link::PriorImplied, prior, implied);
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::ImpliedRole,
+        "SELECT * FROM implied_role",
+        &mut |site, row| {
+            let [prior, implied] = ["prior_role_id", "implied_role_id"]
+                .map(|column| site.find(Kind::Role, row.str(column)));
+            let (prior, implied) = implications.push_mut((prior?, implied?));
+            site.link(Kind::ImpliedRole, Link::PriorImplied, prior, implied);
+            Ok(())
+        },
+    )
     .await?;
     site.roles = RoleGraph::new(roles, implications);
     Ok(())
@@ -70,14 +104,32 @@ struct Admins {
 
 pub async fn grants(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
     let bringing = |names: &[&str]| -> HashSet<_> {
-        let brings =
-            |role: &&Arc<Role>| site.roles.expand([&role.id]).iter().any(|role| names.iter().any(|name| role.is(name)));
-        site.roles.all().filter(brings).map(|role| role.id.clone()).collect()
+        let brings = |role: &&Arc<Role>| {
+            site.roles
+                .expand([&role.id])
+                .iter()
+                .any(|role| names.iter().any(|name| role.is(name)))
+        };
+        site.roles
+            .all()
+            .filter(brings)
+            .map(|role| role.id.clone())
+            .collect()
     };
-    let (admin, manager, of_accounts) = (bringing(&[ADMIN]), bringing(&[MANAGER]), bringing(&OF_ACCOUNTS));
+    let (admin, manager, of_accounts) = (
+        bringing(&[ADMIN]),
+        bringing(&[MANAGER]),
+        bringing(&OF_ACCOUNTS),
+    );
     let bare_ids = site.has_global_directory()
-        && site.conf.get("identity_mapping", "backward_compatible_ids").is_none_or(|on| parse_flag(&on) != Some(false));
-    let bare_ids = site.domain(&site.default_domain()).ok().filter(|id| bare_ids && site.directories.contains(id));
+        && site
+            .conf
+            .get("identity_mapping", "backward_compatible_ids")
+            .is_none_or(|on| parse_flag(&on) != Some(false));
+    let bare_ids = site
+        .domain(&site.default_domain())
+        .ok()
+        .filter(|id| bare_ids && site.directories.contains(id));
     let (mut admins, managers_are_new) = (Admins::default(), source.is_before_managers);
     for query in GRANTS {
         site.each(source, Kind::Grant, query, &mut |site, row| {
@@ -111,11 +163,18 @@ pub async fn grants(source: &mut Source, site: &mut Site) -> Result<(), Failure>
         .await?;
     }
     site.report.needs_admin_anywhere = !admins.others.is_subset(&admins.of_cloud);
-    let user_id = site.admin_id.take().filter(|id| admins.of_cloud.contains(id)).or(admins.first);
+    let user_id = site
+        .admin_id
+        .take()
+        .filter(|id| admins.of_cloud.contains(id))
+        .or(admins.first);
     if user_id.is_none() || site.admin_project.is_none() {
         site.note("no admin project was found, or no user with admin on it or on the system; `triarch reset-password admin` makes both.".into());
     }
-    site.facts.push((Fact::AdminProject, site.admin_project.clone().unwrap_or_else(new_id)));
+    site.facts.push((
+        Fact::AdminProject,
+        site.admin_project.clone().unwrap_or_else(new_id),
+    ));
     site.facts.extend(user_id.map(|id| (Fact::AdminUser, id)));
     Ok(())
 }
@@ -129,30 +188,62 @@ fn grant(site: &mut Site, row: &Row, bare_ids: Option<&String>) -> Result<Grant,
         _ if inherited => Place::Project(site.find(Kind::Project, target)?),
         _ => Place::Project(site.project(target)?),
     };
-    let (role_id, id, is_user) =
-        (site.find(Kind::Role, row.str("role_id"))?, row.str("actor_id"), kind.starts_with("User"));
-    let actor_id = site.find(if is_user { Kind::User } else { Kind::Group }, id).or_else(|reason| {
-        add_entry(site, is_user, id, bare_ids.ok_or(reason)?.clone(), id);
-        site.batch.bring_forward(if is_user { User::NAME } else { Group::NAME });
-        Ok::<_, String>(id.into())
-    })?;
+    let (role_id, id, is_user) = (
+        site.find(Kind::Role, row.str("role_id"))?,
+        row.str("actor_id"),
+        kind.starts_with("User"),
+    );
+    let actor_id = site
+        .find(if is_user { Kind::User } else { Kind::Group }, id)
+        .or_else(|reason| {
+            add_entry(site, is_user, id, bare_ids.ok_or(reason)?.clone(), id);
+            site.batch
+                .bring_forward(if is_user { User::NAME } else { Group::NAME });
+            Ok::<_, String>(id.into())
+        })?;
     let domain_id = place.id().map(|id| site.places[id].to_string());
-    let actor = if is_user { Actor::User(actor_id) } else { Actor::Group(actor_id) };
-    Ok(Grant::new(&ActorScope { actor, inherited: inherited && domain_id.is_some(), place }, domain_id, &role_id))
+    let actor = if is_user {
+        Actor::User(actor_id)
+    } else {
+        Actor::Group(actor_id)
+    };
+    Ok(Grant::new(
+        &ActorScope {
+            actor,
+            inherited: inherited && domain_id.is_some(),
+            place,
+        },
+        domain_id,
+        &role_id,
+    ))
 }
 
 impl Admins {
     fn note(&mut self, site: &mut Site, grant: &Grant) {
-        let ActorScope { actor, place, inherited } = grant.actor_scope();
+        let ActorScope {
+            actor,
+            place,
+            inherited,
+        } = grant.actor_scope();
         let is_at = |id: &String| !inherited && place.id() == Some(id);
         if place.id().is_none() || site.admin_project.iter().any(is_at) {
             self.of_cloud.insert(actor.id().into());
             self.first = self.first.take().or(grant.user_id.clone());
         } else if !site.service_projects.iter().any(is_at) {
             self.others.insert(actor.id().into());
-            let (who, below) =
-                (if grant.user_id.is_some() { "user" } else { "group" }, if inherited { "below" } else { "on" });
-            let kind = if matches!(place, Place::Domain(_)) { "domain" } else { "project" };
+            let (who, below) = (
+                if grant.user_id.is_some() {
+                    "user"
+                } else {
+                    "group"
+                },
+                if inherited { "below" } else { "on" },
+            );
+            let kind = if matches!(place, Place::Domain(_)) {
+                "domain"
+            } else {
+                "project"
+            };
             site.report.admins_elsewhere.push(format!(
                 "The {who} {} holds admin {below} the {kind} {}.",
                 actor.id(),

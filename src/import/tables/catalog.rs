@@ -6,29 +6,59 @@ use crate::{
         site::{Site, take_text},
         source::Source,
     },
-    model::{Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, Region, Service, UrlTemplate},
+    model::{
+        Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, Region, Service, UrlTemplate,
+    },
     store::Link,
 };
 
 pub async fn catalog(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
     let regions = source.all("SELECT * FROM region").await?;
-    site.each_parent_first(regions, Kind::Region, "parent_region_id", &mut |site, row| {
-        let (id, extra) = (row.text("id"), site.extra(row, &["description", "parent_region_id"]));
-        let parent_region_id = site.find_in(row, "parent_region_id", Kind::Region).unwrap_or_else(|reason| {
-            site.note(format!("region {id} comes without its parent, since {reason}."));
-            None
-        });
-        site.add(&Region { id, description: row.text("description"), parent_region_id, extra });
-        Ok(())
-    })
+    site.each_parent_first(
+        regions,
+        Kind::Region,
+        "parent_region_id",
+        &mut |site, row| {
+            let (id, extra) = (
+                row.text("id"),
+                site.extra(row, &["description", "parent_region_id"]),
+            );
+            let parent_region_id = site
+                .find_in(row, "parent_region_id", Kind::Region)
+                .unwrap_or_else(|reason| {
+                    site.note(format!(
+                        "region {id} comes without its parent, since {reason}."
+                    ));
+                    None
+                });
+            site.add(&Region {
+                id,
+                description: row.text("description"),
+                parent_region_id,
+                extra,
+            });
+            Ok(())
+        },
+    )
     .await?;
-    site.each(source, Kind::Service, "SELECT * FROM service", &mut |site, row| {
-        let mut extra = site.extra(row, &["type", "enabled"]);
-        let name = take_text(&mut extra, "name").unwrap_or_default();
-        extra.retain(|key| key != "name");
-        site.add(&Service { id: row.text("id"), kind: row.text("type"), name, enabled: row.flag("enabled"), extra });
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::Service,
+        "SELECT * FROM service",
+        &mut |site, row| {
+            let mut extra = site.extra(row, &["type", "enabled"]);
+            let name = take_text(&mut extra, "name").unwrap_or_default();
+            extra.retain(|key| key != "name");
+            site.add(&Service {
+                id: row.text("id"),
+                kind: row.text("type"),
+                name,
+                enabled: row.flag("enabled"),
+                extra,
+            });
+            Ok(())
+        },
+    )
     .await?;
     site.each(source, Kind::Endpoint, "SELECT * FROM endpoint", &mut |site, row| {
         let interface = serde_json::from_value(row.str("interface").into());
@@ -60,20 +90,29 @@ pub async fn catalog(source: &mut Source, site: &mut Site) -> Result<(), Failure
 }
 
 async fn endpoint_filters(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
-    site.each(source, Kind::EndpointGroup, "SELECT * FROM endpoint_group", &mut |site, row| {
-        let filters =
-            serde_json::from_value(row.json("filters")).map_err(|_| "its filters are not valid; create it again")?;
-        site.add(&EndpointGroup {
-            id: row.text("id"),
-            name: row.text("name"),
-            description: row.optional("description"),
-            filters,
-        });
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::EndpointGroup,
+        "SELECT * FROM endpoint_group",
+        &mut |site, row| {
+            let filters = serde_json::from_value(row.json("filters"))
+                .map_err(|_| "its filters are not valid; create it again")?;
+            site.add(&EndpointGroup {
+                id: row.text("id"),
+                name: row.text("name"),
+                description: row.optional("description"),
+                filters,
+            });
+            Ok(())
+        },
+    )
     .await?;
     for (query, kind, link) in [
-        ("SELECT project_id, endpoint_id AS given FROM project_endpoint", Kind::Endpoint, Link::ProjectEndpoint),
+        (
+            "SELECT project_id, endpoint_id AS given FROM project_endpoint",
+            Kind::Endpoint,
+            Link::ProjectEndpoint,
+        ),
         (
             "SELECT project_id, endpoint_group_id AS given FROM project_endpoint_group",
             Kind::EndpointGroup,
@@ -81,8 +120,10 @@ async fn endpoint_filters(source: &mut Source, site: &mut Site) -> Result<(), Fa
         ),
     ] {
         site.each(source, Kind::ProjectEndpoint, query, &mut |site, row| {
-            let (project_id, id) =
-                (site.find(Kind::Project, row.str("project_id"))?, site.find(kind, row.str("given"))?);
+            let (project_id, id) = (
+                site.find(Kind::Project, row.str("project_id"))?,
+                site.find(kind, row.str("given"))?,
+            );
             site.link(Kind::ProjectEndpoint, link, &project_id, &id);
             Ok(())
         })
@@ -92,12 +133,26 @@ async fn endpoint_filters(source: &mut Source, site: &mut Site) -> Result<(), Fa
 }
 
 async fn policies(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
-    site.each(source, Kind::Policy, "SELECT * FROM policy", &mut |site, row| {
-        let (blob, extra) = (row.json("blob"), site.extra(row, &["type", "blob"]));
-        let blob = blob.as_str().filter(|text| !text.contains('\0')).unwrap_or(row.str("blob")).into();
-        site.add(&Policy { id: row.text("id"), kind: row.text("type"), blob, extra });
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::Policy,
+        "SELECT * FROM policy",
+        &mut |site, row| {
+            let (blob, extra) = (row.json("blob"), site.extra(row, &["type", "blob"]));
+            let blob = blob
+                .as_str()
+                .filter(|text| !text.contains('\0'))
+                .unwrap_or(row.str("blob"))
+                .into();
+            site.add(&Policy {
+                id: row.text("id"),
+                kind: row.text("type"),
+                blob,
+                extra,
+            });
+            Ok(())
+        },
+    )
     .await?;
     site.each(source, Kind::PolicyAssociation, "SELECT * FROM policy_association", &mut |site, row| {
         let [endpoint, service, region] =

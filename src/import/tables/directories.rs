@@ -30,25 +30,43 @@ pub struct Configs {
 }
 
 fn options_of(conf: &Conf, groups: &[&str]) -> Options {
-    let keys = groups.iter().flat_map(|&group| conf.keys_of(group).into_iter().map(move |key| (group, key)));
-    keys.filter_map(|(group, key)| Some((group.into(), key.clone(), conf.get(group, &key)?.into()))).collect()
+    let keys = groups
+        .iter()
+        .flat_map(|&group| conf.keys_of(group).into_iter().map(move |key| (group, key)));
+    keys.filter_map(|(group, key)| Some((group.into(), key.clone(), conf.get(group, &key)?.into())))
+        .collect()
 }
 
 impl Configs {
     pub async fn read(source: &mut Source, site: &Site) -> Result<Self, Failure> {
-        let [enabled, from_database] = ["domain_specific_drivers_enabled", "domain_configurations_from_database"]
-            .map(|key| site.conf.flag("identity", key));
-        let (mut files, mut pending) =
-            (HashMap::new(), vec![site.conf.path("identity", "domain_config_dir", "/etc/keystone/domains")]);
+        let [enabled, from_database] = [
+            "domain_specific_drivers_enabled",
+            "domain_configurations_from_database",
+        ]
+        .map(|key| site.conf.flag("identity", key));
+        let (mut files, mut pending) = (
+            HashMap::new(),
+            vec![
+                site.conf
+                    .path("identity", "domain_config_dir", "/etc/keystone/domains"),
+            ],
+        );
         while let Some(path) = pending.pop().filter(|_| enabled && !from_database) {
             pending.extend(files_in(&path)?);
-            let name =
-                path.file_name().and_then(|name| name.to_str()?.strip_prefix("keystone.")?.strip_suffix(".conf"));
+            let name = path.file_name().and_then(|name| {
+                name.to_str()?
+                    .strip_prefix("keystone.")?
+                    .strip_suffix(".conf")
+            });
             if let Some(name) = name.filter(|_| path.is_file()) {
                 files.insert(fold(name), (path.clone(), Conf::of(&path)?));
             }
         }
-        Ok(Self { stored: source.by_owner(STORED).await?, stored_are_in_force: enabled && from_database, files })
+        Ok(Self {
+            stored: source.by_owner(STORED).await?,
+            stored_are_in_force: enabled && from_database,
+            files,
+        })
     }
 
     pub fn add_domain(&mut self, site: &mut Site, mut domain: Domain) -> Result<(), String> {
@@ -61,23 +79,30 @@ impl Configs {
             let label = format!("[{group}] {option} of the domain {}", domain.id);
             match DomainConfig::parse(Object::from_iter([(group, json!({option: value}))])) {
                 Ok(one) => domain.config.merge(one),
-                Err(Error::Forbidden(_)) => site.note(format!("{label} is left out, since Triarch lacks it.")),
+                Err(Error::Forbidden(_)) => {
+                    site.note(format!("{label} is left out, since Triarch lacks it."))
+                }
                 Err(error) => site.refuse(format!("{label} is not valid: {error}")),
             }
         }
         let password = domain.config.take_password().given().flatten();
-        site.directories.extend(domain.config.has_directory().then(|| domain.id.clone()));
+        site.directories
+            .extend(domain.config.has_directory().then(|| domain.id.clone()));
         site.add(&domain);
         if let Some(password) = password {
-            site.add(&DirectoryPassword { sealed: site.seal(password.expose(), &domain.id)?, id: domain.id });
+            site.add(&DirectoryPassword {
+                sealed: site.seal(password.expose(), &domain.id)?,
+                id: domain.id,
+            });
         }
         Ok(())
     }
 
     fn options_for(&mut self, site: &mut Site, domain: &Domain) -> Options {
         let stored = self.stored.remove(&domain.id).into_iter().flatten();
-        let mut stored: Options =
-            stored.map(|row| (row.text("group"), row.text("option"), row.json("value"))).collect();
+        let mut stored: Options = stored
+            .map(|row| (row.text("group"), row.text("option"), row.json("value")))
+            .collect();
         let file = self.files.remove(&fold(&domain.name));
         let is_global = site.has_global_directory() && domain.id == site.default_domain();
         if !stored.is_empty() && self.stored_are_in_force {
@@ -85,12 +110,18 @@ impl Configs {
         }
         let in_force = match file {
             Some((_, conf)) => options_of(&conf, &["identity", "ldap"]),
-            None if is_global => {
-                [options_of(&site.conf, &["ldap"]), vec![("identity".into(), "driver".into(), "ldap".into())]].concat()
-            }
+            None if is_global => [
+                options_of(&site.conf, &["ldap"]),
+                vec![("identity".into(), "driver".into(), "ldap".into())],
+            ]
+            .concat(),
             None => {
-                let unused =
-                    stored.extract_if(.., |(_, option, value)| option == "driver" && value == "ldap").count() > 0;
+                let unused = stored
+                    .extract_if(.., |(_, option, value)| {
+                        option == "driver" && value == "ldap"
+                    })
+                    .count()
+                    > 0;
                 site.report.notes.extend(unused.then(|| {
                     format!("Keystone does not use the stored configuration of the domain {}, so it comes without its driver.", domain.id)
                 }));
@@ -107,9 +138,20 @@ impl Configs {
     }
 
     pub fn finish(self, site: &mut Site) {
-        let files = self.files.into_values().map(|(path, _)| path.display().to_string());
-        for unused in files.chain(self.stored.into_keys().map(|id| format!("the configuration of {id}"))) {
-            site.leave_out(Kind::DomainConfig, &unused, "there is no such domain; nothing needs doing");
+        let files = self
+            .files
+            .into_values()
+            .map(|(path, _)| path.display().to_string());
+        for unused in files.chain(
+            self.stored
+                .into_keys()
+                .map(|id| format!("the configuration of {id}")),
+        ) {
+            site.leave_out(
+                Kind::DomainConfig,
+                &unused,
+                "there is no such domain; nothing needs doing",
+            );
         }
     }
 }

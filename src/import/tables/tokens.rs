@@ -24,7 +24,11 @@ const CONDITIONS: [(&str, &str); 9] = [
     ("role_id", Revocation::ROLE),
 ];
 
-pub async fn tokens(source: &mut Source, site: &mut Site, keys: Option<Secret>) -> Result<(), Failure> {
+pub async fn tokens(
+    source: &mut Source,
+    site: &mut Site,
+    keys: Option<Secret>,
+) -> Result<(), Failure> {
     match keys {
         Some(keys) => site.batch.add(&KeystoneKeys {
             id: KeystoneKeys::ID.into(),
@@ -38,14 +42,31 @@ pub async fn tokens(source: &mut Source, site: &mut Site, keys: Option<Secret>) 
                 .into(),
         ),
     }
-    site.each(source, Kind::Revocation, "SELECT * FROM revocation_event", &mut |site, row| {
-        let mut conditions: Vec<_> =
-            CONDITIONS.iter().filter_map(|(column, key)| Some((key.to_string(), row.optional(column)?))).collect();
-        conditions.extend(row.time("expires_at").map(|at| (Revocation::EXPIRY.into(), Revocation::expiry(at))));
-        let (key, subject) = conditions.first().cloned().unwrap_or_default();
-        let event = Revocation::new(&key, &subject, row.time("issued_before").unwrap_or(site.now));
-        site.add(&Revocation { conditions: conditions.into_iter().collect(), ..event });
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::Revocation,
+        "SELECT * FROM revocation_event",
+        &mut |site, row| {
+            let mut conditions: Vec<_> = CONDITIONS
+                .iter()
+                .filter_map(|(column, key)| Some((key.to_string(), row.optional(column)?)))
+                .collect();
+            conditions.extend(
+                row.time("expires_at")
+                    .map(|at| (Revocation::EXPIRY.into(), Revocation::expiry(at))),
+            );
+            let (key, subject) = conditions.first().cloned().unwrap_or_default();
+            let event = Revocation::new(
+                &key,
+                &subject,
+                row.time("issued_before").unwrap_or(site.now),
+            );
+            site.add(&Revocation {
+                conditions: conditions.into_iter().collect(),
+                ..event
+            });
+            Ok(())
+        },
+    )
     .await
 }

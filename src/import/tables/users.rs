@@ -14,8 +14,8 @@ use crate::{
         source::{Row, Source},
     },
     model::{
-        self, FederatedUser, Group, Kind, LoginRecord, PASSWORD_FAILURES, Password, Protocol, Strength, User,
-        UserOptions, public_id,
+        self, FederatedUser, Group, Kind, LoginRecord, PASSWORD_FAILURES, Password, Protocol,
+        Strength, User, UserOptions, public_id,
     },
     outside::keystone::hashes::KeystoneHash,
     store::Link,
@@ -37,10 +37,17 @@ const OPTIONS: [(&str, &str); 7] = [
     ("MFAR", "multi_factor_auth_rules"),
     ("MFAE", "multi_factor_auth_enabled"),
 ];
-const SHADOWED: [&str; 8] =
-    ["name", "domain_id", "enabled", "default_project_id", "password_expires_at", "federated", "groups", "domains"];
-const NO_DIRECTORY: &str =
-    "it stands for an LDAP entry, and its domain has no directory; give the domain one, if it is needed";
+const SHADOWED: [&str; 8] = [
+    "name",
+    "domain_id",
+    "enabled",
+    "default_project_id",
+    "password_expires_at",
+    "federated",
+    "groups",
+    "domains",
+];
+const NO_DIRECTORY: &str = "it stands for an LDAP entry, and its domain has no directory; give the domain one, if it is needed";
 
 /// What other tables say of users, each by the user's id.
 struct Details {
@@ -72,39 +79,67 @@ pub async fn users(source: &mut Source, site: &mut Site) -> Result<(), Failure> 
     let (mut pending, mut last_id) = (None::<(User, Vec<Row>)>, String::new());
     site.each(source, Kind::User, USERS, &mut |site, row| {
         if row.str("id") == last_id {
-            pending.iter_mut().for_each(|(user, _)| user.past_passwords.extend(row.optional("password_hash")));
+            pending
+                .iter_mut()
+                .for_each(|(user, _)| user.past_passwords.extend(row.optional("password_hash")));
             return Ok(());
         }
         last_id = row.text("id");
-        pending.take().into_iter().for_each(|complete| add_user(site, complete));
+        pending
+            .take()
+            .into_iter()
+            .for_each(|complete| add_user(site, complete));
         pending = Some(details.user(site, row)?);
         Ok(())
     })
     .await?;
-    pending.into_iter().for_each(|complete| add_user(site, complete));
+    pending
+        .into_iter()
+        .for_each(|complete| add_user(site, complete));
 
-    site.each(source, Kind::Group, r#"SELECT * FROM "group""#, &mut |site, row| {
-        let (id, domain_id, name) = (row.text("id"), site.domain(row.str("domain_id"))?, row.text("name"));
-        site.claim_name(Kind::Group, &domain_id, &name, &id);
-        let (source, extra) = (stored_in(site, &domain_id), site.extra(row, &["name", "domain_id", "description"]));
-        site.add(&Group {
-            id,
-            domain_id,
-            name,
-            description: row.optional("description"),
-            source,
-            local_id: None,
-            extra,
-        });
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::Group,
+        r#"SELECT * FROM "group""#,
+        &mut |site, row| {
+            let (id, domain_id, name) = (
+                row.text("id"),
+                site.domain(row.str("domain_id"))?,
+                row.text("name"),
+            );
+            site.claim_name(Kind::Group, &domain_id, &name, &id);
+            let (source, extra) = (
+                stored_in(site, &domain_id),
+                site.extra(row, &["name", "domain_id", "description"]),
+            );
+            site.add(&Group {
+                id,
+                domain_id,
+                name,
+                description: row.optional("description"),
+                source,
+                local_id: None,
+                extra,
+            });
+            Ok(())
+        },
+    )
     .await?;
-    let never_seen = stream::iter(details.mapped.into_values().flatten()).map(Ok).boxed();
+    let never_seen = stream::iter(details.mapped.into_values().flatten())
+        .map(Ok)
+        .boxed();
     site.each_of(never_seen, Kind::User, &mut |site, row| {
         let (id, is_user) = (row.str("owner"), row.str("entity_type") == "user");
-        let domain_id = site.domain(row.str("domain_id")).ok().filter(|id| site.directories.contains(id));
-        let domain_id = domain_id.ok_or_else(|| format!("{NO_DIRECTORY} (the {} {id})", row.str("entity_type")))?;
-        if site.find(if is_user { Kind::User } else { Kind::Group }, id).is_err() {
+        let domain_id = site
+            .domain(row.str("domain_id"))
+            .ok()
+            .filter(|id| site.directories.contains(id));
+        let domain_id = domain_id
+            .ok_or_else(|| format!("{NO_DIRECTORY} (the {} {id})", row.str("entity_type")))?;
+        if site
+            .find(if is_user { Kind::User } else { Kind::Group }, id)
+            .is_err()
+        {
             add_entry(site, is_user, id, domain_id, row.str("local_id"));
         }
         Ok(())
@@ -115,7 +150,12 @@ pub async fn users(source: &mut Source, site: &mut Site) -> Result<(), Failure> 
 
 /// A directory's user or group of which Keystone knows only the id. The first look at it fills in the rest.
 pub fn add_entry(site: &mut Site, is_user: bool, id: &str, domain_id: String, local_id: &str) {
-    let (id, name, source, local_id) = (id.into(), local_id.into(), model::Source::Directory, Some(local_id.into()));
+    let (id, name, source, local_id) = (
+        id.into(),
+        local_id.into(),
+        model::Source::Directory,
+        Some(local_id.into()),
+    );
     if is_user {
         site.add(&User {
             id,
@@ -128,18 +168,32 @@ pub fn add_entry(site: &mut Site, is_user: bool, id: &str, domain_id: String, lo
             ..User::default()
         });
     } else {
-        site.add(&Group { id, domain_id, name, source, local_id, ..Group::default() });
+        site.add(&Group {
+            id,
+            domain_id,
+            name,
+            source,
+            local_id,
+            ..Group::default()
+        });
     }
 }
 
 fn stored_in(site: &Site, domain_id: &str) -> model::Source {
-    if site.directories.contains(domain_id) { model::Source::Hidden } else { model::Source::Stored }
+    if site.directories.contains(domain_id) {
+        model::Source::Hidden
+    } else {
+        model::Source::Stored
+    }
 }
 
 fn add_user(site: &mut Site, (user, identities): (User, Vec<Row>)) {
     site.add(&user);
     for row in identities {
-        match site.find(Kind::Protocol, &Protocol::key(row.str("idp_id"), row.str("protocol_id"))) {
+        match site.find(
+            Kind::Protocol,
+            &Protocol::key(row.str("idp_id"), row.str("protocol_id")),
+        ) {
             Ok(key) => {
                 let (idp_id, protocol_id) = key.split_once('/').unwrap_or_default();
                 site.add(&FederatedUser {
@@ -147,9 +201,11 @@ fn add_user(site: &mut Site, (user, identities): (User, Vec<Row>)) {
                     ..FederatedUser::new(idp_id, protocol_id, row.text("unique_id"))
                 });
             }
-            Err(reason) => {
-                site.leave_out(Kind::FederatedUser, &format!("an identity of the user {}", user.id), &reason)
-            }
+            Err(reason) => site.leave_out(
+                Kind::FederatedUser,
+                &format!("an identity of the user {}", user.id),
+                &reason,
+            ),
         }
     }
 }
@@ -157,13 +213,18 @@ fn add_user(site: &mut Site, (user, identities): (User, Vec<Row>)) {
 impl Details {
     fn user(&mut self, site: &mut Site, row: &Row) -> Result<(User, Vec<Row>), String> {
         let (id, mut extra) = (row.text("id"), site.extra(row, &SHADOWED));
-        let (identities, mapped) = (self.identities.remove(&id).unwrap_or_default(), self.mapped.remove(&id));
+        let (identities, mapped) = (
+            self.identities.remove(&id).unwrap_or_default(),
+            self.mapped.remove(&id),
+        );
         let mut user = User {
             domain_id: site.domain(row.str("domain_id"))?,
             enabled: row.flag("enabled"),
             email: take_text(&mut extra, "email"),
             description: take_text(&mut extra, "description"),
-            default_project_id: row.optional("default_project_id").filter(|id| !id.is_empty()),
+            default_project_id: row
+                .optional("default_project_id")
+                .filter(|id| !id.is_empty()),
             options: self.options_of(site, &id),
             logins: self.logins(site, row),
             created_at: row.time("made_at").unwrap_or(site.now),
@@ -174,25 +235,43 @@ impl Details {
         };
         if let Some(name) = row.get("name") {
             site.claim_name(Kind::User, &user.domain_id, name, &user.id);
-            (user.name, user.source, user.password) =
-                (name.into(), stored_in(site, &user.domain_id), password(site, row));
-            if self.has_global_directory && user.source == model::Source::Hidden && std::mem::take(&mut user.enabled) {
-                site.note(format!("user {} comes disabled, since the global directory has taken its place.", user.id));
+            (user.name, user.source, user.password) = (
+                name.into(),
+                stored_in(site, &user.domain_id),
+                password(site, row),
+            );
+            if self.has_global_directory
+                && user.source == model::Source::Hidden
+                && std::mem::take(&mut user.enabled)
+            {
+                site.note(format!(
+                    "user {} comes disabled, since the global directory has taken its place.",
+                    user.id
+                ));
             }
         } else if let Some(name) = row.get("directory_name") {
             site.directories.get(&user.domain_id).ok_or(NO_DIRECTORY)?;
             let local_id = mapped.and_then(|rows| rows.first()?.optional("local_id"));
-            let local_id = local_id.or((public_id(&user.domain_id, "user", name) == user.id).then(|| name.into()));
             let local_id = local_id
-                .or((self.has_global_directory && user.domain_id == self.default_domain).then(|| user.id.clone()));
-            user.local_id =
-                Some(local_id.ok_or("its id has no mapping; list its domain's users in Keystone, which makes one")?);
+                .or((public_id(&user.domain_id, "user", name) == user.id).then(|| name.into()));
+            let local_id = local_id.or((self.has_global_directory
+                && user.domain_id == self.default_domain)
+                .then(|| user.id.clone()));
+            user.local_id = Some(local_id.ok_or(
+                "its id has no mapping; list its domain's users in Keystone, which makes one",
+            )?);
             // The directory decides that, at the first look.
             (user.name, user.source, user.enabled) = (name.into(), model::Source::Directory, true);
         } else {
-            let identity = identities.first().ok_or("it has no name, and no way to log in; nothing needs doing")?;
-            user.name = identity.get("display_name").unwrap_or(identity.str("unique_id")).into();
-            (user.source, user.local_id) = (model::Source::Federated, identity.optional("unique_id"));
+            let identity = identities
+                .first()
+                .ok_or("it has no name, and no way to log in; nothing needs doing")?;
+            user.name = identity
+                .get("display_name")
+                .unwrap_or(identity.str("unique_id"))
+                .into();
+            (user.source, user.local_id) =
+                (model::Source::Federated, identity.optional("unique_id"));
         }
         if user.enabled
             && user.domain_id == self.default_domain
@@ -206,18 +285,35 @@ impl Details {
 
     fn options_of(&mut self, site: &mut Site, id: &str) -> UserOptions {
         let named = |row: Row| {
-            Some((OPTIONS.iter().find(|(code, _)| *code == row.str("option_id"))?.1, row.json("option_value")))
+            Some((
+                OPTIONS
+                    .iter()
+                    .find(|(code, _)| *code == row.str("option_id"))?
+                    .1,
+                row.json("option_value"),
+            ))
         };
-        let options: Value = self.options.remove(id).into_iter().flatten().filter_map(named).collect();
+        let options: Value = self
+            .options
+            .remove(id)
+            .into_iter()
+            .flatten()
+            .filter_map(named)
+            .collect();
         UserOptions::deserialize(options).unwrap_or_else(|error| {
-            site.refuse(format!("the options of the user {id} are not valid ({error}); set them again"));
+            site.refuse(format!(
+                "the options of the user {id} are not valid ({error}); set them again"
+            ));
             UserOptions::default()
         })
     }
 
     fn logins(&self, site: &Site, row: &Row) -> LoginRecord {
         let (mut logins, (attempts, seconds)) = (LoginRecord::default(), self.lockout);
-        let failures = row.number("failed_auth_count").and_then(|count| u32::try_from(count).ok()).unwrap_or(0);
+        let failures = row
+            .number("failed_auth_count")
+            .and_then(|count| u32::try_from(count).ok())
+            .unwrap_or(0);
         logins.last_at = row.time("last_active_at");
         if failures < attempts {
             logins.failures_of(PASSWORD_FAILURES).count = failures;
@@ -248,23 +344,41 @@ fn password(site: &mut Site, row: &Row) -> Option<Password> {
 
 async fn memberships(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
     let pair = |site: &Site, row: &Row| {
-        Ok::<_, String>((site.find(Kind::Group, row.str("group_id"))?, site.find(Kind::User, row.str("user_id"))?))
+        Ok::<_, String>((
+            site.find(Kind::Group, row.str("group_id"))?,
+            site.find(Kind::User, row.str("user_id"))?,
+        ))
     };
-    site.each(source, Kind::Membership, "SELECT * FROM user_group_membership", &mut |site, row| {
-        let (group_id, user_id) = pair(site, row)?;
-        site.link(Kind::Membership, Link::GroupUser, &group_id, &user_id);
-        Ok(())
-    })
+    site.each(
+        source,
+        Kind::Membership,
+        "SELECT * FROM user_group_membership",
+        &mut |site, row| {
+            let (group_id, user_id) = pair(site, row)?;
+            site.link(Kind::Membership, Link::GroupUser, &group_id, &user_id);
+            Ok(())
+        },
+    )
     .await?;
-    let usual = site.conf.number("federation", "default_authorization_ttl", 0).into();
+    let usual = site
+        .conf
+        .number("federation", "default_authorization_ttl", 0)
+        .into();
     let expiring = "SELECT m.*, p.authorization_ttl FROM expiring_user_group_membership m
         JOIN identity_provider p ON p.id = m.idp_id ORDER BY m.last_verified DESC";
     site.each(source, Kind::Membership, expiring, &mut |site, row| {
-        let ((group_id, user_id), idp_id) = (pair(site, row)?, site.find(Kind::IdentityProvider, row.str("idp_id"))?);
-        let minutes = row.number("authorization_ttl").filter(|&minutes| minutes > 0).unwrap_or(usual);
+        let ((group_id, user_id), idp_id) = (
+            pair(site, row)?,
+            site.find(Kind::IdentityProvider, row.str("idp_id"))?,
+        );
+        let minutes = row
+            .number("authorization_ttl")
+            .filter(|&minutes| minutes > 0)
+            .unwrap_or(usual);
         let until = row.time("last_verified").unwrap_or_default() + TimeDelta::minutes(minutes);
         site.report.count(Kind::Membership, true);
-        site.batch.add_expiring_membership([&group_id, &user_id, &idp_id], until);
+        site.batch
+            .add_expiring_membership([&group_id, &user_id, &idp_id], until);
         Ok(())
     })
     .await

@@ -65,10 +65,23 @@ impl Grant {
             Actor::Group(id) => (None, Some(id.clone())),
         };
         let target_id = scope.place.id().map(String::from);
-        let parts = [&user_id, &group_id, &target_id].map(|part| part.as_deref().unwrap_or_default());
-        let mut id = digest(&format!("{role_id}/{}/{}", parts.join("/"), scope.inherited));
+        let parts =
+            [&user_id, &group_id, &target_id].map(|part| part.as_deref().unwrap_or_default());
+        let mut id = digest(&format!(
+            "{role_id}/{}/{}",
+            parts.join("/"),
+            scope.inherited
+        ));
         id.truncate(32);
-        Self { id, role_id: role_id.into(), user_id, group_id, target_id, domain_id, inherited: scope.inherited }
+        Self {
+            id,
+            role_id: role_id.into(),
+            user_id,
+            group_id,
+            target_id,
+            domain_id,
+            inherited: scope.inherited,
+        }
     }
 
     pub fn actor_scope(&self) -> ActorScope {
@@ -81,7 +94,11 @@ impl Grant {
             Some(id) if self.target_id == self.domain_id => Place::Domain(id.clone()),
             Some(id) => Place::Project(id.clone()),
         };
-        ActorScope { actor, place, inherited: self.inherited }
+        ActorScope {
+            actor,
+            place,
+            inherited: self.inherited,
+        }
     }
 }
 

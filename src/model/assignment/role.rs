@@ -28,8 +28,18 @@ pub mod roles {
     /// Open Telekom Cloud's further roles: the id, the name, the vendor's title, and the role that it implies.
     /// They are known by id, because an older database may have roles of its own under these names.
     pub const OTC: [[&str; 4]; 2] = [
-        ["7e0ad3149c5b4f6e8a21d07b5c93e4f1", "te_admin", "Tenant Administrator", MEMBER],
-        ["2b8f60c1d7a94e35b6c04f9e1a8d7352", "readonly", "Tenant Guest", READER],
+        [
+            "7e0ad3149c5b4f6e8a21d07b5c93e4f1",
+            "te_admin",
+            "Tenant Administrator",
+            MEMBER,
+        ],
+        [
+            "2b8f60c1d7a94e35b6c04f9e1a8d7352",
+            "readonly",
+            "Tenant Guest",
+            READER,
+        ],
     ];
 }
 
@@ -64,14 +74,23 @@ pub struct RoleGraph {
 impl RoleGraph {
     /// `implications` are pairs of a prior role's id and an implied role's.
     pub fn new(roles: Vec<Role>, implications: Vec<(String, String)>) -> Self {
-        let roles: HashMap<_, _> = roles.into_iter().map(|role| (role.id.clone(), Arc::new(role))).collect();
+        let roles: HashMap<_, _> = roles
+            .into_iter()
+            .map(|role| (role.id.clone(), Arc::new(role)))
+            .collect();
         let global = roles.values().filter(|role| role.domain_id.is_none());
-        let named = global.map(|role| (fold(&role.name), role.clone())).collect();
+        let named = global
+            .map(|role| (fold(&role.name), role.clone()))
+            .collect();
         let mut implies = HashMap::<_, Vec<_>>::new();
         for (prior, implied) in implications {
             implies.entry(prior).or_default().push(implied);
         }
-        Self { roles, named, implies }
+        Self {
+            roles,
+            named,
+            implies,
+        }
     }
 
     pub fn get(&self, id: &str) -> Option<&Arc<Role>> {
@@ -98,22 +117,38 @@ impl RoleGraph {
 
     /// The roles that `id` implies directly.
     pub fn implied_by(&self, id: &str) -> impl Iterator<Item = &Arc<Role>> {
-        self.implies.get(id).into_iter().flatten().filter_map(|implied| self.get(implied))
+        self.implies
+            .get(id)
+            .into_iter()
+            .flatten()
+            .filter_map(|implied| self.get(implied))
     }
 
     /// These roles and all that they imply, each once. Ids of deleted roles drop out.
     pub fn expand<'a>(&self, ids: impl IntoIterator<Item = &'a String>) -> Vec<Arc<Role>> {
-        self.trace(ids).into_iter().map(|(role, _)| role.clone()).collect()
+        self.trace(ids)
+            .into_iter()
+            .map(|(role, _)| role.clone())
+            .collect()
     }
 
     /// As [`Self::expand`], each with the id of the role that implies it, unless it was given.
-    pub fn trace<'a>(&self, ids: impl IntoIterator<Item = &'a String>) -> Vec<(&Arc<Role>, Option<&String>)> {
-        let mut pending: VecDeque<_> = ids.into_iter().filter_map(|id| Some((self.get(id)?, None))).collect();
+    pub fn trace<'a>(
+        &self,
+        ids: impl IntoIterator<Item = &'a String>,
+    ) -> Vec<(&Arc<Role>, Option<&String>)> {
+        let mut pending: VecDeque<_> = ids
+            .into_iter()
+            .filter_map(|id| Some((self.get(id)?, None)))
+            .collect();
         let (mut found, mut seen) = (Vec::new(), HashSet::new());
         while let Some((role, prior)) = pending.pop_front() {
             if seen.insert(Arc::as_ptr(role)) {
                 found.push((role, prior));
-                pending.extend(self.implied_by(&role.id).map(|implied| (implied, Some(&role.id))));
+                pending.extend(
+                    self.implied_by(&role.id)
+                        .map(|implied| (implied, Some(&role.id))),
+                );
             }
         }
         found

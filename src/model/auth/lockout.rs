@@ -41,7 +41,11 @@ pub struct Failures {
 
 impl LoginRecord {
     pub fn failures_of(&mut self, secret: &str) -> &mut Failures {
-        if secret == PASSWORD_FAILURES { &mut self.password } else { self.others.entry(secret.into()).or_default() }
+        if secret == PASSWORD_FAILURES {
+            &mut self.password
+        } else {
+            self.others.entry(secret.into()).or_default()
+        }
     }
 
     pub fn has_failures_of(&self, secret: &str) -> bool {
@@ -49,7 +53,8 @@ impl LoginRecord {
     }
 
     pub fn all_failures(&mut self) -> impl Iterator<Item = &mut Failures> {
-        self.others.retain(|_, failures| failures.count > 0 || !failures.times.is_empty());
+        self.others
+            .retain(|_, failures| failures.count > 0 || !failures.times.is_empty());
         self.others.values_mut().chain([&mut self.password])
     }
 

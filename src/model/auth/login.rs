@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{FederatedLogin, OAuthSignature, Reference, Secret, Time};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Method {
     Password,
@@ -43,7 +45,10 @@ impl Method {
     }
 
     pub fn needs_no_password(self) -> bool {
-        matches!(self, Self::ApplicationCredential | Self::Ec2credential | Self::Oauth1 | Self::Mapped)
+        matches!(
+            self,
+            Self::ApplicationCredential | Self::Ec2credential | Self::Oauth1 | Self::Mapped
+        )
     }
 }
 
@@ -68,7 +73,10 @@ impl AuthMethod {
     pub fn user(&self) -> Option<&UserRef> {
         match self {
             Self::Password(user, _) | Self::Totp(user, _) | Self::ApiKey(user, _) => Some(user),
-            Self::Token(_) | Self::ApplicationCredential(..) | Self::OAuth1(_) | Self::Mapped(_) => None,
+            Self::Token(_)
+            | Self::ApplicationCredential(..)
+            | Self::OAuth1(_)
+            | Self::Mapped(_) => None,
         }
     }
 

@@ -35,8 +35,17 @@ impl Revocation {
     }
 
     pub fn new(key: &str, subject: &str, revoked_at: Time) -> Self {
-        let id = format!("{}{:016x}", Self::ids_from(revoked_at), rand::random::<u64>());
-        Self { id, subject: subject.into(), conditions: [(key.into(), subject.into())].into(), revoked_at }
+        let id = format!(
+            "{}{:016x}",
+            Self::ids_from(revoked_at),
+            rand::random::<u64>()
+        );
+        Self {
+            id,
+            subject: subject.into(),
+            conditions: [(key.into(), subject.into())].into(),
+            revoked_at,
+        }
     }
 
     /// Sorts after the ids of all earlier ones, and before the rest.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde_json::json;
 
 use crate::model::{
-    ApplicationCredential, Catalog, Condition, Domain, Method, OAuthToken, Profile, Project, Relation, Role,
-    ServiceProvider, Time, Trust, UrlValues,
+    ApplicationCredential, Catalog, Condition, Domain, Method, OAuthToken, Profile, Project,
+    Relation, Role, ServiceProvider, Time, Trust, UrlValues,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -61,7 +61,10 @@ impl Token {
         let own = Condition::Related(Relation::PlacesOfUser, user_id.into());
         match self.groups() {
             [] => own,
-            ids => Condition::Any(vec![own, Condition::Related(Relation::PlacesOfGroups, json!(ids).to_string())]),
+            ids => Condition::Any(vec![
+                own,
+                Condition::Related(Relation::PlacesOfGroups, json!(ids).to_string()),
+            ]),
         }
     }
 
@@ -119,8 +122,21 @@ pub struct Principal {
 }
 
 impl From<Profile> for Principal {
-    fn from(Profile { user, domain, password_expires_at, .. }: Profile) -> Self {
-        Self { id: user.id, name: user.name, domain, default_region: user.default_region, password_expires_at }
+    fn from(
+        Profile {
+            user,
+            domain,
+            password_expires_at,
+            ..
+        }: Profile,
+    ) -> Self {
+        Self {
+            id: user.id,
+            name: user.name,
+            domain,
+            default_region: user.default_region,
+            password_expires_at,
+        }
     }
 }
 
@@ -214,14 +230,22 @@ impl Session {
     /// Whether the token was delegated by this user or to it, or is one of its keys.
     pub fn is_delegated_for(&self, user_id: &str) -> bool {
         (self.delegation.is_some() || self.is_signed())
-            && (self.token.user_id == user_id || self.trust().is_some_and(|trust| trust.trustor_user_id == user_id))
+            && (self.token.user_id == user_id
+                || self
+                    .trust()
+                    .is_some_and(|trust| trust.trustor_user_id == user_id))
     }
 
     pub fn access_rules(&self) -> &[crate::model::AccessRule] {
-        self.application_credential().map_or(&[], |credential| &credential.access_rules)
+        self.application_credential()
+            .map_or(&[], |credential| &credential.access_rules)
     }
 
     pub fn url_values<'a>(&'a self, public_endpoint: &'a str) -> UrlValues<'a> {
-        UrlValues { public_endpoint, user_id: &self.user.id, project_id: self.project_id() }
+        UrlValues {
+            public_endpoint,
+            user_id: &self.user.id,
+            project_id: self.project_id(),
+        }
     }
 }

@@ -18,7 +18,9 @@ pub struct Clock {
 impl Clock {
     /// A clock that stands at `time` until it is advanced.
     pub fn stopped_at(time: Time) -> Self {
-        Self { stopped_at_micros: Some(Arc::new(AtomicI64::new(time.timestamp_micros()))) }
+        Self {
+            stopped_at_micros: Some(Arc::new(AtomicI64::new(time.timestamp_micros()))),
+        }
     }
 
     /// Moves a stopped clock and all its clones. The system's clock is left alone.
@@ -32,7 +34,9 @@ impl Clock {
     #[expect(clippy::disallowed_methods, reason = "everything else asks this clock")]
     pub fn now(&self) -> Time {
         match &self.stopped_at_micros {
-            Some(micros) => Time::UNIX_EPOCH + TimeDelta::microseconds(micros.load(Ordering::SeqCst)),
+            Some(micros) => {
+                Time::UNIX_EPOCH + TimeDelta::microseconds(micros.load(Ordering::SeqCst))
+            }
             None => Utc::now().trunc_subsecs(6),
         }
     }
@@ -40,13 +44,24 @@ impl Clock {
 
 /// Reads an ISO 8601 time as OpenStack's clients write it. Without a zone it is UTC.
 pub fn parse_time(text: &str) -> Option<Time> {
-    const ZONELESS: [&str; 4] = ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M", "%Y%m%dT%H%M%S"];
+    const ZONELESS: [&str; 4] = [
+        "%Y-%m-%dT%H:%M:%S%.f",
+        "%Y-%m-%d %H:%M:%S%.f",
+        "%Y-%m-%dT%H:%M",
+        "%Y%m%dT%H%M%S",
+    ];
     let bare = text.trim_end_matches('Z');
     let zoneless = || {
-        let with_time = ZONELESS.iter().find_map(|form| chrono::NaiveDateTime::parse_from_str(bare, form).ok());
+        let with_time = ZONELESS
+            .iter()
+            .find_map(|form| chrono::NaiveDateTime::parse_from_str(bare, form).ok());
         with_time.or_else(|| bare.parse::<chrono::NaiveDate>().ok().map(Into::into))
     };
-    let time = DateTime::parse_from_rfc3339(text).map(|time| time.to_utc()).ok();
+    let time = DateTime::parse_from_rfc3339(text)
+        .map(|time| time.to_utc())
+        .ok();
     let time = time.or_else(|| Some(zoneless()?.and_utc()))?;
-    (1..=9999).contains(&chrono::Datelike::year(&time)).then(|| time.trunc_subsecs(6))
+    (1..=9999)
+        .contains(&chrono::Datelike::year(&time))
+        .then(|| time.trunc_subsecs(6))
 }

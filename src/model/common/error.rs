@@ -17,7 +17,10 @@ pub enum Error {
     #[error("{field} {rule}.")]
     Invalid { field: String, rule: String },
     #[error("{field} and {partner} must be set together.")]
-    Unpaired { field: &'static str, partner: &'static str },
+    Unpaired {
+        field: &'static str,
+        partner: &'static str,
+    },
     #[error("The new password must differ from the current one.")]
     PasswordUnchanged,
     /// The password fits its dialect's rule, but not the server's or the account's policy.
@@ -54,7 +57,10 @@ pub enum Error {
     SlowBody,
     /// Worth retrying. `cause` is for the log alone.
     #[error("{message}")]
-    Unavailable { message: Cow<'static, str>, cause: String },
+    Unavailable {
+        message: Cow<'static, str>,
+        cause: String,
+    },
     /// The text is for the log alone.
     #[error("An unexpected error prevented the server from fulfilling the request.")]
     Internal(String),
@@ -62,11 +68,16 @@ pub enum Error {
 
 impl Error {
     pub fn missing(field: impl Into<String>) -> Self {
-        Self::Missing { field: field.into() }
+        Self::Missing {
+            field: field.into(),
+        }
     }
 
     pub fn invalid(field: impl Into<String>, rule: impl Into<String>) -> Self {
-        Self::Invalid { field: field.into(), rule: rule.into() }
+        Self::Invalid {
+            field: field.into(),
+            rule: rule.into(),
+        }
     }
 
     pub fn forbidden(reason: impl Into<String>) -> Self {
@@ -74,7 +85,10 @@ impl Error {
     }
 
     pub fn not_found(kind: Kind, id: impl Into<String>) -> Self {
-        Self::NotFound { kind, id: id.into() }
+        Self::NotFound {
+            kind,
+            id: id.into(),
+        }
     }
 
     /// The refusal that gives nothing away: not whether the user exists, nor whether it is locked.
@@ -106,15 +120,27 @@ impl Error {
 
 /// Refuses `field` for breaking `rule`, unless the rule `holds`.
 pub fn ensure(holds: bool, field: &str, rule: impl std::fmt::Display) -> Result<()> {
-    if holds { Ok(()) } else { Err(Error::invalid(field, rule.to_string())) }
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::invalid(field, rule.to_string()))
+    }
 }
 
 /// Refuses `field` for holding more than `limit` of something.
 pub fn at_most(limit: usize, count: usize, field: &str) -> Result<()> {
-    ensure(count <= limit, field, format_args!("must be at most {limit}"))
+    ensure(
+        count <= limit,
+        field,
+        format_args!("must be at most {limit}"),
+    )
 }
 
 /// Answers "forbidden" for `reason` if the request is `refused`.
 pub fn forbid_if(refused: bool, reason: &str) -> Result<()> {
-    if refused { Err(Error::forbidden(reason)) } else { Ok(()) }
+    if refused {
+        Err(Error::forbidden(reason))
+    } else {
+        Ok(())
+    }
 }

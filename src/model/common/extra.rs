@@ -28,7 +28,11 @@ impl Extra {
     }
 
     fn entries(&self) -> BTreeMap<String, &RawValue> {
-        if self.0.is_empty() { BTreeMap::new() } else { serde_json::from_str(&self.0).unwrap_or_default() }
+        if self.0.is_empty() {
+            BTreeMap::new()
+        } else {
+            serde_json::from_str(&self.0).unwrap_or_default()
+        }
     }
 
     fn of(entries: &impl Serialize) -> Self {
@@ -62,7 +66,11 @@ impl Extra {
             return Ok(());
         }
         self.extend(&more);
-        ensure(self.0.len() <= MAX_BYTES, "Extra attributes", format_args!("must total at most {MAX_BYTES} bytes"))
+        ensure(
+            self.0.len() <= MAX_BYTES,
+            "Extra attributes",
+            format_args!("must total at most {MAX_BYTES} bytes"),
+        )
     }
 }
 

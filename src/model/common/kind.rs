@@ -59,7 +59,11 @@ pub enum Kind {
 impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, letter) in format!("{self:?}").char_indices() {
-            let space = if index > 0 && letter.is_uppercase() { " " } else { "" };
+            let space = if index > 0 && letter.is_uppercase() {
+                " "
+            } else {
+                ""
+            };
             write!(out, "{space}{}", letter.to_ascii_lowercase())?;
         }
         Ok(())

@@ -14,7 +14,10 @@ pub const MAX_PAGE: usize = 1000;
 pub type Listing<T> = BoxStream<'static, Result<T>>;
 
 pub fn flatten<T: Send + 'static>(pages: Listing<Vec<T>>) -> Listing<T> {
-    pages.map_ok(|page| stream::iter(page).map(Ok)).try_flatten().boxed()
+    pages
+        .map_ok(|page| stream::iter(page).map(Ok))
+        .try_flatten()
+        .boxed()
 }
 
 /// A field of a model type. It is `'static` because it ends up in SQL: no request can supply one.
@@ -42,11 +45,16 @@ impl Query {
 
     /// The field equals the value, or both are unset.
     pub fn same_as(self, field: Field, value: Option<impl Into<String>>) -> Self {
-        self.with(value.map_or(Condition::Set(field, false), |value| Condition::Is(field, value.into())))
+        self.with(value.map_or(Condition::Set(field, false), |value| {
+            Condition::Is(field, value.into())
+        }))
     }
 
     pub fn among(self, field: Field, values: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.with(Condition::Among(field, values.into_iter().map(Into::into).collect()))
+        self.with(Condition::Among(
+            field,
+            values.into_iter().map(Into::into).collect(),
+        ))
     }
 
     pub fn related(self, relation: Relation, id: impl Into<String>) -> Self {
@@ -65,10 +73,12 @@ impl Query {
 
     /// The value that `field` is asked to equal.
     pub fn wanted(&self, field: Field) -> Option<&str> {
-        self.conditions.iter().find_map(|condition| match condition {
-            Condition::Is(named, value) if *named == field => Some(value.as_str()),
-            _ => None,
-        })
+        self.conditions
+            .iter()
+            .find_map(|condition| match condition {
+                Condition::Is(named, value) if *named == field => Some(value.as_str()),
+                _ => None,
+            })
     }
 }
 
@@ -155,6 +165,9 @@ pub struct TimeTest {
 impl TimeTest {
     /// Compares whole seconds, which is all that a filter's timestamp can say.
     pub fn passes(self, time: Option<Time>) -> bool {
-        time.is_some_and(|time| self.accepted.contains(&time.timestamp().cmp(&self.against.timestamp())))
+        time.is_some_and(|time| {
+            self.accepted
+                .contains(&time.timestamp().cmp(&self.against.timestamp()))
+        })
     }
 }

@@ -59,14 +59,18 @@ pub fn mac<M: Mac + KeyInit>(key: &[u8], text: &[u8]) -> Vec<u8> {
 
 /// HMAC-SHA256 of the last of `steps`, in hex. Those before it derive the key, one after the other.
 pub fn chained_mac<'a>(key: &str, steps: impl Iterator<Item = &'a str>) -> String {
-    HEXLOWER.encode(&steps.fold(key.as_bytes().to_vec(), |key, step| mac::<Hmac<Sha256>>(&key, step.as_bytes())))
+    HEXLOWER.encode(&steps.fold(key.as_bytes().to_vec(), |key, step| {
+        mac::<Hmac<Sha256>>(&key, step.as_bytes())
+    }))
 }
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
         if text.chars().count() > MAX_CHARS {
-            return Err(de::Error::custom(format!("must have at most {MAX_CHARS} characters")));
+            return Err(de::Error::custom(format!(
+                "must have at most {MAX_CHARS} characters"
+            )));
         }
         Ok(Self::new(text))
     }

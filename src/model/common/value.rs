@@ -7,8 +7,11 @@ use serde::{Deserialize, Deserializer, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 /// What a URL, and so a signature, escapes in a name or a value.
-pub const URL_RESERVED: &percent_encoding::AsciiSet =
-    &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+pub const URL_RESERVED: &percent_encoding::AsciiSet = &percent_encoding::NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.')
+    .remove(b'~');
 
 /// A fresh id of 32 hex digits.
 pub fn new_id() -> String {
@@ -20,7 +23,9 @@ pub fn fold(name: &str) -> String {
     if name.is_ascii() {
         return name.to_ascii_lowercase();
     }
-    caseless::Caseless::default_case_fold(name.nfd()).nfc().collect()
+    caseless::Caseless::default_case_fold(name.nfd())
+        .nfc()
+        .collect()
 }
 
 /// One field of a partial update. A field that can be cleared is a `Patch<Option<T>>`.

@@ -19,12 +19,18 @@ pub struct AccessRule {
 
 pub enum WantedRule {
     Existing(String),
-    Described { service: String, method: String, path: String },
+    Described {
+        service: String,
+        method: String,
+        path: String,
+    },
 }
 
 pub fn any_rule_allows(rules: &[AccessRule], service: &str, method: &str, path: &str) -> bool {
     let mut steps = 0;
-    rules.iter().any(|rule| rule.service == service && rule.method == method && matches(&rule.path, path, &mut steps))
+    rules.iter().any(|rule| {
+        rule.service == service && rule.method == method && matches(&rule.path, path, &mut steps)
+    })
 }
 
 /// In `pattern`, `*` and `{name}` stand for one segment, and `**` for anything.
@@ -33,7 +39,11 @@ fn matches(pattern: &str, path: &str, steps: &mut usize) -> bool {
     // Where in the path the pattern so far can end, in order.
     let mut ends = vec![0];
     while let (Some(&symbol), Some(&first)) = (pattern.first(), ends.first()) {
-        let name_end = if symbol == b'{' { pattern.iter().position(|&byte| byte == b'}') } else { None };
+        let name_end = if symbol == b'{' {
+            pattern.iter().position(|&byte| byte == b'}')
+        } else {
+            None
+        };
         let mut length = 1;
         if pattern.starts_with(b"**") {
             (ends, length) = ((first..=path.len()).collect(), 2);

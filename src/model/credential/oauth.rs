@@ -51,6 +51,8 @@ pub struct OAuthSignature {
 impl OAuthSignature {
     pub fn get(&self, name: &str) -> Result<&str> {
         let value = self.parameters.get(name).filter(|value| !value.is_empty());
-        value.map(String::as_str).ok_or_else(|| Error::missing(name))
+        value
+            .map(String::as_str)
+            .ok_or_else(|| Error::missing(name))
     }
 }

@@ -44,13 +44,23 @@ impl Credential {
             Self::TOTP => String::new(),
             _ => return self,
         };
-        Self { blob: Secret::new(blob), ..self }
+        Self {
+            blob: Secret::new(blob),
+            ..self
+        }
     }
 
     pub fn ec2_keys(&self) -> Result<Ec2Keys> {
         let is_object = self.blob.expose().trim_start().starts_with('{');
-        let keys = serde_json::from_str(self.blob.expose()).ok().filter(|_| is_object);
-        keys.ok_or_else(|| Error::invalid("blob", "of an ec2 credential must be a JSON object with access and secret"))
+        let keys = serde_json::from_str(self.blob.expose())
+            .ok()
+            .filter(|_| is_object);
+        keys.ok_or_else(|| {
+            Error::invalid(
+                "blob",
+                "of an ec2 credential must be a JSON object with access and secret",
+            )
+        })
     }
 }
 

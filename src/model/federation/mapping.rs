@@ -67,16 +67,29 @@ pub struct MappedProject {
 
 impl Mapping {
     fn parse(&self) -> Result<(Vec<MappingRule>, u8)> {
-        let version = ["1.0", "2.0", "3.0"].into_iter().zip(1..).find(|(known, _)| *known == self.schema_version);
-        let (_, version) = version.ok_or_else(|| Error::invalid("schema_version", "must be 1.0, 2.0 or 3.0"))?;
+        let version = ["1.0", "2.0", "3.0"]
+            .into_iter()
+            .zip(1..)
+            .find(|(known, _)| *known == self.schema_version);
+        let (_, version) =
+            version.ok_or_else(|| Error::invalid("schema_version", "must be 1.0, 2.0 or 3.0"))?;
         let rules = self.rules.as_array().filter(|rules| !rules.is_empty());
-        let rules = rules.ok_or_else(|| Error::invalid("rules", "must be a list of one or more rules"))?;
+        let rules =
+            rules.ok_or_else(|| Error::invalid("rules", "must be a list of one or more rules"))?;
         let parse = |(index, rule): (usize, &Value)| {
             let rule = MappingRule::deserialize(rule).map_err(|error| error.to_string());
             let rule = rule.and_then(|rule| rule.check(version).map(|()| rule));
-            rule.map_err(|problem| Error::invalid(format!("rules[{index}]"), format!("is not valid: {problem}")))
+            rule.map_err(|problem| {
+                Error::invalid(
+                    format!("rules[{index}]"),
+                    format!("is not valid: {problem}"),
+                )
+            })
         };
-        Ok((rules.iter().enumerate().map(parse).collect::<Result<_>>()?, version))
+        Ok((
+            rules.iter().enumerate().map(parse).collect::<Result<_>>()?,
+            version,
+        ))
     }
 
     pub fn validate(&self) -> Result<()> {
@@ -86,8 +99,14 @@ impl Mapping {
     /// `misses` gets why each rule that did not apply did not. An error quotes the mapping, and no claim.
     pub fn apply(&self, claims: &Claims, misses: &mut Vec<String>) -> Result<Mapped, String> {
         let (rules, version) = self.parse().map_err(|error| error.to_string())?;
-        let (mut mapped, mut has_user, mut last) =
-            (Mapped { owns_grants: version >= 3, ..Mapped::default() }, false, None);
+        let (mut mapped, mut has_user, mut last) = (
+            Mapped {
+                owns_grants: version >= 3,
+                ..Mapped::default()
+            },
+            false,
+            None,
+        );
         for (index, rule) in rules.iter().enumerate() {
             let in_rule = |problem| format!("rules[{index}]: {problem}");
             let captures = match rule.captures(claims).map_err(in_rule)? {
@@ -98,7 +117,11 @@ impl Mapping {
                 }
             };
             for local in &rule.local {
-                if let Some(user) = local.user.as_ref().filter(|_| !std::mem::replace(&mut has_user, true)) {
+                if let Some(user) = local
+                    .user
+                    .as_ref()
+                    .filter(|_| !std::mem::replace(&mut has_user, true))
+                {
                     mapped.user = user_of(user, &captures).map_err(in_rule)?;
                 }
                 last = Some(mapped.add(local, &captures, version).map_err(in_rule)?);
@@ -113,21 +136,46 @@ impl Mapping {
 
 impl Mapped {
     /// Adds an entry's groups and projects, and returns its domain.
-    fn add(&mut self, local: &Local, captures: &Captures, version: u8) -> Result<Option<Reference>, String> {
+    fn add(
+        &mut self,
+        local: &Local,
+        captures: &Captures,
+        version: u8,
+    ) -> Result<Option<Reference>, String> {
         let domain = domain_of(&local.domain, |text| text.one(captures))?;
-        let by_id = local.group.iter().flat_map(|group| &group.id).chain(&local.group_ids);
+        let by_id = local
+            .group
+            .iter()
+            .flat_map(|group| &group.id)
+            .chain(&local.group_ids);
         for ids in by_id {
             self.group_ids.extend(ids.list(captures)?);
         }
         if let Some(group) = &local.group
-            && let (Some(names), Some(domain)) = (&group.name, domain_of(&group.domain, |text| text.one(captures))?)
+            && let (Some(names), Some(domain)) = (
+                &group.name,
+                domain_of(&group.domain, |text| text.one(captures))?,
+            )
         {
             self.group_names
-                .extend(names.each(captures)?.into_iter().map(|name| MappedGroup { name, domain: domain.clone() }));
+                .extend(names.each(captures)?.into_iter().map(|name| MappedGroup {
+                    name,
+                    domain: domain.clone(),
+                }));
         }
-        for name in local.groups.as_ref().map(|groups| groups.list(captures)).transpose()?.into_iter().flatten() {
+        for name in local
+            .groups
+            .as_ref()
+            .map(|groups| groups.list(captures))
+            .transpose()?
+            .into_iter()
+            .flatten()
+        {
             self.group_names.insert(match &domain {
-                Some(domain) => MappedGroup { name, domain: domain.clone() },
+                Some(domain) => MappedGroup {
+                    name,
+                    domain: domain.clone(),
+                },
                 // Another Keystone sends each group with its domain.
                 None => name
                     .strip_prefix("JSON:")
@@ -138,13 +186,23 @@ impl Mapped {
         // As in Keystone, the last list counts alone.
         if local.projects.is_some() || local.projects_json.is_some() {
             self.projects = projects_of(local, captures)?;
-            for project in self.projects.iter_mut().filter(|project| version >= 2 && project.domain.is_none()) {
+            for project in self
+                .projects
+                .iter_mut()
+                .filter(|project| version >= 2 && project.domain.is_none())
+            {
                 project.domain.clone_from(&domain);
             }
         }
-        let grants: usize = self.projects.iter().map(|project| project.roles.len().max(1)).sum();
+        let grants: usize = self
+            .projects
+            .iter()
+            .map(|project| project.roles.len().max(1))
+            .sum();
         if grants.max(self.group_ids.len() + self.group_names.len()) > MAX_VALUES {
-            return Err(format!("it gives more than {MAX_VALUES} groups, or roles on projects"));
+            return Err(format!(
+                "it gives more than {MAX_VALUES} groups, or roles on projects"
+            ));
         }
         Ok(domain)
     }
@@ -156,7 +214,9 @@ fn domain_of<T>(
 ) -> Result<Option<Reference>, String> {
     match domain {
         Some(LocalDomain { id: Some(id), .. }) => text(id).map(Reference::Id).map(Some),
-        Some(LocalDomain { name: Some(name), .. }) => text(name).map(Reference::Name).map(Some),
+        Some(LocalDomain {
+            name: Some(name), ..
+        }) => text(name).map(Reference::Name).map(Some),
         _ => Ok(None),
     }
 }
@@ -164,7 +224,11 @@ fn domain_of<T>(
 fn user_of(user: &LocalUser, captures: &Captures) -> Result<MappedUser, String> {
     Ok(MappedUser {
         id: user.id.as_ref().map(|id| id.one(captures)).transpose()?,
-        name: user.name.as_ref().map(|name| name.one(captures)).transpose()?,
+        name: user
+            .name
+            .as_ref()
+            .map(|name| name.one(captures))
+            .transpose()?,
         email: user
             .email
             .as_ref()
@@ -181,9 +245,21 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
     match &local.projects {
         Some(LocalProjects::Claimed(slot)) => slots.insert(0, slot),
         Some(LocalProjects::Listed(listed)) => {
-            for LocalProject { name, roles, domain } in listed {
-                let roles = roles.iter().map(|role| role.name.each(captures)).collect::<Result<Vec<_>, _>>()?.concat();
-                let (names, domain) = (name.each(captures)?, domain_of(domain, |text| text.one(captures))?);
+            for LocalProject {
+                name,
+                roles,
+                domain,
+            } in listed
+            {
+                let roles = roles
+                    .iter()
+                    .map(|role| role.name.each(captures))
+                    .collect::<Result<Vec<_>, _>>()?
+                    .concat();
+                let (names, domain) = (
+                    name.each(captures)?,
+                    domain_of(domain, |text| text.one(captures))?,
+                );
                 if names.len() * roles.len() > MAX_VALUES {
                     return Err(format!("it gives more than {MAX_VALUES} roles on projects"));
                 }
@@ -198,15 +274,28 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
         None => {}
     }
     for slot in slots {
-        let values = slot.trim_matches(['{', '}']).parse().ok().and_then(|index: usize| captures.get(index));
-        for json in values.ok_or_else(|| format!("projects_json {slot:?} has no condition to fill it"))? {
+        let values = slot
+            .trim_matches(['{', '}'])
+            .parse()
+            .ok()
+            .and_then(|index: usize| captures.get(index));
+        for json in
+            values.ok_or_else(|| format!("projects_json {slot:?} has no condition to fill it"))?
+        {
             // A claim is a list of projects as text, or a list whose items each are one.
-            let claimed: Result<Vec<LocalProject<String>>, _> =
-                serde_json::from_str(json).or_else(|_| serde_json::from_str(json).map(|one| vec![one]));
-            for LocalProject { name, roles, domain } in
-                claimed.map_err(|_| "the claim of projects_json is not a list of projects with roles")?
+            let claimed: Result<Vec<LocalProject<String>>, _> = serde_json::from_str(json)
+                .or_else(|_| serde_json::from_str(json).map(|one| vec![one]));
+            for LocalProject {
+                name,
+                roles,
+                domain,
+            } in claimed
+                .map_err(|_| "the claim of projects_json is not a list of projects with roles")?
             {
-                let roles = roles.into_iter().map(|role| Reference::Name(role.name)).collect();
+                let roles = roles
+                    .into_iter()
+                    .map(|role| Reference::Name(role.name))
+                    .collect();
                 projects.push(MappedProject {
                     name,
                     roles,

@@ -54,7 +54,11 @@ pub struct ServiceProvider {
 /// An id that the caller chooses.
 pub fn check_chosen_id(id: &str) -> Result<()> {
     check_length("id", id, &(1..=64))?;
-    ensure(!id.contains(|c: char| c.is_control() || c == '/'), "id", "must hold no slash and no control character")
+    ensure(
+        !id.contains(|c: char| c.is_control() || c == '/'),
+        "id",
+        "must hold no slash and no control character",
+    )
 }
 
 /// Who a user is at a provider.
@@ -127,6 +131,9 @@ impl SsoAttempt {
 
     /// `state`, `nonce` and PKCE's verifier each follow from the whole, and none from another.
     pub fn derive(&self, purpose: &str) -> String {
-        chained_mac(&self.random, [purpose, &json!(self).to_string()].into_iter())
+        chained_mac(
+            &self.random,
+            [purpose, &json!(self).to_string()].into_iter(),
+        )
     }
 }

@@ -77,7 +77,10 @@ pub struct LocalDomain<T = Template> {
 }
 
 #[derive(Deserialize)]
-#[serde(untagged, expecting = "projects must be a list of objects with a name, roles and perhaps a domain")]
+#[serde(
+    untagged,
+    expecting = "projects must be a list of objects with a name, roles and perhaps a domain"
+)]
 pub enum LocalProjects {
     Listed(Vec<LocalProject>),
     /// As `projects_json`.
@@ -105,8 +108,14 @@ impl MappingRule {
         demand(!self.remote.is_empty(), "remote must not be empty")?;
         for remote in &self.remote {
             let lists = remote.lists().count();
-            demand(lists <= 1, "a condition takes one of any_one_of, not_any_of, whitelist and blacklist")?;
-            demand(lists == 1 || remote.regex.is_none(), "regex needs a list to apply to")?;
+            demand(
+                lists <= 1,
+                "a condition takes one of any_one_of, not_any_of, whitelist and blacklist",
+            )?;
+            demand(
+                lists == 1 || remote.regex.is_none(),
+                "regex needs a list to apply to",
+            )?;
             remote.patterns()?;
         }
         for local in &self.local {
@@ -133,17 +142,37 @@ impl MappingRule {
     }
 
     /// The values for its placeholders, or else why it does not apply.
-    pub fn captures<'a>(&self, claims: &'a Claims) -> Result<Result<Vec<Vec<&'a str>>, String>, String> {
+    pub fn captures<'a>(
+        &self,
+        claims: &'a Claims,
+    ) -> Result<Result<Vec<Vec<&'a str>>, String>, String> {
         let mut captures = Vec::new();
         for remote in &self.remote {
             let miss = |how| Ok(Err(format!("{} {how}", remote.attribute)));
-            let Some(values) = claims.0.get(&remote.attribute) else { return miss("is absent") };
+            let Some(values) = claims.0.get(&remote.attribute) else {
+                return miss("is absent");
+            };
             let (listed, others) = remote.divide(values)?;
             match remote {
-                Remote { any_one_of: Some(_), .. } if listed.is_empty() => return miss("has no value of any_one_of"),
-                Remote { not_any_of: Some(_), .. } if !listed.is_empty() => return miss("has a value of not_any_of"),
-                Remote { any_one_of: Some(_), .. } | Remote { not_any_of: Some(_), .. } => {}
-                Remote { whitelist: Some(_), .. } => captures.push(listed),
+                Remote {
+                    any_one_of: Some(_),
+                    ..
+                } if listed.is_empty() => return miss("has no value of any_one_of"),
+                Remote {
+                    not_any_of: Some(_),
+                    ..
+                } if !listed.is_empty() => return miss("has a value of not_any_of"),
+                Remote {
+                    any_one_of: Some(_),
+                    ..
+                }
+                | Remote {
+                    not_any_of: Some(_),
+                    ..
+                } => {}
+                Remote {
+                    whitelist: Some(_), ..
+                } => captures.push(listed),
                 _ => captures.push(others),
             }
         }
@@ -153,7 +182,14 @@ impl MappingRule {
 
 impl Remote {
     fn lists(&self) -> impl Iterator<Item = &Vec<Value>> {
-        [&self.any_one_of, &self.not_any_of, &self.whitelist, &self.blacklist].into_iter().flatten()
+        [
+            &self.any_one_of,
+            &self.not_any_of,
+            &self.whitelist,
+            &self.blacklist,
+        ]
+        .into_iter()
+        .flatten()
     }
 
     fn texts(&self) -> impl Iterator<Item = &str> {
@@ -166,7 +202,9 @@ impl Remote {
             fancy_regex::Regex::new(&text.replace(r"\Z", r"\z"))
                 .map_err(|error| format!("{text:?} is not a regular expression: {error}"))
         };
-        (self.regex == Some(true)).then(|| self.texts().map(compile).collect()).transpose()
+        (self.regex == Some(true))
+            .then(|| self.texts().map(compile).collect())
+            .transpose()
     }
 
     /// The values that its list names, and the others. A pattern that gives up fails the login, since either answer might admit.
@@ -175,14 +213,21 @@ impl Remote {
         let (mut listed, mut others) = (Vec::new(), Vec::new());
         for value in values {
             let is_listed = match &patterns {
-                Some(patterns) => {
-                    patterns.iter().map(|pattern| pattern.is_match(value)).find(|found| !matches!(found, Ok(false)))
-                }
+                Some(patterns) => patterns
+                    .iter()
+                    .map(|pattern| pattern.is_match(value))
+                    .find(|found| !matches!(found, Ok(false))),
                 None => Some(Ok(texts.contains(value.as_str()))),
             };
-            let is_listed =
-                is_listed.transpose().map_err(|error| format!("a pattern on {} failed: {error}", self.attribute))?;
-            if is_listed == Some(true) { &mut listed } else { &mut others }.push(value.as_str());
+            let is_listed = is_listed
+                .transpose()
+                .map_err(|error| format!("a pattern on {} failed: {error}", self.attribute))?;
+            if is_listed == Some(true) {
+                &mut listed
+            } else {
+                &mut others
+            }
+            .push(value.as_str());
         }
         Ok((listed, others))
     }

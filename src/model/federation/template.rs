@@ -22,7 +22,11 @@ pub struct Template {
 #[derive(Clone)]
 enum Piece {
     Literal(char),
-    Slot { index: usize, item: Option<usize>, max_chars: usize },
+    Slot {
+        index: usize,
+        item: Option<usize>,
+        max_chars: usize,
+    },
 }
 
 impl TryFrom<String> for Template {
@@ -36,8 +40,13 @@ impl TryFrom<String> for Template {
                 continue;
             }
             let inside: String = std::iter::from_fn(|| letters.next_if(|&c| c != '}')).collect();
-            let slot = (letter == '{').then(|| letters.next()).flatten().and_then(|_| slot(&inside, &mut unnumbered));
-            pieces.push(slot.ok_or_else(|| format!("{text:?} has a brace that is neither doubled nor like {{0}}"))?);
+            let slot = (letter == '{')
+                .then(|| letters.next())
+                .flatten()
+                .and_then(|_| slot(&inside, &mut unnumbered));
+            pieces.push(slot.ok_or_else(|| {
+                format!("{text:?} has a brace that is neither doubled nor like {{0}}")
+            })?);
         }
         Ok(Self { text, pieces })
     }
@@ -48,66 +57,118 @@ fn slot(inside: &str, unnumbered: &mut std::ops::RangeFrom<usize>) -> Option<Pie
         Some((field, count)) => (field, count.parse().ok()?),
         None => (inside, usize::MAX),
     };
-    let (index, item) = match field.strip_suffix(']').and_then(|field| field.split_once('[')) {
+    let (index, item) = match field
+        .strip_suffix(']')
+        .and_then(|field| field.split_once('['))
+    {
         Some((index, item)) => (index, Some(item.parse().ok()?)),
         None => (field, None),
     };
-    let index = if index.is_empty() { unnumbered.next()? } else { index.parse().ok()? };
-    Some(Piece::Slot { index, item, max_chars })
+    let index = if index.is_empty() {
+        unnumbered.next()?
+    } else {
+        index.parse().ok()?
+    };
+    Some(Piece::Slot {
+        index,
+        item,
+        max_chars,
+    })
 }
 
 impl Template {
     pub fn is_literal(&self) -> bool {
-        self.pieces.iter().all(|piece| matches!(piece, Piece::Literal(_)))
+        self.pieces
+            .iter()
+            .all(|piece| matches!(piece, Piece::Literal(_)))
     }
 
     /// One text for each value of a placeholder that has several, and none if one has no value.
     pub fn each(&self, captures: &Captures) -> Result<Vec<String>, String> {
-        let values =
-            |index: usize| captures.get(index).ok_or_else(|| format!("{:?} has no condition to fill it", self.text));
+        let values = |index: usize| {
+            captures
+                .get(index)
+                .ok_or_else(|| format!("{:?} has no condition to fill it", self.text))
+        };
         let mut choices = vec![BTreeMap::new()];
         for piece in &self.pieces {
-            if let Piece::Slot { index, item: None, .. } = *piece
-                && choices.first().is_some_and(|choice| !choice.contains_key(&index))
+            if let Piece::Slot {
+                index, item: None, ..
+            } = *piece
+                && choices
+                    .first()
+                    .is_some_and(|choice| !choice.contains_key(&index))
             {
                 let values = values(index)?;
                 if choices.len() * values.len() > MAX_VALUES {
-                    return Err(format!("{:?} gives more than {MAX_VALUES} values", self.text));
+                    return Err(format!(
+                        "{:?} gives more than {MAX_VALUES} values",
+                        self.text
+                    ));
                 }
-                let with =
-                    |choice: &BTreeMap<_, _>, value| choice.clone().into_iter().chain([(index, value)]).collect();
-                choices =
-                    choices.iter().flat_map(|choice| values.iter().map(move |&value| with(choice, value))).collect();
+                let with = |choice: &BTreeMap<_, _>, value| {
+                    choice.clone().into_iter().chain([(index, value)]).collect()
+                };
+                choices = choices
+                    .iter()
+                    .flat_map(|choice| values.iter().map(move |&value| with(choice, value)))
+                    .collect();
             }
         }
         let fill = |choice: &BTreeMap<usize, &str>, piece: &Piece| match *piece {
             Piece::Literal(letter) => Ok(letter.to_string()),
-            Piece::Slot { index, item: None, max_chars } => Ok(choice[&index].chars().take(max_chars).collect()),
-            Piece::Slot { index, item: Some(item), max_chars } => match &values(index)?[..] {
+            Piece::Slot {
+                index,
+                item: None,
+                max_chars,
+            } => Ok(choice[&index].chars().take(max_chars).collect()),
+            Piece::Slot {
+                index,
+                item: Some(item),
+                max_chars,
+            } => match &values(index)?[..] {
                 [only] => only.chars().nth(item).map(String::from),
-                several => several.get(item).map(|value| value.chars().take(max_chars).collect()),
+                several => several
+                    .get(item)
+                    .map(|value| value.chars().take(max_chars).collect()),
             }
             .ok_or_else(|| format!("{:?} asks for an item that is not there", self.text)),
         };
-        choices.iter().map(|choice| self.pieces.iter().map(|piece| fill(choice, piece)).collect()).collect()
+        choices
+            .iter()
+            .map(|choice| {
+                self.pieces
+                    .iter()
+                    .map(|piece| fill(choice, piece))
+                    .collect()
+            })
+            .collect()
     }
 
     pub fn one(&self, captures: &Captures) -> Result<String, String> {
         let all = <[String; 1]>::try_from(self.each(captures)?);
-        all.map(|[one]| one).map_err(|all| format!("{:?} needs one value, and has {}", self.text, all.len()))
+        all.map(|[one]| one)
+            .map_err(|all| format!("{:?} needs one value, and has {}", self.text, all.len()))
     }
 
     /// As [`Self::each`], but the mapping may also have written a list such as `['a', 'b']`. A claim cannot.
     pub fn list(&self, captures: &Captures) -> Result<Vec<String>, String> {
-        let Some(items) = quoted_items(&self.text) else { return self.each(captures) };
-        let lists: Result<Vec<_>, _> =
-            items.into_iter().map(|item| Self::try_from(item.to_owned())?.each(captures)).collect();
+        let Some(items) = quoted_items(&self.text) else {
+            return self.each(captures);
+        };
+        let lists: Result<Vec<_>, _> = items
+            .into_iter()
+            .map(|item| Self::try_from(item.to_owned())?.each(captures))
+            .collect();
         Ok(lists?.concat())
     }
 }
 
 fn quoted_items(text: &str) -> Option<Vec<&str>> {
-    let (mut rest, mut items) = (text.trim().strip_prefix('[')?.strip_suffix(']')?.trim(), Vec::new());
+    let (mut rest, mut items) = (
+        text.trim().strip_prefix('[')?.strip_suffix(']')?.trim(),
+        Vec::new(),
+    );
     while let Some(quote) = rest.chars().next() {
         let (item, after) = rest.strip_prefix(['\'', '"'])?.split_once(quote)?;
         items.push(item);

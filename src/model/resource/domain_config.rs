@@ -37,7 +37,11 @@ const LDAP: &[Known] = &[
     ("use_tls", Flag, "false"),
     ("tls_cacertfile", Text, "null"),
     ("tls_cacertdir", Text, "null"),
-    ("tls_req_cert", Choice(&["demand", "never", "allow"]), r#""demand""#),
+    (
+        "tls_req_cert",
+        Choice(&["demand", "never", "allow"]),
+        r#""demand""#,
+    ),
     ("user_tree_dn", Text, "null"),
     ("user_filter", Text, "null"),
     ("user_objectclass", Text, r#""inetOrgPerson""#),
@@ -65,7 +69,11 @@ const LDAP: &[Known] = &[
     ("group_attribute_ignore", List, "[]"),
     ("group_ad_nesting", Flag, "false"),
     // The rest are only kept.
-    ("alias_dereferencing", Choice(&["never", "searching", "always", "finding", "default"]), r#""default""#),
+    (
+        "alias_dereferencing",
+        Choice(&["never", "searching", "always", "finding", "default"]),
+        r#""default""#,
+    ),
     ("debug_level", Number, "null"),
     ("chase_referrals", Flag, "null"),
     ("user_pass_attribute", Text, r#""userPassword""#),
@@ -108,13 +116,22 @@ pub fn invalid_config(reason: impl std::fmt::Display) -> Error {
 }
 
 fn known_group(group: &str) -> Result<&'static [Known]> {
-    let found = GROUPS.iter().find(|(name, _)| *name == group).map(|(_, options)| *options);
+    let found = GROUPS
+        .iter()
+        .find(|(name, _)| *name == group)
+        .map(|(_, options)| *options);
     found.ok_or_else(|| invalid_config(format_args!("Group {group} is not supported")))
 }
 
 fn known_option(group: &str, option: &str) -> Result<&'static Known> {
-    let found = known_group(group)?.iter().find(|(name, ..)| *name == option);
-    found.ok_or_else(|| invalid_config(format_args!("Option {option} in group {group} is not supported")))
+    let found = known_group(group)?
+        .iter()
+        .find(|(name, ..)| *name == option);
+    found.ok_or_else(|| {
+        invalid_config(format_args!(
+            "Option {option} in group {group} is not supported"
+        ))
+    })
 }
 
 /// As Keystone's files would write it.
@@ -122,7 +139,13 @@ fn as_text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
         Value::Bool(_) | Value::Number(_) => Some(value.to_string()),
-        Value::Array(items) => Some(items.iter().map(Value::as_str).collect::<Option<Vec<_>>>()?.join(",")),
+        Value::Array(items) => Some(
+            items
+                .iter()
+                .map(Value::as_str)
+                .collect::<Option<Vec<_>>>()?
+                .join(","),
+        ),
         Value::Null | Value::Object(_) => None,
     }
 }
@@ -147,12 +170,26 @@ impl OptionKind {
         match self {
             Text => ensure(is(&|_| true), field, "must be text"),
             List => ensure(is(&|_| true), field, "must be a list of names"),
-            Flag => ensure(is(&|text| parse_flag(text).is_some()), field, "must be true or false"),
-            Number => ensure(is(&|text| text.trim().parse::<i32>().is_ok()), field, "must be a whole number"),
-            Real => ensure(is(&|text| text.trim().parse::<f64>().is_ok()), field, "must be a number"),
-            Choice(words) => {
-                ensure(is(&|text| words.contains(&text)), field, format!("must be one of {}", words.join(", ")))
-            }
+            Flag => ensure(
+                is(&|text| parse_flag(text).is_some()),
+                field,
+                "must be true or false",
+            ),
+            Number => ensure(
+                is(&|text| text.trim().parse::<i32>().is_ok()),
+                field,
+                "must be a whole number",
+            ),
+            Real => ensure(
+                is(&|text| text.trim().parse::<f64>().is_ok()),
+                field,
+                "must be a number",
+            ),
+            Choice(words) => ensure(
+                is(&|text| words.contains(&text)),
+                field,
+                format!("must be one of {}", words.join(", ")),
+            ),
         }
     }
 }
@@ -167,7 +204,8 @@ impl ConfigPart {
     }
 
     pub fn covers(&self, group: &str, option: &str) -> bool {
-        self.group.as_ref().is_none_or(|own| own == group) && self.option.as_ref().is_none_or(|own| own == option)
+        self.group.as_ref().is_none_or(|own| own == group)
+            && self.option.as_ref().is_none_or(|own| own == option)
     }
 
     pub fn absent(&self) -> Error {
@@ -185,18 +223,32 @@ impl DomainConfig {
         let mut config = Self::default();
         for (group, options) in groups {
             let options = options.as_object().filter(|options| !options.is_empty());
-            let options = options.ok_or_else(|| invalid_config(format_args!("Group {group} must hold options")))?;
+            let options = options
+                .ok_or_else(|| invalid_config(format_args!("Group {group} must hold options")))?;
             for (option, value) in options {
-                known_option(&group, option)?.1.check(&format!("config.{group}.{option}"), value)?;
+                known_option(&group, option)?
+                    .1
+                    .check(&format!("config.{group}.{option}"), value)?;
             }
             config.0.insert(group, options.clone());
         }
-        if config.0.is_empty() { Err(invalid_config("No options specified")) } else { Ok(config) }
+        if config.0.is_empty() {
+            Err(invalid_config("No options specified"))
+        } else {
+            Ok(config)
+        }
     }
 
     pub fn defaults() -> Self {
-        let default = |(name, _, json): &Known| ((*name).into(), serde_json::from_str(json).unwrap_or_default());
-        let group = |(name, options): (&str, &[Known])| (name.into(), options.iter().map(default).collect());
+        let default = |(name, _, json): &Known| {
+            (
+                (*name).into(),
+                serde_json::from_str(json).unwrap_or_default(),
+            )
+        };
+        let group = |(name, options): (&str, &[Known])| {
+            (name.into(), options.iter().map(default).collect())
+        };
         let mut defaults = Self(GROUPS.into_iter().map(group).collect());
         defaults.take_password();
         defaults
@@ -213,32 +265,55 @@ impl DomainConfig {
     pub fn part(mut self, part: &ConfigPart) -> Option<Value> {
         self.retain(|group, option| part.covers(group, option));
         let (_, first) = self.0.first_key_value()?;
-        Some(if part.option.is_some() { json!(first) } else { json!(self) })
+        Some(if part.option.is_some() {
+            json!(first)
+        } else {
+            json!(self)
+        })
     }
 
     pub fn merge(&mut self, more: Self) {
-        more.0.into_iter().for_each(|(group, options)| self.0.entry(group).or_default().extend(options));
+        more.0
+            .into_iter()
+            .for_each(|(group, options)| self.0.entry(group).or_default().extend(options));
     }
 
     /// Takes out what is stored apart.
     pub fn take_password(&mut self) -> Patch<Option<Secret>> {
-        let password = self.0.get_mut("ldap").and_then(|options| options.remove("password"));
+        let password = self
+            .0
+            .get_mut("ldap")
+            .and_then(|options| options.remove("password"));
         self.retain(|_, _| true);
-        password.map(|value| as_text(&value).map(Secret::new).and_then(Secret::non_empty)).into()
+        password
+            .map(|value| as_text(&value).map(Secret::new).and_then(Secret::non_empty))
+            .into()
     }
 
     pub fn has_directory(&self) -> bool {
-        self.0.get("identity").and_then(|options| options.get("driver")).is_some_and(|driver| driver == "ldap")
+        self.0
+            .get("identity")
+            .and_then(|options| options.get("driver"))
+            .is_some_and(|driver| driver == "ldap")
     }
 
     pub fn list_limit(&self) -> Option<usize> {
-        as_text(self.0.get("identity")?.get("list_limit")?)?.trim().parse().ok().filter(|&limit| limit > 0)
+        as_text(self.0.get("identity")?.get("list_limit")?)?
+            .trim()
+            .parse()
+            .ok()
+            .filter(|&limit| limit > 0)
     }
 
     /// The `ldap` options that have a value, their own or the default, as text.
     pub fn ldap_options(&self) -> BTreeMap<String, String> {
         let defaults = Self::defaults();
-        let values = [&defaults, self].into_iter().filter_map(|config| config.0.get("ldap")).flatten();
-        values.filter_map(|(name, value)| Some((name.clone(), as_text(value)?))).collect()
+        let values = [&defaults, self]
+            .into_iter()
+            .filter_map(|config| config.0.get("ldap"))
+            .flatten();
+        values
+            .filter_map(|(name, value)| Some((name.clone(), as_text(value)?)))
+            .collect()
     }
 }

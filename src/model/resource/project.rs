@@ -27,12 +27,19 @@ pub struct Domain {
 impl Domain {
     /// The kind of external system that the account belongs to, from its extra attributes.
     pub fn xdomain_type(&self) -> Option<String> {
-        self.extra.text("xdomain_type").filter(|text| !text.is_empty())
+        self.extra
+            .text("xdomain_type")
+            .filter(|text| !text.is_empty())
     }
 
     /// For a new user or group.
     pub fn require_stored_users(&self) -> Result<()> {
-        if self.config.has_directory() { Source::Directory } else { Source::Stored }.require_writable()
+        if self.config.has_directory() {
+            Source::Directory
+        } else {
+            Source::Stored
+        }
+        .require_writable()
     }
 
     pub fn xdomain_id(&self) -> Option<String> {
@@ -41,8 +48,13 @@ impl Domain {
 
     /// Without what only its own routes show, which a caller can make large.
     pub fn essentials(mut self) -> Self {
-        self.extra.retain(|key| key == "xdomain_type" || key == "xdomain_id");
-        Self { description: None, tags: Tags::default(), ..self }
+        self.extra
+            .retain(|key| key == "xdomain_type" || key == "xdomain_id");
+        Self {
+            description: None,
+            tags: Tags::default(),
+            ..self
+        }
     }
 }
 
@@ -64,7 +76,12 @@ pub struct Project {
 impl Project {
     /// Without what only its own routes show, which a caller can make large.
     pub fn essentials(self) -> Self {
-        Self { description: None, tags: Tags::default(), extra: Extra::default(), ..self }
+        Self {
+            description: None,
+            tags: Tags::default(),
+            extra: Extra::default(),
+            ..self
+        }
     }
 
     pub fn is_domain(&self) -> bool {
@@ -97,13 +114,23 @@ impl Tags {
     pub fn new(tags: Vec<String>) -> Result<Self> {
         ensure(tags.len() <= 80, "tags", "must be at most 80")?;
         ensure(distinct(&tags), "tags", "must be distinct")?;
-        let fits = |tag: &String| (1..=255).contains(&tag.chars().count()) && !tag.contains([',', '/']);
-        ensure(tags.iter().all(fits), "tags", "must each have 1 to 255 characters, and no comma or slash")?;
+        let fits =
+            |tag: &String| (1..=255).contains(&tag.chars().count()) && !tag.contains([',', '/']);
+        ensure(
+            tags.iter().all(fits),
+            "tags",
+            "must each have 1 to 255 characters, and no comma or slash",
+        )?;
         Ok(Self(tags))
     }
 
     pub fn from_list(list: &str) -> Self {
-        Self(list.split(',').filter(|tag| !tag.is_empty()).map(Into::into).collect())
+        Self(
+            list.split(',')
+                .filter(|tag| !tag.is_empty())
+                .map(Into::into)
+                .collect(),
+        )
     }
 }
 

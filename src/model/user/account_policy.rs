@@ -74,7 +74,11 @@ impl AccountPolicy {
     /// The policy as it binds one user.
     pub fn for_user(&self, user_id: &str) -> &Self {
         static NONE: LazyLock<AccountPolicy> = LazyLock::new(AccountPolicy::default);
-        if self.exempt.contains(user_id) { &NONE } else { self }
+        if self.exempt.contains(user_id) {
+            &NONE
+        } else {
+            self
+        }
     }
 
     /// Whether what a token says, or how long it holds, may turn on who is exempt.
@@ -89,7 +93,13 @@ impl AccountPolicy {
             minutes: self.lockout_minutes.unwrap_or(Self::DEFAULT_MINUTES),
             window_minutes: self.failure_window_minutes.unwrap_or(Self::DEFAULT_MINUTES),
         };
-        (lockout, self.lockout_failures.or(self.lockout_minutes).or(self.failure_window_minutes).is_some())
+        (
+            lockout,
+            self.lockout_failures
+                .or(self.lockout_minutes)
+                .or(self.failure_window_minutes)
+                .is_some(),
+        )
     }
 }
 

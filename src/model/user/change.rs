@@ -1,8 +1,8 @@
 //! What a dialect turns its request into, to create or change a user.
 
 use crate::model::{
-    AccessMode, Domain, Error, Extra, FederatedUser, Patch, Result, RuleSet, Secret, Time, User, UserOptionsPatch,
-    UserRules, check_email, ensure,
+    AccessMode, Domain, Error, Extra, FederatedUser, Patch, Result, RuleSet, Secret, Time, User,
+    UserOptionsPatch, UserRules, check_email, ensure,
 };
 
 /// Gives the rules that the request is held to, told which set the user's account has chosen.
@@ -58,14 +58,31 @@ pub struct UserFields {
 impl UserFields {
     /// Writes everything but the password and the federated identities into `user`. The rules bind only what changes,
     /// so a user named under another dialect's rules stays editable.
-    pub fn apply(self, user: &mut User, domain: &Domain, rules: &UserRules, now: Time) -> Result<()> {
-        ensure(self.domain_id.is_none_or(|id| id == user.domain_id), "domain_id", "cannot be changed")?;
-        if let Some(name) = self.name.filter(|name| *name != user.name || name.is_empty()) {
+    pub fn apply(
+        self,
+        user: &mut User,
+        domain: &Domain,
+        rules: &UserRules,
+        now: Time,
+    ) -> Result<()> {
+        ensure(
+            self.domain_id.is_none_or(|id| id == user.domain_id),
+            "domain_id",
+            "cannot be changed",
+        )?;
+        if let Some(name) = self
+            .name
+            .filter(|name| *name != user.name || name.is_empty())
+        {
             user.name = rules.name.admit(&name)?;
         }
         if let Some(email) = self.email.given() {
             if email != user.email {
-                email.as_deref().filter(|_| rules.checks_email).map(check_email).transpose()?;
+                email
+                    .as_deref()
+                    .filter(|_| rules.checks_email)
+                    .map(check_email)
+                    .transpose()?;
                 user.email_is_unique = rules.unique_email && email.is_some();
                 user.email = email;
             }
@@ -73,7 +90,10 @@ impl UserFields {
         }
         if let Some(description) = self.description.given() {
             if description != user.description {
-                description.as_deref().map(|text| rules.check_description(text)).transpose()?;
+                description
+                    .as_deref()
+                    .map(|text| rules.check_description(text))
+                    .transpose()?;
                 user.description = description;
             }
             user.extra.retain(|key| key != "description");
@@ -89,8 +109,11 @@ impl UserFields {
             let fits = domain.xdomain_type().is_none_or(|own| own == *kind);
             ensure(fits, "xuser_type", "must equal the account's xdomain_type")?;
         }
-        user.is_federated |= self.federated.is_some_and(|identities| !identities.is_empty());
-        self.must_change_password.apply(&mut user.must_change_password);
+        user.is_federated |= self
+            .federated
+            .is_some_and(|identities| !identities.is_empty());
+        self.must_change_password
+            .apply(&mut user.must_change_password);
         self.areacode.apply(&mut user.areacode);
         self.phone.apply(&mut user.phone);
         self.xuser_type.apply(&mut user.xuser_type);
@@ -102,10 +125,16 @@ impl UserFields {
         user.extra.merge(self.extra)?;
 
         if user.areacode.is_some() != user.phone.is_some() {
-            return Err(Error::Unpaired { field: "areacode", partner: "phone" });
+            return Err(Error::Unpaired {
+                field: "areacode",
+                partner: "phone",
+            });
         }
         if user.xuser_type.is_some() != user.xuser_id.is_some() {
-            return Err(Error::Unpaired { field: "xuser_type", partner: "xuser_id" });
+            return Err(Error::Unpaired {
+                field: "xuser_type",
+                partner: "xuser_id",
+            });
         }
         Ok(())
     }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Domain, Extra, FederatedUser, LoginRecord, Method, Patch, Result, Time, digest, forbid_if};
+use crate::model::{
+    Domain, Extra, FederatedUser, LoginRecord, Method, Patch, Result, Time, digest, forbid_if,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct User {
@@ -69,7 +71,10 @@ impl Source {
 
     /// The one guard of what only the directory may change.
     pub fn require_writable(self) -> Result<()> {
-        forbid_if(self.is_directory(), "Users and groups that come from a directory are read-only here.")
+        forbid_if(
+            self.is_directory(),
+            "Users and groups that come from a directory are read-only here.",
+        )
     }
 }
 
@@ -92,7 +97,9 @@ pub struct Profile {
 impl User {
     /// The same for `0049`, `+49` and `49`.
     pub fn country_code(&self) -> Option<&str> {
-        self.areacode.as_deref().map(|code| code.trim_start_matches(['+', '0']))
+        self.areacode
+            .as_deref()
+            .map(|code| code.trim_start_matches(['+', '0']))
     }
 }
 
@@ -145,13 +152,20 @@ pub struct UserOptions {
 impl UserOptions {
     pub fn is_satisfied_by(&self, methods: &[Method]) -> bool {
         let rules = self.factor_rules();
-        rules.is_empty() || rules.iter().any(|rule| rule.iter().all(|method| methods.contains(method)))
+        rules.is_empty()
+            || rules
+                .iter()
+                .any(|rule| rule.iter().all(|method| methods.contains(method)))
     }
 
     /// As in Keystone, a method that is turned off is not asked for.
     pub fn asking_only(&self, is_on: impl Fn(&str) -> bool) -> Self {
         let mut options = self.clone();
-        options.multi_factor_auth_rules.iter_mut().flatten().for_each(|rule| rule.retain(|name| is_on(name)));
+        options
+            .multi_factor_auth_rules
+            .iter_mut()
+            .flatten()
+            .for_each(|rule| rule.retain(|name| is_on(name)));
         options
     }
 
@@ -159,9 +173,17 @@ impl UserOptions {
     /// As in Keystone, a method that the server does not have is not asked for.
     pub fn factor_rules(&self) -> Vec<Vec<Method>> {
         let in_force = self.multi_factor_auth_enabled != Some(false);
-        let rules = self.multi_factor_auth_rules.iter().flatten().filter(|_| in_force);
+        let rules = self
+            .multi_factor_auth_rules
+            .iter()
+            .flatten()
+            .filter(|_| in_force);
         rules
-            .map(|rule| rule.iter().filter_map(|name| Method::named(name)).collect::<Vec<_>>())
+            .map(|rule| {
+                rule.iter()
+                    .filter_map(|name| Method::named(name))
+                    .collect::<Vec<_>>()
+            })
             .filter(|rule| !rule.is_empty())
             .collect()
     }
@@ -183,7 +205,11 @@ pub struct UserOptionsPatch {
 impl UserOptionsPatch {
     /// Asks for a TOTP code beside the password, or turns the user's rules off.
     pub fn login_protection(enabled: bool) -> Self {
-        let rules = vec![[Method::Password, Method::Totp].map(|method| method.name().into()).into()];
+        let rules = vec![
+            [Method::Password, Method::Totp]
+                .map(|method| method.name().into())
+                .into(),
+        ];
         Self {
             multi_factor_auth_enabled: Patch::Set(Some(enabled)),
             multi_factor_auth_rules: enabled.then_some(Some(rules)).into(),
@@ -191,14 +217,21 @@ impl UserOptionsPatch {
         }
     }
     pub fn apply(self, options: &mut UserOptions) -> crate::model::Result<()> {
-        self.ignore_change_password_upon_first_use.apply(&mut options.ignore_change_password_upon_first_use);
-        self.ignore_password_expiry.apply(&mut options.ignore_password_expiry);
-        self.ignore_lockout_failure_attempts.apply(&mut options.ignore_lockout_failure_attempts);
-        self.ignore_user_inactivity.apply(&mut options.ignore_user_inactivity);
+        self.ignore_change_password_upon_first_use
+            .apply(&mut options.ignore_change_password_upon_first_use);
+        self.ignore_password_expiry
+            .apply(&mut options.ignore_password_expiry);
+        self.ignore_lockout_failure_attempts
+            .apply(&mut options.ignore_lockout_failure_attempts);
+        self.ignore_user_inactivity
+            .apply(&mut options.ignore_user_inactivity);
         self.lock_password.apply(&mut options.lock_password);
-        self.multi_factor_auth_enabled.apply(&mut options.multi_factor_auth_enabled);
+        self.multi_factor_auth_enabled
+            .apply(&mut options.multi_factor_auth_enabled);
         if let Patch::Set(Some(rules)) = &self.multi_factor_auth_rules {
-            let is_small = |rule: &Vec<String>| rule.len() <= 16 && rule.iter().all(|method| method.len() <= 64);
+            let is_small = |rule: &Vec<String>| {
+                rule.len() <= 16 && rule.iter().all(|method| method.len() <= 64)
+            };
             let limit = "must be at most 64 rules, each of up to 16 methods with names of up to 64 characters";
             crate::model::ensure(
                 rules.len() <= 64 && rules.iter().all(is_small),
@@ -206,11 +239,17 @@ impl UserOptionsPatch {
                 limit,
             )?;
         }
-        self.multi_factor_auth_rules.apply(&mut options.multi_factor_auth_rules);
+        self.multi_factor_auth_rules
+            .apply(&mut options.multi_factor_auth_rules);
 
-        let rules = options.multi_factor_auth_rules.as_deref().unwrap_or_default();
-        let sound =
-            crate::model::distinct(rules) && rules.iter().all(|rule| !rule.is_empty() && crate::model::distinct(rule));
+        let rules = options
+            .multi_factor_auth_rules
+            .as_deref()
+            .unwrap_or_default();
+        let sound = crate::model::distinct(rules)
+            && rules
+                .iter()
+                .all(|rule| !rule.is_empty() && crate::model::distinct(rule));
         crate::model::ensure(
             sound,
             "options.multi_factor_auth_rules",

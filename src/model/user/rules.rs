@@ -30,9 +30,15 @@ impl UserRules {
     };
 
     pub fn check_description(&self, text: &str) -> Result<()> {
-        let Some(max) = self.max_description else { return Ok(()) };
+        let Some(max) = self.max_description else {
+            return Ok(());
+        };
         let fits = text.chars().count() <= max && !text.contains(char::is_control);
-        ensure(fits, "description", format_args!("must have at most {max} characters, and no control characters"))
+        ensure(
+            fits,
+            "description",
+            format_args!("must have at most {max} characters, and no control characters"),
+        )
     }
 }
 
@@ -57,26 +63,46 @@ pub enum First {
 
 impl NameRule {
     pub const fn printable(max: usize) -> Self {
-        Self { length: 1..=max, alphabet: Alphabet::Printable, first: First::Any }
+        Self {
+            length: 1..=max,
+            alphabet: Alphabet::Printable,
+            first: First::Any,
+        }
     }
 
     /// The name as it is to be stored.
     pub fn admit(&self, name: &str) -> Result<String> {
         let name = match self.alphabet {
             Alphabet::Printable => {
-                ensure(!name.trim().contains(char::is_control), "name", "must not hold control characters")?;
+                ensure(
+                    !name.trim().contains(char::is_control),
+                    "name",
+                    "must not hold control characters",
+                )?;
                 name.trim()
             }
             Alphabet::Alphanumeric(punctuation) => {
-                let fits = name.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c));
-                ensure(fits, "name", format_args!("may hold only letters, digits and the characters '{punctuation}'"))?;
+                let fits = name
+                    .chars()
+                    .all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c));
+                ensure(
+                    fits,
+                    "name",
+                    format_args!(
+                        "may hold only letters, digits and the characters '{punctuation}'"
+                    ),
+                )?;
                 name
             }
         };
         check_length("name", name, &self.length)?;
         match self.first {
             First::Any => {}
-            First::Letter => ensure(name.starts_with(char::is_alphabetic), "name", "must start with a letter")?,
+            First::Letter => ensure(
+                name.starts_with(char::is_alphabetic),
+                "name",
+                "must start with a letter",
+            )?,
             First::NotDigitOrSpace => {
                 let fits = !name.starts_with(|c: char| c.is_ascii_digit() || c == ' ');
                 ensure(fits, "name", "must not start with a digit or a space")?;
@@ -98,21 +124,52 @@ pub struct PasswordRule {
 }
 
 impl PasswordRule {
-    pub const ANY: Self =
-        Self { length: 1..=4096, classes: 0, leading_space: true, impersonal: false, must_differ: false };
+    pub const ANY: Self = Self {
+        length: 1..=4096,
+        classes: 0,
+        leading_space: true,
+        impersonal: false,
+        must_differ: false,
+    };
 
     /// Open Telekom Cloud's rule, which two dialects share.
-    pub const OTC: Self = Self { length: 6..=32, classes: 2, impersonal: true, must_differ: true, ..Self::ANY };
+    pub const OTC: Self = Self {
+        length: 6..=32,
+        classes: 2,
+        impersonal: true,
+        must_differ: true,
+        ..Self::ANY
+    };
 
     pub fn check(&self, password: &str, user: &User) -> Result<()> {
         check_length("password", password, &self.length)?;
-        ensure(character_classes(password) >= self.classes, "password", must_mix(self.classes))?;
-        ensure(self.leading_space || !password.starts_with(' '), "password", "must not start with a space")?;
+        ensure(
+            character_classes(password) >= self.classes,
+            "password",
+            must_mix(self.classes),
+        )?;
+        ensure(
+            self.leading_space || !password.starts_with(' '),
+            "password",
+            "must not start with a space",
+        )?;
         if self.impersonal {
-            ensure(!mirrors_name(password, &user.name), "password", NOT_THE_NAME)?;
-            let mut contacts = user.phone.iter().chain(&user.email).filter(|contact| !contact.is_empty());
+            ensure(
+                !mirrors_name(password, &user.name),
+                "password",
+                NOT_THE_NAME,
+            )?;
+            let mut contacts = user
+                .phone
+                .iter()
+                .chain(&user.email)
+                .filter(|contact| !contact.is_empty());
             let personal = contacts.any(|contact| fold(password).contains(&fold(contact)));
-            ensure(!personal, "password", "must not hold the user's phone number or email address")?;
+            ensure(
+                !personal,
+                "password",
+                "must not hold the user's phone number or email address",
+            )?;
         }
         Ok(())
     }
@@ -126,8 +183,16 @@ pub fn must_mix(classes: usize) -> String {
 
 pub fn character_classes(password: &str) -> usize {
     let special = |c: char| !c.is_uppercase() && !c.is_lowercase() && !c.is_ascii_digit();
-    let classes: [fn(char) -> bool; 4] = [char::is_uppercase, char::is_lowercase, |c| c.is_ascii_digit(), special];
-    classes.into_iter().filter(|&class| password.contains(class)).count()
+    let classes: [fn(char) -> bool; 4] = [
+        char::is_uppercase,
+        char::is_lowercase,
+        |c| c.is_ascii_digit(),
+        special,
+    ];
+    classes
+        .into_iter()
+        .filter(|&class| password.contains(class))
+        .count()
 }
 
 pub fn mirrors_name(password: &str, name: &str) -> bool {
@@ -146,7 +211,11 @@ impl Strength {
 }
 
 pub fn check_length(field: &str, text: &str, length: &RangeInclusive<usize>) -> Result<()> {
-    let rule = format_args!("must have {} to {} characters", length.start(), length.end());
+    let rule = format_args!(
+        "must have {} to {} characters",
+        length.start(),
+        length.end()
+    );
     ensure(length.contains(&text.chars().count()), field, rule)
 }
 
@@ -155,11 +224,17 @@ pub const MAX_EMAIL: usize = 255;
 pub fn check_email(email: &str) -> Result<()> {
     // The parts are checked singly, because the crate's whole-address check also takes `Name <a@b>`.
     let valid = email.rsplit_once('@').is_some_and(|(local, host)| {
-        let label = |label: &str| !label.is_empty() && label.chars().all(|c| c.is_alphanumeric() || c == '-');
+        let label = |label: &str| {
+            !label.is_empty() && label.chars().all(|c| c.is_alphanumeric() || c == '-')
+        };
         email_address::EmailAddress::is_valid_local_part(local)
             && email_address::EmailAddress::is_valid_domain(host)
             && host.split('.').all(label)
     });
     let fits = valid && email.chars().count() <= MAX_EMAIL && !email.contains(char::is_control);
-    ensure(fits, "email", format_args!("must be a valid address of at most {MAX_EMAIL} characters"))
+    ensure(
+        fits,
+        "email",
+        format_args!("must be a valid address of at most {MAX_EMAIL} characters"),
+    )
 }

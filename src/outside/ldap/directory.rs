@@ -50,7 +50,11 @@ impl Directory {
     /// It connects only when it is asked something.
     pub fn new(config: &DomainConfig, password: Option<Secret>) -> Self {
         let options = Arc::new(LdapOptions::new(config, password));
-        Self { searches: Pool::new(options.clone()), logins: Pool::new(options.clone()), options }
+        Self {
+            searches: Pool::new(options.clone()),
+            logins: Pool::new(options.clone()),
+            options,
+        }
     }
 
     /// Without a DN it does the same work as the service account, and says no.
@@ -61,7 +65,9 @@ impl Directory {
         let (name, secret) = dn.map_or(own, |dn| (dn, password.expose()));
         let (name, secret) = (name.to_owned(), secret.to_owned());
         let mut lease = self.logins.lease().await?;
-        let result = lease.ask(|ldap| Box::pin(async move { ldap.simple_bind(&name, &secret).await })).await?;
+        let result = lease
+            .ask(|ldap| Box::pin(async move { ldap.simple_bind(&name, &secret).await }))
+            .await?;
         match result.rc {
             code if BUSY_OR_UNAVAILABLE.contains(&code) => Err(Outage::new("it is busy", result)),
             code => Ok(code == 0 && dn.is_some()),
@@ -79,15 +85,32 @@ impl Directory {
     }
 
     pub fn groups_of(&self, user: &Entry) -> Pages<'_> {
-        let rule = if self.options.flag("group_ad_nesting") { IN_CHAIN } else { "" };
-        let member = if self.options.flag("group_members_are_ids") { &user.local_id } else { &user.dn };
-        self.passing(Groups, vec![equals(&format!("{}{rule}", self.options.of(Groups, "member_attribute")), member)])
+        let rule = if self.options.flag("group_ad_nesting") {
+            IN_CHAIN
+        } else {
+            ""
+        };
+        let member = if self.options.flag("group_members_are_ids") {
+            &user.local_id
+        } else {
+            &user.dn
+        };
+        self.passing(
+            Groups,
+            vec![equals(
+                &format!("{}{rule}", self.options.of(Groups, "member_attribute")),
+                member,
+            )],
+        )
     }
 
     /// Members that are no users of this domain, such as other groups, are passed over.
     pub fn members_of<'a>(&'a self, group: &'a Entry) -> Pages<'a> {
         if self.options.flag("group_ad_nesting") {
-            return self.passing(Users, vec![equals(&format!("memberOf{IN_CHAIN}"), &group.dn)]);
+            return self.passing(
+                Users,
+                vec![equals(&format!("memberOf{IN_CHAIN}"), &group.dn)],
+            );
         }
         Box::pin(try_stream! {
             let attribute = self.options.of(Groups, "member_attribute");
@@ -109,13 +132,20 @@ impl Directory {
         let mut ids = Vec::new();
         for dn in dns {
             match parts_of(dn).swap_remove(0) {
-                (attribute, id) if attribute.eq_ignore_ascii_case(self.options.of(Users, "id_attribute")) => {
+                (attribute, id)
+                    if attribute.eq_ignore_ascii_case(self.options.of(Users, "id_attribute")) =>
+                {
                     ids.push(id)
                 }
                 _ => {
                     let attributes = self.options.attributes(Users);
-                    let found = read(&mut self.searches.lease().await?, dn, ANY, &attributes).await?;
-                    ids.extend(found.and_then(|raw| raw.entry(&self.options, Users)).map(|user| user.local_id));
+                    let found =
+                        read(&mut self.searches.lease().await?, dn, ANY, &attributes).await?;
+                    ids.extend(
+                        found
+                            .and_then(|raw| raw.entry(&self.options, Users))
+                            .map(|user| user.local_id),
+                    );
                 }
             }
         }
@@ -124,9 +154,14 @@ impl Directory {
 
     fn passing(&self, tree: Tree, tests: Vec<String>) -> Pages<'_> {
         let options = &*self.options;
-        let scope = if options.text("query_scope") == "sub" { Scope::Subtree } else { Scope::OneLevel };
-        let is_emulated =
-            tree == Users && options.flag("user_enabled_emulation") && options.attribute(Users, "enabled").is_some();
+        let scope = if options.text("query_scope") == "sub" {
+            Scope::Subtree
+        } else {
+            Scope::OneLevel
+        };
+        let is_emulated = tree == Users
+            && options.flag("user_enabled_emulation")
+            && options.attribute(Users, "enabled").is_some();
         Box::pin(try_stream! {
             let mut enabled = None;
             for test in tests {
@@ -154,20 +189,41 @@ impl Directory {
         users: &mut [Entry],
         known: &mut Option<HashSet<String>>,
     ) -> Result<(), Outage> {
-        let (options, as_groups) = (&self.options, self.options.flag("user_enabled_emulation_use_group_config"));
+        let (options, as_groups) = (
+            &self.options,
+            self.options.flag("user_enabled_emulation_use_group_config"),
+        );
         let usual = format!("cn=enabled_users,{}", options.base(Users));
         let group = options.given("user_enabled_emulation_dn").unwrap_or(&usual);
-        let attribute = if as_groups { options.of(Groups, "member_attribute") } else { "member" };
+        let attribute = if as_groups {
+            options.of(Groups, "member_attribute")
+        } else {
+            "member"
+        };
         let are_ids = as_groups && options.flag("group_members_are_ids");
-        let key = |member: &str| if are_ids { member.into() } else { dn_key(member) };
+        let key = |member: &str| {
+            if are_ids {
+                member.into()
+            } else {
+                dn_key(member)
+            }
+        };
         if known.is_none() && users.len() > 1 {
-            *known = Some(values(lease, group, attribute).await?.iter().map(|member| key(member)).collect());
+            *known = Some(
+                values(lease, group, attribute)
+                    .await?
+                    .iter()
+                    .map(|member| key(member))
+                    .collect(),
+            );
         }
         for user in users {
             let member = if are_ids { &user.local_id } else { &user.dn };
             user.enabled = match known {
                 Some(known) => known.contains(&key(member)),
-                None => read(lease, group, &equals(attribute, member), &["1.1"]).await?.is_some(),
+                None => read(lease, group, &equals(attribute, member), &["1.1"])
+                    .await?
+                    .is_some(),
             };
         }
         Ok(())
@@ -178,22 +234,42 @@ impl Directory {
 async fn values(lease: &mut Lease<'_>, dn: &str, attribute: &str) -> Result<Vec<String>, Outage> {
     let (mut all, mut wanted) = (Vec::new(), Some(attribute.to_owned()));
     while let Some(name) = wanted.take() {
-        for (name, values) in read(lease, dn, ANY, &[&name]).await?.into_iter().flat_map(|raw| raw.attributes) {
+        for (name, values) in read(lease, dn, ANY, &[&name])
+            .await?
+            .into_iter()
+            .flat_map(|raw| raw.attributes)
+        {
             let has_more = name.contains(";range=") && !name.ends_with('*') && !values.is_empty();
-            all.extend(values.iter().map(|value| String::from_utf8_lossy(value).into_owned()));
+            all.extend(
+                values
+                    .iter()
+                    .map(|value| String::from_utf8_lossy(value).into_owned()),
+            );
             wanted = wanted.or(has_more.then(|| format!("{attribute};range={}-*", all.len())));
         }
     }
     Ok(all)
 }
 
-async fn read(lease: &mut Lease<'_>, dn: &str, filter: &str, attributes: &[&str]) -> Result<Option<RawEntry>, Outage> {
-    Ok(search(lease, dn, Scope::Base, filter, attributes, None).await?.0.pop())
+async fn read(
+    lease: &mut Lease<'_>,
+    dn: &str,
+    filter: &str,
+    attributes: &[&str],
+) -> Result<Option<RawEntry>, Outage> {
+    Ok(search(lease, dn, Scope::Base, filter, attributes, None)
+        .await?
+        .0
+        .pop())
 }
 
 /// Filters that each match any of some of the tests.
 fn any_of(tests: impl Iterator<Item = String>) -> Vec<String> {
-    tests.collect::<Vec<_>>().chunks(PER_FILTER).map(|tests| format!("(|{})", tests.concat())).collect()
+    tests
+        .collect::<Vec<_>>()
+        .chunks(PER_FILTER)
+        .map(|tests| format!("(|{})", tests.concat()))
+        .collect()
 }
 
 /// One page, and the cookie for the next.
@@ -205,8 +281,11 @@ async fn search(
     attributes: &[&str],
     paging: Option<PagedResults>,
 ) -> Result<(Vec<RawEntry>, Option<Vec<u8>>), Outage> {
-    let (base, filter, attributes) =
-        (base.to_owned(), filter.to_owned(), Vec::from_iter(attributes.iter().map(ToString::to_string)));
+    let (base, filter, attributes) = (
+        base.to_owned(),
+        filter.to_owned(),
+        Vec::from_iter(attributes.iter().map(ToString::to_string)),
+    );
     let SearchResult(found, result) = lease
         .ask(|ldap| {
             if let Some(paging) = paging {
@@ -215,10 +294,17 @@ async fn search(
             Box::pin(async move { ldap.search(&base, scope, &filter, attributes).await })
         })
         .await?;
-    let result = if result.rc == NO_SUCH_OBJECT { result } else { result.non_error()? };
+    let result = if result.rc == NO_SUCH_OBJECT {
+        result
+    } else {
+        result.non_error()?
+    };
     let cookie = result.ctrls.iter().find_map(|Control(kind, control)| {
         (matches!(kind, Some(ControlType::PagedResults)) && control.val.is_some())
             .then(|| control.parse::<PagedResults>().cookie)
     });
-    Ok((found.into_iter().filter_map(RawEntry::read).collect(), cookie.filter(|cookie| !cookie.is_empty())))
+    Ok((
+        found.into_iter().filter_map(RawEntry::read).collect(),
+        cookie.filter(|cookie| !cookie.is_empty()),
+    ))
 }

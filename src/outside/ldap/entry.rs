@@ -35,28 +35,49 @@ impl RawEntry {
     pub fn read(result: ResultEntry) -> Option<Self> {
         let pair = |tag: StructureTag| {
             let [name, values] = <[_; 2]>::try_from(tag.expect_constructed()?).ok()?;
-            Some((String::from_utf8(name.expect_primitive()?).ok()?, values.expect_constructed()?))
+            Some((
+                String::from_utf8(name.expect_primitive()?).ok()?,
+                values.expect_constructed()?,
+            ))
         };
         let attribute = |tag| {
             let (name, values) = pair(tag)?;
-            Some((name.to_lowercase(), values.into_iter().filter_map(StructureTag::expect_primitive).collect()))
+            Some((
+                name.to_lowercase(),
+                values
+                    .into_iter()
+                    .filter_map(StructureTag::expect_primitive)
+                    .collect(),
+            ))
         };
         let (dn, attributes) = pair(result.0.match_id(4)?)?;
-        Some(Self { dn, attributes: attributes.into_iter().filter_map(attribute).collect() })
+        Some(Self {
+            dn,
+            attributes: attributes.into_iter().filter_map(attribute).collect(),
+        })
     }
 
     fn values(&self, attribute: Option<&str>) -> &[Vec<u8>] {
-        attribute.and_then(|name| self.attributes.get(&name.to_lowercase())).map_or(&[], Vec::as_slice)
+        attribute
+            .and_then(|name| self.attributes.get(&name.to_lowercase()))
+            .map_or(&[], Vec::as_slice)
     }
 
     pub fn entry(&self, options: &LdapOptions, tree: Tree) -> Option<Entry> {
-        let text = |field| self.values(options.attribute(tree, field)).first().and_then(|value| as_text(value));
+        let text = |field| {
+            self.values(options.attribute(tree, field))
+                .first()
+                .and_then(|value| as_text(value))
+        };
         let fits = |text: &String| (1..=MAX_CHARS).contains(&text.chars().count());
         let local_id = match self.values(options.attribute(tree, "id")) {
             [only] => as_text(only),
             [] => None,
             // As in Keystone, several ids are settled by the DN.
-            _ => parts_of(&self.dn).into_iter().next().map(|(_, value)| value),
+            _ => parts_of(&self.dn)
+                .into_iter()
+                .next()
+                .map(|(_, value)| value),
         };
         Some(Entry {
             dn: self.dn.clone(),
@@ -72,15 +93,25 @@ impl RawEntry {
 
 /// Sixteen bytes that are not text are a GUID, as Active Directory stores it.
 fn as_text(value: &[u8]) -> Option<String> {
-    let text = std::str::from_utf8(value).ok().filter(|text| !text.contains('\0'));
-    text.map(Into::into).or_else(|| uuid::Uuid::from_slice_le(value).ok().map(|guid| guid.to_string()))
+    let text = std::str::from_utf8(value)
+        .ok()
+        .filter(|text| !text.contains('\0'));
+    text.map(Into::into).or_else(|| {
+        uuid::Uuid::from_slice_le(value)
+            .ok()
+            .map(|guid| guid.to_string())
+    })
 }
 
 fn is_enabled(options: &LdapOptions, value: Option<&str>) -> bool {
-    let (given, mask) =
-        (value.unwrap_or(options.text("user_enabled_default")).trim(), i64::from(options.number("user_enabled_mask")));
+    let (given, mask) = (
+        value.unwrap_or(options.text("user_enabled_default")).trim(),
+        i64::from(options.number("user_enabled_mask")),
+    );
     if mask != 0 {
-        return given.parse::<i64>().map_or(value.is_none(), |bits| bits & mask != mask);
+        return given
+            .parse::<i64>()
+            .map_or(value.is_none(), |bits| bits & mask != mask);
     }
     match options.flag("user_enabled_invert") {
         true => !given.eq_ignore_ascii_case("true") && given.parse().unwrap_or(0) == 0,
@@ -117,5 +148,8 @@ pub fn parts_of(dn: &str) -> Vec<(String, String)> {
 
 /// The same for every spelling of one DN.
 pub fn dn_key(dn: &str) -> String {
-    parts_of(dn).iter().map(|(attribute, value)| format!("{attribute}={}\0", fold(value))).collect()
+    parts_of(dn)
+        .iter()
+        .map(|(attribute, value)| format!("{attribute}={}\0", fold(value)))
+        .collect()
 }

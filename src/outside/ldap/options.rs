@@ -28,7 +28,9 @@ pub struct LdapOptions(BTreeMap<String, String>);
 impl LdapOptions {
     pub fn new(config: &DomainConfig, password: Option<Secret>) -> Self {
         let (mut options, password) = (config.ldap_options(), password.unwrap_or_default());
-        options.values_mut().for_each(|value| *value = value.replace("%(password)s", password.expose()));
+        options
+            .values_mut()
+            .for_each(|value| *value = value.replace("%(password)s", password.expose()));
         options.insert("password".into(), password.expose().into());
         Self(options)
     }
@@ -62,13 +64,27 @@ impl LdapOptions {
             (Tree::Groups, "description") => "desc",
             _ => field,
         };
-        let is_ignored = self.of(tree, "attribute_ignore").split(',').any(|ignored| ignored.trim() == field);
-        Some(self.of(tree, &format!("{option}_attribute"))).filter(|name| !name.is_empty() && !is_ignored)
+        let is_ignored = self
+            .of(tree, "attribute_ignore")
+            .split(',')
+            .any(|ignored| ignored.trim() == field);
+        Some(self.of(tree, &format!("{option}_attribute")))
+            .filter(|name| !name.is_empty() && !is_ignored)
     }
 
     pub fn attributes(&self, tree: Tree) -> Vec<&str> {
-        let fields = ["id", "name", "email", "description", "enabled", "default_project_id"];
-        fields.into_iter().filter_map(|field| self.attribute(tree, field)).collect()
+        let fields = [
+            "id",
+            "name",
+            "email",
+            "description",
+            "enabled",
+            "default_project_id",
+        ];
+        fields
+            .into_iter()
+            .filter_map(|field| self.attribute(tree, field))
+            .collect()
     }
 
     pub fn base(&self, tree: Tree) -> String {
@@ -85,7 +101,10 @@ impl LdapOptions {
             bare if !bare.is_empty() && !bare.starts_with('(') => format!("({bare})"),
             whole => whole.into(),
         };
-        let (class, id) = (ldap_escape(self.of(tree, "objectclass")), self.of(tree, "id_attribute"));
+        let (class, id) = (
+            ldap_escape(self.of(tree, "objectclass")),
+            self.of(tree, "id_attribute"),
+        );
         format!("(&(objectClass={class})({id}=*){own}{test})")
     }
 
@@ -94,7 +113,10 @@ impl LdapOptions {
         let attribute = self.of(tree, "id_attribute");
         match uuid::Uuid::try_parse(id).ok().filter(|_| id.len() == 36) {
             Some(guid) => {
-                let bytes = guid.to_bytes_le().map(|byte| format!(r"\{byte:02x}")).concat();
+                let bytes = guid
+                    .to_bytes_le()
+                    .map(|byte| format!(r"\{byte:02x}"))
+                    .concat();
                 format!("(|({attribute}={bytes}){})", equals(attribute, id))
             }
             None => equals(attribute, id),

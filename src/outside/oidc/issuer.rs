@@ -67,12 +67,23 @@ pub struct Issuer {
 
 impl Issuer {
     pub fn new(url: &str, ca_file: Option<PathBuf>) -> Result<Self, String> {
-        let tls = Trust { setting: "ca_file", roots: ca_file, checks_name: true, client: None }.config();
-        let mut http = reqwest::Client::builder().tls_backend_preconfigured(tls.map_err(|error| error.to_string())?);
+        let tls = Trust {
+            setting: "ca_file",
+            roots: ca_file,
+            checks_name: true,
+            client: None,
+        }
+        .config();
+        let mut http = reqwest::Client::builder()
+            .tls_backend_preconfigured(tls.map_err(|error| error.to_string())?);
         if Url::parse(url).is_ok_and(|url| is_loopback(&url)) {
             http = http.no_proxy();
         }
-        let http = http.timeout(WAIT).redirect(reqwest::redirect::Policy::none()).user_agent("triarch").build();
+        let http = http
+            .timeout(WAIT)
+            .redirect(reqwest::redirect::Policy::none())
+            .user_agent("triarch")
+            .build();
         Ok(Self {
             url: url.into(),
             http: http.map_err(|error| error.to_string())?,
@@ -82,7 +93,11 @@ impl Issuer {
     }
 
     fn known(&self, now: Time) -> Option<Arc<Discovery>> {
-        let known = self.known.read().unwrap_or_else(PoisonError::into_inner).clone();
+        let known = self
+            .known
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone();
         known.filter(|known| (now - known.read_at).abs() < KEPT_FOR)
     }
 
@@ -100,31 +115,62 @@ impl Issuer {
             return Err(error.clone());
         }
         if let Some(known) = self.known(now) {
-            if suffices(&known) || fetches.for_unknown_key_at.is_some_and(|at| (now - at).abs() < ASKED_EVERY) {
+            if suffices(&known)
+                || fetches
+                    .for_unknown_key_at
+                    .is_some_and(|at| (now - at).abs() < ASKED_EVERY)
+            {
                 return Ok(known);
             }
             fetches.for_unknown_key_at = Some(now);
         }
-        let fetched =
-            self.fetch(now).await.inspect_err(|error| fetches.failure = Some((Instant::now(), error.clone())))?;
-        Ok(self.known.write().unwrap_or_else(PoisonError::into_inner).insert(Arc::new(fetched)).clone())
+        let fetched = self
+            .fetch(now)
+            .await
+            .inspect_err(|error| fetches.failure = Some((Instant::now(), error.clone())))?;
+        Ok(self
+            .known
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(Arc::new(fetched))
+            .clone())
     }
 
     async fn fetch(&self, now: Time) -> Result<Discovery, OidcError> {
         let away = |(OidcError::Refused(cause) | OidcError::Away(cause))| OidcError::Away(cause);
-        let address = format!("{}/.well-known/openid-configuration", self.url.trim_end_matches('/'));
-        let document = ask("discovery", self.http.get(address)).await.map_err(away)?;
-        let endpoints =
-            Endpoints::deserialize(document).map_err(|error| OidcError::Away(format!("discovery: {error}")))?;
+        let address = format!(
+            "{}/.well-known/openid-configuration",
+            self.url.trim_end_matches('/')
+        );
+        let document = ask("discovery", self.http.get(address))
+            .await
+            .map_err(away)?;
+        let endpoints = Endpoints::deserialize(document)
+            .map_err(|error| OidcError::Away(format!("discovery: {error}")))?;
         if endpoints.issuer != self.url {
             return Err(OidcError::Away(format!(
                 "discovery names the issuer {:?}, and the settings another",
                 endpoints.issuer
             )));
         }
-        let set = ask("jwks_uri", self.http.get(safe(Some(&endpoints.jwks_uri), "jwks_uri")?)).await.map_err(away)?;
-        let keys = set.get("keys").and_then(Value::as_array).into_iter().flatten().filter_map(Key::read).collect();
-        Ok(Discovery { endpoints, keys, read_at: now })
+        let set = ask(
+            "jwks_uri",
+            self.http.get(safe(Some(&endpoints.jwks_uri), "jwks_uri")?),
+        )
+        .await
+        .map_err(away)?;
+        let keys = set
+            .get("keys")
+            .and_then(Value::as_array)
+            .into_iter()
+            .flatten()
+            .filter_map(Key::read)
+            .collect();
+        Ok(Discovery {
+            endpoints,
+            keys,
+            read_at: now,
+        })
     }
 }
 
@@ -137,23 +183,44 @@ pub fn safe<'a>(url: Option<&'a String>, name: &str) -> Result<&'a str, OidcErro
 /// Sends a request for a JSON object. A 400 is the fault of what a person brought, unless it blames this client.
 pub async fn ask(what: &str, request: RequestBuilder) -> Result<Object, OidcError> {
     let failed = |error: reqwest::Error| {
-        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-        OidcError::Away(format!("{what}: {}", causes.last().map(ToString::to_string).unwrap_or_default()))
+        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
+            error.source()
+        });
+        OidcError::Away(format!(
+            "{what}: {}",
+            causes.last().map(ToString::to_string).unwrap_or_default()
+        ))
     };
-    let (mut answer, mut body) =
-        (request.header("accept", "application/json").send().await.map_err(failed)?, Vec::new());
+    let (mut answer, mut body) = (
+        request
+            .header("accept", "application/json")
+            .send()
+            .await
+            .map_err(failed)?,
+        Vec::new(),
+    );
     while let Some(chunk) = answer.chunk().await.map_err(failed)? {
         body.extend(chunk);
         if body.len() > MAX_ANSWER_BYTES {
-            return Err(OidcError::Away(format!("{what} sent more than {MAX_ANSWER_BYTES} bytes")));
+            return Err(OidcError::Away(format!(
+                "{what} sent more than {MAX_ANSWER_BYTES} bytes"
+            )));
         }
     }
     let object = serde_json::from_slice::<Object>(&body).ok();
-    let code = object.as_ref().and_then(|object| object.get("error")?.as_str()).unwrap_or_default().to_owned();
+    let code = object
+        .as_ref()
+        .and_then(|object| object.get("error")?.as_str())
+        .unwrap_or_default()
+        .to_owned();
     match (answer.status().as_u16(), object) {
         (200, Some(object)) => Ok(object),
         (200, None) => Err(OidcError::Away(format!("{what} sent no JSON object"))),
-        (400, _) if !code.ends_with("_client") => Err(OidcError::Refused(format!("{what} answered {code:.40}"))),
-        (status, _) => Err(OidcError::Away(format!("{what} answered {status} {code:.40}"))),
+        (400, _) if !code.ends_with("_client") => {
+            Err(OidcError::Refused(format!("{what} answered {code:.40}")))
+        }
+        (status, _) => Err(OidcError::Away(format!(
+            "{what} answered {status} {code:.40}"
+        ))),
     }
 }

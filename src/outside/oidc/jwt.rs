@@ -24,9 +24,14 @@ impl Key {
     /// `None` for a key that is not for signatures, is symmetric, or is of an unknown kind.
     pub fn read(jwk: &Value) -> Option<Self> {
         let text = |name| jwk.get(name).and_then(Value::as_str);
-        let signs = text("use").is_none_or(|purpose| purpose == "sig") && text("kty") != Some("oct");
+        let signs =
+            text("use").is_none_or(|purpose| purpose == "sig") && text("kty") != Some("oct");
         let key = DecodingKey::from_jwk(&Jwk::deserialize(jwk).ok().filter(|_| signs)?).ok()?;
-        Some(Self { id: text("kid").map(Into::into), algorithm: text("alg").map(Into::into), key })
+        Some(Self {
+            id: text("kid").map(Into::into),
+            algorithm: text("alg").map(Into::into),
+            key,
+        })
     }
 
     pub fn is_named_by(&self, header: &Header) -> bool {
@@ -44,8 +49,15 @@ impl Key {
         let mut validation = Validation::new(header.alg);
         (validation.validate_exp, validation.validate_aud) = (false, false);
         validation.required_spec_claims.clear();
-        let fits = self.algorithm.as_ref().is_none_or(|own| json!(header.alg) == *own) && header.crit.is_none();
-        jsonwebtoken::decode(token, &self.key, &validation).ok().filter(|_| fits).map(|decoded| decoded.claims)
+        let fits = self
+            .algorithm
+            .as_ref()
+            .is_none_or(|own| json!(header.alg) == *own)
+            && header.crit.is_none();
+        jsonwebtoken::decode(token, &self.key, &validation)
+            .ok()
+            .filter(|_| fits)
+            .map(|decoded| decoded.claims)
     }
 }
 
@@ -63,14 +75,18 @@ impl signature::Verifier<Vec<u8>> for Verifier {
             DecodingKeyKind::RsaModulusExponent { n, e } => {
                 // Some issuers write the modulus with a sign byte.
                 let n = n.strip_prefix(&[0]).unwrap_or(n);
-                ring::RsaPublicKeyComponents { n, e: &e[..] }.verify(parameters, message, given).is_ok()
+                ring::RsaPublicKeyComponents { n, e: &e[..] }
+                    .verify(parameters, message, given)
+                    .is_ok()
             }
             DecodingKeyKind::SecretOrDer(_) => false,
         };
         let by_point = |algorithm| {
-            self.1
-                .try_get_as_bytes()
-                .is_ok_and(|point| ring::UnparsedPublicKey::new(algorithm, point).verify(message, given).is_ok())
+            self.1.try_get_as_bytes().is_ok_and(|point| {
+                ring::UnparsedPublicKey::new(algorithm, point)
+                    .verify(message, given)
+                    .is_ok()
+            })
         };
         let is_right = match self.0 {
             Algorithm::RS256 => by_rsa(&ring::RSA_PKCS1_2048_8192_SHA256),

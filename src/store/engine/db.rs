@@ -65,9 +65,17 @@ impl Pools {
     /// Closes the idle connections, having folded SQLite's log into its file.
     pub async fn close(&self) {
         if !self.write().is_postgres() {
-            let _ = self.write().control("PRAGMA wal_checkpoint(TRUNCATE)", Instant::now() + DATABASE_WAIT).await;
+            let _ = self
+                .write()
+                .control(
+                    "PRAGMA wal_checkpoint(TRUNCATE)",
+                    Instant::now() + DATABASE_WAIT,
+                )
+                .await;
         }
-        for connection in [&self.readers, &self.writers].into_iter().flat_map(|pool| pool.retain(|_, _| false).removed)
+        for connection in [&self.readers, &self.writers]
+            .into_iter()
+            .flat_map(|pool| pool.retain(|_, _| false).removed)
         {
             let _ = connection.close().await;
         }
@@ -123,7 +131,10 @@ impl Db {
 
     /// Gives the connection back, before a wait for something else. The next statement takes another.
     pub fn release(&mut self) {
-        debug_assert!(!self.in_transaction, "no transaction waits for an outside system");
+        debug_assert!(
+            !self.in_transaction,
+            "no transaction waits for an outside system"
+        );
         self.take();
     }
 
@@ -173,17 +184,23 @@ impl Db {
 
     pub(in crate::store) async fn rows<T: FromRow>(&mut self, sql: Sql) -> Result<Vec<T>> {
         let mut found = Vec::new();
-        self.fetch(sql, &mut |row| row.read().map(|value| found.push(value))).await?;
+        self.fetch(sql, &mut |row| row.read().map(|value| found.push(value)))
+            .await?;
         Ok(found)
     }
 
     pub(in crate::store) async fn row<T: FromRow>(&mut self, sql: Sql) -> Result<Option<T>> {
         let mut found = None;
-        self.fetch(sql, &mut |row| row.read().map(|value| found = Some(value))).await?;
+        self.fetch(sql, &mut |row| row.read().map(|value| found = Some(value)))
+            .await?;
         Ok(found)
     }
 
-    pub(in crate::store) fn fetch<'a>(&'a mut self, sql: Sql, sink: Sink<'a>) -> BoxFuture<'a, Result<()>> {
+    pub(in crate::store) fn fetch<'a>(
+        &'a mut self,
+        sql: Sql,
+        sink: Sink<'a>,
+    ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let (postgres, sql) = (self.is_postgres(), sql.at(&self.clock));
             let statement = async {
@@ -204,12 +221,20 @@ impl Db {
     /// Inserts, updates or deletes, and returns how many rows that changed.
     pub(in crate::store) fn run(&mut self, mut sql: Sql) -> BoxFuture<'_, Result<u64>> {
         Box::pin(async move {
-            let deadline = Instant::now() + if sql.patient { PATIENT_WAIT } else { DATABASE_WAIT };
-            let outcome = timeout(DATABASE_WAIT, self.connect()).await.map(|connection| connection.map(drop));
+            let deadline = Instant::now()
+                + if sql.patient {
+                    PATIENT_WAIT
+                } else {
+                    DATABASE_WAIT
+                };
+            let outcome = timeout(DATABASE_WAIT, self.connect())
+                .await
+                .map(|connection| connection.map(drop));
             self.settle(outcome)?;
             // After a long wait for the connection, this would give up before the database does. The
             // write would then still happen, unless it is left in a transaction that nobody commits.
-            let guarded = !self.in_transaction && Instant::now() + LOCK_WAIT + Duration::from_millis(800) > deadline;
+            let guarded = !self.in_transaction
+                && Instant::now() + LOCK_WAIT + Duration::from_millis(800) > deadline;
             let postgres = self.is_postgres();
             if guarded {
                 self.begin("", deadline).await?;
@@ -220,7 +245,10 @@ impl Db {
             let statement = async {
                 on_either!(self.connect().await?, |connection: Database, _| {
                     let (text, arguments) = sql.for_engine::<Database>(postgres)?;
-                    Ok(sqlx::query_with(text, arguments).execute(connection).await?.rows_affected())
+                    Ok(sqlx::query_with(text, arguments)
+                        .execute(connection)
+                        .await?
+                        .rows_affected())
                 })
             };
             let outcome = timeout_at(deadline, statement).await;
@@ -233,17 +261,26 @@ impl Db {
     }
 
     pub(in crate::store) async fn control_now(&mut self, statements: &str) -> Result<()> {
-        self.control(statements, Instant::now() + DATABASE_WAIT).await
+        self.control(statements, Instant::now() + DATABASE_WAIT)
+            .await
     }
 
     /// For statements that take as long as the database is large.
     pub(in crate::store) async fn control_patiently(&mut self, statements: &str) -> Result<()> {
-        self.control(statements, Instant::now() + PATIENT_WAIT * 10).await
+        self.control(statements, Instant::now() + PATIENT_WAIT * 10)
+            .await
     }
 
-    fn control<'a>(&'a mut self, statements: &'a str, deadline: Instant) -> BoxFuture<'a, Result<()>> {
+    fn control<'a>(
+        &'a mut self,
+        statements: &'a str,
+        deadline: Instant,
+    ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let outcome = timeout_at(deadline, async { self.connect().await?.control(statements).await }).await;
+            let outcome = timeout_at(deadline, async {
+                self.connect().await?.control(statements).await
+            })
+            .await;
             self.settle(outcome)
         })
     }
@@ -271,7 +308,9 @@ impl Db {
     fn settle<T>(&mut self, outcome: Result<sqlx::Result<T>, Elapsed>) -> Result<T> {
         self.pool.manager().statements.fetch_add(1, Relaxed);
         self.busy = false;
-        let result = outcome.map_err(|_| away("no answer in time")).and_then(|result| result.map_err(translate));
+        let result = outcome
+            .map_err(|_| away("no answer in time"))
+            .and_then(|result| result.map_err(translate));
         if let Err(Error::Unavailable { .. }) = result {
             self.disconnect();
         }
@@ -292,11 +331,20 @@ impl Db {
 /// A connection goes back to the pool only once it is clean.
 impl Drop for Db {
     fn drop(&mut self) {
-        let unclean = self.connection.take_if(|_| self.in_transaction || self.busy);
-        let statement = if self.in_transaction { "ROLLBACK" } else { "SELECT 1" };
+        let unclean = self
+            .connection
+            .take_if(|_| self.in_transaction || self.busy);
+        let statement = if self.in_transaction {
+            "ROLLBACK"
+        } else {
+            "SELECT 1"
+        };
         if let Some(mut connection) = unclean {
             tokio::spawn(async move {
-                if !matches!(timeout(DATABASE_WAIT, connection.control(statement)).await, Ok(Ok(()))) {
+                if !matches!(
+                    timeout(DATABASE_WAIT, connection.control(statement)).await,
+                    Ok(Ok(()))
+                ) {
                     drop(Pooled::take(*connection));
                 }
             });

@@ -36,7 +36,9 @@ pub enum OpenError {
     Url(String),
     #[error("cannot open the database at {0}: {1}")]
     Unreachable(String, String),
-    #[error("the database was written by a newer version of triarch (schema {0}); upgrade this binary")]
+    #[error(
+        "the database was written by a newer version of triarch (schema {0}); upgrade this binary"
+    )]
     Newer(i64),
     #[error("cannot migrate the database: {0}")]
     Migration(String),
@@ -46,7 +48,9 @@ impl From<MigrateError> for OpenError {
     fn from(error: MigrateError) -> Self {
         match error {
             MigrateError::VersionMissing(version) => Self::Newer(version),
-            MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _) => Self::Migration(reason(&error)),
+            MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _) => {
+                Self::Migration(reason(&error))
+            }
             other => Self::Migration(other.to_string()),
         }
     }
@@ -55,12 +59,15 @@ impl From<MigrateError> for OpenError {
 impl Location {
     pub fn from_url(url: &str) -> Result<Self, OpenError> {
         match url.split_once(':') {
-            Some(("postgres" | "postgresql", _)) => {
-                postgres::url::parse(url).map(Self::Postgres).map_err(OpenError::Url)
-            }
-            Some(("sqlite", rest)) if !rest.contains(":memory:") && !rest.contains("mode=memory") => {
-                let options: SqliteConnectOptions =
-                    url.parse().map_err(|error| OpenError::Url(format!("is not valid: {error}")))?;
+            Some(("postgres" | "postgresql", _)) => postgres::url::parse(url)
+                .map(Self::Postgres)
+                .map_err(OpenError::Url),
+            Some(("sqlite", rest))
+                if !rest.contains(":memory:") && !rest.contains("mode=memory") =>
+            {
+                let options: SqliteConnectOptions = url
+                    .parse()
+                    .map_err(|error| OpenError::Url(format!("is not valid: {error}")))?;
                 Ok(Self::Sqlite(options.get_filename().into()))
             }
             _ => Err(OpenError::Scheme),
@@ -88,8 +95,10 @@ impl std::fmt::Display for Location {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Postgres(Servers { hosts, .. }) => {
-                let places: Vec<_> =
-                    hosts.iter().map(|at| format!("{}:{}", at.address, at.options.get_port())).collect();
+                let places: Vec<_> = hosts
+                    .iter()
+                    .map(|at| format!("{}:{}", at.address, at.options.get_port()))
+                    .collect();
                 let database = hosts.first().and_then(|at| at.options.get_database());
                 write!(out, "{}/{}", places.join(","), database.unwrap_or_default())
             }
@@ -100,24 +109,40 @@ impl std::fmt::Display for Location {
 
 impl Pools {
     /// Several processes may migrate at once.
-    pub async fn open(location: &Location, connections: u32, clock: Clock, migrates: bool) -> Result<Self, OpenError> {
+    pub async fn open(
+        location: &Location,
+        connections: u32,
+        clock: Clock,
+        migrates: bool,
+    ) -> Result<Self, OpenError> {
         let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
         let engine = location.engine();
         let statements = Arc::<AtomicU64>::default();
         let pool = |size| engine.pool(size, statements.clone()).map_err(unreachable);
         let first = tokio::time::timeout(DATABASE_WAIT, engine.connect()).await;
-        match first.unwrap_or_else(|late| Err(std::io::Error::from(late).into())).map_err(unreachable)? {
+        match first
+            .unwrap_or_else(|late| Err(std::io::Error::from(late).into()))
+            .map_err(unreachable)?
+        {
             Connection::Postgres(connection) => {
                 if migrates {
                     migrate_postgres(connection).await?;
                 }
-                pool(connections).map(|pool| Self { readers: pool.clone(), writers: pool, clock })
+                pool(connections).map(|pool| Self {
+                    readers: pool.clone(),
+                    writers: pool,
+                    clock,
+                })
             }
             Connection::Sqlite(connection) => {
                 if migrates {
                     migrate_sqlite(connection).await?;
                 }
-                Ok(Self { readers: pool(SQLITE_READERS)?, writers: pool(1)?, clock })
+                Ok(Self {
+                    readers: pool(SQLITE_READERS)?,
+                    writers: pool(1)?,
+                    clock,
+                })
             }
         }
     }
@@ -127,23 +152,63 @@ impl Pools {
 macro_rules! migrations {
     ($engine:literal) => {
         migrator(&[
-            ("schema", include_str!(concat!("../../../migrations/", $engine, "/0001_schema.sql"))),
-            ("grant changes", include_str!(concat!("../../../migrations/", $engine, "/0002_grant_changes.sql"))),
-            ("access keys", include_str!(concat!("../../../migrations/", $engine, "/0003_access_keys.sql"))),
-            ("events", include_str!(concat!("../../../migrations/", $engine, "/0004_events.sql"))),
-            ("outside users", include_str!(concat!("../../../migrations/", $engine, "/0005_outside_users.sql"))),
+            (
+                "schema",
+                include_str!(concat!("../../../migrations/", $engine, "/0001_schema.sql")),
+            ),
+            (
+                "grant changes",
+                include_str!(concat!(
+                    "../../../migrations/",
+                    $engine,
+                    "/0002_grant_changes.sql"
+                )),
+            ),
+            (
+                "access keys",
+                include_str!(concat!(
+                    "../../../migrations/",
+                    $engine,
+                    "/0003_access_keys.sql"
+                )),
+            ),
+            (
+                "events",
+                include_str!(concat!("../../../migrations/", $engine, "/0004_events.sql")),
+            ),
+            (
+                "outside users",
+                include_str!(concat!(
+                    "../../../migrations/",
+                    $engine,
+                    "/0005_outside_users.sql"
+                )),
+            ),
             (
                 "oauth and revocations",
-                include_str!(concat!("../../../migrations/", $engine, "/0006_oauth_and_revocations.sql")),
+                include_str!(concat!(
+                    "../../../migrations/",
+                    $engine,
+                    "/0006_oauth_and_revocations.sql"
+                )),
             ),
-            ("import", include_str!(concat!("../../../migrations/", $engine, "/0007_import.sql"))),
+            (
+                "import",
+                include_str!(concat!("../../../migrations/", $engine, "/0007_import.sql")),
+            ),
         ])
     };
 }
 
 fn migrator(steps: &[(&'static str, &'static str)]) -> Migrator {
     let migration = |(version, &(name, text)): (i64, &(&'static str, &'static str))| {
-        Migration::new(version, name.into(), MigrationType::Simple, text.into_sql_str(), false)
+        Migration::new(
+            version,
+            name.into(),
+            MigrationType::Simple,
+            text.into_sql_str(),
+            false,
+        )
     };
     Migrator::with_migrations((1..).zip(steps).map(migration).collect())
 }
@@ -153,7 +218,9 @@ fn migrator(steps: &[(&'static str, &'static str)]) -> Migrator {
 async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateError> {
     let mut migrator = migrations!("postgres");
     migrator.set_locking(false);
-    let mut transaction = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+    let mut transaction = connection
+        .begin_with("BEGIN ISOLATION LEVEL READ COMMITTED")
+        .await?;
     let lock = "SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(hashtext('triarch'))";
     transaction.execute(lock).await?;
     migrator.run_direct(None, &mut *transaction, false).await?;
@@ -163,7 +230,9 @@ async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateErr
 
 async fn migrate_sqlite(mut connection: SqliteConnection) -> Result<(), MigrateError> {
     let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-    migrations!("sqlite").run_direct(None, &mut *transaction, false).await?;
+    migrations!("sqlite")
+        .run_direct(None, &mut *transaction, false)
+        .await?;
     transaction.commit().await?;
     Ok(connection.close().await?)
 }

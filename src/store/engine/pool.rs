@@ -54,10 +54,14 @@ impl Engine {
 
     /// The connection used last is used next, so a light load keeps to a few warm ones.
     pub fn pool(&self, size: u32, statements: Arc<AtomicU64>) -> sqlx::Result<Pool> {
-        let pool = Pool::builder(Manager { engine: self.clone(), statements })
-            .max_size(size as usize)
-            .queue_mode(QueueMode::Lifo);
-        pool.build().map_err(|error| sqlx::Error::Configuration(error.into()))
+        let pool = Pool::builder(Manager {
+            engine: self.clone(),
+            statements,
+        })
+        .max_size(size as usize)
+        .queue_mode(QueueMode::Lifo);
+        pool.build()
+            .map_err(|error| sqlx::Error::Configuration(error.into()))
     }
 }
 
@@ -69,14 +73,19 @@ impl managed::Manager for Manager {
         let mut connection = self.engine.connect().await?;
         if let Connection::Postgres(connection) = &mut connection {
             let wait = LOCK_WAIT.as_millis();
-            let own =
-                format!("SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'; {PLANNING}");
+            let own = format!(
+                "SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'; {PLANNING}"
+            );
             connection.execute(AssertSqlSafe(own)).await?;
         }
         Ok(connection)
     }
 
-    async fn recycle(&self, connection: &mut Connection, metrics: &Metrics) -> RecycleResult<sqlx::Error> {
+    async fn recycle(
+        &self,
+        connection: &mut Connection,
+        metrics: &Metrics,
+    ) -> RecycleResult<sqlx::Error> {
         match connection {
             Connection::Postgres(connection) if metrics.last_used() > TRUSTED_FOR => {
                 Ok(Box::pin(connection.ping()).await?)

@@ -6,8 +6,8 @@ use serde_json::Value;
 use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
 use crate::model::{
-    AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Interface, LoginRecord, Method,
-    Options, Password, Secret, Source, Tags, Time, UserOptions,
+    AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Interface,
+    LoginRecord, Method, Options, Password, Secret, Source, Tags, Time, UserOptions,
 };
 
 pub enum EngineRow {
@@ -25,7 +25,11 @@ pub struct Row {
 
 impl Row {
     pub fn new(row: EngineRow) -> Self {
-        Self { row, next: 0, bytes: 0 }
+        Self {
+            row,
+            next: 0,
+            bytes: 0,
+        }
     }
 
     pub fn read<T: FromRow>(&mut self) -> sqlx::Result<T> {
@@ -133,17 +137,34 @@ macro_rules! word_columns {
     )*};
 }
 
-column!(Option<String>, |text| Arg::Text(text.clone()), |row| row.text());
-column!(String, |text| text.as_str().to_arg(), |row| row.text().map(Option::unwrap_or_default));
-column!(Extra, |extra| extra.as_json().to_arg(), |row| row.read().map(Extra::from_json));
+column!(Option<String>, |text| Arg::Text(text.clone()), |row| row
+    .text());
+column!(String, |text| text.as_str().to_arg(), |row| row
+    .text()
+    .map(Option::unwrap_or_default));
+column!(Extra, |extra| extra.as_json().to_arg(), |row| row
+    .read()
+    .map(Extra::from_json));
 native_columns!(i64 as Int, bool as Bool, Time as Time);
-json_columns!(Options, UserOptions, LoginRecord, AccountPolicy, EndpointFilters);
+json_columns!(
+    Options,
+    UserOptions,
+    LoginRecord,
+    AccountPolicy,
+    EndpointFilters
+);
 json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>, DomainConfig, Value, BTreeMap<String, String>);
 optional_json_columns!(Password, Vec<String>);
 word_columns!(AccessMode, Interface, Source);
-column!(Secret, |secret| secret.expose().to_arg(), |row| row.read::<String>().map(Secret::new));
+column!(Secret, |secret| secret.expose().to_arg(), |row| row
+    .read::<String>()
+    .map(Secret::new));
 // Commas at both ends let a filter match a whole tag with LIKE.
-column!(Tags, |tags| format!(",{},", tags.join(",")).to_arg(), |row| Ok(Tags::from_list(&row.read::<String>()?)));
+column!(
+    Tags,
+    |tags| format!(",{},", tags.join(",")).to_arg(),
+    |row| Ok(Tags::from_list(&row.read::<String>()?))
+);
 
 impl ToArg for str {
     fn to_arg(&self) -> Arg {

@@ -21,7 +21,11 @@ pub struct Sql {
 /// `IN [$1]` tests against a JSON list. `IN <<SELECT …>>` looks up each row of a subquery by index: PostgreSQL expects a
 /// recursive one to give thousands, and would read the whole table to join them.
 pub fn sql(text: impl Into<String>) -> Sql {
-    Sql { text: text.into(), args: Vec::new(), patient: false }
+    Sql {
+        text: text.into(),
+        args: Vec::new(),
+        patient: false,
+    }
 }
 
 impl Sql {
@@ -52,7 +56,10 @@ impl Sql {
 
     /// Appends a test of whether `column` is among `values`. However many they are, it is one statement.
     pub fn push_among(&mut self, column: &str, values: impl IntoIterator<Item = impl AsRef<str>>) {
-        let list: serde_json::Value = values.into_iter().map(|value| value.as_ref().to_owned()).collect();
+        let list: serde_json::Value = values
+            .into_iter()
+            .map(|value| value.as_ref().to_owned())
+            .collect();
         self.push_bound(&format!("{column} IN [?]"), list.to_string());
     }
 
@@ -67,7 +74,10 @@ impl Sql {
 
     /// Lets a statement that may cascade through a whole account outlast the usual wait.
     pub fn patient(self) -> Self {
-        Self { patient: true, ..self }
+        Self {
+            patient: true,
+            ..self
+        }
     }
 
     pub(in crate::store) fn for_engine<DB: Database>(
@@ -92,13 +102,20 @@ impl Sql {
         }
         if self.text.contains('[') {
             let (open, close) = match postgres {
-                true => ("= ANY (ARRAY(SELECT json_array_elements_text(", "::text::json)))"),
+                true => (
+                    "= ANY (ARRAY(SELECT json_array_elements_text(",
+                    "::text::json)))",
+                ),
                 false => ("IN (SELECT value FROM json_each(", "))"),
             };
             self.text = self.text.replace("IN [", open).replace(']', close);
         }
         if self.text.contains("<<") {
-            let (open, close) = if postgres { ("= ANY (ARRAY(", "))") } else { ("IN (", ")") };
+            let (open, close) = if postgres {
+                ("= ANY (ARRAY(", "))")
+            } else {
+                ("IN (", ")")
+            };
             self.text = self.text.replace("IN <<", open).replace(">>", close);
         }
         Ok((sqlx::AssertSqlSafe(self.text), arguments))

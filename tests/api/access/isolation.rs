@@ -11,8 +11,12 @@ use crate::{
 pub async fn all_routes(server: &TestServer) -> Vec<(String, String)> {
     let document = server.anonymous.get("/openapi.json").await.expect(200);
     let paths = document["paths"].as_object().unwrap().iter();
-    let routes = paths
-        .flat_map(|(path, item)| item.as_object().unwrap().keys().map(|method| (method.to_uppercase(), path.clone())));
+    let routes = paths.flat_map(|(path, item)| {
+        item.as_object()
+            .unwrap()
+            .keys()
+            .map(|method| (method.to_uppercase(), path.clone()))
+    });
     let routes: Vec<_> = routes.collect();
     assert!(routes.len() > 200);
     routes
@@ -23,7 +27,13 @@ async fn every_route_but_a_short_list_refuses_an_anonymous_caller() {
     let server = TestServer::start().await;
     let mut public = Vec::new();
     for (method, path) in all_routes(&server).await {
-        if server.anonymous.call(&method, &path, Value::Null).await.status != 401 {
+        if server
+            .anonymous
+            .call(&method, &path, Value::Null)
+            .await
+            .status
+            != 401
+        {
             public.push(format!("{method} {path}"));
         }
     }
@@ -56,14 +66,29 @@ async fn every_route_but_a_short_list_refuses_an_anonymous_caller() {
 /// One of everything, in the account `globex` or global, by the name of its path parameter.
 pub async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, String> {
     let domain = server.domain("globex").await;
-    let (project, group, service) =
-        (server.project(&domain).await, server.group(&domain).await, server.service("compute").await);
-    let (user, admin) = (server.caller_on("member", &domain, On::Project(&project)).await, &server.admin);
-    server.link(format!("/v3/groups/{group}/users/{}", user.id)).await;
+    let (project, group, service) = (
+        server.project(&domain).await,
+        server.group(&domain).await,
+        server.service("compute").await,
+    );
+    let (user, admin) = (
+        server
+            .caller_on("member", &domain, On::Project(&project))
+            .await,
+        &server.admin,
+    );
+    server
+        .link(format!("/v3/groups/{group}/users/{}", user.id))
+        .await;
     let rules = json!({"access_rules": [{"service": "compute", "method": "GET", "path": "/"}]});
     let credential = delegation::credential(&user, rules).await;
-    let ec2 =
-        user.post(&format!("{}/credentials/OS-EC2", user.path()), json!({"tenant_id": project})).await.expect(201);
+    let ec2 = user
+        .post(
+            &format!("{}/credentials/OS-EC2", user.path()),
+            json!({"tenant_id": project}),
+        )
+        .await
+        .expect(201);
     let resource = json!({"service_id": service, "resource_name": "cores"});
     let registered = admin
         .post(
@@ -75,13 +100,26 @@ pub async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, Str
         .post("/v3/limits", json!({"limits": [merged(resource, json!({"resource_limit": 2, "project_id": project}))]}))
         .await;
     let mapping = json!({"rules": [{"remote": [{"type": "a"}], "local": []}]});
-    server.federate("openid", json!({"domain_id": domain}), mapping).await;
-    admin.put("/v3/OS-FEDERATION/service_providers/far", json!({"service_provider": far()})).await.expect(201);
+    server
+        .federate("openid", json!({"domain_id": domain}), mapping)
+        .await;
     admin
-        .put(&format!("/v3/domains/{domain}/config"), json!({"config": {"ldap": {"url": "ldap://x"}}}))
+        .put(
+            "/v3/OS-FEDERATION/service_providers/far",
+            json!({"service_provider": far()}),
+        )
         .await
         .expect(201);
-    server.grant("member", &server.admin_id, On::Project(&project)).await;
+    admin
+        .put(
+            &format!("/v3/domains/{domain}/config"),
+            json!({"config": {"ldap": {"url": "ldap://x"}}}),
+        )
+        .await
+        .expect(201);
+    server
+        .grant("member", &server.admin_id, On::Project(&project))
+        .await;
     let (consumer, access) = oauth::authorized(server, &project, "member").await;
     HashMap::from([
         ("identity_provider_id", "corp".into()),
@@ -93,23 +131,50 @@ pub async fn one_of_everything(server: &TestServer) -> HashMap<&'static str, Str
         ("consumer_id", text(&consumer["id"])),
         ("access_token_id", text(&access["oauth_token"])),
         ("request_token_id", "any".into()),
-        ("trust_id", delegation::trust(&user, &user, &project, json!({})).await),
+        (
+            "trust_id",
+            delegation::trust(&user, &user, &project, json!({})).await,
+        ),
         ("credential_id", server.enroll_totp(&user).await),
         ("application_credential_id", text(&credential["id"])),
         ("access_rule_id", text(&credential["access_rules"][0]["id"])),
         ("access", text(&ec2["credential"]["access"])),
-        ("role_id", admin.create("/v3/roles", "role", json!({"name": "own", "domain_id": domain})).await),
+        (
+            "role_id",
+            admin
+                .create(
+                    "/v3/roles",
+                    "role",
+                    json!({"name": "own", "domain_id": domain}),
+                )
+                .await,
+        ),
         ("implied_role_id", server.role("member").await),
         ("region_id", "RegionOne".into()),
-        ("endpoint_id", server.endpoint(&service, "public", "http://compute").await),
+        (
+            "endpoint_id",
+            server.endpoint(&service, "public", "http://compute").await,
+        ),
         (
             "endpoint_group_id",
             admin
-                .create("/v3/OS-EP-FILTER/endpoint_groups", "endpoint_group", json!({"name": "g", "filters": {}}))
+                .create(
+                    "/v3/OS-EP-FILTER/endpoint_groups",
+                    "endpoint_group",
+                    json!({"name": "g", "filters": {}}),
+                )
                 .await,
         ),
-        ("policy_id", admin.create("/v3/policies", "policy", json!({"type": "t", "blob": "b"})).await),
-        ("registered_limit_id", text(&registered.expect(201)["registered_limits"][0]["id"])),
+        (
+            "policy_id",
+            admin
+                .create("/v3/policies", "policy", json!({"type": "t", "blob": "b"}))
+                .await,
+        ),
+        (
+            "registered_limit_id",
+            text(&registered.expect(201)["registered_limits"][0]["id"]),
+        ),
         ("limit_id", text(&limit.expect(201)["limits"][0]["id"])),
         ("tag", "tag".into()),
         ("access_key", text(&admin.new_key(&user.id).await["access"])),
@@ -161,8 +226,11 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
 #[tokio::test]
 async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothing_global() {
     // Open to every token, as in Keystone.
-    const SHARED: [&str; 3] =
-        ["/v2.0/extensions/{alias}", "/v3/regions/{region_id}", "/v3/registered_limits/{registered_limit_id}"];
+    const SHARED: [&str; 3] = [
+        "/v2.0/extensions/{alias}",
+        "/v3/regions/{region_id}",
+        "/v3/registered_limits/{registered_limit_id}",
+    ];
     // These need no token, or concern only the caller's own.
     const SKIPPED: [&str; 6] = [
         TEMPORARY_KEYS,
@@ -174,13 +242,26 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
     ];
     let is_login = |path: &str| {
         path.starts_with("/v3/auth/OS-FEDERATION")
-            || ["/auth", "_token", "/token"].iter().any(|end| path.ends_with(end))
+            || ["/auth", "_token", "/token"]
+                .iter()
+                .any(|end| path.ends_with(end))
     };
     let server = TestServer::start().await;
-    let (ids, acme) = (one_of_everything(&server).await, server.domain("acme").await);
+    let (ids, acme) = (
+        one_of_everything(&server).await,
+        server.domain("acme").await,
+    );
     let project = server.project(&acme).await;
-    let foreign =
-        ["domain_id", "project_id", "user_id", "group_id", "role_id", "credential_id", "trust_id", "limit_id"];
+    let foreign = [
+        "domain_id",
+        "project_id",
+        "user_id",
+        "group_id",
+        "role_id",
+        "credential_id",
+        "trust_id",
+        "limit_id",
+    ];
 
     for on in [On::Domain(&acme), On::Project(&project)] {
         let admin = server.caller_on("admin", &acme, on).await;
@@ -189,9 +270,21 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
             .into_iter()
             .filter(|(_, path)| !SKIPPED.contains(&path.as_str()) && !is_login(path))
         {
-            let path = ids.iter().fold(pattern.clone(), |path, (name, id)| path.replace(&format!("{{{name}}}"), id));
+            let path = ids.iter().fold(pattern.clone(), |path, (name, id)| {
+                path.replace(&format!("{{{name}}}"), id)
+            });
             let reads = matches!(&*method, "GET" | "HEAD");
-            let answer = admin.call(&method, &path, if reads { Value::Null } else { body_for(&path, &ids) }).await;
+            let answer = admin
+                .call(
+                    &method,
+                    &path,
+                    if reads {
+                        Value::Null
+                    } else {
+                        body_for(&path, &ids)
+                    },
+                )
+                .await;
             let validates = pattern.starts_with("/v2.0/tokens/") && matches!(on, On::Project(_));
             if reads && !pattern.contains('{') {
                 assert!(
@@ -209,9 +302,17 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
 #[tokio::test]
 async fn ownership_comes_from_the_record_and_not_from_the_url_or_the_body() {
     let server = TestServer::start().await;
-    let (ids, acme) = (one_of_everything(&server).await, server.domain("acme").await);
-    let (project, admin) = (server.project(&acme).await, server.caller_with("admin", &acme).await);
-    let thief = server.caller_on("member", &acme, On::Project(&project)).await;
+    let (ids, acme) = (
+        one_of_everything(&server).await,
+        server.domain("acme").await,
+    );
+    let (project, admin) = (
+        server.project(&acme).await,
+        server.caller_with("admin", &acme).await,
+    );
+    let thief = server
+        .caller_on("member", &acme, On::Project(&project))
+        .await;
     for (collection, name) in [
         ("application_credentials", "application_credential_id"),
         ("access_rules", "access_rule_id"),
@@ -219,30 +320,84 @@ async fn ownership_comes_from_the_record_and_not_from_the_url_or_the_body() {
     ] {
         for method in ["GET", "DELETE"] {
             thief
-                .call(method, &format!("{}/{collection}/{}", thief.path(), ids[name]), Value::Null)
+                .call(
+                    method,
+                    &format!("{}/{collection}/{}", thief.path(), ids[name]),
+                    Value::Null,
+                )
                 .await
                 .assert_error(403);
         }
     }
     thief
-        .patch(&format!("/v3/credentials/{}", ids["credential_id"]), json!({"credential": {"user_id": thief.id}}))
+        .patch(
+            &format!("/v3/credentials/{}", ids["credential_id"]),
+            json!({"credential": {"user_id": thief.id}}),
+        )
         .await
         .assert_error(403);
-    admin.patch(&format!("/v3/users/{}", ids["user_id"]), json!({"user": {"domain_id": acme}})).await.assert_error(403);
-    admin.patch(&thief.path(), json!({"user": {"domain_id": ids["domain_id"]}})).await.assert_error(400);
     admin
-        .post("/v3/projects", json!({"project": {"name": "in", "parent_id": ids["project_id"]}}))
+        .patch(
+            &format!("/v3/users/{}", ids["user_id"]),
+            json!({"user": {"domain_id": acme}}),
+        )
+        .await
+        .assert_error(403);
+    admin
+        .patch(
+            &thief.path(),
+            json!({"user": {"domain_id": ids["domain_id"]}}),
+        )
         .await
         .assert_error(400);
-    admin.post("/v3/projects", json!({"project": {"name": "root", "is_domain": true}})).await.assert_error(403);
-    admin.patch(&format!("/v3/projects/{acme}"), json!({"project": {"name": "mine"}})).await.assert_error(403);
+    admin
+        .post(
+            "/v3/projects",
+            json!({"project": {"name": "in", "parent_id": ids["project_id"]}}),
+        )
+        .await
+        .assert_error(400);
+    admin
+        .post(
+            "/v3/projects",
+            json!({"project": {"name": "root", "is_domain": true}}),
+        )
+        .await
+        .assert_error(403);
+    admin
+        .patch(
+            &format!("/v3/projects/{acme}"),
+            json!({"project": {"name": "mine"}}),
+        )
+        .await
+        .assert_error(403);
 
     let group = server.group(&acme).await;
-    admin.put(&format!("/v3/groups/{group}/users/{}", ids["user_id"]), Value::Null).await.assert_error(403);
-    let stranger = format!("users/{}", ids["user_id"]);
-    admin.put(&server.grant_path("member", &stranger, On::Domain(&acme)).await, Value::Null).await.assert_error(403);
     admin
-        .put(&format!("/v3/domains/{acme}/users/{}/roles/{}", admin.id, ids["role_id"]), Value::Null)
+        .put(
+            &format!("/v3/groups/{group}/users/{}", ids["user_id"]),
+            Value::Null,
+        )
+        .await
+        .assert_error(403);
+    let stranger = format!("users/{}", ids["user_id"]);
+    admin
+        .put(
+            &server
+                .grant_path("member", &stranger, On::Domain(&acme))
+                .await,
+            Value::Null,
+        )
+        .await
+        .assert_error(403);
+    admin
+        .put(
+            &format!(
+                "/v3/domains/{acme}/users/{}/roles/{}",
+                admin.id, ids["role_id"]
+            ),
+            Value::Null,
+        )
         .await
         .assert_error(403);
 }
@@ -269,10 +424,21 @@ async fn deleting_a_domain_leaves_nothing_of_it() {
     let selects = tables.map(|table| format!("SELECT id FROM {table} ORDER BY id"));
     let ids = async || join_all(selects.iter().map(|select| server.database.column(select))).await;
     let before = ids().await;
-    let path = format!("/v3/domains/{}", one_of_everything(&server).await["domain_id"]);
+    let path = format!(
+        "/v3/domains/{}",
+        one_of_everything(&server).await["domain_id"]
+    );
 
-    server.admin.delete(&path).await.assert_says(403, "disable it first");
-    server.admin.patch(&path, json!({"domain": {"enabled": false}})).await.expect(200);
+    server
+        .admin
+        .delete(&path)
+        .await
+        .assert_says(403, "disable it first");
+    server
+        .admin
+        .patch(&path, json!({"domain": {"enabled": false}}))
+        .await
+        .expect(200);
     server.admin.delete(&path).await.expect(204);
 
     assert_eq!(ids().await, before);

@@ -17,9 +17,14 @@ async fn no_user_that_got_a_201_is_lost_over_twenty_kills() {
         let write = async |writer: usize| {
             for n in 0.. {
                 let (path, body) =
-                    creations("default", &format!("r{round}w{writer}n{n}"), PASSWORD)[writer % 3].clone();
-                let Ok(answer) = cloud.admin.try_call("POST", path, body).await else { break };
-                acknowledged.borrow_mut().insert(text(&answer.expect(201)["user"]["id"]));
+                    creations("default", &format!("r{round}w{writer}n{n}"), PASSWORD)[writer % 3]
+                        .clone();
+                let Ok(answer) = cloud.admin.try_call("POST", path, body).await else {
+                    break;
+                };
+                acknowledged
+                    .borrow_mut()
+                    .insert(text(&answer.expect(201)["user"]["id"]));
                 if acknowledged.borrow().len() >= enough {
                     busy.notify_one();
                 }
@@ -31,8 +36,21 @@ async fn no_user_that_got_a_201_is_lost_over_twenty_kills() {
         });
     }
     let process = Process::start(&database, &[]).await;
-    let stored = each(&process.cloud().await.admin.get("/v3/users").await.expect(200)["users"], "id");
-    assert!(acknowledged.into_inner().is_subset(&stored.into_iter().collect()));
+    let stored = each(
+        &process
+            .cloud()
+            .await
+            .admin
+            .get("/v3/users")
+            .await
+            .expect(200)["users"],
+        "id",
+    );
+    assert!(
+        acknowledged
+            .into_inner()
+            .is_subset(&stored.into_iter().collect())
+    );
 }
 
 #[tokio::test]
@@ -43,7 +61,10 @@ async fn sigterm_finishes_the_request_under_way_and_exits_0() {
     let mut request = begin_post(&process.url, "/v3/users", &cloud.admin.token, body.len()).await;
 
     process.terminate().await;
-    while tokio::net::TcpStream::connect(process.url.trim_start_matches("http://")).await.is_ok() {}
+    while tokio::net::TcpStream::connect(process.url.trim_start_matches("http://"))
+        .await
+        .is_ok()
+    {}
     request.write_all(body.as_bytes()).await.unwrap();
 
     assert!(read_rest(request).await.starts_with("HTTP/1.1 201"));
@@ -56,10 +77,17 @@ async fn a_flood_of_logins_is_shed_while_tokens_are_checked_in_bounded_memory() 
     let database = Database::new().await;
     let process = Process::start(
         &database,
-        &["password_hash.memory_kib = 19456", "password_hash.iterations = 2", "http.max_connections = 100000"],
+        &[
+            "password_hash.memory_kib = 19456",
+            "password_hash.iterations = 2",
+            "http.max_connections = 100000",
+        ],
     )
     .await;
-    let (cloud, cores) = (process.cloud().await, std::thread::available_parallelism().unwrap().get().max(2));
+    let (cloud, cores) = (
+        process.cloud().await,
+        std::thread::available_parallelism().unwrap().get().max(2),
+    );
     rlimit::increase_nofile_limit(100_000).unwrap();
     let body = json!({"auth": {"identity": by_password("nobody", "guess")}}).to_string();
     let mut flood = Vec::new();
@@ -72,10 +100,23 @@ async fn a_flood_of_logins_is_shed_while_tokens_are_checked_in_bounded_memory() 
 
     assert!(cloud.is_valid(&cloud.admin.token).await);
     let heads = join_all(flood.iter_mut().map(read_head)).await;
-    let shed = heads.iter().filter(|head| head.starts_with("HTTP/1.1 503") && head.contains("Retry-After")).count();
-    let refused = heads.iter().filter(|head| head.starts_with("HTTP/1.1 401")).count();
-    assert!(shed > 0 && shed + refused == heads.len(), "{shed} shed, {refused} refused");
-    assert!(process.peak_memory() < 80 + 40 * cores, "{} MB", process.peak_memory());
+    let shed = heads
+        .iter()
+        .filter(|head| head.starts_with("HTTP/1.1 503") && head.contains("Retry-After"))
+        .count();
+    let refused = heads
+        .iter()
+        .filter(|head| head.starts_with("HTTP/1.1 401"))
+        .count();
+    assert!(
+        shed > 0 && shed + refused == heads.len(),
+        "{shed} shed, {refused} refused"
+    );
+    assert!(
+        process.peak_memory() < 80 + 40 * cores,
+        "{} MB",
+        process.peak_memory()
+    );
 }
 
 #[tokio::test]
@@ -91,7 +132,12 @@ async fn slow_connections_crowd_out_each_other_and_not_token_checks() {
         assert!(cloud.is_valid(&cloud.admin.token).await);
     }
     // Closed with no answer, where the time limit would have sent a 408.
-    assert!(join_all(slow.into_iter().take(150).map(read_rest)).await.iter().all(String::is_empty));
+    assert!(
+        join_all(slow.into_iter().take(150).map(read_rest))
+            .await
+            .iter()
+            .all(String::is_empty)
+    );
 }
 
 #[tokio::test]
@@ -105,10 +151,18 @@ async fn without_its_database_a_server_vouches_for_nothing_and_then_resumes() {
         assert!(cloud.is_valid(&cloud.admin.token).await);
         relay.set(outage).await;
         let creations = creations("default", &format!("pat{round}"), PASSWORD);
-        let writes = join_all(creations.clone().map(|(path, body)| cloud.admin.post(path, body)));
+        let writes = join_all(
+            creations
+                .clone()
+                .map(|(path, body)| cloud.admin.post(path, body)),
+        );
         let login = cloud.authenticate(by_password(&cloud.admin_id, PASSWORD), Value::Null);
-        let (writes, check, login, ready) =
-            tokio::join!(writes, cloud.admin.validate(&cloud.admin.token), login, cloud.anonymous.get("/readyz"));
+        let (writes, check, login, ready) = tokio::join!(
+            writes,
+            cloud.admin.validate(&cloud.admin.token),
+            login,
+            cloud.anonymous.get("/readyz")
+        );
         for answer in writes.iter().chain([&check, &login, &ready]) {
             answer.assert_error(503);
             assert!(answer.header("retry-after").parse::<u32>().is_ok());

@@ -5,10 +5,17 @@ use crate::support::*;
 /// The settings of one who seals with the key made of `current`, and also opens with that of `old`.
 fn keys(current: &str, old: &[&str]) -> [String; 2] {
     let old: Vec<_> = old.iter().map(|digit| digit.repeat(64)).collect();
-    [format!("secret_key = '{}'", current.repeat(64)), format!("old_secret_keys = {old:?}")]
+    [
+        format!("secret_key = '{}'", current.repeat(64)),
+        format!("old_secret_keys = {old:?}"),
+    ]
 }
 
-fn command(database: &Database, [current, old]: [String; 2], name: &str) -> tokio::process::Command {
+fn command(
+    database: &Database,
+    [current, old]: [String; 2],
+    name: &str,
+) -> tokio::process::Command {
     let mut command = triarch(database, &[&current, &old]);
     command.arg(name);
     command
@@ -35,10 +42,23 @@ async fn the_key_changes_while_servers_serve() {
         for (key, user) in &users {
             cloud.login_by_key(user, key).await.expect(200);
         }
-        assert_eq!(cloud.admin.get("/v3/credentials").await.text.matches(TOTP_SEED).count(), users.len());
+        assert_eq!(
+            cloud
+                .admin
+                .get("/v3/credentials")
+                .await
+                .text
+                .matches(TOTP_SEED)
+                .count(),
+            users.len()
+        );
     };
     for alone in ["a", "b"] {
-        assert!(failure_of(&mut command(&database, keys(alone, &[]), "serve")).await.contains("old_secret_keys"));
+        assert!(
+            failure_of(&mut command(&database, keys(alone, &[]), "serve"))
+                .await
+                .contains("old_secret_keys")
+        );
     }
 
     let mut rotate = command(&database, keys("b", &["a"]), "rotate-key");
@@ -59,7 +79,9 @@ async fn a_rotation_that_did_not_finish_keeps_both_keys_needed_and_can_be_run_ag
     let (cloud, _process) = serve(&database, keys("a", &[])).await;
     let user = cloud.user("default").await;
     let (key, damaged) = (cloud.api_key(&user).await, cloud.enroll_totp(&user).await);
-    database.execute("UPDATE credentials SET blob = 'damaged'").await;
+    database
+        .execute("UPDATE credentials SET blob = 'damaged'")
+        .await;
 
     let mut rotate = command(&database, keys("b", &["a"]), "rotate-key");
     let output = rotate.output().await.unwrap();
@@ -69,5 +91,12 @@ async fn a_rotation_that_did_not_finish_keeps_both_keys_needed_and_can_be_run_ag
     }
     database.execute("DELETE FROM credentials").await;
     output_of(&mut rotate).await;
-    assert_eq!(serve(&database, keys("b", &[])).await.0.api_key(&user).await, key);
+    assert_eq!(
+        serve(&database, keys("b", &[]))
+            .await
+            .0
+            .api_key(&user)
+            .await,
+        key
+    );
 }

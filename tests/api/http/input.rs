@@ -11,7 +11,9 @@ fn latin1(text: &str) -> Vec<u8> {
 #[tokio::test]
 async fn a_password_is_the_same_in_every_encoding() {
     let server = TestServer::start().await;
-    let user = server.user_with("default", json!({"name": "u", "password": UMLAUTS})).await;
+    let user = server
+        .user_with("default", json!({"name": "u", "password": UMLAUTS}))
+        .await;
     let json = format!(
         "{{\r\n\"auth\": {{\"passwordCredentials\": {{\"username\": \"u\", \"password\": \"{UMLAUTS}\"}}}}}}\r\n"
     );
@@ -21,28 +23,63 @@ async fn a_password_is_the_same_in_every_encoding() {
         )
     };
     for (content_type, body) in [
-        ("APPLICATION/Json ; Charset=\"UTF8\";", json.clone().into_bytes()),
+        (
+            "APPLICATION/Json ; Charset=\"UTF8\";",
+            json.clone().into_bytes(),
+        ),
         ("application/json", format!("\u{FEFF}{json}").into()),
-        ("application/json;charset=utf-8", utf16(&format!("\u{FEFF}{json}"), u16::to_le_bytes)),
+        (
+            "application/json;charset=utf-8",
+            utf16(&format!("\u{FEFF}{json}"), u16::to_le_bytes),
+        ),
         ("application/json", utf16(&json, u16::to_be_bytes)),
-        ("application/json; charset=utf-16", utf16(&json, u16::to_le_bytes)),
+        (
+            "application/json; charset=utf-16",
+            utf16(&json, u16::to_le_bytes),
+        ),
         ("application/json; charset=latin-1", latin1(&json)),
         ("application/json", json.replace('ü', "u\\u0308").into()),
         ("application/xml", format!("\n{}", xml("UTF-8")).into()),
         ("application/xml", xml("utf-16").into()),
         ("text/xml", latin1(&xml("ISO-8859-1"))),
-        ("application/xml", utf16(&format!("\u{FEFF}{}", xml("UTF-16")), u16::to_be_bytes)),
+        (
+            "application/xml",
+            utf16(&format!("\u{FEFF}{}", xml("UTF-16")), u16::to_be_bytes),
+        ),
     ] {
-        let answer = server.anonymous.post_raw("/v2.0/tokens", content_type, body).await;
-        assert_eq!(answer.expect(200)["access"]["user"]["id"], user.id, "{content_type}");
+        let answer = server
+            .anonymous
+            .post_raw("/v2.0/tokens", content_type, body)
+            .await;
+        assert_eq!(
+            answer.expect(200)["access"]["user"]["id"],
+            user.id,
+            "{content_type}"
+        );
     }
 
     for (content_type, body, words) in [
-        ("application/json", latin1(&json), "not valid UTF-8 at line 2, column 66"),
-        ("application/json; charset=klingon", json.clone().into(), "unknown charset"),
-        ("application/xml; charset=utf-8", latin1(&xml("ISO-8859-1")), "the declaration in line 1 names ISO-8859-1"),
+        (
+            "application/json",
+            latin1(&json),
+            "not valid UTF-8 at line 2, column 66",
+        ),
+        (
+            "application/json; charset=klingon",
+            json.clone().into(),
+            "unknown charset",
+        ),
+        (
+            "application/xml; charset=utf-8",
+            latin1(&xml("ISO-8859-1")),
+            "the declaration in line 1 names ISO-8859-1",
+        ),
     ] {
-        server.anonymous.post_raw("/v2.0/tokens", content_type, body).await.assert_says(400, words);
+        server
+            .anonymous
+            .post_raw("/v2.0/tokens", content_type, body)
+            .await
+            .assert_says(400, words);
     }
 }
 
@@ -50,7 +87,11 @@ async fn a_password_is_the_same_in_every_encoding() {
 async fn hostile_json_gets_400_in_every_dialect_and_no_password_is_repeated() {
     let server = TestServer::start().await;
     let nested = |levels: usize| {
-        format!(r#"{{"user": {{"name": "deep", "x": {}{}}}}}"#, "[".repeat(levels - 2), "]".repeat(levels - 2))
+        format!(
+            r#"{{"user": {{"name": "deep", "x": {}{}}}}}"#,
+            "[".repeat(levels - 2),
+            "]".repeat(levels - 2)
+        )
     };
     for path in ["/v2.0/users", "/v3/users", OS_USERS] {
         for (body, words) in [
@@ -58,9 +99,15 @@ async fn hostile_json_gets_400_in_every_dialect_and_no_password_is_repeated() {
             (r#"{"user": {"name": "a", "k\u0000": 1}}"#, "NUL"),
             (r#"{"user": {"name": "\ud800"}}"#, "not valid JSON"),
             (r#"{"user": {"name": "a", "name": "b"}}"#, "duplicate key"),
-            (r#"{"user": {"name": "a", "password": 73219846}}"#, "user.password must be a string"),
+            (
+                r#"{"user": {"name": "a", "password": 73219846}}"#,
+                "user.password must be a string",
+            ),
             (r#"{"user": "73219846"}"#, "user must be an object"),
-            (r#"{"user": {"name": "a", "password": "73219846"} x"#, "line 1 column"),
+            (
+                r#"{"user": {"name": "a", "password": "73219846"} x"#,
+                "line 1 column",
+            ),
             ("[]", "must be an object"),
             ("", "not valid JSON"),
             (&nested(33), "more than 32 levels"),
@@ -70,26 +117,53 @@ async fn hostile_json_gets_400_in_every_dialect_and_no_password_is_repeated() {
             answer.assert_says(400, words);
             assert!(!answer.text.contains("73219846"));
         }
-        server.admin.get(&format!("{path}/a%00")).await.assert_says(400, "NUL");
-        server.admin.get(&format!("{path}/%ff")).await.assert_says(400, "UTF-8");
+        server
+            .admin
+            .get(&format!("{path}/a%00"))
+            .await
+            .assert_says(400, "NUL");
+        server
+            .admin
+            .get(&format!("{path}/%ff"))
+            .await
+            .assert_says(400, "UTF-8");
     }
-    server.admin.post_raw("/v3/users", "application/json", nested(32)).await.expect(201);
+    server
+        .admin
+        .post_raw("/v3/users", "application/json", nested(32))
+        .await
+        .expect(201);
 }
 
 #[tokio::test]
 async fn hostile_xml_gets_400() {
     let server = TestServer::start().await;
     for (body, words) in [
-        (r#"<!DOCTYPE user [<!ENTITY e "x">]><user username="&e;" email="a@example.org"/>"#, "DOCTYPE"),
+        (
+            r#"<!DOCTYPE user [<!ENTITY e "x">]><user username="&e;" email="a@example.org"/>"#,
+            "DOCTYPE",
+        ),
         (r#"<user username="a" username="b"/>"#, "given twice"),
         (r#"<user username="a&#0;"/>"#, "line 1, column"),
-        (r#"<user password="a&hunter22;"/>"#, "must be written as &amp;"),
-        (r#"<user username="a" email="a@example.org" enabled="maybe"/>"#, "enabled must be a boolean"),
+        (
+            r#"<user password="a&hunter22;"/>"#,
+            "must be written as &amp;",
+        ),
+        (
+            r#"<user username="a" email="a@example.org" enabled="maybe"/>"#,
+            "enabled must be a boolean",
+        ),
         (r#"<group username="a"/>"#, "user is required"),
-        (&format!("{}{}", "<a>".repeat(33), "</a>".repeat(33)), "more than 32 levels"),
+        (
+            &format!("{}{}", "<a>".repeat(33), "</a>".repeat(33)),
+            "more than 32 levels",
+        ),
         (&"<a>".repeat(30_000), "more than 200 nodes"),
     ] {
-        let answer = server.admin.post_raw("/v2.0/users", "application/xml", body).await;
+        let answer = server
+            .admin
+            .post_raw("/v2.0/users", "application/xml", body)
+            .await;
         answer.assert_says(400, words);
         assert!(!answer.text.contains("hunter22"));
     }
@@ -99,9 +173,18 @@ async fn hostile_xml_gets_400() {
 async fn users_text_stays_text_in_xml() {
     let server = TestServer::start().await;
     let name = r#""/><x a='&amp;'>]]>"#;
-    let user = server.user_with("default", json!({"name": name, "email": "line\none\u{1}"})).await;
-    let xml = server.admin.get(&format!("/v2.0/users/{}.xml", user.id)).await.text;
+    let user = server
+        .user_with("default", json!({"name": name, "email": "line\none\u{1}"}))
+        .await;
+    let xml = server
+        .admin
+        .get(&format!("/v2.0/users/{}.xml", user.id))
+        .await
+        .text;
     let document = roxmltree::Document::parse(&xml).unwrap();
     let root = document.root_element();
-    assert_eq!((root.attribute("username"), root.attribute("email")), (Some(name), Some("line\none\u{FFFD}")));
+    assert_eq!(
+        (root.attribute("username"), root.attribute("email")),
+        (Some(name), Some("line\none\u{FFFD}"))
+    );
 }

@@ -12,29 +12,59 @@ const OF_SECRET: [&str; 5] = [
 
 #[tokio::test]
 async fn each_of_keystones_hashes_works_and_is_stored_anew() {
-    let (server, long) = (TestServer::start().await, format!("{}é and a tail that bcrypt never sees", "x".repeat(71)));
+    let (server, long) = (
+        TestServer::start().await,
+        format!("{}é and a tail that bcrypt never sees", "x".repeat(71)),
+    );
     let by_bcrypt = [
-        ("$2b$04$6du4LFM6lSlo4juLewkcqu39PZ6n2uW0CObt2bB3DlEqxZxcpvSZ2", "cafe\u{301}-not-in-NFC"),
-        ("$2b$04$inLaxhq5hm/22AX6sTqpg.Uhzv1wUxkqEep0XKxK1KGQzaW3tWw0y", &long),
+        (
+            "$2b$04$6du4LFM6lSlo4juLewkcqu39PZ6n2uW0CObt2bB3DlEqxZxcpvSZ2",
+            "cafe\u{301}-not-in-NFC",
+        ),
+        (
+            "$2b$04$inLaxhq5hm/22AX6sTqpg.Uhzv1wUxkqEep0XKxK1KGQzaW3tWw0y",
+            &long,
+        ),
     ];
-    for (hash, password) in OF_SECRET.map(|hash| (hash, "Secret-123")).into_iter().chain(by_bcrypt) {
+    for (hash, password) in OF_SECRET
+        .map(|hash| (hash, "Secret-123"))
+        .into_iter()
+        .chain(by_bcrypt)
+    {
         let user = server.user("default").await;
         let stored = json!({"hash": hash, "set_at": server.clock.now(), "set_by_user": false, "strength": "None"});
-        server.database.execute(&format!("UPDATE users SET password = '{stored}' WHERE id = '{}'", user.id)).await;
+        server
+            .database
+            .execute(&format!(
+                "UPDATE users SET password = '{stored}' WHERE id = '{}'",
+                user.id
+            ))
+            .await;
         server.login(&user, "wrong").await.expect(401);
         for _ in 0..2 {
             server.login(&user, password).await.expect(201);
         }
     }
     assert!(
-        server.database.column("SELECT password FROM users").await.iter().all(|stored| stored.contains("$argon2id$"))
+        server
+            .database
+            .column("SELECT password FROM users")
+            .await
+            .iter()
+            .all(|stored| stored.contains("$argon2id$"))
     );
 }
 
 #[tokio::test]
 async fn only_a_generated_secret_gets_the_fast_hash() {
     let server = TestServer::start().await;
-    let user = server.caller_on("member", "default", On::Project(&server.project("default").await)).await;
+    let user = server
+        .caller_on(
+            "member",
+            "default",
+            On::Project(&server.project("default").await),
+        )
+        .await;
     let random = sha256_hex("as if generated");
     // The secret, whether its row says who chose it, and its hash after a use.
     let cases = [
@@ -44,19 +74,35 @@ async fn only_a_generated_secret_gets_the_fast_hash() {
         (Some(&"ab".repeat(32)), false, "$argon2id$"),
     ];
     for (index, (secret, is_known, hash)) in cases.into_iter().enumerate() {
-        let credential = delegation::credential(&user, json!({"name": index.to_string(), "secret": secret})).await;
+        let credential =
+            delegation::credential(&user, json!({"name": index.to_string(), "secret": secret}))
+                .await;
         let row = format!("WHERE id = '{}'", text(&credential["id"]));
         if !is_known {
             server
                 .database
-                .execute(&format!("UPDATE application_credentials SET secret_is_chosen = FALSE {row}"))
+                .execute(&format!(
+                    "UPDATE application_credentials SET secret_is_chosen = FALSE {row}"
+                ))
                 .await;
         }
-        for (given, status) in [(&credential["secret"], 201), (&json!("wrong"), 401), (&credential["secret"], 201)] {
+        for (given, status) in [
+            (&credential["secret"], 201),
+            (&json!("wrong"), 401),
+            (&credential["secret"], 201),
+        ] {
             let identity = json!({"methods": ["application_credential"], "application_credential": {"id": credential["id"], "secret": given}});
-            server.authenticate(identity, Value::Null).await.expect(status);
+            server
+                .authenticate(identity, Value::Null)
+                .await
+                .expect(status);
         }
-        let stored = server.database.column(&format!("SELECT secret_hash FROM application_credentials {row}")).await;
+        let stored = server
+            .database
+            .column(&format!(
+                "SELECT secret_hash FROM application_credentials {row}"
+            ))
+            .await;
         assert!(stored[0].starts_with(hash), "{index}: {stored:?}");
     }
 }

@@ -21,31 +21,59 @@ fn secret_key() -> String {
 
 /// A server whose site was imported just now, from a Keystone whose tokens last an hour.
 async fn imported() -> TestServer {
-    let (server, key) = (TestServer::with(&[&secret_key()]).await, BASE64URL_NOPAD.encode(&KEY));
-    let sealed = XChaCha20Poly1305::new(&[0x5a; 32].into())
-        .encrypt(&[0; 24].into(), Payload { msg: key.as_bytes(), aad: b"keystone" });
+    let (server, key) = (
+        TestServer::with(&[&secret_key()]).await,
+        BASE64URL_NOPAD.encode(&KEY),
+    );
+    let sealed = XChaCha20Poly1305::new(&[0x5a; 32].into()).encrypt(
+        &[0; 24].into(),
+        Payload {
+            msg: key.as_bytes(),
+            aad: b"keystone",
+        },
+    );
     let sealed = BASE64.encode(&[&[0; 24][..], &sealed.unwrap()].concat());
     let row = format!(
         r#"'keystone', '{sealed}', '["password", "token"]', '2027-01-06T08:05:16+00:00', '2027-01-06T09:05:16+00:00'"#
     );
-    server.database.execute(&format!("INSERT INTO keystone_keys VALUES ({row})")).await;
+    server
+        .database
+        .execute(&format!("INSERT INTO keystone_keys VALUES ({row})"))
+        .await;
     server
 }
 
 /// Issued now, by password.
 fn token(server: &TestServer, kind: u8, user_id: &str, scope_id: &str) -> String {
-    let (now, id) = (server.clock.now().timestamp(), |id: &str| Packed::Array(vec![false.into(), id.into()]));
+    let (now, id) = (server.clock.now().timestamp(), |id: &str| {
+        Packed::Array(vec![false.into(), id.into()])
+    });
     let audit_ids = Packed::Array(vec![Packed::Binary(rand::random::<[u8; 16]>().into())]);
-    let payload =
-        Packed::Array(vec![kind.into(), id(user_id), 1.into(), id(scope_id), (now as f64 + 3600.0).into(), audit_ids]);
+    let payload = Packed::Array(vec![
+        kind.into(),
+        id(user_id),
+        1.into(),
+        id(scope_id),
+        (now as f64 + 3600.0).into(),
+        audit_ids,
+    ]);
     let (mut text, mut room) = (Vec::new(), [0; 256]);
     rmpv::encode::write_value(&mut text, &payload).unwrap();
     let cipher = cbc::Encryptor::<aes::Aes128>::new_from_slices(&KEY[16..], &[0; 16]).unwrap();
-    let signed =
-        [&[0x80][..], &now.to_be_bytes(), &[0; 16], cipher.encrypt_padded_b2b::<Pkcs7>(&text, &mut room).unwrap()]
-            .concat();
-    let signature =
-        hmac::Hmac::<sha2::Sha256>::new_from_slice(&KEY[..16]).unwrap().chain_update(&signed).finalize().into_bytes();
+    let signed = [
+        &[0x80][..],
+        &now.to_be_bytes(),
+        &[0; 16],
+        cipher
+            .encrypt_padded_b2b::<Pkcs7>(&text, &mut room)
+            .unwrap(),
+    ]
+    .concat();
+    let signature = hmac::Hmac::<sha2::Sha256>::new_from_slice(&KEY[..16])
+        .unwrap()
+        .chain_update(&signed)
+        .finalize()
+        .into_bytes();
     BASE64URL_NOPAD.encode(&[&signed[..], &signature].concat())
 }
 
@@ -55,19 +83,37 @@ async fn an_old_token_ends_as_a_new_one_does_and_takes_its_children_along() {
     let project = server.project("default").await;
     for revokes in [true, false] {
         let user = server.user("default").await;
-        server.grant("member", &user.id, On::Project(&project)).await;
+        server
+            .grant("member", &user.id, On::Project(&project))
+            .await;
         // As the import leaves a user.
-        server.database.execute("UPDATE users SET token_epoch = 0").await;
+        server
+            .database
+            .execute("UPDATE users SET token_epoch = 0")
+            .await;
         let old = token(&server, PROJECT, &user.id, &project);
-        let child = server.authenticate(by_token(&old), On::Project(&project).scope()).await.token();
-        let grandchild = server.authenticate(by_token(&child), Value::Null).await.token();
+        let child = server
+            .authenticate(by_token(&old), On::Project(&project).scope())
+            .await
+            .token();
+        let grandchild = server
+            .authenticate(by_token(&child), Value::Null)
+            .await
+            .token();
         for token in [&old, &child, &grandchild] {
-            server.anonymous.with_token(token).get(&user.path()).await.expect(200);
+            server
+                .anonymous
+                .with_token(token)
+                .get(&user.path())
+                .await
+                .expect(200);
         }
         if revokes {
             server.admin.revoke(&format!("{old}=")).await.expect(204);
         } else {
-            server.change(&user, json!({"password": NEW_PASSWORD})).await;
+            server
+                .change(&user, json!({"password": NEW_PASSWORD}))
+                .await;
         }
         for token in [&old, &child, &grandchild] {
             assert!(!server.is_valid(token).await);
@@ -80,13 +126,34 @@ async fn the_keys_open_nothing_new_and_go_with_the_last_token() {
     let server = imported().await;
     let old = token(&server, DOMAIN, &server.admin_id, "default");
     assert!(server.is_valid(&old).await);
-    assert!(!server.is_valid(&token(&server, PROJECT, &server.admin_id, "default")).await);
-    assert!(!server.is_valid(&format!("{}{}", &old[..40], &old[44..])).await);
+    assert!(
+        !server
+            .is_valid(&token(&server, PROJECT, &server.admin_id, "default"))
+            .await
+    );
+    assert!(
+        !server
+            .is_valid(&format!("{}{}", &old[..40], &old[44..]))
+            .await
+    );
     server.clock.advance(TimeDelta::minutes(6));
-    assert!(!server.is_valid(&token(&server, DOMAIN, &server.admin_id, "default")).await);
+    assert!(
+        !server
+            .is_valid(&token(&server, DOMAIN, &server.admin_id, "default"))
+            .await
+    );
 
     server.clock.advance(TimeDelta::hours(49));
     let server = server.restart(&[&secret_key()]).await;
-    let swept = async { while !server.database.column("SELECT id FROM keystone_keys").await.is_empty() {} };
-    tokio::time::timeout(std::time::Duration::from_secs(30), swept).await.unwrap();
+    let swept = async {
+        while !server
+            .database
+            .column("SELECT id FROM keystone_keys")
+            .await
+            .is_empty()
+        {}
+    };
+    tokio::time::timeout(std::time::Duration::from_secs(30), swept)
+        .await
+        .unwrap();
 }

@@ -23,19 +23,30 @@ async fn a_parameter_that_cannot_be_honoured_stops_the_start_by_its_name() {
     ] {
         let said = failure_of(&mut triarch(
             &database,
-            &[&format!("database_url = 'postgres://u:hunter22@127.0.0.1:1/db?{pair}'")],
+            &[&format!(
+                "database_url = 'postgres://u:hunter22@127.0.0.1:1/db?{pair}'"
+            )],
         ))
         .await;
-        assert!(said.contains(pair.split('=').next().unwrap()) && !said.contains("hunter22"), "{said}");
+        assert!(
+            said.contains(pair.split('=').next().unwrap()) && !said.contains("hunter22"),
+            "{said}"
+        );
     }
     let mut command = triarch(&database, &["database_url = 'postgres://127.0.0.1:1/db'"]);
-    assert!(failure_of(command.env("PGCHANNELBINDING", "require")).await.contains("PGCHANNELBINDING"));
+    assert!(
+        failure_of(command.env("PGCHANNELBINDING", "require"))
+            .await
+            .contains("PGCHANNELBINDING")
+    );
 }
 
 async fn with_default(setting: &str) -> Database {
     let database = Database::new().await;
     let name = &database.postgres_url.as_ref().unwrap().path()[1..];
-    database.execute(&format!("ALTER DATABASE {name} SET {setting}")).await;
+    database
+        .execute(&format!("ALTER DATABASE {name} SET {setting}"))
+        .await;
     database
 }
 
@@ -50,10 +61,19 @@ async fn every_commit_is_synced_whatever_the_default() {
     };
     let note = "CREATE TABLE seen (value text); CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS
         $$ BEGIN INSERT INTO seen VALUES (current_setting('synchronous_commit')); RETURN NULL; END $$;";
-    server.database.execute(&format!("{note} {}", ["users", "tokens", "groups"].map(trigger).concat())).await;
+    server
+        .database
+        .execute(&format!(
+            "{note} {}",
+            ["users", "tokens", "groups"].map(trigger).concat()
+        ))
+        .await;
     server.ordinary("default").await;
     server.group("default").await;
-    assert_eq!(server.database.column("SELECT value FROM seen").await, ["on"; 3]);
+    assert_eq!(
+        server.database.column("SELECT value FROM seen").await,
+        ["on"; 3]
+    );
 }
 
 #[tokio::test]
@@ -69,10 +89,22 @@ async fn replicas_start_together_whatever_the_default_isolation() {
 #[ignore = "needs PostgreSQL"]
 async fn a_host_that_is_down_or_hangs_does_not_hide_the_next() {
     let database = Database::new().await;
-    let (mut url, silent) =
-        (database.postgres_url.clone().unwrap(), std::net::TcpListener::bind("127.0.0.1:0").unwrap());
-    let ports = format!("1,{},{}", silent.local_addr().unwrap().port(), url.port().unwrap_or(5432));
+    let (mut url, silent) = (
+        database.postgres_url.clone().unwrap(),
+        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
+    );
+    let ports = format!(
+        "1,{},{}",
+        silent.local_addr().unwrap().port(),
+        url.port().unwrap_or(5432)
+    );
     let hosts = format!("127.0.0.1,127.0.0.1,{}", url.host_str().unwrap());
-    url.query_pairs_mut().append_pair("host", &hosts).append_pair("port", &ports).append_pair("keepalives", "1");
-    TestServer::on(database, &[&format!("database_url = '{url}'")]).await.ordinary("default").await;
+    url.query_pairs_mut()
+        .append_pair("host", &hosts)
+        .append_pair("port", &ports)
+        .append_pair("keepalives", "1");
+    TestServer::on(database, &[&format!("database_url = '{url}'")])
+        .await
+        .ordinary("default")
+        .await;
 }

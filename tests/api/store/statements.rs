@@ -29,7 +29,9 @@ const QUERIES: [&str; 11] = [
 ];
 
 fn fill(path: &str, ids: &Ids) -> String {
-    ids.iter().fold(path.into(), |path, (name, id)| path.replace(&format!("{{{name}}}"), id))
+    ids.iter().fold(path.into(), |path, (name, id)| {
+        path.replace(&format!("{{{name}}}"), id)
+    })
 }
 
 /// For each number, one more of everything, tied to the records of `ids`.
@@ -40,9 +42,13 @@ async fn grow(server: &TestServer, ids: &Ids, user: &User, numbers: Range<usize>
         let (child, group) = (server.subproject(project).await, server.group(domain).await);
         server.subproject(&child).await;
         let (role, service) = (server.role(&name).await, server.service(&name).await);
-        let endpoint = server.endpoint(&service, "public", "http://x/$(project_id)s").await;
+        let endpoint = server
+            .endpoint(&service, "public", "http://x/$(project_id)s")
+            .await;
         let filter = json!({"name": name, "filters": {"service_id": service}});
-        let endpoints = admin.create("/v3/OS-EP-FILTER/endpoint_groups", "endpoint_group", filter).await;
+        let endpoints = admin
+            .create("/v3/OS-EP-FILTER/endpoint_groups", "endpoint_group", filter)
+            .await;
         let mut links = vec![
             format!("groups/{group}/users/{{user_id}}"),
             format!("projects/{{project_id}}/groups/{group}/roles/{role}"),
@@ -50,8 +56,13 @@ async fn grow(server: &TestServer, ids: &Ids, user: &User, numbers: Range<usize>
             format!("projects/{{project_id}}/users/{{user_id}}/roles/{role}"),
             format!("domains/{{domain_id}}/users/{{user_id}}/roles/{role}"),
             format!("domains/{far_domain}/users/{{user_id}}/roles/{role}"),
-            format!("projects/{}/users/{{user_id}}/roles/{role}", server.project(&far_domain).await),
-            format!("OS-INHERIT/projects/{child}/groups/{group}/roles/{role}/inherited_to_projects"),
+            format!(
+                "projects/{}/users/{{user_id}}/roles/{role}",
+                server.project(&far_domain).await
+            ),
+            format!(
+                "OS-INHERIT/projects/{child}/groups/{group}/roles/{role}/inherited_to_projects"
+            ),
             format!("OS-EP-FILTER/endpoint_groups/{endpoints}/projects/{{project_id}}"),
             format!("OS-EP-FILTER/endpoint_groups/{{endpoint_group_id}}/projects/{child}"),
             format!("OS-EP-FILTER/projects/{{project_id}}/endpoints/{endpoint}"),
@@ -61,14 +72,22 @@ async fn grow(server: &TestServer, ids: &Ids, user: &User, numbers: Range<usize>
         for home in [domain, &far_domain] {
             let other = server.user(home).await;
             links.push(format!("groups/{{group_id}}/users/{}", other.id));
-            server.grant("member", &other.id, On::Project(project)).await;
+            server
+                .grant("member", &other.id, On::Project(project))
+                .await;
             server.enroll_totp(&other).await;
             delegation::trust(user, &other, project, json!({})).await;
         }
         for path in links {
             server.link(fill(&format!("/v3/{path}"), ids)).await;
         }
-        admin.put(&fill(&format!("/v3/roles/{{role_id}}/implies/{role}"), ids), Value::Null).await.expect(201);
+        admin
+            .put(
+                &fill(&format!("/v3/roles/{{role_id}}/implies/{role}"), ids),
+                Value::Null,
+            )
+            .await
+            .expect(201);
 
         let rules = json!({"access_rules": [{"service": name, "method": "GET", "path": "/"}]});
         delegation::credential(user, rules).await;
@@ -76,36 +95,81 @@ async fn grow(server: &TestServer, ids: &Ids, user: &User, numbers: Range<usize>
         oauth::authorized(server, project, "member").await;
         let limit = json!({"service_id": service, "resource_name": "cores"});
         let registered = merged(limit.clone(), json!({"default_limit": 1}));
-        admin.post("/v3/registered_limits", json!({"registered_limits": [registered]})).await.expect(201);
+        admin
+            .post(
+                "/v3/registered_limits",
+                json!({"registered_limits": [registered]}),
+            )
+            .await
+            .expect(201);
         let limit = merged(limit, json!({"resource_limit": 2, "project_id": project}));
-        admin.post("/v3/limits", json!({"limits": [limit]})).await.expect(201);
-        admin.create("/v3/regions", "region", json!({"parent_region_id": "RegionOne"})).await;
-        admin.create("/v3/policies", "policy", json!({"type": "t", "blob": "b"})).await;
+        admin
+            .post("/v3/limits", json!({"limits": [limit]}))
+            .await
+            .expect(201);
+        admin
+            .create(
+                "/v3/regions",
+                "region",
+                json!({"parent_region_id": "RegionOne"}),
+            )
+            .await;
+        admin
+            .create("/v3/policies", "policy", json!({"type": "t", "blob": "b"}))
+            .await;
         for (path, body) in [
-            ("identity_providers", json!({"identity_provider": {"remote_ids": [name]}})),
-            ("identity_providers/corp/protocols", json!({"protocol": {"mapping_id": "corp"}})),
+            (
+                "identity_providers",
+                json!({"identity_provider": {"remote_ids": [name]}}),
+            ),
+            (
+                "identity_providers/corp/protocols",
+                json!({"protocol": {"mapping_id": "corp"}}),
+            ),
             ("service_providers", json!({"service_provider": far()})),
         ] {
-            admin.put(&format!("/v3/OS-FEDERATION/{path}/{name}"), body).await.expect(201);
+            admin
+                .put(&format!("/v3/OS-FEDERATION/{path}/{name}"), body)
+                .await
+                .expect(201);
         }
     }
 }
 
 async fn statements(server: &TestServer) -> usize {
     let page = server.anonymous.get("/metrics").await.text;
-    page.lines().find_map(|line| line.strip_prefix("triarch_database_statements_total ")).unwrap().parse().unwrap()
+    page.lines()
+        .find_map(|line| line.strip_prefix("triarch_database_statements_total "))
+        .unwrap()
+        .parse()
+        .unwrap()
 }
 
 /// How many statements each caller's read of each route takes, and how long its answer is.
-async fn costs(server: &TestServer, ids: &Ids, callers: &[(&str, &Client)]) -> BTreeMap<String, (usize, usize)> {
-    let routes =
-        all_routes(server).await.into_iter().filter(|(method, path)| method == "GET" && path.starts_with("/v"));
+async fn costs(
+    server: &TestServer,
+    ids: &Ids,
+    callers: &[(&str, &Client)],
+) -> BTreeMap<String, (usize, usize)> {
+    let routes = all_routes(server)
+        .await
+        .into_iter()
+        .filter(|(method, path)| method == "GET" && path.starts_with("/v"));
     let mut costs = BTreeMap::new();
-    for path in routes.map(|(_, path)| path).chain(QUERIES.map(String::from)) {
+    for path in routes
+        .map(|(_, path)| path)
+        .chain(QUERIES.map(String::from))
+    {
         for (label, caller) in callers {
             let before = statements(server).await;
-            let answer = caller.header("x-subject-token", &ids["token"]).get(&fill(&path, ids)).await;
-            costs.insert(format!("{label}: {path}"), (statements(server).await - before, answer.text.len()));
+            let answer = caller
+                .header("x-subject-token", &ids["token"])
+                .get(&fill(&path, ids))
+                .await;
+            costs.insert(
+                format!("{label}: {path}"),
+                (statements(server).await - before, answer.text.len()),
+            );
         }
     }
     costs
@@ -117,18 +181,36 @@ async fn no_read_sends_a_statement_for_each_row() {
     let ids = one_of_everything(&server).await;
     let (id, domain) = (ids["user_id"].clone(), ids["domain_id"].clone());
     let keeper = server.caller_with("admin", &domain).await;
-    let user = User { id, domain, name: String::new(), client: server.anonymous.with_token(&ids["token"]) };
-    let callers = [("cloud admin", &server.admin), ("domain admin", &*keeper), ("member", &*user)];
+    let user = User {
+        id,
+        domain,
+        name: String::new(),
+        client: server.anonymous.with_token(&ids["token"]),
+    };
+    let callers = [
+        ("cloud admin", &server.admin),
+        ("domain admin", &*keeper),
+        ("member", &*user),
+    ];
 
     grow(&server, &ids, &user, 0..2).await;
     let short = costs(&server, &ids, &callers).await;
     grow(&server, &ids, &user, 2..10).await;
     let long = costs(&server, &ids, &callers).await;
 
-    assert!(long.iter().filter(|(read, (_, length))| *length > 2 * short[*read].1).count() > 50);
+    assert!(
+        long.iter()
+            .filter(|(read, (_, length))| *length > 2 * short[*read].1)
+            .count()
+            > 50
+    );
     // A longer list may take another page or two.
-    let dearer = long.iter().filter(|(read, (count, _))| *count > short[*read].0 + 3);
-    let dearer: Vec<_> = dearer.map(|(read, (count, _))| format!("{read}: {} then {count}", short[read].0)).collect();
+    let dearer = long
+        .iter()
+        .filter(|(read, (count, _))| *count > short[*read].0 + 3);
+    let dearer: Vec<_> = dearer
+        .map(|(read, (count, _))| format!("{read}: {} then {count}", short[read].0))
+        .collect();
     assert!(dearer.is_empty(), "{dearer:#?}");
 }
 
@@ -138,14 +220,28 @@ async fn changes_that_share_a_commit_stand_or_fall_alone() {
     let create = async |n: usize| {
         let named = json!({"name": format!("n{}", n / 2), "domain_id": "default"});
         let user = server.admin.post("/v3/users", json!({"user": named}));
-        futures_util::join!(user, server.admin.post("/v3/projects", json!({"project": named})))
+        futures_util::join!(
+            user,
+            server.admin.post("/v3/projects", json!({"project": named}))
+        )
     };
-    let (users, projects): (Vec<_>, Vec<_>) = join_all((0..80).map(create)).await.into_iter().unzip();
+    let (users, projects): (Vec<_>, Vec<_>) =
+        join_all((0..80).map(create)).await.into_iter().unzip();
 
     for (key, answers) in [("user", users), ("project", projects)] {
         assert_eq!((count(&answers, 201), count(&answers, 409)), (40, 40));
-        let created = answers.iter().filter(|answer| answer.status == 201).map(|answer| answer.json[key].clone());
-        let listed = server.admin.get(&format!("/v3/{key}s?name__startswith=n")).await.expect(200);
-        assert_eq!(each(&listed[format!("{key}s")], "id"), each(&created.collect(), "id"));
+        let created = answers
+            .iter()
+            .filter(|answer| answer.status == 201)
+            .map(|answer| answer.json[key].clone());
+        let listed = server
+            .admin
+            .get(&format!("/v3/{key}s?name__startswith=n"))
+            .await
+            .expect(200);
+        assert_eq!(
+            each(&listed[format!("{key}s")], "id"),
+            each(&created.collect(), "id")
+        );
     }
 }

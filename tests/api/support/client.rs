@@ -19,13 +19,25 @@ impl Client {
     pub fn new(url: &str) -> Self {
         #[allow(deprecated, reason = "ring is the one provider that the server has")]
         let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
-        let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).redirect(reqwest::redirect::Policy::none());
+        let http = reqwest::Client::builder()
+            .no_proxy()
+            .tls_certs_only([])
+            .redirect(reqwest::redirect::Policy::none());
         let http = http.build().unwrap();
-        Self { http, url: url.into(), token: String::new(), headers: Vec::new(), signer: None }
+        Self {
+            http,
+            url: url.into(),
+            token: String::new(),
+            headers: Vec::new(),
+            signer: None,
+        }
     }
 
     pub fn with_token(&self, token: &str) -> Self {
-        Self { token: token.into(), ..self.clone() }
+        Self {
+            token: token.into(),
+            ..self.clone()
+        }
     }
 
     pub fn header(&self, name: &'static str, value: &str) -> Self {
@@ -62,46 +74,96 @@ impl Client {
     pub async fn try_call(&self, method: &str, path: &str, body: Value) -> reqwest::Result<Answer> {
         match body {
             Value::Null => self.send(method, path, "", Vec::new()).await,
-            body => self.send(method, path, "application/json", body.to_string().into()).await,
+            body => {
+                self.send(method, path, "application/json", body.to_string().into())
+                    .await
+            }
         }
     }
 
-    pub async fn post_raw(&self, path: &str, content_type: &str, body: impl Into<Vec<u8>>) -> Answer {
-        self.send("POST", path, content_type, body.into()).await.unwrap()
+    pub async fn post_raw(
+        &self,
+        path: &str,
+        content_type: &str,
+        body: impl Into<Vec<u8>>,
+    ) -> Answer {
+        self.send("POST", path, content_type, body.into())
+            .await
+            .unwrap()
     }
 
-    async fn send(&self, method: &str, path: &str, content_type: &str, body: Vec<u8>) -> reqwest::Result<Answer> {
-        let signed =
-            self.signer.iter().flat_map(|signer| signer.headers(method, &self.url, path, &body)).collect::<Vec<_>>();
-        let mut request = self.http.request(method.parse().unwrap(), format!("{}{path}", self.url)).body(body);
-        let usual = [("x-auth-token", self.token.clone()), ("content-type", content_type.into())];
-        for (name, value) in usual.iter().chain(&self.headers).chain(&signed).filter(|(_, value)| !value.is_empty()) {
-            request = request.header(*name, reqwest::header::HeaderValue::from_bytes(value.as_bytes()).unwrap());
+    async fn send(
+        &self,
+        method: &str,
+        path: &str,
+        content_type: &str,
+        body: Vec<u8>,
+    ) -> reqwest::Result<Answer> {
+        let signed = self
+            .signer
+            .iter()
+            .flat_map(|signer| signer.headers(method, &self.url, path, &body))
+            .collect::<Vec<_>>();
+        let mut request = self
+            .http
+            .request(method.parse().unwrap(), format!("{}{path}", self.url))
+            .body(body);
+        let usual = [
+            ("x-auth-token", self.token.clone()),
+            ("content-type", content_type.into()),
+        ];
+        for (name, value) in usual
+            .iter()
+            .chain(&self.headers)
+            .chain(&signed)
+            .filter(|(_, value)| !value.is_empty())
+        {
+            request = request.header(
+                *name,
+                reqwest::header::HeaderValue::from_bytes(value.as_bytes()).unwrap(),
+            );
         }
         let response = request.send().await?;
         let (status, headers) = (response.status().as_u16(), response.headers().clone());
         let text = response.text().await?;
         let json = serde_json::from_str(&text).unwrap_or_default();
-        Ok(Answer { request: format!("{method} {path}"), status, headers, text, json })
+        Ok(Answer {
+            request: format!("{method} {path}"),
+            status,
+            headers,
+            text,
+            json,
+        })
     }
 
     /// Creates a v3 resource, and returns its id.
     pub async fn create(&self, path: &str, key: &str, fields: Value) -> String {
-        text(&self.post(path, serde_json::json!({key: fields})).await.expect(201)[key]["id"])
+        text(
+            &self
+                .post(path, serde_json::json!({key: fields}))
+                .await
+                .expect(201)[key]["id"],
+        )
     }
 
     /// A v2.0 login that names no domain.
     pub async fn login_by_name(&self, name: &str, password: &str) -> Answer {
-        let auth = serde_json::json!({"passwordCredentials": {"username": name, "password": password}});
-        self.post("/v2.0/tokens", serde_json::json!({"auth": auth})).await
+        let auth =
+            serde_json::json!({"passwordCredentials": {"username": name, "password": password}});
+        self.post("/v2.0/tokens", serde_json::json!({"auth": auth}))
+            .await
     }
 
     pub async fn validate(&self, token: &str) -> Answer {
-        self.header("x-subject-token", token).get("/v3/auth/tokens").await
+        self.header("x-subject-token", token)
+            .get("/v3/auth/tokens")
+            .await
     }
 
     pub async fn revoke(&self, token: &str) -> Answer {
-        self.header("x-subject-token", token).delete("/v3/auth/tokens").await
+        self.header("x-subject-token", token)
+            .delete("/v3/auth/tokens")
+            .await
     }
 }
 
@@ -117,7 +179,11 @@ impl Answer {
     /// Asserts the status, and gives the body.
     #[track_caller]
     pub fn expect(&self, status: u16) -> Value {
-        assert_eq!(self.status, status, "{} answered {}", self.request, self.text);
+        assert_eq!(
+            self.status, status,
+            "{} answered {}",
+            self.request, self.text
+        );
         self.json.clone()
     }
 
@@ -149,7 +215,11 @@ impl Answer {
     #[track_caller]
     pub fn assert_says(&self, status: u16, words: &str) {
         let message = self.assert_error(status);
-        assert!(message.contains(words), "{}: {message:?} does not say {words:?}", self.request);
+        assert!(
+            message.contains(words),
+            "{}: {message:?} does not say {words:?}",
+            self.request
+        );
     }
 
     #[track_caller]
@@ -160,7 +230,11 @@ impl Answer {
 
     #[track_caller]
     pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).unwrap_or_else(|| panic!("no {name} in {:?}", self.headers)).to_str().unwrap()
+        self.headers
+            .get(name)
+            .unwrap_or_else(|| panic!("no {name} in {:?}", self.headers))
+            .to_str()
+            .unwrap()
     }
 
     /// The token that a successful login gave, in either dialect.

@@ -61,7 +61,10 @@ impl User {
     }
 
     pub fn api_key_path(&self) -> String {
-        format!("/v2.0/users/{}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials", self.id)
+        format!(
+            "/v2.0/users/{}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials",
+            self.id
+        )
     }
 }
 
@@ -86,21 +89,41 @@ impl Cloud {
             "identity": {"methods": ["password"], "password": {"user": user}},
             "scope": {"project": {"name": "admin", "domain": {"id": "default"}}},
         });
-        let answer = anonymous.post("/v3/auth/tokens", json!({"auth": auth})).await;
+        let answer = anonymous
+            .post("/v3/auth/tokens", json!({"auth": auth}))
+            .await;
         let (admin, token) = (anonymous.with_token(&answer.token()), &answer.json["token"]);
-        Self { admin, anonymous, admin_id: text(&token["user"]["id"]), admin_project: text(&token["project"]["id"]) }
+        Self {
+            admin,
+            anonymous,
+            admin_id: text(&token["user"]["id"]),
+            admin_project: text(&token["project"]["id"]),
+        }
     }
 
     pub async fn domain(&self, name: &str) -> String {
-        self.admin.create("/v3/domains", "domain", json!({"name": name})).await
+        self.admin
+            .create("/v3/domains", "domain", json!({"name": name}))
+            .await
     }
 
     pub async fn project(&self, domain: &str) -> String {
-        self.admin.create("/v3/projects", "project", json!({"name": unique("project"), "domain_id": domain})).await
+        self.admin
+            .create(
+                "/v3/projects",
+                "project",
+                json!({"name": unique("project"), "domain_id": domain}),
+            )
+            .await
     }
 
     pub async fn subproject(&self, parent: &str) -> String {
-        let domain = self.admin.get(&format!("/v3/projects/{parent}")).await.expect(200)["project"]["domain_id"].take();
+        let domain = self
+            .admin
+            .get(&format!("/v3/projects/{parent}"))
+            .await
+            .expect(200)["project"]["domain_id"]
+            .take();
         self.admin
             .create(
                 "/v3/projects",
@@ -111,11 +134,19 @@ impl Cloud {
     }
 
     pub async fn group(&self, domain: &str) -> String {
-        self.admin.create("/v3/groups", "group", json!({"name": unique("group"), "domain_id": domain})).await
+        self.admin
+            .create(
+                "/v3/groups",
+                "group",
+                json!({"name": unique("group"), "domain_id": domain}),
+            )
+            .await
     }
 
     pub async fn service(&self, kind: &str) -> String {
-        self.admin.create("/v3/services", "service", json!({"type": kind})).await
+        self.admin
+            .create("/v3/services", "service", json!({"type": kind}))
+            .await
     }
 
     pub async fn endpoint(&self, service: &str, interface: &str, url: &str) -> String {
@@ -125,9 +156,19 @@ impl Cloud {
 
     /// The id of the global role of that name, which is created if need be.
     pub async fn role(&self, name: &str) -> String {
-        match self.admin.get(&format!("/v3/roles?name={name}")).await.expect(200)["roles"].get(0) {
+        match self
+            .admin
+            .get(&format!("/v3/roles?name={name}"))
+            .await
+            .expect(200)["roles"]
+            .get(0)
+        {
             Some(role) => text(&role["id"]),
-            None => self.admin.create("/v3/roles", "role", json!({"name": name})).await,
+            None => {
+                self.admin
+                    .create("/v3/roles", "role", json!({"name": name}))
+                    .await
+            }
         }
     }
 
@@ -138,7 +179,8 @@ impl Cloud {
 
     /// Returns the grant's path.
     pub async fn grant(&self, role: &str, user_id: &str, on: On<'_>) -> String {
-        self.link(self.grant_path(role, &format!("users/{user_id}"), on).await).await
+        self.link(self.grant_path(role, &format!("users/{user_id}"), on).await)
+            .await
     }
 
     /// PUTs a grant or a membership as the administrator, and returns its path.
@@ -152,19 +194,39 @@ impl Cloud {
     }
 
     pub async fn user_with(&self, domain: &str, fields: Value) -> User {
-        let fields = merged(json!({"name": unique("user"), "domain_id": domain, "password": PASSWORD}), fields);
-        let (name, id) = (text(&fields["name"]), self.admin.create("/v3/users", "user", fields).await);
-        User { id, name, domain: domain.into(), client: self.anonymous.clone() }
+        let fields = merged(
+            json!({"name": unique("user"), "domain_id": domain, "password": PASSWORD}),
+            fields,
+        );
+        let (name, id) = (
+            text(&fields["name"]),
+            self.admin.create("/v3/users", "user", fields).await,
+        );
+        User {
+            id,
+            name,
+            domain: domain.into(),
+            client: self.anonymous.clone(),
+        }
     }
 
     pub async fn change(&self, user: &User, fields: Value) -> Value {
-        self.admin.patch(&user.path(), json!({"user": fields})).await.expect(200)["user"].take()
+        self.admin
+            .patch(&user.path(), json!({"user": fields}))
+            .await
+            .expect(200)["user"]
+            .take()
     }
 
     /// A user without roles, logged in.
     pub async fn ordinary(&self, domain: &str) -> User {
         let user = self.user(domain).await;
-        User { client: self.anonymous.with_token(&self.login(&user, PASSWORD).await.token()), ..user }
+        User {
+            client: self
+                .anonymous
+                .with_token(&self.login(&user, PASSWORD).await.token()),
+            ..user
+        }
     }
 
     /// A user of the domain with a role on it, logged in to it.
@@ -175,58 +237,88 @@ impl Cloud {
     pub async fn caller_on(&self, role: &str, domain: &str, on: On<'_>) -> User {
         let user = self.user(domain).await;
         self.grant(role, &user.id, on).await;
-        let token = self.authenticate(by_password(&user.id, PASSWORD), on.scope()).await.token();
-        User { client: self.anonymous.with_token(&token), ..user }
+        let token = self
+            .authenticate(by_password(&user.id, PASSWORD), on.scope())
+            .await
+            .token();
+        User {
+            client: self.anonymous.with_token(&token),
+            ..user
+        }
     }
 
     /// A null scope is none.
     pub async fn authenticate(&self, identity: Value, scope: Value) -> Answer {
-        self.anonymous.post("/v3/auth/tokens", json!({"auth": {"identity": identity, "scope": scope}})).await
+        self.anonymous
+            .post(
+                "/v3/auth/tokens",
+                json!({"auth": {"identity": identity, "scope": scope}}),
+            )
+            .await
     }
 
     pub async fn login(&self, user: &User, password: &str) -> Answer {
-        self.authenticate(by_password(&user.id, password), Value::Null).await
+        self.authenticate(by_password(&user.id, password), Value::Null)
+            .await
     }
 
     pub async fn login_v2(&self, user: &User, password: &str) -> Answer {
         let credentials = json!({"username": user.name, "password": password});
         let auth = json!({"passwordCredentials": credentials, "RAX-AUTH:domainId": user.domain});
-        self.anonymous.post("/v2.0/tokens", json!({"auth": auth})).await
+        self.anonymous
+            .post("/v2.0/tokens", json!({"auth": auth}))
+            .await
     }
 
     pub async fn login_by_key(&self, user: &User, key: &str) -> Answer {
         let credentials = json!({"username": user.name, "apiKey": key});
-        let auth = json!({"RAX-KSKEY:apiKeyCredentials": credentials, "RAX-AUTH:domainId": user.domain});
-        self.anonymous.post("/v2.0/tokens", json!({"auth": auth})).await
+        let auth =
+            json!({"RAX-KSKEY:apiKeyCredentials": credentials, "RAX-AUTH:domainId": user.domain});
+        self.anonymous
+            .post("/v2.0/tokens", json!({"auth": auth}))
+            .await
     }
 
     /// Asserts that no dialect lets the user in, with its right password and its right key.
     pub async fn assert_shut_out(&self, user: &User) {
         self.login(user, PASSWORD).await.expect(401);
         self.login_v2(user, PASSWORD).await.assert_error(401);
-        self.login_by_key(user, &self.api_key(user).await).await.assert_error(401);
+        self.login_by_key(user, &self.api_key(user).await)
+            .await
+            .assert_error(401);
     }
 
     pub async fn change_password(&self, user: &User, from: &str, to: &str) -> Answer {
         let body = json!({"user": {"original_password": from, "password": to}});
-        self.anonymous.post(&format!("{}/password", user.path()), body).await
+        self.anonymous
+            .post(&format!("{}/password", user.path()), body)
+            .await
     }
 
     pub async fn change_password_v2(&self, user: &User, from: &str, to: &str) -> Answer {
-        let change =
-            json!({"username": user.name, "password": from, "newPassword": to, "RAX-AUTH:domainId": user.domain});
+        let change = json!({"username": user.name, "password": from, "newPassword": to, "RAX-AUTH:domainId": user.domain});
         self.anonymous
-            .post("/v2.0/users/RAX-AUTH/change-pwd", json!({"RAX-AUTH:changePasswordCredentials": change}))
+            .post(
+                "/v2.0/users/RAX-AUTH/change-pwd",
+                json!({"RAX-AUTH:changePasswordCredentials": change}),
+            )
             .await
     }
 
     pub async fn api_key(&self, user: &User) -> String {
-        text(&self.admin.get(&user.api_key_path()).await.expect(200)["RAX-KSKEY:apiKeyCredentials"]["apiKey"])
+        text(
+            &self.admin.get(&user.api_key_path()).await.expect(200)["RAX-KSKEY:apiKeyCredentials"]
+                ["apiKey"],
+        )
     }
 
     pub async fn enroll_totp(&self, user: &User) -> String {
         self.admin
-            .create("/v3/credentials", "credential", json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED}))
+            .create(
+                "/v3/credentials",
+                "credential",
+                json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED}),
+            )
             .await
     }
 
@@ -244,18 +336,33 @@ impl Cloud {
     /// `which` is `password` or `login`.
     pub async fn set_policy(&self, domain: &str, which: &str, fields: Value) -> Answer {
         let path = format!("/v3.0/OS-SECURITYPOLICY/domains/{domain}/{which}-policy");
-        self.admin.put(&path, json!({format!("{which}_policy"): fields})).await
+        self.admin
+            .put(&path, json!({format!("{which}_policy"): fields}))
+            .await
     }
 
     pub async fn users_of(&self, domain: &str) -> Vec<String> {
-        super::each(&self.admin.get(&format!("/v3/users?domain_id={domain}")).await.expect(200)["users"], "name")
+        super::each(
+            &self
+                .admin
+                .get(&format!("/v3/users?domain_id={domain}"))
+                .await
+                .expect(200)["users"],
+            "name",
+        )
     }
 
     /// The names of a token's roles, or `None` if it is not valid.
     pub async fn roles_of(&self, token: &str) -> Option<Vec<String>> {
         let answer = self.admin.validate(token).await;
-        (answer.status != 404)
-            .then(|| super::each(answer.expect(200)["token"].get("roles").unwrap_or(&json!([])), "name"))
+        (answer.status != 404).then(|| {
+            super::each(
+                answer.expect(200)["token"]
+                    .get("roles")
+                    .unwrap_or(&json!([])),
+                "name",
+            )
+        })
     }
 
     pub async fn is_valid(&self, token: &str) -> bool {
@@ -273,6 +380,10 @@ pub fn creations(domain: &str, name: &str, password: &str) -> [(&'static str, Va
     });
     let v3 = json!({"name": format!("{name}-b"), "domain_id": domain, "password": password});
     let os_user = json!({"name": format!("{name}-c"), "domain_id": domain, "password": password, "pwd_status": false});
-    [("/v2.0/users", v2), ("/v3/users", v3), (super::OS_USERS, os_user)]
-        .map(|(path, user)| (path, json!({"user": user})))
+    [
+        ("/v2.0/users", v2),
+        ("/v3/users", v3),
+        (super::OS_USERS, os_user),
+    ]
+    .map(|(path, user)| (path, json!({"user": user})))
 }

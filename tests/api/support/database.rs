@@ -10,12 +10,18 @@ pub struct Database {
 }
 
 fn server_url() -> Option<url::Url> {
-    std::env::var("TRIARCH_TEST_DATABASE_URL").ok().filter(|url| !url.is_empty()).map(|url| url.parse().unwrap())
+    std::env::var("TRIARCH_TEST_DATABASE_URL")
+        .ok()
+        .filter(|url| !url.is_empty())
+        .map(|url| url.parse().unwrap())
 }
 
 async fn on_postgres(url: &url::Url, statements: String) {
     let mut connection = PgConnection::connect(url.as_str()).await.unwrap();
-    sqlx::raw_sql(AssertSqlSafe(statements)).execute(&mut connection).await.unwrap();
+    sqlx::raw_sql(AssertSqlSafe(statements))
+        .execute(&mut connection)
+        .await
+        .unwrap();
     connection.close().await.unwrap();
 }
 
@@ -27,7 +33,10 @@ impl Database {
             on_postgres(url, format!("CREATE DATABASE {name}")).await;
             url.set_path(&name);
         }
-        Self { dir: TempDir::new().unwrap(), postgres_url }
+        Self {
+            dir: TempDir::new().unwrap(),
+            postgres_url,
+        }
     }
 
     /// A settings file for this database. `overrides` are lines like `token.expiration = 60`.
@@ -43,17 +52,30 @@ impl Database {
             "token.expiration = 315360000".into(),
         ];
         if let Some(url) = &self.postgres_url {
-            lines.extend([format!("database_url = '{url}'"), format!("secret_key = '{}'", "5a".repeat(32))]);
+            lines.extend([
+                format!("database_url = '{url}'"),
+                format!("secret_key = '{}'", "5a".repeat(32)),
+            ]);
         }
         let key = |line: &str| line.split(' ').next().unwrap().to_owned();
         lines.retain(|line| !overrides.iter().any(|other| key(other) == key(line)));
         // A bare key only removes its default.
-        lines.extend(overrides.iter().filter(|line| line.contains('=')).map(|line| line.to_string()));
+        lines.extend(
+            overrides
+                .iter()
+                .filter(|line| line.contains('='))
+                .map(|line| line.to_string()),
+        );
         lines.join("\n")
     }
 
     pub async fn sqlite(&self) -> SqliteConnection {
-        SqliteConnection::connect(&format!("sqlite:{}/triarch.db?mode=rwc", self.dir.path().display())).await.unwrap()
+        SqliteConnection::connect(&format!(
+            "sqlite:{}/triarch.db?mode=rwc",
+            self.dir.path().display()
+        ))
+        .await
+        .unwrap()
     }
 
     pub async fn execute(&self, statements: &str) {
@@ -61,7 +83,10 @@ impl Database {
             Some(url) => on_postgres(url, statements.into()).await,
             None => {
                 let mut connection = self.sqlite().await;
-                sqlx::raw_sql(AssertSqlSafe(statements)).execute(&mut connection).await.unwrap();
+                sqlx::raw_sql(AssertSqlSafe(statements))
+                    .execute(&mut connection)
+                    .await
+                    .unwrap();
                 connection.close().await.unwrap();
             }
         }
@@ -71,11 +96,17 @@ impl Database {
     pub async fn lock_users(&self) -> Box<dyn Send> {
         let Some(url) = &self.postgres_url else {
             let mut connection = self.sqlite().await;
-            sqlx::raw_sql("BEGIN IMMEDIATE").execute(&mut connection).await.unwrap();
+            sqlx::raw_sql("BEGIN IMMEDIATE")
+                .execute(&mut connection)
+                .await
+                .unwrap();
             return Box::new(connection);
         };
         let mut connection = PgConnection::connect(url.as_str()).await.unwrap();
-        sqlx::raw_sql("BEGIN; LOCK TABLE users IN SHARE MODE").execute(&mut connection).await.unwrap();
+        sqlx::raw_sql("BEGIN; LOCK TABLE users IN SHARE MODE")
+            .execute(&mut connection)
+            .await
+            .unwrap();
         Box::new(connection)
     }
 
@@ -84,9 +115,15 @@ impl Database {
         let select = AssertSqlSafe(select.to_owned());
         match &self.postgres_url {
             Some(url) => {
-                sqlx::query_scalar(select).fetch_all(&mut PgConnection::connect(url.as_str()).await.unwrap()).await
+                sqlx::query_scalar(select)
+                    .fetch_all(&mut PgConnection::connect(url.as_str()).await.unwrap())
+                    .await
             }
-            None => sqlx::query_scalar(select).fetch_all(&mut self.sqlite().await).await,
+            None => {
+                sqlx::query_scalar(select)
+                    .fetch_all(&mut self.sqlite().await)
+                    .await
+            }
         }
         .unwrap()
     }
@@ -94,10 +131,18 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        let (Some(server), Some(own)) = (server_url(), &self.postgres_url) else { return };
+        let (Some(server), Some(own)) = (server_url(), &self.postgres_url) else {
+            return;
+        };
         let statement = format!("DROP DATABASE {} WITH (FORCE)", &own.path()[1..]);
         // The test's own runtime cannot be blocked on from here.
-        let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        let _ = std::thread::spawn(move || runtime().block_on(on_postgres(&server, statement))).join();
+        let runtime = || {
+            tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .build()
+                .unwrap()
+        };
+        let _ =
+            std::thread::spawn(move || runtime().block_on(on_postgres(&server, statement))).join();
     }
 }

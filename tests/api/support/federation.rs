@@ -15,15 +15,25 @@ impl Cloud {
     pub async fn federate(&self, protocol: &str, provider: Value, mapping: Value) -> String {
         let body = json!({"identity_provider": merged(json!({"enabled": true}), provider)});
         let created = self.admin.put(CORP, body).await.expect(201);
-        self.admin.put(CORP_MAPPING, json!({"mapping": mapping})).await.expect(201);
+        self.admin
+            .put(CORP_MAPPING, json!({"mapping": mapping}))
+            .await
+            .expect(201);
         let body = json!({"protocol": {"mapping_id": "corp"}});
-        self.admin.put(&format!("{CORP}/protocols/{protocol}"), body).await.expect(201);
+        self.admin
+            .put(&format!("{CORP}/protocols/{protocol}"), body)
+            .await
+            .expect(201);
         super::text(&created["identity_provider"]["domain_id"])
     }
 
     pub async fn login_by_bearer(&self, token: &str) -> Answer {
-        let client = self.anonymous.header("authorization", &format!("Bearer {token}"));
-        client.post(&format!("{CORP}/protocols/openid/auth"), Value::Null).await
+        let client = self
+            .anonymous
+            .header("authorization", &format!("Bearer {token}"));
+        client
+            .post(&format!("{CORP}/protocols/openid/auth"), Value::Null)
+            .await
     }
 }
 
@@ -40,7 +50,10 @@ fn key_of(seed: u8) -> Ed25519KeyPair {
 impl Issuer {
     pub async fn start() -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let issuer = Self { url: format!("http://{}", listener.local_addr().unwrap()), key: Arc::new(Mutex::new(1)) };
+        let issuer = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            key: Arc::new(Mutex::new(1)),
+        };
         let (url, key) = (issuer.url.clone(), issuer.key.clone());
         // One document serves as discovery and as the set of keys.
         let document = move || {
@@ -54,7 +67,10 @@ impl Issuer {
     }
 
     pub fn setting(&self) -> String {
-        format!("oidc.corp = {{ issuer = '{}', audiences = ['cloud'] }}", self.url)
+        format!(
+            "oidc.corp = {{ issuer = '{}', audiences = ['cloud'] }}",
+            self.url
+        )
     }
 
     pub fn token(&self, claims: Value) -> String {
@@ -63,8 +79,16 @@ impl Issuer {
 
     pub fn signed_with(&self, seed: u8, header: Value, claims: Value) -> String {
         let header = merged(json!({"alg": "EdDSA", "kid": seed.to_string()}), header);
-        let claims = merged(json!({"iss": self.url, "aud": "cloud", "sub": "s-1", "exp": 4_000_000_000_u32}), claims);
-        let text = [header, claims].map(|part| BASE64URL_NOPAD.encode(part.to_string().as_bytes())).join(".");
-        format!("{text}.{}", BASE64URL_NOPAD.encode(key_of(seed).sign(text.as_bytes()).as_ref()))
+        let claims = merged(
+            json!({"iss": self.url, "aud": "cloud", "sub": "s-1", "exp": 4_000_000_000_u32}),
+            claims,
+        );
+        let text = [header, claims]
+            .map(|part| BASE64URL_NOPAD.encode(part.to_string().as_bytes()))
+            .join(".");
+        format!(
+            "{text}.{}",
+            BASE64URL_NOPAD.encode(key_of(seed).sign(text.as_bytes()).as_ref())
+        )
     }
 }

@@ -14,7 +14,8 @@ pub use futures_util::future::join_all;
 pub use serde_json::{Value, json};
 
 pub use self::{
-    client::*, cloud::*, database::*, federation::*, process::*, random::*, raw::*, relay::*, server::*, signer::*,
+    client::*, cloud::*, database::*, federation::*, process::*, random::*, raw::*, relay::*,
+    server::*, signer::*,
 };
 
 /// It suits every dialect's rule.
@@ -26,19 +27,29 @@ pub const OS_USERS: &str = "/v3.0/OS-USER/users";
 pub const TOTP_SEED: &str = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ";
 
 pub fn text(value: &Value) -> String {
-    value.as_str().unwrap_or_else(|| panic!("{value} is not a string")).into()
+    value
+        .as_str()
+        .unwrap_or_else(|| panic!("{value} is not a string"))
+        .into()
 }
 
 /// One field of every item of a list, sorted.
 pub fn each(list: &Value, field: &str) -> Vec<String> {
-    let mut values: Vec<_> = list.as_array().unwrap().iter().map(|item| text(&item[field])).collect();
+    let mut values: Vec<_> = list
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|item| text(&item[field]))
+        .collect();
     values.sort();
     values
 }
 
 /// `base` with the keys of `more` on top.
 pub fn merged(mut base: Value, more: Value) -> Value {
-    base.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    base.as_object_mut()
+        .unwrap()
+        .extend(more.as_object().unwrap().clone());
     base
 }
 
@@ -53,14 +64,22 @@ pub fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
 }
 
 pub fn count(answers: &[Answer], status: u16) -> usize {
-    answers.iter().filter(|answer| answer.status == status).count()
+    answers
+        .iter()
+        .filter(|answer| answer.status == status)
+        .count()
 }
 
 pub const EC2_SECRET: &str = "an-ec2-secret";
 
 pub fn hmac_sha256(key: &[u8], text: &str) -> Vec<u8> {
     use hmac::{KeyInit, Mac};
-    hmac::Hmac::<sha2::Sha256>::new_from_slice(key).unwrap().chain_update(text).finalize().into_bytes().to_vec()
+    hmac::Hmac::<sha2::Sha256>::new_from_slice(key)
+        .unwrap()
+        .chain_update(text)
+        .finalize()
+        .into_bytes()
+        .to_vec()
 }
 
 pub fn sha256_hex(text: &str) -> String {
@@ -70,21 +89,32 @@ pub fn sha256_hex(text: &str) -> String {
 /// Signs as AWS's version 4 does, with [`EC2_SECRET`].
 pub fn sign_v4(scope: &str, text: &str) -> String {
     let steps = scope.split('/').chain([text]);
-    data_encoding::HEXLOWER
-        .encode(&steps.fold(format!("AWS4{EC2_SECRET}").into_bytes(), |key, step| hmac_sha256(&key, step)))
+    data_encoding::HEXLOWER.encode(
+        &steps.fold(format!("AWS4{EC2_SECRET}").into_bytes(), |key, step| {
+            hmac_sha256(&key, step)
+        }),
+    )
 }
 
 /// The body of `ec2tokens` for a request of version 4 that signs no header.
 pub fn ec2_request(access: &str, date: &str, scope: &str) -> Value {
-    let text = format!("AWS4-HMAC-SHA256\n{date}\n{scope}\n{}", sha256_hex("GET\n/\n\n\n\n\nhash"));
-    let authorization = format!("AWS4-HMAC-SHA256 Credential={access}/{scope}, SignedHeaders=, Signature=x");
+    let text = format!(
+        "AWS4-HMAC-SHA256\n{date}\n{scope}\n{}",
+        sha256_hex("GET\n/\n\n\n\n\nhash")
+    );
+    let authorization =
+        format!("AWS4-HMAC-SHA256 Credential={access}/{scope}, SignedHeaders=, Signature=x");
     let headers = json!({"X-Amz-Date": date, "Authorization": authorization});
     json!({"credentials": {"access": access, "verb": "GET", "path": "/", "headers": headers, "body_hash": "hash", "signature": sign_v4(scope, &text)}})
 }
 
 /// One that is right at the time at which a test's clock starts.
 pub fn ec2_request_now(access: &str) -> Value {
-    ec2_request(access, "20270106T080516Z", "20270106/RegionOne/ec2/aws4_request")
+    ec2_request(
+        access,
+        "20270106T080516Z",
+        "20270106/RegionOne/ec2/aws4_request",
+    )
 }
 
 pub fn s3_request(access: &str, date: &str, scope: &str) -> Value {

@@ -11,7 +11,10 @@ use super::{Cloud, Database};
 
 /// `triarch`, with a settings file for the database and nothing from the environment.
 pub fn triarch(database: &Database, settings: &[&str]) -> Command {
-    let file = database.dir.path().join(format!("{}.toml", uuid::Uuid::new_v4()));
+    let file = database
+        .dir
+        .path()
+        .join(format!("{}.toml", uuid::Uuid::new_v4()));
     fs::write(&file, database.settings(settings)).unwrap();
     let mut command = bare_triarch();
     command.arg("--config").arg(file);
@@ -30,7 +33,11 @@ pub fn bare_triarch() -> Command {
 /// Runs a command that must succeed, and gives what it printed.
 pub async fn output_of(command: &mut Command) -> String {
     let output = command.output().await.unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -38,7 +45,11 @@ pub async fn output_of(command: &mut Command) -> String {
 pub async fn failure_of(command: &mut Command) -> String {
     let output = command.output().await.unwrap();
     let said = String::from_utf8(output.stderr).unwrap();
-    assert_eq!((output.status.code(), said.lines().count()), (Some(1), 1), "{said}");
+    assert_eq!(
+        (output.status.code(), said.lines().count()),
+        (Some(1), 1),
+        "{said}"
+    );
     said
 }
 
@@ -56,13 +67,32 @@ impl Process {
 
     /// Returns once it has said where it serves.
     pub async fn spawn(database: &Database, command: &mut Command) -> Self {
-        let log = database.dir.path().join(format!("{}.log", uuid::Uuid::new_v4()));
-        let mut child = command.stdout(Stdio::piped()).stderr(fs::File::create(&log).unwrap()).spawn().unwrap();
+        let log = database
+            .dir
+            .path()
+            .join(format!("{}.log", uuid::Uuid::new_v4()));
+        let mut child = command
+            .stdout(Stdio::piped())
+            .stderr(fs::File::create(&log).unwrap())
+            .spawn()
+            .unwrap();
         let mut stdout = BufReader::new(child.stdout.take().unwrap()).lines();
-        let greeting =
-            stdout.next_line().await.unwrap().unwrap_or_else(|| panic!("{}", fs::read_to_string(&log).unwrap()));
-        let url = greeting.split([' ', ',']).find(|word| word.starts_with("http")).unwrap().into();
-        Self { child, url, stdout, log }
+        let greeting = stdout
+            .next_line()
+            .await
+            .unwrap()
+            .unwrap_or_else(|| panic!("{}", fs::read_to_string(&log).unwrap()));
+        let url = greeting
+            .split([' ', ','])
+            .find(|word| word.starts_with("http"))
+            .unwrap()
+            .into();
+        Self {
+            child,
+            url,
+            stdout,
+            log,
+        }
     }
 
     pub async fn cloud(&self) -> Cloud {
@@ -78,7 +108,10 @@ impl Process {
     }
 
     pub async fn signal(&self, name: &str) {
-        output_of(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id().unwrap())])).await;
+        output_of(
+            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id().unwrap())]),
+        )
+        .await;
     }
 
     /// Returns once the log holds `words` so many times.
@@ -96,17 +129,26 @@ impl Process {
     /// The event of the request that got this answer, from a log in JSON.
     pub fn event_of(&self, answer: &super::Answer) -> super::Value {
         let log = self.log();
-        let line = log.lines().find(|line| line.contains(answer.header("x-openstack-request-id")));
+        let line = log
+            .lines()
+            .find(|line| line.contains(answer.header("x-openstack-request-id")));
         serde_json::from_str(line.unwrap()).unwrap()
     }
 
     /// The most memory that the process has ever held, in megabytes.
     #[cfg(target_os = "linux")]
     pub fn peak_memory(&self) -> usize {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.child.id().unwrap())).unwrap();
+        let status =
+            fs::read_to_string(format!("/proc/{}/status", self.child.id().unwrap())).unwrap();
         status
             .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<usize>().ok())
+            .find_map(|line| {
+                line.strip_prefix("VmHWM:")?
+                    .trim()
+                    .strip_suffix(" kB")?
+                    .parse::<usize>()
+                    .ok()
+            })
             .unwrap()
             / 1024
     }

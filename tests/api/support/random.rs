@@ -13,7 +13,10 @@ fn number(variable: &str) -> Option<usize> {
 /// `TRIARCH_TEST_SEED` picks other cases, and `TRIARCH_TEST_SCALE` multiplies their number.
 pub fn cases<S: Strategy>(count: usize, strategy: S) -> impl Iterator<Item = S::Value> {
     let seed = [number("TRIARCH_TEST_SEED").unwrap_or(7) as u8; 32];
-    let mut runner = TestRunner::new_with_rng(Config::default(), TestRng::from_seed(RngAlgorithm::ChaCha, &seed));
+    let mut runner = TestRunner::new_with_rng(
+        Config::default(),
+        TestRng::from_seed(RngAlgorithm::ChaCha, &seed),
+    );
     (0..count * number("TRIARCH_TEST_SCALE").unwrap_or(1))
         .map(move |_| strategy.new_tree(&mut runner).unwrap().current())
 }

@@ -7,7 +7,9 @@ use tokio::{
 
 /// Opens a connection to a server's URL, and sends the start of a request.
 pub async fn send_raw(url: &str, start: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(url.trim_start_matches("http://")).await.unwrap();
+    let mut stream = TcpStream::connect(url.trim_start_matches("http://"))
+        .await
+        .unwrap();
     stream.write_all(start.as_bytes()).await.unwrap();
     stream
 }

@@ -24,18 +24,25 @@ pub struct Relay {
 
 impl Relay {
     pub async fn to(database: &Database) -> Self {
-        let mut url = database.postgres_url.clone().expect("this test needs TRIARCH_TEST_DATABASE_URL");
+        let mut url = database
+            .postgres_url
+            .clone()
+            .expect("this test needs TRIARCH_TEST_DATABASE_URL");
         let upstream = format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432));
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         url.set_host(Some("127.0.0.1")).unwrap();
-        url.set_port(Some(listener.local_addr().unwrap().port())).unwrap();
+        url.set_port(Some(listener.local_addr().unwrap().port()))
+            .unwrap();
         let (state, watcher) = watch::channel(Line::Up);
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(carry(client, upstream.clone(), watcher.clone()));
             }
         });
-        Self { state, setting: format!("database_url = '{url}'") }
+        Self {
+            state,
+            setting: format!("database_url = '{url}'"),
+        }
     }
 
     pub async fn set(&self, line: Line) {

@@ -30,7 +30,12 @@ impl TestServer {
     }
 
     pub async fn on(database: Database, settings: &[&str]) -> Self {
-        Self::launch(database, Clock::stopped_at("2027-01-06T08:05:16Z".parse().unwrap()), settings).await
+        Self::launch(
+            database,
+            Clock::stopped_at("2027-01-06T08:05:16Z".parse().unwrap()),
+            settings,
+        )
+        .await
     }
 
     pub async fn restart(self, settings: &[&str]) -> Self {
@@ -46,7 +51,12 @@ impl TestServer {
     pub async fn launch(database: Database, clock: Clock, settings: &[&str]) -> Self {
         let settings = Settings::from_toml(&database.settings(settings)).unwrap();
         let server = Server::start(settings, clock.clone()).await.unwrap();
-        Self { cloud: Cloud::at(server.url()).await, server, clock, database }
+        Self {
+            cloud: Cloud::at(server.url()).await,
+            server,
+            clock,
+            database,
+        }
     }
 
     pub fn url(&self) -> &str {
@@ -55,8 +65,11 @@ impl TestServer {
 
     /// The code that [`super::TOTP_SEED`] gives now.
     pub fn totp_code(&self) -> String {
-        let totp = totp_rs::Builder::new().with_secret(b"12345678901234567890".to_vec()).build_noncompliant();
-        totp.generate(self.clock.now().timestamp() as u64).to_string()
+        let totp = totp_rs::Builder::new()
+            .with_secret(b"12345678901234567890".to_vec())
+            .build_noncompliant();
+        totp.generate(self.clock.now().timestamp() as u64)
+            .to_string()
     }
 }
 

@@ -30,11 +30,19 @@ impl World {
             _ => format!("projects/{}", pick(&self.projects, b)),
         };
         let grant = format!("{place}/{actor}/roles/{}", pick(&self.roles, c));
-        if d % 5 == 0 { format!("/v3/OS-INHERIT/{grant}/inherited_to_projects") } else { format!("/v3/{grant}") }
+        if d % 5 == 0 {
+            format!("/v3/OS-INHERIT/{grant}/inherited_to_projects")
+        } else {
+            format!("/v3/{grant}")
+        }
     }
 
     fn membership(&self, a: usize, b: usize) -> String {
-        format!("/v3/groups/{}/users/{}", pick(&self.groups, b), pick(&self.users, a))
+        format!(
+            "/v3/groups/{}/users/{}",
+            pick(&self.groups, b),
+            pick(&self.users, a)
+        )
     }
 
     fn scope(&self, domain: &str, n: usize) -> Value {
@@ -46,47 +54,91 @@ impl World {
     }
 
     fn keep(&mut self, login: Answer) {
-        self.tokens.extend((login.status == 201).then(|| login.token()));
+        self.tokens
+            .extend((login.status == 201).then(|| login.token()));
     }
 }
 
 fn steps(rounds: usize, length: usize) -> impl Iterator<Item = Vec<(usize, [usize; 4])>> {
-    cases(rounds, prop::collection::vec((0..1000usize, prop::array::uniform4(0..1000usize)), length))
+    cases(
+        rounds,
+        prop::collection::vec((0..1000usize, prop::array::uniform4(0..1000usize)), length),
+    )
 }
 
 /// Users with roles on a tree of projects, and their tokens of every kind.
 async fn busy_world(server: &TestServer, domain: &str) -> World {
     let mut world = World::default();
     let top = server.project(domain).await;
-    world.projects = vec![server.subproject(&top).await, server.project(domain).await, top];
+    world.projects = vec![
+        server.subproject(&top).await,
+        server.project(domain).await,
+        top,
+    ];
     world.groups = vec![server.group(domain).await, server.group("default").await];
     for name in ["member", "reader", "admin", domain] {
         world.roles.push(server.role(name).await);
     }
     let mut previous = server.user("default").await;
     for n in 0..3 {
-        let (project, next) = (pick(&world.projects, n).clone(), pick(&world.projects, n + 1).clone());
-        let user = server.caller_on("member", domain, On::Project(&project)).await;
+        let (project, next) = (
+            pick(&world.projects, n).clone(),
+            pick(&world.projects, n + 1).clone(),
+        );
+        let user = server
+            .caller_on("member", domain, On::Project(&project))
+            .await;
         world.made.push(
             server
                 .link(
-                    server.grant_path(domain, &format!("groups/{}", pick(&world.groups, n)), On::Project(&next)).await,
+                    server
+                        .grant_path(
+                            domain,
+                            &format!("groups/{}", pick(&world.groups, n)),
+                            On::Project(&next),
+                        )
+                        .await,
                 )
                 .await,
         );
-        world.made.push(server.link(format!("/v3/groups/{}/users/{}", pick(&world.groups, n), user.id)).await);
+        world.made.push(
+            server
+                .link(format!(
+                    "/v3/groups/{}/users/{}",
+                    pick(&world.groups, n),
+                    user.id
+                ))
+                .await,
+        );
         let (lent, program) = (
             trust(&user, &previous, &project, json!({"impersonation": n == 0})).await,
             credential(&user, json!({})).await,
         );
         let key = server.ec2_key(&user, &project, &user.id).await;
-        world.keep(server.authenticate(by_token(&user.token), On::Project(&next).scope()).await);
+        world.keep(
+            server
+                .authenticate(by_token(&user.token), On::Project(&next).scope())
+                .await,
+        );
         world.keep(through_trust(server, &previous, &lent).await);
         world.keep(through_credential(server, &program).await);
-        let signed = server.admin.post("/v3/ec2tokens", ec2_request_now(&user.id)).await;
-        world.tokens.extend([user.token.clone(), signed.header("x-subject-token").into()]);
-        let program = format!("{}/application_credentials/{}", user.path(), text(&program["id"]));
-        world.made.extend([format!("/v3/OS-TRUST/trusts/{lent}"), program, format!("/v3/credentials/{key}")]);
+        let signed = server
+            .admin
+            .post("/v3/ec2tokens", ec2_request_now(&user.id))
+            .await;
+        world
+            .tokens
+            .extend([user.token.clone(), signed.header("x-subject-token").into()]);
+        let program = format!(
+            "{}/application_credentials/{}",
+            user.path(),
+            text(&program["id"])
+        );
+        world.made.extend([
+            format!("/v3/OS-TRUST/trusts/{lent}"),
+            program,
+            format!("/v3/credentials/{key}"),
+        ]);
         world.users.push(user.id.clone());
         previous = user;
     }
@@ -97,35 +149,65 @@ async fn busy_world(server: &TestServer, domain: &str) -> World {
 async fn a_cached_validation_equals_a_fresh_one() {
     let url = "public_url = 'http://same'";
     let server = TestServer::with(&[url]).await;
-    let settings = Settings::from_toml(&server.database.settings(&[url, "token.cache_size = 0"])).unwrap();
+    let settings =
+        Settings::from_toml(&server.database.settings(&[url, "token.cache_size = 0"])).unwrap();
     let uncached = Server::start(settings, server.clock.clone()).await.unwrap();
-    let (fresh, admin) = (Client::new(uncached.url()).with_token(&server.admin.token), &server.admin);
+    let (fresh, admin) = (
+        Client::new(uncached.url()).with_token(&server.admin.token),
+        &server.admin,
+    );
     let (service, mut valid) = (server.service("compute").await, 0);
     for (round, steps) in steps(8, 14).enumerate() {
         let domain = server.domain(&format!("d{round}")).await;
         let mut world = busy_world(&server, &domain).await;
         let manager = server.caller_with("manager", &domain).await;
         for (kind, numbers @ [a, b, c, _]) in steps {
-            let (user, project) =
-                (format!("/v3/users/{}", pick(&world.users, a)), format!("/v3/projects/{}", pick(&world.projects, b)));
+            let (user, project) = (
+                format!("/v3/users/{}", pick(&world.users, a)),
+                format!("/v3/projects/{}", pick(&world.projects, b)),
+            );
             let (role, null) = (format!("/v3/roles/{}", world.roles[3]), Value::Null);
             let (method, path, body) = match kind % 17 {
                 0..3 => ("PUT", world.grant(&domain, numbers), null),
                 3 => ("PUT", world.membership(a, b), null),
                 4..7 => ("DELETE", pick(&world.made, a).clone(), null),
                 7 | 8 => ("DELETE", project, null),
-                9 => ("DELETE", pick(&[user, role, format!("/v3/groups/{}", pick(&world.groups, b))], c).clone(), null),
+                9 => (
+                    "DELETE",
+                    pick(
+                        &[user, role, format!("/v3/groups/{}", pick(&world.groups, b))],
+                        c,
+                    )
+                    .clone(),
+                    null,
+                ),
                 10 => (
                     "PATCH",
                     user,
                     json!({"user": pick(&[json!({"enabled": b % 2 == 0}), json!({"name": format!("n{b}")}), json!({"password": PASSWORD})], c)}),
                 ),
-                11 => ("PATCH", project, json!({"project": {"enabled": c % 2 == 0, "name": format!("n{c}")}})),
-                12 => ("PUT", format!("{role}/implies/{}", world.roles[c % 2]), null),
-                13 => ("DELETE", format!("/v2.0/tokens/{}", pick(&world.tokens, a)), null),
+                11 => (
+                    "PATCH",
+                    project,
+                    json!({"project": {"enabled": c % 2 == 0, "name": format!("n{c}")}}),
+                ),
+                12 => (
+                    "PUT",
+                    format!("{role}/implies/{}", world.roles[c % 2]),
+                    null,
+                ),
+                13 => (
+                    "DELETE",
+                    format!("/v2.0/tokens/{}", pick(&world.tokens, a)),
+                    null,
+                ),
                 14 => {
                     let endpoint = server.endpoint(&service, "public", "http://nova").await;
-                    ("PUT", format!("/v3/OS-EP-FILTER{}/endpoints/{endpoint}", &project[3..]), null)
+                    (
+                        "PUT",
+                        format!("/v3/OS-EP-FILTER{}/endpoints/{endpoint}", &project[3..]),
+                        null,
+                    )
                 }
                 15 => (
                     "PUT",
@@ -138,9 +220,22 @@ async fn a_cached_validation_equals_a_fresh_one() {
                     json!({"domain": {"enabled": c % 4 > 0, "name": format!("n{round}-{c}")}}),
                 ),
             };
-            assert!(if kind % 17 == 15 { &manager } else { admin }.call(method, &path, body).await.status < 500);
+            assert!(
+                if kind % 17 == 15 { &manager } else { admin }
+                    .call(method, &path, body)
+                    .await
+                    .status
+                    < 500
+            );
             world.made.extend((method == "PUT").then(|| path.clone()));
-            world.keep(server.authenticate(by_token(pick(&world.tokens, c).as_str()), world.scope(&domain, b)).await);
+            world.keep(
+                server
+                    .authenticate(
+                        by_token(pick(&world.tokens, c).as_str()),
+                        world.scope(&domain, b),
+                    )
+                    .await,
+            );
             for token in &world.tokens {
                 let (cached, fresh) = tokio::join!(admin.validate(token), fresh.validate(token));
                 assert_eq!(cached.json, fresh.json, "after {method} {path}");
@@ -154,12 +249,24 @@ async fn a_cached_validation_equals_a_fresh_one() {
 #[tokio::test]
 async fn a_token_ends_with_the_project_of_the_first_in_its_chain() {
     let server = TestServer::start().await;
-    let (first, second) = (server.project("default").await, server.project("default").await);
-    let user = server.caller_on("member", "default", On::Project(&first)).await;
+    let (first, second) = (
+        server.project("default").await,
+        server.project("default").await,
+    );
+    let user = server
+        .caller_on("member", "default", On::Project(&first))
+        .await;
     server.grant("member", &user.id, On::Project(&second)).await;
-    let token = server.authenticate(by_token(&user.token), On::Project(&second).scope()).await.token();
+    let token = server
+        .authenticate(by_token(&user.token), On::Project(&second).scope())
+        .await
+        .token();
     assert!(server.is_valid(&token).await);
-    server.admin.delete(&format!("/v3/projects/{first}")).await.expect(204);
+    server
+        .admin
+        .delete(&format!("/v3/projects/{first}"))
+        .await
+        .expect(204);
     assert!(!server.is_valid(&token).await);
 }
 
@@ -168,39 +275,89 @@ async fn no_calls_of_a_manager_end_in_a_role_that_it_could_not_grant() {
     let mut gained = 0;
     for steps in steps(3, 250) {
         // The default domain has the most to gain.
-        let (server, mut world, mut trusts) = (TestServer::start().await, World::default(), Vec::new());
-        let (away, own) = (server.project(&server.domain("globex").await).await, server.project("default").await);
-        let service = server.admin.create("/v3/projects", "project", json!({"name": "service"})).await;
+        let (server, mut world, mut trusts) =
+            (TestServer::start().await, World::default(), Vec::new());
+        let (away, own) = (
+            server.project(&server.domain("globex").await).await,
+            server.project("default").await,
+        );
+        let service = server
+            .admin
+            .create("/v3/projects", "project", json!({"name": "service"}))
+            .await;
         let manager = server.caller_with("manager", "default").await;
-        world.users = vec![manager.id.clone(), server.admin_id.clone(), server.user("default").await.id];
+        world.users = vec![
+            manager.id.clone(),
+            server.admin_id.clone(),
+            server.user("default").await.id,
+        ];
         world.groups.push(server.group("default").await);
-        for (role, project) in
-            [("admin", &own), ("member", &away), ("member", &service), ("reader", &server.admin_project)]
-        {
+        for (role, project) in [
+            ("admin", &own),
+            ("member", &away),
+            ("member", &service),
+            ("reader", &server.admin_project),
+        ] {
             let (strong, trustee, group) = (
-                server.caller_on(role, "default", On::Project(project)).await,
+                server
+                    .caller_on(role, "default", On::Project(project))
+                    .await,
                 server.user("default").await,
                 server.group("default").await,
             );
-            trusts.push(trust(&strong, &trustee, project, json!({"roles": [{"name": role}]})).await);
-            server.link(server.grant_path(role, &format!("groups/{group}"), On::Project(project)).await).await;
+            trusts.push(
+                trust(
+                    &strong,
+                    &trustee,
+                    project,
+                    json!({"roles": [{"name": role}]}),
+                )
+                .await,
+            );
+            server
+                .link(
+                    server
+                        .grant_path(role, &format!("groups/{group}"), On::Project(project))
+                        .await,
+                )
+                .await;
             world.users.extend([strong.id, trustee.id]);
             world.groups.push(group);
             world.projects.push(project.clone());
         }
-        for name in ["manager", "member", "admin", "service", "identity:user-admin", "secu_admin"] {
+        for name in [
+            "manager",
+            "member",
+            "admin",
+            "service",
+            "identity:user-admin",
+            "secu_admin",
+        ] {
             world.roles.push(server.role(name).await);
         }
-        manager.patch(&manager.path(), json!({"user": {"password": NEW_PASSWORD}})).await.expect(200);
+        manager
+            .patch(&manager.path(), json!({"user": {"password": NEW_PASSWORD}}))
+            .await
+            .expect(200);
         let mut known = vec![by_password(&manager.id, NEW_PASSWORD)];
-        world.keep(server.authenticate(known[0].clone(), On::Domain("default").scope()).await);
+        world.keep(
+            server
+                .authenticate(known[0].clone(), On::Domain("default").scope())
+                .await,
+        );
 
         for (kind, numbers @ [a, b, c, d]) in steps {
             // Mostly with the manager's own token, since it may do the most.
-            let client = server.anonymous.with_token(pick(&world.tokens, if d % 4 > 0 { 0 } else { d / 4 }).as_str());
+            let client = server
+                .anonymous
+                .with_token(pick(&world.tokens, if d % 4 > 0 { 0 } else { d / 4 }).as_str());
             let user = pick(&world.users[1..], a).clone();
             match kind % 8 {
-                0 | 1 => drop(client.put(&world.grant("default", numbers), Value::Null).await),
+                0 | 1 => drop(
+                    client
+                        .put(&world.grant("default", numbers), Value::Null)
+                        .await,
+                ),
                 2 => drop(client.put(&world.membership(a, b), Value::Null).await),
                 3 => drop(client.delete(&world.grant("default", numbers)).await),
                 4 => drop(
@@ -213,29 +370,45 @@ async fn no_calls_of_a_manager_end_in_a_role_that_it_could_not_grant() {
                 ),
                 5 => {
                     let answer = client
-                        .get(&format!("/v2.0/users/{user}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials"))
+                        .get(&format!(
+                            "/v2.0/users/{user}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials"
+                        ))
                         .await;
-                    let credentials =
-                        json!({"userId": user, "apiKey": answer.json["RAX-KSKEY:apiKeyCredentials"]["apiKey"]});
+                    let credentials = json!({"userId": user, "apiKey": answer.json["RAX-KSKEY:apiKeyCredentials"]["apiKey"]});
                     let login = server
                         .anonymous
-                        .post("/v2.0/tokens", json!({"auth": {"apiKeyCredentials": credentials}}))
+                        .post(
+                            "/v2.0/tokens",
+                            json!({"auth": {"apiKeyCredentials": credentials}}),
+                        )
                         .await;
                     known.extend((login.status == 200).then(|| by_token(&login.token())));
                 }
                 _ => {
-                    let answer =
-                        client.patch(&format!("/v3/users/{user}"), json!({"user": {"password": NEW_PASSWORD}})).await;
+                    let answer = client
+                        .patch(
+                            &format!("/v3/users/{user}"),
+                            json!({"user": {"password": NEW_PASSWORD}}),
+                        )
+                        .await;
                     known.extend((answer.status == 200).then(|| by_password(&user, NEW_PASSWORD)));
                 }
             }
-            for scope in [world.scope("default", b), json!({"OS-TRUST:trust": {"id": pick(&trusts, b)}})] {
+            for scope in [
+                world.scope("default", b),
+                json!({"OS-TRUST:trust": {"id": pick(&trusts, b)}}),
+            ] {
                 let login = server.authenticate(pick(&known, c).clone(), scope).await;
                 if let Some(roles) = login.json["token"].get("roles") {
                     let token = &login.json["token"];
-                    assert!(token["project"]["id"] == own || token["domain"]["id"] == "default", "{token}");
                     assert!(
-                        each(roles, "name").iter().all(|name| ["manager", "member", "reader"].contains(&&**name)),
+                        token["project"]["id"] == own || token["domain"]["id"] == "default",
+                        "{token}"
+                    );
+                    assert!(
+                        each(roles, "name")
+                            .iter()
+                            .all(|name| ["manager", "member", "reader"].contains(&&**name)),
                         "{token}"
                     );
                     gained += usize::from(token["user"]["id"] != manager.id);

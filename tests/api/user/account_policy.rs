@@ -11,48 +11,86 @@ async fn the_password_policy_binds_all_three_dialects_in_its_own_account() {
         "password_char_combination": 3,
         "maximum_consecutive_identical_chars": 2,
     });
-    let shown = server.set_policy(&acme, "password", policy.clone()).await.expect(200)["password_policy"].take();
+    let shown = server
+        .set_policy(&acme, "password", policy.clone())
+        .await
+        .expect(200)["password_policy"]
+        .take();
     assert_has(&shown, policy);
 
-    for (password, words) in
-        [("Short-one-1", "at least 12"), ("only-two-classes", "at least 3"), ("Three-aaa-in-a-row", "in a row")]
-    {
+    for (password, words) in [
+        ("Short-one-1", "at least 12"),
+        ("only-two-classes", "at least 3"),
+        ("Three-aaa-in-a-row", "in a row"),
+    ] {
         for (path, body) in creations(&acme, "weak", password) {
             let answer = server.admin.post(path, body).await;
             answer.assert_says(400, words);
             assert_eq!(answer.json["error_code"] == "1118", path == OS_USERS);
         }
     }
-    server.user_with("default", json!({"password": "weak"})).await;
+    server
+        .user_with("default", json!({"password": "weak"}))
+        .await;
 
-    server.set_policy(&acme, "password", json!({"password_not_username_or_invert": true})).await.expect(200);
+    server
+        .set_policy(
+            &acme,
+            "password",
+            json!({"password_not_username_or_invert": true}),
+        )
+        .await
+        .expect(200);
     let mirrored = json!({"user": {"name": "Palindrome-123", "password": "321-emordnilaP", "domain_id": acme}});
-    server.admin.post("/v3/users", mirrored).await.assert_says(400, "backwards");
+    server
+        .admin
+        .post("/v3/users", mirrored)
+        .await
+        .assert_says(400, "backwards");
 }
 
 #[tokio::test]
 async fn history_age_and_validity_apply_to_existing_users() {
     let server = TestServer::start().await;
     let user = server.user(&server.domain("acme").await).await;
-    let policy =
-        json!({"number_of_recent_passwords_disallowed": 2, "minimum_password_age": 20, "password_validity_period": 60});
-    server.set_policy(&user.domain, "password", policy).await.expect(200);
+    let policy = json!({"number_of_recent_passwords_disallowed": 2, "minimum_password_age": 20, "password_validity_period": 60});
+    server
+        .set_policy(&user.domain, "password", policy)
+        .await
+        .expect(200);
     server.clock.advance(TimeDelta::days(60));
     server.assert_shut_out(&user).await;
 
-    server.change_password(&user, PASSWORD, NEW_PASSWORD).await.expect(204);
-    server.change_password(&user, NEW_PASSWORD, "Third-one-3").await.assert_says(400, "minimum age");
-    server.admin.patch(&user.path(), json!({"user": {"password": PASSWORD}})).await.assert_says(400, "last 2");
+    server
+        .change_password(&user, PASSWORD, NEW_PASSWORD)
+        .await
+        .expect(204);
+    server
+        .change_password(&user, NEW_PASSWORD, "Third-one-3")
+        .await
+        .assert_says(400, "minimum age");
+    server
+        .admin
+        .patch(&user.path(), json!({"user": {"password": PASSWORD}}))
+        .await
+        .assert_says(400, "last 2");
     server.clock.advance(TimeDelta::minutes(20));
-    server.change_password(&user, NEW_PASSWORD, "Third-one-3").await.expect(204);
+    server
+        .change_password(&user, NEW_PASSWORD, "Third-one-3")
+        .await
+        .expect(204);
 }
 
 #[tokio::test]
 async fn the_login_policy_counts_failures_within_its_window() {
     let server = TestServer::start().await;
     let user = server.user(&server.domain("acme").await).await;
-    let policy = json!({"login_failed_times": 3, "period_with_login_failures": 15, "lockout_duration": 20});
-    server.set_policy(&user.domain, "login", policy).await.expect(200);
+    let policy =
+        json!({"login_failed_times": 3, "period_with_login_failures": 15, "lockout_duration": 20});
+    server
+        .set_policy(&user.domain, "login", policy)
+        .await
+        .expect(200);
     let fail = async |times| join_all((0..times).map(|_| server.login_v2(&user, "wrong"))).await;
 
     fail(2).await;
@@ -76,16 +114,30 @@ async fn an_account_cannot_loosen_the_servers_policy() {
     .await;
     let user = server.user(&server.domain("acme").await).await;
     server
-        .set_policy(&user.domain, "login", json!({"login_failed_times": 10, "lockout_duration": 15}))
+        .set_policy(
+            &user.domain,
+            "login",
+            json!({"login_failed_times": 10, "lockout_duration": 15}),
+        )
         .await
         .expect(200);
-    server.set_policy(&user.domain, "password", json!({"password_validity_period": 180})).await.expect(200);
+    server
+        .set_policy(
+            &user.domain,
+            "password",
+            json!({"password_validity_period": 180}),
+        )
+        .await
+        .expect(200);
 
     join_all((0..2).map(|_| server.login(&user, "wrong"))).await;
     server.clock.advance(TimeDelta::hours(1));
     server.assert_shut_out(&user).await;
     server.clock.advance(TimeDelta::days(10));
-    server.login(&user, PASSWORD).await.assert_says(401, "expired");
+    server
+        .login(&user, PASSWORD)
+        .await
+        .assert_says(401, "expired");
 }
 
 #[tokio::test]
@@ -94,12 +146,26 @@ async fn values_are_checked_and_console_fields_kept() {
     let acme = server.domain("acme").await;
     let security_admin = server.caller_with("secu_admin", &acme).await;
     let path = format!("/v3.0/OS-SECURITYPOLICY/domains/{acme}/login-policy");
-    security_admin.put(&path, json!({"login_policy": {"login_failed_times": 2}})).await.assert_code(400, "IAM.0073");
-    security_admin.put(&path, json!({})).await.assert_code(400, "IAM.0072");
+    security_admin
+        .put(&path, json!({"login_policy": {"login_failed_times": 2}}))
+        .await
+        .assert_code(400, "IAM.0073");
+    security_admin
+        .put(&path, json!({}))
+        .await
+        .assert_code(400, "IAM.0072");
 
     let console = json!({"custom_info_for_login": "Hello", "session_timeout": 16, "show_recent_login_info": true});
-    security_admin.put(&path, json!({"login_policy": console})).await.expect(200);
+    security_admin
+        .put(&path, json!({"login_policy": console}))
+        .await
+        .expect(200);
     let shown = security_admin.get(&path).await.expect(200)["login_policy"].take();
     assert_has(&shown, console);
-    server.ordinary(&acme).await.get(&path).await.assert_code(403, "IAM.0002");
+    server
+        .ordinary(&acme)
+        .await
+        .get(&path)
+        .await
+        .assert_code(403, "IAM.0002");
 }

@@ -10,13 +10,21 @@ async fn an_expired_password_opens_nothing_but_its_own_change() {
         server.admin.get(&user.path()).await.expect(200)["user"]["password_expires_at"],
         "2027-02-05T08:05:16.000000"
     );
-    server.clock.advance(TimeDelta::days(30) - TimeDelta::seconds(1));
+    server
+        .clock
+        .advance(TimeDelta::days(30) - TimeDelta::seconds(1));
     server.login(&user, PASSWORD).await.expect(201);
 
     server.clock.advance(TimeDelta::seconds(1));
     server.assert_shut_out(&user).await;
-    server.change_password(&user, PASSWORD, PASSWORD).await.assert_error(400);
-    server.change_password_v2(&user, PASSWORD, NEW_PASSWORD).await.expect(204);
+    server
+        .change_password(&user, PASSWORD, PASSWORD)
+        .await
+        .assert_error(400);
+    server
+        .change_password_v2(&user, PASSWORD, NEW_PASSWORD)
+        .await
+        .expect(204);
     server.login(&user, NEW_PASSWORD).await.expect(201);
 }
 
@@ -24,11 +32,26 @@ async fn an_expired_password_opens_nothing_but_its_own_change() {
 async fn history_binds_the_user_and_not_an_administrators_reset() {
     let server = TestServer::with(&["security_compliance.unique_last_password_count = 2"]).await;
     let user = server.user("default").await;
-    server.change_password(&user, PASSWORD, "second").await.expect(204);
-    server.change_password(&user, "second", "second").await.assert_error(400);
-    server.change_password(&user, "second", PASSWORD).await.assert_says(400, "last 2 passwords");
-    server.change_password(&user, "second", "third").await.expect(204);
-    server.change_password(&user, "third", PASSWORD).await.expect(204);
+    server
+        .change_password(&user, PASSWORD, "second")
+        .await
+        .expect(204);
+    server
+        .change_password(&user, "second", "second")
+        .await
+        .assert_error(400);
+    server
+        .change_password(&user, "second", PASSWORD)
+        .await
+        .assert_says(400, "last 2 passwords");
+    server
+        .change_password(&user, "second", "third")
+        .await
+        .expect(204);
+    server
+        .change_password(&user, "third", PASSWORD)
+        .await
+        .expect(204);
     server.change(&user, json!({"password": "third"})).await;
 }
 
@@ -36,10 +59,19 @@ async fn history_binds_the_user_and_not_an_administrators_reset() {
 async fn the_minimum_age_starts_with_the_users_own_change() {
     let server = TestServer::with(&["security_compliance.minimum_password_age = 1"]).await;
     let user = server.user("default").await;
-    server.change_password(&user, PASSWORD, NEW_PASSWORD).await.expect(204);
-    server.change_password_v2(&user, NEW_PASSWORD, PASSWORD).await.assert_says(400, "minimum age");
+    server
+        .change_password(&user, PASSWORD, NEW_PASSWORD)
+        .await
+        .expect(204);
+    server
+        .change_password_v2(&user, NEW_PASSWORD, PASSWORD)
+        .await
+        .assert_says(400, "minimum age");
     server.clock.advance(TimeDelta::days(1));
-    server.change_password(&user, NEW_PASSWORD, PASSWORD).await.expect(204);
+    server
+        .change_password(&user, NEW_PASSWORD, PASSWORD)
+        .await
+        .expect(204);
 }
 
 #[tokio::test]
@@ -50,23 +82,39 @@ async fn the_regular_expression_binds_every_dialect_and_generated_passwords() {
     ])
     .await;
     for (path, body) in creations("default", "weak", "Only-one-digit-1") {
-        server.admin.post(path, body).await.assert_says(400, "two digits in twelve characters");
+        server
+            .admin
+            .post(path, body)
+            .await
+            .assert_says(400, "two digits in twelve characters");
     }
     let created = server
         .admin
-        .post("/v2.0/users", json!({"user": {"username": "gen", "email": "g@example.org"}}))
+        .post(
+            "/v2.0/users",
+            json!({"user": {"username": "gen", "email": "g@example.org"}}),
+        )
         .await
         .expect(201);
-    assert!(text(&created["user"]["OS-KSADM:password"]).matches(char::is_numeric).count() >= 2);
+    assert!(
+        text(&created["user"]["OS-KSADM:password"])
+            .matches(char::is_numeric)
+            .count()
+            >= 2
+    );
 }
 
 #[tokio::test]
 async fn each_reset_by_an_administrator_must_be_followed_by_a_change() {
-    let server = TestServer::with(&["security_compliance.change_password_upon_first_use = true"]).await;
+    let server =
+        TestServer::with(&["security_compliance.change_password_upon_first_use = true"]).await;
     let user = server.user("default").await;
     for _ in 0..2 {
         server.assert_shut_out(&user).await;
-        server.change_password(&user, PASSWORD, NEW_PASSWORD).await.expect(204);
+        server
+            .change_password(&user, PASSWORD, NEW_PASSWORD)
+            .await
+            .expect(204);
         server.login(&user, NEW_PASSWORD).await.expect(201);
         assert_eq!(
             server.change(&user, json!({"password": PASSWORD})).await["password_expires_at"],
@@ -77,10 +125,18 @@ async fn each_reset_by_an_administrator_must_be_followed_by_a_change() {
 
 #[tokio::test]
 async fn an_inactive_user_is_disabled_until_it_is_enabled_again() {
-    let server = TestServer::with(&["security_compliance.disable_user_account_days_inactive = 10"]).await;
+    let server =
+        TestServer::with(&["security_compliance.disable_user_account_days_inactive = 10"]).await;
     let exempt = json!({"user": {"options": {"ignore_user_inactivity": true}}});
-    server.admin.patch(&format!("/v3/users/{}", server.admin_id), exempt).await.expect(200);
-    let (idle, busy) = (server.ordinary("default").await, server.user("default").await);
+    server
+        .admin
+        .patch(&format!("/v3/users/{}", server.admin_id), exempt)
+        .await
+        .expect(200);
+    let (idle, busy) = (
+        server.ordinary("default").await,
+        server.user("default").await,
+    );
     assert!(server.is_valid(&idle.token).await);
     for _ in 0..2 {
         server.clock.advance(TimeDelta::days(5));
@@ -89,7 +145,17 @@ async fn an_inactive_user_is_disabled_until_it_is_enabled_again() {
 
     server.assert_shut_out(&idle).await;
     assert!(!server.is_valid(&idle.token).await);
-    assert_eq!(each(&server.admin.get("/v3/users?enabled=false").await.expect(200)["users"], "id"), [&*idle.id]);
+    assert_eq!(
+        each(
+            &server
+                .admin
+                .get("/v3/users?enabled=false")
+                .await
+                .expect(200)["users"],
+            "id"
+        ),
+        [&*idle.id]
+    );
     server.change(&idle, json!({"enabled": true})).await;
     server.login(&idle, PASSWORD).await.expect(201);
     assert!(!server.is_valid(&idle.token).await);

@@ -51,7 +51,10 @@ struct Wanted {
 impl Wanted {
     fn query(self) -> Result<AssignmentQuery> {
         let given = |value: Option<String>| value.filter(|value| !value.is_empty());
-        let actors = [given(self.user).map(Actor::User), given(self.group).map(Actor::Group)];
+        let actors = [
+            given(self.user).map(Actor::User),
+            given(self.group).map(Actor::Group),
+        ];
         let places = [
             given(self.project).map(Place::Project),
             given(self.domain).map(Place::Domain),
@@ -67,24 +70,44 @@ impl Wanted {
             include_subtree: self.include_subtree.0,
             include_names: self.include_names.0,
         };
-        ensure(actors.next().is_none(), "user.id", "cannot be combined with group.id")?;
-        ensure(places.next().is_none(), "scope", "must be one of a project, a domain and the system")?;
+        ensure(
+            actors.next().is_none(),
+            "user.id",
+            "cannot be combined with group.id",
+        )?;
+        ensure(
+            places.next().is_none(),
+            "scope",
+            "must be one of a project, a domain and the system",
+        )?;
         ensure(
             !query.include_subtree || matches!(query.place, Some(Place::Project(_))),
             "include_subtree",
             "needs scope.project.id",
         )?;
         if query.effective {
-            ensure(!matches!(query.actor, Some(Actor::Group(_))), "effective", "with group.id is always empty")?;
-            let inherited_by_domain = query.inherited == Some(true) && matches!(query.place, Some(Place::Domain(_)));
-            ensure(!inherited_by_domain, "effective", "with scope.domain.id and inherited_to is always empty")?;
+            ensure(
+                !matches!(query.actor, Some(Actor::Group(_))),
+                "effective",
+                "with group.id is always empty",
+            )?;
+            let inherited_by_domain =
+                query.inherited == Some(true) && matches!(query.place, Some(Place::Domain(_)));
+            ensure(
+                !inherited_by_domain,
+                "effective",
+                "with scope.domain.id and inherited_to is always empty",
+            )?;
         }
         Ok(query)
     }
 }
 
 #[derive(JsonSchema)]
-#[expect(dead_code, reason = "it only describes the list, which is written piece by piece")]
+#[expect(
+    dead_code,
+    reason = "it only describes the list, which is written piece by piece"
+)]
 struct AssignmentsBody {
     role_assignments: Vec<AssignmentView<'static>>,
     links: PageLinks,
@@ -118,7 +141,10 @@ enum PlaceView<'a> {
 struct ScopeView<'a> {
     #[serde(flatten)]
     place: PlaceView<'a>,
-    #[serde(rename = "OS-INHERIT:inherited_to", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        rename = "OS-INHERIT:inherited_to",
+        skip_serializing_if = "Option::is_none"
+    )]
     inherited_to: Option<&'static str>,
 }
 
@@ -147,15 +173,30 @@ struct AssignmentLinks {
 }
 
 fn entity<'a>(id: &'a str, label: Option<&'a Arc<Label>>) -> Entity<'a> {
-    let domain = label.and_then(|label| label.domain.as_ref()).map(|(id, name)| DomainName { id, name });
-    Entity { id, name: label.map(|label| label.name.as_str()), domain }
+    let domain = label
+        .and_then(|label| label.domain.as_ref())
+        .map(|(id, name)| DomainName { id, name });
+    Entity {
+        id,
+        name: label.map(|label| label.name.as_str()),
+        domain,
+    }
 }
 
 fn view<'a>(assignment: &'a Assignment, base: &str) -> AssignmentView<'a> {
-    let Assignment { grant, actor, place, role, prior_role_id, names } = assignment;
+    let Assignment {
+        grant,
+        actor,
+        place,
+        role,
+        prior_role_id,
+        names,
+    } = assignment;
     let names = names.as_ref();
     let membership = match (&grant.group_id, actor) {
-        (Some(group), Actor::User(user)) => Some([base, "/v3/groups/", group, "/users/", user].concat()),
+        (Some(group), Actor::User(user)) => {
+            Some([base, "/v3/groups/", group, "/users/", user].concat())
+        }
         _ => None,
     };
     let place = match place {
@@ -169,11 +210,16 @@ fn view<'a>(assignment: &'a Assignment, base: &str) -> AssignmentView<'a> {
             Actor::User(id) => ActorView::User(entity(id, names.map(|names| &names.actor))),
             Actor::Group(id) => ActorView::Group(entity(id, names.map(|names| &names.actor))),
         },
-        scope: ScopeView { place, inherited_to: grant.inherited.then_some("projects") },
+        scope: ScopeView {
+            place,
+            inherited_to: grant.inherited.then_some("projects"),
+        },
         links: AssignmentLinks {
             assignment: grants::url_of(grant, base),
             membership,
-            prior_role: prior_role_id.as_ref().map(|prior| [base, "/v3/roles/", prior, "/implies/", &role.id].concat()),
+            prior_role: prior_role_id
+                .as_ref()
+                .map(|prior| [base, "/v3/roles/", prior, "/implies/", &role.id].concat()),
         },
     }
 }
@@ -186,5 +232,7 @@ async fn list(
 ) -> Result<Reply<AssignmentsBody>> {
     let assignments = identity.assignments(&caller, wanted.query()?).await?;
     let write = |assignment, base: &str| Ok((to_json(&view(&assignment, base))?, String::new()));
-    links.list("role_assignments", assignments, false, write).await
+    links
+        .list("role_assignments", assignments, false, write)
+        .await
 }

@@ -21,14 +21,24 @@ use crate::{
 const INHERIT: &str = "/v3/OS-INHERIT";
 
 pub fn routes(routes: &mut Routes) {
-    let places = [("system", "system"), ("domain", "domains/{domain_id}"), ("project", "projects/{project_id}")];
+    let places = [
+        ("system", "system"),
+        ("domain", "domains/{domain_id}"),
+        ("project", "projects/{project_id}"),
+    ];
     for (place_noun, place) in places {
         for (actor_noun, actor) in [("user", "users/{user_id}"), ("group", "groups/{group_id}")] {
             let mut add = |prefix, suffix, role| {
-                let (roles, scope) =
-                    (format!("{prefix}/{place}/{actor}/roles"), format!("{actor_noun} on {place_noun}"));
+                let (roles, scope) = (
+                    format!("{prefix}/{place}/{actor}/roles"),
+                    format!("{actor_noun} on {place_noun}"),
+                );
                 let one = format!("{roles}/{{role_id}}{suffix}");
-                routes.get(&format!("{roles}{suffix}"), &format!("List {role}s of {scope}"), list);
+                routes.get(
+                    &format!("{roles}{suffix}"),
+                    &format!("List {role}s of {scope}"),
+                    list,
+                );
                 routes.put(&one, &format!("Grant {role} to {scope}"), grant);
                 routes.get(&one, &format!("Check {role} of {scope}"), check);
                 routes.delete(&one, &format!("Revoke {role} from {scope}"), revoke);
@@ -43,7 +53,11 @@ pub fn routes(routes: &mut Routes) {
 
 /// The path of a grant, as the routes above spell it.
 pub fn url_of(grant: &Grant, base: &str) -> String {
-    let (start, end) = if grant.inherited { (INHERIT, "/inherited_to_projects") } else { ("/v3", "") };
+    let (start, end) = if grant.inherited {
+        (INHERIT, "/inherited_to_projects")
+    } else {
+        ("/v3", "")
+    };
     let (places, place) = match grant.target_id.as_deref() {
         None => ("/system", ""),
         Some(id) if grant.target_id == grant.domain_id => ("/domains/", id),
@@ -53,7 +67,18 @@ pub fn url_of(grant: &Grant, base: &str) -> String {
         Some(id) => ("/groups/", id.as_str()),
         None => ("/users/", grant.user_id.as_deref().unwrap_or_default()),
     };
-    [base, start, places, place, actors, actor, "/roles/", &grant.role_id, end].concat()
+    [
+        base,
+        start,
+        places,
+        place,
+        actors,
+        actor,
+        "/roles/",
+        &grant.role_id,
+        end,
+    ]
+    .concat()
 }
 
 /// A scope and a role's id, read from any of these paths.
@@ -73,10 +98,22 @@ impl Describe for GrantPath {}
 impl Extract for GrantPath {
     fn extract(input: &mut Input) -> Result<Self> {
         let Path(ids) = Path::<Ids>::extract(input)?;
-        let actor = ids.user_id.map(Actor::User).or(ids.group_id.map(Actor::Group)).ok_or(Error::NoRoute)?;
-        let place = ids.domain_id.map(Place::Domain).or(ids.project_id.map(Place::Project)).unwrap_or(Place::System);
+        let actor = ids
+            .user_id
+            .map(Actor::User)
+            .or(ids.group_id.map(Actor::Group))
+            .ok_or(Error::NoRoute)?;
+        let place = ids
+            .domain_id
+            .map(Place::Domain)
+            .or(ids.project_id.map(Place::Project))
+            .unwrap_or(Place::System);
         Ok(Self(
-            ActorScope { actor, place, inherited: input.parts.uri.path().starts_with(INHERIT) },
+            ActorScope {
+                actor,
+                place,
+                inherited: input.parts.uri.path().starts_with(INHERIT),
+            },
             ids.role_id.unwrap_or_default(),
         ))
     }
@@ -88,17 +125,37 @@ async fn list(
     links: Links,
     GrantPath(scope, _): GrantPath,
 ) -> Result<Reply<Many<Role>>> {
-    links.all(owned(identity.granted(&caller, &scope).await?)).await
+    links
+        .all(owned(identity.granted(&caller, &scope).await?))
+        .await
 }
 
-async fn grant(identity: Identity, caller: Caller, GrantPath(scope, role_id): GrantPath) -> Result<NoContent> {
+async fn grant(
+    identity: Identity,
+    caller: Caller,
+    GrantPath(scope, role_id): GrantPath,
+) -> Result<NoContent> {
     identity.grant(&caller, &scope, &role_id).await.map(empty)
 }
 
-async fn check(identity: Identity, caller: Caller, GrantPath(scope, role_id): GrantPath) -> Result<NoContent> {
-    identity.check_grant(&caller, &scope, &role_id).await.map(empty)
+async fn check(
+    identity: Identity,
+    caller: Caller,
+    GrantPath(scope, role_id): GrantPath,
+) -> Result<NoContent> {
+    identity
+        .check_grant(&caller, &scope, &role_id)
+        .await
+        .map(empty)
 }
 
-async fn revoke(identity: Identity, caller: Caller, GrantPath(scope, role_id): GrantPath) -> Result<NoContent> {
-    identity.revoke_grant(&caller, &scope, &role_id).await.map(empty)
+async fn revoke(
+    identity: Identity,
+    caller: Caller,
+    GrantPath(scope, role_id): GrantPath,
+) -> Result<NoContent> {
+    identity
+        .revoke_grant(&caller, &scope, &role_id)
+        .await
+        .map(empty)
 }

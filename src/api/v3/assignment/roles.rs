@@ -35,7 +35,13 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/role_inferences", "List role inferences", all_rules);
 }
 
-shown_as_it_is!(Role, "role", "roles", "/v3/roles", [Text("name"), Text("domain_id")]);
+shown_as_it_is!(
+    Role,
+    "role",
+    "roles",
+    "/v3/roles",
+    [Text("name"), Text("domain_id")]
+);
 
 /// Roles out of the shared graph, for a list that owns its items.
 pub fn owned(roles: Vec<Arc<Role>>) -> Vec<Role> {
@@ -81,7 +87,10 @@ impl Taken for Role {
 
 impl Plain for Role {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: RoleFields) -> Result<()> {
@@ -123,19 +132,30 @@ fn link(links: &Links, role: &Role) -> RoleLink {
     RoleLink {
         id: role.id.clone(),
         name: role.name.clone(),
-        links: SelfLink { this: format!("{}{}", links.base, role.path()) },
+        links: SelfLink {
+            this: format!("{}{}", links.base, role.path()),
+        },
     }
 }
 
 fn single(links: &Links, (prior, implied): (Arc<Role>, Arc<Role>)) -> InferenceBody<RoleLink> {
     InferenceBody {
-        role_inference: Inference { prior_role: link(links, &prior), implies: link(links, &implied) },
+        role_inference: Inference {
+            prior_role: link(links, &prior),
+            implies: link(links, &implied),
+        },
         links: links.this(),
     }
 }
 
-fn several(links: &Links, (prior, implied): (Arc<Role>, Vec<Arc<Role>>)) -> Inference<Vec<RoleLink>> {
-    Inference { prior_role: link(links, &prior), implies: implied.iter().map(|role| link(links, role)).collect() }
+fn several(
+    links: &Links,
+    (prior, implied): (Arc<Role>, Vec<Arc<Role>>),
+) -> Inference<Vec<RoleLink>> {
+    Inference {
+        prior_role: link(links, &prior),
+        implies: implied.iter().map(|role| link(links, role)).collect(),
+    }
 }
 
 type Pair = Path<(String, String)>;
@@ -146,7 +166,10 @@ async fn imply(
     links: Links,
     Path((prior, implied)): Pair,
 ) -> Result<Created<InferenceBody<RoleLink>>> {
-    Reply::json(&single(&links, identity.imply(&caller, &prior, &implied).await?))
+    Reply::json(&single(
+        &links,
+        identity.imply(&caller, &prior, &implied).await?,
+    ))
 }
 
 async fn show_rule(
@@ -155,14 +178,30 @@ async fn show_rule(
     links: Links,
     Path((prior, implied)): Pair,
 ) -> Result<Reply<InferenceBody<RoleLink>>> {
-    Reply::json(&single(&links, identity.implication(&caller, &prior, &implied, false).await?))
+    Reply::json(&single(
+        &links,
+        identity
+            .implication(&caller, &prior, &implied, false)
+            .await?,
+    ))
 }
 
-async fn check_rule(identity: Identity, caller: Caller, Path((prior, implied)): Pair) -> Result<NoContent> {
-    identity.implication(&caller, &prior, &implied, true).await.map(empty)
+async fn check_rule(
+    identity: Identity,
+    caller: Caller,
+    Path((prior, implied)): Pair,
+) -> Result<NoContent> {
+    identity
+        .implication(&caller, &prior, &implied, true)
+        .await
+        .map(empty)
 }
 
-async fn unimply(identity: Identity, caller: Caller, Path((prior, implied)): Pair) -> Result<NoContent> {
+async fn unimply(
+    identity: Identity,
+    caller: Caller,
+    Path((prior, implied)): Pair,
+) -> Result<NoContent> {
     identity.unimply(&caller, &prior, &implied).await.map(empty)
 }
 
@@ -178,7 +217,19 @@ async fn implied(
     })
 }
 
-async fn all_rules(identity: Identity, caller: Caller, links: Links) -> Result<Reply<InferencesBody>> {
-    let role_inferences = identity.inferences(&caller).await?.into_iter().map(|rule| several(&links, rule)).collect();
-    Reply::json(&InferencesBody { role_inferences, links: links.this() })
+async fn all_rules(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+) -> Result<Reply<InferencesBody>> {
+    let role_inferences = identity
+        .inferences(&caller)
+        .await?
+        .into_iter()
+        .map(|rule| several(&links, rule))
+        .collect();
+    Reply::json(&InferencesBody {
+        role_inferences,
+        links: links.this(),
+    })
 }

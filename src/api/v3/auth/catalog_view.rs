@@ -30,10 +30,24 @@ struct EndpointView<'a> {
 fn view<'a>(catalog: &'a Catalog, values: UrlValues<'a>) -> Vec<ServiceView<'a>> {
     let services = catalog.services.iter().map(|(service, endpoints)| {
         let endpoints = endpoints.iter().filter_map(|endpoint| {
-            let (region, url) = (endpoint.region_id.as_deref(), UrlTemplate::fill(&endpoint.url, values)?.to_string());
-            Some(EndpointView { id: &endpoint.id, interface: endpoint.interface, region_id: region, region, url })
+            let (region, url) = (
+                endpoint.region_id.as_deref(),
+                UrlTemplate::fill(&endpoint.url, values)?.to_string(),
+            );
+            Some(EndpointView {
+                id: &endpoint.id,
+                interface: endpoint.interface,
+                region_id: region,
+                region,
+                url,
+            })
         });
-        ServiceView { id: &service.id, kind: &service.kind, name: &service.name, endpoints: endpoints.collect() }
+        ServiceView {
+            id: &service.id,
+            kind: &service.kind,
+            name: &service.name,
+            endpoints: endpoints.collect(),
+        }
     });
     services.collect()
 }
@@ -42,11 +56,22 @@ fn stencil(catalog: &Catalog, has_project: bool) -> Stencil {
     // A random word, which no name holds, stands around the number of each value.
     let mark = new_id();
     let [base, user_id, project_id] = [0, 1, 2].map(|number| format!("{mark}{number}{mark}"));
-    let values =
-        UrlValues { public_endpoint: &base, user_id: &user_id, project_id: has_project.then_some(&project_id) };
+    let values = UrlValues {
+        public_endpoint: &base,
+        user_id: &user_id,
+        project_id: has_project.then_some(&project_id),
+    };
     let text = serde_json::to_string(&view(catalog, values)).unwrap_or_default();
     let parts: Vec<_> = text.split(&mark).collect();
-    parts.chunks(2).map(|pair| (pair[0].into(), pair.get(1).and_then(|number| number.parse().ok()))).collect()
+    parts
+        .chunks(2)
+        .map(|pair| {
+            (
+                pair[0].into(),
+                pair.get(1).and_then(|number| number.parse().ok()),
+            )
+        })
+        .collect()
 }
 
 /// Completes a JSON object that has been written up to its last value, unless the token is unscoped.
@@ -55,15 +80,19 @@ pub fn append_catalog(body: &mut Vec<u8>, session: &Session, base: &str) -> Resu
         return Ok(());
     }
     let (catalog, project_id) = (&session.catalog, session.project_id());
-    let stencil =
-        catalog.written[usize::from(project_id.is_some())].get_or_init(|| stencil(catalog, project_id.is_some()));
+    let stencil = catalog.written[usize::from(project_id.is_some())]
+        .get_or_init(|| stencil(catalog, project_id.is_some()));
     let values = [base, &session.user.id, project_id.unwrap_or_default()];
     body.reserve(stencil.iter().map(|(text, _)| text.len() + 64).sum());
     body.extend(br#","catalog":"#);
     for (text, number) in stencil {
         body.extend(text.as_bytes());
         match number.and_then(|number| values.get(number)) {
-            Some(value) if value.bytes().all(|byte| byte >= b' ' && !b"\"\\".contains(&byte)) => {
+            Some(value)
+                if value
+                    .bytes()
+                    .all(|byte| byte >= b' ' && !b"\"\\".contains(&byte)) =>
+            {
                 body.extend(value.as_bytes())
             }
             Some(value) => {

@@ -8,7 +8,10 @@ use serde_json::Value;
 
 use crate::{
     api::{http::fields, v3::common::request::IdOrName},
-    model::{AuthMethod, CredentialRef, Error, Login, OAuthSignature, Result, Secret, UserRef, WantedScope, ensure},
+    model::{
+        AuthMethod, CredentialRef, Error, Login, OAuthSignature, Result, Secret, UserRef,
+        WantedScope, ensure,
+    },
 };
 
 #[derive(Deserialize, JsonSchema)]
@@ -110,16 +113,28 @@ fn given(id: Option<String>) -> Option<String> {
 
 impl LoginBody {
     /// `None` if it names a method that there is not.
-    pub fn login(self, receipt: Option<Secret>, mut signature: Option<OAuthSignature>) -> Result<Option<Login>> {
-        let Auth { mut identity, scope } = self.auth;
+    pub fn login(
+        self,
+        receipt: Option<Secret>,
+        mut signature: Option<OAuthSignature>,
+    ) -> Result<Option<Login>> {
+        let Auth {
+            mut identity,
+            scope,
+        } = self.auth;
         let names: BTreeSet<_> = std::mem::take(&mut identity.methods).into_iter().collect();
         let mut methods = Vec::new();
         for name in names {
             let method = match name.as_str() {
-                "oauth1" => Some(AuthMethod::OAuth1(required(signature.take(), "Authorization: OAuth")?)),
+                "oauth1" => Some(AuthMethod::OAuth1(required(
+                    signature.take(),
+                    "Authorization: OAuth",
+                )?)),
                 _ => identity.method(&name, &methods)?,
             };
-            let Some(method) = method else { return Ok(None) };
+            let Some(method) = method else {
+                return Ok(None);
+            };
             methods.push(method);
         }
         let scope = match scope {
@@ -127,7 +142,11 @@ impl LoginBody {
             Some(scope) if scope == "unscoped" => WantedScope::Unscoped,
             Some(scope) => fields::read::<ScopeFields>(scope, "auth.scope")?.wanted()?,
         };
-        Ok(Some(Login { methods, scope, receipt }))
+        Ok(Some(Login {
+            methods,
+            scope,
+            receipt,
+        }))
     }
 }
 
@@ -145,21 +164,33 @@ impl Methods {
                 let passcode = required(user.passcode.take(), &format!("{path}.user.passcode"))?;
                 // Open Telekom Cloud's Terraform provider names the domain only beside the password.
                 let user = match (earlier.last(), user) {
-                    (Some(AuthMethod::Password(first, _)), UserFields { id, name: Some(name), domain: None, .. })
-                        if given(id.clone()).is_none() =>
-                    {
+                    (
+                        Some(AuthMethod::Password(first, _)),
+                        UserFields {
+                            id,
+                            name: Some(name),
+                            domain: None,
+                            ..
+                        },
+                    ) if given(id.clone()).is_none() => {
                         UserRef::Beside(name, Box::new(first.clone()))
                     }
                     (_, user) => user.reference(path)?,
                 };
                 Ok(AuthMethod::Totp(user, passcode))
             }
-            "token" => Ok(AuthMethod::Token(section::<TokenFields>(&mut self.token, path)?.id)),
+            "token" => Ok(AuthMethod::Token(
+                section::<TokenFields>(&mut self.token, path)?.id,
+            )),
             "mapped" | "openid" | "saml2" => {
-                let token = self.mapped.take().and_then(|section| fields::read::<TokenFields>(section, path).ok());
-                let elsewhere =
-                    "A federated login goes to /v3/OS-FEDERATION/identity_providers/{id}/protocols/{id}/auth.";
-                token.map(|token| AuthMethod::Token(token.id)).ok_or_else(|| Error::unauthorized(elsewhere))
+                let token = self
+                    .mapped
+                    .take()
+                    .and_then(|section| fields::read::<TokenFields>(section, path).ok());
+                let elsewhere = "A federated login goes to /v3/OS-FEDERATION/identity_providers/{id}/protocols/{id}/auth.";
+                token
+                    .map(|token| AuthMethod::Token(token.id))
+                    .ok_or_else(|| Error::unauthorized(elsewhere))
             }
             "application_credential" => {
                 let fields = section::<CredentialFields>(&mut self.application_credential, path)?;
@@ -183,8 +214,14 @@ impl UserFields {
         if let Some(id) = given(self.id) {
             return Ok(UserRef::Id(id));
         }
-        let (name, domain) = (required(self.name, &format!("{path}.user.id or name"))?, &format!("{path}.user.domain"));
-        Ok(UserRef::Named { name, domain: required(self.domain, domain)?.reference(domain)? })
+        let (name, domain) = (
+            required(self.name, &format!("{path}.user.id or name"))?,
+            &format!("{path}.user.domain"),
+        );
+        Ok(UserRef::Named {
+            name,
+            domain: required(self.domain, domain)?.reference(domain)?,
+        })
     }
 }
 
@@ -192,9 +229,14 @@ impl ScopeFields {
     fn wanted(self) -> Result<WantedScope> {
         let scopes = [
             self.project.map(ProjectFields::wanted),
-            self.domain.map(|domain| domain.reference("auth.scope.domain").map(WantedScope::Domain)),
+            self.domain.map(|domain| {
+                domain
+                    .reference("auth.scope.domain")
+                    .map(WantedScope::Domain)
+            }),
             self.system.map(|system| {
-                ensure(system.all, "auth.scope.system.all", "must be true").map(|()| WantedScope::System)
+                ensure(system.all, "auth.scope.system.all", "must be true")
+                    .map(|()| WantedScope::System)
             }),
             self.trust.map(|trust| Ok(WantedScope::Trust(trust.id))),
             self.unscoped.map(|_| Ok(WantedScope::Unscoped)),
@@ -202,7 +244,10 @@ impl ScopeFields {
         let mut scopes = scopes.into_iter().flatten();
         match (scopes.next(), scopes.next()) {
             (Some(scope), None) => scope,
-            _ => Err(Error::invalid("auth.scope", "must hold one of project, domain, system and OS-TRUST:trust")),
+            _ => Err(Error::invalid(
+                "auth.scope",
+                "must hold one of project, domain, system and OS-TRUST:trust",
+            )),
         }
     }
 }
@@ -212,7 +257,13 @@ impl ProjectFields {
         if let Some(id) = given(self.id) {
             return Ok(WantedScope::Project(id));
         }
-        let (name, domain) = (required(self.name, "auth.scope.project.id or name")?, "auth.scope.project.domain");
-        Ok(WantedScope::NamedProject { name, domain: required(self.domain, domain)?.reference(domain)? })
+        let (name, domain) = (
+            required(self.name, "auth.scope.project.id or name")?,
+            "auth.scope.project.domain",
+        );
+        Ok(WantedScope::NamedProject {
+            name,
+            domain: required(self.domain, domain)?.reference(domain)?,
+        })
     }
 }

@@ -26,7 +26,9 @@ use crate::{
 };
 
 pub fn routes(routes: &mut Routes) {
-    routes.post("/v3/OS-OAUTH2/token", "Log in as an OAuth2 client", grant).public();
+    routes
+        .post("/v3/OS-OAUTH2/token", "Log in as an OAuth2 client", grant)
+        .public();
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -51,14 +53,26 @@ impl Extract for Request {
 
     fn extract(input: &mut Input) -> Result<Self> {
         let body = input.body.clone()?;
-        let mut pairs: Object = form_urlencoded::parse(&body).map(|(key, value)| (key.into(), value.into())).collect();
-        let basic = authorization(&input.parts.headers, "basic").and_then(|text| BASE64.decode(text.as_bytes()).ok());
-        if let Some((id, secret)) = String::from_utf8_lossy(&basic.unwrap_or_default()).split_once(':') {
-            pairs.extend([("client_id".into(), id.into()), ("client_secret".into(), secret.into())]);
+        let mut pairs: Object = form_urlencoded::parse(&body)
+            .map(|(key, value)| (key.into(), value.into()))
+            .collect();
+        let basic = authorization(&input.parts.headers, "basic")
+            .and_then(|text| BASE64.decode(text.as_bytes()).ok());
+        if let Some((id, secret)) =
+            String::from_utf8_lossy(&basic.unwrap_or_default()).split_once(':')
+        {
+            pairs.extend([
+                ("client_id".into(), id.into()),
+                ("client_secret".into(), secret.into()),
+            ]);
         }
-        let has_nul = pairs.values().filter_map(Value::as_str).any(|text| text.contains('\0'));
+        let has_nul = pairs
+            .values()
+            .filter_map(Value::as_str)
+            .any(|text| text.contains('\0'));
         Ok(Self(
-            ensure(!has_nul, "The form", "must not hold a NUL character").and_then(|()| fields::read(pairs.into(), "")),
+            ensure(!has_nul, "The form", "must not hold a NUL character")
+                .and_then(|()| fields::read(pairs.into(), "")),
         ))
     }
 }
@@ -88,13 +102,19 @@ impl From<Error> for Refusal {
             (_, 401) => "invalid_client",
             _ => "other_error",
         };
-        Self { error: code, error_description: error.to_string(), status }
+        Self {
+            error: code,
+            error_description: error.to_string(),
+            status,
+        }
     }
 }
 
 impl Describe for Refusal {
     fn describe(operation: &mut Operation) {
-        [400, 401, 404].into_iter().for_each(|status| operation.answer::<Self>(status));
+        [400, 401, 404]
+            .into_iter()
+            .for_each(|status| operation.answer::<Self>(status));
     }
 }
 
@@ -102,31 +122,62 @@ impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let mut response = respond(self.status, JSON, json!(self).to_string());
         if self.status == 401 {
-            response
-                .headers_mut()
-                .insert(header::WWW_AUTHENTICATE, HeaderValue::from_static(r#"Basic realm="OAuth2""#));
+            response.headers_mut().insert(
+                header::WWW_AUTHENTICATE,
+                HeaderValue::from_static(r#"Basic realm="OAuth2""#),
+            );
         }
         response
     }
 }
 
-async fn grant(identity: Identity, Request(form): Request) -> Result<Either<Reply<Granted>, Refusal>> {
+async fn grant(
+    identity: Identity,
+    Request(form): Request,
+) -> Result<Either<Reply<Granted>, Refusal>> {
     match log_in(identity, form).await {
-        Ok(granted) => Reply::json(&granted)?.header("cache-control", "no-store").map(Either::One),
+        Ok(granted) => Reply::json(&granted)?
+            .header("cache-control", "no-store")
+            .map(Either::One),
         Err(error) if error.cause().is_some() => Err(error),
         Err(error) => Ok(Either::Other(error.into())),
     }
 }
 
 async fn log_in(identity: Identity, form: Result<Form>) -> Result<Granted> {
-    let Form { grant_type, client_id, client_secret } = form?;
+    let Form {
+        grant_type,
+        client_id,
+        client_secret,
+    } = form?;
     let grant_type = grant_type.ok_or_else(|| Error::missing("grant_type"))?;
-    ensure(grant_type == "client_credentials", "grant_type", "must be client_credentials")?;
-    let client = client_id.filter(|id| !id.is_empty()).zip(client_secret.and_then(Secret::non_empty));
-    let (id, secret) = client.ok_or_else(|| Error::unauthorized("Client authentication failed."))?;
-    let methods = vec![AuthMethod::ApplicationCredential(CredentialRef::Id(id), secret)];
-    let login = Login { methods, scope: WantedScope::DefaultProject, receipt: None };
-    let LoginOutcome::Token(issued) = identity.log_in(login).await? else { return Err(Error::unauthenticated()) };
-    let expires_in = (issued.session.token.expires_at - issued.session.token.issued_at).num_seconds();
-    Ok(Granted { access_token: issued.token.expose().into(), token_type: "Bearer", expires_in })
+    ensure(
+        grant_type == "client_credentials",
+        "grant_type",
+        "must be client_credentials",
+    )?;
+    let client = client_id
+        .filter(|id| !id.is_empty())
+        .zip(client_secret.and_then(Secret::non_empty));
+    let (id, secret) =
+        client.ok_or_else(|| Error::unauthorized("Client authentication failed."))?;
+    let methods = vec![AuthMethod::ApplicationCredential(
+        CredentialRef::Id(id),
+        secret,
+    )];
+    let login = Login {
+        methods,
+        scope: WantedScope::DefaultProject,
+        receipt: None,
+    };
+    let LoginOutcome::Token(issued) = identity.log_in(login).await? else {
+        return Err(Error::unauthenticated());
+    };
+    let expires_in =
+        (issued.session.token.expires_at - issued.session.token.issued_at).num_seconds();
+    Ok(Granted {
+        access_token: issued.token.expose().into(),
+        token_type: "Bearer",
+        expires_in,
+    })
 }

@@ -35,7 +35,10 @@ struct Wanted {
 }
 
 #[derive(JsonSchema)]
-#[expect(dead_code, reason = "it only describes the list, which is written piece by piece")]
+#[expect(
+    dead_code,
+    reason = "it only describes the list, which is written piece by piece"
+)]
 struct EventsBody {
     events: Vec<BTreeMap<String, String>>,
     links: PageLinks,
@@ -47,10 +50,20 @@ async fn list(
     links: Links,
     Params(wanted): Params<Wanted>,
 ) -> Result<Reply<EventsBody>> {
-    let revocations = identity.revocations(&caller, optional_time("since", wanted.since)?).await?;
-    let show = |Revocation { id, mut conditions, revoked_at, .. }, _: &str| {
-        conditions
-            .extend(["issued_before", "revoked_at"].map(|key| (key.into(), timestamp(revoked_at.trunc_subsecs(0)))));
+    let revocations = identity
+        .revocations(&caller, optional_time("since", wanted.since)?)
+        .await?;
+    let show = |Revocation {
+                    id,
+                    mut conditions,
+                    revoked_at,
+                    ..
+                },
+                _: &str| {
+        conditions.extend(
+            ["issued_before", "revoked_at"]
+                .map(|key| (key.into(), timestamp(revoked_at.trunc_subsecs(0)))),
+        );
         Ok((to_json(&conditions)?, id))
     };
     links.list("events", revocations, false, show).await

@@ -95,7 +95,14 @@ pub struct InDomain<'a> {
 
 impl<'a> InDomain<'a> {
     pub fn new(id: &'a str, name: &'a str, domain: &'a Domain) -> Self {
-        Self { id, name, domain: Named { id: &domain.id, name: &domain.name } }
+        Self {
+            id,
+            name,
+            domain: Named {
+                id: &domain.id,
+                name: &domain.name,
+            },
+        }
     }
 }
 
@@ -163,25 +170,55 @@ fn token_body(session: &Session) -> TokenBody<'_> {
     let (system, domain, project) = match &session.scope {
         Scope::Unscoped => (None, None, None),
         Scope::System => (Some(WholeSystem::ALL), None, None),
-        Scope::Domain(domain) => (None, Some(Named { id: &domain.id, name: &domain.name }), None),
-        Scope::Project(project, domain) => (None, None, Some(InDomain::new(&project.id, &project.name, domain))),
+        Scope::Domain(domain) => (
+            None,
+            Some(Named {
+                id: &domain.id,
+                name: &domain.name,
+            }),
+            None,
+        ),
+        Scope::Project(project, domain) => (
+            None,
+            None,
+            Some(InDomain::new(&project.id, &project.name, domain)),
+        ),
     };
-    let federation = token.protocol().zip(token.group_ids.as_ref()).filter(|_| token.user_id == user.id);
+    let federation = token
+        .protocol()
+        .zip(token.group_ids.as_ref())
+        .filter(|_| token.user_id == user.id);
     let federation = federation.map(|((idp_id, protocol_id), group_ids)| FederationView {
         identity_provider: Id { id: idp_id },
         protocol: Id { id: protocol_id },
         groups: group_ids.iter().map(|id| Id { id }).collect(),
     });
     let providers = session.service_providers.iter();
-    let providers = providers.map(|ServiceProvider { id, auth_url, sp_url, .. }| ProviderView { id, auth_url, sp_url });
+    let providers = providers.map(
+        |ServiceProvider {
+             id,
+             auth_url,
+             sp_url,
+             ..
+         }| ProviderView {
+            id,
+            auth_url,
+            sp_url,
+        },
+    );
     let view = TokenView {
         methods: token.method_names(),
         user: UserView {
             user: InDomain::new(&user.id, &user.name, &user.domain),
-            password_expires_at: federation.is_none().then(|| user.password_expires_at.map(zoneless)),
+            password_expires_at: federation
+                .is_none()
+                .then(|| user.password_expires_at.map(zoneless)),
             federation,
         },
-        audit_ids: [&*token.audit_id].into_iter().chain(token.root_audit_id.as_deref()).collect(),
+        audit_ids: [&*token.audit_id]
+            .into_iter()
+            .chain(token.root_audit_id.as_deref())
+            .collect(),
         issued_at: timestamp(token.issued_at),
         expires_at: timestamp(token.expires_at),
         is_domain: project.as_ref().map(|_| false),
@@ -189,24 +226,38 @@ fn token_body(session: &Session) -> TokenBody<'_> {
         system,
         domain,
         project,
-        roles: session.roles.iter().map(|role| Named { id: &role.id, name: &role.name }).collect(),
+        roles: session
+            .roles
+            .iter()
+            .map(|role| Named {
+                id: &role.id,
+                name: &role.name,
+            })
+            .collect(),
         catalog: None,
-        oauth: session
-            .access_token()
-            .map(|access| OAuthView { access_token_id: &access.id, consumer_id: &access.consumer_id }),
+        oauth: session.access_token().map(|access| OAuthView {
+            access_token_id: &access.id,
+            consumer_id: &access.consumer_id,
+        }),
         service_providers: providers.collect(),
         trust: session.trust().map(|trust| TrustView {
             id: &trust.id,
             impersonation: trust.impersonation,
-            trustor_user: Id { id: &trust.trustor_user_id },
-            trustee_user: Id { id: &trust.trustee_user_id },
+            trustor_user: Id {
+                id: &trust.trustor_user_id,
+            },
+            trustee_user: Id {
+                id: &trust.trustee_user_id,
+            },
         }),
-        application_credential: session.application_credential().map(|credential| CredentialView {
-            id: &credential.id,
-            name: &credential.name,
-            restricted: !credential.unrestricted,
-            access_rules: &credential.access_rules,
-        }),
+        application_credential: session
+            .application_credential()
+            .map(|credential| CredentialView {
+                id: &credential.id,
+                name: &credential.name,
+                restricted: !credential.unrestricted,
+                access_rules: &credential.access_rules,
+            }),
     };
     TokenBody { token: view }
 }

@@ -42,8 +42,16 @@ pub fn routes(routes: &mut Routes) {
     routes.delete("/v3/auth/tokens", "Revoke token", revoke);
     routes.get("/v3/auth/catalog", "Show own catalog", catalog);
     for prefix in ["/v3/auth", "/v3/OS-FEDERATION"] {
-        routes.get(&format!("{prefix}/projects"), "List projects to scope to", projects);
-        routes.get(&format!("{prefix}/domains"), "List domains to scope to", domains);
+        routes.get(
+            &format!("{prefix}/projects"),
+            "List projects to scope to",
+            projects,
+        );
+        routes.get(
+            &format!("{prefix}/domains"),
+            "List domains to scope to",
+            domains,
+        );
     }
     routes.get("/v3/auth/system", "List systems to scope to", system);
 }
@@ -58,14 +66,23 @@ struct Subject {
 impl Describe for Subject {
     fn describe(operation: &mut Operation) {
         operation.parameter("header", "X-Subject-Token", json!({"type": "string"}));
-        operation.parameter("header", "OpenStack-Identity-Access-Rules", json!({"type": "string"}));
+        operation.parameter(
+            "header",
+            "OpenStack-Identity-Access-Rules",
+            json!({"type": "string"}),
+        );
     }
 }
 
 impl Extract for Subject {
     fn extract(input: &mut Input) -> Result<Self> {
-        let token = secret_header(&input.parts.headers, SUBJECT_TOKEN).ok_or_else(Error::no_such_token)?;
-        let version = input.parts.headers.get(ACCESS_RULES).and_then(|value| value.to_str().ok()?.parse::<f32>().ok());
+        let token =
+            secret_header(&input.parts.headers, SUBJECT_TOKEN).ok_or_else(Error::no_such_token)?;
+        let version = input
+            .parts
+            .headers
+            .get(ACCESS_RULES)
+            .and_then(|value| value.to_str().ok()?.parse::<f32>().ok());
         Ok(Self {
             token,
             only_checks: input.parts.method == "HEAD",
@@ -78,7 +95,11 @@ struct ReceiptHeader(Option<Secret>);
 
 impl Describe for ReceiptHeader {
     fn describe(operation: &mut Operation) {
-        operation.parameter("header", "Openstack-Auth-Receipt", json!({"type": "string"}));
+        operation.parameter(
+            "header",
+            "Openstack-Auth-Receipt",
+            json!({"type": "string"}),
+        );
     }
 }
 
@@ -136,7 +157,10 @@ fn receipt_reply(
         issued_at: timestamp(receipt.issued_at),
         expires_at: timestamp(receipt.expires_at),
     };
-    let body = ReceiptBody { receipt: view, required_auth_methods: &user.options.multi_factor_auth_rules };
+    let body = ReceiptBody {
+        receipt: view,
+        required_auth_methods: &user.options.multi_factor_auth_rules,
+    };
     Reply::json_like(&body)?.header(RECEIPT, secret.expose())
 }
 
@@ -148,13 +172,19 @@ async fn log_in(
     OAuthHeader(signature): OAuthHeader,
     Body(body): Body<LoginBody>,
 ) -> Result<LoginReply> {
-    let login = body.login(receipt.0, signature)?.ok_or_else(|| identity.unsupported_method())?;
+    let login = body
+        .login(receipt.0, signature)?
+        .ok_or_else(|| identity.unsupported_method())?;
     match identity.log_in(login).await? {
         LoginOutcome::Token(issued) => {
             let reply = token_reply(&issued.session, &base, !params.nocatalog.0)?;
-            reply.header(SUBJECT_TOKEN, issued.token.expose()).map(Either::One)
+            reply
+                .header(SUBJECT_TOKEN, issued.token.expose())
+                .map(Either::One)
         }
-        LoginOutcome::MoreFactors(secret, receipt, user) => receipt_reply(&secret, &receipt, &user).map(Either::Other),
+        LoginOutcome::MoreFactors(secret, receipt, user) => {
+            receipt_reply(&secret, &receipt, &user).map(Either::Other)
+        }
     }
 }
 
@@ -165,8 +195,16 @@ async fn validate(
     Params(params): Params<ValidateParams>,
     subject: Subject,
 ) -> Result<Reply<TokenBody<'static>>> {
-    let Subject { knows_access_rules, only_checks, .. } = subject;
-    let how = Validation { allow_expired: params.allow_expired.0, knows_access_rules, only_checks };
+    let Subject {
+        knows_access_rules,
+        only_checks,
+        ..
+    } = subject;
+    let how = Validation {
+        allow_expired: params.allow_expired.0,
+        knows_access_rules,
+        only_checks,
+    };
     let session = identity.validate(&caller, &subject.token, how).await?;
     token_reply(&session, &base, !params.nocatalog.0)?.header(SUBJECT_TOKEN, subject.token.expose())
 }
@@ -176,15 +214,25 @@ async fn revoke(identity: Identity, caller: Caller, subject: Subject) -> Result<
 }
 
 #[derive(JsonSchema)]
-#[expect(dead_code, reason = "it only describes the body, whose catalog is written apart")]
+#[expect(
+    dead_code,
+    reason = "it only describes the body, whose catalog is written apart"
+)]
 struct CatalogBody<'a> {
     catalog: Vec<ServiceView<'a>>,
     links: SelfLink,
 }
 
-async fn catalog(identity: Identity, caller: Caller, links: Links) -> Result<Reply<CatalogBody<'static>>> {
+async fn catalog(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+) -> Result<Reply<CatalogBody<'static>>> {
     identity.require_catalog_reader(&caller)?;
-    forbid_if(matches!(caller.scope, Scope::Unscoped), "An unscoped token has no catalog.")?;
+    forbid_if(
+        matches!(caller.scope, Scope::Unscoped),
+        "An unscoped token has no catalog.",
+    )?;
     let mut body = [&br#"{"links":"#[..], &to_json(&links.this())?].concat();
     append_catalog(&mut body, &caller, &links.base)?;
     body.push(b'}');
@@ -197,7 +245,9 @@ async fn projects(
     links: Links,
     filters: Filters<Project>,
 ) -> Result<Reply<Many<Project>>> {
-    links.page(identity.own_projects(&caller, filters.query).await?).await
+    links
+        .page(identity.own_projects(&caller, filters.query).await?)
+        .await
 }
 
 async fn domains(
@@ -206,7 +256,9 @@ async fn domains(
     links: Links,
     filters: Filters<Domain>,
 ) -> Result<Reply<Many<Domain>>> {
-    links.page(identity.own_domains(&caller, filters.query).await?).await
+    links
+        .page(identity.own_domains(&caller, filters.query).await?)
+        .await
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -216,6 +268,14 @@ struct SystemBody {
 }
 
 async fn system(identity: Identity, caller: Caller, links: Links) -> Result<Reply<SystemBody>> {
-    let system = identity.holds_system_role(&caller).await?.then_some(WholeSystem::ALL).into_iter().collect();
-    Reply::json(&SystemBody { system, links: links.this() })
+    let system = identity
+        .holds_system_role(&caller)
+        .await?
+        .then_some(WholeSystem::ALL)
+        .into_iter()
+        .collect();
+    Reply::json(&SystemBody {
+        system,
+        links: links.this(),
+    })
 }

@@ -19,13 +19,17 @@ use crate::{
         },
     },
     identity::{Caller, Identity},
-    model::{CatalogLink, Endpoint, EndpointFilters, EndpointGroup, Patch, Project, Result, Session},
+    model::{
+        CatalogLink, Endpoint, EndpointFilters, EndpointGroup, Patch, Project, Result, Session,
+    },
 };
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<EndpointGroup>(routes);
-    let (project, group) =
-        ("/v3/OS-EP-FILTER/projects/{project_id}", "/v3/OS-EP-FILTER/endpoint_groups/{endpoint_group_id}");
+    let (project, group) = (
+        "/v3/OS-EP-FILTER/projects/{project_id}",
+        "/v3/OS-EP-FILTER/endpoint_groups/{endpoint_group_id}",
+    );
     let single = &format!("{project}/endpoints/{{endpoint_id}}");
     routes.put(single, "Add endpoint to project", give::<false>);
     routes.get(single, "Check endpoint of project", check_endpoint);
@@ -35,14 +39,40 @@ pub fn routes(routes: &mut Routes) {
     routes.get(grouped, "Show endpoint group of project", show_group_link);
     routes.delete(grouped, "Remove endpoint group from project", take::<true>);
 
-    routes.get(&format!("{project}/endpoints"), "List endpoints of project", endpoints_of_project);
-    routes.get(&format!("{project}/endpoint_groups"), "List endpoint groups of project", groups_of_project);
-    routes.get("/v3/OS-EP-FILTER/endpoints/{endpoint_id}/projects", "List projects of endpoint", projects::<false>);
-    routes.get(&format!("{group}/projects"), "List projects of endpoint group", projects::<true>);
-    routes.get(&format!("{group}/endpoints"), "List endpoints in endpoint group", endpoints_of_group);
+    routes.get(
+        &format!("{project}/endpoints"),
+        "List endpoints of project",
+        endpoints_of_project,
+    );
+    routes.get(
+        &format!("{project}/endpoint_groups"),
+        "List endpoint groups of project",
+        groups_of_project,
+    );
+    routes.get(
+        "/v3/OS-EP-FILTER/endpoints/{endpoint_id}/projects",
+        "List projects of endpoint",
+        projects::<false>,
+    );
+    routes.get(
+        &format!("{group}/projects"),
+        "List projects of endpoint group",
+        projects::<true>,
+    );
+    routes.get(
+        &format!("{group}/endpoints"),
+        "List endpoints in endpoint group",
+        endpoints_of_group,
+    );
 }
 
-shown_as_it_is!(EndpointGroup, "endpoint_group", "endpoint_groups", "/v3/OS-EP-FILTER/endpoint_groups", [Text("name")]);
+shown_as_it_is!(
+    EndpointGroup,
+    "endpoint_group",
+    "endpoint_groups",
+    "/v3/OS-EP-FILTER/endpoint_groups",
+    [Text("name")]
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -59,7 +89,10 @@ impl Taken for EndpointGroup {
 
 impl Plain for EndpointGroup {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: EndpointGroupFields) -> Result<()> {
@@ -79,7 +112,11 @@ struct Association {
 }
 
 const fn link(group: bool) -> CatalogLink {
-    if group { CatalogLink::EndpointGroup } else { CatalogLink::Endpoint }
+    if group {
+        CatalogLink::EndpointGroup
+    } else {
+        CatalogLink::Endpoint
+    }
 }
 
 async fn give<const GROUP: bool>(
@@ -87,7 +124,15 @@ async fn give<const GROUP: bool>(
     caller: Caller,
     Path(association): Path<Association>,
 ) -> Result<NoContent> {
-    identity.give_to_project(&caller, link(GROUP), &association.project_id, &association.id).await.map(empty)
+    identity
+        .give_to_project(
+            &caller,
+            link(GROUP),
+            &association.project_id,
+            &association.id,
+        )
+        .await
+        .map(empty)
 }
 
 async fn take<const GROUP: bool>(
@@ -95,11 +140,31 @@ async fn take<const GROUP: bool>(
     caller: Caller,
     Path(association): Path<Association>,
 ) -> Result<NoContent> {
-    identity.take_from_project(&caller, link(GROUP), &association.project_id, &association.id).await.map(empty)
+    identity
+        .take_from_project(
+            &caller,
+            link(GROUP),
+            &association.project_id,
+            &association.id,
+        )
+        .await
+        .map(empty)
 }
 
-async fn check_endpoint(identity: Identity, caller: Caller, Path(association): Path<Association>) -> Result<NoContent> {
-    identity.check_given(&caller, CatalogLink::Endpoint, &association.project_id, &association.id).await.map(empty)
+async fn check_endpoint(
+    identity: Identity,
+    caller: Caller,
+    Path(association): Path<Association>,
+) -> Result<NoContent> {
+    identity
+        .check_given(
+            &caller,
+            CatalogLink::Endpoint,
+            &association.project_id,
+            &association.id,
+        )
+        .await
+        .map(empty)
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -120,9 +185,22 @@ async fn show_group_link(
     links: Links,
     Path(association): Path<Association>,
 ) -> Result<Reply<GroupLinkBody>> {
-    identity.check_given(&caller, CatalogLink::EndpointGroup, &association.project_id, &association.id).await?;
-    let link = GroupLink { endpoint_group_id: association.id, project_id: association.project_id, links: links.this() };
-    Reply::json(&GroupLinkBody { project_endpoint_group: link })
+    identity
+        .check_given(
+            &caller,
+            CatalogLink::EndpointGroup,
+            &association.project_id,
+            &association.id,
+        )
+        .await?;
+    let link = GroupLink {
+        endpoint_group_id: association.id,
+        project_id: association.project_id,
+        links: links.this(),
+    };
+    Reply::json(&GroupLinkBody {
+        project_endpoint_group: link,
+    })
 }
 
 async fn projects<const GROUP: bool>(
@@ -131,7 +209,9 @@ async fn projects<const GROUP: bool>(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Project>>> {
-    links.whole(identity.projects_given(&caller, link(GROUP), &id).await?).await
+    links
+        .whole(identity.projects_given(&caller, link(GROUP), &id).await?)
+        .await
 }
 
 async fn endpoints_of_project(
@@ -140,7 +220,9 @@ async fn endpoints_of_project(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
-    links.all(identity.endpoints_of_project(&caller, &id).await?).await
+    links
+        .all(identity.endpoints_of_project(&caller, &id).await?)
+        .await
 }
 
 async fn groups_of_project(
@@ -149,7 +231,9 @@ async fn groups_of_project(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<EndpointGroup>>> {
-    links.all(identity.endpoint_groups_of_project(&caller, &id).await?).await
+    links
+        .all(identity.endpoint_groups_of_project(&caller, &id).await?)
+        .await
 }
 
 async fn endpoints_of_group(
@@ -158,5 +242,7 @@ async fn endpoints_of_group(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
-    links.all(identity.endpoints_of_group(&caller, &id).await?).await
+    links
+        .all(identity.endpoints_of_group(&caller, &id).await?)
+        .await
 }

@@ -35,15 +35,26 @@ pub fn routes(routes: &mut Routes) {
     for (place, noun) in [
         ("endpoints/{endpoint_id}", "endpoint"),
         ("services/{service_id}", "service"),
-        ("services/{service_id}/regions/{region_id}", "service in region"),
+        (
+            "services/{service_id}/regions/{region_id}",
+            "service in region",
+        ),
     ] {
         let path = &format!("{policy}/{place}");
         routes.put(path, &format!("Associate policy with {noun}"), associate);
         routes.get(path, &format!("Check policy of {noun}"), check);
         routes.delete(path, &format!("Dissociate policy from {noun}"), dissociate);
     }
-    routes.get(&format!("{policy}/endpoints"), "List endpoints of policy", endpoints);
-    routes.get("/v3/endpoints/{endpoint_id}/OS-ENDPOINT-POLICY/policy", "Show policy of endpoint", of_endpoint);
+    routes.get(
+        &format!("{policy}/endpoints"),
+        "List endpoints of policy",
+        endpoints,
+    );
+    routes.get(
+        "/v3/endpoints/{endpoint_id}/OS-ENDPOINT-POLICY/policy",
+        "Show policy of endpoint",
+        of_endpoint,
+    );
 }
 
 shown_as_it_is!(Policy, "policy", "policies", "/v3/policies", [Type]);
@@ -65,7 +76,10 @@ impl Taken for Policy {
 
 impl Plain for Policy {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: PolicyFields) -> Result<()> {
@@ -81,20 +95,44 @@ impl Extract for PolicyAssociation {
     fn extract(input: &mut Input) -> Result<Self> {
         let Path(mut ids) = Path::<HashMap<String, String>>::extract(input)?;
         let place = ["endpoint_id", "service_id", "region_id"].map(|name| ids.remove(name));
-        Ok(Self::new(ids.get("policy_id").ok_or(Error::NoRoute)?, place))
+        Ok(Self::new(
+            ids.get("policy_id").ok_or(Error::NoRoute)?,
+            place,
+        ))
     }
 }
 
-async fn associate(identity: Identity, caller: Caller, association: PolicyAssociation) -> Result<NoContent> {
-    identity.associate_policy(&caller, &association).await.map(empty)
+async fn associate(
+    identity: Identity,
+    caller: Caller,
+    association: PolicyAssociation,
+) -> Result<NoContent> {
+    identity
+        .associate_policy(&caller, &association)
+        .await
+        .map(empty)
 }
 
-async fn check(identity: Identity, caller: Caller, association: PolicyAssociation) -> Result<NoContent> {
-    identity.check_policy_association(&caller, &association).await.map(empty)
+async fn check(
+    identity: Identity,
+    caller: Caller,
+    association: PolicyAssociation,
+) -> Result<NoContent> {
+    identity
+        .check_policy_association(&caller, &association)
+        .await
+        .map(empty)
 }
 
-async fn dissociate(identity: Identity, caller: Caller, association: PolicyAssociation) -> Result<NoContent> {
-    identity.dissociate_policy(&caller, &association).await.map(empty)
+async fn dissociate(
+    identity: Identity,
+    caller: Caller,
+    association: PolicyAssociation,
+) -> Result<NoContent> {
+    identity
+        .dissociate_policy(&caller, &association)
+        .await
+        .map(empty)
 }
 
 async fn endpoints(
@@ -103,7 +141,9 @@ async fn endpoints(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
-    links.all(identity.endpoints_of_policy(&caller, &id).await?).await
+    links
+        .all(identity.endpoints_of_policy(&caller, &id).await?)
+        .await
 }
 
 async fn of_endpoint(

@@ -21,17 +21,30 @@ use crate::{
         },
     },
     identity::{Caller, Identity},
-    model::{Endpoint, Extra, Interface, PUBLIC_ENDPOINT, Patch, Region, Result, Service, Session, ensure, new_id},
+    model::{
+        Endpoint, Extra, Interface, PUBLIC_ENDPOINT, Patch, Region, Result, Service, Session,
+        ensure, new_id,
+    },
 };
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Region>(routes);
-    routes.put("/v3/regions/{region_id}", "Create region with an id", create_region_with_id);
+    routes.put(
+        "/v3/regions/{region_id}",
+        "Create region with an id",
+        create_region_with_id,
+    );
     crud::routes::<Service>(routes);
     crud::routes::<Endpoint>(routes);
 }
 
-shown_as_it_is!(Region, "region", "regions", "/v3/regions", [Text("parent_region_id")]);
+shown_as_it_is!(
+    Region,
+    "region",
+    "regions",
+    "/v3/regions",
+    [Text("parent_region_id")]
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -49,17 +62,26 @@ impl Taken for Region {
 
 impl Plain for Region {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: RegionFields) -> Result<()> {
-        fields.description.map(|text| text.map(String::from).unwrap_or_default()).apply(&mut self.description);
+        fields
+            .description
+            .map(|text| text.map(String::from).unwrap_or_default())
+            .apply(&mut self.description);
         fields.parent_region_id.apply(&mut self.parent_region_id);
         self.extra.merge(fields.extra)
     }
 
     fn create(fields: RegionFields, id: Option<Value>, caller: &Session) -> Result<Self> {
-        let id = id.filter(|id| id != "").map(|id| fields::read::<Name<255>>(id, "region.id")).transpose()?;
+        let id = id
+            .filter(|id| id != "")
+            .map(|id| fields::read::<Name<255>>(id, "region.id"))
+            .transpose()?;
         let mut region = Self::blank(id.map_or_else(new_id, Into::into), caller);
         region.apply(fields)?;
         Ok(region)
@@ -73,11 +95,30 @@ async fn create_region_with_id(
     Path(id): Path<String>,
     new: New<Region>,
 ) -> Result<Created<One<Region>>> {
-    ensure(new.id.is_none_or(|given| given == id), "region.id", "must be the id in the URL")?;
-    crud::create(identity, caller, links, New { fields: new.fields, id: Some(id.into()) }).await
+    ensure(
+        new.id.is_none_or(|given| given == id),
+        "region.id",
+        "must be the id in the URL",
+    )?;
+    crud::create(
+        identity,
+        caller,
+        links,
+        New {
+            fields: new.fields,
+            id: Some(id.into()),
+        },
+    )
+    .await
 }
 
-shown_as_it_is!(Service, "service", "services", "/v3/services", [Text("name"), Type]);
+shown_as_it_is!(
+    Service,
+    "service",
+    "services",
+    "/v3/services",
+    [Text("name"), Type]
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -97,12 +138,19 @@ impl Taken for Service {
 
 impl Plain for Service {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, enabled: true, ..Self::default() }
+        Self {
+            id,
+            enabled: true,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: ServiceFields) -> Result<()> {
         fields.kind.apply(&mut self.kind);
-        fields.name.map(|name| name.map(String::from).unwrap_or_default()).apply(&mut self.name);
+        fields
+            .name
+            .map(|name| name.map(String::from).unwrap_or_default())
+            .apply(&mut self.name);
         fields.enabled.apply(&mut self.enabled);
         self.extra.merge(fields.extra)
     }
@@ -117,7 +165,11 @@ pub struct EndpointView {
 }
 
 impl Shown for Endpoint {
-    const NAMES: Names = Names { one: "endpoint", many: "endpoints", path: "/v3/endpoints" };
+    const NAMES: Names = Names {
+        one: "endpoint",
+        many: "endpoints",
+        path: "/v3/endpoints",
+    };
     const FILTERS: &[Filter] = &[Text("interface"), Text("service_id"), Text("region_id")];
     type View = EndpointView;
 
@@ -127,7 +179,10 @@ impl Shown for Endpoint {
 
     fn view(mut self, base: &str) -> Result<EndpointView> {
         self.url = self.url.replace(PUBLIC_ENDPOINT, base);
-        Ok(EndpointView { region: self.region_id.clone(), endpoint: self })
+        Ok(EndpointView {
+            region: self.region_id.clone(),
+            endpoint: self,
+        })
     }
 }
 
@@ -152,7 +207,11 @@ impl Taken for Endpoint {
 
 impl Plain for Endpoint {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, enabled: true, ..Self::default() }
+        Self {
+            id,
+            enabled: true,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: EndpointFields) -> Result<()> {

@@ -59,7 +59,11 @@ macro_rules! shown_as_it_is {
     ($model:ty, $one:literal, $many:literal, $path:literal, $filters:expr) => {
         impl $crate::api::v3::common::collection::Shown for $model {
             const NAMES: $crate::api::v3::common::collection::Names =
-                $crate::api::v3::common::collection::Names { one: $one, many: $many, path: $path };
+                $crate::api::v3::common::collection::Names {
+                    one: $one,
+                    many: $many,
+                    path: $path,
+                };
             const FILTERS: &[$crate::api::v3::common::filter_kind::Filter] = &$filters;
             type View = Self;
 
@@ -91,7 +95,11 @@ pub struct PageLinks {
 
 impl PageLinks {
     pub fn of(this: String) -> Self {
-        Self { this, next: None, previous: None }
+        Self {
+            this,
+            next: None,
+            previous: None,
+        }
     }
 }
 
@@ -114,9 +122,20 @@ pub struct Linked<V> {
 }
 
 pub fn linked<R: Shown>(record: R, base: &str) -> Result<Linked<R::View>> {
-    let related = record.related_link().map(|(name, path)| (name, format!("{base}{path}"))).into_iter().collect();
-    let links = RecordLinks { this: format!("{base}{}", record.path()), related };
-    Ok(Linked { view: record.view(base)?, links, extra: None })
+    let related = record
+        .related_link()
+        .map(|(name, path)| (name, format!("{base}{path}")))
+        .into_iter()
+        .collect();
+    let links = RecordLinks {
+        this: format!("{base}{}", record.path()),
+        related,
+    };
+    Ok(Linked {
+        view: record.view(base)?,
+        links,
+        extra: None,
+    })
 }
 
 /// The shape `{"group": {…}}`.
@@ -141,8 +160,10 @@ impl<R: Shown> JsonSchema for Many<R> {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let (items, links) =
-            (generator.subschema_for::<Vec<Linked<R::View>>>(), generator.subschema_for::<PageLinks>());
+        let (items, links) = (
+            generator.subschema_for::<Vec<Linked<R::View>>>(),
+            generator.subschema_for::<PageLinks>(),
+        );
         let key = R::NAMES.many;
         json_schema!({"type": "object", "properties": {key: items, "links": links}, "required": [key]})
     }
@@ -160,19 +181,34 @@ impl Describe for Links {}
 
 impl Extract for Links {
     fn extract(input: &mut Input) -> Result<Self> {
-        Ok(Self { base: Base::extract(input)?, uri: input.parts.uri.clone(), max_page: None })
+        Ok(Self {
+            base: Base::extract(input)?,
+            uri: input.parts.uri.clone(),
+            max_page: None,
+        })
     }
 }
 
 /// The page size that a request asks for. A larger one than allowed gets a full page and a `next` link.
 pub fn limit_of(uri: &Uri) -> Result<Option<usize>> {
-    let asked = query_pairs(uri).find(|(key, _)| key == "limit").map(|(_, value)| page_limit(&value)).transpose()?;
+    let asked = query_pairs(uri)
+        .find(|(key, _)| key == "limit")
+        .map(|(_, value)| page_limit(&value))
+        .transpose()?;
     Ok(asked.flatten().map(|limit| limit.min(MAX_PAGE)))
 }
 
 impl Links {
     pub fn this(&self) -> SelfLink {
-        SelfLink { this: format!("{}{}", self.base, self.uri.path_and_query().map_or("", |target| target.as_str())) }
+        SelfLink {
+            this: format!(
+                "{}{}",
+                self.base,
+                self.uri
+                    .path_and_query()
+                    .map_or("", |target| target.as_str())
+            ),
+        }
     }
 
     pub fn one<R: Shown, const STATUS: u16>(&self, record: R) -> Result<Reply<One<R>, STATUS>> {
@@ -209,17 +245,48 @@ impl Links {
         write: fn(T, &str) -> Result<Written>,
     ) -> Answer<Shape> {
         let base = self.base.clone();
-        Answer::new(JSON, Box::pin(self.frame(key, items.map(move |item| write(item?, &base)).boxed(), paged)))
+        Answer::new(
+            JSON,
+            Box::pin(self.frame(
+                key,
+                items.map(move |item| write(item?, &base)).boxed(),
+                paged,
+            )),
+        )
     }
 
-    async fn frame(self, key: &str, items: Listing<Written>, paged: bool) -> Result<axum::body::Body> {
-        let limit = if paged { limit_of(&self.uri)?.into_iter().chain(self.max_page).min() } else { None };
-        let close = move |marker: Option<String>| {
-            let next = marker.map(|marker| format!("{}{}", self.base, with_marker(&self.uri, &marker)));
-            let truncated = if next.is_some() { r#","truncated":true"# } else { "" };
-            format!(r#"],"links":{}{truncated}}}"#, json!(PageLinks { next, ..PageLinks::of(self.this().this) }))
+    async fn frame(
+        self,
+        key: &str,
+        items: Listing<Written>,
+        paged: bool,
+    ) -> Result<axum::body::Body> {
+        let limit = if paged {
+            limit_of(&self.uri)?.into_iter().chain(self.max_page).min()
+        } else {
+            None
         };
-        let frame = Frame { open: format!(r#"{{"{key}":["#), separator: ",", close: Box::new(close) };
+        let close = move |marker: Option<String>| {
+            let next =
+                marker.map(|marker| format!("{}{}", self.base, with_marker(&self.uri, &marker)));
+            let truncated = if next.is_some() {
+                r#","truncated":true"#
+            } else {
+                ""
+            };
+            format!(
+                r#"],"links":{}{truncated}}}"#,
+                json!(PageLinks {
+                    next,
+                    ..PageLinks::of(self.this().this)
+                })
+            )
+        };
+        let frame = Frame {
+            open: format!(r#"{{"{key}":["#),
+            separator: ",",
+            close: Box::new(close),
+        };
         listing::body(items, limit, frame).await
     }
 }
@@ -229,6 +296,8 @@ fn show<R: Shown>(record: R, base: &str) -> Result<Written> {
     Ok((to_json(&linked(record, base)?)?, marker))
 }
 
-pub fn envelop<R: Shown, const STATUS: u16>(view: Linked<R::View>) -> Result<Reply<One<R>, STATUS>> {
+pub fn envelop<R: Shown, const STATUS: u16>(
+    view: Linked<R::View>,
+) -> Result<Reply<One<R>, STATUS>> {
     Reply::enveloped(R::NAMES.one, &view)
 }

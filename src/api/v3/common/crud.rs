@@ -47,7 +47,10 @@ pub struct Naming {
 }
 
 pub fn naming<R: Taken>() -> Naming {
-    Naming { noun: R::NAMES.one.replace('_', " "), member: format!("{}/{{{}_id}}", R::NAMES.path, R::NAMES.one) }
+    Naming {
+        noun: R::NAMES.one.replace('_', " "),
+        member: format!("{}/{{{}_id}}", R::NAMES.path, R::NAMES.one),
+    }
 }
 
 pub fn routes<R: Plain>(routes: &mut Routes) {
@@ -68,7 +71,11 @@ pub fn routes_with_chosen_id<R: Plain>(routes: &mut Routes) {
 /// For the resources that have their own way with one of those two.
 pub fn routes_but_create_and_show<R: Plain>(routes: &mut Routes) {
     let Naming { noun, member } = naming::<R>();
-    routes.get(R::NAMES.path, &format!("List {}", R::NAMES.many.replace('_', " ")), list::<R>);
+    routes.get(
+        R::NAMES.path,
+        &format!("List {}", R::NAMES.many.replace('_', " ")),
+        list::<R>,
+    );
     routes.patch(&member, &format!("Update {noun}"), update::<R>);
     routes.delete(&member, &format!("Delete {noun}"), delete::<R>);
 }
@@ -91,7 +98,11 @@ async fn create_with_id<R: Plain>(
     new: New<R>,
 ) -> Result<Created<One<R>>> {
     check_chosen_id(&id)?;
-    ensure(new.id.is_none_or(|given| given == id), "id", "must be the id in the URL")?;
+    ensure(
+        new.id.is_none_or(|given| given == id),
+        "id",
+        "must be the id in the URL",
+    )?;
     let mut record = R::blank(id, &caller);
     record.apply(new.fields)?;
     links.one(identity.create(&caller, record).await?)
@@ -115,7 +126,13 @@ async fn list<R: Plain>(
     if R::HAS_LIST_LIMIT {
         links.max_page = identity.list_limit(&caller, &filters.query).await?;
     }
-    links.page(identity.list(&caller, R::default_filters(filters.query)).await?).await
+    links
+        .page(
+            identity
+                .list(&caller, R::default_filters(filters.query))
+                .await?,
+        )
+        .await
 }
 
 async fn update<R: Plain>(
@@ -125,9 +142,19 @@ async fn update<R: Plain>(
     Path(id): Path<String>,
     changes: Changes<R>,
 ) -> Result<Reply<One<R>>> {
-    links.updated(identity.update(&caller, &id, |record: &mut R| record.apply(changes.to(&id)?)).await?)
+    links.updated(
+        identity
+            .update(&caller, &id, |record: &mut R| {
+                record.apply(changes.to(&id)?)
+            })
+            .await?,
+    )
 }
 
-async fn delete<R: Plain>(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+async fn delete<R: Plain>(
+    identity: Identity,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<NoContent> {
     identity.delete::<R>(&caller, &id).await.map(empty)
 }

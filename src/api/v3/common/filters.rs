@@ -18,7 +18,10 @@ use crate::{
         },
         v3::common::filter_kind::Filter,
     },
-    model::{Condition, Error, Field, Position, Query, Relation, Result, Tags, TimeTest, ensure, parse_time},
+    model::{
+        Condition, Error, Field, Position, Query, Relation, Result, Tags, TimeTest, ensure,
+        parse_time,
+    },
 };
 
 /// Each condition lengthens the SQL, so their number is bounded.
@@ -33,8 +36,15 @@ pub struct Filters<R> {
 impl<R: Shown> Describe for Filters<R> {
     fn describe(operation: &mut Operation) {
         for filter in R::FILTERS {
-            let kind = if matches!(filter, Filter::Flag(_) | Filter::IsDomain) { "boolean" } else { "string" };
-            filter.keys().into_iter().for_each(|key| operation.parameter("query", key, json!({"type": kind})));
+            let kind = if matches!(filter, Filter::Flag(_) | Filter::IsDomain) {
+                "boolean"
+            } else {
+                "string"
+            };
+            filter
+                .keys()
+                .into_iter()
+                .for_each(|key| operation.parameter("query", key, json!({"type": kind})));
         }
         operation.parameter("query", "limit", json!({"type": "integer", "minimum": 0}));
         operation.parameter("query", "marker", json!({"type": "string"}));
@@ -44,12 +54,22 @@ impl<R: Shown> Describe for Filters<R> {
 impl<R: Shown> Extract for Filters<R> {
     fn extract(input: &mut Input) -> Result<Self> {
         let (query, expiry) = parse(&input.parts, R::FILTERS)?;
-        Ok(Self { query, expiry, resource: PhantomData })
+        Ok(Self {
+            query,
+            expiry,
+            resource: PhantomData,
+        })
     }
 }
 
 fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
-    let (mut query, mut expiry) = (Query { limit: limit_of(&parts.uri)?, ..Query::default() }, Vec::new());
+    let (mut query, mut expiry) = (
+        Query {
+            limit: limit_of(&parts.uri)?,
+            ..Query::default()
+        },
+        Vec::new(),
+    );
     ensure(
         query_pairs(&parts.uri).count() <= MAX_FILTERS,
         "The query",
@@ -62,7 +82,9 @@ fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
             query.marker = Some(value.into_owned()).filter(|marker| !marker.is_empty());
             continue;
         }
-        let Some(filter) = filters.iter().find(|filter| filter.keys().contains(&key)) else { continue };
+        let Some(filter) = filters.iter().find(|filter| filter.keys().contains(&key)) else {
+            continue;
+        };
         let condition = match *filter {
             Filter::Text(field) => text(field, comparison, &value),
             Filter::Type => text("kind", comparison, &value),
@@ -70,16 +92,28 @@ fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
             Filter::IsDomain => Some(Condition::Set("domain_id", !Switch::parse(&value).0)),
             Filter::Tags => {
                 let tags = Tags::new(
-                    value.split(',').map(Into::into).collect::<std::collections::BTreeSet<_>>().into_iter().collect(),
+                    value
+                        .split(',')
+                        .map(Into::into)
+                        .collect::<std::collections::BTreeSet<_>>()
+                        .into_iter()
+                        .collect(),
                 )?;
 
-                Some(Condition::Tagged { tags, all: !key.ends_with("-any"), negated: key.starts_with("not-") })
+                Some(Condition::Tagged {
+                    tags,
+                    all: !key.ends_with("-any"),
+                    negated: key.starts_with("not-"),
+                })
             }
             Filter::PasswordExpiry => {
                 expiry.push(time_test(&value)?);
                 None
             }
-            Filter::Federated(field) => Some(Condition::Related(Relation::FederatedBy(field), value.into())),
+            Filter::Federated(field) => Some(Condition::Related(
+                Relation::FederatedBy(field),
+                value.into(),
+            )),
         };
         query.conditions.extend(condition);
     }
@@ -87,7 +121,9 @@ fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
 }
 
 fn text(field: Field, comparison: &str, value: &str) -> Option<Condition> {
-    let (any_case, comparison) = comparison.strip_prefix('i').map_or((false, comparison), |rest| (true, rest));
+    let (any_case, comparison) = comparison
+        .strip_prefix('i')
+        .map_or((false, comparison), |rest| (true, rest));
     let at = match comparison {
         "equals" if !any_case => return Some(Condition::Is(field, value.into())),
         "equals" => Position::Whole,
@@ -96,7 +132,12 @@ fn text(field: Field, comparison: &str, value: &str) -> Option<Condition> {
         "contains" => Position::Anywhere,
         _ => return None,
     };
-    Some(Condition::Text { field, text: value.into(), at, any_case })
+    Some(Condition::Text {
+        field,
+        text: value.into(),
+        at,
+        any_case,
+    })
 }
 
 /// Reads `lt:2027-01-01T00:00:00Z`, or a bare timestamp.
@@ -111,5 +152,8 @@ fn time_test(value: &str) -> Result<TimeTest> {
         _ => (&[Equal], value),
     };
     let rule = "must be an ISO 8601 time, after one of lt:, lte:, gt:, gte:, eq: and neq: or alone";
-    Ok(TimeTest { accepted, against: parse_time(time).ok_or_else(|| Error::invalid("password_expires_at", rule))? })
+    Ok(TimeTest {
+        accepted,
+        against: parse_time(time).ok_or_else(|| Error::invalid("password_expires_at", rule))?,
+    })
 }

@@ -45,10 +45,15 @@ impl<R: Taken> New<R> {
             return Err(Error::missing(format!("{path}.{key}")));
         }
         // Any other is wrong whatever it holds, and may be large.
-        let id =
-            record.remove("id").filter(|id| !id.is_null()).map(|id| if id.is_string() { id } else { false.into() });
+        let id = record
+            .remove("id")
+            .filter(|id| !id.is_null())
+            .map(|id| if id.is_string() { id } else { false.into() });
         record.retain(|key, _| key != "links" && !R::IGNORED.contains(&key.as_str()));
-        Ok(Self { fields: fields::read(record.into(), path)?, id })
+        Ok(Self {
+            fields: fields::read(record.into(), path)?,
+            id,
+        })
     }
 
     pub fn schema(generator: &mut SchemaGenerator) -> Schema {
@@ -61,21 +66,31 @@ impl<R: Taken> New<R> {
 impl<R: Taken> Changes<R> {
     pub fn to(self, id: &str) -> Result<R::Fields> {
         ensure(!self.is_empty, R::NAMES.one, "must name at least one field")?;
-        ensure(self.body.id.is_none_or(|given| given == id), "id", "cannot be changed")?;
+        ensure(
+            self.body.id.is_none_or(|given| given == id),
+            "id",
+            "cannot be changed",
+        )?;
         Ok(self.body.fields)
     }
 }
 
 /// What the body holds under `key`.
 pub fn open_envelope(input: &Input, key: &str) -> Result<Value> {
-    fields::read::<Object>(read_json(input)?, "")?.remove(key).ok_or_else(|| Error::missing(key))
+    fields::read::<Object>(read_json(input)?, "")?
+        .remove(key)
+        .ok_or_else(|| Error::missing(key))
 }
 
 impl<R: Taken> Extract for New<R> {
     const READS_BODY: bool = true;
 
     fn extract(input: &mut Input) -> Result<Self> {
-        Self::read(open_envelope(input, R::NAMES.one)?, R::NAMES.one, R::REQUIRED)
+        Self::read(
+            open_envelope(input, R::NAMES.one)?,
+            R::NAMES.one,
+            R::REQUIRED,
+        )
     }
 }
 
@@ -84,7 +99,10 @@ impl<R: Taken> Extract for Changes<R> {
 
     fn extract(input: &mut Input) -> Result<Self> {
         let record = open_envelope(input, R::NAMES.one)?;
-        Ok(Self { is_empty: record == json!({}), body: New::read(record, R::NAMES.one, &[])? })
+        Ok(Self {
+            is_empty: record == json!({}),
+            body: New::read(record, R::NAMES.one, &[])?,
+        })
     }
 }
 
@@ -110,15 +128,22 @@ pub struct IdOrName {
 impl IdOrName {
     pub fn reference(self, field: &str) -> Result<Reference> {
         let id = self.id.filter(|id| !id.is_empty()).map(Reference::Id);
-        id.or(self.name.map(Reference::Name)).ok_or_else(|| Error::invalid(field, "must have an id or a name"))
+        id.or(self.name.map(Reference::Name))
+            .ok_or_else(|| Error::invalid(field, "must have an id or a name"))
     }
 }
 
 pub fn role_references(roles: Option<Vec<IdOrName>>) -> Result<Vec<Reference>> {
-    roles.into_iter().flatten().map(|role| role.reference("roles")).collect()
+    roles
+        .into_iter()
+        .flatten()
+        .map(|role| role.reference("roles"))
+        .collect()
 }
 
 pub fn optional_time(field: &str, text: Option<String>) -> Result<Option<Time>> {
-    let parse = |text: String| parse_time(&text).ok_or_else(|| Error::invalid(field, "must be an ISO 8601 time"));
+    let parse = |text: String| {
+        parse_time(&text).ok_or_else(|| Error::invalid(field, "must be an ISO 8601 time"))
+    };
     text.filter(|text| !text.is_empty()).map(parse).transpose()
 }

@@ -24,8 +24,8 @@ use crate::{
     },
     identity::{Caller, Identity},
     model::{
-        AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret, WantedRule,
-        WithRoles, ensure,
+        AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret,
+        WantedRule, WithRoles, ensure,
     },
 };
 
@@ -40,7 +40,11 @@ pub fn routes(routes: &mut Routes) {
     routes.get(one, "Show application credential", show);
     routes.delete(one, "Delete application credential", delete);
     let rule = "/v3/users/{user_id}/access_rules/{access_rule_id}";
-    routes.get("/v3/users/{user_id}/access_rules", "List access rules", list_rules);
+    routes.get(
+        "/v3/users/{user_id}/access_rules",
+        "List access rules",
+        list_rules,
+    );
     routes.get(rule, "Show access rule", show_rule);
     routes.delete(rule, "Delete access rule", delete_rule);
 }
@@ -65,7 +69,11 @@ pub struct CredentialView {
 }
 
 impl Shown for Credential {
-    const NAMES: Names = Names { one: "application_credential", many: "application_credentials", path: "/v3/users" };
+    const NAMES: Names = Names {
+        one: "application_credential",
+        many: "application_credentials",
+        path: "/v3/users",
+    };
     const FILTERS: &[Filter] = &[Text("name")];
     type View = CredentialView;
 
@@ -91,12 +99,19 @@ impl Shown for Credential {
     }
 
     fn path(&self) -> String {
-        format!("/v3/users/{}/application_credentials/{}", self.record.user_id, self.record.id)
+        format!(
+            "/v3/users/{}/application_credentials/{}",
+            self.record.user_id, self.record.id
+        )
     }
 }
 
 impl Shown for AccessRule {
-    const NAMES: Names = Names { one: "access_rule", many: "access_rules", path: "/v3/users" };
+    const NAMES: Names = Names {
+        one: "access_rule",
+        many: "access_rules",
+        path: "/v3/users",
+    };
     const FILTERS: &[Filter] = &[Text("service"), Text("path"), Text("method")];
     type View = Self;
 
@@ -149,11 +164,22 @@ impl RuleFields {
                     "access_rules.method",
                     format!("must be one of {}", METHODS.join(", ")),
                 )?;
-                ensure(path.0.starts_with('/'), "access_rules.path", "must start with a slash")?;
-                Ok(WantedRule::Described { service: service.0, method, path: path.0 })
+                ensure(
+                    path.0.starts_with('/'),
+                    "access_rules.path",
+                    "must start with a slash",
+                )?;
+                Ok(WantedRule::Described {
+                    service: service.0,
+                    method,
+                    path: path.0,
+                })
             }
             (.., Some(id)) => Ok(WantedRule::Existing(id)),
-            _ => Err(Error::invalid("access_rules", "must each have an id, or a service, a method and a path")),
+            _ => Err(Error::invalid(
+                "access_rules",
+                "must each have an id, or a service, a method and a path",
+            )),
         }
     }
 }
@@ -170,11 +196,18 @@ async fn create(
         description: fields.description,
         secret: fields.secret,
         roles: role_references(fields.roles)?,
-        access_rules: fields.access_rules.into_iter().flatten().map(RuleFields::wanted).collect::<Result<_>>()?,
+        access_rules: fields
+            .access_rules
+            .into_iter()
+            .flatten()
+            .map(RuleFields::wanted)
+            .collect::<Result<_>>()?,
         unrestricted: fields.unrestricted.unwrap_or_default(),
         expires_at: optional_time("expires_at", fields.expires_at)?,
     };
-    let (credential, secret) = identity.create_application_credential(&caller, &user, new).await?;
+    let (credential, secret) = identity
+        .create_application_credential(&caller, &user, new)
+        .await?;
     let mut answer = linked(credential, &links.base)?;
     answer.view.secret = Some(secret.expose().into());
     envelop(answer)
@@ -187,7 +220,13 @@ async fn list(
     Path(user): Path<String>,
     filters: Filters<Credential>,
 ) -> Result<Reply<Many<Credential>>> {
-    links.page(identity.application_credentials(&caller, &user, filters.query).await?).await
+    links
+        .page(
+            identity
+                .application_credentials(&caller, &user, filters.query)
+                .await?,
+        )
+        .await
 }
 
 async fn show(
@@ -200,7 +239,10 @@ async fn show(
 }
 
 async fn delete(identity: Identity, caller: Caller, Path((user, id)): Owned) -> Result<NoContent> {
-    identity.delete_application_credential(&caller, &user, &id).await.map(empty)
+    identity
+        .delete_application_credential(&caller, &user, &id)
+        .await
+        .map(empty)
 }
 
 async fn list_rules(
@@ -210,7 +252,9 @@ async fn list_rules(
     Path(user): Path<String>,
     filters: Filters<AccessRule>,
 ) -> Result<Reply<Many<AccessRule>>> {
-    links.page(identity.access_rules(&caller, &user, filters.query).await?).await
+    links
+        .page(identity.access_rules(&caller, &user, filters.query).await?)
+        .await
 }
 
 async fn show_rule(
@@ -222,6 +266,13 @@ async fn show_rule(
     links.one(identity.access_rule(&caller, &user, &id).await?)
 }
 
-async fn delete_rule(identity: Identity, caller: Caller, Path((user, id)): Owned) -> Result<NoContent> {
-    identity.delete_access_rule(&caller, &user, &id).await.map(empty)
+async fn delete_rule(
+    identity: Identity,
+    caller: Caller,
+    Path((user, id)): Owned,
+) -> Result<NoContent> {
+    identity
+        .delete_access_rule(&caller, &user, &id)
+        .await
+        .map(empty)
 }

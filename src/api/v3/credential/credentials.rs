@@ -25,7 +25,9 @@ use crate::{
 pub fn routes(routes: &mut Routes) {
     let member = "/v3/credentials/{credential_id}";
     routes.post("/v3/credentials", "Create credential", create);
-    routes.get("/v3/credentials", "List credentials", list).audited();
+    routes
+        .get("/v3/credentials", "List credentials", list)
+        .audited();
     routes.get(member, "Show credential", show).audited();
     routes.patch(member, "Update credential", update);
     routes.delete(member, "Delete credential", delete);
@@ -44,7 +46,11 @@ pub struct CredentialView {
 }
 
 impl Shown for Credential {
-    const NAMES: Names = Names { one: "credential", many: "credentials", path: "/v3/credentials" };
+    const NAMES: Names = Names {
+        one: "credential",
+        many: "credentials",
+        path: "/v3/credentials",
+    };
     const FILTERS: &[Filter] = &[Text("user_id"), Type];
     type View = CredentialView;
 
@@ -53,8 +59,23 @@ impl Shown for Credential {
     }
 
     fn view(self, _: &str) -> Result<CredentialView> {
-        let Self { id, user_id, project_id, kind, blob, extra, .. } = self;
-        Ok(CredentialView { id, user_id, project_id, kind, blob: blob.expose().into(), extra })
+        let Self {
+            id,
+            user_id,
+            project_id,
+            kind,
+            blob,
+            extra,
+            ..
+        } = self;
+        Ok(CredentialView {
+            id,
+            user_id,
+            project_id,
+            kind,
+            blob: blob.expose().into(),
+            extra,
+        })
     }
 }
 
@@ -103,7 +124,9 @@ async fn list(
     links: Links,
     filters: Filters<Credential>,
 ) -> Result<Reply<Many<Credential>>> {
-    links.page(identity.credentials(&caller, filters.query).await?).await
+    links
+        .page(identity.credentials(&caller, filters.query).await?)
+        .await
 }
 
 async fn show(
@@ -122,7 +145,13 @@ async fn update(
     Path(id): Path<String>,
     changes: Changes<Credential>,
 ) -> Result<Reply<One<Credential>>> {
-    links.one(identity.update_credential(&caller, &id, |credential| changes.to(&id)?.apply(credential)).await?)
+    links.one(
+        identity
+            .update_credential(&caller, &id, |credential| {
+                changes.to(&id)?.apply(credential)
+            })
+            .await?,
+    )
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {

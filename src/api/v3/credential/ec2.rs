@@ -27,7 +27,10 @@ use crate::{
 };
 
 pub fn routes(routes: &mut Routes) {
-    let (all, one) = ("/v3/users/{user_id}/credentials/OS-EC2", "/v3/users/{user_id}/credentials/OS-EC2/{access}");
+    let (all, one) = (
+        "/v3/users/{user_id}/credentials/OS-EC2",
+        "/v3/users/{user_id}/credentials/OS-EC2/{access}",
+    );
     routes.post(all, "Create EC2 credential", create);
     routes.get(all, "List EC2 credentials", list).audited();
     routes.get(one, "Show EC2 credential", show).audited();
@@ -53,12 +56,22 @@ impl Ec2View {
     fn of(credential: Credential) -> Result<Self> {
         let keys = credential.ec2_keys()?;
         let (access, secret) = (keys.access, keys.secret.expose().into());
-        Ok(Self { user_id: credential.user_id, tenant_id: credential.project_id, access, secret, trust_id: None })
+        Ok(Self {
+            user_id: credential.user_id,
+            tenant_id: credential.project_id,
+            access,
+            secret,
+            trust_id: None,
+        })
     }
 }
 
 impl Shown for Ec2View {
-    const NAMES: Names = Names { one: "credential", many: "credentials", path: "/v3/users" };
+    const NAMES: Names = Names {
+        one: "credential",
+        many: "credentials",
+        path: "/v3/users",
+    };
     type View = Self;
 
     fn id(&self) -> &str {
@@ -70,7 +83,11 @@ impl Shown for Ec2View {
     }
 
     fn path(&self) -> String {
-        format!("/v3/users/{}/credentials/OS-EC2/{}", self.user_id, segment(&self.access))
+        format!(
+            "/v3/users/{}/credentials/OS-EC2/{}",
+            self.user_id,
+            segment(&self.access)
+        )
     }
 }
 
@@ -86,7 +103,11 @@ async fn create(
     Path(user): Path<String>,
     Body(new): Body<NewEc2>,
 ) -> Result<Created<One<Ec2View>>> {
-    links.one(Ec2View::of(identity.create_ec2_credential(&caller, user, new.tenant_id).await?)?)
+    links.one(Ec2View::of(
+        identity
+            .create_ec2_credential(&caller, user, new.tenant_id)
+            .await?,
+    )?)
 }
 
 async fn list(
@@ -96,7 +117,13 @@ async fn list(
     Path(user): Path<String>,
 ) -> Result<Reply<Many<Ec2View>>> {
     links
-        .whole(identity.ec2_credentials(&caller, &user).await?.map(|credential| Ec2View::of(credential?)).boxed())
+        .whole(
+            identity
+                .ec2_credentials(&caller, &user)
+                .await?
+                .map(|credential| Ec2View::of(credential?))
+                .boxed(),
+        )
         .await
 }
 
@@ -107,11 +134,20 @@ async fn show(
     links: Links,
     Path((_, access)): Path<(String, String)>,
 ) -> Result<Reply<One<Ec2View>>> {
-    links.one(Ec2View::of(identity.ec2_credential(&caller, &access).await?)?)
+    links.one(Ec2View::of(
+        identity.ec2_credential(&caller, &access).await?,
+    )?)
 }
 
-async fn delete(identity: Identity, caller: Caller, Path((_, access)): Path<(String, String)>) -> Result<NoContent> {
-    identity.delete_ec2_credential(&caller, &access).await.map(empty)
+async fn delete(
+    identity: Identity,
+    caller: Caller,
+    Path((_, access)): Path<(String, String)>,
+) -> Result<NoContent> {
+    identity
+        .delete_ec2_credential(&caller, &access)
+        .await
+        .map(empty)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -137,7 +173,9 @@ struct Signature {
 
 impl Signature {
     fn access(&self) -> Result<String> {
-        self.access.clone().ok_or_else(|| Error::unauthorized("credentials.access is required."))
+        self.access
+            .clone()
+            .ok_or_else(|| Error::unauthorized("credentials.access is required."))
     }
 }
 
@@ -148,11 +186,34 @@ async fn ec2_token(
     Body(body): Body<SignatureBody>,
 ) -> Result<Reply<TokenBody<'static>>> {
     let access = body.credentials.access()?;
-    let Signature { signature, verb, host, path, params, headers, body_hash, .. } = body.credentials;
-    let as_text = |(name, value): (String, Value)| (name, value.as_str().map_or_else(|| value.to_string(), Into::into));
+    let Signature {
+        signature,
+        verb,
+        host,
+        path,
+        params,
+        headers,
+        body_hash,
+        ..
+    } = body.credentials;
+    let as_text = |(name, value): (String, Value)| {
+        (
+            name,
+            value.as_str().map_or_else(|| value.to_string(), Into::into),
+        )
+    };
     let params = params.into_iter().map(as_text).collect();
-    let request = SignedRequest { verb, host, path, params, headers, body_hash: body_hash.unwrap_or_default() };
-    let issued = identity.ec2_login(&caller, &access, &signature, &request).await?;
+    let request = SignedRequest {
+        verb,
+        host,
+        path,
+        params,
+        headers,
+        body_hash: body_hash.unwrap_or_default(),
+    };
+    let issued = identity
+        .ec2_login(&caller, &access, &signature, &request)
+        .await?;
     token_reply(&issued.session, &base, true)?.header(SUBJECT_TOKEN, issued.token.expose())
 }
 
@@ -163,11 +224,23 @@ async fn s3_token(
     Body(body): Body<SignatureBody>,
 ) -> Result<Reply<TokenBody<'static>>> {
     let access = body.credentials.access()?;
-    let encoded = body.credentials.token.ok_or_else(|| Error::missing("credentials.token"))?;
+    let encoded = body
+        .credentials
+        .token
+        .ok_or_else(|| Error::missing("credentials.token"))?;
     // Swift uses the URL-safe alphabet, and Ceph the standard one.
-    let encoded = encoded.replace('+', "-").replace('/', "_").replace(['=', '\n'], "");
+    let encoded = encoded
+        .replace('+', "-")
+        .replace('/', "_")
+        .replace(['=', '\n'], "");
     let text = BASE64URL_NOPAD
         .decode(encoded.as_bytes())
         .map_err(|_| Error::invalid("credentials.token", "must be base64"))?;
-    token_reply(&identity.s3_check(&caller, &access, &body.credentials.signature, &text).await?, &base, true)
+    token_reply(
+        &identity
+            .s3_check(&caller, &access, &body.credentials.signature, &text)
+            .await?,
+        &base,
+        true,
+    )
 }

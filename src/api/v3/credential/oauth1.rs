@@ -27,14 +27,33 @@ use crate::{
         },
     },
     identity::{Caller, Identity},
-    model::{Consumer, DelegationPart, Error, Extra, OAuthToken, Patch, Result, Role, Secret, Session, ensure},
+    model::{
+        Consumer, DelegationPart, Error, Extra, OAuthToken, Patch, Result, Role, Secret, Session,
+        ensure,
+    },
 };
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Consumer>(routes);
-    routes.post("/v3/OS-OAUTH1/request_token", "Create request token", request_token).public();
-    routes.put("/v3/OS-OAUTH1/authorize/{request_token_id}", "Authorize request token", authorize);
-    routes.post("/v3/OS-OAUTH1/access_token", "Create access token", access_token).public();
+    routes
+        .post(
+            "/v3/OS-OAUTH1/request_token",
+            "Create request token",
+            request_token,
+        )
+        .public();
+    routes.put(
+        "/v3/OS-OAUTH1/authorize/{request_token_id}",
+        "Authorize request token",
+        authorize,
+    );
+    routes
+        .post(
+            "/v3/OS-OAUTH1/access_token",
+            "Create access token",
+            access_token,
+        )
+        .public();
 
     let all = "/v3/users/{user_id}/OS-OAUTH1/access_tokens";
     let one = &format!("{all}/{{access_token_id}}");
@@ -42,10 +61,20 @@ pub fn routes(routes: &mut Routes) {
     routes.get(one, "Show access token", show);
     routes.delete(one, "Delete access token", delete);
     routes.get(&format!("{one}/roles"), "List roles of access token", roles);
-    routes.get(&format!("{one}/roles/{{role_id}}"), "Show role of access token", role);
+    routes.get(
+        &format!("{one}/roles/{{role_id}}"),
+        "Show role of access token",
+        role,
+    );
 }
 
-shown_as_it_is!(Consumer, "consumer", "consumers", "/v3/OS-OAUTH1/consumers", []);
+shown_as_it_is!(
+    Consumer,
+    "consumer",
+    "consumers",
+    "/v3/OS-OAUTH1/consumers",
+    []
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -64,12 +93,19 @@ impl Taken for Consumer {
 
 impl Plain for Consumer {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: ConsumerFields) -> Result<()> {
         // As in Keystone, one that comes with a new consumer is passed over.
-        ensure(self.sealed.is_empty() || fields.secret.given().is_none(), "secret", "cannot be changed")?;
+        ensure(
+            self.sealed.is_empty() || fields.secret.given().is_none(),
+            "secret",
+            "cannot be changed",
+        )?;
         fields.description.apply(&mut self.description);
         self.extra.merge(fields.extra)
     }
@@ -85,7 +121,11 @@ pub struct AccessTokenView {
 }
 
 impl Shown for OAuthToken {
-    const NAMES: Names = Names { one: "access_token", many: "access_tokens", path: "/v3/users" };
+    const NAMES: Names = Names {
+        one: "access_token",
+        many: "access_tokens",
+        path: "/v3/users",
+    };
     type View = AccessTokenView;
 
     fn id(&self) -> &str {
@@ -93,7 +133,14 @@ impl Shown for OAuthToken {
     }
 
     fn view(self, _: &str) -> Result<AccessTokenView> {
-        let Self { id, consumer_id, project_id, user_id, expires_at, .. } = self;
+        let Self {
+            id,
+            consumer_id,
+            project_id,
+            user_id,
+            expires_at,
+            ..
+        } = self;
         Ok(AccessTokenView {
             id,
             consumer_id,
@@ -104,7 +151,11 @@ impl Shown for OAuthToken {
     }
 
     fn path(&self) -> String {
-        format!("/v3/users/{}/OS-OAUTH1/access_tokens/{}", self.user_id.as_deref().unwrap_or_default(), self.id)
+        format!(
+            "/v3/users/{}/OS-OAUTH1/access_tokens/{}",
+            self.user_id.as_deref().unwrap_or_default(),
+            self.id
+        )
     }
 
     fn related_link(&self) -> Option<(&'static str, String)> {
@@ -123,14 +174,22 @@ impl Describe for RequestedProject {
 impl Extract for RequestedProject {
     fn extract(input: &mut Input) -> Result<Self> {
         let id = secret_header(&input.parts.headers, "requested-project-id");
-        id.map(|id| Self(id.expose().into())).ok_or_else(|| Error::missing("Requested-Project-Id"))
+        id.map(|id| Self(id.expose().into()))
+            .ok_or_else(|| Error::missing("Requested-Project-Id"))
     }
 }
 
 /// As in Keystone, the time is not escaped. Clients split the text by hand.
 fn form((token, secret): (OAuthToken, Secret)) -> Result<Created<String>> {
-    let expiry = token.expires_at.map(|at| format!("&oauth_expires_at={}", timestamp(at))).unwrap_or_default();
-    let body = format!("oauth_token={}&oauth_token_secret={}{expiry}", token.id, secret.expose());
+    let expiry = token
+        .expires_at
+        .map(|at| format!("&oauth_expires_at={}", timestamp(at)))
+        .unwrap_or_default();
+    let body = format!(
+        "oauth_token={}&oauth_token_secret={}{expiry}",
+        token.id,
+        secret.expose()
+    );
     Reply::new(FORM, body).header("cache-control", "no-store")
 }
 
@@ -143,11 +202,22 @@ async fn request_token(
     OAuthHeader(signature): OAuthHeader,
     project: RequestedProject,
 ) -> Result<Created<String>> {
-    form(identity.create_request_token(&signature.ok_or_else(unsigned)?, &project.0).await?)
+    form(
+        identity
+            .create_request_token(&signature.ok_or_else(unsigned)?, &project.0)
+            .await?,
+    )
 }
 
-async fn access_token(identity: Identity, OAuthHeader(signature): OAuthHeader) -> Result<Created<String>> {
-    form(identity.create_access_token(&signature.ok_or_else(unsigned)?).await?)
+async fn access_token(
+    identity: Identity,
+    OAuthHeader(signature): OAuthHeader,
+) -> Result<Created<String>> {
+    form(
+        identity
+            .create_access_token(&signature.ok_or_else(unsigned)?)
+            .await?,
+    )
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -171,8 +241,14 @@ async fn authorize(
     Path(id): Path<String>,
     Body(lent): Body<Lent>,
 ) -> Result<Reply<VerifierBody>> {
-    let verifier = identity.authorize_request_token(&caller, &id, &role_references(lent.roles)?).await?;
-    Reply::json(&VerifierBody { token: Verifier { oauth_verifier: verifier.expose().into() } })
+    let verifier = identity
+        .authorize_request_token(&caller, &id, &role_references(lent.roles)?)
+        .await?;
+    Reply::json(&VerifierBody {
+        token: Verifier {
+            oauth_verifier: verifier.expose().into(),
+        },
+    })
 }
 
 type Owned = Path<(String, String)>;
@@ -183,7 +259,9 @@ async fn list(
     links: Links,
     Path(user): Path<String>,
 ) -> Result<Reply<Many<OAuthToken>>> {
-    links.whole(identity.access_tokens(&caller, &user).await?).await
+    links
+        .whole(identity.access_tokens(&caller, &user).await?)
+        .await
 }
 
 async fn show(
@@ -192,15 +270,35 @@ async fn show(
     links: Links,
     Path((user, id)): Owned,
 ) -> Result<Reply<One<OAuthToken>>> {
-    links.one(identity.access_token(&caller, &user, &id, DelegationPart::Whole).await?.record)
+    links.one(
+        identity
+            .access_token(&caller, &user, &id, DelegationPart::Whole)
+            .await?
+            .record,
+    )
 }
 
 async fn delete(identity: Identity, caller: Caller, Path((user, id)): Owned) -> Result<NoContent> {
-    identity.delete_access_token(&caller, &user, &id).await.map(empty)
+    identity
+        .delete_access_token(&caller, &user, &id)
+        .await
+        .map(empty)
 }
 
-async fn roles(identity: Identity, caller: Caller, links: Links, Path((user, id)): Owned) -> Result<Reply<Many<Role>>> {
-    links.all(owned(identity.access_token(&caller, &user, &id, DelegationPart::Roles).await?.roles)).await
+async fn roles(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path((user, id)): Owned,
+) -> Result<Reply<Many<Role>>> {
+    links
+        .all(owned(
+            identity
+                .access_token(&caller, &user, &id, DelegationPart::Roles)
+                .await?
+                .roles,
+        ))
+        .await
 }
 
 async fn role(
@@ -209,5 +307,11 @@ async fn role(
     links: Links,
     Path((user, id, role_id)): Path<(String, String, String)>,
 ) -> Result<Reply<One<Role>>> {
-    links.one(one_of(identity.access_token(&caller, &user, &id, DelegationPart::OneRole).await?.roles, role_id)?)
+    links.one(one_of(
+        identity
+            .access_token(&caller, &user, &id, DelegationPart::OneRole)
+            .await?
+            .roles,
+        role_id,
+    )?)
 }

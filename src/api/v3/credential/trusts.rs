@@ -34,7 +34,11 @@ pub fn routes(routes: &mut Routes) {
     routes.get(one, "Show trust", show);
     routes.delete(one, "Delete trust", delete);
     routes.get(&format!("{one}/roles"), "List roles of trust", roles);
-    routes.get(&format!("{one}/roles/{{role_id}}"), "Show role of trust", role);
+    routes.get(
+        &format!("{one}/roles/{{role_id}}"),
+        "Show role of trust",
+        role,
+    );
 }
 
 /// A trust, with its roles unless it is in a list.
@@ -68,7 +72,11 @@ struct TrustView {
 }
 
 impl Shown for ShownTrust {
-    const NAMES: Names = Names { one: "trust", many: "trusts", path: "/v3/OS-TRUST/trusts" };
+    const NAMES: Names = Names {
+        one: "trust",
+        many: "trusts",
+        path: "/v3/OS-TRUST/trusts",
+    };
     const FILTERS: &[Filter] = &[Text("trustor_user_id"), Text("trustee_user_id")];
     type View = TrustView;
 
@@ -77,7 +85,10 @@ impl Shown for ShownTrust {
     }
 
     fn view(self, base: &str) -> Result<TrustView> {
-        let roles_links = self.1.as_ref().map(|_| PageLinks::of(format!("{base}{}/roles", self.path())));
+        let roles_links = self
+            .1
+            .as_ref()
+            .map(|_| PageLinks::of(format!("{base}{}/roles", self.path())));
         let Self(trust, roles) = self;
         Ok(TrustView {
             id: trust.id,
@@ -90,7 +101,9 @@ impl Shown for ShownTrust {
             remaining_uses: trust.remaining_uses,
             redelegation_count: trust.redelegation_count,
             redelegated_trust_id: trust.redelegated_trust_id,
-            roles: roles.map(|roles| roles.into_iter().map(|role| linked(role, base)).collect()).transpose()?,
+            roles: roles
+                .map(|roles| roles.into_iter().map(|role| linked(role, base)).collect())
+                .transpose()?,
             roles_links,
             extra: trust.extra,
         })
@@ -148,7 +161,15 @@ async fn list(
     links: Links,
     filters: Filters<ShownTrust>,
 ) -> Result<Reply<Many<ShownTrust>>> {
-    links.page(identity.trusts(&caller, filters.query).await?.map_ok(|trust| ShownTrust(trust, None)).boxed()).await
+    links
+        .page(
+            identity
+                .trusts(&caller, filters.query)
+                .await?
+                .map_ok(|trust| ShownTrust(trust, None))
+                .boxed(),
+        )
+        .await
 }
 
 async fn show(
@@ -157,15 +178,32 @@ async fn show(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<ShownTrust>>> {
-    links.one(identity.trust(&caller, &id, DelegationPart::Whole).await?.into())
+    links.one(
+        identity
+            .trust(&caller, &id, DelegationPart::Whole)
+            .await?
+            .into(),
+    )
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
     identity.delete_trust(&caller, &id).await.map(empty)
 }
 
-async fn roles(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<Many<Role>>> {
-    links.all(owned(identity.trust(&caller, &id, DelegationPart::Roles).await?.roles)).await
+async fn roles(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<Many<Role>>> {
+    links
+        .all(owned(
+            identity
+                .trust(&caller, &id, DelegationPart::Roles)
+                .await?
+                .roles,
+        ))
+        .await
 }
 
 async fn role(
@@ -174,5 +212,11 @@ async fn role(
     links: Links,
     Path((id, role_id)): Path<(String, String)>,
 ) -> Result<Reply<One<Role>>> {
-    links.one(one_of(identity.trust(&caller, &id, DelegationPart::OneRole).await?.roles, role_id)?)
+    links.one(one_of(
+        identity
+            .trust(&caller, &id, DelegationPart::OneRole)
+            .await?
+            .roles,
+        role_id,
+    )?)
 }

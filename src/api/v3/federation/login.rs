@@ -24,7 +24,10 @@ use crate::{
 const PROXY_SECRET: &str = "x-triarch-proxy-secret";
 
 pub fn routes(routes: &mut Routes) {
-    let (path, summary) = (&format!("/v3{PROTOCOL}/auth"), "Log in through an identity provider");
+    let (path, summary) = (
+        &format!("/v3{PROTOCOL}/auth"),
+        "Log in through an identity provider",
+    );
     routes.post(path, summary, log_in).access = Access::CheckedByHandler;
     routes.get(path, summary, log_in).audited().access = Access::CheckedByHandler;
 }
@@ -37,12 +40,18 @@ impl Describe for Proxied {}
 impl Extract for Proxied {
     fn extract(input: &mut Input) -> Result<Self> {
         let headers = &input.parts.headers;
-        let secret =
-            secret_header(headers, PROXY_SECRET).filter(|_| input.parts.extensions.get::<FromProxy>().is_some());
-        let pairs = headers
-            .iter()
-            .map(|(name, value)| (name.as_str().into(), String::from_utf8_lossy(value.as_bytes()).into()));
-        Ok(Self(secret.map(|secret| ProxyAssertion { secret, headers: pairs.collect() })))
+        let secret = secret_header(headers, PROXY_SECRET)
+            .filter(|_| input.parts.extensions.get::<FromProxy>().is_some());
+        let pairs = headers.iter().map(|(name, value)| {
+            (
+                name.as_str().into(),
+                String::from_utf8_lossy(value.as_bytes()).into(),
+            )
+        });
+        Ok(Self(secret.map(|secret| ProxyAssertion {
+            secret,
+            headers: pairs.collect(),
+        })))
     }
 }
 
@@ -58,8 +67,12 @@ impl Describe for Evidence {
 
 impl Extract for Evidence {
     fn extract(input: &mut Input) -> Result<Self> {
-        let evidence = bearer(&input.parts.headers).map(Self::Bearer).or(Proxied::extract(input)?.0.map(Self::Proxy));
-        evidence.ok_or_else(|| refusal("there is no bearer token, and no secret from a proxy in proxy.trusted"))
+        let evidence = bearer(&input.parts.headers)
+            .map(Self::Bearer)
+            .or(Proxied::extract(input)?.0.map(Self::Proxy));
+        evidence.ok_or_else(|| {
+            refusal("there is no bearer token, and no secret from a proxy in proxy.trusted")
+        })
     }
 }
 
@@ -69,7 +82,13 @@ async fn log_in(
     evidence: Evidence,
     Path((idp_id, protocol_id)): Path<(String, String)>,
 ) -> Result<Created<TokenBody<'static>>> {
-    let issued = identity.log_in_federated(FederatedLogin { idp_id, protocol_id, evidence }).await?;
+    let issued = identity
+        .log_in_federated(FederatedLogin {
+            idp_id,
+            protocol_id,
+            evidence,
+        })
+        .await?;
     token_reply(&issued.session, &base, true)?
         .header("cache-control", "no-store")?
         .header(SUBJECT_TOKEN, issued.token.expose())

@@ -9,7 +9,13 @@ use crate::{
     model::{Mapping, Object, Patch, Result, Session},
 };
 
-shown_as_it_is!(Mapping, "mapping", "mappings", "/v3/OS-FEDERATION/mappings", []);
+shown_as_it_is!(
+    Mapping,
+    "mapping",
+    "mappings",
+    "/v3/OS-FEDERATION/mappings",
+    []
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -25,12 +31,17 @@ impl Taken for Mapping {
 
 impl Plain for Mapping {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, rules: Value::Null, schema_version: "1.0".into() }
+        Self {
+            id,
+            rules: Value::Null,
+            schema_version: "1.0".into(),
+        }
     }
 
     fn apply(&mut self, fields: MappingFields) -> Result<()> {
         fields.rules.apply(&mut self.rules);
-        Patch::from(fields.schema_version.filter(|version| !version.is_empty())).apply(&mut self.schema_version);
+        Patch::from(fields.schema_version.filter(|version| !version.is_empty()))
+            .apply(&mut self.schema_version);
         Ok(())
     }
 }

@@ -20,11 +20,16 @@ use crate::{
     model::{IdentityProvider, Patch, Protocol, Result, check_chosen_id, having},
 };
 
-pub const PROTOCOL: &str = "/OS-FEDERATION/identity_providers/{identity_provider_id}/protocols/{protocol_id}";
+pub const PROTOCOL: &str =
+    "/OS-FEDERATION/identity_providers/{identity_provider_id}/protocols/{protocol_id}";
 
 pub fn routes(routes: &mut Routes) {
     let one = &format!("/v3{PROTOCOL}");
-    routes.get(one.trim_end_matches("/{protocol_id}"), "List protocols", list);
+    routes.get(
+        one.trim_end_matches("/{protocol_id}"),
+        "List protocols",
+        list,
+    );
     routes.put(one, "Create protocol", create);
     routes.get(one, "Show protocol", show);
     routes.patch(one, "Update protocol", update);
@@ -43,11 +48,19 @@ pub struct ProtocolView {
 }
 
 fn provider_path(protocol: &Protocol) -> String {
-    format!("{}/{}", IdentityProvider::NAMES.path, segment(&protocol.idp_id))
+    format!(
+        "{}/{}",
+        IdentityProvider::NAMES.path,
+        segment(&protocol.idp_id)
+    )
 }
 
 impl Shown for Protocol {
-    const NAMES: Names = Names { one: "protocol", many: "protocols", path: IdentityProvider::NAMES.path };
+    const NAMES: Names = Names {
+        one: "protocol",
+        many: "protocols",
+        path: IdentityProvider::NAMES.path,
+    };
     type View = ProtocolView;
 
     fn id(&self) -> &str {
@@ -65,7 +78,11 @@ impl Shown for Protocol {
     }
 
     fn path(&self) -> String {
-        format!("{}/protocols/{}", provider_path(self), segment(self.own_id()))
+        format!(
+            "{}/protocols/{}",
+            provider_path(self),
+            segment(self.own_id())
+        )
     }
 
     fn related_link(&self) -> Option<(&'static str, String)> {
@@ -105,7 +122,11 @@ async fn create(
     new: New<Protocol>,
 ) -> Result<Created<One<Protocol>>> {
     check_chosen_id(&id)?;
-    let mut protocol = Protocol { id: Protocol::key(&idp_id, &id), idp_id, ..Protocol::default() };
+    let mut protocol = Protocol {
+        id: Protocol::key(&idp_id, &id),
+        idp_id,
+        ..Protocol::default()
+    };
     new.fields.apply(&mut protocol);
     links.one(identity.create(&caller, protocol).await?)
 }
@@ -122,7 +143,14 @@ async fn list(
         shown.view.remote_id_attribute.get_or_insert(None);
         Ok((to_json(&shown)?, String::new()))
     };
-    links.list(Protocol::NAMES.many, identity.list(&caller, having("idp_id", idp_id)).await?, false, show).await
+    links
+        .list(
+            Protocol::NAMES.many,
+            identity.list(&caller, having("idp_id", idp_id)).await?,
+            false,
+            show,
+        )
+        .await
 }
 
 async fn show(
@@ -142,9 +170,16 @@ async fn update(
     changes: Changes<Protocol>,
 ) -> Result<Reply<One<Protocol>>> {
     let change = |protocol: &mut Protocol| changes.to(&id).map(|fields| fields.apply(protocol));
-    links.one(identity.update(&caller, &Protocol::key(&idp_id, &id), change).await?)
+    links.one(
+        identity
+            .update(&caller, &Protocol::key(&idp_id, &id), change)
+            .await?,
+    )
 }
 
 async fn delete(identity: Identity, caller: Caller, Path((idp_id, id)): Ids) -> Result<NoContent> {
-    identity.delete::<Protocol>(&caller, &Protocol::key(&idp_id, &id)).await.map(empty)
+    identity
+        .delete::<Protocol>(&caller, &Protocol::key(&idp_id, &id))
+        .await
+        .map(empty)
 }

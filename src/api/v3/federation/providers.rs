@@ -22,8 +22,11 @@ use crate::{
 const MAX_REMOTE_IDS: usize = 200;
 
 impl Shown for IdentityProvider {
-    const NAMES: Names =
-        Names { one: "identity_provider", many: "identity_providers", path: "/v3/OS-FEDERATION/identity_providers" };
+    const NAMES: Names = Names {
+        one: "identity_provider",
+        many: "identity_providers",
+        path: "/v3/OS-FEDERATION/identity_providers",
+    };
     const FILTERS: &[Filter] = &[Text("id"), Flag("enabled")];
     type View = Self;
 
@@ -58,17 +61,28 @@ impl Taken for IdentityProvider {
 
 impl Plain for IdentityProvider {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: ProviderFields) -> Result<()> {
         Patch::from(fields.domain_id).apply(&mut self.domain_id);
         fields.enabled.apply(&mut self.enabled);
         fields.description.apply(&mut self.description);
-        fields.authorization_ttl.inner().apply(&mut self.authorization_ttl);
+        fields
+            .authorization_ttl
+            .inner()
+            .apply(&mut self.authorization_ttl);
         fields
             .remote_ids
-            .map(|ids| ids.into_iter().flatten().map(String::from).collect::<Vec<_>>())
+            .map(|ids| {
+                ids.into_iter()
+                    .flatten()
+                    .map(String::from)
+                    .collect::<Vec<_>>()
+            })
             .apply(&mut self.remote_ids);
         self.remote_ids.sort();
         at_most(MAX_REMOTE_IDS, self.remote_ids.len(), "remote_ids")?;

@@ -39,7 +39,11 @@ impl Taken for ServiceProvider {
 
 impl Plain for ServiceProvider {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, relay_state_prefix: RELAY_STATE_PREFIX.into(), ..Self::default() }
+        Self {
+            id,
+            relay_state_prefix: RELAY_STATE_PREFIX.into(),
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: ServiceProviderFields) -> Result<()> {
@@ -47,7 +51,9 @@ impl Plain for ServiceProvider {
         fields.sp_url.apply(&mut self.sp_url);
         fields.enabled.apply(&mut self.enabled);
         fields.description.apply(&mut self.description);
-        let prefix = fields.relay_state_prefix.map(|prefix| prefix.map_or(RELAY_STATE_PREFIX.into(), String::from));
+        let prefix = fields
+            .relay_state_prefix
+            .map(|prefix| prefix.map_or(RELAY_STATE_PREFIX.into(), String::from));
         prefix.apply(&mut self.relay_state_prefix);
         check_url("auth_url", &self.auth_url).and(check_url("sp_url", &self.sp_url))
     }

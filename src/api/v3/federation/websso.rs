@@ -26,11 +26,20 @@ const COOKIE: &str = "triarch_sso_";
 const SCRIPT: &str = "document.forms[0].submit()";
 
 pub fn routes(routes: &mut Routes) {
-    for path in [&format!("/v3/auth{PROTOCOL}/websso"), "/v3/auth/OS-FEDERATION/websso/{protocol_id}"] {
-        routes.get(path, "Begin single sign-on", begin).audited().public();
+    for path in [
+        &format!("/v3/auth{PROTOCOL}/websso"),
+        "/v3/auth/OS-FEDERATION/websso/{protocol_id}",
+    ] {
+        routes
+            .get(path, "Begin single sign-on", begin)
+            .audited()
+            .public();
         routes.post(path, "Begin single sign-on", begin).public();
     }
-    routes.get(SSO_CALLBACK, "Finish single sign-on", finish).audited().public();
+    routes
+        .get(SSO_CALLBACK, "Finish single sign-on", finish)
+        .audited()
+        .public();
 }
 
 type Page = Either<Text, Reply<(), 302>>;
@@ -66,30 +75,60 @@ impl Describe for Return {}
 
 impl Extract for Return {
     fn extract(Input { parts, .. }: &mut Input) -> Result<Self> {
-        let cookies =
-            parts.headers.get_all("cookie").into_iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
+        let cookies = parts
+            .headers
+            .get_all("cookie")
+            .into_iter()
+            .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
         let attempt = |cookie: &[u8]| {
-            let (_, value) = std::str::from_utf8(cookie).ok()?.trim().strip_prefix(COOKIE)?.split_once('=')?;
+            let (_, value) = std::str::from_utf8(cookie)
+                .ok()?
+                .trim()
+                .strip_prefix(COOKIE)?
+                .split_once('=')?;
             let json = String::from_utf8(BASE64URL_NOPAD.decode(value.as_bytes()).ok()?).ok()?;
             serde_json::from_value(crate::api::http::json::parse(&json).ok()?).ok()
         };
-        let elsewhere = parts.extensions.get::<Redirected>().and(parts.uri.query()).map(Into::into);
-        Ok(Self { attempts: cookies.filter_map(attempt).collect(), elsewhere })
+        let elsewhere = parts
+            .extensions
+            .get::<Redirected>()
+            .and(parts.uri.query())
+            .map(Into::into);
+        Ok(Self {
+            attempts: cookies.filter_map(attempt).collect(),
+            elsewhere,
+        })
     }
 }
 
 /// Without the host, which the browser may know by another name.
 fn callback_path(base: &str) -> String {
-    format!("{}{SSO_CALLBACK}", base.splitn(4, '/').nth(3).map(|prefix| format!("/{prefix}")).unwrap_or_default())
+    format!(
+        "{}{SSO_CALLBACK}",
+        base.splitn(4, '/')
+            .nth(3)
+            .map(|prefix| format!("/{prefix}"))
+            .unwrap_or_default()
+    )
 }
 
 /// Each attempt has its own, so that several tabs can log in at once.
 fn cookie(base: &str, attempt: &SsoAttempt, keep: bool) -> String {
     let (value, seconds) = match keep {
-        true => (BASE64URL_NOPAD.encode(json!(attempt).to_string().as_bytes()), SsoAttempt::LIFE.num_seconds()),
+        true => (
+            BASE64URL_NOPAD.encode(json!(attempt).to_string().as_bytes()),
+            SsoAttempt::LIFE.num_seconds(),
+        ),
         false => (String::new(), 0),
     };
-    let (state, secure) = (attempt.derive("state"), if base.starts_with("https:") { "; Secure" } else { "" });
+    let (state, secure) = (
+        attempt.derive("state"),
+        if base.starts_with("https:") {
+            "; Secure"
+        } else {
+            ""
+        },
+    );
     format!(
         "{COOKIE}{state:.12}={value}; Path={}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
         callback_path(base)
@@ -97,7 +136,9 @@ fn cookie(base: &str, attempt: &SsoAttempt, keep: bool) -> String {
 }
 
 fn redirect(location: &str) -> Result<Reply<(), 302>> {
-    empty(()).header("location", location)?.header("cache-control", "no-store")
+    empty(())
+        .header("location", location)?
+        .header("cache-control", "no-store")
 }
 
 /// Posts the token to the dashboard. Horizon finds this server by the page's address, so it is told the whole of it.
@@ -121,7 +162,8 @@ fn form(origin: &str, issued: &Issued) -> Result<Text> {
         BASE64.encode(&Sha256::digest(SCRIPT))
     );
     let page = Text::new("text/html; charset=utf-8", page).header("cache-control", "no-store")?;
-    page.header("content-security-policy", &policy)?.header("referrer-policy", "unsafe-url")
+    page.header("content-security-policy", &policy)?
+        .header("referrer-policy", "unsafe-url")
 }
 
 async fn begin(
@@ -133,12 +175,18 @@ async fn begin(
 ) -> Result<Page> {
     let callback = format!("{base}{SSO_CALLBACK}");
     match identity
-        .begin_sso(ids.identity_provider_id, ids.protocol_id, start.origin.clone(), proxied.0, callback)
+        .begin_sso(
+            ids.identity_provider_id,
+            ids.protocol_id,
+            start.origin.clone(),
+            proxied.0,
+            callback,
+        )
         .await?
     {
-        Sso::Redirect(url, attempt) => {
-            redirect(&url)?.header("set-cookie", &cookie(&base, &attempt, true)).map(Either::Other)
-        }
+        Sso::Redirect(url, attempt) => redirect(&url)?
+            .header("set-cookie", &cookie(&base, &attempt, true))
+            .map(Either::Other),
         Sso::Done(issued) => form(&start.origin, &issued).map(Either::One),
     }
 }
@@ -153,7 +201,11 @@ async fn finish(
         return redirect(&format!("{}?{query}", callback_path(&base))).map(Either::Other);
     }
     let state = Secret::new(answer.state);
-    let Some(attempt) = browser.attempts.into_iter().find(|attempt| state.matches(&attempt.derive("state"))) else {
+    let Some(attempt) = browser
+        .attempts
+        .into_iter()
+        .find(|attempt| state.matches(&attempt.derive("state")))
+    else {
         note_reason(
             "no cookie matches the state: the login is old, or began in another browser or under another host name",
         );
@@ -162,13 +214,23 @@ async fn finish(
         ));
     };
     let Some(code) = answer.code else {
-        let error: String =
-            answer.error.unwrap_or_default().chars().filter(|c| c.is_ascii_lowercase() || *c == '_').take(40).collect();
+        let error: String = answer
+            .error
+            .unwrap_or_default()
+            .chars()
+            .filter(|c| c.is_ascii_lowercase() || *c == '_')
+            .take(40)
+            .collect();
         note_reason(format!("the provider answered {error}"));
-        return Err(Error::Unauthorized(format!("The identity provider did not sign you in: {error}.")));
+        return Err(Error::Unauthorized(format!(
+            "The identity provider did not sign you in: {error}."
+        )));
     };
     let (origin, ended) = (attempt.origin.clone(), cookie(&base, &attempt, false));
-    form(&origin, &*identity.finish_sso(attempt, code, answer.iss).await?)?
-        .header("set-cookie", &ended)
-        .map(Either::One)
+    form(
+        &origin,
+        &*identity.finish_sso(attempt, code, answer.iss).await?,
+    )?
+    .header("set-cookie", &ended)
+    .map(Either::One)
 }

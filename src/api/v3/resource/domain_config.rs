@@ -16,7 +16,11 @@ use crate::{
 };
 
 pub fn routes(routes: &mut Routes) {
-    routes.put("/v3/domains/{domain_id}/config", "Replace domain configuration", replace);
+    routes.put(
+        "/v3/domains/{domain_id}/config",
+        "Replace domain configuration",
+        replace,
+    );
     for (part, noun) in [
         ("", "domain configuration"),
         ("/{group}", "group of domain configuration"),
@@ -26,7 +30,11 @@ pub fn routes(routes: &mut Routes) {
         routes.get(path, &format!("Show {noun}"), show);
         routes.patch(path, &format!("Update {noun}"), update);
         routes.delete(path, &format!("Delete {noun}"), delete);
-        routes.get(&format!("/v3/domains/config{part}/default"), &format!("Show default {noun}"), show_default);
+        routes.get(
+            &format!("/v3/domains/config{part}/default"),
+            &format!("Show default {noun}"),
+            show_default,
+        );
     }
 }
 
@@ -50,12 +58,26 @@ struct ConfigBody {
     config: Value,
 }
 
-async fn show(identity: Identity, caller: Caller, Path(path): Path<ConfigPath>) -> Result<Reply<ConfigBody>> {
-    Reply::json(&ConfigBody { config: identity.domain_config(&caller, &path.domain_id, &path.part).await? })
+async fn show(
+    identity: Identity,
+    caller: Caller,
+    Path(path): Path<ConfigPath>,
+) -> Result<Reply<ConfigBody>> {
+    Reply::json(&ConfigBody {
+        config: identity
+            .domain_config(&caller, &path.domain_id, &path.part)
+            .await?,
+    })
 }
 
-async fn show_default(identity: Identity, caller: Caller, Path(path): Path<ConfigPath>) -> Result<Reply<ConfigBody>> {
-    Reply::json(&ConfigBody { config: identity.default_domain_config(&caller, &path.part)? })
+async fn show_default(
+    identity: Identity,
+    caller: Caller,
+    Path(path): Path<ConfigPath>,
+) -> Result<Reply<ConfigBody>> {
+    Reply::json(&ConfigBody {
+        config: identity.default_domain_config(&caller, &path.part)?,
+    })
 }
 
 async fn replace(
@@ -64,9 +86,17 @@ async fn replace(
     Path(id): Path<String>,
     Body(given): Body<Given>,
 ) -> Result<Either<Created<ConfigBody>, Reply<ConfigBody>>> {
-    let (config, is_new) = identity.change_domain_config(&caller, &id, ConfigChange::Replace(given.config)).await?;
-    let body = ConfigBody { config: json!(config) };
-    if is_new { Reply::json(&body).map(Either::One) } else { Reply::json(&body).map(Either::Other) }
+    let (config, is_new) = identity
+        .change_domain_config(&caller, &id, ConfigChange::Replace(given.config))
+        .await?;
+    let body = ConfigBody {
+        config: json!(config),
+    };
+    if is_new {
+        Reply::json(&body).map(Either::One)
+    } else {
+        Reply::json(&body).map(Either::Other)
+    }
 }
 
 async fn update(
@@ -75,11 +105,25 @@ async fn update(
     Path(path): Path<ConfigPath>,
     Body(given): Body<Given>,
 ) -> Result<Reply<ConfigBody>> {
-    let (config, _) =
-        identity.change_domain_config(&caller, &path.domain_id, ConfigChange::Update(path.part, given.config)).await?;
-    Reply::json(&ConfigBody { config: json!(config) })
+    let (config, _) = identity
+        .change_domain_config(
+            &caller,
+            &path.domain_id,
+            ConfigChange::Update(path.part, given.config),
+        )
+        .await?;
+    Reply::json(&ConfigBody {
+        config: json!(config),
+    })
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(path): Path<ConfigPath>) -> Result<NoContent> {
-    identity.change_domain_config(&caller, &path.domain_id, ConfigChange::Delete(path.part)).await.map(empty)
+async fn delete(
+    identity: Identity,
+    caller: Caller,
+    Path(path): Path<ConfigPath>,
+) -> Result<NoContent> {
+    identity
+        .change_domain_config(&caller, &path.domain_id, ConfigChange::Delete(path.part))
+        .await
+        .map(empty)
 }

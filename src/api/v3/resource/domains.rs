@@ -24,7 +24,13 @@ pub fn routes(routes: &mut Routes) {
     crud::routes::<Domain>(routes);
 }
 
-shown_as_it_is!(Domain, "domain", "domains", "/v3/domains", [Text("name"), Flag("enabled")]);
+shown_as_it_is!(
+    Domain,
+    "domain",
+    "domains",
+    "/v3/domains",
+    [Text("name"), Flag("enabled")]
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -54,30 +60,57 @@ impl Taken for Domain {
     type Fields = DomainFields;
     const REQUIRED: &[&str] = &["name"];
     // A domain is also shown as a project.
-    const IGNORED: &[&str] = &["domain_id", "parent_id", "is_domain", "parents", "subtree", "extra"];
+    const IGNORED: &[&str] = &[
+        "domain_id",
+        "parent_id",
+        "is_domain",
+        "parents",
+        "subtree",
+        "extra",
+    ];
 }
 
 impl Plain for Domain {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, enabled: true, description: Some(String::new()), ..Self::default() }
+        Self {
+            id,
+            enabled: true,
+            description: Some(String::new()),
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: DomainFields) -> Result<()> {
-        ensure(fields.explicit_domain_id.is_none_or(|id| id == self.id), "explicit_domain_id", "cannot be changed")?;
+        ensure(
+            fields.explicit_domain_id.is_none_or(|id| id == self.id),
+            "explicit_domain_id",
+            "cannot be changed",
+        )?;
         fields.name.apply(&mut self.name);
         fields.description.inner().apply(&mut self.description);
         fields.enabled.apply(&mut self.enabled);
         Patch::from(fields.tags.map(Tags::new).transpose()?).apply(&mut self.tags);
         fields.options.immutable.apply(&mut self.options.immutable);
-        fields.options.user_rules.apply(&mut self.options.user_rules);
-        fields.options.max_users.map(|max| max.map(Number::unsigned)).apply(&mut self.options.max_users);
+        fields
+            .options
+            .user_rules
+            .apply(&mut self.options.user_rules);
+        fields
+            .options
+            .max_users
+            .map(|max| max.map(Number::unsigned))
+            .apply(&mut self.options.max_users);
         self.extra.merge(fields.extra)
     }
 
     fn create(fields: DomainFields, _: Option<Value>, caller: &Session) -> Result<Self> {
         let id = fields.explicit_domain_id.clone().unwrap_or_else(new_id);
         let is_id = id.len() == 32 && id.bytes().all(|c| matches!(c, b'0'..=b'9' | b'a'..=b'f'));
-        ensure(is_id, "explicit_domain_id", "must be 32 lower-case hex digits")?;
+        ensure(
+            is_id,
+            "explicit_domain_id",
+            "must be 32 lower-case hex digits",
+        )?;
         let mut domain = Self::blank(id, caller);
         domain.apply(fields)?;
         Ok(domain)

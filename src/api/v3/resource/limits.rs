@@ -71,7 +71,10 @@ impl Taken for RegisteredLimit {
 
 impl Plain for RegisteredLimit {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: RegisteredLimitFields) -> Result<()> {
@@ -89,7 +92,13 @@ shown_as_it_is!(
     "limit",
     "limits",
     "/v3/limits",
-    [Text("service_id"), Text("region_id"), Text("resource_name"), Text("project_id"), Text("domain_id")]
+    [
+        Text("service_id"),
+        Text("region_id"),
+        Text("resource_name"),
+        Text("project_id"),
+        Text("domain_id")
+    ]
 );
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -111,7 +120,10 @@ impl Taken for Limit {
 
 impl Plain for Limit {
     fn blank(id: String, _: &Session) -> Self {
-        Self { id, ..Self::default() }
+        Self {
+            id,
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: LimitFields) -> Result<()> {
@@ -147,7 +159,11 @@ impl<R: Taken> Extract for Batch<R> {
         let records: Vec<Value> = fields::read(open_envelope(input, key)?, key)?;
         ensure(!records.is_empty(), key, "must not be empty")?;
         at_most(MAX_BATCH, records.len(), key)?;
-        records.into_iter().map(|record| New::read(record, key, R::REQUIRED)).collect::<Result<_>>().map(Self)
+        records
+            .into_iter()
+            .map(|record| New::read(record, key, R::REQUIRED))
+            .collect::<Result<_>>()
+            .map(Self)
     }
 }
 
@@ -157,9 +173,15 @@ async fn create<R: Plain>(
     links: Links,
     Batch(batch): Batch<R>,
 ) -> Result<Created<Many<R>>> {
-    let records = batch.into_iter().map(|new| R::create(new.fields, new.id, &caller)).collect::<Result<_>>()?;
+    let records = batch
+        .into_iter()
+        .map(|new| R::create(new.fields, new.id, &caller))
+        .collect::<Result<_>>()?;
     let created = identity.create_all::<R>(&caller, records).await?;
-    let views: Vec<_> = created.into_iter().map(|record| linked(record, &links.base)).collect::<Result<_>>()?;
+    let views: Vec<_> = created
+        .into_iter()
+        .map(|record| linked(record, &links.base))
+        .collect::<Result<_>>()?;
     Reply::json_like(&BTreeMap::from([(R::NAMES.many, views)]))
 }
 
@@ -178,7 +200,11 @@ async fn model(identity: Identity, caller: Caller) -> Result<Reply<ModelBody>> {
     let name = identity.limit_model(&caller)?;
     let description = match name {
         LimitModel::Flat => "Each project's limits stand alone, whatever its parent's are.",
-        LimitModel::StrictTwoLevel => "Projects nest two deep at most, and none has a higher limit than its parent.",
+        LimitModel::StrictTwoLevel => {
+            "Projects nest two deep at most, and none has a higher limit than its parent."
+        }
     };
-    Reply::json(&ModelBody { model: Model { name, description } })
+    Reply::json(&ModelBody {
+        model: Model { name, description },
+    })
 }

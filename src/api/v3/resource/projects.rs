@@ -29,14 +29,20 @@ use crate::{
         },
     },
     identity::{Caller, Direction, Identity},
-    model::{Condition, Error, Extra, Patch, Project, Query, Result, Session, Tags, ensure, new_id},
+    model::{
+        Condition, Error, Extra, Patch, Project, Query, Result, Session, Tags, ensure, new_id,
+    },
 };
 
 pub fn routes(routes: &mut Routes) {
     routes.post("/v3/projects", "Create project", crud::create::<Project>);
     routes.get("/v3/projects/{project_id}", "Show project", show);
     crud::routes_but_create_and_show::<Project>(routes);
-    routes.get("/v3/users/{user_id}/projects", "List projects of user", of_user);
+    routes.get(
+        "/v3/users/{user_id}/projects",
+        "List projects of user",
+        of_user,
+    );
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -53,9 +59,19 @@ pub struct ProjectView {
 }
 
 impl Shown for Project {
-    const NAMES: Names = Names { one: "project", many: "projects", path: "/v3/projects" };
-    const FILTERS: &[Filter] =
-        &[Text("name"), Text("domain_id"), Text("parent_id"), Flag("enabled"), IsDomain, Filter::Tags];
+    const NAMES: Names = Names {
+        one: "project",
+        many: "projects",
+        path: "/v3/projects",
+    };
+    const FILTERS: &[Filter] = &[
+        Text("name"),
+        Text("domain_id"),
+        Text("parent_id"),
+        Flag("enabled"),
+        IsDomain,
+        Filter::Tags,
+    ];
     type View = ProjectView;
 
     fn id(&self) -> &str {
@@ -63,7 +79,12 @@ impl Shown for Project {
     }
 
     fn view(self, _: &str) -> Result<ProjectView> {
-        Ok(ProjectView { is_domain: self.is_domain(), project: self, parents: None, subtree: None })
+        Ok(ProjectView {
+            is_domain: self.is_domain(),
+            project: self,
+            parents: None,
+            subtree: None,
+        })
     }
 
     fn repeated_extra(&self) -> Option<Extra> {
@@ -95,11 +116,21 @@ impl Taken for Project {
 impl Plain for Project {
     fn blank(id: String, caller: &Session) -> Self {
         let domain_id = Some(caller.implied_domain_id().into());
-        Self { id, domain_id, enabled: true, description: Some(String::new()), ..Self::default() }
+        Self {
+            id,
+            domain_id,
+            enabled: true,
+            description: Some(String::new()),
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: ProjectFields) -> Result<()> {
-        ensure(fields.is_domain.is_none_or(|is| is == self.is_domain()), "is_domain", "cannot be changed")?;
+        ensure(
+            fields.is_domain.is_none_or(|is| is == self.is_domain()),
+            "is_domain",
+            "cannot be changed",
+        )?;
         ensure(
             fields.domain_id.is_none() || !self.is_domain(),
             "domain_id",
@@ -117,15 +148,24 @@ impl Plain for Project {
 
     fn create(fields: ProjectFields, _: Option<Value>, caller: &Session) -> Result<Self> {
         let mut project = Self::blank(new_id(), caller);
-        project.domain_id.take_if(|_| fields.is_domain == Some(true));
+        project
+            .domain_id
+            .take_if(|_| fields.is_domain == Some(true));
         project.apply(fields)?;
         Ok(project)
     }
 
     /// Domains are left out unless `is_domain` asks for them.
     fn default_filters(query: Query) -> Query {
-        let asked = query.conditions.iter().any(|condition| matches!(condition, Condition::Set("domain_id", _)));
-        if asked { query } else { query.with(Condition::Set("domain_id", true)) }
+        let asked = query
+            .conditions
+            .iter()
+            .any(|condition| matches!(condition, Condition::Set("domain_id", _)));
+        if asked {
+            query
+        } else {
+            query.with(Condition::Set("domain_id", true))
+        }
     }
 }
 
@@ -147,11 +187,27 @@ async fn show(
 ) -> Result<Reply<One<Project>>> {
     let mut answer = linked(identity.get::<Project>(&caller, &id).await?, &links.base)?;
     let requests = [
-        (Direction::Parents, "parents", wanted.parents_as_list.0, wanted.parents_as_ids.0, &mut answer.view.parents),
-        (Direction::Subtree, "subtree", wanted.subtree_as_list.0, wanted.subtree_as_ids.0, &mut answer.view.subtree),
+        (
+            Direction::Parents,
+            "parents",
+            wanted.parents_as_list.0,
+            wanted.parents_as_ids.0,
+            &mut answer.view.parents,
+        ),
+        (
+            Direction::Subtree,
+            "subtree",
+            wanted.subtree_as_list.0,
+            wanted.subtree_as_ids.0,
+            &mut answer.view.subtree,
+        ),
     ];
     for (direction, key, as_list, as_ids, place) in requests {
-        ensure(!(as_list && as_ids), &format!("{key}_as_list"), format!("cannot be used together with {key}_as_ids"))?;
+        ensure(
+            !(as_list && as_ids),
+            &format!("{key}_as_list"),
+            format!("cannot be used together with {key}_as_ids"),
+        )?;
         if !as_list && !as_ids {
             continue;
         }
@@ -168,7 +224,10 @@ async fn show(
         } else {
             let family = identity.family(&caller, &id, direction).await?;
             to_raw_value(&match direction {
-                Direction::Parents => family.into_iter().rev().fold(Value::Null, |above, (id, _)| json!({id: above})),
+                Direction::Parents => family
+                    .into_iter()
+                    .rev()
+                    .fold(Value::Null, |above, (id, _)| json!({id: above})),
                 Direction::Subtree => nested_ids(&id, &children_by_parent(&family)),
             })
         };
@@ -180,13 +239,20 @@ async fn show(
 fn children_by_parent(tree: &[(String, String)]) -> HashMap<&str, Vec<&str>> {
     let mut children = HashMap::<_, Vec<_>>::new();
     for (id, parent_id) in tree {
-        children.entry(parent_id.as_str()).or_default().push(id.as_str());
+        children
+            .entry(parent_id.as_str())
+            .or_default()
+            .push(id.as_str());
     }
     children
 }
 
 fn nested_ids(id: &str, children: &HashMap<&str, Vec<&str>>) -> Value {
-    children.get(id).map_or(Value::Null, |ids| ids.iter().map(|&child| (child, nested_ids(child, children))).collect())
+    children.get(id).map_or(Value::Null, |ids| {
+        ids.iter()
+            .map(|&child| (child, nested_ids(child, children)))
+            .collect()
+    })
 }
 
 async fn of_user(
@@ -196,5 +262,11 @@ async fn of_user(
     Path(id): Path<String>,
     filters: Filters<Project>,
 ) -> Result<Reply<Many<Project>>> {
-    links.page(identity.projects_of_user(&caller, &id, filters.query).await?).await
+    links
+        .page(
+            identity
+                .projects_of_user(&caller, &id, filters.query)
+                .await?,
+        )
+        .await
 }

@@ -18,7 +18,10 @@ use crate::{
 };
 
 pub fn routes(routes: &mut Routes) {
-    let (all, one) = ("/v3/projects/{project_id}/tags", "/v3/projects/{project_id}/tags/{tag}");
+    let (all, one) = (
+        "/v3/projects/{project_id}/tags",
+        "/v3/projects/{project_id}/tags/{tag}",
+    );
     routes.get(all, "List tags of project", list);
     routes.put(all, "Replace tags of project", replace);
     routes.delete(all, "Remove all tags from project", clear);
@@ -38,8 +41,16 @@ struct TagsBody {
     links: SelfLink,
 }
 
-async fn list(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<TagsBody>> {
-    Reply::json(&TagsBody { tags: identity.tags(&caller, &id).await?, links: links.this() })
+async fn list(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<TagsBody>> {
+    Reply::json(&TagsBody {
+        tags: identity.tags(&caller, &id).await?,
+        links: links.this(),
+    })
 }
 
 async fn replace(
@@ -50,16 +61,25 @@ async fn replace(
     Body(new): Body<NewTags>,
 ) -> Result<Reply<TagsBody>> {
     Reply::json(&TagsBody {
-        tags: identity.retag(&caller, &id, Tagging::Replace(new.tags)).await?,
+        tags: identity
+            .retag(&caller, &id, Tagging::Replace(new.tags))
+            .await?,
         links: links.this(),
     })
 }
 
 async fn clear(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.retag(&caller, &id, Tagging::Clear).await.map(empty)
+    identity
+        .retag(&caller, &id, Tagging::Clear)
+        .await
+        .map(empty)
 }
 
-async fn check(identity: Identity, caller: Caller, Path((id, tag)): Path<(String, String)>) -> Result<NoContent> {
+async fn check(
+    identity: Identity,
+    caller: Caller,
+    Path((id, tag)): Path<(String, String)>,
+) -> Result<NoContent> {
     identity.check_tag(&caller, &id, &tag).await.map(empty)
 }
 
@@ -73,6 +93,13 @@ async fn add(
     empty(added).header("location", &links.this().this)
 }
 
-async fn remove(identity: Identity, caller: Caller, Path((id, tag)): Path<(String, String)>) -> Result<NoContent> {
-    identity.retag(&caller, &id, Tagging::Remove(tag)).await.map(empty)
+async fn remove(
+    identity: Identity,
+    caller: Caller,
+    Path((id, tag)): Path<(String, String)>,
+) -> Result<NoContent> {
+    identity
+        .retag(&caller, &id, Tagging::Remove(tag))
+        .await
+        .map(empty)
 }

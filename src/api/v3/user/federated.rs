@@ -25,13 +25,25 @@ struct ByProtocol {
 impl AtProvider {
     pub fn group(identities: Vec<FederatedUser>) -> Vec<Self> {
         let mut providers = BTreeMap::<_, Vec<_>>::new();
-        for FederatedUser { idp_id, protocol_id, unique_id, .. } in identities {
-            providers
-                .entry(idp_id)
-                .or_default()
-                .push(ByProtocol { protocol_id: Text(protocol_id), unique_id: Text(unique_id) });
+        for FederatedUser {
+            idp_id,
+            protocol_id,
+            unique_id,
+            ..
+        } in identities
+        {
+            providers.entry(idp_id).or_default().push(ByProtocol {
+                protocol_id: Text(protocol_id),
+                unique_id: Text(unique_id),
+            });
         }
-        providers.into_iter().map(|(idp_id, protocols)| Self { idp_id: Text(idp_id), protocols }).collect()
+        providers
+            .into_iter()
+            .map(|(idp_id, protocols)| Self {
+                idp_id: Text(idp_id),
+                protocols,
+            })
+            .collect()
     }
 }
 
@@ -44,10 +56,15 @@ impl TryFrom<Vec<AtProvider>> for Identities {
     type Error = String;
 
     fn try_from(providers: Vec<AtProvider>) -> Result<Self, String> {
-        let identities = providers.into_iter().flat_map(|AtProvider { idp_id, protocols }| {
-            protocols.into_iter().map(move |one| FederatedUser::new(&idp_id.0, &one.protocol_id.0, one.unique_id.0))
-        });
+        let identities = providers
+            .into_iter()
+            .flat_map(|AtProvider { idp_id, protocols }| {
+                protocols.into_iter().map(move |one| {
+                    FederatedUser::new(&idp_id.0, &one.protocol_id.0, one.unique_id.0)
+                })
+            });
         let all = Some(identities.collect::<Vec<_>>()).filter(|all| all.len() <= MAX_IDENTITIES);
-        all.map(Self).ok_or_else(|| format!("must hold at most {MAX_IDENTITIES} protocols"))
+        all.map(Self)
+            .ok_or_else(|| format!("must hold at most {MAX_IDENTITIES} protocols"))
     }
 }

@@ -34,11 +34,21 @@ pub fn routes(routes: &mut Routes) {
     routes.put(member, "Add user to group", add);
     routes.get(member, "Check user in group", check);
     routes.delete(member, "Remove user from group", remove);
-    routes.get("/v3/groups/{group_id}/users", "List users in group", members);
+    routes.get(
+        "/v3/groups/{group_id}/users",
+        "List users in group",
+        members,
+    );
     routes.get("/v3/users/{user_id}/groups", "List groups of user", of_user);
 }
 
-shown_as_it_is!(Group, "group", "groups", "/v3/groups", [Text("name"), Text("domain_id")]);
+shown_as_it_is!(
+    Group,
+    "group",
+    "groups",
+    "/v3/groups",
+    [Text("name"), Text("domain_id")]
+);
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -59,7 +69,12 @@ impl Plain for Group {
     const HAS_LIST_LIMIT: bool = true;
 
     fn blank(id: String, caller: &Session) -> Self {
-        Self { id, domain_id: caller.implied_domain_id().into(), description: Some(String::new()), ..Self::default() }
+        Self {
+            id,
+            domain_id: caller.implied_domain_id().into(),
+            description: Some(String::new()),
+            ..Self::default()
+        }
     }
 
     fn apply(&mut self, fields: GroupFields) -> Result<()> {
@@ -70,16 +85,34 @@ impl Plain for Group {
     }
 }
 
-async fn add(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
+async fn add(
+    identity: Identity,
+    caller: Caller,
+    Path((group, user)): Path<(String, String)>,
+) -> Result<NoContent> {
     identity.add_member(&caller, &group, &user).await.map(empty)
 }
 
-async fn check(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
-    identity.check_member(&caller, &group, &user).await.map(empty)
+async fn check(
+    identity: Identity,
+    caller: Caller,
+    Path((group, user)): Path<(String, String)>,
+) -> Result<NoContent> {
+    identity
+        .check_member(&caller, &group, &user)
+        .await
+        .map(empty)
 }
 
-async fn remove(identity: Identity, caller: Caller, Path((group, user)): Path<(String, String)>) -> Result<NoContent> {
-    identity.remove_member(&caller, &group, &user).await.map(empty)
+async fn remove(
+    identity: Identity,
+    caller: Caller,
+    Path((group, user)): Path<(String, String)>,
+) -> Result<NoContent> {
+    identity
+        .remove_member(&caller, &group, &user)
+        .await
+        .map(empty)
 }
 
 async fn members(
@@ -89,7 +122,13 @@ async fn members(
     Path(id): Path<String>,
     filters: Filters<Profile>,
 ) -> Result<Reply<Many<Profile>>> {
-    links.page(identity.members(&caller, &id, filters.query, filters.expiry).await?).await
+    links
+        .page(
+            identity
+                .members(&caller, &id, filters.query, filters.expiry)
+                .await?,
+        )
+        .await
 }
 
 async fn of_user(
@@ -101,7 +140,10 @@ async fn of_user(
 ) -> Result<Reply<Many<Group>>> {
     let (groups, expiries) = identity.groups_of_user(&caller, &id, filters.query).await?;
     let with_expiry = move |mut group: Group| {
-        group.extra.insert("membership_expires_at", expiries.get(&group.id).copied().map(zoneless));
+        group.extra.insert(
+            "membership_expires_at",
+            expiries.get(&group.id).copied().map(zoneless),
+        );
         group
     };
     links.page(groups.map_ok(with_expiry).boxed()).await

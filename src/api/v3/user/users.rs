@@ -29,8 +29,9 @@ use crate::{
     },
     identity::{Caller, Identity},
     model::{
-        Alphabet, Extra, First, NameRule, NewUser, PasswordRule, Patch, Profile, Result, RuleSet, Secret, UserAccess,
-        UserChange, UserFields, UserOptions, UserOptionsPatch, UserRef, UserRules,
+        Alphabet, Extra, First, NameRule, NewUser, PasswordRule, Patch, Profile, Result, RuleSet,
+        Secret, UserAccess, UserChange, UserFields, UserOptions, UserOptionsPatch, UserRef,
+        UserRules,
     },
 };
 
@@ -40,14 +41,28 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/users/{user_id}", "Show user", show);
     routes.patch("/v3/users/{user_id}", "Update user", update);
     routes.delete("/v3/users/{user_id}", "Delete user", delete);
-    routes.post("/v3/users/{user_id}/password", "Change own password", change_password).public();
-    routes.delete("/v3/users/{user_id}/tokens", "Revoke tokens of user", revoke_tokens);
+    routes
+        .post(
+            "/v3/users/{user_id}/password",
+            "Change own password",
+            change_password,
+        )
+        .public();
+    routes.delete(
+        "/v3/users/{user_id}/tokens",
+        "Revoke tokens of user",
+        revoke_tokens,
+    );
 }
 
 /// v3's two references disagree, so an account follows one or the other.
 fn rules(set: RuleSet) -> &'static UserRules {
     const OTC: UserRules = UserRules {
-        name: NameRule { length: 5..=32, alphabet: Alphabet::Alphanumeric("-_."), first: First::NotDigitOrSpace },
+        name: NameRule {
+            length: 5..=32,
+            alphabet: Alphabet::Alphanumeric("-_."),
+            first: First::NotDigitOrSpace,
+        },
         password: PasswordRule::OTC,
         ..UserRules::LENIENT
     };
@@ -80,7 +95,11 @@ pub struct UserView {
 }
 
 impl Shown for Profile {
-    const NAMES: Names = Names { one: "user", many: "users", path: "/v3/users" };
+    const NAMES: Names = Names {
+        one: "user",
+        many: "users",
+        path: "/v3/users",
+    };
     const FILTERS: &[Filter] = &[
         Text("name"),
         Text("domain_id"),
@@ -119,8 +138,12 @@ impl Shown for Profile {
     /// To v3, the email address and the description are extra attributes like any other.
     fn repeated_extra(&self) -> Option<Extra> {
         let mut extra = self.user.extra.clone();
-        for (key, text) in [("email", &self.user.email), ("description", &self.user.description)] {
-            text.iter().for_each(|text| extra.insert(key, text.as_str()));
+        for (key, text) in [
+            ("email", &self.user.email),
+            ("description", &self.user.description),
+        ] {
+            text.iter()
+                .for_each(|text| extra.insert(key, text.as_str()));
         }
         Some(extra)
     }
@@ -161,12 +184,16 @@ impl From<Fields> for UserFields {
         };
         Self {
             email: fields.email.map(|value| text("email", value)),
-            description: fields.description.map(|value| text("description", value.into())),
+            description: fields
+                .description
+                .map(|value| text("description", value.into())),
             name: fields.name.given(),
             domain_id: fields.domain_id.given().map(Into::into),
             enabled: fields.enabled.given(),
             password: fields.password.map(|password| password?.non_empty()),
-            default_project_id: fields.default_project_id.map(|id| Some(id?.0).filter(|id| !id.is_empty())),
+            default_project_id: fields
+                .default_project_id
+                .map(|id| Some(id?.0).filter(|id| !id.is_empty())),
             options: fields.options,
             federated: fields.federated.map(|identities| identities.0),
             extra,
@@ -175,9 +202,19 @@ impl From<Fields> for UserFields {
     }
 }
 
-async fn create(identity: Identity, caller: Caller, links: Links, new: New<Profile>) -> Result<Created<One<Profile>>> {
+async fn create(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    new: New<Profile>,
+) -> Result<Created<One<Profile>>> {
     let fields = UserFields::from(new.fields);
-    let new = NewUser { domain_id: fields.domain_id.clone(), fields, generate_password: false, rules };
+    let new = NewUser {
+        domain_id: fields.domain_id.clone(),
+        fields,
+        generate_password: false,
+        rules,
+    };
     links.one(identity.create_user(&caller, new).await?.0)
 }
 
@@ -188,10 +225,21 @@ async fn list(
     filters: Filters<Profile>,
 ) -> Result<Reply<Many<Profile>>> {
     links.max_page = identity.list_limit(&caller, &filters.query).await?;
-    links.page(identity.users(&caller, filters.query, filters.expiry).await?).await
+    links
+        .page(
+            identity
+                .users(&caller, filters.query, filters.expiry)
+                .await?,
+        )
+        .await
 }
 
-async fn show(identity: Identity, caller: Caller, links: Links, Path(id): Path<String>) -> Result<Reply<One<Profile>>> {
+async fn show(
+    identity: Identity,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<One<Profile>>> {
     links.one(identity.user(&caller, &id).await?)
 }
 
@@ -202,15 +250,26 @@ async fn update(
     Path(id): Path<String>,
     changes: Changes<Profile>,
 ) -> Result<Reply<One<Profile>>> {
-    let change = UserChange { fields: changes.to(&id)?.into(), access: UserAccess::Managers, rules };
+    let change = UserChange {
+        fields: changes.to(&id)?.into(),
+        access: UserAccess::Managers,
+        rules,
+    };
     links.updated(identity.update_user(&caller, &id, change).await?)
 }
 
 async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.delete_user(&caller, &id, UserAccess::Managers).await.map(empty)
+    identity
+        .delete_user(&caller, &id, UserAccess::Managers)
+        .await
+        .map(empty)
 }
 
-async fn revoke_tokens(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+async fn revoke_tokens(
+    identity: Identity,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<NoContent> {
     identity.revoke_tokens_of(&caller, &id).await.map(empty)
 }
 
@@ -230,5 +289,13 @@ async fn change_password(
     Path(id): Path<String>,
     Body(PasswordChange { user }): Body<PasswordChange>,
 ) -> Result<NoContent> {
-    identity.change_password(UserRef::Id(id), user.original_password, user.password, rules).await.map(empty)
+    identity
+        .change_password(
+            UserRef::Id(id),
+            user.original_password,
+            user.password,
+            rules,
+        )
+        .await
+        .map(empty)
 }

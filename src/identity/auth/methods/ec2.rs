@@ -16,8 +16,8 @@ use crate::{
         audit,
     },
     model::{
-        Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED, chained_mac, digest, distinct,
-        mac, parse_time,
+        Error, Kind, Method, Result, Secret, Session, SignedRequest, Time, URL_RESERVED,
+        chained_mac, digest, distinct, mac, parse_time,
     },
 };
 
@@ -37,25 +37,43 @@ impl Identity {
         request: &SignedRequest,
     ) -> Result<Issued> {
         let now = self.clock.now();
-        let (token, session) =
-            self.signer(caller, EC2_TOKENS, access, |key| is_signed(request, key, signature, now)).await?;
+        let (token, session) = self
+            .signer(caller, EC2_TOKENS, access, |key| {
+                is_signed(request, key, signature, now)
+            })
+            .await?;
         // Such a caller can read the key, and so could have signed this itself.
         let session = Arc::new(session);
         let is_stronger = caller.is_service_admin() && self.caller(session.clone()).is_admin();
-        caller.require_admin_if(is_stronger, EC2_TOKENS, "A service cannot log in with an administrator's EC2 key.")?;
+        caller.require_admin_if(
+            is_stronger,
+            EC2_TOKENS,
+            "A service cannot log in with an administrator's EC2 key.",
+        )?;
         let session = Arc::into_inner(session).ok_or(Error::Vanished)?;
         self.issue(token, session).await
     }
 
     /// Tells who signed `text`, without issuing a token. A presigned URL may be meant to last for days,
     /// so within those the text's age is for the S3 service to judge.
-    pub async fn s3_check(&self, caller: &Caller, access: &str, signature: &Secret, text: &[u8]) -> Result<Session> {
+    pub async fn s3_check(
+        &self,
+        caller: &Caller,
+        access: &str,
+        signature: &Secret,
+        text: &[u8],
+    ) -> Result<Session> {
         let check = |key: &str| {
-            let expected = match std::str::from_utf8(text).ok().filter(|text| text.starts_with(V4)) {
+            let expected = match std::str::from_utf8(text)
+                .ok()
+                .filter(|text| text.starts_with(V4))
+            {
                 Some(text) => {
-                    let [date, scope] = [1, 2].map(|line| text.lines().nth(line).unwrap_or_default());
+                    let [date, scope] =
+                        [1, 2].map(|line| text.lines().nth(line).unwrap_or_default());
                     let age = parse_time(date).map(|time| self.clock.now() - time);
-                    let in_time = age.is_some_and(|age| (-MAX_AGE..=MAX_PRESIGNED + MAX_AGE).contains(&age));
+                    let in_time =
+                        age.is_some_and(|age| (-MAX_AGE..=MAX_PRESIGNED + MAX_AGE).contains(&age));
                     (in_time && matches!(service_in(scope, date), Some("s3" | "iam" | "sts")))
                         .then(|| sign_v4(key, scope, text))
                 }
@@ -63,7 +81,10 @@ impl Identity {
             };
             expected.is_some_and(|expected| signature.matches(&expected))
         };
-        Ok(self.signer(caller, "identity:s3tokens_validate", access, check).await?.1)
+        Ok(self
+            .signer(caller, "identity:s3tokens_validate", access, check)
+            .await?
+            .1)
     }
 
     async fn signer(
@@ -77,17 +98,25 @@ impl Identity {
         self.require_method(Method::Ec2credential.name())?;
         let mut db = self.store.read();
         let credential = db.ec2_credential(access).await?;
-        let credential =
-            self.unseal(credential.ok_or_else(|| Error::not_found(Kind::Ec2Credential, "that access key"))?)?;
+        let credential = self.unseal(
+            credential.ok_or_else(|| Error::not_found(Kind::Ec2Credential, "that access key"))?,
+        )?;
         audit::note_target(&credential.user_id);
-        let key =
-            Some(credential.ec2_keys()?).filter(|keys| keys.access == access).and_then(|keys| keys.secret.non_empty());
+        let key = Some(credential.ec2_keys()?)
+            .filter(|keys| keys.access == access)
+            .and_then(|keys| keys.secret.non_empty());
         if !key.is_some_and(|key| signed_with(key.expose())) {
-            return Err(Error::unauthorized("The signature is wrong, or more than 15 minutes from the present."));
+            return Err(Error::unauthorized(
+                "The signature is wrong, or more than 15 minutes from the present.",
+            ));
         }
-        let user = self.current_user(&mut db, &credential.user_id).await?.ok_or_else(Error::unauthenticated)?;
+        let user = self
+            .current_user(&mut db, &credential.user_id)
+            .await?
+            .ok_or_else(Error::unauthenticated)?;
         let (secret, mut token) = self.draft_token(&user, vec![Method::Ec2credential]);
-        self.policy(&*self.domain(&mut db, &user.domain_id).await?, &user.id).admit(&user, &token.methods)?;
+        self.policy(&*self.domain(&mut db, &user.domain_id).await?, &user.id)
+            .admit(&user, &token.methods)?;
         (token.scope_id, token.ec2_credential_id) = (credential.project_id, Some(credential.id));
         Ok((secret, self.assemble(&mut db, token, user).await?.0))
     }
@@ -101,35 +130,68 @@ fn is_signed(request: &SignedRequest, key: &str, signature: &Secret, now: Time) 
         return expected_v4(request, key)
             .is_some_and(|(expected, date)| signature.matches(&expected) && is_recent(date));
     }
-    let is_ahead = |time: &str| parse_time(time).is_some_and(|time| (now..=now + MAX_PRESIGNED).contains(&time));
+    let is_ahead = |time: &str| {
+        parse_time(time).is_some_and(|time| (now..=now + MAX_PRESIGNED).contains(&time))
+    };
     let (made, expires) = (param("Timestamp"), param("Expires"));
-    let in_time = made.or(expires).is_some() && made.is_none_or(is_recent) && expires.is_none_or(is_ahead);
+    let in_time =
+        made.or(expires).is_some() && made.is_none_or(is_recent) && expires.is_none_or(is_ahead);
     // Some clients sign the host without its port.
-    let bare_host = request.host.rsplit_once(':').map_or(&*request.host, |(host, _)| host);
-    in_time && [&request.host, bare_host].iter().any(|host| signature.matches(&expected_v2(request, host, key)))
+    let bare_host = request
+        .host
+        .rsplit_once(':')
+        .map_or(&*request.host, |(host, _)| host);
+    in_time
+        && [&request.host, bare_host]
+            .iter()
+            .any(|host| signature.matches(&expected_v2(request, host, key)))
 }
 
 fn expected_v2(request: &SignedRequest, host: &str, key: &str) -> String {
     let mut params = request.params.clone();
-    let sha1 = params.entry("SignatureMethod".into()).or_insert("HmacSHA256".into()) == "HmacSHA1";
-    let text = format!("{}\n{host}\n{}\n{}", request.verb, request.path, canonical_query(&params));
-    let sign = if sha1 { mac::<Hmac<Sha1>> } else { mac::<Hmac<Sha256>> };
+    let sha1 = params
+        .entry("SignatureMethod".into())
+        .or_insert("HmacSHA256".into())
+        == "HmacSHA1";
+    let text = format!(
+        "{}\n{host}\n{}\n{}",
+        request.verb,
+        request.path,
+        canonical_query(&params)
+    );
+    let sign = if sha1 {
+        mac::<Hmac<Sha1>>
+    } else {
+        mac::<Hmac<Sha256>>
+    };
     BASE64.encode(&sign(key.as_bytes(), text.as_bytes()))
 }
 
 /// The signature, and the date that it covers.
 fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<(String, &'a str)> {
-    let headers: HashMap<_, _> =
-        request.headers.iter().map(|(name, value)| (name.to_ascii_lowercase(), value.trim())).collect();
+    let headers: HashMap<_, _> = request
+        .headers
+        .iter()
+        .map(|(name, value)| (name.to_ascii_lowercase(), value.trim()))
+        .collect();
     let header = |name: &str| headers.get(&name.to_ascii_lowercase()).copied();
-    let in_query = |name: &str| request.params.get(&format!("X-Amz-{name}")).map(String::as_str);
+    let in_query = |name: &str| {
+        request
+            .params
+            .get(&format!("X-Amz-{name}"))
+            .map(String::as_str)
+    };
     let part = |name: &str| match header("Authorization") {
-        Some(value) => {
-            value.strip_prefix(V4)?.split(',').find_map(|part| part.trim().strip_prefix(name)?.strip_prefix('='))
-        }
+        Some(value) => value
+            .strip_prefix(V4)?
+            .split(',')
+            .find_map(|part| part.trim().strip_prefix(name)?.strip_prefix('=')),
         None => in_query(name),
     };
-    let (date, signed) = (header("X-Amz-Date").or(in_query("Date"))?, part("SignedHeaders")?);
+    let (date, signed) = (
+        header("X-Amz-Date").or(in_query("Date"))?,
+        part("SignedHeaders")?,
+    );
     // A header that was named again and again would be copied each time.
     if !distinct(&signed.to_ascii_lowercase().split(';').collect::<Vec<_>>()) {
         return None;
@@ -137,18 +199,44 @@ fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<(String, &'a
     let (_, scope) = part("Credential")?.split_once('/')?;
     service_in(scope, date)?;
     let verb = request.verb.to_uppercase();
-    let query = if verb == "POST" { String::new() } else { canonical_query(&request.params) };
-    let headers: Vec<_> = signed.split(';').filter_map(|name| Some(format!("{name}:{}", header(name)?))).collect();
+    let query = if verb == "POST" {
+        String::new()
+    } else {
+        canonical_query(&request.params)
+    };
+    let headers: Vec<_> = signed
+        .split(';')
+        .filter_map(|name| Some(format!("{name}:{}", header(name)?)))
+        .collect();
     let headers = headers.join("\n") + "\n";
-    let canonical = [&verb, &request.path, &query, &headers, signed, &request.body_hash].join("\n");
-    Some((sign_v4(key, scope, &[V4, date, scope, &digest(&canonical)].join("\n")), date))
+    let canonical = [
+        &verb,
+        &request.path,
+        &query,
+        &headers,
+        signed,
+        &request.body_hash,
+    ]
+    .join("\n");
+    Some((
+        sign_v4(
+            key,
+            scope,
+            &[V4, date, scope, &digest(&canonical)].join("\n"),
+        ),
+        date,
+    ))
 }
 
 /// The service of a scope that is whole and of the request's own day. A key that was derived for
 /// another day, or only part of the way, must not sign today.
 fn service_in<'a>(scope: &'a str, date: &str) -> Option<&'a str> {
     match scope.splitn(5, '/').collect::<Vec<_>>()[..] {
-        [day, _, service, "aws4_request"] if day == parse_time(date)?.format("%Y%m%d").to_string() => Some(service),
+        [day, _, service, "aws4_request"]
+            if day == parse_time(date)?.format("%Y%m%d").to_string() =>
+        {
+            Some(service)
+        }
         _ => None,
     }
 }
@@ -159,7 +247,12 @@ fn sign_v4(key: &str, scope: &str, text: &str) -> String {
 }
 
 fn canonical_query(params: &std::collections::BTreeMap<String, String>) -> String {
-    let signed = params.iter().filter(|(name, _)| !matches!(name.as_str(), "Signature" | "X-Amz-Signature"));
+    let signed = params
+        .iter()
+        .filter(|(name, _)| !matches!(name.as_str(), "Signature" | "X-Amz-Signature"));
     let encode = |text| utf8_percent_encode(text, URL_RESERVED);
-    signed.map(|(name, value)| format!("{}={}", encode(name), encode(value))).collect::<Vec<_>>().join("&")
+    signed
+        .map(|(name, value)| format!("{}={}", encode(name), encode(value)))
+        .collect::<Vec<_>>()
+        .join("&")
 }

@@ -20,7 +20,9 @@ use crate::{
 
 pub fn verify(identity: &Identity, method: AuthMethod) -> BoxFuture<'_, Result<Verdict>> {
     match method {
-        AuthMethod::Password(user, password) => Box::pin(password::verify(identity, user, password)),
+        AuthMethod::Password(user, password) => {
+            Box::pin(password::verify(identity, user, password))
+        }
         AuthMethod::Totp(user, code) => Box::pin(totp::verify(identity, user, code)),
         AuthMethod::ApiKey(user, key) => Box::pin(api_key::verify(identity, user, key)),
         AuthMethod::OAuth1(signature) => Box::pin(oauth1::verify(identity, signature)),
@@ -35,7 +37,13 @@ pub fn verify(identity: &Identity, method: AuthMethod) -> BoxFuture<'_, Result<V
 impl Identity {
     /// The refusal of a login by a method that there is not, or that is off.
     pub fn unsupported_method(&self) -> Error {
-        let usual = [Method::Password, Method::Token, Method::Totp, Method::ApplicationCredential, Method::Oauth1];
+        let usual = [
+            Method::Password,
+            Method::Token,
+            Method::Totp,
+            Method::ApplicationCredential,
+            Method::Oauth1,
+        ];
         let usual = || usual.map(|method| method.name().into()).into();
         Error::UnsupportedMethod(self.settings.auth.methods.clone().unwrap_or_else(usual))
     }

@@ -11,22 +11,38 @@ const STEP_SECONDS: u64 = 30;
 
 pub async fn verify(identity: &Identity, user: UserRef, code: Secret) -> Result<Verdict> {
     let user = identity.find_user(&user).await?;
-    let step = identity.totp_step(user.as_ref().map_or("", |user| &user.id), &code).await?;
+    let step = identity
+        .totp_step(user.as_ref().map_or("", |user| &user.id), &code)
+        .await?;
     // A code works once.
-    let note =
-        move |user: &mut User, _| step.is_some_and(|step| std::mem::replace(&mut user.logins.totp_step, step) < step);
-    Ok(Verdict { note: Some(Box::new(note)), ..Verdict::on_secret(Method::Totp, user.as_ref(), step.is_some()) })
+    let note = move |user: &mut User, _| {
+        step.is_some_and(|step| std::mem::replace(&mut user.logins.totp_step, step) < step)
+    };
+    Ok(Verdict {
+        note: Some(Box::new(note)),
+        ..Verdict::on_secret(Method::Totp, user.as_ref(), step.is_some())
+    })
 }
 
 impl Identity {
     /// The time step, this one or the last, for which one of the user's seeds gives `code`.
     async fn totp_step(&self, user_id: &str, code: &Secret) -> Result<Option<u64>> {
         let now = self.clock.now().timestamp().unsigned_abs() / STEP_SECONDS;
-        let credentials = self.store.read().all(having("user_id", user_id).is("kind", Credential::TOTP)).await?;
+        let credentials = self
+            .store
+            .read()
+            .all(having("user_id", user_id).is("kind", Credential::TOTP))
+            .await?;
         for credential in credentials {
-            let Some(seed) = decode_seed(&self.unseal(credential)?.blob) else { continue };
-            let totp = totp_rs::Builder::new().with_step_duration(STEP_SECONDS).with_secret(seed).build_noncompliant();
-            let gives_code = |step: &u64| code.matches(&totp.generate(step * STEP_SECONDS).to_string());
+            let Some(seed) = decode_seed(&self.unseal(credential)?.blob) else {
+                continue;
+            };
+            let totp = totp_rs::Builder::new()
+                .with_step_duration(STEP_SECONDS)
+                .with_secret(seed)
+                .build_noncompliant();
+            let gives_code =
+                |step: &u64| code.matches(&totp.generate(step * STEP_SECONDS).to_string());
             if let Some(step) = [now, now.saturating_sub(1)].into_iter().find(gives_code) {
                 return Ok(Some(step));
             }
@@ -40,5 +56,10 @@ fn decode_seed(blob: &Secret) -> Option<Vec<u8>> {
     let mut lenient = BASE32_NOPAD_NOCASE.specification();
     lenient.check_trailing_bits = false;
     lenient.ignore.push_str(" =\r\n");
-    lenient.encoding().ok()?.decode(blob.expose().as_bytes()).ok().filter(|seed| !seed.is_empty())
+    lenient
+        .encoding()
+        .ok()?
+        .decode(blob.expose().as_bytes())
+        .ok()
+        .filter(|seed| !seed.is_empty())
 }

@@ -19,11 +19,18 @@ impl Servers {
         let (mut untried, mut attempts) = (self.hosts.iter(), FuturesUnordered::new());
         loop {
             attempts.extend(untried.next().map(|host| async move {
-                let attempt = tokio::time::timeout(self.connect_timeout.unwrap_or(Duration::MAX), connect(host));
+                let attempt = tokio::time::timeout(
+                    self.connect_timeout.unwrap_or(Duration::MAX),
+                    connect(host),
+                );
                 attempt.await.map_err(io::Error::from)?
             }));
             match tokio::time::timeout(HEAD_START, attempts.next()).await {
-                Ok(Some(outcome)) if outcome.is_ok() || attempts.is_empty() && untried.len() == 0 => return outcome,
+                Ok(Some(outcome))
+                    if outcome.is_ok() || attempts.is_empty() && untried.len() == 0 =>
+                {
+                    return outcome;
+                }
                 _ => {}
             }
         }
@@ -35,7 +42,9 @@ async fn connect(host: &Host) -> sqlx::Result<PgConnection> {
         Some(trust) => super::tls::connect(trust, &host.address, &host.options).await?,
         None => host.options.connect().await?,
     };
-    let question = sqlx::raw_sql(sqlx::AssertSqlSafe(format!("SELECT 1 WHERE {IS_READ_ONLY}")));
+    let question = sqlx::raw_sql(sqlx::AssertSqlSafe(format!(
+        "SELECT 1 WHERE {IS_READ_ONLY}"
+    )));
     match question.fetch_all(&mut connection).await?.is_empty() {
         true => Ok(connection),
         false => Err(io::Error::other(READ_ONLY).into()),
