@@ -66,7 +66,7 @@ pub struct MappedProject {
 }
 
 impl Mapping {
-    fn parse(&self) -> Result<(Vec<MappingRule>, u8)> {
+    pub(super) fn parse(&self) -> Result<(Vec<MappingRule>, u8)> {
         let version = ["1.0", "2.0", "3.0"]
             .into_iter()
             .zip(1..)

@@ -2,8 +2,9 @@
 
 mod claims;
 mod mapping;
+mod picks;
 mod provider;
 mod rules;
 mod template;
 
-pub use self::{claims::*, mapping::*, provider::*};
+pub use self::{claims::*, mapping::*, picks::*, provider::*};

@@ -83,6 +83,15 @@ impl Template {
             .all(|piece| matches!(piece, Piece::Literal(_)))
     }
 
+    /// The text that it always gives, unless it has a placeholder.
+    pub fn literal(&self) -> Option<String> {
+        let letter = |piece: &Piece| match *piece {
+            Piece::Literal(letter) => Some(letter),
+            Piece::Slot { .. } => None,
+        };
+        self.pieces.iter().map(letter).collect()
+    }
+
     /// One text for each value of a placeholder that has several, and none if one has no value.
     pub fn each(&self, captures: &Captures) -> Result<Vec<String>, String> {
         let values = |index: usize| {
@@ -151,16 +160,24 @@ impl Template {
             .map_err(|all| format!("{:?} needs one value, and has {}", self.text, all.len()))
     }
 
-    /// As [`Self::each`], but the mapping may also have written a list such as `['a', 'b']`. A claim cannot.
+    /// As [`Self::each`], for each of its [`Self::items`].
     pub fn list(&self, captures: &Captures) -> Result<Vec<String>, String> {
+        let mut values = Vec::new();
+        for item in self.items()? {
+            values.extend(item.each(captures)?);
+        }
+        Ok(values)
+    }
+
+    /// A mapping may write a list such as `['a', 'b']`, which a claim cannot. Other text is one item.
+    pub fn items(&self) -> Result<Vec<Self>, String> {
         let Some(items) = quoted_items(&self.text) else {
-            return self.each(captures);
+            return Ok(vec![self.clone()]);
         };
-        let lists: Result<Vec<_>, _> = items
+        items
             .into_iter()
-            .map(|item| Self::try_from(item.to_owned())?.each(captures))
-            .collect();
-        Ok(lists?.concat())
+            .map(|item| Self::try_from(item.to_owned()))
+            .collect()
     }
 }
 
