@@ -63,6 +63,9 @@ pub struct MappedProject {
     /// The mapping spells out its name, so no claim has chosen it.
     #[serde(skip)]
     pub is_literal: bool,
+    /// A claim gave some part of its name or of its domain.
+    #[serde(skip)]
+    pub from_claims: bool,
 }
 
 impl Mapping {
@@ -192,6 +195,7 @@ impl Mapped {
                 .filter(|project| version >= 2 && project.domain.is_none())
             {
                 project.domain.clone_from(&domain);
+                project.from_claims |= has_placeholder(&local.domain);
             }
         }
         let grants: usize = self
@@ -219,6 +223,14 @@ fn domain_of<T>(
         }) => text(name).map(Reference::Name).map(Some),
         _ => Ok(None),
     }
+}
+
+/// Whether a claim has a say in the domain. An id counts before a name, as in [`domain_of`].
+fn has_placeholder(domain: &Option<LocalDomain>) -> bool {
+    domain
+        .as_ref()
+        .and_then(|domain| domain.id.as_ref().or(domain.name.as_ref()))
+        .is_some_and(|text| !text.is_literal())
 }
 
 fn user_of(user: &LocalUser, captures: &Captures) -> Result<MappedUser, String> {
@@ -256,10 +268,9 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
                     .map(|role| role.name.each(captures))
                     .collect::<Result<Vec<_>, _>>()?
                     .concat();
-                let (names, domain) = (
-                    name.each(captures)?,
-                    domain_of(domain, |text| text.one(captures))?,
-                );
+                let from_claims = !name.is_literal() || has_placeholder(domain);
+                let names = name.each(captures)?;
+                let domain = domain_of(domain, |text| text.one(captures))?;
                 if names.len() * roles.len() > MAX_VALUES {
                     return Err(format!("it gives more than {MAX_VALUES} roles on projects"));
                 }
@@ -268,6 +279,7 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
                     roles: roles.iter().cloned().map(Reference::Name).collect(),
                     domain: domain.clone(),
                     is_literal: name.is_literal(),
+                    from_claims,
                 }));
             }
         }
@@ -301,6 +313,7 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
                     roles,
                     domain: domain_of(&domain, |text| Ok(text.clone()))?,
                     is_literal: false,
+                    from_claims: true,
                 });
             }
         }
