@@ -135,7 +135,7 @@ impl Identity {
                 };
                 added.push_mut(project).clone()
             });
-            if !mapped.is_literal
+            if mapped.from_claims
                 && (project.id == self.admin_project_id || self.is_service_project(project))
             {
                 return Err(misconfigured(

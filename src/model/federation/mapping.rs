@@ -60,9 +60,6 @@ pub struct MappedProject {
     pub roles: Vec<Reference>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub domain: Option<Reference>,
-    /// The mapping spells out its name, so no claim has chosen it.
-    #[serde(skip)]
-    pub is_literal: bool,
     /// A claim gave some part of its name or of its domain.
     #[serde(skip)]
     pub from_claims: bool,
@@ -278,7 +275,6 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
                     name: each,
                     roles: roles.iter().cloned().map(Reference::Name).collect(),
                     domain: domain.clone(),
-                    is_literal: name.is_literal(),
                     from_claims,
                 }));
             }
@@ -312,7 +308,6 @@ fn projects_of(local: &Local, captures: &Captures) -> Result<Vec<MappedProject>,
                     name,
                     roles,
                     domain: domain_of(&domain, |text| Ok(text.clone()))?,
-                    is_literal: false,
                     from_claims: true,
                 });
             }
