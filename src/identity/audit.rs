@@ -1,6 +1,6 @@
 //! What an operation tells the audit log that its URL cannot: who it turned out to be, and what it made.
 
-use std::cell::RefCell;
+use std::{cell::RefCell, net::IpAddr};
 
 use crate::model::{Error, RequestOrigin};
 
@@ -12,6 +12,8 @@ pub struct Notes {
     pub key: Option<String>,
     /// Why the caller was refused, where the answer must not say.
     pub reason: Option<String>,
+    /// Where the request came from, past any trusted proxies.
+    client: Option<IpAddr>,
     /// For the events that the request causes.
     origin: Option<Box<RequestOrigin>>,
 }
@@ -22,18 +24,25 @@ tokio::task_local! {
 
 /// Runs an operation, and collects what it noted.
 pub async fn follow<T>(
+    client: IpAddr,
     origin: Option<Box<RequestOrigin>>,
     operation: impl Future<Output = T>,
 ) -> (T, Notes) {
     NOTES
         .scope(
             RefCell::new(Notes {
+                client: Some(client),
                 origin,
                 ..Notes::default()
             }),
             async { (operation.await, NOTES.with(RefCell::take)) },
         )
         .await
+}
+
+/// It is `None` outside a request.
+pub(super) fn client_address() -> Option<IpAddr> {
+    NOTES.try_with(|notes| notes.borrow().client).ok().flatten()
 }
 
 pub(super) fn request_origin() -> Option<RequestOrigin> {

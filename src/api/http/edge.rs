@@ -109,7 +109,8 @@ impl Api {
             .router
             .clone()
             .oneshot(Request::from_parts(parts, body));
-        let (outcome, notes) = audit::follow(origin, AssertUnwindSafe(routed).catch_unwind()).await;
+        let (outcome, notes) =
+            audit::follow(client, origin, AssertUnwindSafe(routed).catch_unwind()).await;
         let mut response = match outcome {
             Ok(Ok(response)) => response,
             Err(_) => Error::internal("a handler panicked").into_response(),
