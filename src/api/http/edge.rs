@@ -229,7 +229,10 @@ fn word_error(response: &mut Response, worded: Response, base: &Base) {
     let headers = response.headers_mut();
     headers.remove(header::CONTENT_LENGTH);
     headers.extend(worded.headers);
-    if worded.status == StatusCode::SERVICE_UNAVAILABLE {
+    if matches!(
+        worded.status,
+        StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
+    ) {
         headers.insert(header::RETRY_AFTER, HeaderValue::from_static("2"));
     }
     if worded.status == StatusCode::UNAUTHORIZED

@@ -195,6 +195,7 @@ pub fn usual_status(error: &Error) -> u16 {
         Error::SlowBody => 408,
         Error::Conflict { .. } | Error::Vanished => 409,
         Error::TooLarge(_) => 413,
+        Error::TooManyRequests(_) => 429,
         Error::Internal(_) => 500,
         Error::Unavailable { .. } => 503,
     }

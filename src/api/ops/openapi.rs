@@ -72,6 +72,7 @@ fn operation(route: &RouteInfo) -> Value {
         (409, !route.method.is_safe()),
         (413, has_body || dialect.speaks_xml),
         (415, dialect.speaks_xml),
+        (429, !route.method.is_safe()),
     ];
     let error = json!({"$ref": format!("#/components/schemas/{}", error_name(dialect.name))});
     for (status, _) in refusals.chain(more).filter(|(_, possible)| *possible) {

@@ -96,6 +96,8 @@ fn code(error: &Error) -> &'static str {
         Error::Internal(_) | Error::Unavailable { .. } => "IAM.0006",
         // The vendor's gateway answers for a method that a path lacks.
         Error::Method => "APIGW.0101",
+        // It also throttles, and the vendor's clients back off when they see this code.
+        Error::TooManyRequests(_) => "APIGW.0308",
         Error::TooLarge(_) => "IAM.1101",
         Error::Malformed(_) | Error::MediaType(_) | Error::SlowBody => "IAM.0011",
     }

@@ -130,7 +130,7 @@ fn refuse(error: &Error, accept: Option<&str>) -> Response {
         404 => "itemNotFound",
         405 => "badMethod",
         409 => "conflict",
-        413 => "overLimit",
+        413 | 429 => "overLimit",
         415 => "badMediaType",
         503 => "serviceUnavailable",
         _ => "identityFault",

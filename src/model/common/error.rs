@@ -55,6 +55,9 @@ pub enum Error {
     MediaType(String),
     #[error("The body did not arrive in time.")]
     SlowBody,
+    /// This client has more waiting than its share, and may try again. Others are still served.
+    #[error("{0}")]
+    TooManyRequests(String),
     /// Worth retrying. `cause` is for the log alone.
     #[error("{message}")]
     Unavailable {

@@ -203,7 +203,7 @@ impl Answer {
             404 => "itemNotFound",
             405 => "badMethod",
             409 => "conflict",
-            413 => "overLimit",
+            413 | 429 => "overLimit",
             415 => "badMediaType",
             _ => "serviceUnavailable",
         };

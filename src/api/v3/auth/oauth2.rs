@@ -139,6 +139,8 @@ async fn grant(
         Ok(granted) => Reply::json(&granted)?
             .header("cache-control", "no-store")
             .map(Either::One),
+        // The edge adds `Retry-After`.
+        Err(error @ Error::TooManyRequests(_)) => Err(error),
         Err(error) if error.cause().is_some() => Err(error),
         Err(error) => Ok(Either::Other(error.into())),
     }
