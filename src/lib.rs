@@ -8,6 +8,7 @@
 mod api;
 mod cli;
 mod config;
+mod fair_queue;
 mod identity;
 mod import;
 mod model;

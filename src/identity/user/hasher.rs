@@ -1,10 +1,11 @@
-//! Argon2id and Keystone's older hashes, off the async threads: a thread for each core, behind a bounded queue.
+//! Argon2id and Keystone's older hashes, off the async threads: a thread for each core, behind a
+//! queue in which clients take turns.
 //!
 //! A thread takes its next hash straight from the queue. Handing each one over through the async
 //! runtime would leave the core idle in between.
 
 use std::{
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
     thread,
     time::Duration,
 };
@@ -18,12 +19,19 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::{
     config,
+    fair_queue::{Client, FairQueue, Full, Limits, Ticket},
+    identity::audit,
     model::{Error, Result, Secret},
     outside::keystone::hashes::KeystoneHash,
 };
 
-/// About three seconds of work at the default cost.
-const QUEUE_PER_CORE: usize = 128;
+/// This is about two seconds of work at the default cost. A machine counts as two cores at least,
+/// so a client with 128 connections always has room.
+const WAITING_PER_CLIENT_AND_CORE: usize = 96;
+
+/// It bounds the memory that waiting requests hold. How long a client waits depends only on how
+/// many other clients there are.
+const WAITING_PER_CORE: usize = 256;
 
 /// glibc keeps freed blocks below 32 MiB for reuse, once in each thread's arena. A larger
 /// reservation goes back to the system when it is freed, and its untouched part costs nothing.
@@ -34,29 +42,86 @@ const LINGER: Duration = Duration::from_millis(500);
 
 pub struct Hasher {
     params: Params,
-    queue: flume::Sender<Job>,
+    workers: Arc<Workers>,
 }
 
-type Job = Box<dyn FnOnce(&Workers) + Send>;
+/// It is called once: with the workers in its turn, or with the reason why it lost its place.
+type Job = Box<dyn FnOnce(Result<&Workers>) + Send>;
+
+struct Backlog {
+    jobs: FairQueue<Job>,
+    /// The [`Hasher`] has been dropped, so no more will come.
+    is_closed: bool,
+}
 
 struct Workers {
-    queue: flume::Receiver<Job>,
+    backlog: Mutex<Backlog>,
+    backlog_changed: Condvar,
     /// Working memory that passes from hash to hash while there is work, to spare its page faults.
     spare: Mutex<Vec<Vec<Block>>>,
 }
 
+/// A job's place in the queue. A request that is cancelled drops it, and so gives it up.
+struct Place<'a> {
+    workers: &'a Workers,
+    ticket: Ticket,
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        self.workers.backlog().jobs.withdraw(self.ticket);
+    }
+}
+
 impl Workers {
+    fn new(limits: Limits) -> Self {
+        let backlog = Backlog {
+            jobs: FairQueue::new(limits),
+            is_closed: false,
+        };
+        Self {
+            backlog: Mutex::new(backlog),
+            backlog_changed: Condvar::new(),
+            spare: Mutex::default(),
+        }
+    }
+
     /// Returns once the [`Hasher`] has been dropped.
     fn work(&self) {
-        while let Ok(first) = self.queue.recv() {
-            for job in [first]
-                .into_iter()
-                .chain(std::iter::from_fn(|| self.queue.recv_timeout(LINGER).ok()))
-            {
-                job(self);
+        while let Some(first) = self.next_job(Duration::MAX) {
+            first(Ok(self));
+            while let Some(job) = self.next_job(LINGER) {
+                job(Ok(self));
             }
             self.spare().pop();
         }
+    }
+
+    fn next_job(&self, patience: Duration) -> Option<Job> {
+        let is_idle = |backlog: &mut Backlog| backlog.jobs.is_empty() && !backlog.is_closed;
+        let (mut backlog, _) = self
+            .backlog_changed
+            .wait_timeout_while(self.backlog(), patience, is_idle)
+            .unwrap_or_else(PoisonError::into_inner);
+
+        backlog.jobs.pop()
+    }
+
+    fn enqueue(&self, client: Client, job: Job) -> Result<Place<'_>> {
+        let admitted = self.backlog().jobs.push(client, job).map_err(refusal)?;
+        self.backlog_changed.notify_one();
+
+        if let Some(displaced) = admitted.displaced {
+            displaced(Err(refusal(Full::ForClient)));
+        }
+        Ok(Place {
+            workers: self,
+            ticket: admitted.ticket,
+        })
+    }
+
+    fn backlog(&self) -> MutexGuard<'_, Backlog> {
+        self.backlog.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn spare(&self) -> MutexGuard<'_, Vec<Vec<Block>>> {
@@ -89,18 +154,20 @@ impl Hasher {
         let params = Params::new(settings.memory_kib, settings.iterations, 1, None)
             .map_err(Error::internal)?;
         let cores = thread::available_parallelism().map_or(1, usize::from);
-        let (queue, jobs) = flume::bounded(QUEUE_PER_CORE * cores.max(2));
-        let workers = Arc::new(Workers {
-            queue: jobs,
-            spare: Mutex::default(),
-        });
-        for workers in std::iter::repeat_n(workers, cores) {
+        let workers = Arc::new(Workers::new(Limits {
+            per_client: WAITING_PER_CLIENT_AND_CORE * cores.max(2),
+            total: WAITING_PER_CORE * cores.max(2),
+        }));
+        let hasher = Self { params, workers };
+
+        for _ in 0..cores {
+            let workers = hasher.workers.clone();
             thread::Builder::new()
                 .name("hasher".into())
                 .spawn(move || workers.work())
                 .map_err(Error::internal)?;
         }
-        Ok(Self { params, queue })
+        Ok(hasher)
     }
 
     /// The hash in PHC form, which names its own parameters.
@@ -149,17 +216,96 @@ impl Hasher {
         work: impl FnOnce(&Workers) -> T + Send + 'static,
     ) -> Result<T> {
         let (answer, output) = oneshot::channel();
-        self.queue
-            .try_send(Box::new(move |workers| drop(answer.send(work(workers)))))
-            .map_err(|_| Error::Unavailable {
-                message: "Too many passwords are waiting to be checked. Try again shortly.".into(),
-                cause: "the hash queue is full".into(),
-            })?;
-        output.await.map_err(Error::internal)
+        let job: Job = Box::new(move |turn| drop(answer.send(turn.map(work))));
+
+        let client = Client::at(audit::client_address());
+        let _place = self.workers.enqueue(client, job)?;
+        output.await.map_err(Error::internal)?
+    }
+}
+
+impl Drop for Hasher {
+    fn drop(&mut self) {
+        self.workers.backlog().is_closed = true;
+        self.workers.backlog_changed.notify_all();
+    }
+}
+
+fn refusal(full: Full) -> Error {
+    match full {
+        Full::ForClient => Error::TooManyRequests(
+            "Too many passwords from your address are waiting to be checked. Try again shortly."
+                .into(),
+        ),
+        Full::ForAll => Error::Unavailable {
+            message: "Too many passwords are waiting to be checked. Try again shortly.".into(),
+            cause: "the hash queue is full".into(),
+        },
     }
 }
 
 fn parse(hash: &str) -> Option<(Salt, Params, Output)> {
     let hash = PasswordHash::new(hash).ok()?;
     Some((hash.salt?, Params::try_from(&hash).ok()?, hash.hash?))
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::{FutureExt, poll};
+
+    use super::*;
+
+    /// It has no threads, so that a test decides when a job runs.
+    fn idle_hasher(per_client: usize, total: usize) -> Hasher {
+        Hasher {
+            params: Params::default(),
+            workers: Arc::new(Workers::new(Limits { per_client, total })),
+        }
+    }
+
+    /// A request from a host, whose work gives `label`.
+    async fn request(hasher: &Hasher, host: u8, label: &'static str) -> Result<&'static str> {
+        let work = hasher.run(move |_| label);
+        audit::follow([192, 0, 2, host].into(), None, work).await.0
+    }
+
+    fn run_next_job(hasher: &Hasher) {
+        let job = hasher.workers.next_job(Duration::ZERO).unwrap();
+        job(Ok(&hasher.workers));
+    }
+
+    #[tokio::test]
+    async fn a_cancelled_request_gives_up_its_place() {
+        let hasher = idle_hasher(1, 1);
+        let mut cancelled = request(&hasher, 1, "cancelled").boxed();
+        assert!(poll!(&mut cancelled).is_pending());
+
+        drop(cancelled);
+        let mut next = request(&hasher, 1, "next").boxed();
+        assert!(poll!(&mut next).is_pending());
+
+        run_next_job(&hasher);
+        assert_eq!(next.now_or_never().unwrap().unwrap(), "next");
+    }
+
+    #[tokio::test]
+    async fn a_newcomer_displaces_and_overtakes_the_client_that_fills_the_queue() {
+        let hasher = idle_hasher(3, 3);
+        let mut flood =
+            ["first", "second", "third"].map(|label| request(&hasher, 1, label).boxed());
+        for request in &mut flood {
+            assert!(poll!(request).is_pending());
+        }
+        let [_first, second, third] = flood;
+
+        let mut newcomer = request(&hasher, 2, "newcomer").boxed();
+        assert!(poll!(&mut newcomer).is_pending());
+        let displaced = third.now_or_never().unwrap();
+        assert!(matches!(displaced, Err(Error::TooManyRequests(_))));
+
+        run_next_job(&hasher);
+        run_next_job(&hasher);
+        assert_eq!(newcomer.now_or_never().unwrap().unwrap(), "newcomer");
+        assert!(second.now_or_never().is_none());
+    }
 }

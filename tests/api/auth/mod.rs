@@ -1,5 +1,6 @@
 //! Logging in.
 
+mod hasher;
 mod logins;
 mod methods;
 mod options;

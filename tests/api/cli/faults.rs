@@ -102,7 +102,7 @@ async fn a_flood_of_logins_is_shed_while_tokens_are_checked_in_bounded_memory() 
     let heads = join_all(flood.iter_mut().map(read_head)).await;
     let shed = heads
         .iter()
-        .filter(|head| head.starts_with("HTTP/1.1 503") && head.contains("Retry-After"))
+        .filter(|head| head.starts_with("HTTP/1.1 429") && head.contains("Retry-After"))
         .count();
     let refused = heads
         .iter()
