@@ -141,10 +141,16 @@ impl Identity {
                 "the protocol is not among federation.proxy_protocols",
             ));
         }
-        let named = assertion.headers.iter().filter_map(|(header, value)| {
-            Some((settings.proxy_headers.get(header)?.as_str(), value.as_str()))
-        });
-        let mut attributes: Vec<_> = named.collect();
+        let mut attributes = Vec::new();
+        for (header, value) in &assertion.headers {
+            let Some(attribute) = settings.proxy_headers.get(header) else {
+                continue;
+            };
+            let value = value.as_deref().ok_or_else(|| {
+                misconfigured(format!("the proxy's header {header} is not UTF-8"))
+            })?;
+            attributes.push((attribute.as_str(), value));
+        }
         // The proxy has added its own to one that the client sent.
         if !distinct(&attributes.iter().map(|(name, _)| name).collect::<Vec<_>>()) {
             return Err(misconfigured(

@@ -110,8 +110,8 @@ pub enum Evidence {
 /// A request that a trusted proxy has passed on.
 pub struct ProxyAssertion {
     pub secret: Secret,
-    /// By their names in lower case.
-    pub headers: Vec<(String, String)>,
+    /// By their names in lower case. A value is `None` if it is not UTF-8.
+    pub headers: Vec<(String, Option<String>)>,
 }
 
 /// A browser's login while it is away at the provider. The browser keeps it, so any replica can finish it.

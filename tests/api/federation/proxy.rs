@@ -1,5 +1,7 @@
 //! SAML, as a proxy passes it on.
 
+use tokio::io::AsyncWriteExt;
+
 use crate::support::*;
 
 const SECRET: &str = "only-the-proxy-knows";
@@ -101,4 +103,46 @@ async fn a_local_user_gets_an_ordinary_token() {
         (text(&user["id"]), user.get("OS-FEDERATION")),
         (ada.id, None)
     );
+}
+
+/// The status of a login whose further header lines are these bytes.
+async fn status_with(server: &TestServer, lines: &[u8]) -> String {
+    let start = format!(
+        "GET {CORP}/protocols/saml2/auth HTTP/1.1\r\nHost: x\r\nX-Idp: urn:corp\r\n\
+         X-Triarch-Proxy-Secret: {SECRET}\r\n"
+    );
+    let mut stream = send_raw(server.url(), &start).await;
+    stream
+        .write_all(&[lines, b"\r\n\r\n"].concat())
+        .await
+        .unwrap();
+
+    let head = read_head(&mut stream).await;
+    head.split(' ').nth(1).unwrap().into()
+}
+
+#[tokio::test]
+async fn an_attribute_that_is_not_utf8_is_refused() {
+    let (server, _) = behind("127.0.0.1", json!({"name": "{0}"})).await;
+    let domain = text(&server.admin.get(CORP).await.expect(200)["identity_provider"]["domain_id"]);
+
+    assert_eq!(status_with(&server, b"X-Eppn: J\xF6rg").await, "401");
+    assert_eq!(status_with(&server, b"X-Eppn: J\xFCrg").await, "401");
+    // Were the proxy's header passed over, the one that the client sent would count.
+    let both = b"X-Eppn: admin\r\nX-Eppn: J\xF6rg";
+    assert_eq!(status_with(&server, both).await, "401");
+    assert!(server.users_of(&domain).await.is_empty());
+
+    assert_eq!(status_with(&server, "X-Eppn: Jörg".as_bytes()).await, "201");
+    assert_eq!(status_with(&server, "X-Eppn: Jürg".as_bytes()).await, "201");
+    assert_eq!(server.users_of(&domain).await.len(), 2);
+}
+
+#[tokio::test]
+async fn a_header_that_is_no_attribute_need_not_be_utf8() {
+    let (server, _) = behind("127.0.0.1", json!({"name": "{0}"})).await;
+
+    let lines = b"X-Eppn: ada\r\nCookie: town=K\xF6ln";
+
+    assert_eq!(status_with(&server, lines).await, "201");
 }

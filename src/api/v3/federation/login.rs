@@ -43,10 +43,8 @@ impl Extract for Proxied {
         let secret = secret_header(headers, PROXY_SECRET)
             .filter(|_| input.parts.extensions.get::<FromProxy>().is_some());
         let pairs = headers.iter().map(|(name, value)| {
-            (
-                name.as_str().into(),
-                String::from_utf8_lossy(value.as_bytes()).into(),
-            )
+            let text = std::str::from_utf8(value.as_bytes()).ok();
+            (name.as_str().into(), text.map(Into::into))
         });
         Ok(Self(secret.map(|secret| ProxyAssertion {
             secret,
