@@ -17,20 +17,27 @@ impl Claims {
     /// Under the names that Apache's mod_auth_openidc gives them, for which sites' mappings were written.
     pub fn from_oidc(claims: &Object, in_browser: bool) -> Self {
         let mut all = BTreeMap::new();
-        for (name, value) in claims.iter().filter(|(_, value)| !value.is_null()) {
-            let values: Vec<_> = value.as_array().map_or_else(
-                || vec![as_text(value)],
-                |items| items.iter().map(as_text).collect(),
-            );
+        let mut ambiguous = Vec::new();
+        for (name, value) in claims {
+            let Some(values) = values_of(value) else {
+                continue;
+            };
             if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
-                all.insert(
-                    format!("HTTP_OIDC_{}", name.to_ascii_uppercase().replace('-', "_")),
-                    values.clone(),
-                );
+                let header = format!("HTTP_OIDC_{}", name.to_ascii_uppercase().replace('-', "_"));
+                let earlier = all.insert(header.clone(), values.clone());
+                if earlier.is_some_and(|earlier| earlier != values) {
+                    ambiguous.push(header);
+                }
             }
             all.insert(format!("OIDC_CLAIM_{name}"), values.clone());
             all.insert(format!("OIDC-{name}"), values);
         }
+
+        // The claims `email` and `Email` share one such name, and neither may pass for the other.
+        for header in ambiguous {
+            all.remove(&header);
+        }
+
         let text = |name| claims.get(name).and_then(Value::as_str);
         let remote_user = text("sub").map(|subject| match text("iss").filter(|_| in_browser) {
             Some(issuer) => format!(
@@ -66,7 +73,32 @@ impl Claims {
     }
 }
 
-fn as_text(value: &Value) -> String {
+/// It is `None` for a claim that says nothing, or that cannot be read exactly.
+fn values_of(claim: &Value) -> Option<Vec<String>> {
+    let items = match claim {
+        Value::Null => return None,
+        Value::Array(items) => items.as_slice(),
+        one => std::slice::from_ref(one),
+    };
+    if items.iter().any(is_rounded) {
+        return None;
+    }
+
+    let given = items.iter().filter(|item| !item.is_null());
+    Some(given.map(as_text).collect())
+}
+
+/// A whole number beyond 64 bits is read as a float, which several people's numbers would share.
+fn is_rounded(value: &Value) -> bool {
+    const EXACT_BELOW: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+
+    value.is_f64()
+        && value
+            .as_f64()
+            .is_some_and(|number| number.abs() >= EXACT_BELOW)
+}
+
+pub(super) fn as_text(value: &Value) -> String {
     match value {
         Value::String(text) => text.clone(),
         Value::Bool(flag) => u8::from(*flag).to_string(),

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 pub use super::rules::UserKind;
 use super::{
+    exclusion::JSON_GROUP,
     rules::{Local, LocalDomain, LocalProject, LocalProjects, LocalUser, MappingRule},
     template::{Captures, MAX_VALUES},
 };
@@ -178,7 +179,7 @@ impl Mapped {
                 },
                 // Another Keystone sends each group with its domain.
                 None => name
-                    .strip_prefix("JSON:")
+                    .strip_prefix(JSON_GROUP)
                     .and_then(|json| serde_json::from_str(json).ok())
                     .ok_or("groups needs a domain")?,
             });
@@ -231,13 +232,21 @@ fn has_placeholder(domain: &Option<LocalDomain>) -> bool {
 }
 
 fn user_of(user: &LocalUser, captures: &Captures) -> Result<MappedUser, String> {
+    let id = user.id.as_ref().map(|id| id.identifying(captures));
+
+    // The name tells who a user is unless an id does, and a local user is found by its name first.
+    let name_identifies = id.is_none() || user.kind == UserKind::Local;
+    let name = user.name.as_ref().map(|name| {
+        if name_identifies {
+            name.identifying(captures)
+        } else {
+            name.one(captures)
+        }
+    });
+
     Ok(MappedUser {
-        id: user.id.as_ref().map(|id| id.one(captures)).transpose()?,
-        name: user
-            .name
-            .as_ref()
-            .map(|name| name.one(captures))
-            .transpose()?,
+        id: id.transpose()?,
+        name: name.transpose()?,
         email: user
             .email
             .as_ref()

@@ -2,11 +2,15 @@
 
 use std::collections::HashSet;
 
+use fancy_regex::Regex;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::template::Template;
-use crate::model::Claims;
+use super::{
+    claims::{Claims, as_text},
+    exclusion::{folded_pattern, lookup_key},
+    template::Template,
+};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -116,7 +120,7 @@ impl MappingRule {
                 lists == 1 || remote.regex.is_none(),
                 "regex needs a list to apply to",
             )?;
-            remote.patterns()?;
+            remote.matcher()?;
         }
         for local in &self.local {
             if let Some(LocalGroup { id, name, domain }) = &local.group {
@@ -196,39 +200,91 @@ impl Remote {
         self.lists().flatten().filter_map(Value::as_str)
     }
 
-    fn patterns(&self) -> Result<Option<Vec<fancy_regex::Regex>>, String> {
-        // Python's name for the very end.
-        let compile = |text: &str| {
-            fancy_regex::Regex::new(&text.replace(r"\Z", r"\z"))
-                .map_err(|error| format!("{text:?} is not a regular expression: {error}"))
-        };
-        (self.regex == Some(true))
-            .then(|| self.texts().map(compile).collect())
-            .transpose()
+    /// The list of a condition that keeps values out.
+    fn exclusions(&self) -> Option<&Vec<Value>> {
+        self.not_any_of.as_ref().or(self.blacklist.as_ref())
     }
 
-    /// The values that its list names, and the others. A pattern that gives up fails the login, since either answer might admit.
-    fn divide<'a>(&self, values: &'a [String]) -> Result<(Vec<&'a str>, Vec<&'a str>), String> {
-        let (patterns, texts) = (self.patterns()?, self.texts().collect::<HashSet<_>>());
-        let (mut listed, mut others) = (Vec::new(), Vec::new());
-        for value in values {
-            let is_listed = match &patterns {
-                Some(patterns) => patterns
-                    .iter()
-                    .map(|pattern| pattern.is_match(value))
-                    .find(|found| !matches!(found, Ok(false))),
-                None => Some(Ok(texts.contains(value.as_str()))),
-            };
-            let is_listed = is_listed
-                .transpose()
-                .map_err(|error| format!("a pattern on {} failed: {error}", self.attribute))?;
-            if is_listed == Some(true) {
-                &mut listed
-            } else {
-                &mut others
+    fn matcher(&self) -> Result<Matcher<'_>, String> {
+        if self.regex != Some(true) {
+            return Ok(match self.exclusions() {
+                // A claim's number or flag is text by now, so the list's has to be too.
+                Some(list) => {
+                    Matcher::Keys(list.iter().map(|item| lookup_key(&as_text(item))).collect())
+                }
+                None => Matcher::Texts(self.texts().collect()),
+            });
+        }
+
+        let written = self.texts().map(compile).collect::<Result<_, _>>()?;
+        let mut folded = Vec::new();
+        if self.exclusions().is_some() {
+            for text in self.texts() {
+                // Folding can turn a range of letters around, and then only case is ignored.
+                let pattern = compile(&folded_pattern(text));
+                folded.push(pattern.or_else(|_| compile(&format!("(?i){text}")))?);
             }
-            .push(value.as_str());
+        }
+        Ok(Matcher::Patterns { written, folded })
+    }
+
+    /// The values that its list names, and the others.
+    fn divide<'a>(&self, values: &'a [String]) -> Result<(Vec<&'a str>, Vec<&'a str>), String> {
+        let matcher = self.matcher()?;
+        let mut listed = Vec::new();
+        let mut others = Vec::new();
+
+        for value in values {
+            let is_listed = matcher
+                .matches(value)
+                .map_err(|error| format!("a pattern on {} failed: {error}", self.attribute))?;
+            if is_listed {
+                listed.push(value.as_str());
+            } else {
+                others.push(value.as_str());
+            }
         }
         Ok((listed, others))
     }
+}
+
+/// A condition's list, ready to be compared with values.
+enum Matcher<'a> {
+    /// A list that admits takes a value only as it is written.
+    Texts(HashSet<&'a str>),
+    /// A list that excludes takes every value with one of these [`lookup_key`]s.
+    Keys(HashSet<String>),
+    /// Only a list that excludes has `folded` patterns, which are tried on the [`lookup_key`].
+    Patterns {
+        written: Vec<Regex>,
+        folded: Vec<Regex>,
+    },
+}
+
+impl Matcher<'_> {
+    /// A pattern that gives up fails the login, since either answer might admit.
+    fn matches(&self, value: &str) -> Result<bool, String> {
+        match self {
+            Self::Texts(texts) => Ok(texts.contains(value)),
+            Self::Keys(keys) => Ok(keys.contains(&lookup_key(value))),
+            Self::Patterns { written, folded } => {
+                Ok(any_matches(written, value)? || any_matches(folded, &lookup_key(value))?)
+            }
+        }
+    }
+}
+
+fn any_matches(patterns: &[Regex], text: &str) -> Result<bool, String> {
+    for pattern in patterns {
+        if pattern.is_match(text).map_err(|error| error.to_string())? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn compile(pattern: &str) -> Result<Regex, String> {
+    // Python has its own name for the very end.
+    Regex::new(&pattern.replace(r"\Z", r"\z"))
+        .map_err(|error| format!("{pattern:?} is not a regular expression: {error}"))
 }

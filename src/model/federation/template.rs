@@ -160,6 +160,33 @@ impl Template {
             .map_err(|all| format!("{:?} needs one value, and has {}", self.text, all.len()))
     }
 
+    /// As [`Self::one`], for text that tells people apart. An empty claim is refused even beside
+    /// other text, since everyone whose claim is empty would be the one user `corp-` of `corp-{0}`.
+    pub fn identifying(&self, captures: &Captures) -> Result<String, String> {
+        let text = self.one(captures)?;
+
+        let mut parts = vec![text.clone()];
+        for slot in self
+            .pieces
+            .iter()
+            .filter(|piece| matches!(piece, Piece::Slot { .. }))
+        {
+            let alone = Self {
+                text: self.text.clone(),
+                pieces: vec![slot.clone()],
+            };
+            parts.push(alone.one(captures)?);
+        }
+
+        if parts.iter().any(|part| part.trim().is_empty()) {
+            return Err(format!(
+                "{:?} names the user, and a value in it is empty",
+                self.text
+            ));
+        }
+        Ok(text)
+    }
+
     /// As [`Self::each`], for each of its [`Self::items`].
     pub fn list(&self, captures: &Captures) -> Result<Vec<String>, String> {
         let mut values = Vec::new();

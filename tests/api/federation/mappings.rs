@@ -64,3 +64,203 @@ async fn every_mapping_gives_its_result() {
         assert_eq!(output.status.success(), case["refused"].is_null());
     }
 }
+
+/// A cloud whose provider has a mapping of one rule.
+struct Federated {
+    server: TestServer,
+    issuer: Issuer,
+}
+
+impl Federated {
+    async fn start() -> Self {
+        let issuer = Issuer::start().await;
+        let server = TestServer::with(&[&issuer.setting()]).await;
+        let mapping = json!({"rules": [{"remote": [{"type": "OIDC-sub"}], "local": []}]});
+        server.federate("openid", json!({}), mapping).await;
+        Self { server, issuer }
+    }
+
+    async fn set_rule(&self, remote: Value, local: Value) {
+        let rules = json!([{"remote": remote, "local": local}]);
+        let body = json!({"mapping": {"rules": rules, "schema_version": "2.0"}});
+        self.server
+            .admin
+            .patch(CORP_MAPPING, body)
+            .await
+            .expect(200);
+    }
+
+    async fn add_group(&self, name: &str) {
+        let group = json!({"name": name});
+        self.server.admin.create("/v3/groups", "group", group).await;
+    }
+
+    async fn login(&self, claims: Value) -> Answer {
+        let token = self.issuer.token(claims);
+        self.server.login_by_bearer(&token).await
+    }
+
+    /// Whether a login that claims this group gets one.
+    async fn gets_group(&self, claimed: &str) -> bool {
+        let body = self.login(json!({"groups": [claimed]})).await.expect(201);
+        body["token"]["user"]["OS-FEDERATION"]["groups"] != json!([])
+    }
+}
+
+fn on_groups(list: Value) -> Value {
+    json!([merged(json!({"type": "OIDC-groups"}), list)])
+}
+
+fn claimed_groups() -> Value {
+    json!([{"groups": "{0}", "domain": {"id": "default"}}])
+}
+
+#[tokio::test]
+async fn a_blacklist_keeps_out_every_spelling_that_finds_the_group() {
+    let cloud = Federated::start().await;
+    for name in ["cloud-admins", "Straße", "café", "devs"] {
+        cloud.add_group(name).await;
+    }
+    let spellings = ["Cloud-Admins", "STRASSE", "CAFE\u{301}"];
+
+    cloud.set_rule(on_groups(json!({})), claimed_groups()).await;
+    for spelling in spellings {
+        assert!(cloud.gets_group(spelling).await, "{spelling}");
+    }
+
+    for list in [
+        json!({"blacklist": ["cloud-admins", "Straße", "café"]}),
+        json!({"blacklist": ["^CLOUD-", "^Straße$", r"^café\Z"], "regex": true}),
+    ] {
+        cloud
+            .set_rule(on_groups(list.clone()), claimed_groups())
+            .await;
+        for spelling in spellings {
+            assert!(!cloud.gets_group(spelling).await, "{spelling} {list}");
+        }
+        assert!(cloud.gets_group("Devs").await, "{list}");
+    }
+}
+
+#[tokio::test]
+async fn a_blacklist_keeps_out_another_keystones_group_however_its_json_is_spelled() {
+    let cloud = Federated::start().await;
+    cloud.add_group("admins").await;
+    cloud.add_group("devs").await;
+    let list = json!({"blacklist": [r#"JSON:{"name": "admins", "domain": {"name": "Default"}}"#]});
+    cloud
+        .set_rule(on_groups(list), json!([{"groups": "{0}"}]))
+        .await;
+
+    let admins = r#"JSON:{"domain":{"name":"default"},"name":"\u0061dmins"}"#;
+    let devs = r#"JSON:{"domain":{"name":"default"},"name":"devs"}"#;
+
+    assert!(!cloud.gets_group(admins).await);
+    assert!(cloud.gets_group(devs).await);
+}
+
+#[tokio::test]
+async fn not_any_of_refuses_other_spellings_and_numbers() {
+    let cloud = Federated::start().await;
+    let list = json!({"not_any_of": ["guests", 7]});
+    cloud.set_rule(on_groups(list), json!([{"user": {}}])).await;
+
+    for group in [json!("Guests"), json!(" guests "), json!(7)] {
+        let answer = cloud.login(json!({"groups": ["devs", group]})).await;
+        answer.assert_says(401, "matches no rule");
+    }
+    cloud.login(json!({"groups": ["devs"]})).await.expect(201);
+}
+
+#[tokio::test]
+async fn a_list_that_admits_takes_only_its_own_spelling() {
+    let cloud = Federated::start().await;
+    cloud.add_group("ops").await;
+
+    for list in [
+        json!({"whitelist": ["ops"]}),
+        json!({"whitelist": ["^ops$"], "regex": true}),
+    ] {
+        cloud.set_rule(on_groups(list), claimed_groups()).await;
+        assert!(cloud.gets_group("ops").await);
+        assert!(!cloud.gets_group("OPS").await);
+    }
+
+    let list = json!({"any_one_of": ["ops"]});
+    cloud.set_rule(on_groups(list), json!([{"user": {}}])).await;
+    cloud.login(json!({"groups": ["ops"]})).await.expect(201);
+    cloud.login(json!({"groups": ["OPS"]})).await.expect(401);
+}
+
+#[tokio::test]
+async fn a_claim_that_tells_users_apart_must_be_there_and_exact() {
+    let cloud = Federated::start().await;
+    let rounded: Value = serde_json::from_str("100000000000000000000001").unwrap();
+
+    for user in [
+        json!({"id": "{0}", "name": "ada"}),
+        json!({"id": "corp-{0}", "name": "ada"}),
+        json!({"name": "{0}"}),
+    ] {
+        let remote = json!([{"type": "OIDC-number"}]);
+        cloud.set_rule(remote, json!([{"user": user}])).await;
+
+        for number in [json!(""), json!(" "), json!([null]), rounded.clone()] {
+            let answer = cloud.login(json!({"number": number})).await;
+            answer.assert_says(401, "matches no rule");
+        }
+        cloud.login(json!({"number": u64::MAX})).await.expect(201);
+    }
+}
+
+#[tokio::test]
+async fn an_empty_name_beside_an_id_is_no_fault() {
+    let cloud = Federated::start().await;
+    let remote = json!([{"type": "OIDC-sub"}, {"type": "OIDC-name"}]);
+    let local = json!([{"user": {"id": "{0}", "name": "{1}"}}]);
+    cloud.set_rule(remote, local).await;
+
+    let body = cloud.login(json!({"name": ""})).await.expect(201);
+
+    assert_eq!(body["token"]["user"]["name"], "s-1");
+}
+
+#[tokio::test]
+async fn one_claim_does_not_pass_for_another_that_differs_in_case() {
+    let cloud = Federated::start().await;
+    let remote = json!([{"type": "HTTP_OIDC_UPN"}]);
+    cloud
+        .set_rule(remote, json!([{"user": {"name": "{0}"}}]))
+        .await;
+
+    cloud
+        .login(json!({"UPN": "ada", "upn": "eve"}))
+        .await
+        .expect(401);
+    cloud
+        .login(json!({"UPN": "ada", "upn": "ada"}))
+        .await
+        .expect(201);
+}
+
+#[tokio::test]
+async fn a_claim_cannot_pick_the_admin_project_by_its_domain() {
+    let cloud = Federated::start().await;
+    cloud.server.domain("acme").await;
+    let remote = json!([{"type": "OIDC-org"}]);
+    let project = json!({"name": "admin", "roles": [{"name": "member"}]});
+    let claimed = json!({"domain": {"name": "{0}"}});
+
+    for local in [
+        json!({"projects": [merged(project.clone(), claimed.clone())]}),
+        merged(json!({"projects": [project]}), claimed),
+    ] {
+        cloud.set_rule(remote.clone(), json!([local])).await;
+        cloud.login(json!({"org": "Default"})).await.expect(401);
+        cloud.login(json!({"org": "acme"})).await.expect(201);
+    }
+
+    let spelled_out = json!([{"projects": [project], "domain": {"id": "default"}}]);
+    cloud.set_rule(remote, spelled_out).await;
+    cloud.login(json!({"org": "Default"})).await.expect(201);
+}
