@@ -234,13 +234,16 @@ impl OidcProvider {
             .check_jwt(text(&tokens, "id_token").unwrap_or_default(), now)
             .await?;
         let is_ours = audiences(&claims).any(|party| party == client_id)
-            && text(&claims, "azp").is_none_or(|party| party == client_id);
+            && claims
+                .get("azp")
+                .is_none_or(|party| party.is_null() || party == client_id);
         demand(is_ours, "the ID token is meant for another application")?;
         demand(
             text(&claims, "nonce") == Some(&attempt.derive("nonce")),
             "the ID token belongs to another login",
         )?;
-        demand(text(&claims, "sub").is_some(), "the ID token names nobody")?;
+        let subject = text(&claims, "sub").unwrap_or_default();
+        demand(!subject.trim().is_empty(), "the ID token names nobody")?;
         let (Some(endpoint), Some(access)) = (
             &known.endpoints.userinfo_endpoint,
             text(&tokens, "access_token"),
