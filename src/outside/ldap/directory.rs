@@ -1,9 +1,19 @@
 //! The questions that a directory is asked.
+//!
+//! An id is all that ties an entry to its user or group here. So entries that share an id are in
+//! no answer, whichever way they were found.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    hash::{BuildHasher, RandomState},
+    sync::Arc,
+};
 
 use async_stream::try_stream;
-use futures_util::{TryStreamExt, stream::BoxStream};
+use futures_util::{
+    TryStreamExt,
+    stream::{self, BoxStream},
+};
 use ldap3::{
     Scope, SearchResult,
     controls::{Control, ControlType, PagedResults},
@@ -13,7 +23,8 @@ use super::options::Tree::{Groups, Users};
 use crate::{
     model::{DomainConfig, Secret},
     outside::ldap::{
-        entry::{Entry, RawEntry, dn_key, parts_of},
+        dn::{DnKey, leading_value},
+        entry::{Entry, RawEntry, as_text, match_key},
         options::{LdapOptions, Tree, equals},
         pool::{Lease, Outage, Pool},
     },
@@ -38,6 +49,14 @@ pub enum Wanted<'a> {
 
 /// Entries, a page at a time.
 pub type Pages<'a> = BoxStream<'a, Result<Vec<Entry>, Outage>>;
+
+/// What a search is for.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Answer,
+    /// Only the ids are looked at, so nobody is asked who is enabled.
+    CompareIds,
+}
 
 pub struct Directory {
     options: Arc<LdapOptions>,
@@ -75,13 +94,12 @@ impl Directory {
     }
 
     pub fn entries<'a>(&'a self, tree: Tree, wanted: Wanted<'a>) -> Pages<'a> {
-        let named = |name: &String| equals(self.options.of(tree, "name_attribute"), name);
-        let tests = match wanted {
-            Wanted::All => vec![String::new()],
-            Wanted::Named(names) => any_of(names.iter().filter(|name| !name.is_empty()).map(named)),
-            Wanted::Ids(ids) => any_of(ids.iter().map(|id| self.options.has_id(tree, id))),
-        };
-        self.passing(tree, tests)
+        match wanted {
+            Wanted::All if self.options.number("page_size") > 0 => self.all_in_pages(tree),
+            Wanted::All => one_page(self.all_at_once(tree)),
+            Wanted::Named(names) => one_page(self.named(tree, names)),
+            Wanted::Ids(ids) => one_page(self.with_ids(tree, ids)),
+        }
     }
 
     pub fn groups_of(&self, user: &Entry) -> Pages<'_> {
@@ -95,64 +113,187 @@ impl Directory {
         } else {
             &user.dn
         };
-        self.passing(
-            Groups,
-            vec![equals(
-                &format!("{}{rule}", self.options.of(Groups, "member_attribute")),
-                member,
-            )],
-        )
+        let attribute = self.options.of(Groups, "member_attribute");
+        let test = equals(&format!("{attribute}{rule}"), member);
+        one_page(self.matching(Groups, test))
     }
 
     /// Members that are no users of this domain, such as other groups, are passed over.
     pub fn members_of<'a>(&'a self, group: &'a Entry) -> Pages<'a> {
         if self.options.flag("group_ad_nesting") {
-            return self.passing(
-                Users,
-                vec![equals(&format!("memberOf{IN_CHAIN}"), &group.dn)],
-            );
+            let test = equals(&format!("memberOf{IN_CHAIN}"), &group.dn);
+            return one_page(self.matching(Users, test));
         }
         Box::pin(try_stream! {
             let attribute = self.options.of(Groups, "member_attribute");
             let members = values(&mut self.searches.lease().await?, &group.dn, attribute).await?;
-            let are_ids = self.options.flag("group_members_are_ids");
             for batch in members.chunks(PER_FILTER) {
-                let ids = if are_ids { batch.to_vec() } else { self.ids_at(batch).await? };
-                let mut users: Vec<_> = self.entries(Users, Wanted::Ids(&ids)).try_concat().await?;
-                // An entry elsewhere may have the same id.
-                let dns: HashSet<_> = batch.iter().map(|dn| dn_key(dn)).collect();
-                users.retain(|user| if are_ids { batch.contains(&user.local_id) } else { dns.contains(&dn_key(&user.dn)) });
-                yield users;
+                yield self.users_among(batch).await?;
             }
         })
+    }
+
+    /// The users that some of a group's member values stand for.
+    async fn users_among(&self, members: &[String]) -> Result<Vec<Entry>, Outage> {
+        if self.options.flag("group_members_are_ids") {
+            let mut users = self.with_ids(Users, members).await?;
+            users.retain(|user| members.contains(&user.local_id));
+            return Ok(users);
+        }
+
+        let ids = self.ids_at(members).await?;
+        let mut users = self.with_ids(Users, &ids).await?;
+
+        // A member outside the tree may have the same id as a user in it.
+        let dns: HashSet<_> = members.iter().filter_map(|dn| DnKey::of(dn)).collect();
+        users.retain(|user| DnKey::of(&user.dn).is_some_and(|dn| dns.contains(&dn)));
+        Ok(users)
     }
 
     /// A user's id is the first part of its DN, if that is the id attribute. Otherwise its entry is read.
     async fn ids_at(&self, dns: &[String]) -> Result<Vec<String>, Outage> {
         let mut ids = Vec::new();
         for dn in dns {
-            match parts_of(dn).swap_remove(0) {
-                (attribute, id)
-                    if attribute.eq_ignore_ascii_case(self.options.of(Users, "id_attribute")) =>
-                {
-                    ids.push(id)
-                }
-                _ => {
-                    let attributes = self.options.attributes(Users);
-                    let found =
-                        read(&mut self.searches.lease().await?, dn, ANY, &attributes).await?;
-                    ids.extend(
-                        found
-                            .and_then(|raw| raw.entry(&self.options, Users))
-                            .map(|user| user.local_id),
-                    );
-                }
+            if let Some(id) = leading_value(dn, self.options.of(Users, "id_attribute")) {
+                ids.push(id);
+                continue;
             }
+
+            let attributes = self.options.attributes(Users);
+            let found = read(&mut self.searches.lease().await?, dn, ANY, &attributes).await?;
+            let user = found.and_then(|raw| raw.entry(&self.options, Users));
+            ids.extend(user.map(|user| user.local_id));
         }
         Ok(ids)
     }
 
-    fn passing(&self, tree: Tree, tests: Vec<String>) -> Pages<'_> {
+    /// It reads the tree twice, so that it holds only a hash of each id and never all the entries.
+    fn all_in_pages(&self, tree: Tree) -> Pages<'_> {
+        Box::pin(try_stream! {
+            let everyone = self.passing(tree, vec![String::new()], Purpose::CompareIds);
+            let shared = self.shared_ids(tree, everyone).await?;
+
+            let mut pages = self.passing(tree, vec![String::new()], Purpose::Answer);
+            while let Some(page) = pages.try_next().await? {
+                yield without(page, &shared);
+            }
+        })
+    }
+
+    async fn all_at_once(&self, tree: Tree) -> Result<Vec<Entry>, Outage> {
+        let found = self.find(tree, vec![String::new()]).await?;
+        let shared = self
+            .shared_ids(tree, one_page(async { Ok(found.clone()) }))
+            .await?;
+
+        Ok(without(found, &shared))
+    }
+
+    async fn with_ids(&self, tree: Tree, ids: &[String]) -> Result<Vec<Entry>, Outage> {
+        let tests = any_of(ids.iter().map(|id| self.options.has_id(tree, id)));
+        let mut found = self.find(tree, tests).await?;
+
+        // The directory also finds an entry by a further value, which is not the entry's id.
+        let wanted: HashSet<_> = ids.iter().map(|id| match_key(id)).collect();
+        found.retain(|entry| wanted.contains(&match_key(&entry.local_id)));
+
+        let shared = self
+            .shared_ids(tree, one_page(async { Ok(found.clone()) }))
+            .await?;
+        Ok(without(found, &shared))
+    }
+
+    async fn named(&self, tree: Tree, names: &[String]) -> Result<Vec<Entry>, Outage> {
+        let attribute = self.options.of(tree, "name_attribute");
+        let names = names.iter().filter(|name| !name.is_empty());
+        let tests = any_of(names.map(|name| equals(attribute, name)));
+        let mut found = self.find(tree, tests).await?;
+        let shared = self.shared_ids_of(tree, &found).await?;
+
+        // Leaving out one bearer of a name must not make another look like its only one.
+        let doubtful: HashSet<_> = found
+            .iter()
+            .filter(|entry| shared.contains(&entry.local_id))
+            .map(|entry| match_key(&entry.name))
+            .collect();
+        found.retain(|entry| !doubtful.contains(&match_key(&entry.name)));
+        Ok(found)
+    }
+
+    async fn matching(&self, tree: Tree, test: String) -> Result<Vec<Entry>, Outage> {
+        let found = self.find(tree, vec![test]).await?;
+        let shared = self.shared_ids_of(tree, &found).await?;
+
+        Ok(without(found, &shared))
+    }
+
+    /// Those of these entries' ids that another entry of the tree has too.
+    async fn shared_ids_of(
+        &self,
+        tree: Tree,
+        entries: &[Entry],
+    ) -> Result<HashSet<String>, Outage> {
+        let tests = entries
+            .iter()
+            .map(|entry| self.options.has_id(tree, &entry.local_id));
+        let holders = self.passing(tree, any_of(tests), Purpose::CompareIds);
+
+        self.shared_ids(tree, holders).await
+    }
+
+    /// The ids that several of the entries in `pages` have. It logs the DNs for each.
+    async fn shared_ids(
+        &self,
+        tree: Tree,
+        mut pages: Pages<'_>,
+    ) -> Result<HashSet<String>, Outage> {
+        let hasher = RandomState::new();
+        let mut seen = HashSet::new();
+        let mut suspects = HashSet::new();
+        while let Some(page) = pages.try_next().await? {
+            for entry in page {
+                if !seen.insert(hasher.hash_one(match_key(&entry.local_id))) {
+                    suspects.insert(entry.local_id);
+                }
+            }
+        }
+
+        // The directory has the last word on whether `Kim` is `kim`. It is asked about each id
+        // alone, as for a login, so that a list and a login always agree.
+        let mut shared = HashSet::new();
+        for id in suspects {
+            let test = self.options.has_id(tree, &id);
+            let found: Vec<_> = self
+                .passing(tree, vec![test], Purpose::CompareIds)
+                .try_concat()
+                .await?;
+            let holders: HashMap<_, _> = found
+                .into_iter()
+                .filter(|entry| match_key(&entry.local_id) == match_key(&id))
+                .map(|entry| (entry.dn, entry.local_id))
+                .collect();
+
+            if holders.len() > 1 {
+                tracing::warn!(
+                    kind = tree.word(),
+                    id,
+                    entries = ?holders.keys(),
+                    "several entries of a directory have one id, so all of them are refused"
+                );
+                shared.extend(holders.into_values());
+            }
+        }
+        Ok(shared)
+    }
+
+    async fn find(&self, tree: Tree, tests: Vec<String>) -> Result<Vec<Entry>, Outage> {
+        self.passing(tree, tests, Purpose::Answer)
+            .try_concat()
+            .await
+    }
+
+    /// The entries that pass any of the tests, among which some may share an id.
+    fn passing(&self, tree: Tree, tests: Vec<String>, purpose: Purpose) -> Pages<'_> {
         let options = &*self.options;
         let scope = if options.text("query_scope") == "sub" {
             Scope::Subtree
@@ -160,6 +301,7 @@ impl Directory {
             Scope::OneLevel
         };
         let is_emulated = tree == Users
+            && purpose == Purpose::Answer
             && options.flag("user_enabled_emulation")
             && options.attribute(Users, "enabled").is_some();
         Box::pin(try_stream! {
@@ -187,7 +329,7 @@ impl Directory {
         &self,
         lease: &mut Lease<'_>,
         users: &mut [Entry],
-        known: &mut Option<HashSet<String>>,
+        known: &mut Option<HashSet<Member>>,
     ) -> Result<(), Outage> {
         let (options, as_groups) = (
             &self.options,
@@ -203,9 +345,9 @@ impl Directory {
         let are_ids = as_groups && options.flag("group_members_are_ids");
         let key = |member: &str| {
             if are_ids {
-                member.into()
+                Some(Member::Id(member.into()))
             } else {
-                dn_key(member)
+                DnKey::of(member).map(Member::Dn)
             }
         };
         if known.is_none() && users.len() > 1 {
@@ -213,14 +355,14 @@ impl Directory {
                 values(lease, group, attribute)
                     .await?
                     .iter()
-                    .map(|member| key(member))
+                    .filter_map(|member| key(member))
                     .collect(),
             );
         }
         for user in users {
             let member = if are_ids { &user.local_id } else { &user.dn };
             user.enabled = match known {
-                Some(known) => known.contains(&key(member)),
+                Some(known) => key(member).is_some_and(|member| known.contains(&member)),
                 None => read(lease, group, &equals(attribute, member), &["1.1"])
                     .await?
                     .is_some(),
@@ -230,9 +372,27 @@ impl Directory {
     }
 }
 
-/// All values of an attribute. Active Directory sends many in parts, named like `member;range=0-1499`.
+/// How a group names one of its members.
+#[derive(PartialEq, Eq, Hash)]
+enum Member {
+    Id(String),
+    Dn(DnKey),
+}
+
+fn one_page<'a>(page: impl Future<Output = Result<Vec<Entry>, Outage>> + Send + 'a) -> Pages<'a> {
+    Box::pin(stream::once(page))
+}
+
+fn without(mut entries: Vec<Entry>, ids: &HashSet<String>) -> Vec<Entry> {
+    entries.retain(|entry| !ids.contains(&entry.local_id));
+    entries
+}
+
+/// All values of an attribute that can be read. Active Directory sends many in parts, named like
+/// `member;range=0-1499`.
 async fn values(lease: &mut Lease<'_>, dn: &str, attribute: &str) -> Result<Vec<String>, Outage> {
-    let (mut all, mut wanted) = (Vec::new(), Some(attribute.to_owned()));
+    let mut all = Vec::new();
+    let mut wanted = Some(attribute.to_owned());
     while let Some(name) = wanted.take() {
         for (name, values) in read(lease, dn, ANY, &[&name])
             .await?
@@ -240,15 +400,11 @@ async fn values(lease: &mut Lease<'_>, dn: &str, attribute: &str) -> Result<Vec<
             .flat_map(|raw| raw.attributes)
         {
             let has_more = name.contains(";range=") && !name.ends_with('*') && !values.is_empty();
-            all.extend(
-                values
-                    .iter()
-                    .map(|value| String::from_utf8_lossy(value).into_owned()),
-            );
+            all.extend(values);
             wanted = wanted.or(has_more.then(|| format!("{attribute};range={}-*", all.len())));
         }
     }
-    Ok(all)
+    Ok(all.iter().filter_map(|value| as_text(value)).collect())
 }
 
 async fn read(

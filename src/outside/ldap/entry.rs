@@ -3,10 +3,15 @@
 use std::collections::HashMap;
 
 use ldap3::{ResultEntry, asn1::StructureTag};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{
-    model::{fold, parse_flag},
-    outside::ldap::options::{LdapOptions, Tree},
+    model::fold,
+    outside::ldap::{
+        dn::leading_value,
+        enabled::is_enabled,
+        options::{LdapOptions, Tree},
+    },
 };
 
 /// Of an id or a name. An entry with a longer one cannot be indexed, and so does not exist.
@@ -42,18 +47,17 @@ impl RawEntry {
         };
         let attribute = |tag| {
             let (name, values) = pair(tag)?;
-            Some((
-                name.to_lowercase(),
-                values
-                    .into_iter()
-                    .filter_map(StructureTag::expect_primitive)
-                    .collect(),
-            ))
+            let values = values.into_iter().map(StructureTag::expect_primitive);
+            Some((name.to_lowercase(), values.collect::<Option<_>>()?))
         };
         let (dn, attributes) = pair(result.0.match_id(4)?)?;
         Some(Self {
             dn,
-            attributes: attributes.into_iter().filter_map(attribute).collect(),
+            // An attribute that is passed over might be the one that disables the user.
+            attributes: attributes
+                .into_iter()
+                .map(attribute)
+                .collect::<Option<_>>()?,
         })
     }
 
@@ -70,29 +74,38 @@ impl RawEntry {
                 .and_then(|value| as_text(value))
         };
         let fits = |text: &String| (1..=MAX_CHARS).contains(&text.chars().count());
-        let local_id = match self.values(options.attribute(tree, "id")) {
-            [only] => as_text(only),
-            [] => None,
-            // As in Keystone, several ids are settled by the DN.
-            _ => parts_of(&self.dn)
-                .into_iter()
-                .next()
-                .map(|(_, value)| value),
-        };
+        let enabled = self.values(options.attribute(tree, "enabled"));
+
         Some(Entry {
             dn: self.dn.clone(),
-            local_id: local_id.filter(fits)?,
+            local_id: self.local_id(options, tree).filter(fits)?,
             name: text("name").filter(fits)?,
             email: text("email"),
             description: text("description"),
             default_project_id: text("default_project_id").filter(fits),
-            enabled: is_enabled(options, text("enabled").as_deref()),
+            enabled: is_enabled(options, enabled),
         })
+    }
+
+    /// As in Keystone, of several values the one that starts the DN counts, or else the first.
+    fn local_id(&self, options: &LdapOptions, tree: Tree) -> Option<String> {
+        let attribute = options.attribute(tree, "id")?;
+        match self.values(Some(attribute)) {
+            [] => None,
+            [only] => as_text(only),
+            [first, ..] => leading_value(&self.dn, attribute).or_else(|| as_text(first)),
+        }
     }
 }
 
+/// It is the same for all ids or names that a directory, or a look-up here, may take for equal.
+pub fn match_key(text: &str) -> String {
+    let folded = fold(&text.nfkc().collect::<String>());
+    folded.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 /// Sixteen bytes that are not text are a GUID, as Active Directory stores it.
-fn as_text(value: &[u8]) -> Option<String> {
+pub fn as_text(value: &[u8]) -> Option<String> {
     let text = std::str::from_utf8(value)
         .ok()
         .filter(|text| !text.contains('\0'));
@@ -101,55 +114,4 @@ fn as_text(value: &[u8]) -> Option<String> {
             .ok()
             .map(|guid| guid.to_string())
     })
-}
-
-fn is_enabled(options: &LdapOptions, value: Option<&str>) -> bool {
-    let (given, mask) = (
-        value.unwrap_or(options.text("user_enabled_default")).trim(),
-        i64::from(options.number("user_enabled_mask")),
-    );
-    if mask != 0 {
-        return given
-            .parse::<i64>()
-            .map_or(value.is_none(), |bits| bits & mask != mask);
-    }
-    match options.flag("user_enabled_invert") {
-        true => !given.eq_ignore_ascii_case("true") && given.parse().unwrap_or(0) == 0,
-        false => parse_flag(given) != Some(false),
-    }
-}
-
-/// A DN's attributes in lower case, each with its value unescaped (RFC 4514).
-pub fn parts_of(dn: &str) -> Vec<(String, String)> {
-    let (mut parts, mut bytes) = (vec![Vec::new()], dn.bytes());
-    while let (Some(byte), Some(part)) = (bytes.next(), parts.last_mut()) {
-        match byte {
-            b',' => parts.push(Vec::new()),
-            b'\\' => match bytes.next() {
-                Some(high) if high.is_ascii_hexdigit() => {
-                    part.extend(
-                        data_encoding::HEXLOWER_PERMISSIVE
-                            .decode(&[high, bytes.next().unwrap_or(0)])
-                            .unwrap_or_default(),
-                    );
-                }
-                plain => part.extend(plain),
-            },
-            _ => part.push(byte),
-        }
-    }
-    let split = |part: &Vec<u8>| {
-        let part = String::from_utf8_lossy(part);
-        let (attribute, value) = part.split_once('=').unwrap_or_default();
-        (attribute.trim().to_lowercase(), value.trim().to_owned())
-    };
-    parts.iter().map(split).collect()
-}
-
-/// The same for every spelling of one DN.
-pub fn dn_key(dn: &str) -> String {
-    parts_of(dn)
-        .iter()
-        .map(|(attribute, value)| format!("{attribute}={}\0", fold(value)))
-        .collect()
 }

@@ -1,6 +1,8 @@
 //! Reading users and groups from an LDAP directory, by Keystone's options.
 
 mod directory;
+mod dn;
+mod enabled;
 mod entry;
 mod options;
 mod pool;

@@ -64,12 +64,14 @@ impl LdapOptions {
             (Tree::Groups, "description") => "desc",
             _ => field,
         };
-        let is_ignored = self
-            .of(tree, "attribute_ignore")
-            .split(',')
-            .any(|ignored| ignored.trim() == field);
         Some(self.of(tree, &format!("{option}_attribute")))
-            .filter(|name| !name.is_empty() && !is_ignored)
+            .filter(|name| !name.is_empty() && !self.ignores(tree, field))
+    }
+
+    pub fn ignores(&self, tree: Tree, field: &str) -> bool {
+        self.of(tree, "attribute_ignore")
+            .split(',')
+            .any(|ignored| ignored.trim() == field)
     }
 
     pub fn attributes(&self, tree: Tree) -> Vec<&str> {
