@@ -4,6 +4,7 @@ import logging
 import os
 import queue
 import re
+import shlex
 import tempfile
 import time
 import unittest
@@ -11,6 +12,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.request import Request, urlopen
 
 import amqp
 import oslo_messaging
@@ -134,6 +136,25 @@ class Notifications(unittest.TestCase):
         self.addCleanup(lambda: (names["listener"].stop(), names["listener"].wait()))
         admin.send("DELETE", f"/v3/projects/{project}")
         self.assertEqual(cleaned.get(timeout=60), project)
+
+    def test_the_manuals_policy_keeps_the_newest_events_when_nobody_listens(self):
+        [command] = re.findall(r"^rabbitmqctl (.*)", (ROOT / "docs/notifications.md").read_text(), re.M)
+        self.broker.control(*shlex.split(command.replace("10000", "5")))
+        self.addCleanup(self.broker.control, "clear_policy", "triarch-notifications")
+        server = self.triarch()
+        admin = admin_of(server.url)
+
+        users = [admin.create("user", name=f"unheard-{n}") for n in range(20)]
+        metrics = Request(f"{server.url}/metrics", headers={"X-Auth-Token": admin.token})
+        deadline = time.monotonic() + 60
+        while b"triarch_notifications_backlog 0\n" not in urlopen(metrics).read():
+            self.assertLess(time.monotonic(), deadline)
+            time.sleep(0.1)
+
+        with self.channel() as channel:
+            kept = list(iter(lambda: channel.basic_get(QUEUE, no_ack=True), None))
+        self.assertEqual(len(kept), 5)
+        self.assertIn(users[-1], str(kept[-1].body))
 
     def test_nothing_is_lost_to_a_broker_that_is_away_or_to_a_kill(self):
         with self.channel() as channel:
