@@ -18,7 +18,7 @@ pub fn lookup_key(value: &str) -> String {
     fold(respelled.as_deref().unwrap_or(value).trim())
 }
 
-/// JSON can spell one group in many ways. This gives it the order and the spacing that Keystone sends.
+/// JSON can spell one group in many ways. This gives it Keystone's order and spacing.
 fn respelled_group(value: &str) -> Option<String> {
     let group: Value = serde_json::from_str(value.strip_prefix(JSON_GROUP)?).ok()?;
     let name = group.get("name")?;

@@ -196,7 +196,8 @@ impl Template {
         Ok(values)
     }
 
-    /// A mapping may write a list such as `['a', 'b']`, which a claim cannot. Other text is one item.
+    /// A mapping may write a list such as `['a', 'b']`, which a claim cannot.
+    /// Any other text is one item.
     pub fn items(&self) -> Result<Vec<Self>, String> {
         let Some(items) = quoted_items(&self.text) else {
             return Ok(vec![self.clone()]);
