@@ -59,8 +59,8 @@ def sweep(server: Triarch, admin: Api, tokens: list[str], seconds: int) -> None:
 def main(postgres: str, rounds: int, seconds: int) -> None:
     times: dict[str, list[float]] = {}
     for users in SIZES:
-        # With no token cache, every validation goes to the database.
-        with triarch({"token.cache_size": "0"}, "release", postgres) as server:
+        # With room for one token, every validation goes to the database. 0 would turn off the other caches too.
+        with triarch({"token.cache_size": "1"}, "release", postgres) as server:
             admin = admin_of(server.url)
             tokens = Population(server.settings["database_url"], users).tokens(users)
             for name, work in works(users, tokens).items():
