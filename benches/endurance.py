@@ -19,7 +19,7 @@ from stories import Cloud, Story
 
 CLIENTS = 8
 NUMBERS = itertools.count()
-TABLES = ("tokens", "access_changes", "events")
+TABLES = ("tokens", "changes", "events")
 
 
 @contextmanager
