@@ -15,7 +15,7 @@ from fill import Population
 from harness import ROOT, Api, Triarch, admin_of, psql, triarch
 from keystone_peer import keystone
 from load import Round, Work, load, median_round, memory_mb, validating
-from scene import CREATE, CREATE_WITH_PASSWORD, GRANT, LOG_IN, READ, VALIDATE, Scene
+from scene import CREATE, CREATE_WITH_PASSWORD, GRANT, GRANTS_PER_SECOND, LOG_IN, READ, VALIDATE, Scene
 
 CHURN = "Validate 10,000 tokens while 20 others are revoked each second"
 COLD = "Validate tokens that the replica has not seen"
@@ -52,7 +52,7 @@ class Bench:
         if name == COLD:
             return validating(self.population.tokens(20_000 * self.seconds)), []
         if name == GRANT:
-            return self.scene.with_new_grants(self.works[name], 6000 * self.seconds), []
+            return self.scene.with_new_grants(self.works[name], GRANTS_PER_SECOND * self.seconds), []
         if name == CHURN:
             # The tokens are in steady use, and the round before may have pushed them out of the cache.
             load(self.admin, self.works[name], 3)
@@ -105,8 +105,8 @@ class Bench:
 def build_hash_timer() -> str:
     """Cargo also builds the server for it, with the tests' features. The second command puts the real one back."""
     command = ["cargo", "bench", "--quiet", "--locked", "--bench", "hash", "--no-run", "--message-format=json"]
-    built = [json.loads(line) for line in subprocess.check_output(command).splitlines()]
-    subprocess.run(["cargo", "build", "--quiet", "--locked", "--release"], check=True)
+    built = [json.loads(line) for line in subprocess.check_output(command, cwd=ROOT).splitlines()]
+    subprocess.run(["cargo", "build", "--quiet", "--locked", "--release"], cwd=ROOT, check=True)
     return next(str(one["executable"]) for one in built if one.get("target", {}).get("kind") == ["bench"])
 
 
@@ -143,7 +143,7 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
             load(bench.admin, bench.works[name], seconds)
             load(peer.admin, peer.basic_works()[name], seconds)
         take_turns(list(bench.works), peer.basic_works())
-        grown = bench.scene.grow()
+        grown = bench.scene.grow(GRANTS_PER_SECOND * seconds * (rounds + 1))
         bench.works |= grown
         peer_works = peer.grow()
         psql(bench.population.database_url, "VACUUM ANALYZE")

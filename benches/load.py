@@ -5,11 +5,14 @@ import secrets
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from harness import Api
+
+Side = TypeVar("Side")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,17 @@ def load(api: Api, work: Work, seconds: int, pids: Sequence[int] = ()) -> Round:
         peak = watch(process, pids)
     requests, micros, median, p99, refusals = map(float, process.communicate()[0].splitlines()[-1].split())
     return Round(int(requests), requests / micros * 1e6, median / 1000, p99 / 1000, int(refusals), peak)
+
+
+def chosen(names: Iterable[str], only: Sequence[str]) -> list[str]:
+    """The rows whose names hold one of these texts, in any case. Without a text, all rows."""
+    return [name for name in names if not only or any(text.lower() in name.lower() for text in only)]
+
+
+def in_turns(sides: Sequence[Side], rounds: int) -> Iterator[Side]:
+    """Each side once in every round. They take turns at going first, since a shared machine's speed drifts."""
+    for number in range(rounds):
+        yield from reversed(sides) if number % 2 else sides
 
 
 def median_round(rounds: Sequence[Round]) -> Round:

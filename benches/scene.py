@@ -1,6 +1,7 @@
 """Sets the same scenes on either server, through its API, and names the requests to measure in them."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,7 +13,10 @@ READ = "Read a user"
 CREATE = "Create a user without a password"
 LOG_IN = "Log in with a password"
 CREATE_WITH_PASSWORD = "Create a user with a password"
+CHANGE = "Change a user"
 GRANT = "Grant a role"
+# A round is given this many new grants for each of its seconds.
+GRANTS_PER_SECOND = 10_000
 TOKENS = "/v3/auth/tokens"
 
 
@@ -41,8 +45,11 @@ class Scene:
             CREATE_WITH_PASSWORD: Work("POST", "/v3/users", {"user": user | {"password": PASSWORD}}, connections=4),
         }
 
-    def grow(self) -> dict[str, Work]:
-        """Makes it a cloud of 15 services, with a domain of 500 users of whom 100 share a project."""
+    def grow(self, grants: int = 0) -> dict[str, Work]:
+        """Makes it a cloud of 15 services, with a domain of 500 users of whom 100 share a project.
+
+        It has enough roles for that many different `grants`.
+        """
         admin = self.admin
         for number in range(14):
             service = admin.create("service", type=f"kind{number}", name=f"service{number}")
@@ -52,7 +59,8 @@ class Scene:
         domain = admin.create("domain", name="customer")
         people = [admin.create("user", name=f"person{number}", domain_id=domain) for number in range(500)]
         team, *others = [admin.create("project", name=f"team{number}", domain_id=domain) for number in range(51)]
-        roles = [admin.create("role", name=f"role{number}") for number in range(20)]
+        role_count = max(20, math.ceil(grants / (len(others) * len(people))))
+        roles = [admin.create("role", name=f"role{number}") for number in range(role_count)]
         for person in people[:100]:
             admin.grant("member", person, f"projects/{team}")
         self.grants = ("{1}/users/{2}/roles/{0}".format(*ids) for ids in itertools.product(roles, others, people))
@@ -73,7 +81,7 @@ class Scene:
             "List a user's projects": Work("GET", "/v3/users/@/projects", values=self.users),
             "Read a project": Work("GET", "/v3/projects/@", values=others),
             "Find a role by name": Work("GET", "/v3/roles?name=member"),
-            "Change a user": Work("PATCH", "/v3/users/@", {"user": {"description": "@"}}, values=people[100:]),
+            CHANGE: Work("PATCH", "/v3/users/@", {"user": {"description": "@"}}, values=people[100:]),
             "Create a project": Work("POST", "/v3/projects", {"project": {"name": "@"}}),
             GRANT: Work("PUT", "/v3/projects/@"),
         }
