@@ -2,9 +2,9 @@
 
 use crate::support::*;
 
-const TRUSTS: &str = "/v3/OS-TRUST/trusts";
+pub const TRUSTS: &str = "/v3/OS-TRUST/trusts";
 
-fn trust_body(trustor: &str, trustee: &User, project: &str, more: Value) -> Value {
+pub fn trust_body(trustor: &str, trustee: &User, project: &str, more: Value) -> Value {
     let fields = json!({
         "trustor_user_id": trustor, "trustee_user_id": trustee.id, "project_id": project,
         "impersonation": false, "roles": [{"name": "member"}],

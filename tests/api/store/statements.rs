@@ -136,15 +136,6 @@ async fn grow(server: &TestServer, ids: &Ids, user: &User, numbers: Range<usize>
     }
 }
 
-async fn statements(server: &TestServer) -> usize {
-    let page = server.anonymous.get("/metrics").await.text;
-    page.lines()
-        .find_map(|line| line.strip_prefix("triarch_database_statements_total "))
-        .unwrap()
-        .parse()
-        .unwrap()
-}
-
 /// How many statements each caller's read of each route takes, and how long its answer is.
 async fn costs(
     server: &TestServer,
@@ -161,14 +152,14 @@ async fn costs(
         .chain(QUERIES.map(String::from))
     {
         for (label, caller) in callers {
-            let before = statements(server).await;
+            let before = server.statements().await;
             let answer = caller
                 .header("x-subject-token", &ids["token"])
                 .get(&fill(&path, ids))
                 .await;
             costs.insert(
                 format!("{label}: {path}"),
-                (statements(server).await - before, answer.text.len()),
+                (server.statements().await - before, answer.text.len()),
             );
         }
     }
@@ -177,7 +168,7 @@ async fn costs(
 
 #[tokio::test]
 async fn no_read_sends_a_statement_for_each_row() {
-    let server = TestServer::with(&["metrics.public = true"]).await;
+    let server = TestServer::with(&[PUBLIC_METRICS]).await;
     let ids = one_of_everything(&server).await;
     let (id, domain) = (ids["user_id"].clone(), ids["domain_id"].clone());
     let keeper = server.caller_with("admin", &domain).await;

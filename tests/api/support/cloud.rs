@@ -117,6 +117,16 @@ impl Cloud {
             .await
     }
 
+    pub async fn project_named(&self, name: &str, domain: &str) -> String {
+        let fields = json!({"name": name, "domain_id": domain});
+        self.admin.create("/v3/projects", "project", fields).await
+    }
+
+    pub async fn group_named(&self, name: &str, domain: &str) -> String {
+        let fields = json!({"name": name, "domain_id": domain});
+        self.admin.create("/v3/groups", "group", fields).await
+    }
+
     pub async fn subproject(&self, parent: &str) -> String {
         let domain = self
             .admin
@@ -175,6 +185,14 @@ impl Cloud {
     /// `actor` is like `users/ID`.
     pub async fn grant_path(&self, role: &str, actor: &str, on: On<'_>) -> String {
         format!("/v3/{}/{actor}/roles/{}", on.path(), self.role(role).await)
+    }
+
+    /// Returns the grant's path.
+    pub async fn grant_to_group(&self, role: &str, group_id: &str, on: On<'_>) -> String {
+        let path = self
+            .grant_path(role, &format!("groups/{group_id}"), on)
+            .await;
+        self.link(path).await
     }
 
     /// Returns the grant's path.
@@ -286,6 +304,12 @@ impl Cloud {
         self.login_by_key(user, &self.api_key(user).await)
             .await
             .assert_error(401);
+    }
+
+    /// Asserts that no dialect takes the user's right password.
+    pub async fn assert_locked_out(&self, user: &User) {
+        self.login(user, PASSWORD).await.assert_error(401);
+        self.login_v2(user, PASSWORD).await.assert_error(401);
     }
 
     pub async fn change_password(&self, user: &User, from: &str, to: &str) -> Answer {

@@ -37,6 +37,18 @@ impl Cloud {
     }
 }
 
+/// What links a stored user to the person whom `corp` knows as `s-1`.
+pub fn linked_to_corp() -> Value {
+    let protocols = [json!({"protocol_id": "openid", "unique_id": "s-1"})];
+    json!({"federated": [{"idp_id": "corp", "protocols": protocols}]})
+}
+
+/// A mapping of one rule. `{0}` is the claim `sub`, and `{1}` the claim `picked`.
+pub fn mapping_to(local: Value) -> Value {
+    let remote = json!([{"type": "OIDC-sub"}, {"type": "OIDC-picked"}]);
+    json!({"rules": [{"remote": remote, "local": local}]})
+}
+
 pub struct Issuer {
     pub url: String,
     /// The seed of the key that it publishes, which is also that key's id.
@@ -75,6 +87,11 @@ impl Issuer {
 
     pub fn token(&self, claims: Value) -> String {
         self.signed_with(*self.key.lock().unwrap(), json!({}), claims)
+    }
+
+    /// A token for [`mapping_to`].
+    pub fn token_picking(&self, picked: &str) -> String {
+        self.token(json!({"picked": picked}))
     }
 
     pub fn signed_with(&self, seed: u8, header: Value, claims: Value) -> String {

@@ -2,12 +2,15 @@ mod client;
 mod cloud;
 mod database;
 mod federation;
+mod held;
 mod process;
 mod random;
 mod raw;
 mod relay;
+mod rows;
 mod server;
 mod signer;
+mod wiretap;
 
 pub use chrono::TimeDelta;
 pub use futures_util::future::join_all;
@@ -15,7 +18,7 @@ pub use serde_json::{Value, json};
 
 pub use self::{
     client::*, cloud::*, database::*, federation::*, process::*, random::*, raw::*, relay::*,
-    server::*, signer::*,
+    rows::*, server::*, signer::*, wiretap::*,
 };
 
 /// It suits every dialect's rule.

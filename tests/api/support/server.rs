@@ -4,6 +4,8 @@ use triarch::{Clock, Server, Settings};
 
 use super::{Cloud, Database, Value, json};
 
+pub const PUBLIC_METRICS: &str = "metrics.public = true";
+
 pub struct TestServer {
     server: Server,
     cloud: Cloud,
@@ -27,6 +29,16 @@ impl TestServer {
     /// `settings` are lines like `token.expiration = 60`. The clock stands at 2027-01-06 08:05:16.
     pub async fn with(settings: &[&str]) -> Self {
         Self::on(Database::new().await, settings).await
+    }
+
+    /// With a policy file that holds these rules.
+    pub async fn with_policy(rules: &str, settings: &[&str]) -> Self {
+        let database = Database::new().await;
+        let path = database.dir.path().join("policy.yaml");
+        std::fs::write(&path, rules).unwrap();
+
+        let file = format!("policy.file = '{}'", path.display());
+        Self::on(database, &[settings, &[&file]].concat()).await
     }
 
     pub async fn on(database: Database, settings: &[&str]) -> Self {
@@ -61,6 +73,16 @@ impl TestServer {
 
     pub fn url(&self) -> &str {
         self.server.url()
+    }
+
+    /// How many statements it has sent to the database. It needs [`PUBLIC_METRICS`].
+    pub async fn statements(&self) -> usize {
+        let page = self.anonymous.get("/metrics").await.text;
+        page.lines()
+            .find_map(|line| line.strip_prefix("triarch_database_statements_total "))
+            .unwrap()
+            .parse()
+            .unwrap()
     }
 
     /// The code that [`super::TOTP_SEED`] gives now.
