@@ -177,7 +177,7 @@ async fn a_success_clears_only_the_failures_of_its_own_secret() {
             assert_eq!(by(clears, true).await, 200);
         }
         by(guesses_password, false).await;
-        server.assert_shut_out(&user).await;
+        server.assert_locked_out(&user).await;
     }
 }
 

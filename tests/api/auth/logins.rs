@@ -78,13 +78,13 @@ async fn every_way_of_presenting_a_secret_counts_toward_lockout() {
         .await
         .assert_error(401);
 
-    server.assert_shut_out(&user).await;
+    server.assert_locked_out(&user).await;
     server
         .change_password(&user, PASSWORD, NEW_PASSWORD)
         .await
         .assert_error(401);
     server.clock.advance(TimeDelta::seconds(59));
-    server.assert_shut_out(&user).await;
+    server.assert_locked_out(&user).await;
     server.clock.advance(TimeDelta::seconds(1));
     server.login(&user, PASSWORD).await.expect(201);
 }
@@ -101,7 +101,7 @@ async fn parallel_guesses_all_count_and_parallel_logins_all_succeed() {
         40
     );
     join_all((0..20).map(|_| server.login(&user, "wrong"))).await;
-    server.assert_shut_out(&user).await;
+    server.assert_locked_out(&user).await;
 }
 
 #[tokio::test]
@@ -153,7 +153,7 @@ async fn a_lock_without_a_duration_lasts_until_an_administrator_enables_the_user
     )
     .await
     .expect(200);
-    server.assert_shut_out(&user).await;
+    server.assert_locked_out(&user).await;
     server.change(&user, json!({"enabled": true})).await;
     server.login(&user, PASSWORD).await.expect(201);
 }

@@ -47,7 +47,7 @@ async fn ignore_lockout_failure_attempts() {
         ]
     }))
     .await;
-    server.assert_shut_out(&plain).await;
+    server.assert_locked_out(&plain).await;
     server.login(&exempt, PASSWORD).await.expect(201);
 }
 

@@ -179,6 +179,6 @@ async fn uniqueness_caps_lockout_and_use_counts_hold_across_replicas() {
             .map(|(_, cloud)| cloud.login(&user, "wrong")),
     )
     .await;
-    pair.one.assert_shut_out(&user).await;
-    pair.other.assert_shut_out(&user).await;
+    pair.one.assert_locked_out(&user).await;
+    pair.other.assert_locked_out(&user).await;
 }

@@ -99,7 +99,7 @@ async fn the_login_policy_counts_failures_within_its_window() {
     server.login(&user, PASSWORD).await.expect(201);
     fail(3).await;
     server.clock.advance(TimeDelta::minutes(19));
-    server.assert_shut_out(&user).await;
+    server.assert_locked_out(&user).await;
     server.clock.advance(TimeDelta::minutes(1));
     server.login(&user, PASSWORD).await.expect(201);
 }
@@ -132,7 +132,7 @@ async fn an_account_cannot_loosen_the_servers_policy() {
 
     join_all((0..2).map(|_| server.login(&user, "wrong"))).await;
     server.clock.advance(TimeDelta::hours(1));
-    server.assert_shut_out(&user).await;
+    server.assert_locked_out(&user).await;
     server.clock.advance(TimeDelta::days(10));
     server
         .login(&user, PASSWORD)
