@@ -284,8 +284,9 @@ async fn a_replica_that_has_fallen_behind_the_log_forgets_its_cache() {
     assert!(server.is_valid(&user.token).await);
     // Another replica has revoked the token, and the log has since been trimmed past that change.
     let statements = format!(
-        "DELETE FROM tokens WHERE user_id = '{}'; DELETE FROM access_changes;
-         INSERT INTO access_changes VALUES (20000, '', FALSE); UPDATE counters SET value = 20000 WHERE name = 'access'",
+        "DELETE FROM tokens WHERE user_id = '{}'; DELETE FROM changes;
+         INSERT INTO changes (version, touched) VALUES (20000, '');
+         UPDATE counters SET value = 20000 WHERE name = 'changes'",
         user.id
     );
     server.database.execute(&statements).await;
