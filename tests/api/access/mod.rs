@@ -1,8 +1,11 @@
 //! Who may do what.
 
+mod ended_callers;
 pub mod isolation;
+mod own_account;
 mod permissions;
 mod policy;
 mod rank;
+mod reserved_roles;
 mod service_project;
 mod weaker_secrets;

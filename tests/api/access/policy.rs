@@ -12,9 +12,7 @@ fn policy(database: &Database, rules: impl AsRef<[u8]>) -> String {
 }
 
 async fn server_with(rules: &str) -> TestServer {
-    let database = Database::new().await;
-    let setting = policy(&database, rules);
-    TestServer::on(database, &[&setting]).await
+    TestServer::with_policy(rules, &[]).await
 }
 
 #[tokio::test]
@@ -147,7 +145,7 @@ async fn the_file_decides_what_a_manager_grants_and_rank_still_guards_administra
         manager.client.put(&path, Value::Null).await.expect(status);
     }
     let (helpdesk, admin) = (
-        server.caller_with("helpdesk", "default").await,
+        server.caller_with("helpdesk", &acme).await,
         server.caller_with("admin", &acme).await,
     );
     let reset = json!({"user": {"password": NEW_PASSWORD}});

@@ -1,0 +1,155 @@
+//! `service` and `[policy] reserved_roles` act on every account, so they are the cloud's to grant.
+
+use crate::support::*;
+
+async fn imply(cloud: &Cloud, prior: &str, implied: &str) {
+    let prior = cloud.role(prior).await;
+    let path = format!("/v3/roles/{prior}/implies/{}", cloud.role(implied).await);
+    cloud.admin.put(&path, Value::Null).await.expect(201);
+}
+
+/// The statuses of each way to grant the role within the account.
+async fn grants(cloud: &Cloud, caller: &Client, role: &str, account: &str) -> Vec<u16> {
+    let project = cloud.project(account).await;
+    let user = format!("users/{}", cloud.user(account).await.id);
+    let group = format!("groups/{}", cloud.group(account).await);
+    let role = cloud.role(role).await;
+
+    let mut statuses = Vec::new();
+    for path in [
+        format!("/v3/projects/{project}/{user}/roles/{role}"),
+        format!("/v3/projects/{project}/{group}/roles/{role}"),
+        format!("/v3/domains/{account}/{user}/roles/{role}"),
+        format!("/v3/OS-INHERIT/domains/{account}/{user}/roles/{role}/inherited_to_projects"),
+        format!("/v2.0/{user}/roles/OS-KSADM/{role}"),
+        format!("/v2.0/tenants/{project}/{user}/roles/OS-KSADM/{role}"),
+    ] {
+        statuses.push(caller.put(&path, Value::Null).await.status);
+    }
+    statuses
+}
+
+const GRANTED: [u16; 6] = [204, 204, 204, 204, 200, 200];
+const REFUSED: [u16; 6] = [403; 6];
+
+#[tokio::test]
+async fn only_the_clouds_administrators_grant_reseller_admin() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    assert_eq!(
+        grants(&server, &server.admin, "ResellerAdmin", &acme).await,
+        GRANTED
+    );
+
+    for rank in ["identity:user-admin", "admin"] {
+        let caller = server.caller_with(rank, &acme).await;
+        assert_eq!(
+            grants(&server, &caller, "swiftoperator", &acme).await,
+            GRANTED
+        );
+        assert_eq!(
+            grants(&server, &caller, "ResellerAdmin", &acme).await,
+            REFUSED
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_role_that_implies_a_reserved_one_is_reserved() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    let admin = server.caller_with("admin", &acme).await;
+    imply(&server, "storage", "swift").await;
+    imply(&server, "swift", "ResellerAdmin").await;
+
+    assert_eq!(grants(&server, &admin, "storage", &acme).await, REFUSED);
+}
+
+#[tokio::test]
+async fn a_role_that_managers_grant_is_reserved_once_it_implies_service() {
+    let rule = r#"domain_managed_target_role: "'auditor':%(target.role.name)s""#;
+    let server = TestServer::with_policy(rule, &[]).await;
+    let acme = server.domain("acme").await;
+    let admin = server.caller_with("admin", &acme).await;
+    let manager = server.caller_with("manager", &acme).await;
+    assert_eq!(grants(&server, &manager, "auditor", &acme).await, GRANTED);
+
+    imply(&server, "auditor", "service").await;
+
+    assert_eq!(grants(&server, &admin, "auditor", &acme).await, REFUSED);
+    assert_eq!(grants(&server, &manager, "auditor", &acme).await, REFUSED);
+}
+
+#[tokio::test]
+async fn a_policy_file_does_not_hand_out_a_reserved_role() {
+    let rule = "identity:create_grant: rule:admin_required or role:manager";
+    let server = TestServer::with_policy(rule, &[]).await;
+    let acme = server.domain("acme").await;
+    let manager = server.caller_with("manager", &acme).await;
+
+    for role in ["service", "ResellerAdmin"] {
+        assert_eq!(
+            grants(&server, &manager, role, &acme).await,
+            REFUSED,
+            "{role}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_setting_replaces_the_list_and_service_stays_reserved() {
+    let server = TestServer::with(&["policy.reserved_roles = ['Billing']"]).await;
+    let acme = server.domain("acme").await;
+    let admin = server.caller_with("admin", &acme).await;
+
+    for (role, statuses) in [
+        ("billing", REFUSED),
+        ("service", REFUSED),
+        ("ResellerAdmin", GRANTED),
+    ] {
+        assert_eq!(
+            grants(&server, &admin, role, &acme).await,
+            statuses,
+            "{role}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_reserved_role_shields_the_users_and_groups_that_hold_it() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    let project = server.project(&acme).await;
+    let admin = server.caller_with("admin", &acme).await;
+    imply(&server, "storage", "ResellerAdmin").await;
+
+    for role in ["ResellerAdmin", "storage"] {
+        let holder = server.caller_on(role, &acme, On::Project(&project)).await;
+        let group = server.group(&acme).await;
+        server
+            .grant_to_group(role, &group, On::Project(&project))
+            .await;
+
+        let statuses = [
+            admin
+                .patch(&holder.path(), json!({"user": {"password": NEW_PASSWORD}}))
+                .await,
+            admin.get(&holder.api_key_path()).await,
+            admin
+                .patch(&holder.path(), json!({"user": {"enabled": false}}))
+                .await,
+            admin.delete(&holder.path()).await,
+            admin
+                .put(
+                    &format!("/v3/groups/{group}/users/{}", admin.id),
+                    Value::Null,
+                )
+                .await,
+            admin.delete(&format!("/v3/groups/{group}")).await,
+        ]
+        .map(|answer| answer.status);
+
+        assert_eq!(statuses, [403; 6], "{role}");
+        assert!(server.is_valid(&holder.token).await);
+    }
+}
