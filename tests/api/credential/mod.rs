@@ -3,5 +3,8 @@
 mod access_keys;
 mod credentials;
 pub mod delegation;
+mod disabled_users;
+mod key_reach;
 mod key_rotation;
+mod listing;
 pub mod oauth;
