@@ -2,6 +2,10 @@
 
 mod bearer;
 mod browser;
+mod claimed_projects;
 mod domain_config;
+mod linked_users;
+mod mapped_names;
 mod mappings;
 mod proxy;
+mod shadow_secrets;
