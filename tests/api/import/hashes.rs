@@ -11,7 +11,7 @@ const OF_SECRET: [&str; 5] = [
 ];
 
 #[tokio::test]
-async fn each_of_keystones_hashes_works_and_is_stored_anew() {
+async fn each_of_keystones_hashes_works_and_is_stored_anew_if_it_read_the_whole_password() {
     let (server, long) = (
         TestServer::start().await,
         format!("{}é and a tail that bcrypt never sees", "x".repeat(71)),
@@ -44,15 +44,11 @@ async fn each_of_keystones_hashes_works_and_is_stored_anew() {
         for _ in 0..2 {
             server.login(&user, password).await.expect(201);
         }
+
+        let select = format!("SELECT password FROM users WHERE id = '{}'", user.id);
+        let is_renewed = server.database.column(&select).await[0].contains("$argon2id$");
+        assert_eq!(is_renewed, password != long, "{hash}");
     }
-    assert!(
-        server
-            .database
-            .column("SELECT password FROM users")
-            .await
-            .iter()
-            .all(|stored| stored.contains("$argon2id$"))
-    );
 }
 
 #[tokio::test]

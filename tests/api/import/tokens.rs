@@ -1,5 +1,7 @@
 //! Keystone's tokens, after the import.
 
+use std::ops::Range;
+
 use aes::cipher::{BlockModeEncrypt, KeyIvInit, block_padding::Pkcs7};
 use chacha20poly1305::{
     KeyInit, XChaCha20Poly1305,
@@ -20,11 +22,9 @@ fn secret_key() -> String {
 }
 
 /// A server whose site was imported just now, from a Keystone whose tokens last an hour.
-async fn imported() -> TestServer {
-    let (server, key) = (
-        TestServer::with(&[&secret_key()]).await,
-        BASE64URL_NOPAD.encode(&KEY),
-    );
+async fn imported(settings: &[&str]) -> TestServer {
+    let server = TestServer::with(&[settings, &[&secret_key()]].concat()).await;
+    let key = BASE64URL_NOPAD.encode(&KEY);
     let sealed = XChaCha20Poly1305::new(&[0x5a; 32].into()).encrypt(
         &[0; 24].into(),
         Payload {
@@ -45,16 +45,20 @@ async fn imported() -> TestServer {
 
 /// Issued now, by password.
 fn token(server: &TestServer, kind: u8, user_id: &str, scope_id: &str) -> String {
-    let (now, id) = (server.clock.now().timestamp(), |id: &str| {
-        Packed::Array(vec![false.into(), id.into()])
-    });
+    let now = server.clock.now().timestamp();
+    token_during(now..now + 3600, kind, user_id, scope_id)
+}
+
+/// `life` is in seconds since 1970.
+fn token_during(life: Range<i64>, kind: u8, user_id: &str, scope_id: &str) -> String {
+    let id = |id: &str| Packed::Array(vec![false.into(), id.into()]);
     let audit_ids = Packed::Array(vec![Packed::Binary(rand::random::<[u8; 16]>().into())]);
     let payload = Packed::Array(vec![
         kind.into(),
         id(user_id),
         1.into(),
         id(scope_id),
-        (now as f64 + 3600.0).into(),
+        (life.end as f64).into(),
         audit_ids,
     ]);
     let (mut text, mut room) = (Vec::new(), [0; 256]);
@@ -62,7 +66,7 @@ fn token(server: &TestServer, kind: u8, user_id: &str, scope_id: &str) -> String
     let cipher = cbc::Encryptor::<aes::Aes128>::new_from_slices(&KEY[16..], &[0; 16]).unwrap();
     let signed = [
         &[0x80][..],
-        &now.to_be_bytes(),
+        &life.start.to_be_bytes(),
         &[0; 16],
         cipher
             .encrypt_padded_b2b::<Pkcs7>(&text, &mut room)
@@ -79,7 +83,7 @@ fn token(server: &TestServer, kind: u8, user_id: &str, scope_id: &str) -> String
 
 #[tokio::test]
 async fn an_old_token_ends_as_a_new_one_does_and_takes_its_children_along() {
-    let server = imported().await;
+    let server = imported(&[]).await;
     let project = server.project("default").await;
     for revokes in [true, false] {
         let user = server.user("default").await;
@@ -123,7 +127,7 @@ async fn an_old_token_ends_as_a_new_one_does_and_takes_its_children_along() {
 
 #[tokio::test]
 async fn the_keys_open_nothing_new_and_go_with_the_last_token() {
-    let server = imported().await;
+    let server = imported(&[]).await;
     let old = token(&server, DOMAIN, &server.admin_id, "default");
     assert!(server.is_valid(&old).await);
     assert!(
@@ -156,4 +160,30 @@ async fn the_keys_open_nothing_new_and_go_with_the_last_token() {
     tokio::time::timeout(std::time::Duration::from_secs(30), swept)
         .await
         .unwrap();
+}
+
+#[tokio::test]
+async fn an_old_token_lasts_no_longer_from_its_issue_than_the_site_allowed() {
+    let server = imported(&["token.expiration = 3600"]).await;
+    let issued = server.clock.now().timestamp() - 1800;
+    let old = token_during(issued..issued + 86_400, DOMAIN, &server.admin_id, "default");
+    let child = server
+        .authenticate(by_token(&old), Value::Null)
+        .await
+        .token();
+
+    for token in [&old, &child] {
+        let shown = server.admin.validate(token).await.expect(200);
+        assert_eq!(shown["token"]["expires_at"], "2027-01-06T08:35:16.000000Z");
+    }
+
+    server.clock.advance(TimeDelta::minutes(30));
+    assert!(!server.is_valid(&old).await);
+    assert!(!server.is_valid(&child).await);
+    server
+        .admin
+        .with_token(&old)
+        .get("/v3/users")
+        .await
+        .assert_error(401);
 }
