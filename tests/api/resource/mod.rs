@@ -2,3 +2,6 @@
 
 mod limits;
 mod projects;
+mod reserved_parents;
+mod subtree;
+mod tag_filters;
