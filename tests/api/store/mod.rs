@@ -1,5 +1,6 @@
 //! The database: reaching it, sharing it and upgrading it.
 
+mod locked_rows;
 mod postgres;
 mod replicas;
 mod statements;

@@ -1,4 +1,6 @@
 //! Validating and revoking.
 
+mod cache_reach;
+mod cascades;
 mod consistency;
 mod tokens;

@@ -1,0 +1,122 @@
+//! Tokens end at once, however many they are, and their rows are left to the sweep.
+
+use crate::support::*;
+
+const CHILDREN: usize = 2000;
+const SETTINGS: &[&str] = &["token.expiration = 3600", "token.allow_expired_window = 0"];
+
+/// Asserts all that for a token with many children, which `end` is to end.
+async fn assert_rows_go_afterwards(end: impl AsyncFnOnce(&Cloud, &User)) {
+    let server = TestServer::with(SETTINGS).await;
+    let user = server.ordinary("default").await;
+    let child = server
+        .authenticate(by_token(&user.token), Value::Null)
+        .await
+        .token();
+    let key = user
+        .with_token(&child)
+        .new_temporary_key(json!({}))
+        .await
+        .expect(201);
+    let original = format!("id = '{}'", sha256_hex(&child));
+    let changes = [("id", COPY_NAME), ("audit_id", COPY_NAME)];
+    server
+        .database
+        .copy_row("tokens", &original, CHILDREN, &changes)
+        .await;
+    let copies = "tokens WHERE id LIKE 'copy%'";
+    assert!(server.is_valid(&child).await);
+
+    end(&server, &user).await;
+
+    assert!(!server.is_valid(&user.token).await);
+    assert!(!server.is_valid(&child).await);
+    server
+        .authenticate(by_token(&child), Value::Null)
+        .await
+        .assert_error(404);
+    user.with_key(&key["credential"])
+        .get(&user.path())
+        .await
+        .assert_error(401);
+    assert_eq!(server.database.count(copies).await, CHILDREN);
+
+    // A new process has nothing in its cache.
+    let server = server.restart(SETTINGS).await;
+    assert!(!server.is_valid(&child).await);
+
+    // A server sweeps when it starts.
+    server.clock.advance(TimeDelta::hours(2));
+    let server = server.restart(SETTINGS).await;
+    let swept = async { while server.database.count(copies).await > 0 {} };
+    let patience = std::time::Duration::from_secs(30);
+    tokio::time::timeout(patience, swept)
+        .await
+        .expect("the rows were not swept");
+}
+
+#[tokio::test]
+async fn logging_out_leaves_the_childrens_rows_to_the_sweep() {
+    assert_rows_go_afterwards(async |_, user| {
+        user.revoke(&user.token).await.expect(204);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn disabling_a_user_leaves_its_tokens_rows_to_the_sweep() {
+    assert_rows_go_afterwards(async |cloud, user| {
+        cloud.change(user, json!({"enabled": false})).await;
+        cloud.change(user, json!({"enabled": true})).await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn deleting_a_user_leaves_its_tokens_rows_to_the_sweep() {
+    assert_rows_go_afterwards(async |cloud, user| {
+        cloud.admin.delete(&user.path()).await.expect(204);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn changing_a_password_leaves_the_tokens_rows_to_the_sweep() {
+    assert_rows_go_afterwards(async |cloud, user| {
+        cloud
+            .change_password(user, PASSWORD, NEW_PASSWORD)
+            .await
+            .expect(204);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_deleted_shadows_tokens_stay_ended_when_the_same_id_comes_back() {
+    let issuer = Issuer::start().await;
+    let server = TestServer::with(&[&issuer.setting()]).await;
+    server
+        .federate(
+            "openid",
+            json!({}),
+            mapping_to(json!([{"user": {"id": "{0}"}}])),
+        )
+        .await;
+    let first = server
+        .login_by_bearer(&issuer.token_picking("anything"))
+        .await;
+    let id = text(&first.expect(201)["token"]["user"]["id"]);
+    server
+        .admin
+        .delete(&format!("/v3/users/{id}"))
+        .await
+        .expect(204);
+
+    let second = server
+        .login_by_bearer(&issuer.token_picking("anything"))
+        .await;
+
+    assert_eq!(second.expect(201)["token"]["user"]["id"], id);
+    assert!(server.is_valid(&second.token()).await);
+    assert!(!server.is_valid(&first.token()).await);
+}
