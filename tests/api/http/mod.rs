@@ -6,4 +6,5 @@ mod limits;
 mod listing;
 mod mutations;
 mod proxies;
+mod stored_limits;
 mod wire;
