@@ -5,6 +5,7 @@ mod compliance;
 mod create_os_user;
 mod create_v2;
 mod create_v3;
+mod listing;
 mod properties;
 mod terraform;
 mod v2_lifecycle;
