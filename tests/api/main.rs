@@ -17,6 +17,7 @@ mod federation;
 mod http;
 mod import;
 mod resource;
+mod search;
 mod store;
 mod support;
 mod token;
