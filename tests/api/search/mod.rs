@@ -28,6 +28,7 @@ mod model;
 mod moves;
 mod oracle;
 mod probe;
+mod races;
 mod request;
 mod round;
 mod routes;
