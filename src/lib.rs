@@ -8,6 +8,7 @@
 mod api;
 mod cli;
 mod config;
+mod failure;
 mod fair_queue;
 mod identity;
 mod import;
@@ -16,9 +17,11 @@ mod outside;
 mod store;
 mod text;
 mod tls;
+mod turns;
 
 pub use self::{
-    cli::{Failure, Server, run},
+    cli::{Server, run},
     config::Settings,
+    failure::Failure,
     model::Clock,
 };

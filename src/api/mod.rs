@@ -12,7 +12,7 @@ pub use self::http::edge::Api;
 use self::http::{metrics::Metrics, routes::Routes};
 use crate::{config::Settings, identity::Identity};
 
-pub fn build(identity: Identity, settings: &Settings, public_url: &str) -> Arc<Api> {
+pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> Arc<Api> {
     let metrics = Arc::new(Metrics::new());
     // A path belongs to the first dialect whose prefix it has. v3's is empty, so it answers for the rest.
     let mut routes = Routes::of(&[&v2::DIALECT, &os_user::DIALECT, &v3::DIALECT]);

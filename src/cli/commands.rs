@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     config::Settings,
-    identity::{Identity, Rules, load_rules},
+    identity::{Identity, KeyRotation, Recoveries, Rules, load_rules},
     model::{Clock, Secret},
     store::{DATABASE_WAIT, Location, Store},
 };
@@ -104,12 +104,16 @@ pub fn policy(settings: &Settings) -> Result<(), Failure> {
 pub async fn token(settings: Settings) -> Result<(), Failure> {
     logging::start(&settings.log);
     let identity = open_existing(settings).await?;
-    let issued = identity.admin_token().await.map_err(|error| {
-        Failure(format!(
-            "cannot issue a token for admin: {} `triarch reset-password admin` may help.",
-            Failure::from(error)
-        ))
-    })?;
+    let issued = identity
+        .get::<Recoveries>()
+        .admin_token()
+        .await
+        .map_err(|error| {
+            Failure(format!(
+                "cannot issue a token for admin: {} `triarch reset-password admin` may help.",
+                Failure::from(error)
+            ))
+        })?;
     audit("Issue admin token", &issued.session.token.audit_id, "");
     say(issued.token.expose())
 }
@@ -122,10 +126,9 @@ pub async fn reset_password(
 ) -> Result<(), Failure> {
     logging::start(&settings.log);
     let password = from_stdin.then(read_password).transpose()?;
-    let recovery = open_existing(settings)
-        .await?
-        .reset_password(name, domain, password)
-        .await?;
+    let identity = open_existing(settings).await?;
+    let recoveries = identity.get::<Recoveries>();
+    let recovery = recoveries.reset_password(name, domain, password).await?;
     audit(
         "Reset password",
         &recovery.user_id,
@@ -143,7 +146,7 @@ pub async fn rotate_key(settings: Settings) -> Result<(), Failure> {
     let location = data_dir::location(&settings)?;
     let identity = open_existing(settings).await?;
     require_keys(&identity, &location).await?;
-    let rotation = identity.rotate_key().await?;
+    let rotation = identity.get::<KeyRotation>().rotate_key().await?;
     audit("Rotate key", "secret_key", "");
     say(&format!(
         "Encrypted {} secrets anew under secret_key.",
@@ -180,7 +183,7 @@ fn read_password() -> Result<Secret, Failure> {
 }
 
 /// Never creates a database: in the wrong directory, that would only hide the mistake.
-pub async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> {
+pub async fn open_existing(mut settings: Settings) -> Result<Arc<Identity>, Failure> {
     let location = data_dir::location(&settings)?;
     let not_set_up = || {
         Failure(format!(
@@ -199,7 +202,7 @@ pub async fn open_existing(mut settings: Settings) -> Result<Identity, Failure> 
     data_dir::complete_secret_key(&mut settings, &location, &store).await?;
     // A command is bound by no rule, and must work while the file is broken.
     let rules = Rules::load(None).map_err(Failure)?;
-    Identity::open(store, Arc::new(settings), rules, Clock::default())
+    Identity::open(&store, Arc::new(settings), rules)
         .await?
         .ok_or_else(not_set_up)
 }

@@ -47,7 +47,10 @@ pub async fn complete_secret_key(
     store: &Store,
 ) -> Result<(), Failure> {
     if settings.secret_key.is_none() && matches!(location, Location::Sqlite(_)) {
-        settings.secret_key = secret_key(settings, crate::identity::key_is_in_use(store).await?)?;
+        settings.secret_key = secret_key(
+            settings,
+            crate::identity::key_is_in_use(&store.reader).await?,
+        )?;
     }
     Ok(())
 }

@@ -21,7 +21,7 @@ pub async fn keystone(mut settings: Settings, config: &Path, dry_run: bool) -> R
         ))
     };
     let is_absent = matches!(&location, Location::Sqlite(path) if !path.exists());
-    if !is_absent && !Store::inspect(&location).await?.read().is_empty().await? {
+    if !is_absent && !Store::inspect(&location).await?.db().is_empty().await? {
         return Err(in_use());
     }
     if settings.secret_key.is_none() && matches!(location, Location::Postgres(_)) {

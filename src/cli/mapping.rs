@@ -11,6 +11,7 @@ use crate::{
         commands::{open_existing, say},
     },
     config::Settings,
+    identity::SignOn,
     model::{Claims, Mapping},
     text,
 };
@@ -47,10 +48,8 @@ pub async fn try_on(
     let mapping = match Path::new(mapping) {
         path if path.exists() || mapping.ends_with(".json") => mapping_in(path, schema_version)?,
         _ => {
-            open_existing(settings)
-                .await?
-                .stored_mapping(mapping)
-                .await?
+            let identity = open_existing(settings).await?;
+            identity.get::<SignOn>().stored_mapping(mapping).await?
         }
     };
     mapping.validate()?;

@@ -10,14 +10,14 @@ mod server;
 mod tls;
 mod watchdog;
 
-use std::{fmt, path::PathBuf, process::ExitCode};
+use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
 pub use self::server::Server;
 use crate::{
+    Failure,
     config::{self, Settings},
-    model::Error,
 };
 
 /// A Keystone-compatible identity server that speaks v3, Rackspace's v2.0 and OS-USER.
@@ -123,26 +123,6 @@ enum ImportSource {
         #[arg(long)]
         dry_run: bool,
     },
-}
-
-/// Why a command could not do its work, in one line.
-#[derive(Debug)]
-pub struct Failure(pub(crate) String);
-
-impl fmt::Display for Failure {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(&self.0.trim().replace('\n', " "))
-    }
-}
-
-impl<E: std::error::Error + 'static> From<E> for Failure {
-    fn from(error: E) -> Self {
-        // The operator may see the cause that a client may not.
-        let cause = (&error as &dyn std::error::Error)
-            .downcast_ref()
-            .and_then(Error::cause);
-        Self(cause.map_or_else(|| error.to_string(), Into::into))
-    }
 }
 
 /// Runs the `triarch` command with this process's arguments.

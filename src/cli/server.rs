@@ -15,7 +15,7 @@ use tokio::{
 use super::{Failure, data_dir, listener::Listener, tls::Certificate};
 use crate::{
     config::Settings,
-    identity::{self, Identity, load_rules},
+    identity::{self, Access, Identity, KeyRotation, Relay, Resources, Sweeper, load_rules},
     model::Clock,
     outside::rabbitmq::Broker,
     store::{Location, Store},
@@ -28,7 +28,7 @@ pub struct Server {
     url: String,
     public_url: String,
     tls: Option<Arc<Certificate>>,
-    identity: Identity,
+    access: Arc<Access>,
     stop: oneshot::Sender<()>,
     task: JoinHandle<()>,
 }
@@ -59,18 +59,18 @@ impl Server {
         // The usual limit of 1024 open files would run out first.
         let _ = rlimit::increase_nofile_limit((max_connections as u64).saturating_add(1024));
 
-        let (store, location) = open_store(&settings, clock.clone()).await?;
+        let (store, location) = open_store(&settings, clock).await?;
         data_dir::complete_secret_key(&mut settings, &location, &store).await?;
-        identity::set_up(&store, &settings, &clock, |password| {
+        let settings = Arc::new(settings);
+        identity::set_up(&store, &settings, |password| {
             data_dir::write_clouds_yaml(&settings, &public_url, password)
         })
         .await?;
-        let settings = Arc::new(settings);
-        let identity = Identity::open(store.clone(), settings.clone(), rules, clock).await?;
+        let identity = Identity::open(&store, settings.clone(), rules).await?;
         let identity =
             identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
         require_keys(&identity, &location).await?;
-        identity.check_limit_model().await?;
+        identity.get::<Resources>().check_limit_model().await?;
         for name in settings.auth.unknown() {
             tracing::warn!(
                 name,
@@ -86,8 +86,9 @@ impl Server {
             max_connections,
             idle_timeout,
         };
-        let relay = broker.map(|broker| tokio::spawn(identity.clone().relay_events(broker)));
-        let sweeper = identity.clone();
+        let relay = identity.get::<Relay>().clone();
+        let relay = broker.map(|broker| tokio::spawn(relay.relay_events(broker)));
+        let sweeper = identity.get::<Sweeper>().clone();
         let task = tokio::spawn(async move {
             tokio::select! {
                 () = listener.run(api, stopped) => {}
@@ -101,7 +102,7 @@ impl Server {
             url,
             public_url,
             tls,
-            identity,
+            access: identity.get::<Access>().clone(),
             stop,
             task,
         })
@@ -112,7 +113,7 @@ impl Server {
         self.tls
             .iter()
             .for_each(|certificate| drop(certificate.refreshed()));
-        match self.identity.reload_rules() {
+        match self.access.reload_rules() {
             Ok(()) => tracing::info!("reloaded the access rules"),
             Err(cause) => tracing::error!(cause, "keeping the old access rules"),
         }
@@ -135,7 +136,7 @@ impl Server {
 }
 
 pub(super) async fn require_keys(identity: &Identity, location: &Location) -> Result<(), Failure> {
-    if identity.has_every_key().await? {
+    if identity.get::<KeyRotation>().has_every_key().await? {
         return Ok(());
     }
     Err(Failure(format!(
@@ -187,9 +188,9 @@ pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
     address
 }
 
-async fn sweep_forever(identity: Identity) {
+async fn sweep_forever(sweeper: Arc<Sweeper>) {
     loop {
-        if let Err(error) = identity.sweep().await {
+        if let Err(error) = sweeper.sweep().await {
             tracing::warn!(cause = error.cause(), "could not sweep expired tokens");
         }
         tokio::time::sleep(SWEEP_EVERY).await;

@@ -3,7 +3,7 @@
 use url::Url;
 
 use super::{Oidc, Settings};
-use crate::{cli::Failure, config::secrets::read_secret};
+use crate::{Failure, config::secrets::read_secret};
 
 fn demand(holds: bool, rule: impl Into<String>) -> Result<(), Failure> {
     holds.then_some(()).ok_or_else(|| Failure(rule.into()))

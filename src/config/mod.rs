@@ -158,6 +158,8 @@ section!(Policy {
     admin_anywhere: bool = false,
     #[serde(deserialize_with = "names")]
     service_projects: Vec<String> = vec!["service".into(), "services".into()],
+    #[serde(deserialize_with = "names")]
+    reserved_roles: Vec<String> = vec!["reselleradmin".into()],
 });
 section!(Federation {
     #[serde(deserialize_with = "list")]
@@ -192,6 +194,21 @@ section!(Token {
     cache_size: usize = 12_288,
     show_admin_project: bool = false
 });
+
+impl Token {
+    /// How many entries one of the smaller caches may have. `cache_size = 0` turns them all off.
+    pub fn room_for(&self, entries: usize) -> usize {
+        if self.cache_size == 0 { 0 } else { entries }
+    }
+}
+
+impl Federation {
+    /// For how many minutes a provider's word on a membership counts outside a token.
+    pub fn authorization_ttl(&self, provider: &crate::model::IdentityProvider) -> i64 {
+        let own = provider.authorization_ttl.filter(|&minutes| minutes > 0);
+        own.unwrap_or(self.default_authorization_ttl.into())
+    }
+}
 
 impl Auth {
     pub fn allows(&self, method: &str) -> bool {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::{
-    cli::Failure,
+    Failure,
     model::{Result, Secret},
     text,
 };

@@ -24,8 +24,8 @@ use super::{
 use crate::{
     Clock, Failure,
     identity::Keys,
-    model::{DEFAULT_DOMAIN, Extra, Kind, RoleGraph, Secret, Time, fold},
-    store::{Batch, Fact, Link, Load, Table},
+    model::{DEFAULT_DOMAIN, Extra, FactName, Kind, RoleGraph, Secret, Time, fold},
+    store::{Batch, Load, Record, Table},
 };
 
 /// A row's way into the model. An error says why it is left out, and continues "… is left out, since".
@@ -50,7 +50,6 @@ pub struct Site {
     pub roles: RoleGraph,
     /// The enabled user named admin in the default domain.
     pub admin_id: Option<String>,
-    pub facts: Vec<(Fact, String)>,
     load: Option<Load>,
     keys: Keys,
     started: Instant,
@@ -87,7 +86,7 @@ impl Site {
             directories: HashSet::new(),
             roles: RoleGraph::default(),
             admin_id: None,
-            facts: Vec::new(),
+
             load,
             keys,
             started: Instant::now(),
@@ -182,16 +181,13 @@ impl Site {
     }
 
     pub async fn finish(&mut self) -> Result<Report, Failure> {
+        if self.load.is_some() {
+            let key_check = FactName::KeyCheck.with_value(&self.keys.check_value()?);
+            self.batch.add(&key_check);
+        }
         self.write().await?;
-        if let Some(mut load) = self.load.take() {
+        if let Some(load) = self.load.take() {
             self.progress("building indexes");
-            for (fact, value) in self
-                .facts
-                .iter()
-                .chain([&(Fact::KeyCheck, self.keys.check_value()?)])
-            {
-                load.db.record_fact(*fact, value).await?;
-            }
             load.commit().await?;
         }
         Ok(std::mem::take(&mut self.report))
@@ -219,17 +215,16 @@ impl Site {
         self.report.refusals.push(text);
     }
 
-    pub fn add<T: Table>(&mut self, record: &T) {
-        if T::KIND != Kind::Grant {
-            self.know(T::KIND, record.id());
-        }
-        self.report.count(T::KIND, true);
-        self.batch.add(record);
+    /// For a record that others may refer to.
+    pub fn add<T: Record>(&mut self, record: &T) {
+        self.know(T::SCHEMA.kind, record.id());
+        self.link(record);
     }
 
-    pub fn link(&mut self, kind: Kind, link: Link, one: &str, other: &str) {
-        self.report.count(kind, true);
-        self.batch.link(link, one, other);
+    /// For a record that ties others together, like a grant or a membership.
+    pub fn link<T: Table>(&mut self, record: &T) {
+        self.report.count(T::SCHEMA.kind, true);
+        self.batch.add(record);
     }
 
     fn know(&mut self, kind: Kind, id: &str) {

@@ -1,6 +1,6 @@
 //! Regions, services and endpoints, and the catalog that tokens carry.
 
-use std::{fmt, sync::OnceLock};
+use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -94,6 +94,18 @@ impl EndpointFilters {
     }
 }
 
+#[derive(Clone, Debug)]
+pub struct ProjectEndpoint {
+    pub project_id: String,
+    pub endpoint_id: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct ProjectEndpointGroup {
+    pub project_id: String,
+    pub endpoint_group_id: String,
+}
+
 /// What a project can be given, to narrow its catalog.
 #[derive(Clone, Copy)]
 pub enum CatalogLink {
@@ -140,21 +152,7 @@ impl PolicyAssociation {
 #[derive(Debug, Default)]
 pub struct Catalog {
     pub services: Vec<(Service, Vec<Endpoint>)>,
-    /// As v3 has written it, for a token without a project and for one with.
-    pub written: [OnceLock<Stencil>; 2],
 }
-
-impl Catalog {
-    pub fn new(services: Vec<(Service, Vec<Endpoint>)>) -> Self {
-        Self {
-            services,
-            ..Self::default()
-        }
-    }
-}
-
-/// Text, each piece followed by the number of a value that goes after it.
-pub type Stencil = Vec<(String, Option<usize>)>;
 
 /// The values for an endpoint URL's placeholders.
 #[derive(Clone, Copy)]

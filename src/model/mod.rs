@@ -3,14 +3,16 @@
 mod assignment;
 mod auth;
 mod catalog;
+pub mod columns;
 mod common;
 mod credential;
 mod event;
+mod fact;
 mod federation;
 mod resource;
 mod user;
 
 pub use self::{
-    assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, federation::*,
+    assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, fact::*, federation::*,
     resource::*, user::*,
 };

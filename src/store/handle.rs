@@ -1,35 +1,19 @@
-//! The handle on the database that the rest of the program holds.
-
-use std::{ops::Deref, sync::Arc};
-
-use futures_util::future::BoxFuture;
+//! Opening the database, and the handles on it that its users get.
 
 use super::{
+    Committer, Housekeeping, Outbox, Reader,
     engine::{
+        link::Pools,
         open::{Location, OpenError},
-        table::Table,
     },
-    turns::{Change, Line},
 };
-use crate::{
-    Clock,
-    model::Result,
-    store::{engine::db::Pools, inserts::Inserts, records::conflict_in},
-};
+use crate::model::Clock;
 
+/// Only the wiring holds this. A service gets the [`Reader`] alone.
 #[derive(Clone)]
 pub struct Store {
-    pools: Pools,
-    changes: Line,
-    inserts: Arc<Inserts>,
-}
-
-impl Deref for Store {
-    type Target = Pools;
-
-    fn deref(&self) -> &Pools {
-        &self.pools
-    }
+    pub reader: Reader,
+    pub committer: Committer,
 }
 
 impl Store {
@@ -39,37 +23,33 @@ impl Store {
         connections: u32,
         clock: Clock,
     ) -> Result<Self, OpenError> {
-        Pools::open(location, connections, clock, true)
-            .await
-            .map(Self::on)
+        let pools = Pools::open(location, connections, clock, true).await?;
+        Ok(Self::on(pools))
     }
 
     /// Leaves the schema as it is, or absent.
-    pub async fn inspect(location: &Location) -> Result<Self, OpenError> {
-        Pools::open(location, 1, Clock::default(), false)
-            .await
-            .map(Self::on)
+    pub async fn inspect(location: &Location) -> Result<Reader, OpenError> {
+        let pools = Pools::open(location, 1, Clock::default(), false).await?;
+        Ok(Reader::new(pools))
     }
 
     fn on(pools: Pools) -> Self {
+        let reader = Reader::new(pools);
         Self {
-            inserts: Arc::new(Inserts::new(pools.clone())),
-            pools,
-            changes: Line::default(),
+            committer: Committer::start(reader.clone()),
+            reader,
         }
     }
 
-    /// Its checks hold until it commits, and changes are numbered in the order they commit.
-    /// Logins and new users do not wait for it.
-    pub fn begin_change(&self) -> BoxFuture<'_, Result<Change>> {
-        Box::pin(Change::begin(&self.pools, &self.changes))
+    pub fn outbox(&self) -> Outbox {
+        Outbox(self.reader.pools.clone())
     }
 
-    /// By itself, outside any transaction. The caller must hold no connection that writes.
-    pub async fn insert<T: Table>(&self, record: &T) -> Result<()> {
-        self.inserts
-            .insert(T::NAME, T::COLUMNS, record.values())
-            .await
-            .map_err(conflict_in::<T>)
+    pub fn housekeeping(&self) -> Housekeeping {
+        Housekeeping(self.reader.pools.clone())
+    }
+
+    pub async fn close(&self) {
+        self.reader.pools.close().await;
     }
 }

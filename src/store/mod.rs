@@ -1,39 +1,36 @@
 //! All SQL. Each query is written once, and runs on PostgreSQL and on SQLite.
 
-mod changes;
+mod commit;
+mod db;
 mod engine;
-mod events;
-mod facts;
 mod filter;
-mod grants;
 mod handle;
-mod inserts;
-mod links;
+mod housekeeping;
 mod load;
-mod memberships;
-mod outside;
+mod outbox;
 mod projects;
+mod reads;
 mod records;
-mod sealed;
+mod relations;
+mod table;
 mod tables;
-mod tokens;
-mod turns;
-mod users;
+mod tracking;
 
 pub use self::{
-    changes::Touched,
-    engine::{
-        db::{DATABASE_WAIT, Db},
-        errors::away,
-        open::Location,
-        table::Table,
+    commit::{
+        attempts::{Attempts, Ending, Verdict},
+        bulk::{Backend, Shadows},
+        group_commit::Committer,
+        writes::Writes,
     },
-    facts::Fact,
-    grants::Holder,
+    db::{Db, Reader},
+    engine::{link::DATABASE_WAIT, open::Location},
     handle::Store,
-    links::Link,
+    housekeeping::{Housekeeping, SEALED_COLUMNS},
     load::{Batch, Load},
-    memberships::Side,
-    sealed::{SEALED_COLUMNS, Sealed},
-    turns::Change,
+    outbox::{Outbox, StoredEvent},
+    projects::Descent,
+    reads::{Holder, Site},
+    table::{Record, Table},
+    tracking::cache::{Cache, ID_BYTES},
 };

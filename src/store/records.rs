@@ -1,223 +1,179 @@
-//! Reading and writing whole records, for any table.
+//! Reading whole records, of any table.
 
 use async_stream::try_stream;
 
-use crate::{
-    model::{Error, Listing, Query, Result, flatten},
-    store::{
-        Db,
-        engine::{
-            db::Pools,
-            row::{Arg, Row},
-            sql::{Sql, sql},
-            table::{Table, select},
-        },
-        filter::select_where,
+use super::{
+    Db, Reader,
+    engine::{
+        row::Row,
+        sql::{Sql, name, number, sql},
     },
+    filter::{conditions, from_where},
+    table::{Record, Table},
+    tracking::key::Key,
 };
+use crate::model::{Error, FactName, Listing, Query, Result, columns::facts, flatten};
 
 /// How many rows a long list reads at a time. No connection is held between reads.
 const BATCH: usize = 1001;
 /// How much text it reads at a time, besides the row that exceeds this.
 const BATCH_BYTES: usize = 1 << 20;
 
-/// Of one statement. SQLite takes time by their square.
-pub(super) const MAX_ARGUMENTS: usize = 1000;
-
-fn by_id<T: Table>(id: &str) -> Sql {
-    let mut sql = select::<T>();
-    sql.push_bound(" AND id = ?", id);
-    sql
+pub(super) fn select<T: Table>(query: &Query<T>) -> Sql {
+    sql!("SELECT ", name(T::SCHEMA.select), from_where(query))
 }
 
-pub(super) fn insertion(table: &str, columns: &[&str], values: Vec<Arg>) -> Sql {
-    let slots: Vec<_> = (1..=values.len())
-        .map(|index| format!("${index}"))
-        .collect();
-    let rows: Vec<_> = slots
-        .chunks(columns.len())
-        .map(|row| row.join(", "))
-        .collect();
-    sql(format!(
-        "INSERT INTO {table} ({}) VALUES ({})",
-        columns.join(", "),
-        rows.join("), (")
-    ))
-    .bind_all(values)
-}
-
-fn replacement(table: &str, columns: &[&str]) -> Sql {
-    let sets: Vec<_> = columns
-        .iter()
-        .zip(1..)
-        .skip(1)
-        .map(|(column, index)| format!("{column} = ${index}"))
-        .collect();
-    sql(format!(
-        "UPDATE {table} SET {} WHERE id = $1",
-        sets.join(", ")
-    ))
-}
-
-pub(super) fn conflict_in<T: Table>(error: Error) -> Error {
-    match error {
-        Error::Conflict { field, .. } => Error::Conflict {
-            kind: T::KIND,
-            field,
-        },
-        other => other,
-    }
+fn keys<T: Table>(query: &Query<T>) -> Vec<Key> {
+    T::SCHEMA.keys_of_query(query.conditions())
 }
 
 impl Db {
-    pub async fn find<T: Table>(&mut self, id: &str) -> Result<Option<T>> {
-        self.row(by_id::<T>(id)).await
+    pub async fn find<T: Record>(&mut self, id: &str) -> Result<Option<T>> {
+        self.find_matching(Query::all(), id).await
     }
 
-    pub async fn get<T: Table>(&mut self, id: &str) -> Result<T> {
-        self.find(id)
-            .await?
-            .ok_or_else(|| Error::not_found(T::KIND, id))
+    pub async fn get<T: Record>(&mut self, id: &str) -> Result<T> {
+        let found = self.find(id).await?;
+        found.ok_or_else(|| Error::not_found(T::SCHEMA.kind, id))
     }
 
-    /// Finds a record, and keeps other transactions from changing it until this one ends.
-    /// SQLite needs no clause for that: its transactions run one at a time.
-    pub async fn lock<T: Table>(&mut self, id: &str) -> Result<Option<T>> {
-        let mut sql = by_id::<T>(id);
-        if self.is_postgres() {
-            sql.push(" FOR NO KEY UPDATE");
-        }
-        self.row(sql).await
+    /// The record `id`, if the query matches it.
+    pub async fn find_matching<T: Record>(
+        &mut self,
+        query: Query<T>,
+        id: &str,
+    ) -> Result<Option<T>> {
+        let sql = sql!(select(&query), " AND id = ", id);
+        let keys = match query.conditions() {
+            [] => vec![Key::of_record(T::SCHEMA.name, id)],
+            _ => keys(&query),
+        };
+        Ok(self.records(sql, keys).await?.pop())
+    }
+
+    /// Also finds a user or a group whose entry has left its directory.
+    pub async fn find_including_removed<T: Record>(&mut self, id: &str) -> Result<Option<T>> {
+        let sql = sql!(select_including_removed::<T>(), " AND id = ", id);
+        let keys = vec![Key::of_record(T::SCHEMA.name, id)];
+        Ok(self.records(sql, keys).await?.pop())
+    }
+
+    pub async fn all_including_removed<T: Table>(&mut self, query: Query<T>) -> Result<Vec<T>> {
+        let sql = sql!(
+            select_including_removed::<T>(),
+            conditions(query.conditions())
+        );
+        self.records(sql, keys(&query)).await
     }
 
     /// Any one match.
-    pub async fn first<T: Table>(&mut self, query: Query) -> Result<Option<T>> {
-        let mut sql = select_where::<T>(&query);
-        sql.push(" LIMIT 1");
-        self.row(sql).await
+    pub async fn first<T: Table>(&mut self, query: Query<T>) -> Result<Option<T>> {
+        let sql = sql!(select(&query), " LIMIT 1");
+        Ok(self.records(sql, keys(&query)).await?.pop())
     }
 
-    pub async fn any<T: Table>(&mut self, query: Query) -> Result<bool> {
-        Ok(self.first::<T>(query).await?.is_some())
+    pub async fn any<T: Table>(&mut self, query: Query<T>) -> Result<bool> {
+        Ok(self.first(query).await?.is_some())
     }
 
-    /// Every match at once. For lists that can be long there is [`Store::list`].
-    pub async fn all<T: Table>(&mut self, query: Query) -> Result<Vec<T>> {
-        let mut sql = select_where::<T>(&query);
-        sql.push(" ORDER BY id");
-        self.rows(sql).await
+    /// Every match at once, in order of id. For lists that can be long there is [`Reader::list`].
+    pub async fn all<T: Table>(&mut self, query: Query<T>) -> Result<Vec<T>> {
+        let sql = sql!(select(&query), " ORDER BY 1, 2");
+        self.records(sql, keys(&query)).await
     }
 
-    /// Up to `size` matches, and whether more may follow.
-    async fn page<T: Table>(&mut self, query: &Query, size: usize) -> Result<(Vec<T>, bool)> {
-        let mut sql = select_where::<T>(query);
-        if let Some(marker) = &query.marker {
-            sql.push_bound(" AND id > ?", marker);
-        }
-        sql.push(&format!(" ORDER BY id LIMIT {size}"));
-        let (mut page, mut bytes) = (Vec::new(), 0);
-        let mut keep = |row: &mut Row| {
-            if bytes < BATCH_BYTES {
-                page.push(row.read()?);
-                bytes += row.bytes;
-            }
-            Ok(())
-        };
-        self.fetch(sql, &mut keep).await?;
-        let more = page.len() == size || bytes >= BATCH_BYTES;
-        Ok((page, more))
+    /// Of every match, in order.
+    pub async fn ids<T: Record>(&mut self, query: Query<T>) -> Result<Vec<String>> {
+        let sql = sql!("SELECT id", from_where(&query), " ORDER BY id");
+        self.rows(sql, keys(&query)).await
     }
 
     /// The number of matches, counting no further than `at_most`.
-    pub async fn count<T: Table>(&mut self, query: Query, at_most: usize) -> Result<usize> {
-        let mut sql = select_where::<T>(&query);
-        sql.text = format!(
-            "SELECT count(*) FROM ({} LIMIT {at_most}) AS counted",
-            sql.text.replacen(T::SELECT, "1", 1)
+    pub async fn count<T: Table>(&mut self, query: Query<T>, at_most: usize) -> Result<usize> {
+        let sql = sql!(
+            "SELECT count(*) FROM (SELECT 1",
+            from_where(&query),
+            " LIMIT ",
+            i64::try_from(at_most).unwrap_or(i64::MAX),
+            ") AS counted",
         );
-        Ok(self.row::<i64>(sql).await?.unwrap_or_default() as usize)
+        let counts: Vec<i64> = self.rows(sql, keys(&query)).await?;
+        Ok(counts.into_iter().sum::<i64>().try_into().unwrap_or(0))
     }
 
-    pub async fn insert<T: Table>(&mut self, record: &T) -> Result<()> {
-        self.insert_all(std::slice::from_ref(record)).await
-    }
-
-    pub async fn insert_all<T: Table>(&mut self, records: &[T]) -> Result<()> {
-        self.insert_with(records, "").await
-    }
-
-    /// Passes over those that are there already.
-    pub async fn insert_missing<T: Table>(&mut self, records: &[T]) -> Result<()> {
-        self.insert_with(records, " ON CONFLICT DO NOTHING").await
-    }
-
-    async fn insert_with<T: Table>(&mut self, records: &[T], clause: &str) -> Result<()> {
-        for batch in records.chunks(MAX_ARGUMENTS / T::COLUMNS.len()) {
-            let mut statement = insertion(
-                T::NAME,
-                T::COLUMNS,
-                batch.iter().flat_map(T::values).collect(),
-            );
-            statement.push(clause);
-            self.run(statement).await.map_err(conflict_in::<T>)?;
-        }
-        Ok(())
-    }
-
-    pub async fn update<T: Table>(&mut self, record: &T) -> Result<()> {
-        self.run(replacement(T::NAME, T::COLUMNS).bind_all(record.values()))
-            .await
-            .map(drop)
-            .map_err(conflict_in::<T>)
-    }
-
-    /// Returns how many it deleted.
-    pub async fn delete_all<T: Table>(&mut self, query: Query) -> Result<u64> {
-        let mut sql = select_where::<T>(&query);
-        sql.text = sql
-            .text
-            .replacen(&format!("SELECT {}", T::SELECT), "DELETE", 1);
-        self.run(sql.patient()).await
-    }
-
-    /// Foreign keys take along all that hangs on the record. Returns whether it was there.
-    pub async fn delete<T: Table>(&mut self, id: &str) -> Result<bool> {
-        Ok(self
-            .run(
-                sql(format!("DELETE FROM {} WHERE id = $1", T::NAME))
-                    .bind(id)
-                    .patient(),
-            )
-            .await?
-            > 0)
+    pub async fn fact(&mut self, name: FactName) -> Result<Option<String>> {
+        let fact = self.first(facts::NAME.is(name.as_str())).await?;
+        Ok(fact.map(|fact| fact.value))
     }
 }
 
-impl Pools {
+fn select_including_removed<T: Table>() -> Sql {
+    let schema = T::SCHEMA;
+    sql!(
+        "SELECT ",
+        name(schema.select),
+        " FROM ",
+        name(schema.name),
+        " WHERE TRUE"
+    )
+}
+
+struct Page<T> {
+    records: Vec<T>,
+    is_last: bool,
+}
+
+impl Reader {
     /// The matches in order of id, in memory that does not grow with their number.
-    pub fn list<T: Table>(&self, query: Query) -> Listing<T> {
+    pub fn list<T: Record>(&self, query: Query<T>) -> Listing<T> {
         flatten(self.pages(query))
     }
 
     /// As they are read, for a reader that looks up something for all of a page at once.
-    pub fn pages<T: Table>(&self, mut query: Query) -> Listing<Vec<T>> {
-        let store = self.clone();
-        // One more than the limit tells the reader whether there is a next page. Rounding up keeps
-        // the statements few, so that they stay prepared.
-        let mut size = query
-            .limit
-            .map_or(BATCH, |limit| (limit + 1).next_multiple_of(26).min(BATCH));
+    pub fn pages<T: Record>(&self, mut query: Query<T>) -> Listing<Vec<T>> {
+        let reader = self.clone();
+        // One more than the limit tells whether there is a next page. Rounding up keeps the
+        // statements few, so that they stay prepared.
+        let rounded = |limit: usize| (limit + 1).next_multiple_of(26).min(BATCH);
+        let mut size = query.limit.map_or(BATCH, rounded);
+
         Box::pin(try_stream! {
             loop {
-                let (page, more) = store.read().page::<T>(&query, size).await?;
+                let Page { records, is_last } = reader.page(&query, size).await?;
                 // Large rows are read few at a time, or most of each read would be thrown away.
-                size = if page.len() < size { page.len().next_power_of_two() } else { (size * 4).min(BATCH) };
-                query.marker = page.last().map(|record| record.id().to_owned());
-                yield page;
-                if !more {
+                size = if records.len() < size {
+                    records.len().next_power_of_two()
+                } else {
+                    (size * 4).min(BATCH)
+                };
+                query.marker = records.last().map(|record| record.id().to_owned());
+                yield records;
+                if is_last {
                     break;
                 }
             }
         })
+    }
+
+    async fn page<T: Record>(&self, query: &Query<T>, size: usize) -> Result<Page<T>> {
+        let mut sql = select(query);
+        if let Some(marker) = &query.marker {
+            sql.push(sql!(" AND id > ", marker));
+        }
+        sql.push(sql!(" ORDER BY id LIMIT ", number(size)));
+
+        let mut records = Vec::new();
+        let mut bytes = 0;
+        let mut keep = |row: &mut Row| {
+            if bytes < BATCH_BYTES {
+                records.push(row.read()?);
+                bytes += row.bytes;
+            }
+            Ok(())
+        };
+        self.pools.reader().fetch(sql, &mut keep).await?;
+
+        let is_last = records.len() < size && bytes < BATCH_BYTES;
+        Ok(Page { records, is_last })
     }
 }

@@ -22,3 +22,4 @@ mod store;
 mod support;
 mod token;
 mod user;
+mod walls;

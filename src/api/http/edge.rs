@@ -28,7 +28,7 @@ use crate::{
         signature::SentUri,
     },
     config::Settings,
-    identity::{Identity, audit},
+    identity::{Identity, Relay, audit},
     model::{Error, RequestOrigin},
 };
 
@@ -50,12 +50,13 @@ impl Api {
     pub(in crate::api) fn new(
         routes: Routes,
         show_token: ShowToken,
-        identity: Identity,
+        identity: Arc<Identity>,
         metrics: Arc<Metrics>,
         settings: &Settings,
         public_url: &str,
     ) -> Arc<Self> {
-        let (dialects, notifies) = (routes.dialects, identity.notifies());
+        let dialects = routes.dialects;
+        let notifies = identity.get::<Relay>().notifies();
         let mut router = routes.into_router(identity, show_token);
         if !settings.cors.allowed_origins.is_empty() {
             router = router.layer(cors(&settings.cors.allowed_origins));

@@ -15,14 +15,14 @@ use crate::{
         origin::Base,
         params::{query_object, secret_header},
     },
-    identity::{Identity, RequestFacts},
+    identity::{RequestFacts, Tokens},
     model::{Result, Session},
 };
 
 /// Writes a token as v3 shows it, given the start of links and whether to include the catalog.
 pub type ShowToken = fn(&Session, &str, bool) -> Result<Vec<u8>>;
 
-pub async fn gather(parts: &mut Parts, identity: &Identity, show: ShowToken) -> Arc<RequestFacts> {
+pub async fn gather(parts: &mut Parts, tokens: &Tokens, show: ShowToken) -> Arc<RequestFacts> {
     let mut url = json!({"filter_attr": query_object(&parts.uri)});
     for (name, value) in RawPathParams::from_request_parts(parts, &())
         .now_or_never()
@@ -41,7 +41,7 @@ pub async fn gather(parts: &mut Parts, identity: &Identity, show: ShowToken) -> 
     }
     let mut service = None;
     if let Some(token) = secret_header(&parts.headers, "x-service-token") {
-        service = identity
+        service = tokens
             .authenticate(&token, parts.method.as_str(), parts.uri.path())
             .await
             .ok();

@@ -1,6 +1,8 @@
 //! What makes a function a route's handler. Unlike axum's own, it describes itself. And the body
 //! has been read before its arguments are, so there is little code to compile for each route.
 
+use std::sync::Arc;
+
 use axum::{
     http::request::Parts,
     response::{IntoResponse, Response},
@@ -20,7 +22,7 @@ pub struct Input {
     /// Empty unless an argument reads it.
     pub body: Result<Bytes>,
     pub caller: Option<Caller>,
-    pub identity: Identity,
+    pub(super) identity: Arc<Identity>,
 }
 
 /// An argument of a handler.
@@ -70,3 +72,5 @@ handler!(A B C);
 handler!(A B C D);
 handler!(A B C D E);
 handler!(A B C D E G);
+handler!(A B C D E G H);
+handler!(A B C D E G H I);

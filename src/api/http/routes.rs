@@ -1,6 +1,9 @@
 //! The route table. One entry gives a route its handler, its token check and its OpenAPI description.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use axum::{
     Router,
@@ -24,7 +27,7 @@ use crate::{
         facts::{ShowToken, gather},
         handler::{Extract, Handling, Input},
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Identity, Service, SignedRequests, Tokens},
     model::{Error, Result},
 };
 
@@ -44,6 +47,8 @@ pub struct Dialect {
 }
 
 pub const AUTH_TOKEN: &str = "x-auth-token";
+/// A body that takes longer to arrive has been held back.
+const PROMPT_BODY: Duration = Duration::from_millis(2);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -143,7 +148,7 @@ impl Routes {
         self.table.iter().map(|(info, _)| info.clone()).collect()
     }
 
-    pub fn into_router(self, identity: Identity, show_token: ShowToken) -> Router {
+    pub fn into_router(self, identity: Arc<Identity>, show_token: ShowToken) -> Router {
         let mut router = Router::new();
         for (info, handler) in self.table {
             let Ok(filter) = MethodFilter::try_from(info.method.clone()) else {
@@ -171,7 +176,7 @@ impl Routes {
 struct Guarded {
     info: Arc<RouteInfo>,
     handler: BoxedHandler,
-    identity: Identity,
+    identity: Arc<Identity>,
     show_token: ShowToken,
 }
 
@@ -189,6 +194,7 @@ impl Guarded {
         if let Some(token) = secret_header(&parts.headers, AUTH_TOKEN) {
             return self
                 .identity
+                .get::<Tokens>()
                 .authenticate(&token, parts.method.as_str(), parts.uri.path())
                 .await
                 .map(Some);
@@ -200,7 +206,11 @@ impl Guarded {
             let bytes = read_bytes(std::mem::take(body)).await?;
             let request = signature::read(parts, &bytes)?;
             *body = bytes.into();
-            self.identity.authenticate_signed(&request).await.map(Some)
+            self.identity
+                .get::<SignedRequests>()
+                .authenticate_signed(&request)
+                .await
+                .map(Some)
         };
         Box::pin(signed).await
     }
@@ -225,19 +235,35 @@ impl Guarded {
         }
         if let Some(caller) = caller.as_mut().filter(|caller| caller.rules_read_request()) {
             caller.request =
-                Some(Box::pin(gather(&mut parts, &self.identity, self.show_token)).await);
+                Some(Box::pin(gather(&mut parts, self.identity.get(), self.show_token)).await);
         }
-        let body = if self.handler.reads_body {
-            Box::pin(read_bytes(body)).await
-        } else {
-            Ok(Bytes::new())
+
+        let body = match self.handler.reads_body {
+            true => Box::pin(self.read_body(body, &mut caller)).await?,
+            false => Ok(Bytes::new()),
         };
+
         (self.handler.call)(&mut Input {
             parts,
             body,
             caller,
             identity: self.identity.clone(),
         })
+    }
+
+    /// A change checks its caller again as it commits. This is for the routes that take a body and
+    /// change nothing, and for a service that asks on someone's behalf.
+    async fn read_body(&self, body: Body, caller: &mut Option<Caller>) -> Result<Result<Bytes>> {
+        let started = Instant::now();
+        let bytes = read_bytes(body).await;
+
+        if let Some(caller) = caller
+            && started.elapsed() > PROMPT_BODY
+        {
+            let tokens = self.identity.get::<Tokens>();
+            *caller = tokens.authenticate_again(caller).await?;
+        }
+        Ok(bytes)
     }
 }
 
@@ -249,10 +275,11 @@ impl Extract for Caller {
     }
 }
 
-impl Describe for Identity {}
+impl<S: Service> Describe for Arc<S> {}
 
-impl Extract for Identity {
+/// A handler gets the services that it names, and no others.
+impl<S: Service> Extract for Arc<S> {
     fn extract(input: &mut Input) -> Result<Self> {
-        Ok(input.identity.clone())
+        Ok(input.identity.get::<S>().clone())
     }
 }

@@ -145,7 +145,8 @@ fn canonical_headers(headers: &HeaderMap, signed: &str, joins_spaces: bool) -> R
                 "the signed header {name:.64} is missing, or is given twice"
             )));
         };
-        let value = String::from_utf8_lossy(value.as_bytes());
+        let value = str::from_utf8(value.as_bytes())
+            .map_err(|_| refusal(format!("the signed header {name} is not UTF-8")))?;
         let joined =
             joins_spaces.then(|| value.split_ascii_whitespace().collect::<Vec<_>>().join(" "));
         Ok(format!(

@@ -30,7 +30,7 @@ use crate::{
         v3::json_home::WantsHome,
     },
     config,
-    identity::Identity,
+    identity::{self, Health, Relay, Tokens},
     model::{Error, Result, Secret},
 };
 
@@ -56,26 +56,25 @@ pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Met
 
     let summary = "Read the Prometheus metrics";
     // The other metrics matter most while the database is away.
-    let page = move |identity: Identity| async move {
-        Ok(Text::new(
-            OPEN_METRICS,
-            metrics.render(
-                identity.event_backlog().await.ok().flatten(),
-                identity.database_statements(),
-            )?,
-        ))
+    let page = move |health: Arc<Health>, relay: Arc<Relay>| async move {
+        let backlog = relay.event_backlog().await.ok().flatten();
+        let text = metrics.render(backlog, health.database_statements())?;
+        Ok(Text::new(OPEN_METRICS, text))
     };
     if settings.public {
         routes.get("/metrics", summary, page).public();
     } else {
         let secret = settings.token.clone();
-        let guarded = move |identity: Identity, Scraper(token): Scraper| async move {
+        let guarded = move |health,
+                            relay,
+                            tokens: Arc<Tokens>,
+                            access: Arc<identity::Access>,
+                            Scraper(token): Scraper| async move {
             if !secret.is_some_and(|secret| secret.matches(token.expose())) {
-                identity.require_metrics_reader(
-                    &identity.authenticate(&token, "GET", "/metrics").await?,
-                )?;
+                let caller = tokens.authenticate(&token, "GET", "/metrics").await?;
+                access.require_metrics_reader(&caller)?;
             }
-            page(identity).await
+            page(health, relay).await
         };
         routes.get("/metrics", summary, guarded).access = Access::CheckedByHandler;
     }
@@ -142,8 +141,8 @@ async fn versions(base: Base, wants_home: WantsHome) -> Result<Either<Reply<Vers
         .map(Either::One)
 }
 
-async fn ready(identity: Identity) -> Result<Text> {
-    identity.check_ready().await.map(|()| Text::plain("OK"))
+async fn ready(health: Arc<Health>) -> Result<Text> {
+    health.check_ready().await.map(|()| Text::plain("OK"))
 }
 
 async fn docs() -> Result<Text> {

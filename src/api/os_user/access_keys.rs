@@ -1,5 +1,7 @@
 //! `/v3.0/OS-CREDENTIAL`: permanent and temporary access keys.
 
+use std::sync::Arc;
+
 use chrono::TimeDelta;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::IgnoredAny};
@@ -14,7 +16,7 @@ use crate::{
         reply::{Created, NoContent, Reply, empty, timestamp},
         routes::{Access, Routes},
     },
-    identity::{Caller, Identity},
+    identity::{AccessKeys, Caller, Tokens},
     model::{AccessKey, Error, NewAccessKey, Result, Secret, ensure},
 };
 
@@ -86,12 +88,12 @@ struct NewKey {
 }
 
 async fn create(
-    identity: Identity,
+    keys: Arc<AccessKeys>,
     caller: Caller,
     Body(Envelope { credential }): Body<Envelope<NewKey>>,
 ) -> Result<Created<Envelope<View>>> {
     let description = credential.description.map(String::from).unwrap_or_default();
-    let new = identity
+    let new = keys
         .create_access_key(&caller, credential.user_id.0, description)
         .await?;
     Reply::json(&Envelope {
@@ -114,7 +116,7 @@ struct Keys {
 }
 
 async fn list(
-    identity: Identity,
+    keys: Arc<AccessKeys>,
     caller: Caller,
     Params(whose): Params<Whose>,
 ) -> Result<Reply<Keys>> {
@@ -124,7 +126,7 @@ async fn list(
         .filter(|id| !id.is_empty())
         .unwrap_or(&caller.user.id);
     Reply::json(&Keys {
-        credentials: identity
+        credentials: keys
             .access_keys(&caller, user_id)
             .await?
             .into_iter()
@@ -134,12 +136,12 @@ async fn list(
 }
 
 async fn show(
-    identity: Identity,
+    keys: Arc<AccessKeys>,
     caller: Caller,
     Path(access): Path<String>,
 ) -> Result<Reply<Envelope<View>>> {
     Reply::json(&Envelope {
-        credential: identity.access_key(&caller, &access).await?.into(),
+        credential: keys.access_key(&caller, &access).await?.into(),
     })
 }
 
@@ -150,13 +152,13 @@ struct Change {
 }
 
 async fn update(
-    identity: Identity,
+    keys: Arc<AccessKeys>,
     caller: Caller,
     Path(access): Path<String>,
     Body(Envelope { credential }): Body<Envelope<Change>>,
 ) -> Result<Reply<Envelope<View>>> {
     let active = credential.status.map(|status| status == Status::Active);
-    let key = identity
+    let key = keys
         .update_access_key(
             &caller,
             &access,
@@ -170,14 +172,11 @@ async fn update(
 }
 
 async fn delete(
-    identity: Identity,
+    keys: Arc<AccessKeys>,
     caller: Caller,
     Path(access): Path<String>,
 ) -> Result<NoContent> {
-    identity
-        .delete_access_key(&caller, &access)
-        .await
-        .map(empty)
+    keys.delete_access_key(&caller, &access).await.map(empty)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -238,14 +237,15 @@ struct TemporaryView {
 }
 
 async fn create_temporary(
-    identity: Identity,
+    tokens: Arc<Tokens>,
+    keys: Arc<AccessKeys>,
     Temporary(caller, wanted): Temporary,
 ) -> Result<Created<Envelope<TemporaryView>>> {
     let token = wanted.token.unwrap_or_default();
     let caller = match caller {
         Some(caller) => caller,
         None => {
-            identity
+            tokens
                 .authenticate(&token.id.unwrap_or_default(), "POST", TEMPORARY)
                 .await?
         }
@@ -270,7 +270,7 @@ async fn create_temporary(
         key,
         secret,
         security_token,
-    } = identity.create_temporary_key(&caller, lasts).await?;
+    } = keys.create_temporary_key(&caller, lasts).await?;
     let (secret, securitytoken) = (secret.expose().into(), security_token.expose().into());
     Reply::json(&Envelope {
         credential: TemporaryView {

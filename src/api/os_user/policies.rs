@@ -1,6 +1,8 @@
 //! `/v3.0/OS-SECURITYPOLICY`: an account's password and login policies.
 //! What an account has not set is shown with the vendor's default.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +14,7 @@ use crate::{
         reply::Reply,
         routes::Routes,
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Resources},
     model::{AccountPolicy, PasswordRule, Patch, Result, must_mix},
 };
 
@@ -52,7 +54,7 @@ struct PasswordBody<T> {
     password_policy: T,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct PasswordFields {
     minimum_password_length: Option<Number<6, 32>>,
     password_char_combination: Option<Number<2, 4>>,
@@ -130,21 +132,21 @@ fn password_reply(policy: &AccountPolicy) -> Result<Reply<PasswordBody<PasswordV
 }
 
 async fn show_password_policy(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<Reply<PasswordBody<PasswordView>>> {
-    password_reply(&identity.account_policy(&caller, &id).await?)
+    password_reply(&resources.account_policy(&caller, &id).await?)
 }
 
 async fn set_password_policy(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path(id): Path<String>,
     Body(body): Body<PasswordBody<PasswordFields>>,
 ) -> Result<Reply<PasswordBody<PasswordView>>> {
     password_reply(
-        &identity
+        &resources
             .set_account_policy(&caller, &id, |policy| body.password_policy.apply(policy))
             .await?,
     )
@@ -155,7 +157,7 @@ struct LoginBody<T> {
     login_policy: T,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct LoginFields {
     login_failed_times: Option<Number<3, 10>>,
     /// In minutes.
@@ -213,21 +215,21 @@ fn login_reply(policy: AccountPolicy) -> Result<Reply<LoginBody<LoginView>>> {
 }
 
 async fn show_login_policy(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<Reply<LoginBody<LoginView>>> {
-    login_reply(identity.account_policy(&caller, &id).await?)
+    login_reply(resources.account_policy(&caller, &id).await?)
 }
 
 async fn set_login_policy(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path(id): Path<String>,
     Body(body): Body<LoginBody<LoginFields>>,
 ) -> Result<Reply<LoginBody<LoginView>>> {
     login_reply(
-        identity
+        resources
             .set_account_policy(&caller, &id, |policy| body.login_policy.apply(policy))
             .await?,
     )

@@ -1,12 +1,14 @@
 //! A user's login protection, and an account's policy on what users change about themselves.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::users::rules;
 use crate::{
     api::http::{body::Body, checked::Text, params::Path, reply::Reply, routes::Routes},
-    identity::{Caller, Identity},
+    identity::{Caller, Resources, Users},
     model::{
         AccountPolicy, Error, Method, Patch, Profile, Protection, Result, UserAccess, UserChange,
         UserFields, UserOptionsPatch, ensure,
@@ -58,7 +60,7 @@ fn login_reply(Profile { user, .. }: Profile) -> Result<Reply<LoginBody<LoginVie
         .flatten()
         .flatten()
         .any(|name| name == Method::Totp.name());
-    let enabled = has_totp && !user.options.is_satisfied_by(&[Method::Password]);
+    let enabled = has_totp && !user.options.password_is_enough();
     let verification_method = if has_totp {
         Verification::Vmfa
     } else {
@@ -74,15 +76,15 @@ fn login_reply(Profile { user, .. }: Profile) -> Result<Reply<LoginBody<LoginVie
 }
 
 async fn show_login(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<Reply<LoginBody<LoginView>>> {
-    login_reply(identity.user(&caller, &id).await?)
+    login_reply(users.user(&caller, &id).await?)
 }
 
 async fn set_login(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     Path(id): Path<String>,
     Body(LoginBody { login_protect }): Body<LoginBody<LoginFields>>,
@@ -103,7 +105,7 @@ async fn set_login(
         ..UserFields::default()
     };
     login_reply(
-        identity
+        users
             .update_user(
                 &caller,
                 &id,
@@ -123,7 +125,7 @@ struct PolicyBody {
 }
 
 /// All but `allow_user` is only stored: it concerns the vendor's console.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Deserialize, Serialize, JsonSchema)]
 struct PolicyFields {
     operation_protection: Option<bool>,
     allow_user: Option<AllowUser>,
@@ -133,14 +135,14 @@ struct PolicyFields {
     email: Option<Text<0, 255>>,
 }
 
-#[derive(PartialEq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum AdminCheck {
     On,
     Off,
 }
 
-#[derive(Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
 struct AllowUser {
     manage_accesskey: Option<bool>,
     manage_email: Option<bool>,
@@ -193,21 +195,21 @@ fn policy_reply(
 }
 
 async fn show_policy(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<Reply<PolicyBody>> {
-    policy_reply(identity.account_policy(&caller, &id).await?)
+    policy_reply(resources.account_policy(&caller, &id).await?)
 }
 
 async fn set_policy(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path(id): Path<String>,
     Body(body): Body<PolicyBody>,
 ) -> Result<Reply<PolicyBody>> {
     policy_reply(
-        identity
+        resources
             .set_account_policy(&caller, &id, |policy| {
                 body.protect_policy.apply(&mut policy.protection)
             })

@@ -1,5 +1,7 @@
 //! `/v3.0/OS-USER/users`. Throughout, `""` means unset.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +15,7 @@ use crate::{
         reply::{Created, NoContent, Reply, empty, timestamp},
         routes::Routes,
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Users},
     model::{
         AccessMode, Alphabet, Error, First, NameRule, NewUser, PasswordRule, Patch, Profile,
         Result, RuleSet, Secret, Strength, UserAccess, UserChange, UserFields, UserRules, ensure,
@@ -204,12 +206,12 @@ fn view(
 }
 
 async fn full_view(
-    identity: &Identity,
+    users: &Users,
     base: &str,
     profile: Profile,
 ) -> Result<Reply<Envelope<FullView>>> {
     let user = &profile.user;
-    let is_owner = identity.is_owner(&profile).await?;
+    let is_owner = users.is_owner(&profile).await?;
     let user = FullView {
         pwd_strength: user
             .password
@@ -229,7 +231,7 @@ async fn full_view(
 }
 
 async fn create(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     Body(Envelope { mut user }): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<View>>> {
@@ -248,28 +250,23 @@ async fn create(
         generate_password: false,
         rules,
     };
-    let (profile, _) = identity.create_user(&caller, new).await?;
+    let profile = users.create_user(&caller, new).await?.profile;
     Reply::json(&Envelope {
         user: view(profile, false),
     })
 }
 
 async fn show(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     base: Base,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<FullView>>> {
-    full_view(
-        &identity,
-        &base,
-        identity.user_with_logins(&caller, &id).await?,
-    )
-    .await
+    full_view(&users, &base, users.user(&caller, &id).await?).await
 }
 
 async fn update(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     base: Base,
     Path(id): Path<String>,
@@ -281,9 +278,9 @@ async fn update(
         rules,
     };
     full_view(
-        &identity,
+        &users,
         &base,
-        identity.update_user(&caller, &id, change).await?,
+        users.update_user(&caller, &id, change).await?,
     )
     .await
 }
@@ -296,7 +293,7 @@ struct Contact {
 }
 
 async fn update_own(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     Path(id): Path<String>,
     Body(Envelope { user }): Body<Envelope<Contact>>,
@@ -322,7 +319,7 @@ async fn update_own(
         phone,
         ..UserFields::default()
     };
-    identity
+    users
         .update_user(
             &caller,
             &id,

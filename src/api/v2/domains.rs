@@ -1,5 +1,7 @@
 //! `/v2.0/RAX-AUTH/domains`: accounts.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -8,7 +10,7 @@ use crate::{
         http::{params::Path, reply::Reply, routes::Routes},
         v2::format::{Format, ListNames, Page},
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Tenants},
     model::{Domain, Result},
 };
 
@@ -54,8 +56,8 @@ struct Items {
     items: Vec<View>,
 }
 
-async fn list(identity: Identity, caller: Caller, page: Page) -> Result<Reply<Many>> {
-    let domains = identity.accounts(&caller, page.query.clone()).await?;
+async fn list(tenants: Arc<Tenants>, caller: Caller, page: Page) -> Result<Reply<Many>> {
+    let domains = tenants.accounts(&caller, page.query()).await?;
     let names = ListNames {
         item: "RAX-AUTH:domain",
         json_open: r#"{"RAX-AUTH:domains":{"rax-auth:domain":["#.into(),
@@ -68,12 +70,12 @@ async fn list(identity: Identity, caller: Caller, page: Page) -> Result<Reply<Ma
 }
 
 async fn show(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<One>> {
     format.reply(&One {
-        domain: identity.account(&caller, &id).await?.into(),
+        domain: tenants.account(&caller, &id).await?.into(),
     })
 }

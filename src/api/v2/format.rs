@@ -168,7 +168,8 @@ fn in_v3_words(body: &Value) -> Value {
 /// Which page of a list is wanted, and how to write it.
 pub struct Page {
     pub format: Format,
-    pub query: Query,
+    limit: Option<usize>,
+    marker: Option<String>,
     base: Base,
     uri: Uri,
 }
@@ -196,14 +197,10 @@ impl Extract for Page {
                 "limit must be at most {MAX_PAGE}."
             )));
         }
-        let query = Query {
-            limit,
-            marker: marker.filter(|marker| !marker.is_empty()),
-            ..Query::default()
-        };
         Ok(Self {
             format,
-            query,
+            limit,
+            marker: marker.filter(|marker| !marker.is_empty()),
             base: Base::extract(input)?,
             uri: input.parts.uri.clone(),
         })
@@ -218,6 +215,10 @@ pub struct ListNames {
 }
 
 impl Page {
+    pub fn query<T>(&self) -> Query<T> {
+        Query::page(self.marker.clone(), self.limit)
+    }
+
     /// Writes the list `{one}s`. `show` gives an item's id and its view.
     pub fn reply<T: Send + 'static, V: Serialize + 'static, Shape>(
         self,
@@ -272,9 +273,10 @@ impl Page {
     ) -> Result<axum::body::Body> {
         let Self {
             format,
-            query,
+            limit,
             base,
             uri,
+            ..
         } = self;
         let close = move |marker: Option<String>| {
             let next = marker.map(|marker| Link {
@@ -303,7 +305,7 @@ impl Page {
         };
         listing::body(
             items,
-            query.limit,
+            limit,
             Frame {
                 open,
                 separator,

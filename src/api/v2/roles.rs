@@ -18,7 +18,7 @@ use crate::{
             format::{Body, Format, Page},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Crud, Grants},
     model::{Actor, ActorScope, Place, Result, Role, new_id},
 };
 
@@ -92,8 +92,8 @@ fn several(
     })
 }
 
-async fn list(identity: Identity, caller: Caller, page: Page) -> Result<Reply<RolesBody>> {
-    let roles = identity.list::<Role>(&caller, page.query.clone()).await?;
+async fn list(roles: Arc<Crud<Role>>, caller: Caller, page: Page) -> Result<Reply<RolesBody>> {
+    let roles = roles.list(&caller, page.query()).await?;
     page.reply("role", roles, |role| {
         (role.id.clone(), RoleView::new(&role, None))
     })
@@ -107,7 +107,7 @@ struct Fields {
 }
 
 async fn create(
-    identity: Identity,
+    roles: Arc<Crud<Role>>,
     caller: Caller,
     format: Format,
     Body(Envelope { role }): Body<Envelope<Fields>>,
@@ -118,71 +118,67 @@ async fn create(
         description: role.description,
         ..Role::default()
     };
-    one(format, &identity.create(&caller, role).await?)
+    one(format, &roles.create(&caller, role).await?)
 }
 
 async fn show(
-    identity: Identity,
+    roles: Arc<Crud<Role>>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<RoleView>>> {
-    one(format, &identity.get(&caller, &id).await?)
+    one(format, &roles.get(&caller, &id).await?)
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.delete::<Role>(&caller, &id).await.map(empty)
+async fn delete(
+    roles: Arc<Crud<Role>>,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<NoContent> {
+    roles.delete(&caller, &id).await.map(empty)
 }
 
 async fn of_account(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<RolesBody>> {
-    several(format, &identity.account_roles(&caller, &id).await?, None)
+    several(format, &grants.account_roles(&caller, &id).await?, None)
 }
 
 /// As at Rackspace, the answer is an empty 200.
 async fn grant_on_account(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     Path((user, role)): Path<(String, String)>,
 ) -> Result<Reply<()>> {
-    identity
-        .grant(
-            &caller,
-            &identity.account_scope(&caller, &user).await?,
-            &role,
-        )
+    grants
+        .grant(&caller, &grants.account_scope(&caller, &user).await?, &role)
         .await
         .map(empty)
 }
 
 async fn revoke_on_account(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     Path((user, role)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity
-        .revoke_grant(
-            &caller,
-            &identity.account_scope(&caller, &user).await?,
-            &role,
-        )
+    grants
+        .revoke_grant(&caller, &grants.account_scope(&caller, &user).await?, &role)
         .await
         .map(empty)
 }
 
 async fn of_tenant(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     format: Format,
     Path((tenant, user)): Path<(String, String)>,
 ) -> Result<Reply<RolesBody>> {
     several(
         format,
-        &identity.tenant_roles(&caller, &tenant, &user).await?,
+        &grants.tenant_roles(&caller, &tenant, &user).await?,
         Some(&tenant),
     )
 }
@@ -198,23 +194,23 @@ fn scope(tenant_id: String, user_id: String) -> ActorScope {
 }
 
 async fn grant_on_tenant(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     format: Format,
     Path((tenant, user, role)): OnTenant,
 ) -> Result<Reply<Envelope<RoleView>>> {
     one(
         format,
-        &identity.grant(&caller, &scope(tenant, user), &role).await?,
+        &grants.grant(&caller, &scope(tenant, user), &role).await?,
     )
 }
 
 async fn revoke_on_tenant(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     Path((tenant, user, role)): OnTenant,
 ) -> Result<NoContent> {
-    identity
+    grants
         .revoke_grant(&caller, &scope(tenant, user), &role)
         .await
         .map(empty)

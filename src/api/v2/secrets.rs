@@ -1,5 +1,7 @@
 //! A user's API key, and its change of its own password.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -18,20 +20,20 @@ use crate::{
         },
         v2::{access::AccessBody, tokens::login_reply},
     },
-    identity::{Caller, Identity},
+    identity::{ApiKeys, Caller, Logins, OwnPasswords, ShownApiKey, Users},
     model::{
-        AuthMethod, Error, Login, Method, PasswordRule, Reference, Result, Secret, UserRef,
-        UserRules, WantedScope, forbid_if,
+        AuthMethod, Error, Login, PasswordRule, Reference, Result, Secret, UserRef, UserRules,
+        WantedScope, forbid_if,
     },
 };
 
 pub fn routes(routes: &mut Routes) {
     let key = "/v2.0/users/{user_id}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials";
-    routes.get(key, "Show API key", api_key::<false>).audited();
+    routes.get(key, "Show API key", api_key).audited();
     routes.post(
         &format!("{key}/RAX-AUTH/reset"),
         "Reset API key",
-        api_key::<true>,
+        reset_api_key,
     );
     routes
         .get(
@@ -67,20 +69,29 @@ struct ApiKeyView {
     api_key: String,
 }
 
-async fn api_key<const RESET: bool>(
-    identity: Identity,
+async fn api_key(
+    keys: Arc<ApiKeys>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<ApiKeyBody>> {
-    format.reply(&key_body(identity.api_key(&caller, &id, RESET).await?))
+    format.reply(&key_body(keys.api_key(&caller, &id).await?))
 }
 
-fn key_body((username, key): (String, Secret)) -> ApiKeyBody {
+async fn reset_api_key(
+    keys: Arc<ApiKeys>,
+    caller: Caller,
+    format: Format,
+    Path(id): Path<String>,
+) -> Result<Reply<ApiKeyBody>> {
+    format.reply(&key_body(keys.reset_api_key(&caller, &id).await?))
+}
+
+fn key_body(shown: ShownApiKey) -> ApiKeyBody {
     ApiKeyBody {
         credentials: ApiKeyView {
-            username,
-            api_key: key.expose().into(),
+            username: shown.user_name,
+            api_key: shown.key.expose().into(),
         },
     }
 }
@@ -91,13 +102,13 @@ struct CredentialsBody {
 }
 
 async fn credentials(
-    identity: Identity,
+    keys: Arc<ApiKeys>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<CredentialsBody>> {
     format.reply(&CredentialsBody {
-        credentials: [key_body(identity.api_key(&caller, &id, false).await?)],
+        credentials: [key_body(keys.api_key(&caller, &id).await?)],
     })
 }
 
@@ -122,7 +133,9 @@ struct OwnChange {
 
 /// The change ends the caller's token, so the answer is a new one for the same tenant.
 async fn change_and_log_in(
-    identity: Identity,
+    users: Arc<Users>,
+    passwords: Arc<OwnPasswords>,
+    logins: Arc<Logins>,
     caller: Caller,
     format: Format,
     base: Base,
@@ -134,17 +147,13 @@ async fn change_and_log_in(
         "This route changes only the caller's own password.",
     )?;
     // The login below would be refused, when the password has been changed already.
-    let is_enough = identity
-        .user(&caller, &id)
-        .await?
-        .user
-        .options
-        .is_satisfied_by(&[Method::Password]);
+    let options = users.user(&caller, &id).await?.user.options;
+
     forbid_if(
-        !is_enough,
+        !options.password_is_enough(),
         "A user with multi-factor rules changes its password at /v2.0/users/RAX-AUTH/change-pwd.",
     )?;
-    identity
+    passwords
         .change_password(
             UserRef::Id(id.clone()),
             user.original_password,
@@ -158,7 +167,7 @@ async fn change_and_log_in(
         scope,
         receipt: None,
     };
-    login_reply(&identity, format, &base, login).await
+    login_reply(&logins, format, &base, login).await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -181,11 +190,11 @@ struct Change {
 }
 
 async fn change_password(
-    identity: Identity,
+    passwords: Arc<OwnPasswords>,
     Body(ChangeBody { change }): Body<ChangeBody>,
 ) -> Result<NoContent> {
     let user = user_named(change.username, change.domain_id);
-    match identity
+    match passwords
         .change_password(user, change.password, change.new_password, |_| &MUST_DIFFER)
         .await
     {

@@ -1,5 +1,7 @@
 //! `/v2.0/tenants`: projects, and the caller's account.
 
+use std::sync::Arc;
+
 use futures_util::TryStreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -15,8 +17,8 @@ use crate::{
         },
         v2::format::{Body, Format},
     },
-    identity::{Caller, Identity},
-    model::{Error, Kind, Patch, Project, Result, having, new_id},
+    identity::{Caller, Crud, Tenants},
+    model::{Error, Kind, Patch, Project, Result, columns::projects, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -63,13 +65,13 @@ enum Found {
 }
 
 async fn list(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     page: Page,
     Params(search): Params<Search>,
 ) -> Result<Reply<Found>> {
     let Some(name) = search.name else {
-        let projects = identity.tenants(&caller, page.query.clone()).await?;
+        let projects = tenants.tenants(&caller, page.query()).await?;
         return page
             .reply("tenant", projects, |project| {
                 (project.id.clone(), Tenant::from(project))
@@ -77,14 +79,14 @@ async fn list(
             .await;
     };
     // Of several of that name, it is one that a login would find: a project before the account, and the nearest.
-    let held: Vec<_> = identity
-        .own_projects(&caller, having("name", &name))
+    let held: Vec<_> = tenants
+        .own_projects(&caller, projects::NAME.is(&name))
         .await?
         .try_collect()
         .await?;
     let found = if held.is_empty() {
-        identity
-            .tenants(&caller, having("name", &name))
+        tenants
+            .tenants(&caller, projects::NAME.is(&name))
             .await?
             .try_collect()
             .await?
@@ -107,7 +109,7 @@ struct Envelope<T> {
     tenant: T,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct Fields {
     /// Required at creation.
     name: Option<Name<64>>,
@@ -129,7 +131,7 @@ impl Fields {
 }
 
 async fn create(
-    identity: Identity,
+    projects: Arc<Crud<Project>>,
     caller: Caller,
     format: Format,
     Body(Envelope { tenant }): Body<Envelope<Fields>>,
@@ -148,36 +150,40 @@ async fn create(
     };
     tenant.apply(&mut project)?;
     format.reply(&Envelope {
-        tenant: identity.create(&caller, project).await?.into(),
+        tenant: projects.create(&caller, project).await?.into(),
     })
 }
 
 async fn show(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<Tenant>>> {
     format.reply(&Envelope {
-        tenant: identity.tenant(&caller, &id).await?.into(),
+        tenant: tenants.tenant(&caller, &id).await?.into(),
     })
 }
 
 async fn update(
-    identity: Identity,
+    projects: Arc<Crud<Project>>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
     Body(Envelope { tenant }): Body<Envelope<Fields>>,
 ) -> Result<Reply<Envelope<Tenant>>> {
     format.reply(&Envelope {
-        tenant: identity
+        tenant: projects
             .update(&caller, &id, |project| tenant.apply(project))
             .await?
             .into(),
     })
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.delete::<Project>(&caller, &id).await.map(empty)
+async fn delete(
+    projects: Arc<Crud<Project>>,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<NoContent> {
+    projects.delete(&caller, &id).await.map(empty)
 }

@@ -1,5 +1,7 @@
 //! `/v2.0/tokens`.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +18,7 @@ use crate::{
         reply::{NoContent, Reply, empty},
         routes::{AUTH_TOKEN, Routes},
     },
-    identity::{Caller, Identity, LoginOutcome, Validation},
+    identity::{Caller, LoginOutcome, Logins, Tokens, Validation},
     model::{AuthMethod, Error, Kind, Login, Reference, Result, Secret, UserRef, WantedScope},
 };
 
@@ -140,21 +142,21 @@ impl Auth {
 }
 
 async fn log_in(
-    identity: Identity,
+    logins: Arc<Logins>,
     format: Format,
     base: Base,
     Body(body): Body<LoginBody>,
 ) -> Result<Reply<AccessBody>> {
-    login_reply(&identity, format, &base, body.auth.login()?).await
+    login_reply(&logins, format, &base, body.auth.login()?).await
 }
 
 pub async fn login_reply(
-    identity: &Identity,
+    logins: &Logins,
     format: Format,
     base: &str,
     login: Login,
 ) -> Result<Reply<AccessBody>> {
-    match identity.log_in(login).await {
+    match logins.log_in(login).await {
         Ok(LoginOutcome::Token(issued)) => format.reply(&access(
             &issued.token,
             &issued.session,
@@ -178,13 +180,13 @@ struct ValidateParams {
 }
 
 async fn validate(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     format: Format,
     Path(token): Path<Secret>,
     Params(params): Params<ValidateParams>,
 ) -> Result<Reply<AccessBody>> {
-    let session = identity
+    let session = tokens
         .validate(&caller, &token, Validation::default())
         .await?;
     if params.belongs_to.is_some_and(|id| id != session.tenant().0) {
@@ -210,19 +212,19 @@ impl Extract for OwnToken {
 }
 
 async fn revoke_own(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     OwnToken(token): OwnToken,
 ) -> Result<NoContent> {
-    identity.revoke(&caller, &token).await.map(empty)
+    tokens.revoke(&caller, &token).await.map(empty)
 }
 
 async fn revoke(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     Path(token): Path<Secret>,
 ) -> Result<NoContent> {
-    identity.revoke(&caller, &token).await.map(empty)
+    tokens.revoke(&caller, &token).await.map(empty)
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -241,13 +243,13 @@ struct ServiceEndpoint {
 }
 
 async fn endpoints(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     format: Format,
     base: Base,
     Path(token): Path<Secret>,
 ) -> Result<Reply<EndpointsBody>> {
-    let session = identity
+    let session = tokens
         .validate(&caller, &token, Validation::default())
         .await?;
     let endpoints = catalog(&session, &base).into_iter().flat_map(|service| {

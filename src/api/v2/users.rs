@@ -1,5 +1,7 @@
 //! `/v2.0/users`.
 
+use std::sync::Arc;
+
 use futures_util::TryStreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,11 +14,11 @@ use crate::{
         reply::{Created, NoContent, Reply, empty, timestamp},
         routes::Routes,
     },
-    identity::{Caller, Identity},
+    identity::{Caller, CreatedUser, Tenants, Users},
     model::{
         Alphabet, DEFAULT_DOMAIN, DEFAULT_REGION, Error, First, Kind, NameRule, NewUser,
         PasswordRule, Profile, Result, RuleSet, Secret, UserAccess, UserChange, UserFields,
-        UserRules, having,
+        UserRules, columns::users,
     },
 };
 
@@ -178,17 +180,20 @@ impl Fields {
 }
 
 async fn create(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     format: Format,
     Body(body): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<View>>> {
-    let (profile, generated) = identity
+    let CreatedUser {
+        profile,
+        generated_password,
+    } = users
         .create_user(&caller, body.user.into_new_user(&caller)?)
         .await?;
     format.reply(&Envelope {
         user: View {
-            password: generated.map(|password| password.expose().into()),
+            password: generated_password.map(|password| password.expose().into()),
             ..profile.into()
         },
     })
@@ -210,22 +215,21 @@ enum Found {
 }
 
 async fn list(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     page: Page,
     Params(search): Params<Search>,
 ) -> Result<Reply<Found>> {
     let Some(name) = search.name else {
-        let query = search
-            .email
-            .into_iter()
-            .fold(page.query.clone(), |query, email| query.is("email", email));
-        let users = identity.visible_users(&caller, query).await?;
+        let query = search.email.into_iter().fold(page.query(), |query, email| {
+            query.and(users::EMAIL.is(email))
+        });
+        let users = users.visible_users(&caller, query).await?;
         return page.reply("user", users, listed).await;
     };
     // Of several users of that name, it is the one that a v2.0 login would find.
-    let namesakes: Vec<_> = identity
-        .visible_users(&caller, having("name", &name))
+    let namesakes: Vec<_> = users
+        .visible_users(&caller, users::NAME.is(&name))
         .await?
         .try_collect()
         .await?;
@@ -241,18 +245,18 @@ async fn list(
 }
 
 async fn show(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<View>>> {
     format.reply(&Envelope {
-        user: identity.user(&caller, &id).await?.into(),
+        user: users.user(&caller, &id).await?.into(),
     })
 }
 
 async fn update(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
@@ -264,26 +268,24 @@ async fn update(
         rules,
     };
     format.reply(&Envelope {
-        user: identity.update_user(&caller, &id, change).await?.into(),
+        user: users.update_user(&caller, &id, change).await?.into(),
     })
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity
+async fn delete(users: Arc<Users>, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    users
         .delete_user(&caller, &id, UserAccess::ManagersAndSelf)
         .await
         .map(empty)
 }
 
 async fn of_tenant(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     page: Page,
     Path(id): Path<String>,
 ) -> Result<Reply<Found>> {
-    let users = identity
-        .users_of_tenant(&caller, &id, page.query.clone())
-        .await?;
+    let users = tenants.users_of_tenant(&caller, &id, page.query()).await?;
     page.reply("user", users, listed).await
 }
 

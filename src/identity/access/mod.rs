@@ -1,9 +1,27 @@
 //! Who may do what: the caller, the rules, and rank.
 
-pub mod attributes;
-pub mod caller;
-pub mod file;
-pub mod language;
-pub mod rank;
-pub mod rules;
-pub mod target;
+mod attributes;
+mod caller;
+mod file;
+mod language;
+mod methods;
+mod picks;
+mod question;
+mod rank;
+mod ranks;
+mod reach;
+mod rule;
+mod rules;
+mod service;
+mod target;
+
+pub use self::{
+    caller::{Caller, RequestFacts, WayIn},
+    methods::{require_method, unsupported_method},
+    rank::RankCheck,
+    reach::{Reach, Renaming},
+    rule::Rule,
+    rules::Rules,
+    service::{Access, load_rules},
+    target::{Attributes, Target},
+};

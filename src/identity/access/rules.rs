@@ -11,11 +11,9 @@ use serde_json::Value;
 use super::{
     file,
     language::{self, Check},
+    rule::Rule,
 };
 use crate::text;
-
-/// A rule's name, such as `identity:get_user`.
-pub type Rule = &'static str;
 
 const BUILT_IN: &str = include_str!("rules.yaml");
 /// Of rules that use rules.
@@ -23,8 +21,6 @@ const MAX_CHAIN: usize = 64;
 
 pub struct Compiled {
     pub check: Check,
-    /// The kinds of scope that it takes, in words.
-    pub scopes: &'static str,
     name: String,
     source: Value,
     origin: Origin,
@@ -41,6 +37,8 @@ enum Origin {
 pub struct Rules {
     pub all: Vec<Compiled>,
     index: HashMap<String, usize>,
+    /// Where in `all` each [`Rule`] is.
+    asked: Vec<usize>,
     pub differ_from_built_in: bool,
     /// Whether one of them reads the URL, the body, the token's body or a service's token.
     pub read_request: bool,
@@ -60,19 +58,24 @@ impl Rules {
         let mut rules = Self {
             all: Vec::new(),
             index: HashMap::new(),
+            asked: Vec::new(),
             differ_from_built_in: false,
             read_request: false,
             warnings: Vec::new(),
         };
-        for ((name, source), scopes) in file::entries(BUILT_IN)?.into_iter().zip(built_in_scopes())
-        {
-            rules.put(name, source, scopes, Origin::BuiltIn);
+        for (name, source) in file::entries(BUILT_IN)? {
+            rules.put(name, source, Origin::BuiltIn);
+        }
+        for rule in Rule::ALL {
+            let index = rules.index.get(rule.name());
+            let index = index.ok_or_else(|| format!("{} is not built in", rule.name()))?;
+            rules.asked.push(*index);
         }
         for (name, source) in own.into_iter().collect::<BTreeMap<_, _>>() {
-            match rules.get(&name) {
+            match rules.index.get(&name).map(|&index| &rules.all[index]) {
                 Some(known) if known.source == source => {}
-                Some(known) => rules.put(name, source, known.scopes, Origin::Overridden),
-                None => rules.put(name, source, "", Origin::Added),
+                Some(_) => rules.put(name, source, Origin::Overridden),
+                None => rules.put(name, source, Origin::Added),
             }
         }
         rules.parse()?;
@@ -83,11 +86,10 @@ impl Rules {
         Ok(rules)
     }
 
-    fn put(&mut self, name: String, source: Value, scopes: &'static str, origin: Origin) {
+    fn put(&mut self, name: String, source: Value, origin: Origin) {
         self.differ_from_built_in |= origin != Origin::BuiltIn;
         let rule = Compiled {
             check: Check::Always(false),
-            scopes,
             name,
             source,
             origin,
@@ -166,26 +168,33 @@ impl Rules {
         Ok(*known[index].insert(longest))
     }
 
-    pub fn get(&self, name: &str) -> Option<&Compiled> {
-        self.index.get(name).map(|&index| &self.all[index])
+    pub fn get(&self, rule: Rule) -> &Compiled {
+        &self.all[self.asked[rule as usize]]
     }
 
     /// Whether the file has replaced this very rule with another.
-    pub fn is_overridden(&self, name: Rule) -> bool {
-        self.differ_from_built_in
-            && self
-                .get(name)
-                .is_some_and(|rule| rule.origin == Origin::Overridden)
+    pub fn is_overridden(&self, rule: Rule) -> bool {
+        self.get(rule).origin == Origin::Overridden
     }
-}
 
-/// For each built-in rule, in order.
-fn built_in_scopes() -> impl Iterator<Item = &'static str> {
-    let mut scopes = "";
-    BUILT_IN.lines().filter_map(move |line| {
-        scopes = line.strip_prefix("# Scopes: ").unwrap_or(scopes);
-        line.starts_with('"').then_some(scopes)
-    })
+    /// Whether something that the file says of the target bears on this rule, however indirectly.
+    pub fn file_reads_target_of(&self, rule: Rule) -> bool {
+        let mut pending = vec![self.asked[rule as usize]];
+        let mut seen = HashSet::new();
+        while let Some(index) = pending.pop() {
+            let used = &self.all[index];
+            for leaf in used.check.leaves() {
+                match leaf {
+                    Check::Rule(next) if seen.insert(*next) => pending.push(*next),
+                    _ if used.origin != Origin::BuiltIn && leaf.keys().next().is_some() => {
+                        return true;
+                    }
+                    _ => {}
+                }
+            }
+        }
+        false
+    }
 }
 
 fn reads_request(leaf: &Check) -> bool {

@@ -1,7 +1,5 @@
 # Triarch's built-in rules, in oslo.policy's language and under Keystone's names. `[policy] file` replaces single ones.
-# A line "# Scopes:" says which tokens the rules below it take. No file changes that. An unscoped token counts as a project's.
-
-# Scopes: system domain project
+# `rule.rs` says which tokens each takes.
 
 # Keystone's building blocks.
 "admin_required": "rule:triarch:cloud_admin or (role:admin and admin_anywhere:True)"
@@ -140,8 +138,6 @@
 "identity:update_credential": "rule:admin_required or rule:triarch:keeps_credential"
 "identity:delete_credential": "rule:admin_required or rule:triarch:keeps_credential"
 
-# Scopes: system project
-
 # What belongs to one user
 "identity:ec2_get_credential": "rule:triarch:reads_all or rule:triarch:owns_credential"
 "identity:ec2_create_credential": "rule:admin_required or (role:member and rule:triarch:owns_credential)"
@@ -274,8 +270,6 @@
 "identity:remove_endpoint_from_project": "rule:admin_required"
 "identity:add_endpoint_group_to_project": "rule:admin_required"
 "identity:remove_endpoint_group_from_project": "rule:admin_required"
-
-# Scopes: project
 
 # Lending roles
 "identity:create_application_credential": "user_id:%(user_id)s"

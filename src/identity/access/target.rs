@@ -14,7 +14,7 @@ use crate::model::{
 };
 
 /// A record as v3 shows it, without its secrets.
-pub trait Record: Sync {
+pub trait Attributes: Sync {
     fn json(&self) -> String;
 
     /// Spares the built-in rules the writing of all that.
@@ -26,7 +26,7 @@ pub trait Record: Sync {
 #[derive(Clone, Copy)]
 enum Part<'a> {
     Text(&'a str),
-    Record(&'a dyn Record),
+    Record(&'a dyn Attributes),
 }
 
 /// The first part that has a key counts.
@@ -36,11 +36,11 @@ pub struct Target<'a>(Vec<(&'static str, Part<'a>)>);
 impl<'a> Target<'a> {
     pub const NONE: &'static Target<'static> = &Target(Vec::new());
 
-    pub fn of(key: &'static str, record: Option<&'a impl Record>) -> Self {
+    pub fn of(key: &'static str, record: Option<&'a impl Attributes>) -> Self {
         Self::default().and(key, record)
     }
 
-    pub fn and(mut self, key: &'static str, record: Option<&'a impl Record>) -> Self {
+    pub fn and(mut self, key: &'static str, record: Option<&'a impl Attributes>) -> Self {
         self.0
             .extend(record.map(|record| (key, Part::Record(record))));
         self
@@ -99,7 +99,7 @@ fn without_nulls(mut object: Value) -> Value {
 
 macro_rules! records_as_they_are {
     ($($model:ty),*) => {$(
-        impl Record for $model {
+        impl Attributes for $model {
             fn json(&self) -> String {
                 text_of(self)
             }
@@ -125,7 +125,7 @@ records_as_they_are!(
     Consumer
 );
 
-impl Record for Project {
+impl Attributes for Project {
     fn json(&self) -> String {
         with_extra(
             json!({"is_domain": self.is_domain()}),
@@ -138,7 +138,7 @@ impl Record for Project {
     }
 }
 
-impl Record for User {
+impl Attributes for User {
     fn json(&self) -> String {
         let Self {
             id,
@@ -170,7 +170,7 @@ impl Record for User {
 }
 
 /// What a request gives for a new user, whichever dialect it came in.
-impl Record for UserFields {
+impl Attributes for UserFields {
     fn json(&self) -> String {
         let given = |field: &Patch<Option<String>>| field.clone().given().flatten();
         let mut options = UserOptions::default();
@@ -183,14 +183,14 @@ impl Record for UserFields {
     }
 }
 
-impl Record for Credential {
+impl Attributes for Credential {
     fn json(&self) -> String {
         let known = json!({"id": self.id, "user_id": self.user_id, "project_id": self.project_id, "type": self.kind});
         with_extra(known, &self.extra)
     }
 }
 
-impl Record for ApplicationCredential {
+impl Attributes for ApplicationCredential {
     fn json(&self) -> String {
         let Self {
             id,
@@ -205,7 +205,7 @@ impl Record for ApplicationCredential {
     }
 }
 
-impl Record for Trust {
+impl Attributes for Trust {
     fn json(&self) -> String {
         let known = json!({
             "id": self.id, "trustor_user_id": self.trustor_user_id, "trustee_user_id": self.trustee_user_id,

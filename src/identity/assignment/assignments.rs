@@ -8,87 +8,96 @@ use std::{
 use async_stream::try_stream;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
+use super::names::add_names;
 use crate::{
     identity::{
-        Caller, Identity, Resource,
-        crud::{list_target, within_scope},
-        token::cached::optional,
+        access::{Access, Caller, Rule},
+        crud::{Resource, list_target, within_scope},
+        directory::{Directories, Freshness},
+        user::UserLoader,
     },
     model::{
-        Actor, Assignment, AssignmentNames, AssignmentQuery, Condition, Error, Grant, Group, Kind,
-        Label, Listing, Place, Project, Query, Relation, Result, Role, RoleGraph, User, having,
+        Actor, Assignment, AssignmentQuery, Error, Grant, Kind, Listing, Membership, Place,
+        Project, Query, Result, Role, RoleGraph, Source,
+        columns::{grants, groups},
+        flatten,
     },
-    store::Store,
+    store::{Db, Descent, Reader},
 };
 
 /// How many grants, members or names are read at a time.
 const BATCH: usize = 1000;
 
-impl Identity {
+#[derive(Clone)]
+pub struct Assignments {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) access: Arc<Access>,
+    pub(in crate::identity) directories: Arc<Directories>,
+    pub(in crate::identity) loader: Arc<UserLoader>,
+}
+
+impl Assignments {
     pub async fn assignments(
         &self,
         caller: &Caller,
         wanted: AssignmentQuery,
     ) -> Result<Listing<Assignment>> {
-        let query = within_scope(caller, "domain_id", grants_to_read(&wanted));
-        if !wanted.include_subtree {
-            caller.require("identity:list_role_assignments", &list_target(caller))?;
-        }
-        let mut db = self.store.read();
-        let mut places = Places::default();
-        if let Some(Place::Project(id)) = &wanted.place {
-            let mut below = Vec::new();
-            if wanted.include_subtree {
-                let root = db.find::<Project>(id).await?;
-                let (rule, target) = match &root {
-                    Some(root) => (
-                        "identity:list_role_assignments_for_tree",
-                        root.target()
-                            .with("target.domain_id", root.domain_id.as_deref()),
-                    ),
-                    None => ("identity:list_role_assignments", list_target(caller)),
-                };
-                caller.require(rule, &target)?;
-                root.as_ref()
-                    .ok_or_else(|| Error::not_found(Kind::Project, id))?;
-                below.extend(db.tree_below(id).await?.into_iter().map(|(id, _)| id));
+        let mut db = self.reader.db();
+        let effects = match (&wanted.place, wanted.include_subtree) {
+            (Some(Place::Project(id)), true) => {
+                Effects::within(id, subtree(&mut db, caller, id).await?)
             }
-            places = Places::within(id, below);
-        }
+            (place, _) => {
+                caller.require(Rule::ListRoleAssignments, &list_target(caller))?;
+                match place {
+                    Some(Place::Project(id)) => Effects::within(id, Vec::new()),
+                    _ => Effects::default(),
+                }
+            }
+        };
         if let (Some(Actor::User(id)), true) = (&wanted.actor, wanted.effective) {
-            self.current_user(&mut db, id).await?;
+            self.loader.current(&mut db, id, Freshness::Recent).await?;
         }
-        let (graph, named) = (self.role_graph(&mut db).await?, wanted.include_names);
-        let assignments = self
-            .clone()
-            .effects(self.store.list(query), places, graph, wanted);
-        Ok(if named {
-            self.clone().with_names(assignments)
-        } else {
-            assignments
+
+        let graph = self.access.role_graph(&mut db).await?;
+        let grants = within_scope(caller, grants::DOMAIN_ID, grants_to_read(&wanted));
+        let include_names = wanted.include_names;
+        let assignments = self.clone().expand(grants, effects, graph, wanted);
+        Ok(match include_names {
+            true => with_names(self.reader.clone(), assignments),
+            false => assignments,
         })
     }
 
-    fn effects(
+    fn expand(
         self,
-        grants: Listing<Grant>,
-        mut places: Places,
+        grants: Query<Grant>,
+        mut effects: Effects,
         graph: Arc<RoleGraph>,
         wanted: AssignmentQuery,
     ) -> Listing<Assignment> {
         Box::pin(try_stream! {
-            let (mut batches, mut roles) = (grants.try_chunks(BATCH), HashMap::new());
+            let mut batches = self.reader.list(grants).try_chunks(BATCH);
+            let mut roles = HashMap::new();
             while let Some(mut grants) = batches.try_next().await.map_err(|error| error.1)? {
                 grants.retain(|grant| {
-                    !roles.entry(grant.role_id.clone()).or_insert_with(|| roles_from(grant, &graph, &wanted)).is_empty()
+                    let given = roles.entry(grant.role_id.clone());
+                    !given.or_insert_with(|| roles_from(grant, &graph, &wanted)).is_empty()
                 });
-                places.read_trees(&self.store, &grants, wanted.effective).await?;
+                effects.read_trees(&self.reader, &grants, wanted.effective).await?;
+
                 let mut holders = self.clone().holders(grants, &wanted);
                 while let Some((grant, actor)) = holders.try_next().await? {
-                    for place in places.of(&grant, wanted.effective).iter() {
+                    for place in effects.of(&grant, wanted.effective).iter() {
                         for (role, prior_role_id) in roles[&grant.role_id].iter().cloned() {
-                            let (grant, actor, place) = (grant.clone(), actor.clone(), place.clone());
-                            yield Assignment { grant, actor, place, role, prior_role_id, names: None };
+                            yield Assignment {
+                                grant: grant.clone(),
+                                actor: actor.clone(),
+                                place: place.clone(),
+                                role,
+                                prior_role_id,
+                                names: None,
+                            };
                         }
                     }
                 }
@@ -98,34 +107,34 @@ impl Identity {
 
     /// Each grant with whoever is listed as having it. The members of all the groups are read together.
     fn holders(self, grants: Vec<Grant>, wanted: &AssignmentQuery) -> Listing<(Arc<Grant>, Actor)> {
-        let (mut direct, mut by_group) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+        let mut direct = Vec::new();
+        let mut by_group = HashMap::<_, Vec<_>>::new();
         for grant in grants.into_iter().map(Arc::new) {
-            match (grant.group_id.clone(), &wanted.actor) {
+            match (grant.group_id.clone(), wanted.actor.clone()) {
                 (Some(group_id), None) if wanted.effective => {
                     by_group.entry(group_id).or_default().push(grant)
                 }
-                (_, actor) => direct.push(Ok((
-                    grant.clone(),
-                    actor.clone().unwrap_or_else(|| grant.actor_scope().actor),
-                ))),
-            }
-        }
-        let members = try_stream! {
-            let groups: Vec<_> = by_group.keys().map(String::as_str).collect();
-            if !groups.is_empty() {
-                let ids = Condition::Among("id", by_group.keys().cloned().collect());
-                let outside = self.store.read().all::<Group>(having("source", "directory").with(ids)).await?;
-                for group in outside {
-                    optional(self.current_group(group, true).await)?;
+                (_, actor) => {
+                    let actor = actor.unwrap_or_else(|| grant.actor_scope().actor);
+                    direct.push(Ok((grant, actor)));
                 }
             }
-            let mut after = Some(Default::default()).filter(|_| !groups.is_empty());
+        }
+        if by_group.is_empty() {
+            return stream::iter(direct).boxed();
+        }
+
+        let members = try_stream! {
+            let group_ids: Vec<_> = by_group.keys().map(String::as_str).collect();
+            self.refresh_members(&group_ids).await?;
+
+            let mut after = Some(Membership::lasting("", ""));
             while let Some(last) = &after {
-                let page = self.store.read().members_after(&groups, last, BATCH).await?;
+                let page = self.reader.db().members_after(&group_ids, last, BATCH).await?;
                 after = page.get(BATCH - 1).cloned();
-                for (group_id, user_id) in page {
-                    for grant in &by_group[&group_id] {
-                        yield (grant.clone(), Actor::User(user_id.clone()));
+                for member in page {
+                    for grant in &by_group[&member.group_id] {
+                        yield (grant.clone(), Actor::User(member.user_id.clone()));
                     }
                 }
             }
@@ -133,99 +142,55 @@ impl Identity {
         stream::iter(direct).chain(members).boxed()
     }
 
-    fn with_names(self, assignments: Listing<Assignment>) -> Listing<Assignment> {
-        Box::pin(try_stream! {
-            let mut batches = assignments.try_chunks(BATCH);
-            while let Some(mut batch) = batches.try_next().await.map_err(|error| error.1)? {
-                self.name(&mut batch).await?;
-                for assignment in batch {
-                    yield assignment;
-                }
+    async fn refresh_members(&self, group_ids: &[&str]) -> Result<()> {
+        let named = groups::ID.among(group_ids.iter().copied());
+        let copies = named.and(groups::SOURCE.is(Source::Directory));
+        let copies = self.reader.db().all(copies).await?;
+        for group in copies {
+            match self.directories.refresh_members(group).await {
+                Ok(()) | Err(Error::NotFound { .. }) => {}
+                Err(other) => return Err(other),
             }
-        })
-    }
-
-    async fn name(&self, batch: &mut [Assignment]) -> Result<()> {
-        let (mut users, mut groups, mut places) = (HashSet::new(), HashSet::new(), HashSet::new());
-        for Assignment { actor, place, .. } in &*batch {
-            if matches!(actor, Actor::User(_)) {
-                &mut users
-            } else {
-                &mut groups
-            }
-            .insert(actor.id());
-            places.extend(place.id());
-        }
-        let mut db = self.store.read();
-        let mut names: HashMap<_, _> = db
-            .names::<User>(&Vec::from_iter(users))
-            .await?
-            .into_iter()
-            .collect();
-        names.extend(db.names::<Group>(&Vec::from_iter(groups)).await?);
-        names.extend(db.names::<Project>(&Vec::from_iter(places)).await?);
-        let domains = names
-            .values()
-            .map(|(_, domain_id)| domain_id)
-            .chain(batch.iter().map(|one| &one.role.domain_id));
-        let domains: HashSet<_> = domains.flatten().map(String::as_str).collect();
-        let domains: HashMap<_, _> = db
-            .names::<Project>(&Vec::from_iter(domains))
-            .await?
-            .into_iter()
-            .collect();
-        let label = |name: &str, domain_id: &Option<String>| {
-            let domain = domain_id
-                .as_ref()
-                .and_then(|id| Some((id.clone(), domains.get(id)?.0.clone())));
-            Arc::new(Label {
-                name: name.into(),
-                domain,
-            })
-        };
-        let labels: HashMap<_, _> = names
-            .iter()
-            .map(|(id, (name, domain_id))| (&**id, label(name, domain_id)))
-            .collect();
-        // What was deleted while the list was being read has no name.
-        let of = |id: Option<&str>| {
-            id.and_then(|id| labels.get(id))
-                .cloned()
-                .unwrap_or_default()
-        };
-        let mut roles = HashMap::new();
-        for Assignment {
-            actor,
-            place,
-            role,
-            names,
-            ..
-        } in batch
-        {
-            let role = roles
-                .entry(&role.id)
-                .or_insert_with(|| label(&role.name, &role.domain_id))
-                .clone();
-            *names = Some(AssignmentNames {
-                actor: of(Some(actor.id())),
-                place: of(place.id()),
-                role,
-            });
         }
         Ok(())
     }
 }
 
+/// Authorizes a list for a project's tree, and gives the ids of the projects below it.
+async fn subtree(db: &mut Db, caller: &Caller, id: &str) -> Result<Vec<String>> {
+    let Some(root) = db.find::<Project>(id).await? else {
+        caller.require(Rule::ListRoleAssignments, &list_target(caller))?;
+        return Err(Error::not_found(Kind::Project, id));
+    };
+    let target = root
+        .target()
+        .with("target.domain_id", root.domain_id.as_deref());
+    caller.require(Rule::ListRoleAssignmentsForTree, &target)?;
+
+    let below = db.tree_below(id).await?;
+    Ok(below.into_iter().map(|project| project.id).collect())
+}
+
+fn with_names(reader: Reader, assignments: Listing<Assignment>) -> Listing<Assignment> {
+    flatten(Box::pin(try_stream! {
+        let mut batches = assignments.try_chunks(BATCH);
+        while let Some(mut batch) = batches.try_next().await.map_err(|error| error.1)? {
+            add_names(&mut reader.db(), &mut batch).await?;
+            yield batch;
+        }
+    }))
+}
+
 /// Works out where grants take effect.
 #[derive(Default)]
-struct Places {
+struct Effects {
     /// The projects that effects are wanted on, if not on all.
     wanted: Option<(HashSet<String>, Arc<[Place]>)>,
     /// The wanted projects below each place that has been asked about.
     below: HashMap<String, Arc<[Place]>>,
 }
 
-impl Places {
+impl Effects {
     fn within(root: &str, below: Vec<String>) -> Self {
         let places = |ids: &[String]| ids.iter().cloned().map(Place::Project).collect();
         let all = [&[root.to_owned()], &below[..]].concat();
@@ -236,7 +201,12 @@ impl Places {
     }
 
     /// Reads what lies below the places of those grants that are inherited, all at once.
-    async fn read_trees(&mut self, store: &Store, grants: &[Grant], effective: bool) -> Result<()> {
+    async fn read_trees(
+        &mut self,
+        reader: &Reader,
+        grants: &[Grant],
+        effective: bool,
+    ) -> Result<()> {
         let is_wanted = |id: &&String| {
             self.wanted
                 .as_ref()
@@ -252,12 +222,15 @@ impl Places {
             .map(|id| (id.clone(), Vec::new()))
             .collect();
         if !trees.is_empty() {
-            for (root, id) in store
-                .read()
+            for Descent { id, ancestor_id } in reader
+                .db()
                 .trees_below(&Vec::from_iter(trees.keys()))
                 .await?
             {
-                trees.entry(root).or_default().push(Place::Project(id));
+                trees
+                    .entry(ancestor_id)
+                    .or_default()
+                    .push(Place::Project(id));
             }
         }
         self.below.extend(
@@ -284,33 +257,31 @@ impl Places {
 }
 
 /// The grants that can lead to a wanted assignment.
-fn grants_to_read(wanted: &AssignmentQuery) -> Query {
-    let mut query = match &wanted.actor {
-        Some(Actor::User(id)) if wanted.effective => {
-            Query::default().related(Relation::GrantsOfUser, id)
-        }
-        Some(Actor::User(id)) => Query::default().is("user_id", id),
-        Some(Actor::Group(id)) => Query::default().is("group_id", id),
-        None => Query::default(),
+fn grants_to_read(wanted: &AssignmentQuery) -> Query<Grant> {
+    let to_actor = match &wanted.actor {
+        Some(Actor::User(id)) if wanted.effective => grants::HELD_BY_USER.is(id),
+        Some(Actor::User(id)) => grants::USER_ID.is(id),
+        Some(Actor::Group(id)) => grants::GROUP_ID.is(id),
+        None => Query::all(),
     };
-    query = match (&wanted.place, wanted.effective, wanted.include_subtree) {
-        (None, ..) => query,
-        (Some(Place::System), ..) => query.with(Condition::Set("target_id", false)),
-        (Some(Place::Domain(id)), false, _) => query.is("target_id", id).is("domain_id", id),
-        (Some(Place::Domain(id)), true, _) => query
-            .is("target_id", id)
-            .is("domain_id", id)
-            .with(Condition::Flag("inherited", false)),
-        (Some(Place::Project(id)), false, false) => query.is("target_id", id),
-        (Some(Place::Project(id)), false, true) => query.related(Relation::GrantsAtOrBelow, id),
-        (Some(Place::Project(id)), true, false) => query.related(Relation::GrantsAtOrAbove, id),
-        (Some(Place::Project(id)), true, true) => query.related(Relation::GrantsInLine, id),
+    let on_domain = |id: &String| grants::TARGET_ID.is(id).and(grants::DOMAIN_ID.is(id));
+    let on_place = match (&wanted.place, wanted.effective, wanted.include_subtree) {
+        (None, ..) => Query::all(),
+        (Some(Place::System), ..) => grants::TARGET_ID.is_unset(),
+        (Some(Place::Domain(id)), false, _) => on_domain(id),
+        (Some(Place::Domain(id)), true, _) => on_domain(id).and(grants::INHERITED.is(false)),
+        (Some(Place::Project(id)), false, false) => grants::TARGET_ID.is(id),
+        (Some(Place::Project(id)), false, true) => grants::AT_OR_BELOW.is(id),
+        (Some(Place::Project(id)), true, false) => grants::AT_OR_ABOVE.is(id),
+        (Some(Place::Project(id)), true, true) => grants::IN_LINE_WITH.is(id),
     };
+
+    let mut query = to_actor.and(on_place);
     if let Some(inherited) = wanted.inherited {
-        query = query.with(Condition::Flag("inherited", inherited));
+        query = query.and(grants::INHERITED.is(inherited));
     }
     match &wanted.role_id {
-        Some(id) if !wanted.effective => query.is("role_id", id),
+        Some(id) if !wanted.effective => query.and(grants::ROLE_ID.is(id)),
         _ => query,
     }
 }

@@ -2,170 +2,152 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
+use super::{HeldRoles, RoleHolder};
 use crate::{
     identity::{
-        Caller, Identity,
-        access::{rules::Rule, target::Target},
-        directory::reads::TRUSTED_FOR,
-        user::record::GET_USER,
+        access::{Access, Caller, Rule, Target},
+        directory::Freshness,
+        resource::Places,
+        user::UserLoader,
+        write::{Change, CheckedCaller, Permit, Writer},
     },
     model::{
-        Action, Actor, ActorScope, Condition, Error, Event, Grant, Group, Kind, Place, Project,
-        Query, Relation, Result, Role, User, ensure, forbid_if,
+        Actor, ActorScope, Error, Grant, Group, Kind, Place, Project, Result, Role, Source, User,
+        Vouchers, columns::grants, ensure, forbid_if,
     },
-    store::{Db, Holder, Table, Touched},
+    store::{Db, Reader},
 };
 
-/// The usual rule, and those on the system for a user and for a group.
-type Rules = [Rule; 3];
-const CREATE: Rules = [
-    "identity:create_grant",
-    "identity:create_system_grant_for_user",
-    "identity:create_system_grant_for_group",
-];
-const REVOKE: Rules = [
-    "identity:revoke_grant",
-    "identity:revoke_system_grant_for_user",
-    "identity:revoke_system_grant_for_group",
-];
-const CHECK: Rules = [
-    "identity:check_grant",
-    "identity:check_system_grant_for_user",
-    "identity:check_system_grant_for_group",
-];
-const LIST: Rules = [
-    "identity:list_grants",
-    "identity:list_system_grants_for_user",
-    "identity:list_system_grants_for_group",
-];
+/// Keystone has a rule of its own for each kind of actor on the system.
+#[derive(Clone, Copy)]
+struct Rules {
+    usual: Rule,
+    user_on_system: Rule,
+    group_on_system: Rule,
+}
 
-/// The records that a grant is between.
+const CREATE: Rules = Rules {
+    usual: Rule::CreateGrant,
+    user_on_system: Rule::CreateSystemGrantForUser,
+    group_on_system: Rule::CreateSystemGrantForGroup,
+};
+const REVOKE: Rules = Rules {
+    usual: Rule::RevokeGrant,
+    user_on_system: Rule::RevokeSystemGrantForUser,
+    group_on_system: Rule::RevokeSystemGrantForGroup,
+};
+const CHECK: Rules = Rules {
+    usual: Rule::CheckGrant,
+    user_on_system: Rule::CheckSystemGrantForUser,
+    group_on_system: Rule::CheckSystemGrantForGroup,
+};
+const LIST: Rules = Rules {
+    usual: Rule::ListGrants,
+    user_on_system: Rule::ListSystemGrantsForUser,
+    group_on_system: Rule::ListSystemGrantsForGroup,
+};
+
+impl Rules {
+    fn of(self, scope: &ActorScope) -> Rule {
+        match (&scope.place, &scope.actor) {
+            (Place::System, Actor::User(_)) => self.user_on_system,
+            (Place::System, Actor::Group(_)) => self.group_on_system,
+            _ => self.usual,
+        }
+    }
+}
+
+/// The records that a grant is between. The actor may have left its directory, since its grants can
+/// still be seen and revoked then.
 struct Parties {
-    user: Option<User>,
+    user: Option<Arc<User>>,
     group: Option<Group>,
     /// A project or a domain, or none for the system.
-    place: Option<Project>,
+    place: Option<Arc<Project>>,
 }
 
 impl Parties {
-    /// The grants of a user or a group that has left its directory can still be seen and revoked.
-    async fn of(db: &mut Db, scope: &ActorScope, even_gone: bool) -> Result<Self> {
-        async fn find<T: Table>(db: &mut Db, id: &str, even_gone: bool) -> Result<Option<T>> {
-            let found = if even_gone {
-                db.find_even_gone(id).await?
-            } else {
-                db.find(id).await?
-            };
-            found.map(Some).ok_or_else(|| Error::not_found(T::KIND, id))
-        }
-        let (user, group) = match &scope.actor {
-            Actor::User(id) => (find(db, id, even_gone).await?, None),
-            Actor::Group(id) => (None, find(db, id, even_gone).await?),
-        };
-        let place = match &scope.place {
-            Place::System => None,
-            Place::Domain(id) => Some(
-                db.find(id)
-                    .await?
-                    .filter(Project::is_domain)
-                    .ok_or_else(|| Error::not_found(Kind::Domain, id))?,
-            ),
-            Place::Project(id) => Some(db.get(id).await?),
-        };
-        Ok(Self { user, group, place })
-    }
-
-    /// The domain that the place is, or is in.
-    fn domain_id(&self) -> Option<String> {
-        self.place
-            .as_ref()
-            .map(|place| place.domain_id.as_ref().unwrap_or(&place.id).clone())
-    }
-
-    fn rule(&self, [usual, for_user, for_group]: Rules) -> Rule {
-        match (&self.place, &self.user) {
-            (Some(_), _) => usual,
-            (None, Some(_)) => for_user,
-            (None, None) => for_group,
-        }
+    fn grant(&self, scope: &ActorScope, role_id: &str) -> Grant {
+        let domain_id = self.place.as_ref().map(|place| place.account_id().into());
+        Grant::new(scope, domain_id, role_id)
     }
 
     fn target(&self) -> Target<'_> {
-        let key = if self.place.as_ref().is_some_and(Project::is_domain) {
-            "target.domain"
-        } else {
-            "target.project"
+        let place = self.place.as_deref();
+        let key = match place.is_some_and(Project::is_domain) {
+            true => "target.domain",
+            false => "target.project",
         };
-        Target::user(self.user.as_ref())
+        Target::user(self.user.as_deref())
             .and("target.group", self.group.as_ref())
-            .and(key, self.place.as_ref())
+            .and(key, place)
     }
-}
 
-/// Authorizes a list of the roles in a scope, and returns the domain of its place.
-async fn admit_list(db: &mut Db, caller: &Caller, scope: &ActorScope) -> Result<Option<String>> {
-    let parties = Parties::of(db, scope, true).await?;
-    caller
-        .require(parties.rule(LIST), &parties.target())
-        .map(|()| parties.domain_id())
-}
-
-async fn admit_grant(
-    db: &mut Db,
-    caller: &Caller,
-    rules: Rules,
-    scope: &ActorScope,
-    role_id: &str,
-) -> Result<(Grant, Role)> {
-    let role: Role = db.get(role_id).await?;
-    let parties = Parties::of(db, scope, rules != CREATE).await?;
-    let (grant, target) = (
-        Grant::new(scope, parties.domain_id(), role_id),
-        parties.target().and("target.role", Some(&role)),
-    );
-    if rules == CHECK {
-        caller.require(parties.rule(rules), &target)?;
-    } else {
-        caller
-            .require_power_to_grant(db, parties.rule(rules), target, &grant)
-            .await?;
-    }
-    Ok((grant, role))
-}
-
-fn touched(grant: &Grant) -> Touched {
-    let place = grant.target_id.as_deref().unwrap_or(Touched::SYSTEM);
-    Touched::Grants(grant.user_id.as_deref().unwrap_or(place).into())
-}
-
-fn not_granted(role_id: &str) -> Error {
-    Error::not_found(
-        Kind::Grant,
-        format!("role {role_id} for that actor in that place"),
-    )
-}
-
-impl Identity {
-    pub async fn grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<Role> {
-        let mut db = self.store.begin_change().await?;
-        let (grant, role) = admit_grant(&mut db, caller, CREATE, scope, role_id).await?;
-        if role.domain_id.is_some() {
-            ensure(
-                grant.target_id.is_some(),
-                "role",
-                "of a domain cannot be granted on the system",
-            )?;
-            let on_project = matches!(scope.place, Place::Project(_));
-            forbid_if(
-                on_project && role.domain_id != grant.domain_id,
-                "A domain's role can be granted only in that domain.",
-            )?;
+    fn require_present(&self) -> Result<()> {
+        match (&self.user, &self.group) {
+            (Some(user), _) if user.source == Source::Gone => {
+                Err(Error::not_found(Kind::User, &user.id))
+            }
+            (_, Some(group)) if group.source == Source::Gone => {
+                Err(Error::not_found(Kind::Group, &group.id))
+            }
+            _ => Ok(()),
         }
-        db.insert_missing(std::slice::from_ref(&grant)).await?;
-        caller
-            .announce(&mut db, Event::Grant(Action::Created, (&grant).into()), "")
-            .await?;
-        db.commit_change(touched(&grant)).await.map(|()| role)
+    }
+}
+
+async fn stored(db: &mut Db, wanted: &Grant) -> Result<Grant> {
+    let what = || format!("role {} for that actor in that place", wanted.role_id);
+    let found = db.find(&wanted.id).await?;
+    found.ok_or_else(|| Error::not_found(Kind::Grant, what()))
+}
+
+async fn authorize(
+    change: &mut Change,
+    caller: &CheckedCaller,
+    rule: Rule,
+    parties: &Parties,
+    role: &Role,
+    grant: &Grant,
+) -> Result<Permit> {
+    let target = parties.target().and("target.role", Some(role));
+    let target = caller.describe_grant(change, target, grant).await?;
+    caller.authorize(rule, &target)
+}
+
+pub struct Grants {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) access: Arc<Access>,
+    pub(in crate::identity) places: Arc<Places>,
+    pub(in crate::identity) loader: Arc<UserLoader>,
+    pub(in crate::identity) held: Arc<HeldRoles>,
+}
+
+impl Grants {
+    pub async fn grant(&self, caller: &Caller, scope: &ActorScope, role_id: &str) -> Result<Role> {
+        self.writer
+            .change(caller, async |change, caller| {
+                let role = self.role(change, role_id).await?;
+                let parties = self.parties(change, caller, scope).await?;
+                parties.require_present()?;
+                let grant = parties.grant(scope, role_id);
+                let permit =
+                    authorize(change, caller, CREATE.of(scope), &parties, &role, &grant).await?;
+
+                if role.domain_id.is_some() {
+                    let rule = "of a domain cannot be granted on the system";
+                    ensure(grant.target_id.is_some(), "role", rule)?;
+                    forbid_if(
+                        matches!(scope.place, Place::Project(_))
+                            && role.domain_id != grant.domain_id,
+                        "A domain's role can be granted only in that domain.",
+                    )?;
+                }
+                change.insert_missing(&permit, &grant).await?;
+                Ok(Role::clone(&role))
+            })
+            .await
     }
 
     pub async fn revoke_grant(
@@ -174,15 +156,18 @@ impl Identity {
         scope: &ActorScope,
         role_id: &str,
     ) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        let (grant, _) = admit_grant(&mut db, caller, REVOKE, scope, role_id).await?;
-        if !db.delete::<Grant>(&grant.id).await? {
-            return Err(not_granted(role_id));
-        }
-        caller
-            .announce(&mut db, Event::Grant(Action::Deleted, (&grant).into()), "")
-            .await?;
-        db.commit_change(touched(&grant)).await
+        self.writer
+            .change(caller, async |change, caller| {
+                let role = self.role(change, role_id).await?;
+                let parties = self.parties(change, caller, scope).await?;
+                let grant = parties.grant(scope, role_id);
+                let permit =
+                    authorize(change, caller, REVOKE.of(scope), &parties, &role, &grant).await?;
+
+                let grant = stored(change, &grant).await?;
+                change.delete(&permit, &grant).await
+            })
+            .await
     }
 
     pub async fn check_grant(
@@ -191,45 +176,45 @@ impl Identity {
         scope: &ActorScope,
         role_id: &str,
     ) -> Result<()> {
-        let mut db = self.store.read();
-        let (grant, _) = admit_grant(&mut db, caller, CHECK, scope, role_id).await?;
-        db.find::<Grant>(&grant.id)
-            .await?
-            .map(drop)
-            .ok_or_else(|| not_granted(role_id))
+        let mut db = self.reader.db();
+        let role = self.role(&mut db, role_id).await?;
+        let parties = self.parties(&mut db, caller, scope).await?;
+        caller.require(
+            CHECK.of(scope),
+            &parties.target().and("target.role", Some(&*role)),
+        )?;
+
+        stored(&mut db, &parties.grant(scope, role_id)).await?;
+        Ok(())
     }
 
     /// The roles granted in this very scope, without what they imply.
     pub async fn granted(&self, caller: &Caller, scope: &ActorScope) -> Result<Vec<Arc<Role>>> {
-        let mut db = self.store.read();
-        let sample = Grant::new(scope, admit_list(&mut db, caller, scope).await?, "");
-        let query = Query::default()
-            .same_as("user_id", sample.user_id)
-            .same_as("group_id", sample.group_id)
-            .same_as("target_id", sample.target_id)
-            .with(Condition::Flag("inherited", scope.inherited));
-        self.roles_of_grants(&mut db, query).await
+        let mut db = self.reader.db();
+        let parties = self.parties(&mut db, caller, scope).await?;
+        caller.require(LIST.of(scope), &parties.target())?;
+
+        let sample = parties.grant(scope, "");
+        let query = grants::USER_ID
+            .is_same_as(sample.user_id)
+            .and(grants::GROUP_ID.is_same_as(sample.group_id))
+            .and(grants::TARGET_ID.is_same_as(sample.target_id))
+            .and(grants::INHERITED.is(scope.inherited));
+        let grants = db.all(query).await?;
+        let ids: Vec<_> = grants.into_iter().map(|grant| grant.role_id).collect();
+        self.distinct_roles(&mut db, &ids).await
     }
 
     /// The roles that a user has been given on its own account, directly or through a group.
     pub async fn account_roles(&self, caller: &Caller, user_id: &str) -> Result<Vec<Arc<Role>>> {
-        let user = self.store.read().find::<User>(user_id).await?;
-        let target = Target::user(user.as_ref()).with(
-            "target.domain.id",
-            user.as_ref().map(|user| &*user.domain_id),
-        );
-        caller.require("identity:list_account_roles", &target)?;
-        let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-        self.current(&mut self.store.read(), user.clone(), TRUSTED_FOR)
-            .await?;
-        let query = Query::default()
-            .related(Relation::GrantsOfUser, user_id)
-            .is("target_id", user.domain_id);
-        self.roles_of_grants(
-            &mut self.store.read(),
-            query.with(Condition::Flag("inherited", false)),
-        )
-        .await
+        let mut db = self.reader.db();
+        let user = self.loader.present_record(&mut db, user_id).await?;
+        let domain_id = user.as_ref().map(|user| &*user.domain_id);
+        let target = Target::user(user.as_deref()).with("target.domain.id", domain_id);
+        caller.require(Rule::ListAccountRoles, &target)?;
+
+        let domain_id = domain_id.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+        self.roles_on(&mut db, user_id, domain_id).await
     }
 
     /// The roles that a user has been given on a project or an account, by any path.
@@ -239,49 +224,95 @@ impl Identity {
         tenant_id: &str,
         user_id: &str,
     ) -> Result<Vec<Arc<Role>>> {
-        let mut db = self.store.read();
+        let mut db = self.reader.db();
         if caller.user.id != user_id {
             let scope = ActorScope {
                 actor: Actor::User(user_id.into()),
                 place: Place::Project(tenant_id.into()),
                 inherited: false,
             };
-            admit_list(&mut db, caller, &scope).await?;
+            let parties = self.parties(&mut db, caller, &scope).await?;
+            caller.require(LIST.of(&scope), &parties.target())?;
         }
-        self.current_user(&mut db, user_id).await?;
-        let tenant = db.get(tenant_id).await?;
-        let above = db.places_above(&tenant).await?;
-        let ids = BTreeSet::from_iter(
-            db.granted_roles(Holder(user_id, &[]), Some(tenant_id), &above)
-                .await?,
-        );
-        Ok(self
-            .role_graph(&mut db)
-            .await?
-            .existing(&Vec::from_iter(ids)))
+        self.roles_on(&mut db, user_id, tenant_id).await
     }
 
-    /// A user's own account, as the place of its v2.0 roles. Only the grant that follows is authorized, as in v3.
+    /// A user's own account, as the place of its v2.0 roles. Only the grant that follows is
+    /// authorized, as in v3.
     pub async fn account_scope(&self, caller: &Caller, user_id: &str) -> Result<ActorScope> {
-        let Some(user) = self.store.read().find::<User>(user_id).await? else {
-            caller.require(GET_USER, Target::NONE)?;
+        let user = self
+            .loader
+            .present_record(&mut self.reader.db(), user_id)
+            .await?;
+        let Some(user) = user else {
+            caller.require(Rule::GetUser, Target::NONE)?;
             return Err(Error::not_found(Kind::User, user_id));
         };
         Ok(ActorScope {
-            actor: Actor::User(user.id),
-            place: Place::Domain(user.domain_id),
+            actor: Actor::User(user.id.clone()),
+            place: Place::Domain(user.domain_id.clone()),
             inherited: false,
         })
     }
 
-    async fn roles_of_grants(&self, db: &mut Db, query: Query) -> Result<Vec<Arc<Role>>> {
-        let graph = self.role_graph(db).await?;
-        let ids: std::collections::BTreeSet<_> = db
-            .all::<Grant>(query)
-            .await?
+    async fn roles_on(&self, db: &mut Db, user_id: &str, place_id: &str) -> Result<Vec<Arc<Role>>> {
+        let user = self.loader.current(db, user_id, Freshness::Recent).await?;
+        let place = self.places.get(db, place_id).await?;
+        let Some(user) = &user else {
+            return Ok(Vec::new());
+        };
+
+        let holder = RoleHolder {
+            user,
+            vouchers: &Vouchers::All,
+            token_groups: &[],
+        };
+        let ids = self.held.on(db, holder, place.site()).await?;
+        self.distinct_roles(db, &ids).await
+    }
+
+    async fn distinct_roles(&self, db: &mut Db, ids: &[String]) -> Result<Vec<Arc<Role>>> {
+        let graph = self.access.role_graph(db).await?;
+        let ids: BTreeSet<_> = ids.iter().collect();
+        Ok(ids
             .into_iter()
-            .map(|grant| grant.role_id)
-            .collect();
-        Ok(ids.iter().filter_map(|id| graph.get(id).cloned()).collect())
+            .filter_map(|id| graph.get(id).cloned())
+            .collect())
+    }
+
+    async fn role(&self, db: &mut Db, id: &str) -> Result<Arc<Role>> {
+        let role = self.access.role_graph(db).await?.get(id).cloned();
+        role.ok_or_else(|| Error::not_found(Kind::Role, id))
+    }
+
+    async fn parties(&self, db: &mut Db, caller: &Caller, scope: &ActorScope) -> Result<Parties> {
+        let mut parties = Parties {
+            user: None,
+            group: None,
+            place: None,
+        };
+        match &scope.actor {
+            Actor::User(id) => {
+                let user = self.loader.record(db, id).await?;
+                parties.user = Some(user.ok_or_else(|| Error::not_found(Kind::User, id))?);
+            }
+            Actor::Group(id) => {
+                let group = db.find_including_removed(id).await?;
+                parties.group = Some(group.ok_or_else(|| Error::not_found(Kind::Group, id))?);
+            }
+        }
+
+        let Some(id) = scope.place.id() else {
+            return Ok(parties);
+        };
+        if let Place::Domain(_) = scope.place {
+            self.places.domain(db, id).await?;
+        }
+        // The built-in rules ask only where a place lies. A site's may ask anything about it.
+        parties.place = Some(match caller.rules.differ_from_built_in {
+            true => Arc::new(db.get(id).await?),
+            false => self.places.get(db, id).await?.project.clone(),
+        });
+        Ok(parties)
     }
 }

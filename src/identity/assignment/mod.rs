@@ -1,5 +1,16 @@
-//! Roles, grants, and the list of what grants come to.
+//! Roles, grants, and what grants come to.
 
-pub mod assignments;
-pub mod grants;
-pub mod roles;
+mod assignments;
+mod grants;
+mod held;
+mod names;
+mod roles;
+mod tenants;
+
+pub use self::{
+    assignments::Assignments,
+    grants::Grants,
+    held::{HeldRoles, RoleHolder},
+    roles::ImpliedRoles,
+    tenants::Tenants,
+};

@@ -4,71 +4,79 @@ use std::sync::Arc;
 
 use crate::{
     identity::{
-        Caller, Identity, Resource,
-        access::{rules::Rule, target::Target},
-        crud::{RuleNames, referenced, rule_names},
-        resource::projects::{check_mutable, refuse_immutable},
+        access::{Access, Caller, Rule, Target},
+        crud::{Resource, ResourceRules, referenced},
+        resource::{check_mutable, refuse_immutable},
+        write::{Change, Permit, Writer},
     },
     model::{
-        Condition, Domain, Error, Kind, Query, Result, Role, RoleGraph, ensure, forbid_if, roles,
+        Domain, Error, ImpliedRole, Kind, Query, Result, Role, RoleGraph, columns::roles, ensure,
+        forbid_if, role_names::ADMIN,
     },
-    store::{Db, Link, Touched},
+    store::{Db, Reader},
 };
 
-const OF_DOMAIN: RuleNames = rule_names!("domain_role", "domain_roles");
-
 impl Resource for Role {
-    const RULES: RuleNames = rule_names!("role", "roles");
-    const ABSENCE_IS_PUBLIC: &[Rule] = &[Self::RULES.get, Self::RULES.update, Self::RULES.delete];
+    const RULES: ResourceRules = ResourceRules {
+        key: "target.role",
+        create: Rule::CreateRole,
+        get: Rule::GetRole,
+        list: Rule::ListRoles,
+        update: Rule::UpdateRole,
+        delete: Rule::DeleteRole,
+    };
+    const ABSENCE_IS_PUBLIC: &[Rule] = &[Rule::GetRole, Rule::UpdateRole, Rule::DeleteRole];
+
+    type Context = ();
 
     fn rule(&self, usual: Rule) -> Rule {
-        let names = |rules: RuleNames| [rules.create, rules.get, rules.update, rules.delete];
-        let mut pairs = names(Self::RULES).into_iter().zip(names(OF_DOMAIN));
-        pairs
-            .find(|(global, _)| *global == usual && self.domain_id.is_some())
-            .map_or(usual, |(_, own)| own)
-    }
-
-    /// A list is of the global roles, unless it asks for a domain's.
-    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
-        let domain = query.wanted("domain_id");
-        caller.require(
-            if domain.is_some() {
-                OF_DOMAIN.list
-            } else {
-                Self::RULES.list
-            },
-            Target::NONE,
-        )?;
-        Ok(if domain.is_some() {
-            query
-        } else {
-            query.with(Condition::Set("domain_id", false))
-        })
-    }
-
-    fn touched(&self) -> Touched {
-        Touched::Everything
-    }
-
-    async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
-        match (old, &self.domain_id) {
-            (Some(old), _) => {
-                ensure(
-                    self.domain_id == old.domain_id,
-                    "domain_id",
-                    "cannot be changed",
-                )?;
-                check_mutable(old, self, |role| &mut role.options)
-            }
-            (None, Some(domain_id)) => referenced::<Domain>(db, "domain_id", domain_id)
-                .await
-                .map(drop),
-            (None, None) => Ok(()),
+        match usual {
+            _ if self.domain_id.is_none() => usual,
+            Rule::CreateRole => Rule::CreateDomainRole,
+            Rule::GetRole => Rule::GetDomainRole,
+            Rule::UpdateRole => Rule::UpdateDomainRole,
+            Rule::DeleteRole => Rule::DeleteDomainRole,
+            _ => usual,
         }
     }
 
-    async fn before_delete(&self, _: &mut Db, _: &Caller) -> Result<()> {
+    /// A list is of the global roles, unless it asks for a domain's.
+    async fn confine(
+        query: Query<Self>,
+        caller: &Caller,
+        _: &mut Db,
+        _: &(),
+    ) -> Result<Query<Self>> {
+        if query.wanted(roles::DOMAIN_ID).is_some() {
+            caller.require(Rule::ListDomainRoles, Target::NONE)?;
+            return Ok(query);
+        }
+        caller.require(Rule::ListRoles, Target::NONE)?;
+        Ok(query.and(roles::DOMAIN_ID.is_unset()))
+    }
+
+    async fn check(
+        &mut self,
+        old: Option<&Self>,
+        change: &mut Change,
+        _: &Permit,
+        _: &(),
+    ) -> Result<()> {
+        if let Some(old) = old {
+            ensure(
+                self.domain_id == old.domain_id,
+                "domain_id",
+                "cannot be changed",
+            )?;
+            return check_mutable(old, self, |role| &mut role.options);
+        }
+        if let Some(id) = &self.domain_id {
+            referenced::<Domain>(change, "domain_id", id).await?;
+        }
+        Ok(())
+    }
+
+    async fn check_deletion(&self, _: &mut Db) -> Result<()> {
         refuse_immutable(self.options.is_immutable())
     }
 }
@@ -76,73 +84,92 @@ impl Resource for Role {
 /// A prior role, and roles that it implies directly.
 pub type Inference = (Arc<Role>, Vec<Arc<Role>>);
 
+/// A prior role, and one role that it implies.
+pub type Implication = (Arc<Role>, Arc<Role>);
+
 fn role(graph: &RoleGraph, id: &str) -> Result<Arc<Role>> {
-    graph
-        .get(id)
-        .cloned()
-        .ok_or_else(|| Error::not_found(Kind::Role, id))
+    let found = graph.get(id).cloned();
+    found.ok_or_else(|| Error::not_found(Kind::Role, id))
 }
 
-fn no_such_rule(prior_id: &str, implied_id: &str) -> Error {
-    Error::not_found(
-        Kind::ImpliedRole,
-        format!("{prior_id} implies {implied_id}"),
-    )
+fn implied(graph: &RoleGraph, prior_id: &str, implied_id: &str) -> Result<Arc<Role>> {
+    let found = graph
+        .implied_by(prior_id)
+        .find(|role| role.id == implied_id);
+    let absent = || {
+        Error::not_found(
+            Kind::ImpliedRole,
+            format!("{prior_id} implies {implied_id}"),
+        )
+    };
+    found.cloned().ok_or_else(absent)
 }
 
-impl Identity {
+fn target<'a>(graph: &'a RoleGraph, prior_id: &'a str, implied_id: &str) -> Target<'a> {
+    let find = |id| graph.get(id).map(|role| &**role);
+    Target::of("target.prior_role", find(prior_id))
+        .and("target.implied_role", find(implied_id))
+        .with("prior_role_id", prior_id)
+}
+
+pub struct ImpliedRoles {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) access: Arc<Access>,
+}
+
+impl ImpliedRoles {
     pub async fn imply(
         &self,
         caller: &Caller,
         prior_id: &str,
         implied_id: &str,
-    ) -> Result<(Arc<Role>, Arc<Role>)> {
-        self.admit_implication(caller, "identity:create_implied_role", prior_id, implied_id)
-            .await?;
-        let mut db = self.store.begin_change().await?;
-        let graph = db.role_graph().await?;
-        let (prior, implied) = (role(&graph, prior_id)?, role(&graph, implied_id)?);
-        forbid_if(
-            implied.is(roles::ADMIN),
-            "The admin role cannot be an implied role.",
-        )?;
-        forbid_if(
-            prior.domain_id.is_none() && implied.domain_id.is_some(),
-            "A global role cannot imply a domain's role.",
-        )?;
-        if !db.link(Link::PriorImplied, prior_id, implied_id).await? {
-            return Err(Error::Conflict {
-                kind: Kind::ImpliedRole,
-                field: "pair of roles",
-            });
-        }
-        db.commit_change(Touched::Everything).await?;
-        Ok((prior, implied))
+    ) -> Result<Implication> {
+        self.writer
+            .change(caller, async |change, caller| {
+                let graph = self.access.role_graph(change).await?;
+                let permit = caller.authorize(
+                    Rule::CreateImpliedRole,
+                    &target(&graph, prior_id, implied_id),
+                )?;
+
+                let prior = role(&graph, prior_id)?;
+                let new = role(&graph, implied_id)?;
+                forbid_if(new.is(ADMIN), "The admin role cannot be an implied role.")?;
+                forbid_if(
+                    prior.domain_id.is_none() && new.domain_id.is_some(),
+                    "A global role cannot imply a domain's role.",
+                )?;
+                if implied(&graph, prior_id, implied_id).is_ok() {
+                    return Err(Error::Conflict {
+                        kind: Kind::ImpliedRole,
+                        field: "pair of roles",
+                    });
+                }
+
+                change
+                    .insert(&permit, &ImpliedRole::new(prior_id, implied_id))
+                    .await?;
+                Ok((prior, new))
+            })
+            .await
     }
 
     pub async fn unimply(&self, caller: &Caller, prior_id: &str, implied_id: &str) -> Result<()> {
-        self.admit_implication(caller, "identity:delete_implied_role", prior_id, implied_id)
-            .await?;
-        let mut db = self.store.begin_change().await?;
-        if !db.unlink(Link::PriorImplied, prior_id, implied_id).await? {
-            return Err(no_such_rule(prior_id, implied_id));
-        }
-        db.commit_change(Touched::Everything).await
-    }
+        self.writer
+            .change(caller, async |change, caller| {
+                let graph = self.access.role_graph(change).await?;
+                let permit = caller.authorize(
+                    Rule::DeleteImpliedRole,
+                    &target(&graph, prior_id, implied_id),
+                )?;
 
-    async fn admit_implication(
-        &self,
-        caller: &Caller,
-        rule: Rule,
-        prior_id: &str,
-        implied_id: &str,
-    ) -> Result<Arc<RoleGraph>> {
-        let graph = self.role_graph(&mut self.store.read()).await?;
-        let [prior, implied] = [prior_id, implied_id].map(|id| graph.get(id).map(|role| &**role));
-        let target = Target::of("target.prior_role", prior)
-            .and("target.implied_role", implied)
-            .with("prior_role_id", prior_id);
-        caller.require(rule, &target).map(|()| graph.clone())
+                implied(&graph, prior_id, implied_id)?;
+                change
+                    .delete(&permit, &ImpliedRole::new(prior_id, implied_id))
+                    .await
+            })
+            .await
     }
 
     pub async fn implication(
@@ -150,50 +177,56 @@ impl Identity {
         caller: &Caller,
         prior_id: &str,
         implied_id: &str,
-        only_checks: bool,
-    ) -> Result<(Arc<Role>, Arc<Role>)> {
-        let rule = if only_checks {
-            "identity:check_implied_role"
-        } else {
-            "identity:get_implied_role"
-        };
-        let graph = self
-            .admit_implication(caller, rule, prior_id, implied_id)
+    ) -> Result<Implication> {
+        self.read(caller, Rule::GetImpliedRole, prior_id, implied_id)
+            .await
+    }
+
+    pub async fn check_implication(
+        &self,
+        caller: &Caller,
+        prior_id: &str,
+        implied_id: &str,
+    ) -> Result<()> {
+        self.read(caller, Rule::CheckImpliedRole, prior_id, implied_id)
             .await?;
-        let prior = role(&graph, prior_id)?;
-        let implied = graph
-            .implied_by(prior_id)
-            .find(|role| role.id == implied_id)
-            .cloned();
+        Ok(())
+    }
+
+    async fn read(
+        &self,
+        caller: &Caller,
+        rule: Rule,
+        prior_id: &str,
+        implied_id: &str,
+    ) -> Result<Implication> {
+        let graph = self.access.role_graph(&mut self.reader.db()).await?;
+        caller.require(rule, &target(&graph, prior_id, implied_id))?;
         Ok((
-            prior,
-            implied.ok_or_else(|| no_such_rule(prior_id, implied_id))?,
+            role(&graph, prior_id)?,
+            implied(&graph, prior_id, implied_id)?,
         ))
     }
 
     pub async fn inference(&self, caller: &Caller, prior_id: &str) -> Result<Inference> {
-        let graph = self
-            .admit_implication(caller, "identity:list_implied_roles", prior_id, "")
-            .await?;
-        Ok((
-            role(&graph, prior_id)?,
-            graph.implied_by(prior_id).cloned().collect(),
-        ))
+        let graph = self.access.role_graph(&mut self.reader.db()).await?;
+        caller.require(Rule::ListImpliedRoles, &target(&graph, prior_id, ""))?;
+
+        let implied = graph.implied_by(prior_id).cloned().collect();
+        Ok((role(&graph, prior_id)?, implied))
     }
 
     pub async fn inferences(&self, caller: &Caller) -> Result<Vec<Inference>> {
-        caller.require("identity:list_role_inference_rules", Target::NONE)?;
-        let graph = self.role_graph(&mut self.store.read()).await?;
-        let mut all: Vec<Inference> = graph
-            .all()
-            .map(|prior| {
-                (
-                    prior.clone(),
-                    graph.implied_by(&prior.id).cloned().collect(),
-                )
-            })
-            .collect();
-        all.retain(|(_, implied)| !implied.is_empty());
+        caller.require(Rule::ListRoleInferenceRules, Target::NONE)?;
+        let graph = self.access.role_graph(&mut self.reader.db()).await?;
+
+        let mut all = Vec::new();
+        for prior in graph.all() {
+            let implied: Vec<_> = graph.implied_by(&prior.id).cloned().collect();
+            if !implied.is_empty() {
+                all.push((prior.clone(), implied));
+            }
+        }
         all.sort_by(|(one, _), (other, _)| one.id.cmp(&other.id));
         Ok(all)
     }

@@ -1,24 +1,34 @@
-//! One attempt to authenticate, by any methods and in any dialect: lockout and multi-factor rules are applied here.
+//! One attempt to authenticate, by any methods and in any dialect. Lockout is applied here.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::collections::BTreeSet;
 
 use chrono::TimeDelta;
 
-use super::methods;
+use super::{
+    Verifier, factors,
+    verdict::{Claim, Guess, Origin, Outcome, Verdict},
+};
 use crate::{
+    config::Settings,
     identity::{
-        Identity, audit,
-        auth::verdict::{Claim, Origin, Verdict},
+        audit,
+        directory::Freshness,
+        user::{CurrentUser, StoredUser},
+        write::{Change, Duty, Permit},
     },
     model::{
-        AuthMethod, DEFAULT_DOMAIN, Domain, Error, Event, Initiator, Method, Receipt, Result,
-        Secret, Time, User,
+        AuthMethod, Error, Event, Initiator, Method, Receipt, Result, Secret, Time, Token, User,
+        digest,
     },
-    store::Db,
 };
 
 /// How often at most a busy program's login is written down.
 const LOGIN_NOTED_EVERY: TimeDelta = TimeDelta::minutes(1);
+
+const SUCCESS: Event = Event::Login {
+    succeeded: true,
+    reason: None,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -27,226 +37,307 @@ pub enum Purpose {
     ChangePassword,
 }
 
-/// A user who has shown who it is.
-pub struct Authenticated {
-    pub user: User,
-    pub domain: Arc<Domain>,
-    pub methods: Vec<Method>,
-    /// Whether the methods satisfy one of the user's multi-factor rules.
-    pub complete: bool,
-    pub origins: Vec<Origin>,
+/// A login whose secrets have been tried. Nothing has been counted or decided yet.
+pub struct Attempt {
+    verdicts: Vec<Verdict>,
+    receipt: Option<Receipt>,
+    /// Whom it named, for the event if there is no such user.
+    claimed: Initiator,
 }
 
-impl Identity {
-    pub(in crate::identity) async fn attempt(
-        &self,
-        given: Vec<AuthMethod>,
-        receipt: Option<Secret>,
-        purpose: Purpose,
-    ) -> Result<Authenticated> {
-        if given.is_empty() {
-            return Err(Error::unauthenticated());
-        }
-        let claimed = given
+/// A refusal is no error here, since what it has counted has to be committed.
+pub enum Judgement {
+    Accepted(Box<Authenticated>),
+    Refused(Error),
+}
+
+/// A user who has shown who it is.
+pub struct Authenticated {
+    pub user: CurrentUser,
+    pub methods: Vec<Method>,
+    /// Whether the methods satisfy one of the user's multi-factor rules.
+    pub is_complete: bool,
+}
+
+impl Attempt {
+    pub fn origins(&self) -> impl Iterator<Item = &Origin> {
+        self.verdicts.iter().filter_map(|one| one.origin.as_ref())
+    }
+
+    fn guesses(&self) -> impl Iterator<Item = &Guess> {
+        self.verdicts.iter().filter_map(|one| one.guess.as_ref())
+    }
+
+    /// All methods of a login, and its receipt, must name one user.
+    fn claim(&self) -> Option<&Claim> {
+        let claim = self.verdicts.first()?.claim.as_ref()?;
+        let methods_agree = self
+            .verdicts
             .iter()
-            .find_map(AuthMethod::user)
-            .filter(|_| self.notifies())
-            .map(Initiator::claimed);
-        let mut verdicts = Vec::new();
-        for method in given {
-            verdicts.push(methods::verify(self, method).await?);
-        }
-        let receipt = match receipt {
-            Some(receipt) => Some(self.find_receipt(&receipt).await?),
-            None => None,
-        };
-        Box::pin(self.record_attempt(verdicts, receipt, purpose, claimed.unwrap_or_default())).await
-    }
-
-    /// Decides under the lock on the user's row. Parallel guesses thus take turns, and once they have
-    /// locked the user, the right one among them is refused like the others.
-    async fn record_attempt(
-        &self,
-        verdicts: Vec<Verdict>,
-        receipt: Option<Receipt>,
-        purpose: Purpose,
-        claimed: Initiator,
-    ) -> Result<Authenticated> {
-        let claim = unanimous_claim(&verdicts, receipt.as_ref());
-        let (user_id, domain_id) = claim.map_or(("", DEFAULT_DOMAIN), |claim| {
-            (&claim.user_id, &claim.domain_id)
-        });
-        let domain = self.find_domain(&mut self.store.read(), domain_id).await?;
-
-        let is_guess = receipt.is_some() || verdicts.iter().any(|verdict| verdict.guess.is_some());
-        let unchanged = self
-            .leaves_unchanged(&verdicts)
-            .filter(|_| receipt.is_none());
-        let writes = unchanged.is_none()
-            && (is_guess
-                || verdicts
-                    .iter()
-                    .any(|verdict| verdict.methods == [Method::Mapped]));
-        let mut db = if writes {
-            self.store.begin().await?
-        } else {
-            self.store.read()
-        };
-        let user = match unchanged {
-            Some(user) => Some(user.clone()),
-            None if writes => db.lock::<User>(user_id).await?,
-            None => self.settled_user(&mut db, user_id).await?,
-        };
-        let (Some(mut user), Some(domain), Some(claim)) = (user, domain, claim) else {
-            return self
-                .refuse(db, claimed, Some((404, "Could not find user.".into())))
-                .await;
-        };
-        let policy = self.policy(&domain, &user.id);
-        audit::note_actor(&user.id);
-
-        if is_guess && policy.is_locked(&user) {
-            let reason = (401, format!("The account is locked for user: {}.", user.id));
-            return self.refuse(db, Initiator::user(&user), Some(reason)).await;
-        }
-        if let Some(secret) = take_secrets(&mut user, &verdicts, policy.now) {
-            policy.count_failure(&mut user, secret);
-            db.save_login(&user).await?;
-            return self.refuse(db, Initiator::user(&user), None).await;
-        }
-        if user.token_epoch != claim.epoch || !policy.is_enabled(&user) || !domain.enabled {
-            return self.refuse(db, Initiator::user(&user), None).await;
-        }
-        let methods = verdicts
+            .all(|one| one.claim.as_ref() == Some(claim));
+        let receipt_agrees = self
+            .receipt
             .iter()
-            .flat_map(|verdict| &verdict.methods)
-            .chain(receipt.iter().flat_map(|receipt| &receipt.methods));
-        let methods = Vec::from_iter(methods.copied().collect::<BTreeSet<_>>());
-        if purpose == Purpose::LogIn
-            && let Err(error) = policy.admit(&user, &methods)
-        {
-            return self
-                .refuse(db, Initiator::user(&user), Some((401, error.to_string())))
-                .await
-                .or(Err(error));
-        }
-        if let Some(receipt) = &receipt
-            && !db.delete::<Receipt>(&receipt.id).await?
-        {
-            return self.refuse(db, Initiator::user(&user), None).await;
-        }
-
-        let complete = user
-            .options
-            .asking_only(|name| self.settings.auth.allows(name))
-            .is_satisfied_by(&methods);
-        if writes {
-            user.logins.last_at = complete.then_some(policy.now).or(user.logins.last_at);
-            db.save_login(&user).await?;
-            self.announce(
-                &mut db,
-                Initiator::user(&user),
-                Event::Login {
-                    succeeded: true,
-                    reason: None,
-                },
-                "",
-            )
-            .await?;
-            db.commit().await?;
-        }
-        let origins = verdicts
-            .into_iter()
-            .filter_map(|verdict| verdict.origin)
-            .collect();
-        Ok(Authenticated {
-            user,
-            domain,
-            methods,
-            complete,
-            origins,
-        })
+            .all(|one| one.user_id == claim.user_id && one.epoch == claim.epoch);
+        (methods_agree && receipt_agrees).then_some(claim)
     }
 
-    /// The user of a login that has nothing to write down, and gains nothing by not waiting for the user's other logins.
-    fn leaves_unchanged<'a>(&self, verdicts: &'a [Verdict]) -> Option<&'a User> {
-        let [
-            Verdict {
-                unguessable_of: Some(user),
-                guess: Some(guess),
-                ..
-            },
-        ] = verdicts
-        else {
-            return None;
-        };
-        let (logins, now) = (&user.logins, self.clock.now());
-        let is_noted = logins
-            .last_at
-            .is_some_and(|at| now - at < LOGIN_NOTED_EVERY)
-            && !logins.has_failures_of(&guess.secret);
-        let is_announced = self.announces(&Event::Login {
-            succeeded: true,
-            reason: None,
-        });
-        (is_noted && !is_announced && logins.locked_until < Some(now)).then_some(user)
+    fn methods(&self) -> Vec<Method> {
+        let now = self.verdicts.iter().flat_map(|verdict| &verdict.methods);
+        let earlier = self.receipt.iter().flat_map(|receipt| &receipt.methods);
+        Vec::from_iter(now.chain(earlier).copied().collect::<BTreeSet<_>>())
     }
 
-    /// The work is the same whether or not there is such a user.
-    async fn refuse<T>(
+    /// Whether it rests on anything that could have been guessed.
+    fn is_stopped_by_lockout(&self) -> bool {
+        let could_be_guessed = |guess: &Guess| guess.outcome != Outcome::RightAndGenerated;
+        self.receipt.is_some() || self.guesses().any(could_be_guessed)
+    }
+
+    /// Trading one token for another is not a login of its own.
+    fn is_recorded(&self) -> bool {
+        let is_login = |one: &Verdict| one.guess.is_some() || one.methods == [Method::Mapped];
+        self.receipt.is_some() || self.verdicts.iter().any(is_login)
+    }
+
+    /// Whether it is a program's, which has logged in so lately that there is nothing new to note.
+    fn repeats_last_login(&self, user: &User, now: Time) -> bool {
+        let logins = &user.logins;
+        !self.is_stopped_by_lockout()
+            && self.guesses().next().is_some()
+            && self
+                .guesses()
+                .all(|guess| !logins.has_failures_of(&guess.secret))
+            && logins
+                .last_at
+                .is_some_and(|at| now - at < LOGIN_NOTED_EVERY)
+    }
+
+    /// The user with the note that all the secrets were right, or else the name of one that was not.
+    fn take_secrets(&self, user: &User, now: Time) -> Result<User, &str> {
+        if let Some(wrong) = self.guesses().find(|guess| guess.outcome == Outcome::Wrong) {
+            return Err(&wrong.secret);
+        }
+        let mut user = user.clone();
+        for verdict in &self.verdicts {
+            let Some(guess) = &verdict.guess else {
+                continue;
+            };
+            if verdict
+                .note
+                .as_ref()
+                .is_some_and(|note| !note(&mut user, now))
+            {
+                return Err(&guess.secret);
+            }
+            user.logins.forget_failures_of(&guess.secret);
+        }
+        Ok(user)
+    }
+
+    fn refuse(
         &self,
-        mut db: Db,
+        change: &mut Change,
         initiator: Initiator,
         reason: Option<(u16, String)>,
-    ) -> Result<T> {
-        if db.in_transaction() {
-            db.count_refused_login().await?;
-
-            self.announce(
-                &mut db,
+    ) -> Judgement {
+        // The work is the same whether or not there is such a user.
+        if self.is_recorded() {
+            change.record_login(
                 initiator,
                 Event::Login {
                     succeeded: false,
                     reason,
                 },
-                "",
-            )
+            );
+        }
+        Judgement::Refused(Error::unauthenticated())
+    }
+}
+
+impl Verifier {
+    /// Tries the secrets. That is slow, so it comes before the change that judges them.
+    pub(super) async fn attempt(
+        &self,
+        given: Vec<AuthMethod>,
+        receipt: Option<Secret>,
+    ) -> Result<Attempt> {
+        if given.is_empty() {
+            return Err(Error::unauthenticated());
+        }
+        let named = given.iter().find_map(AuthMethod::user);
+        let named = named.filter(|_| self.writer.announcer().is_on());
+        let mut attempt = Attempt {
+            verdicts: Vec::new(),
+            // Before any secret, so that none is tried without being counted.
+            receipt: self.find_receipt(receipt).await?,
+            claimed: named.map(Initiator::claimed).unwrap_or_default(),
+        };
+
+        for method in given {
+            match self.verify(method).await {
+                Ok(verdict) => attempt.verdicts.push(verdict),
+                // A wrong secret counts, whatever goes wrong after it.
+                Err(error) if attempt.verdicts.iter().any(Verdict::is_wrong) => {
+                    self.count_only(&attempt).await?;
+                    return Err(error);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+
+        // A directory is asked about its user at every login, but not for a wrong guess.
+        if let Some(claim) = attempt.claim()
+            && !attempt.verdicts.iter().any(Verdict::is_wrong)
+        {
+            let mut db = self.reader.db();
+            self.loader
+                .current(&mut db, &claim.user_id, Freshness::Now)
+                .await?;
+        }
+        Ok(attempt)
+    }
+
+    async fn find_receipt(&self, receipt: Option<Secret>) -> Result<Option<Receipt>> {
+        let Some(receipt) = receipt else {
+            return Ok(None);
+        };
+        let id = digest(receipt.expose());
+        match self.reader.db().find::<Receipt>(&id).await? {
+            Some(found) if self.reader.now() < found.expires_at => Ok(Some(found)),
+            _ => Err(Error::unauthorized(
+                "The auth receipt is unknown or has expired.",
+            )),
+        }
+    }
+
+    async fn count_only(&self, attempt: &Attempt) -> Result<()> {
+        let counting = self.writer.perform(Duty::Login, async |change, permit| {
+            self.check_secrets(change, permit, attempt).await.map(drop)
+        });
+        Box::pin(counting).await
+    }
+
+    /// Decides the attempt, and writes down its outcome.
+    ///
+    /// Guesses at one user conflict with each other, so they are counted one after the other. Once
+    /// they have locked the user, the right one among them is refused like the others.
+    pub(super) async fn judge(
+        &self,
+        change: &mut Change,
+        permit: &Permit,
+        attempt: &Attempt,
+        purpose: Purpose,
+        settings: &Settings,
+    ) -> Result<Judgement> {
+        let mut noted = match self.check_secrets(change, permit, attempt).await? {
+            Secrets::Right(noted) => *noted,
+            Secrets::Refused(judgement) => return Ok(judgement),
+        };
+        let initiator = Initiator::user(&noted);
+
+        let current = self
+            .loader
+            .current(change, &noted.id, Freshness::Recent)
             .await?;
-            db.commit().await?;
+        let is_as_claimed = |user: &CurrentUser| attempt.claim() == Some(&Claim::of(&user.user));
+        let Some(user) = current.filter(|user| is_as_claimed(user) && user.is_enabled(change))
+        else {
+            return Ok(attempt.refuse(change, initiator, None));
+        };
+
+        let methods = attempt.methods();
+        if purpose == Purpose::LogIn
+            && let Err(error) = user.policy().admit(&noted, &methods)
+        {
+            attempt.refuse(change, initiator, Some((401, error.to_string())));
+            return Ok(Judgement::Refused(error));
         }
-        Err(Error::unauthenticated())
+        if let Some(receipt) = &attempt.receipt {
+            let Some(unused) = change.find::<Receipt>(&receipt.id).await? else {
+                return Ok(attempt.refuse(change, initiator, None));
+            };
+            change.delete(permit, &unused).await?;
+        }
+
+        let mut token = Token::default();
+        attempt
+            .origins()
+            .for_each(|origin| (origin.bind)(&mut token));
+        let protocol_id = token.protocol().map(|(_, protocol_id)| protocol_id);
+        let is_complete = factors::are_complete(
+            change,
+            &settings.auth,
+            &noted.options,
+            &methods,
+            protocol_id,
+        )
+        .await?;
+
+        if attempt.is_recorded() {
+            let now = change.now();
+            if !attempt.repeats_last_login(&user.user, now) {
+                noted.logins.last_at = is_complete.then_some(now).or(noted.logins.last_at);
+                change.update(permit, &*user.user, &noted).await?;
+            }
+            change.record_login(initiator, SUCCESS);
+        }
+        Ok(Judgement::Accepted(Box::new(Authenticated {
+            user,
+            methods,
+            is_complete,
+        })))
+    }
+
+    async fn check_secrets(
+        &self,
+        change: &mut Change,
+        permit: &Permit,
+        attempt: &Attempt,
+    ) -> Result<Secrets> {
+        let user_id = attempt.claim().map_or("", |claim| &claim.user_id);
+        let Some(stored) = self.loader.stored(change, user_id).await? else {
+            let reason = (404, "Could not find user.".into());
+            return Ok(Secrets::Refused(attempt.refuse(
+                change,
+                attempt.claimed.clone(),
+                Some(reason),
+            )));
+        };
+        let StoredUser { user, .. } = &stored;
+        let policy = stored.policy();
+        audit::note_actor(&user.id);
+
+        if attempt.is_stopped_by_lockout() {
+            change.depend_on_volatile::<User>(&user.id);
+            if policy.is_locked(user) {
+                let reason = (401, format!("The account is locked for user: {}.", user.id));
+                return Ok(Secrets::Refused(attempt.refuse(
+                    change,
+                    Initiator::user(user),
+                    Some(reason),
+                )));
+            }
+        }
+
+        match attempt.take_secrets(user, policy.now) {
+            Ok(noted) => Ok(Secrets::Right(Box::new(noted))),
+            Err(wrong) => {
+                let mut counted = User::clone(user);
+                policy.count_failure(&mut counted, wrong);
+                change.update(permit, &**user, &counted).await?;
+                Ok(Secrets::Refused(attempt.refuse(
+                    change,
+                    Initiator::user(user),
+                    None,
+                )))
+            }
+        }
     }
 }
 
-/// All methods of a login, and its receipt, must name one user.
-fn unanimous_claim<'a>(verdicts: &'a [Verdict], receipt: Option<&Receipt>) -> Option<&'a Claim> {
-    let claim = verdicts.first()?.claim.as_ref()?;
-    let agree = verdicts
-        .iter()
-        .all(|verdict| verdict.claim.as_ref() == Some(claim));
-    (agree
-        && receipt
-            .is_none_or(|receipt| receipt.user_id == claim.user_id && receipt.epoch == claim.epoch))
-    .then_some(claim)
-}
-
-/// Records on the user that all the secrets were right. Or else it changes nothing, and names one that was not.
-fn take_secrets<'a>(user: &mut User, verdicts: &'a [Verdict], now: Time) -> Option<&'a str> {
-    let guesses = || {
-        verdicts
-            .iter()
-            .filter_map(|verdict| Some((verdict.guess.as_ref()?, &verdict.note)))
-    };
-    if let Some((wrong, _)) = guesses().find(|(guess, _)| !guess.is_right) {
-        return Some(&wrong.secret);
-    }
-    let before = (user.logins.clone(), user.password.clone());
-    for (guess, note) in guesses() {
-        if note.as_ref().is_some_and(|note| !note(user, now)) {
-            (user.logins, user.password) = before;
-            return Some(&guess.secret);
-        }
-        user.logins.forget_failures_of(&guess.secret);
-    }
-    None
+enum Secrets {
+    /// The user, with what the methods have noted on it.
+    Right(Box<User>),
+    Refused(Judgement),
 }

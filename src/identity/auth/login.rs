@@ -1,17 +1,36 @@
 //! Logging in: from methods to a token, or to a receipt when a factor is still missing.
 
-use chrono::TimeDelta;
-use data_encoding::BASE64URL_NOPAD;
+use std::sync::Arc;
 
-use super::attempt::{Authenticated, Purpose};
+use chrono::TimeDelta;
+
+use super::{
+    Verifier,
+    attempt::{Attempt, Authenticated, Judgement, Purpose},
+    scope::Scoper,
+};
 use crate::{
-    identity::{Identity, audit},
-    model::{
-        Error, Login, Method, Profile, Receipt, Result, Secret, Session, Token, Trust, User, digest,
+    config::Settings,
+    identity::{
+        access::{require_method, unsupported_method},
+        audit,
+        token::{Sessions, draft_token},
+        user::StoredUser,
+        write::{Change, Duty, Permit, Writer},
     },
+    model::{Error, Login, Profile, Receipt, Result, Secret, Session, Trust, WantedScope, digest},
+    store::Reader,
 };
 
 const RECEIPT_LIFE: TimeDelta = TimeDelta::minutes(5);
+
+pub struct Logins {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) verifier: Arc<Verifier>,
+    pub(in crate::identity) sessions: Arc<Sessions>,
+    pub(in crate::identity) settings: Arc<Settings>,
+}
 
 pub struct Issued {
     pub token: Secret,
@@ -24,113 +43,122 @@ pub enum LoginOutcome {
     MoreFactors(Secret, Receipt, Box<Profile>),
 }
 
-impl Identity {
+impl Logins {
+    /// The refusal of a login by a method that there is not.
+    pub fn unsupported_method(&self) -> Error {
+        unsupported_method(&self.settings)
+    }
+
     pub async fn log_in(&self, login: Login) -> Result<LoginOutcome> {
-        login
-            .methods
-            .iter()
-            .try_for_each(|method| self.require_method(method.name()))?;
-        self.cache.catch_up().await?;
-        let authenticated = self
-            .attempt(login.methods, login.receipt, Purpose::LogIn)
-            .await?;
-        if !authenticated.complete {
-            return self.issue_receipt(authenticated).await;
+        for method in &login.methods {
+            require_method(&self.settings, method.name())?;
         }
-        let (secret, mut token) =
-            self.draft_token(&authenticated.user, authenticated.methods.clone());
-        authenticated
-            .origins
-            .iter()
-            .for_each(|origin| (origin.bind)(&mut token));
-        let scoping = authenticated
-            .origins
-            .iter()
-            .map(|origin| origin.scoping)
-            .max()
-            .unwrap_or_default();
+        self.reader.catch_up().await?;
+        let attempt = self.verifier.attempt(login.methods, login.receipt).await?;
+
         // Boxed, so that the hundreds of logins that may be waiting for a hash stay small.
-        let (session, _) =
-            Box::pin(self.scope(token, &authenticated.user, scoping, login.scope)).await?;
-        Ok(LoginOutcome::Token(Box::new(
-            self.issue(secret, session).await?,
-        )))
+        Box::pin(self.conclude(&attempt, &login.scope)).await
     }
 
-    /// A new unscoped token, not yet stored.
-    pub(in crate::identity) fn draft_token(
+    async fn conclude(&self, attempt: &Attempt, wanted: &WantedScope) -> Result<LoginOutcome> {
+        // The inner result is the answer. What the attempt has counted or used up is committed even
+        // if that is a refusal.
+        let login = self.writer.perform(Duty::Login, async |change, permit| {
+            let judgement =
+                self.verifier
+                    .judge(change, permit, attempt, Purpose::LogIn, &self.settings);
+            let user = match judgement.await? {
+                Judgement::Accepted(user) => user,
+                Judgement::Refused(refusal) => return Ok(Err(refusal)),
+            };
+            Ok(match user.is_complete {
+                true => {
+                    self.issue_token(change, permit, attempt, &user, wanted)
+                        .await
+                }
+                false => issue_receipt(change, permit, attempt, &user).await,
+            })
+        });
+        login.await?
+    }
+
+    async fn issue_token(
         &self,
-        user: &User,
-        methods: Vec<Method>,
-    ) -> (Secret, Token) {
-        let (secret, now) = (Secret::random::<32>(), self.clock.now());
-        let token = Token {
-            id: digest(secret.expose()),
-            user_id: user.id.clone(),
-            epoch: user.token_epoch,
-            methods,
-            audit_id: BASE64URL_NOPAD.encode(&rand::random::<[u8; 16]>()),
-            issued_at: now,
-            expires_at: now + TimeDelta::seconds(self.settings.token.expiration.into()),
-            ..Token::default()
+        change: &mut Change,
+        permit: &Permit,
+        attempt: &Attempt,
+        authenticated: &Authenticated,
+        wanted: &WantedScope,
+    ) -> Result<LoginOutcome> {
+        let Authenticated { user, methods, .. } = authenticated;
+        let (secret, mut token) =
+            draft_token(&user.user, methods.clone(), change.now(), &self.settings);
+        attempt
+            .origins()
+            .for_each(|origin| (origin.bind)(&mut token));
+
+        let scoping = attempt.origins().map(|origin| origin.scoping).max();
+        let scoper = Scoper {
+            sessions: &self.sessions,
+            user,
+            scoping: scoping.unwrap_or_default(),
         };
-        (secret, token)
+        let session = scoper.scope(change, token, wanted.clone()).await?;
+
+        let issued = issue(change, permit, secret, session).await?;
+        Ok(LoginOutcome::Token(Box::new(issued)))
+    }
+}
+
+/// Stores a token, and takes one of its trust's uses if they are counted.
+pub async fn issue(
+    change: &mut Change,
+    permit: &Permit,
+    token: Secret,
+    session: Session,
+) -> Result<Issued> {
+    change.insert(permit, &session.token).await?;
+    if let Some(old) = session.trust()
+        && let Some(uses) = old.remaining_uses
+    {
+        let new = Trust {
+            remaining_uses: Some(uses - 1),
+            ..old.clone()
+        };
+        change.update(permit, old, &new).await?;
     }
 
-    /// Stores the token, using up one of its trust's uses if they are counted.
-    pub(in crate::identity) async fn issue(
-        &self,
-        token: Secret,
-        session: Session,
-    ) -> Result<Issued> {
-        let stored = match session
-            .trust()
-            .filter(|trust| trust.remaining_uses.is_some())
-        {
-            Some(trust) => Box::pin(self.use_trust(trust, &session.token)).await,
-            None => self.store.insert(&session.token).await,
-        };
-        stored.map_err(|error| {
-            if matches!(error, Error::Vanished) {
-                Error::unauthenticated()
-            } else {
-                error
-            }
-        })?;
-        audit::note_target(&session.token.audit_id);
-        Ok(Issued { token, session })
+    audit::note_target(&session.token.audit_id);
+    Ok(Issued { token, session })
+}
+
+async fn issue_receipt(
+    change: &mut Change,
+    permit: &Permit,
+    attempt: &Attempt,
+    authenticated: &Authenticated,
+) -> Result<LoginOutcome> {
+    // A receipt would launder a delegated credential or a token into the user's own login.
+    if attempt.origins().next().is_some() {
+        return Err(Error::unauthorized(
+            "The user's multi-factor rules need further methods in the same request.",
+        ));
     }
 
-    async fn use_trust(&self, trust: &Trust, token: &Token) -> Result<()> {
-        let mut db = self.store.begin().await?;
-        if !db.use_trust(&trust.id).await? {
-            return Err(Error::unauthenticated());
-        }
-        db.insert(token).await?;
-        db.commit().await
-    }
-
-    async fn issue_receipt(&self, authenticated: Authenticated) -> Result<LoginOutcome> {
-        // A receipt would launder a delegated credential or a token into the user's own login.
-        if !authenticated.origins.is_empty() {
-            return Err(Error::unauthorized(
-                "The user's multi-factor rules need further methods in the same request.",
-            ));
-        }
-        let (secret, now) = (Secret::random::<32>(), self.clock.now());
-        let receipt = Receipt {
-            id: digest(secret.expose()),
-            user_id: authenticated.user.id.clone(),
-            epoch: authenticated.user.token_epoch,
-            methods: authenticated.methods,
-            issued_at: now,
-            expires_at: now + RECEIPT_LIFE,
-        };
-        self.store.write().insert(&receipt).await?;
-        Ok(LoginOutcome::MoreFactors(
-            secret,
-            receipt,
-            Box::new(self.profile_in(authenticated.user, authenticated.domain)),
-        ))
-    }
+    let user = StoredUser::clone(&authenticated.user);
+    let secret = Secret::random::<32>();
+    let receipt = Receipt {
+        id: digest(secret.expose()),
+        user_id: user.user.id.clone(),
+        epoch: user.user.token_epoch,
+        methods: authenticated.methods.clone(),
+        issued_at: change.now(),
+        expires_at: change.now() + RECEIPT_LIFE,
+    };
+    change.insert(permit, &receipt).await?;
+    Ok(LoginOutcome::MoreFactors(
+        secret,
+        receipt,
+        Box::new(user.into_profile()),
+    ))
 }

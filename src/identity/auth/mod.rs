@@ -1,8 +1,24 @@
-//! Logging in. `methods` has a file for each method; lockout, multi-factor rules and scoping are written once, here.
+//! Logging in. `methods` has a file for each method; lockout, multi-factor rules and scoping are
+//! written once, here.
 
-pub mod attempt;
-pub mod login;
-pub mod lookup;
-pub mod methods;
-pub mod scope;
-pub mod verdict;
+mod attempt;
+mod aws_signature;
+mod ec2;
+mod factors;
+mod login;
+mod lookup;
+mod methods;
+mod own_password;
+mod scope;
+mod signed_requests;
+mod verdict;
+mod websso;
+
+pub use self::{
+    ec2::Ec2Logins,
+    login::{Issued, LoginOutcome, Logins, issue},
+    methods::Verifier,
+    own_password::OwnPasswords,
+    signed_requests::SignedRequests,
+    websso::{SingleSignOn, Sso},
+};

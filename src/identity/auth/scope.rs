@@ -1,35 +1,43 @@
 //! Gives a new token the scope that its login asked for.
 
-use super::lookup::domain_id;
+use super::verdict::Scoping;
 use crate::{
-    identity::{Identity, auth::verdict::Scoping, token::session::Dependencies},
+    identity::{
+        assignment::RoleHolder, directory::Freshness, resource::domain_id, token::Sessions,
+        user::CurrentUser,
+    },
     model::{
-        Error, Project, Reference, Result, Session, Token, Trust, User, WantedScope, fold,
-        forbid_if, having,
+        Error, Project, Reference, Result, Session, Token, Trust, Vouchers, WantedScope,
+        columns::{Place, projects},
+        fold, forbid_if,
     },
     store::Db,
 };
 
-impl Identity {
-    pub(in crate::identity) async fn scope(
+pub struct Scoper<'a> {
+    pub sessions: &'a Sessions,
+    pub user: &'a CurrentUser,
+    pub scoping: Scoping,
+}
+
+impl Scoper<'_> {
+    pub async fn scope(
         &self,
+        db: &mut Db,
         mut token: Token,
-        user: &User,
-        scoping: Scoping,
         wanted: WantedScope,
-    ) -> Result<(Session, Dependencies)> {
-        let mut db = self.store.read();
+    ) -> Result<Session> {
+        let user = &self.user.user;
         let wanted = match wanted {
-            WantedScope::Tenant(tenant)
-                if self.names_account(&mut db, &token, user, &tenant).await? =>
-            {
+            WantedScope::Tenant(tenant) if self.names_account(db, &token, &tenant).await? => {
                 WantedScope::Account
             }
             other => other,
         };
+
         // Scopes that are taken if the user has roles there, and passed over if not.
         let mut preferred = Vec::new();
-        match (wanted, scoping) {
+        match (wanted, self.scoping) {
             (WantedScope::DefaultProject, Scoping::Fixed) | (_, Scoping::Ignored) => {}
             (_, Scoping::Fixed) => {
                 return Err(Error::unauthorized(
@@ -40,81 +48,55 @@ impl Identity {
             (WantedScope::System, _) => token.system_scope = true,
             (WantedScope::DefaultProject, _) => preferred.extend(&user.default_project_id),
             (WantedScope::Account, Scoping::Any) => preferred.push(&user.domain_id),
-            (WantedScope::Home, _) => preferred.extend(
-                [&user.domain_id]
-                    .into_iter()
-                    .chain(&user.default_project_id),
-            ),
-            (WantedScope::Trust(id), _) => {
-                let trust = db
-                    .find::<Trust>(&id)
-                    .await?
-                    .filter(|trust| trust.is_usable(token.issued_at));
-                let trust = trust.ok_or_else(Error::unauthenticated)?;
-                forbid_if(
-                    trust.trustee_user_id != user.id,
-                    "The user is not a trustee of this trust.",
-                )?;
-                token.expires_at = token
-                    .expires_at
-                    .min(trust.expires_at.unwrap_or(token.expires_at));
-                (token.scope_id, token.trust_id) = (trust.project_id, Some(trust.id));
+            (WantedScope::Home, _) => {
+                preferred.push(&user.domain_id);
+                preferred.extend(&user.default_project_id);
             }
+            (WantedScope::Trust(id), _) => bind_to_trust(db, &mut token, &id).await?,
             (place, _) => {
                 forbid_if(
-                    scoping == Scoping::NoProjectOrDomain,
+                    self.scoping == Scoping::NoProjectOrDomain,
                     "A system-scoped token cannot be used to create a project- or domain-scoped one.",
                 )?;
-                token.scope_id = Some(
-                    self.find_place(&mut db, &token, user, place)
-                        .await?
-                        .ok_or_else(Error::unauthenticated)?,
-                );
+                let id = self.find_place(db, &token, place).await?;
+                token.scope_id = Some(id.ok_or_else(Error::unauthenticated)?);
             }
         }
         if token.expires_at <= token.issued_at {
             return Err(Error::unauthenticated());
         }
+
         for id in preferred {
             let scoped = Token {
                 scope_id: Some(id.clone()),
                 ..token.clone()
             };
-            match self.assemble(&mut db, scoped, user.clone()).await {
+            match self.assemble(db, scoped).await {
                 Err(Error::Unauthorized(_)) => {}
                 other => return other,
             }
         }
-        self.assemble(&mut db, token, user.clone()).await
+        self.assemble(db, token).await
+    }
+
+    async fn assemble(&self, db: &mut Db, token: Token) -> Result<Session> {
+        Box::pin(self.sessions.assemble(db, token, self.user, Freshness::Now)).await
     }
 
     /// At Rackspace an account's name as a tenant is its id, so clients send either for both.
     /// A project of the account's name, on which the user has a role, comes first.
-    async fn names_account(
-        &self,
-        db: &mut Db,
-        token: &Token,
-        user: &User,
-        tenant: &Reference,
-    ) -> Result<bool> {
+    async fn names_account(&self, db: &mut Db, token: &Token, tenant: &Reference) -> Result<bool> {
+        let account = &self.user.domain;
         Ok(match tenant {
-            Reference::Id(id) | Reference::Name(id) if *id == user.domain_id => {
-                matches!(tenant, Reference::Id(_))
-                    || self
-                        .find_place(db, token, user, WantedScope::Tenant(tenant.clone()))
-                        .await?
-                        .is_none()
-            }
+            Reference::Id(id) if *id == account.id => true,
             // pyrax sends the user's name for the tenant's id, if it has a password and no tenant.
             Reference::Id(id) => {
-                fold(id) == fold(&user.name) && self.find_project(db, id).await?.is_none()
+                fold(id) == fold(&self.user.user.name)
+                    && self.sessions.places.find(db, id).await?.is_none()
             }
             Reference::Name(name) => {
-                fold(name) == fold(&self.domain(db, &user.domain_id).await?.name)
-                    && self
-                        .find_place(db, token, user, WantedScope::Tenant(tenant.clone()))
-                        .await?
-                        .is_none()
+                let is_accounts = *name == account.id || fold(name) == fold(&account.name);
+                is_accounts && self.held_tenant(db, token, name).await?.is_none()
             }
         })
     }
@@ -124,36 +106,70 @@ impl Identity {
         &self,
         db: &mut Db,
         token: &Token,
-        user: &User,
         wanted: WantedScope,
     ) -> Result<Option<String>> {
+        let places = &self.sessions.places;
         Ok(match wanted {
             WantedScope::Domain(domain) => {
                 let id = domain_id(db, &domain).await?;
-                self.find_domain(db, &id).await?.and(Some(id))
+                places.find_domain(db, &id).await?.and(Some(id))
             }
-            WantedScope::Project(id) => self
-                .find_project(db, &id)
-                .await?
-                .filter(|found| !found.is_domain())
-                .and(Some(id)),
+            WantedScope::Project(id) => {
+                let place = places.find(db, &id).await?;
+                place.filter(|one| !one.project.is_domain()).and(Some(id))
+            }
             WantedScope::NamedProject { name, domain } => {
-                let query = having("name", name).is("domain_id", domain_id(db, &domain).await?);
-                db.first::<Project>(query).await?.map(|project| project.id)
+                let in_domain = projects::DOMAIN_ID.is(domain_id(db, &domain).await?);
+                let project = db.first(projects::NAME.is(name).and(in_domain)).await?;
+                project.map(|project| project.id)
             }
             WantedScope::Tenant(Reference::Id(id)) => Some(id),
             WantedScope::Tenant(Reference::Name(name)) => {
-                let held: Vec<Project> = db
-                    .all(having("name", name).with(token.places_of(&user.id)))
-                    .await?;
-                let at_home = held
-                    .iter()
-                    .find(|place| place.domain_id.as_ref() == Some(&user.domain_id));
-                at_home
-                    .or(held.first().filter(|_| held.len() == 1))
-                    .map(|place| place.id.clone())
+                self.held_tenant(db, token, &name).await?
             }
             _ => None,
         })
     }
+
+    /// Of the places of this name on which the user has a role: the one in its own account, or else
+    /// the only one.
+    async fn held_tenant(&self, db: &mut Db, token: &Token, name: &str) -> Result<Option<String>> {
+        let user = &self.user.user;
+        let provider_id = token.protocol().map(|(idp_id, _)| idp_id);
+        let holder = RoleHolder {
+            user: self.user,
+            vouchers: &Vouchers::of(user, provider_id),
+            token_groups: token.groups(),
+        };
+        let group_ids = self.sessions.held.groups(db, holder).await?;
+
+        // This only picks the scope. Whether the token holds there is decided afterwards.
+        let before = db.mark();
+        let held = projects::NAME
+            .is(name)
+            .and(Project::held_by(&user.id, &group_ids));
+        let held = db.all(held).await?;
+        db.forget_since(before);
+
+        let at_home = held
+            .iter()
+            .find(|place| place.domain_id.as_ref() == Some(&user.domain_id));
+        let only = held.first().filter(|_| held.len() == 1);
+        Ok(at_home.or(only).map(|place| place.id.clone()))
+    }
+}
+
+async fn bind_to_trust(db: &mut Db, token: &mut Token, id: &str) -> Result<()> {
+    let trust = db.find::<Trust>(id).await?;
+    let trust = trust.filter(|trust| trust.is_usable(token.issued_at));
+    let trust = trust.ok_or_else(Error::unauthenticated)?;
+    forbid_if(
+        trust.trustee_user_id != token.user_id,
+        "The user is not a trustee of this trust.",
+    )?;
+
+    token.end_by(trust.expires_at);
+    token.scope_id = trust.project_id;
+    token.trust_id = Some(trust.id);
+    Ok(())
 }

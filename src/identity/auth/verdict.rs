@@ -1,12 +1,14 @@
 //! What one method of a login has shown.
 
-use crate::model::{Method, Time, Token, User};
+use crate::{
+    model::{Method, Time, Token, User},
+    turns::Turn,
+};
 
 /// The user that a method names.
 #[derive(Clone, PartialEq)]
 pub struct Claim {
     pub user_id: String,
-    pub domain_id: String,
     /// The user's `token_epoch` when its secret was read.
     pub epoch: i64,
 }
@@ -15,21 +17,34 @@ impl Claim {
     pub fn of(user: &User) -> Self {
         Self {
             user_id: user.id.clone(),
-            domain_id: user.domain_id.clone(),
             epoch: user.token_epoch,
         }
     }
 }
 
-/// A secret that could have been guessed, and so counts toward lockout.
+/// A secret that was tried. A wrong one counts toward lockout.
 pub struct Guess {
     /// The name under which its failures are counted.
     pub secret: String,
-    pub is_right: bool,
+    pub outcome: Outcome,
 }
 
-/// Runs under the lock on the user's row, if the login's secrets are right. It notes what the method
-/// needs to remember, and returns whether the secret is still good.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Outcome {
+    Wrong,
+    Right,
+    /// It is right, and a server made it. Nobody could have guessed it, so a lockout does not stop it.
+    RightAndGenerated,
+}
+
+impl Outcome {
+    pub fn of(is_right: bool) -> Self {
+        if is_right { Self::Right } else { Self::Wrong }
+    }
+}
+
+/// Runs if the login's secrets are right. It notes on the user what the method needs to remember,
+/// and returns whether the secret is still good.
 pub type Note = Box<dyn Fn(&mut User, Time) -> bool + Send + Sync>;
 
 /// How a token is tied to the credential or the token that it comes from.
@@ -55,25 +70,27 @@ pub struct Verdict {
     pub claim: Option<Claim>,
     pub methods: Vec<Method>,
     pub guess: Option<Guess>,
-    /// If the secret is right and too long to be guessed: its user, as it was read after that was known.
-    pub unguessable_of: Option<Box<User>>,
     pub note: Option<Note>,
     pub origin: Option<Origin>,
     /// Keeps the user's next guess waiting until this one has been counted.
-    pub _turn: Option<tokio::sync::OwnedMutexGuard<()>>,
+    pub _turn: Option<Turn<String>>,
 }
 
 impl Verdict {
-    pub fn on_secret(method: Method, user: Option<&User>, is_right: bool) -> Self {
-        let guess = Guess {
-            secret: method.name().into(),
-            is_right,
-        };
+    pub fn on_secret(method: Method, user: Option<&User>, outcome: Outcome) -> Self {
         Self {
             claim: user.map(Claim::of),
             methods: vec![method],
-            guess: Some(guess),
+            guess: Some(Guess {
+                secret: method.name().into(),
+                outcome,
+            }),
             ..Self::default()
         }
+    }
+
+    pub fn is_wrong(&self) -> bool {
+        let guess = self.guess.as_ref();
+        guess.is_some_and(|guess| guess.outcome == Outcome::Wrong)
     }
 }

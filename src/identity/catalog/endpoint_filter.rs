@@ -1,82 +1,111 @@
-//! Giving endpoints to projects, and the part of the catalog that a project then sees.
-
-use std::{collections::HashSet, sync::Arc};
+//! Giving endpoints to projects.
 
 use crate::{
     identity::{
-        Caller, Identity,
-        access::{rules::Rule, target::Target},
+        access::{Caller, Rule, Target},
+        crud::{fetch, listing},
+        write::Writer,
     },
     model::{
-        Catalog, CatalogLink, Condition, Endpoint, EndpointGroup, Error, Extra, Kind, Listing,
-        Project, Query, Relation, Result, Service,
+        CatalogLink, Endpoint, EndpointGroup, Error, Kind, Listing, Project, ProjectEndpoint,
+        ProjectEndpointGroup, Query, Result,
+        columns::{endpoint_groups, project_endpoint_groups, project_endpoints, projects},
     },
-    store::{Db, Link, Touched},
+    store::{Db, Reader},
 };
 
-/// The rule for an endpoint, and that for a group of them.
-const ADD: [Rule; 2] = [
-    "identity:add_endpoint_to_project",
-    "identity:add_endpoint_group_to_project",
-];
-const CHECK: [Rule; 2] = [
-    "identity:check_endpoint_in_project",
-    "identity:get_endpoint_group_in_project",
-];
-const REMOVE: [Rule; 2] = [
-    "identity:remove_endpoint_from_project",
-    "identity:remove_endpoint_group_from_project",
-];
+pub struct EndpointFilter {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+}
 
-/// Authorizes an action on the association between a project and an endpoint or a group of them.
-async fn admit_link(
-    db: &mut Db,
-    caller: &Caller,
-    rules: [Rule; 2],
+/// The association between a project and an endpoint, or a group of them.
+#[derive(Clone, Copy)]
+struct Association<'a> {
     link: CatalogLink,
-    project_id: &str,
-    id: &str,
-) -> Result<Link> {
-    caller.require(rules[link as usize], Target::NONE)?;
-    db.get::<Project>(project_id).await?;
-    match link {
-        CatalogLink::Endpoint => db.get::<Endpoint>(id).await.map(|_| Link::ProjectEndpoint),
-        CatalogLink::EndpointGroup => db
-            .get::<EndpointGroup>(id)
-            .await
-            .map(|_| Link::ProjectEndpointGroup),
+    project_id: &'a str,
+    id: &'a str,
+}
+
+impl Association<'_> {
+    fn rule(self, for_endpoint: Rule, for_group: Rule) -> Rule {
+        match self.link {
+            CatalogLink::Endpoint => for_endpoint,
+            CatalogLink::EndpointGroup => for_group,
+        }
+    }
+
+    async fn require_both_ends(self, db: &mut Db) -> Result<()> {
+        db.get::<Project>(self.project_id).await?;
+        match self.link {
+            CatalogLink::Endpoint => db.get::<Endpoint>(self.id).await.map(drop),
+            CatalogLink::EndpointGroup => db.get::<EndpointGroup>(self.id).await.map(drop),
+        }
+    }
+
+    async fn require_stored(self, db: &mut Db) -> Result<()> {
+        self.require_both_ends(db).await?;
+        let is_stored = match self.link {
+            CatalogLink::Endpoint => {
+                let of_project = project_endpoints::PROJECT_ID.is(self.project_id);
+                let endpoint = project_endpoints::ENDPOINT_ID.is(self.id);
+                db.any(of_project.and(endpoint)).await?
+            }
+            CatalogLink::EndpointGroup => {
+                let of_project = project_endpoint_groups::PROJECT_ID.is(self.project_id);
+                let group = project_endpoint_groups::ENDPOINT_GROUP_ID.is(self.id);
+                db.any(of_project.and(group)).await?
+            }
+        };
+        if is_stored {
+            return Ok(());
+        }
+        let what = format!("{} for project {}", self.id, self.project_id);
+        Err(Error::not_found(Kind::ProjectEndpoint, what))
+    }
+
+    fn of_endpoint(self) -> ProjectEndpoint {
+        ProjectEndpoint {
+            project_id: self.project_id.into(),
+            endpoint_id: self.id.into(),
+        }
+    }
+
+    fn of_group(self) -> ProjectEndpointGroup {
+        ProjectEndpointGroup {
+            project_id: self.project_id.into(),
+            endpoint_group_id: self.id.into(),
+        }
     }
 }
 
-fn is_linked(found: bool, project_id: &str, id: &str) -> Result<()> {
-    found.then_some(()).ok_or_else(|| {
-        Error::not_found(
-            Kind::ProjectEndpoint,
-            format!("{id} for project {project_id}"),
-        )
-    })
+async fn groups_given_to(db: &mut Db, project_id: &str) -> Result<Vec<EndpointGroup>> {
+    let links = project_endpoint_groups::PROJECT_ID.is(project_id);
+    let links = db.all(links).await?;
+    if links.is_empty() {
+        return Ok(Vec::new());
+    }
+    let ids = links.into_iter().map(|link| link.endpoint_group_id);
+    db.all(endpoint_groups::ID.among(ids)).await
 }
 
 /// The endpoints that a project has been given, singly or through groups.
-async fn endpoints_given_to(db: &mut Db, project_id: &str) -> Result<Vec<Endpoint>> {
-    let mut given: Vec<Endpoint> = db
-        .all(Query::default().related(Relation::EndpointsOfProject, project_id))
-        .await?;
-    let groups: Vec<EndpointGroup> = db
-        .all(Query::default().related(Relation::EndpointGroupsOfProject, project_id))
-        .await?;
-    if !groups.is_empty() {
-        let mut all: Vec<Endpoint> = db.all(Query::default()).await?;
-        all.retain(|endpoint| {
-            given.iter().any(|single| single.id == endpoint.id)
-                || groups.iter().any(|group| group.filters.matches(endpoint))
-        });
-        given = all;
+pub(super) async fn endpoints_given_to(db: &mut Db, project_id: &str) -> Result<Vec<Endpoint>> {
+    let singles = db.all(project_endpoints::PROJECT_ID.is(project_id)).await?;
+    let groups = groups_given_to(db, project_id).await?;
+    if singles.is_empty() && groups.is_empty() {
+        return Ok(Vec::new());
     }
-    Ok(given)
+
+    let mut endpoints: Vec<Endpoint> = db.all(Query::all()).await?;
+    endpoints.retain(|endpoint| {
+        singles.iter().any(|link| link.endpoint_id == endpoint.id)
+            || groups.iter().any(|group| group.filters.matches(endpoint))
+    });
+    Ok(endpoints)
 }
 
-impl Identity {
+impl EndpointFilter {
     pub async fn give_to_project(
         &self,
         caller: &Caller,
@@ -84,10 +113,31 @@ impl Identity {
         project_id: &str,
         id: &str,
     ) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        let link = admit_link(&mut db, caller, ADD, link, project_id, id).await?;
-        db.link(link, project_id, id).await?;
-        db.commit_change(Touched::Record(project_id.into())).await
+        let association = Association {
+            link,
+            project_id,
+            id,
+        };
+        let rule = association.rule(Rule::AddEndpointToProject, Rule::AddEndpointGroupToProject);
+
+        self.writer
+            .change(caller, async |change, caller| {
+                let permit = caller.authorize(rule, Target::NONE)?;
+                association.require_both_ends(change).await?;
+                match link {
+                    CatalogLink::Endpoint => {
+                        change
+                            .insert_missing(&permit, &association.of_endpoint())
+                            .await
+                    }
+                    CatalogLink::EndpointGroup => {
+                        change
+                            .insert_missing(&permit, &association.of_group())
+                            .await
+                    }
+                }
+            })
+            .await
     }
 
     pub async fn take_from_project(
@@ -97,10 +147,30 @@ impl Identity {
         project_id: &str,
         id: &str,
     ) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        let link = admit_link(&mut db, caller, REMOVE, link, project_id, id).await?;
-        is_linked(db.unlink(link, project_id, id).await?, project_id, id)?;
-        db.commit_change(Touched::Record(project_id.into())).await
+        let association = Association {
+            link,
+            project_id,
+            id,
+        };
+        let rule = association.rule(
+            Rule::RemoveEndpointFromProject,
+            Rule::RemoveEndpointGroupFromProject,
+        );
+
+        self.writer
+            .change(caller, async |change, caller| {
+                let permit = caller.authorize(rule, Target::NONE)?;
+                association.require_stored(change).await?;
+                match link {
+                    CatalogLink::Endpoint => {
+                        change.delete(&permit, &association.of_endpoint()).await
+                    }
+                    CatalogLink::EndpointGroup => {
+                        change.delete(&permit, &association.of_group()).await
+                    }
+                }
+            })
+            .await
     }
 
     pub async fn check_given(
@@ -110,9 +180,18 @@ impl Identity {
         project_id: &str,
         id: &str,
     ) -> Result<()> {
-        let mut db = self.store.read();
-        let link = admit_link(&mut db, caller, CHECK, link, project_id, id).await?;
-        is_linked(db.is_linked(link, project_id, id).await?, project_id, id)
+        let association = Association {
+            link,
+            project_id,
+            id,
+        };
+        let rule = association.rule(
+            Rule::CheckEndpointInProject,
+            Rule::GetEndpointGroupInProject,
+        );
+
+        caller.require(rule, Target::NONE)?;
+        association.require_stored(&mut self.reader.db()).await
     }
 
     pub async fn projects_given(
@@ -121,137 +200,46 @@ impl Identity {
         link: CatalogLink,
         id: &str,
     ) -> Result<Listing<Project>> {
-        let relation = match link {
-            CatalogLink::Endpoint => self
-                .get_by::<Endpoint>("identity:list_projects_for_endpoint", caller, id)
-                .await
-                .map(|_| Relation::ProjectsOfEndpoint),
+        let query = match link {
+            CatalogLink::Endpoint => {
+                let rule = Rule::ListProjectsForEndpoint;
+                fetch::<Endpoint>(&mut self.reader.db(), caller, rule, id).await?;
+                projects::GIVEN_ENDPOINT.is(id)
+            }
             CatalogLink::EndpointGroup => {
-                let group = self.get_by::<EndpointGroup>(
-                    "identity:list_projects_associated_with_endpoint_group",
-                    caller,
-                    id,
-                );
-                group.await.map(|_| Relation::ProjectsOfEndpointGroup)
+                let rule = Rule::ListProjectsAssociatedWithEndpointGroup;
+                fetch::<EndpointGroup>(&mut self.reader.db(), caller, rule, id).await?;
+                projects::GIVEN_ENDPOINT_GROUP.is(id)
             }
         };
-        self.listing(Query::default().related(relation?, id)).await
+        listing(&self.reader, query).await
     }
 
-    pub async fn endpoints_of_project(
-        &self,
-        caller: &Caller,
-        project_id: &str,
-    ) -> Result<Vec<Endpoint>> {
-        let mut db = self
-            .reading_links_of(caller, "identity:list_endpoints_for_project", project_id)
-            .await?;
-        endpoints_given_to(&mut db, project_id).await
+    pub async fn endpoints_of_project(&self, caller: &Caller, id: &str) -> Result<Vec<Endpoint>> {
+        caller.require(Rule::ListEndpointsForProject, Target::NONE)?;
+        let mut db = self.reader.db();
+        db.get::<Project>(id).await?;
+        endpoints_given_to(&mut db, id).await
     }
 
     pub async fn endpoint_groups_of_project(
         &self,
         caller: &Caller,
-        project_id: &str,
+        id: &str,
     ) -> Result<Vec<EndpointGroup>> {
-        let mut db = self
-            .reading_links_of(
-                caller,
-                "identity:list_endpoint_groups_for_project",
-                project_id,
-            )
-            .await?;
-        db.all(Query::default().related(Relation::EndpointGroupsOfProject, project_id))
-            .await
+        caller.require(Rule::ListEndpointGroupsForProject, Target::NONE)?;
+        let mut db = self.reader.db();
+        db.get::<Project>(id).await?;
+        groups_given_to(&mut db, id).await
     }
 
     pub async fn endpoints_of_group(&self, caller: &Caller, id: &str) -> Result<Vec<Endpoint>> {
-        let group: EndpointGroup = self
-            .get_by(
-                "identity:list_endpoints_associated_with_endpoint_group",
-                caller,
-                id,
-            )
-            .await?;
-        let mut endpoints: Vec<Endpoint> = self.store.read().all(Query::default()).await?;
+        let mut db = self.reader.db();
+        let rule = Rule::ListEndpointsAssociatedWithEndpointGroup;
+        let group: EndpointGroup = fetch(&mut db, caller, rule, id).await?;
+
+        let mut endpoints: Vec<Endpoint> = db.all(Query::all()).await?;
         endpoints.retain(|endpoint| group.filters.matches(endpoint));
         Ok(endpoints)
-    }
-
-    async fn reading_links_of(&self, caller: &Caller, rule: Rule, project_id: &str) -> Result<Db> {
-        caller.require(rule, Target::NONE)?;
-        let mut db = self.store.read();
-        db.get::<Project>(project_id).await?;
-        Ok(db)
-    }
-
-    pub fn require_catalog_reader(&self, caller: &Caller) -> Result<()> {
-        caller.require("identity:get_auth_catalog", Target::NONE)
-    }
-
-    /// The catalog of a token. A project that has been given no endpoints sees them all.
-    pub(in crate::identity) async fn catalog(
-        &self,
-        db: &mut Db,
-        project_id: Option<&str>,
-    ) -> Result<Arc<Catalog>> {
-        let Some(project_id) = project_id else {
-            return self.whole_catalog(db).await;
-        };
-        let load = async {
-            let given: HashSet<_> = endpoints_given_to(db, project_id)
-                .await?
-                .into_iter()
-                .map(|endpoint| endpoint.id)
-                .collect();
-            if given.is_empty() {
-                return Ok(None);
-            }
-            let mut part = self.whole_catalog(db).await?.services.clone();
-            part.retain_mut(|(_, endpoints)| {
-                endpoints.retain(|endpoint| given.contains(&endpoint.id));
-                !endpoints.is_empty()
-            });
-            Ok(Some(Arc::new(Catalog::new(part))))
-        };
-        match &*self
-            .cache
-            .catalog_parts
-            .get_or_load(project_id, load)
-            .await?
-        {
-            Some(part) => Ok(part.clone()),
-            None => self.whole_catalog(db).await,
-        }
-    }
-
-    async fn whole_catalog(&self, db: &mut Db) -> Result<Arc<Catalog>> {
-        let load = async {
-            let enabled = Query::default().with(Condition::Flag("enabled", true));
-            let services: Vec<Service> = db.all(enabled.clone()).await?;
-            let endpoints: Vec<Endpoint> = db.all(enabled).await?;
-            let with_endpoints = |service: Service| {
-                let own = endpoints
-                    .iter()
-                    .filter(|endpoint| endpoint.service_id == service.id);
-                let own = own
-                    .map(|endpoint| Endpoint {
-                        extra: Extra::default(),
-                        ..endpoint.clone()
-                    })
-                    .collect();
-                (
-                    Service {
-                        extra: Extra::default(),
-                        ..service
-                    },
-                    own,
-                )
-            };
-            Ok(Catalog::new(
-                services.into_iter().map(with_endpoints).collect(),
-            ))
-        };
-        self.cache.catalog.get_or_load("", load).await
     }
 }

@@ -1,46 +1,61 @@
 //! Which stored policy goes with which endpoints.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
-use super::services::levels_from;
+use super::services::{levels_from, line_from};
 use crate::{
     identity::{
-        Caller, Identity,
-        access::{rules::Rule, target::Target},
+        access::{Caller, Rule, Target},
+        crud::fetch,
+        write::Writer,
     },
     model::{
-        Endpoint, Error, Kind, Policy, PolicyAssociation, Query, Region, Result, Service, having,
+        Endpoint, Error, Kind, Policy, PolicyAssociation, Query, Region, Result, Service,
+        columns::policy_associations,
     },
-    store::{Db, Touched},
+    store::{Db, Reader},
 };
 
-/// The rule for an endpoint, for a service, and for a service in a region.
-type Rules = [Rule; 3];
-
-macro_rules! rules {
-    ($verb:literal) => {
-        [
-            concat!("identity:", $verb, "_policy_association_for_endpoint"),
-            concat!("identity:", $verb, "_policy_association_for_service"),
-            concat!(
-                "identity:",
-                $verb,
-                "_policy_association_for_region_and_service"
-            ),
-        ]
-    };
+pub struct EndpointPolicy {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
 }
 
-async fn admit(
-    db: &mut Db,
-    caller: &Caller,
-    rules: Rules,
-    wanted: &PolicyAssociation,
-) -> Result<()> {
-    caller.require(
-        rules[wanted.service_id.iter().chain(&wanted.region_id).count()],
-        Target::NONE,
-    )?;
+/// Keystone has a rule for each thing that a policy can be given to.
+struct Rules {
+    endpoint: Rule,
+    service: Rule,
+    service_in_region: Rule,
+}
+
+const CREATE: Rules = Rules {
+    endpoint: Rule::CreatePolicyAssociationForEndpoint,
+    service: Rule::CreatePolicyAssociationForService,
+    service_in_region: Rule::CreatePolicyAssociationForRegionAndService,
+};
+const CHECK: Rules = Rules {
+    endpoint: Rule::CheckPolicyAssociationForEndpoint,
+    service: Rule::CheckPolicyAssociationForService,
+    service_in_region: Rule::CheckPolicyAssociationForRegionAndService,
+};
+const DELETE: Rules = Rules {
+    endpoint: Rule::DeletePolicyAssociationForEndpoint,
+    service: Rule::DeletePolicyAssociationForService,
+    service_in_region: Rule::DeletePolicyAssociationForRegionAndService,
+};
+
+impl Rules {
+    fn of(&self, association: &PolicyAssociation) -> Rule {
+        match (&association.service_id, &association.region_id) {
+            (None, _) => self.endpoint,
+            (Some(_), None) => self.service,
+            (Some(_), Some(_)) => self.service_in_region,
+        }
+    }
+}
+
+/// The association that is stored in the place of `wanted`, whichever policy it has.
+async fn stored(db: &mut Db, wanted: &PolicyAssociation) -> Result<Option<PolicyAssociation>> {
     db.get::<Policy>(&wanted.policy_id).await?;
     if let Some(id) = &wanted.endpoint_id {
         db.get::<Endpoint>(id).await?;
@@ -51,30 +66,25 @@ async fn admit(
     if let Some(id) = &wanted.region_id {
         db.get::<Region>(id).await?;
     }
-    Ok(())
+    db.find(&wanted.id).await
 }
 
-async fn require_stored(db: &mut Db, wanted: &PolicyAssociation) -> Result<()> {
-    let is_stored = db
-        .any::<PolicyAssociation>(having("id", &wanted.id).is("policy_id", &wanted.policy_id))
-        .await?;
-    is_stored
-        .then_some(())
-        .ok_or_else(|| Error::not_found(Kind::PolicyAssociation, &wanted.policy_id))
-}
-
-impl Identity {
+impl EndpointPolicy {
     /// It takes the place of any other policy there.
     pub async fn associate_policy(
         &self,
         caller: &Caller,
         wanted: &PolicyAssociation,
     ) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        admit(&mut db, caller, rules!("create"), wanted).await?;
-        db.delete::<PolicyAssociation>(&wanted.id).await?;
-        db.insert(wanted).await?;
-        db.commit_change(Touched::Nothing).await
+        self.writer
+            .change(caller, async |change, caller| {
+                let permit = caller.authorize(CREATE.of(wanted), Target::NONE)?;
+                match stored(change, wanted).await? {
+                    Some(old) => change.update(&permit, &old, wanted).await,
+                    None => change.insert(&permit, wanted).await,
+                }
+            })
+            .await
     }
 
     pub async fn check_policy_association(
@@ -82,9 +92,11 @@ impl Identity {
         caller: &Caller,
         wanted: &PolicyAssociation,
     ) -> Result<()> {
-        let mut db = self.store.read();
-        admit(&mut db, caller, rules!("check"), wanted).await?;
-        require_stored(&mut db, wanted).await
+        caller.require(CHECK.of(wanted), Target::NONE)?;
+        match stored(&mut self.reader.db(), wanted).await? {
+            Some(found) if found.policy_id == wanted.policy_id => Ok(()),
+            _ => Err(Error::not_found(Kind::PolicyAssociation, &wanted.policy_id)),
+        }
     }
 
     /// As in Keystone, one that is not there is no error.
@@ -93,74 +105,67 @@ impl Identity {
         caller: &Caller,
         wanted: &PolicyAssociation,
     ) -> Result<()> {
-        let mut db = self.store.write();
-        admit(&mut db, caller, rules!("delete"), wanted).await?;
-        db.delete_all::<PolicyAssociation>(
-            having("id", &wanted.id).is("policy_id", &wanted.policy_id),
-        )
-        .await
-        .map(drop)
+        self.writer
+            .change(caller, async |change, caller| {
+                let permit = caller.authorize(DELETE.of(wanted), Target::NONE)?;
+                match stored(change, wanted).await? {
+                    Some(old) if old.policy_id == wanted.policy_id => {
+                        change.delete(&permit, &old).await
+                    }
+                    _ => Ok(()),
+                }
+            })
+            .await
     }
 
     pub async fn endpoints_of_policy(&self, caller: &Caller, id: &str) -> Result<Vec<Endpoint>> {
-        self.get_by::<Policy>("identity:list_endpoints_for_policy", caller, id)
-            .await?;
-        let mut db = self.store.read();
-        let (tree, mut reach) = (db.region_tree().await?, Vec::new());
-        for one in db.all::<PolicyAssociation>(having("policy_id", id)).await? {
-            let regions = one.region_id.as_ref().map(|id| {
-                levels_from(id, &tree)
-                    .into_iter()
-                    .flatten()
-                    .collect::<HashSet<_>>()
-            });
-            reach.push((one, regions));
+        let mut db = self.reader.db();
+        fetch::<Policy>(&mut db, caller, Rule::ListEndpointsForPolicy, id).await?;
+        let tree = db.region_tree().await?;
+        let endpoints: Vec<Endpoint> = db.all(Query::all()).await?;
+
+        let mut covered = HashSet::new();
+        for association in db.all(policy_associations::POLICY_ID.is(id)).await? {
+            let regions = association.region_id.map(|id| levels_from(&id, &tree));
+            let is_within = |endpoint: &Endpoint| match (&regions, &endpoint.region_id) {
+                (None, _) => true,
+                (Some(levels), Some(id)) => levels.iter().any(|level| level.contains(id)),
+                (Some(_), None) => false,
+            };
+            let is_covered = |endpoint: &&Endpoint| {
+                association.endpoint_id.as_ref() == Some(&endpoint.id)
+                    || association.service_id.as_ref() == Some(&endpoint.service_id)
+                        && is_within(endpoint)
+            };
+            covered.extend(endpoints.iter().filter(is_covered).map(|one| &one.id));
         }
-        let mut endpoints: Vec<Endpoint> = db.all(Query::default()).await?;
-        endpoints.retain(|endpoint| {
-            reach.iter().any(|(one, regions)| {
-                let is_within = |regions: &HashSet<_>| {
-                    endpoint
-                        .region_id
-                        .as_ref()
-                        .is_some_and(|id| regions.contains(id))
-                };
-                one.endpoint_id.as_ref() == Some(&endpoint.id)
-                    || one.service_id.as_ref() == Some(&endpoint.service_id)
-                        && regions.as_ref().is_none_or(is_within)
-            })
-        });
-        Ok(endpoints)
+        let listed = endpoints.iter().filter(|one| covered.contains(&one.id));
+        Ok(listed.cloned().collect())
     }
 
     /// Its own, or its service's in the nearest region, or its service's.
     pub async fn policy_of_endpoint(&self, caller: &Caller, id: &str) -> Result<Policy> {
-        let endpoint: Endpoint = self
-            .get_by("identity:get_policy_for_endpoint", caller, id)
-            .await?;
-        let mut db = self.store.read();
-        let parents: HashMap<_, _> = db.region_tree().await?.into_iter().collect();
-        let regions = std::iter::successors(endpoint.region_id, |id| parents.get(id)?.clone())
-            .map(Some)
-            .chain([None]);
-        let of_service = regions.map(|region| [None, Some(endpoint.service_id.clone()), region]);
-        let places = [[Some(endpoint.id), None, None]]
-            .into_iter()
-            .chain(of_service);
-        let ids: Vec<_> = places
-            .map(|place| PolicyAssociation::new("", place).id)
-            .collect();
-        let found = db
-            .all::<PolicyAssociation>(Query::default().among("id", ids.iter()))
-            .await?;
-        let nearest = ids
+        let mut db = self.reader.db();
+        let endpoint: Endpoint = fetch(&mut db, caller, Rule::GetPolicyForEndpoint, id).await?;
+        let tree = db.region_tree().await?;
+
+        let id_of = |place| PolicyAssociation::new("", place).id;
+        let service = || Some(endpoint.service_id.clone());
+        let mut candidates = vec![id_of([Some(endpoint.id.clone()), None, None])];
+        for region in endpoint
+            .region_id
             .iter()
-            .find_map(|id| found.iter().find(|one| one.id == *id));
-        db.get(
-            &nearest
-                .ok_or_else(|| Error::not_found(Kind::Policy, format!("for endpoint {id}")))?
-                .policy_id,
-        )
-        .await
+            .flat_map(|id| line_from(id, &tree))
+        {
+            candidates.push(id_of([None, service(), Some(region.into())]));
+        }
+        candidates.push(id_of([None, service(), None]));
+
+        let found = db.all(policy_associations::ID.among(&candidates)).await?;
+        let nearest = candidates
+            .iter()
+            .find_map(|id| found.iter().find(|one| one.id == *id))
+            .ok_or_else(|| Error::not_found(Kind::Policy, format!("for endpoint {id}")))?;
+        db.get(&nearest.policy_id).await
     }
 }

@@ -1,5 +1,10 @@
 //! Regions, services and endpoints, and which of them a project sees.
 
-pub mod endpoint_filter;
-pub mod endpoint_policy;
-pub mod services;
+mod endpoint_filter;
+mod endpoint_policy;
+mod services;
+mod token_catalog;
+
+pub use self::{
+    endpoint_filter::EndpointFilter, endpoint_policy::EndpointPolicy, token_catalog::Catalogs,
+};

@@ -1,97 +1,94 @@
-//! Making and managing access keys. `auth/methods/access_key.rs` checks what they sign.
+//! Making and managing access keys. `auth/signed_requests.rs` checks what they sign.
+
+use std::sync::Arc;
 
 use chrono::TimeDelta;
 
 use crate::{
     identity::{
-        Caller, Identity,
-        access::{rank::RankCheck, rules::Rule, target::Target},
+        access::{Caller, RankCheck, Rule, Target},
         audit,
-        user::record::UPDATE_USER,
+        secrets::Vault,
+        write::{Change, CheckedCaller, Permit, Writer},
     },
     model::{
-        AccessKey, Condition, Error, Kind, NewAccessKey, Patch, Query, Result, Secret, User,
-        digest, forbid_if, having,
+        AccessKey, Error, Kind, NewAccessKey, Patch, Result, Secret, User, columns::access_keys,
+        digest, forbid_if,
     },
-    store::{Change, Db, Touched},
+    store::{Db, Reader},
 };
 
-const GET: Rule = "identity:get_access_key";
-const LIST: Rule = "identity:list_access_keys";
-const MAX_KEYS: usize = 2;
 const UPPER: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
 const MIXED: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789abcdefghijklmnopqrstuvwxyz";
 
-fn permanent_of(user_id: &str) -> Query {
-    having("user_id", user_id).with(Condition::Set("expires_at", false))
+pub struct AccessKeys {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) vault: Arc<Vault>,
 }
 
-/// Authorizes an action on the keys of `user_id`.
-async fn admit(db: &mut Db, caller: &Caller, rule: Rule, user_id: &str) -> Result<()> {
+async fn authorize_change(
+    change: &mut Change,
+    caller: &CheckedCaller,
+    rule: Rule,
+    user_id: &str,
+) -> Result<Permit> {
     caller.require_undelegated()?;
-    let user = db.find::<User>(user_id).await?;
+    let user = change.find::<User>(user_id).await?;
     let target = Target::user(user.as_ref());
-    caller.require(rule, &target)?;
+    let permit = caller.authorize(rule, &target)?;
     user.as_ref()
         .ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-    let reads = [GET, LIST].contains(&rule);
-    if !reads && caller.user.id == user_id && !caller.may(UPDATE_USER, &target) {
-        let is_locked = caller
-            .user
-            .domain
-            .policy
-            .for_user(&caller.user.id)
-            .protection
-            .locks_access_keys;
-        forbid_if(
-            is_locked,
-            "The account's policy lets only its administrators manage access keys.",
-        )?;
-    }
-    if reads && caller.reads_all() {
+
+    let acts_as_self = caller.user.id == user_id && !caller.may(Rule::UpdateUser, &target);
+    forbid_if(
+        acts_as_self && caller.user.has_locked_access_keys,
+        "The account's policy lets only its administrators manage access keys.",
+    )?;
+    Ok(permit)
+}
+
+async fn authorize_read(db: &mut Db, caller: &Caller, rule: Rule, user_id: &str) -> Result<()> {
+    caller.require_undelegated()?;
+    let user = db.find::<User>(user_id).await?;
+    caller.require(rule, &Target::user(user.as_ref()))?;
+    user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+
+    if caller.reads_all() {
         return Ok(());
     }
     caller
-        .require_rank_over_user(db, UPDATE_USER, user_id, RankCheck::Takeover)
+        .require_rank_over_user(db, rule, user_id, RankCheck::Takeover)
         .await
 }
 
 /// An access key cannot be guessed, so its absence can be told.
-async fn fetch(db: &mut Db, caller: &Caller, rule: Rule, access: &str) -> Result<AccessKey> {
+async fn permanent_key(db: &mut Db, caller: &Caller, access: &str) -> Result<AccessKey> {
     caller.require_undelegated()?;
-    let key = db
-        .find::<AccessKey>(access)
-        .await?
-        .filter(|key| key.expires_at.is_none());
-    let key = key.ok_or_else(|| Error::not_found(Kind::AccessKey, access))?;
-    admit(db, caller, rule, &key.user_id).await.map(|()| key)
+    let key = db.find::<AccessKey>(access).await?;
+    let key = key.filter(|key| key.expires_at.is_none());
+    key.ok_or_else(|| Error::not_found(Kind::AccessKey, access))
 }
 
-impl Identity {
+impl AccessKeys {
     pub async fn create_access_key(
         &self,
         caller: &Caller,
         user_id: String,
         description: String,
     ) -> Result<NewAccessKey> {
-        let mut db = self.store.begin_change().await?;
-        admit(&mut db, caller, "identity:create_access_key", &user_id).await?;
-        if db
-            .count::<AccessKey>(permanent_of(&user_id), MAX_KEYS)
-            .await?
-            == MAX_KEYS
-        {
-            return Err(Error::KeyQuota);
-        }
-        self.add_key(
-            db,
-            AccessKey {
-                user_id,
-                description,
-                ..AccessKey::default()
-            },
-        )
-        .await
+        self.writer
+            .change(caller, async |change, caller| {
+                let permit =
+                    authorize_change(change, caller, Rule::CreateAccessKey, &user_id).await?;
+                let key = AccessKey {
+                    user_id: user_id.clone(),
+                    description: description.clone(),
+                    ..AccessKey::default()
+                };
+                self.add_key(change, &permit, key).await
+            })
+            .await
     }
 
     /// It ends with the token or the key that asks for it.
@@ -100,44 +97,55 @@ impl Identity {
         caller: &Caller,
         lasts: TimeDelta,
     ) -> Result<NewAccessKey> {
-        caller.require_undelegated()?;
-        caller.require("identity:create_temporary_access_key", Target::NONE)?;
-        forbid_if(
-            caller.token.is_keystones(),
-            "A token of Keystone's cannot make a temporary key. Trade it for a new token first.",
-        )?;
-        let (maker, expires_at) = (caller.token.id.clone(), self.clock.now() + lasts);
-        let mut db = self.store.begin_change().await?;
-        let mut key = AccessKey {
-            user_id: caller.user.id.clone(),
-            ..AccessKey::default()
-        };
-        if caller.is_signed() {
-            db.find::<AccessKey>(&maker)
-                .await?
-                .filter(|parent| parent.active)
-                .ok_or_else(Error::unauthenticated)?;
-            (key.parent_id, key.expires_at) = (Some(maker), Some(expires_at));
-        } else {
-            (key.token_id, key.expires_at) =
-                (Some(maker), Some(expires_at.min(caller.token.expires_at)));
-        }
-        self.add_key(db, key).await
+        self.writer
+            .change(caller, async |change, caller| {
+                caller.require_undelegated()?;
+                let permit = caller.authorize(Rule::CreateTemporaryAccessKey, Target::NONE)?;
+                forbid_if(
+                    caller.token.is_keystones(),
+                    "A token of Keystone's cannot make a temporary key. Trade it for a new token first.",
+                )?;
+
+                let maker = Some(caller.token.id.clone());
+                let expires_at = change.now() + lasts;
+                let mut key = AccessKey {
+                    user_id: caller.user.id.clone(),
+                    ..AccessKey::default()
+                };
+                if caller.is_signed() {
+                    key.parent_id = maker;
+                    key.expires_at = Some(expires_at);
+                } else {
+                    key.token_id = maker;
+                    key.expires_at = Some(expires_at.min(caller.token.expires_at));
+                }
+                self.add_key(change, &permit, key).await
+            })
+            .await
     }
 
-    async fn add_key(&self, mut db: Change, key: AccessKey) -> Result<NewAccessKey> {
-        let (secret, security_token) = (Secret::random_of(MIXED, 40), Secret::random::<32>());
+    async fn add_key(
+        &self,
+        change: &mut Change,
+        permit: &Permit,
+        key: AccessKey,
+    ) -> Result<NewAccessKey> {
+        let secret = Secret::random_of(MIXED, 40);
+        let security_token = Secret::random::<32>();
         let key = AccessKey {
             id: Secret::random_of(UPPER, 20).expose().into(),
-            sealed: self.seal(&mut db, &secret, &key.user_id).await?,
+            sealed: self
+                .vault
+                .seal(change, permit, &secret, &key.user_id)
+                .await?,
             active: true,
-            created_at: self.clock.now(),
+            created_at: change.now(),
             security_digest: key.expires_at.map(|_| digest(security_token.expose())),
             ..key
         };
-        db.insert(&key).await?;
+        change.insert(permit, &key).await?;
+
         audit::note_target(&key.id);
-        db.commit_change(Touched::Nothing).await?;
         Ok(NewAccessKey {
             key,
             secret,
@@ -146,13 +154,18 @@ impl Identity {
     }
 
     pub async fn access_keys(&self, caller: &Caller, user_id: &str) -> Result<Vec<AccessKey>> {
-        let mut db = self.store.read();
-        admit(&mut db, caller, LIST, user_id).await?;
-        db.all(permanent_of(user_id)).await
+        let mut db = self.reader.db();
+        authorize_read(&mut db, caller, Rule::ListAccessKeys, user_id).await?;
+
+        let own = access_keys::USER_ID.is(user_id);
+        db.all(own.and(access_keys::EXPIRES_AT.is_unset())).await
     }
 
     pub async fn access_key(&self, caller: &Caller, access: &str) -> Result<AccessKey> {
-        fetch(&mut self.store.read(), caller, GET, access).await
+        let mut db = self.reader.db();
+        let key = permanent_key(&mut db, caller, access).await?;
+        authorize_read(&mut db, caller, Rule::GetAccessKey, &key.user_id).await?;
+        Ok(key)
     }
 
     pub async fn update_access_key(
@@ -162,26 +175,29 @@ impl Identity {
         active: Option<bool>,
         description: Option<String>,
     ) -> Result<AccessKey> {
-        let mut db = self.store.begin_change().await?;
-        fetch(&mut db, caller, "identity:update_access_key", access).await?;
-        // A rotation of `secret_key` must not be undone by writing back what was read before it.
-        let mut key: AccessKey = db.lock(access).await?.ok_or(Error::Vanished)?;
-        Patch::from(active).apply(&mut key.active);
-        Patch::from(description).apply(&mut key.description);
-        db.update(&key).await?;
-        if !key.active {
-            db.delete_all::<AccessKey>(having("parent_id", access))
-                .await?;
-        }
-        db.commit_change(Touched::Record(key.id.clone()))
+        self.writer
+            .change(caller, async |change, caller| {
+                let old = permanent_key(change, caller, access).await?;
+                let permit =
+                    authorize_change(change, caller, Rule::UpdateAccessKey, &old.user_id).await?;
+
+                let mut new = old.clone();
+                Patch::from(active).apply(&mut new.active);
+                Patch::from(description.clone()).apply(&mut new.description);
+                change.update(&permit, &old, &new).await?;
+                Ok(new)
+            })
             .await
-            .map(|()| key)
     }
 
     pub async fn delete_access_key(&self, caller: &Caller, access: &str) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        let key = fetch(&mut db, caller, "identity:delete_access_key", access).await?;
-        db.delete::<AccessKey>(access).await?;
-        db.commit_change(Touched::Record(key.id)).await
+        self.writer
+            .change(caller, async |change, caller| {
+                let key = permanent_key(change, caller, access).await?;
+                let permit =
+                    authorize_change(change, caller, Rule::DeleteAccessKey, &key.user_id).await?;
+                change.delete(&permit, &key).await
+            })
+            .await
     }
 }

@@ -1,47 +1,64 @@
 //! v2.0's API keys. Every user has one, made when it is first asked for.
 
+use std::sync::Arc;
+
 use crate::{
-    identity::{Caller, Identity, access::target::Target, user::record::UPDATE_USER},
+    identity::{
+        access::{Caller, Rule, Target},
+        secrets::Vault,
+        write::Writer,
+    },
     model::{ApiKey, Error, Kind, Result, Secret, User},
-    store::Touched,
 };
 
-impl Identity {
-    /// The user's name and its key. With `reset` it is a new key; tokens from the old one stay valid.
-    pub async fn api_key(
-        &self,
-        caller: &Caller,
-        user_id: &str,
-        reset: bool,
-    ) -> Result<(String, Secret)> {
+pub struct ApiKeys {
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) vault: Arc<Vault>,
+}
+
+pub struct ShownApiKey {
+    pub user_name: String,
+    pub key: Secret,
+}
+
+impl ApiKeys {
+    pub async fn api_key(&self, caller: &Caller, user_id: &str) -> Result<ShownApiKey> {
+        self.hand_over(caller, Rule::GetApiKey, user_id).await
+    }
+
+    /// Tokens from the old key stay valid.
+    pub async fn reset_api_key(&self, caller: &Caller, user_id: &str) -> Result<ShownApiKey> {
+        self.hand_over(caller, Rule::ResetApiKey, user_id).await
+    }
+
+    async fn hand_over(&self, caller: &Caller, rule: Rule, user_id: &str) -> Result<ShownApiKey> {
         caller.require_undelegated()?;
-        let mut db = self.store.begin_change().await?;
-        let user = db.lock::<User>(user_id).await?;
-        caller.require(
-            if reset {
-                "identity:reset_api_key"
-            } else {
-                "identity:get_api_key"
-            },
-            &Target::user(user.as_ref()),
-        )?;
-        let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-        caller.take_over(&mut db, UPDATE_USER, user_id).await?;
-        let key = match db.find::<ApiKey>(user_id).await? {
-            Some(stored) if !reset => self.keys.open(&stored.sealed, user_id)?,
-            _ => {
+        self.writer
+            .change(caller, async |change, caller| {
+                let user = change.find::<User>(user_id).await?;
+                let permit = caller.authorize(rule, &Target::user(user.as_ref()))?;
+                let user_name = user
+                    .ok_or_else(|| Error::not_found(Kind::User, user_id))?
+                    .name;
+
+                let stored = change.find::<ApiKey>(user_id).await?;
+                if let (Some(stored), Rule::GetApiKey) = (&stored, rule) {
+                    change.reveal(&permit, stored).await?;
+                    let key = self.vault.open(&stored.sealed, user_id)?;
+                    return Ok(ShownApiKey { user_name, key });
+                }
+
                 let key = Secret::random::<16>();
-                let sealed = self.seal(&mut db, &key, user_id).await?;
-                db.delete::<ApiKey>(user_id).await?;
-                db.insert(&ApiKey {
-                    id: user.id.clone(),
-                    sealed,
-                })
-                .await?;
-                key
-            }
-        };
-        db.commit_change(Touched::Record(user.id)).await?;
-        Ok((user.name, key))
+                let new = ApiKey {
+                    id: user_id.into(),
+                    sealed: self.vault.seal(change, &permit, &key, user_id).await?,
+                };
+                match &stored {
+                    Some(old) => change.update(&permit, old, &new).await?,
+                    None => change.insert(&permit, &new).await?,
+                }
+                Ok(ShownApiKey { user_name, key })
+            })
+            .await
     }
 }

@@ -1,11 +1,25 @@
-//! Stored credentials, keys, application credentials and trusts, and the encryption of secrets at rest.
+//! Stored credentials, keys, application credentials, trusts and OAuth1.
 
-pub mod access_keys;
-pub mod api_keys;
-pub mod application_credentials;
-pub mod credentials;
-pub mod encryption;
-pub mod key_rotation;
-pub mod oauth;
+mod access_keys;
+mod access_rules;
+mod api_keys;
+mod application_credentials;
+mod credentials;
+mod lending;
+mod oauth;
+mod oauth_signature;
 pub mod secret_hash;
-pub mod trusts;
+mod trusts;
+mod visibility;
+
+pub use self::{
+    access_keys::AccessKeys,
+    api_keys::{ApiKeys, ShownApiKey},
+    application_credentials::{ApplicationCredentials, CreatedCredential},
+    credentials::Credentials,
+    lending::Lending,
+    oauth::OAuth,
+    oauth_signature::OAuthSignatures,
+    trusts::Trusts,
+    visibility::unseal,
+};

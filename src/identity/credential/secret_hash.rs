@@ -1,53 +1,66 @@
-//! How an application credential's secret is stored. One that a server generated cannot be guessed, so SHA-256 is enough.
+//! How an application credential's secret is stored. One that a server generated cannot be guessed,
+//! so SHA-256 is enough for it.
 
 use std::collections::HashSet;
 
 use data_encoding::{BASE64URL_NOPAD, HEXLOWER};
 
 use crate::{
-    identity::Identity,
+    identity::secrets::{BCRYPT_BYTES, Hasher},
     model::{ApplicationCredential, Result, Secret, digest},
-    store::Touched,
 };
 
 const FAST: &str = "$sha256$";
+/// Keystone's secrets are longer than bcrypt reads, so its hash vouches only for their start.
+/// This form takes exactly the secrets that the old hash took.
+const FAST_OF_START: &str = "$sha256-72$";
 
 pub fn fast_hash(secret: &Secret) -> String {
     format!("{FAST}{}", digest(secret.expose()))
 }
 
-pub fn is_fast(hash: &str) -> bool {
-    hash.starts_with(FAST)
+fn fast_hash_of_start(secret: &Secret) -> String {
+    let bytes = secret.expose().as_bytes();
+    let start = bytes.get(..BCRYPT_BYTES).unwrap_or(bytes);
+    format!("{FAST_OF_START}{}", digest(start))
 }
 
-/// Older rows do not say who chose their secret. Triarch's are 32 random bytes in hex, and Keystone's 64 in base64.
-fn looks_generated(secret: &Secret) -> bool {
+/// Whether the secret is right, or `None` if the hash is a slow one.
+pub fn check_fast(hash: &str, secret: &Secret) -> Option<bool> {
+    let expected = match hash {
+        _ if hash.starts_with(FAST) => fast_hash(secret),
+        _ if hash.starts_with(FAST_OF_START) => fast_hash_of_start(secret),
+        _ => return None,
+    };
+    Some(Secret::new(hash).matches(&expected))
+}
+
+/// Whether a secret that has proved right was made by a server.
+///
+/// Older rows do not say. Triarch's are 32 random bytes in hex, and Keystone's 64 in base64.
+pub fn is_generated(credential: &ApplicationCredential, secret: &Secret) -> bool {
     let text = secret.expose().as_bytes();
     let variety = text.iter().collect::<HashSet<_>>().len();
-    HEXLOWER
+    let is_triarchs = HEXLOWER.decode(text).is_ok_and(|bytes| bytes.len() == 32) && variety >= 12;
+    let is_keystones = BASE64URL_NOPAD
         .decode(text)
-        .is_ok_and(|bytes| bytes.len() == 32 && variety >= 12)
-        || BASE64URL_NOPAD
-            .decode(text)
-            .is_ok_and(|bytes| bytes.len() == 64 && variety >= 36)
+        .is_ok_and(|bytes| bytes.len() == 64)
+        && variety >= 36;
+    !credential.secret_is_chosen && (is_triarchs || is_keystones)
 }
 
-impl Identity {
-    /// Stores a secret that has proved right anew, if its hash is not what it would get today.
-    pub(in crate::identity) async fn renew_secret_hash(
-        &self,
-        credential: &ApplicationCredential,
-        secret: &Secret,
-    ) -> Result<()> {
-        let hash = match &credential.secret_hash {
-            old if is_fast(old) => return Ok(()),
-            _ if !credential.secret_is_chosen && looks_generated(secret) => fast_hash(secret),
-            old if self.hasher.is_outdated(old) => self.hasher.hash(secret).await?,
-            _ => return Ok(()),
-        };
-        let mut db = self.store.begin_change().await?;
-        db.renew_secret_hash(&credential.id, &hash).await?;
-        db.commit_change(Touched::Record(credential.id.clone()))
-            .await
-    }
+/// A new hash for a secret that a slow one has accepted, if that is not what it would get today.
+pub async fn renewed(
+    hasher: &Hasher,
+    credential: &ApplicationCredential,
+    secret: &Secret,
+) -> Result<Option<String>> {
+    let old = &credential.secret_hash;
+    let is_whole = Hasher::vouches_for_whole(old, secret);
+    Ok(match (is_generated(credential, secret), is_whole) {
+        (true, true) => Some(fast_hash(secret)),
+        (true, false) => Some(fast_hash_of_start(secret)),
+        (false, true) if hasher.is_outdated(old) => Some(hasher.hash(secret).await?),
+        (false, _) => None,
+    })
 }

@@ -1,34 +1,41 @@
 //! Trusts: one user lends another some of its roles on a project.
 
-use std::collections::HashSet;
+use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt, future};
 
+use super::Lending;
 use crate::{
     identity::{
-        Caller, Identity,
-        access::{rules::Rule, target::Target},
+        access::{Access, Caller, Rule, Target},
         audit,
+        crud::listing,
+        write::Writer,
     },
     model::{
-        Action, DelegationPart, Error, Event, Kind, Listing, NewTrust, Project, Query, Relation,
-        Result, Revocation, Trust, User, WithRoles, ensure, forbid_if, ids_of, new_id,
+        DelegationPart, Error, Kind, Listing, NewTrust, Query, Result, Time, Trust, User,
+        WithRoles, columns::trusts, ensure, forbid_if, ids_of, new_id,
     },
-    store::{Db, Holder, Touched},
+    store::{Db, Reader},
 };
 
 /// How many times a trust can be passed on, as in Keystone.
 const MAX_REDELEGATIONS: i64 = 3;
 
+pub struct Trusts {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) access: Arc<Access>,
+    pub(in crate::identity) lending: Arc<Lending>,
+}
+
 fn target(trust: &Trust) -> Target<'_> {
     Target::of("target.trust", Some(trust))
 }
 
-fn admit(caller: &Caller, rule: Rule, target: Target) -> Result<()> {
-    caller.require(rule, &target)?;
-    let from_credential = caller.delegation.is_some() && caller.trust().is_none();
+fn require_own_or_trusts_token(caller: &Caller) -> Result<()> {
     forbid_if(
-        from_credential,
+        caller.delegation.is_some() && caller.trust().is_none(),
         "A token from an application credential, a key or OAuth cannot manage trusts.",
     )
 }
@@ -51,66 +58,96 @@ fn narrow(trust: &mut Trust, parent: &Trust) -> Result<()> {
         trust.impersonation && !parent.impersonation,
         "The trust behind this token does not allow impersonation.",
     )?;
+
     trust.expires_at = trust.expires_at.or(parent.expires_at);
-    let outlives = parent.expires_at.is_some() && trust.expires_at > parent.expires_at;
     forbid_if(
-        outlives,
+        parent.expires_at.is_some() && trust.expires_at > parent.expires_at,
         "A redelegated trust cannot outlive the trust it comes from.",
     )?;
     trust.redelegated_trust_id = Some(parent.id.clone());
     Ok(())
 }
 
-impl Identity {
-    pub async fn create_trust(&self, caller: &Caller, new: NewTrust) -> Result<WithRoles<Trust>> {
-        let mut trust = Trust {
-            id: new_id(),
-            ..new.trust
-        };
-        admit(
-            caller,
-            "identity:create_trust",
-            target(&trust).with("trust.trustor_user_id", &*trust.trustor_user_id),
-        )?;
-        forbid_if(
-            trust.project_id.is_some() && new.roles.is_empty(),
-            "At least one role should be specified.",
-        )?;
-        ensure(
-            trust.expires_at.is_none_or(|at| self.clock.now() < at),
-            "expires_at",
-            "must be in the future",
-        )?;
+/// Settles all of a new trust but its roles.
+fn settle_terms(trust: &mut Trust, new: &NewTrust, caller: &Caller, now: Time) -> Result<()> {
+    forbid_if(
+        trust.project_id.is_some() && new.roles.is_empty(),
+        "At least one role should be specified.",
+    )?;
+    let is_ahead = trust.expires_at.is_none_or(|at| now < at);
+    ensure(is_ahead, "expires_at", "must be in the future")?;
 
-        let mut allowed = MAX_REDELEGATIONS;
-        if let Some(parent) = caller.trust() {
-            narrow(&mut trust, parent)?;
+    let mut allowed = MAX_REDELEGATIONS;
+    match caller.trust() {
+        Some(parent) => {
+            narrow(trust, parent)?;
             allowed = parent.redelegation_count - 1;
         }
-        if new.allow_redelegation && new.redelegation_count != Some(0) {
-            trust.redelegation_count = new.redelegation_count.unwrap_or(allowed);
-            forbid_if(
-                trust.redelegation_count > allowed,
-                "redelegation_count is greater than allowed.",
-            )?;
-            ensure(
-                trust.remaining_uses.is_none(),
-                "remaining_uses",
-                "must not be set if redelegation is allowed",
-            )?;
+        // Only the trustor's own sign-on brings the groups that a provider vouches for.
+        None if trust.trustor_user_id == caller.user.id => {
+            trust.idp_id = caller.provider_id().map(Into::into)
         }
+        None => {}
+    }
 
-        let graph = self.role_graph(&mut self.store.read()).await?;
-        let mut db = self.store.begin_change().await?;
-        db.get::<User>(&trust.trustee_user_id).await?;
-        let held = match caller.trust() {
-            Some(parent) => graph.expand(&parent.role_ids),
-            None => graph.expand(
-                &granted_on_project(&mut db, &trust.trustor_user_id, trust.project_id.as_deref())
-                    .await?,
-            ),
+    if new.allow_redelegation && new.redelegation_count != Some(0) {
+        trust.redelegation_count = new.redelegation_count.unwrap_or(allowed);
+        forbid_if(
+            trust.redelegation_count > allowed,
+            "redelegation_count is greater than allowed.",
+        )?;
+        let rule = "must not be set if redelegation is allowed";
+        ensure(trust.remaining_uses.is_none(), "remaining_uses", rule)?;
+    }
+    Ok(())
+}
+
+impl Trusts {
+    pub async fn create_trust(&self, caller: &Caller, new: NewTrust) -> Result<WithRoles<Trust>> {
+        let creation = self.writer.change(caller, async |change, caller| {
+            let mut trust = Trust {
+                id: new_id(),
+                ..new.trust.clone()
+            };
+            let target = target(&trust).with("trust.trustor_user_id", &*trust.trustor_user_id);
+            let permit = caller.authorize(Rule::CreateTrust, &target)?;
+            require_own_or_trusts_token(caller)?;
+
+            settle_terms(&mut trust, &new, caller, change.now())?;
+            change.get::<User>(&trust.trustee_user_id).await?;
+            trust.role_ids = self.roles_to_lend(change, caller, &trust, &new).await?;
+
+            change.insert(&permit, &trust).await?;
+            self.with_roles(change, trust).await
+        });
+        let created = creation.await?;
+
+        audit::note_target(&created.record.id);
+        Ok(created)
+    }
+
+    /// The ids of the roles that are asked for, each once.
+    async fn roles_to_lend(
+        &self,
+        db: &mut Db,
+        caller: &Caller,
+        trust: &Trust,
+        new: &NewTrust,
+    ) -> Result<Vec<String>> {
+        let graph = self.access.role_graph(db).await?;
+        let held = match (caller.trust(), &trust.project_id) {
+            (Some(parent), _) => graph.expand(&parent.role_ids),
+            (None, Some(id)) => {
+                self.lending
+                    .roles(db, &trust.trustor_user_id, trust.idp_id.as_deref(), id)
+                    .await?
+            }
+            (None, None) => Vec::new(),
         };
-        let (held, mut seen) = (ids_of(&held), HashSet::new());
+        let mut unlent = ids_of(&held);
+        let held = unlent.clone();
+
+        let mut ids = Vec::new();
         for role in &new.roles {
             let id = &graph.find(role)?.id;
             if !held.contains(id.as_str()) {
@@ -120,22 +157,11 @@ impl Identity {
                 )?;
                 return Err(Error::not_found(Kind::Role, id));
             }
-            trust.role_ids.extend(seen.insert(id).then(|| id.clone()));
+            if unlent.remove(id.as_str()) {
+                ids.push(id.clone());
+            }
         }
-        db.insert(&trust).await?;
-        audit::note_target(&trust.id);
-        caller
-            .announce(
-                &mut db,
-                Event::Changed(Kind::Trust, Action::Created),
-                &trust.id,
-            )
-            .await?;
-        db.commit_change(Touched::Nothing).await?;
-        Ok(WithRoles {
-            roles: graph.existing(&trust.role_ids),
-            record: trust,
-        })
+        Ok(ids)
     }
 
     pub async fn trust(
@@ -144,84 +170,65 @@ impl Identity {
         id: &str,
         part: DelegationPart,
     ) -> Result<WithRoles<Trust>> {
-        let mut db = self.store.read();
-        let trust = db
-            .find::<Trust>(id)
-            .await?
-            .filter(|trust| trust.is_usable(self.clock.now()));
+        let mut db = self.reader.db();
+        let trust = db.find::<Trust>(id).await?;
+        let trust = trust.filter(|trust| trust.is_usable(db.now()));
         let trust = trust.ok_or_else(|| Error::not_found(Kind::Trust, id))?;
+
         let rule = match part {
-            DelegationPart::Whole => "identity:get_trust",
-            DelegationPart::Roles => "identity:list_roles_for_trust",
-            DelegationPart::OneRole => "identity:get_role_for_trust",
+            DelegationPart::Whole => Rule::GetTrust,
+            DelegationPart::Roles => Rule::ListRolesForTrust,
+            DelegationPart::OneRole => Rule::GetRoleForTrust,
         };
-        admit(caller, rule, target(&trust))?;
-        Ok(WithRoles {
-            roles: self.role_graph(&mut db).await?.existing(&trust.role_ids),
-            record: trust,
-        })
+        caller.require(rule, &target(&trust))?;
+        require_own_or_trusts_token(caller)?;
+        self.with_roles(&mut db, trust).await
     }
 
-    pub async fn trusts(&self, caller: &Caller, query: Query) -> Result<Listing<Trust>> {
-        let (trustor, trustee) = (
-            query.wanted("trustor_user_id"),
-            query.wanted("trustee_user_id"),
-        );
+    pub async fn trusts(&self, caller: &Caller, query: Query<Trust>) -> Result<Listing<Trust>> {
+        let trustor = query.wanted(trusts::TRUSTOR_USER_ID);
+        let trustee = query.wanted(trusts::TRUSTEE_USER_ID);
         let rule = match (trustor, trustee) {
-            (None, None) => "identity:list_trusts",
-            (Some(_), _) if trustee != Some(&caller.user.id) => "identity:list_trusts_for_trustor",
-            _ => "identity:list_trusts_for_trustee",
+            (None, None) => Rule::ListTrusts,
+            (Some(_), _) if trustee != Some(&caller.user.id) => Rule::ListTrustsForTrustor,
+            _ => Rule::ListTrustsForTrustee,
         };
-        admit(
-            caller,
-            rule,
-            Target::default()
-                .with("target.trust.trustor_user_id", trustor)
-                .with("target.trust.trustee_user_id", trustee),
-        )?;
-        let now = self.clock.now();
-        let trusts = self.listing::<Trust>(query).await?;
+        let target = Target::default()
+            .with("target.trust.trustor_user_id", trustor)
+            .with("target.trust.trustee_user_id", trustee);
+        caller.require(rule, &target)?;
+        require_own_or_trusts_token(caller)?;
+
+        let now = self.reader.now();
+        let is_live = move |trust: &Trust| trust.expires_at.is_none_or(|at| now < at);
+        let trusts = listing(&self.reader, query).await?;
         Ok(trusts
-            .try_filter(move |trust| future::ready(trust.expires_at.is_none_or(|at| now < at)))
+            .try_filter(move |trust| future::ready(is_live(trust)))
             .boxed())
     }
 
-    /// The trusts that were made from it go too, and so do all their tokens.
+    /// The trusts that were made from it go too, and all their tokens end.
     pub async fn delete_trust(&self, caller: &Caller, id: &str) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        let trust: Trust = db.get(id).await?;
-        admit(caller, "identity:delete_trust", target(&trust))?;
-        let within_reach = |own: &Trust| {
-            own.id == trust.id || trust.redelegated_trust_id.as_ref() == Some(&own.id)
-        };
-        forbid_if(
-            !caller.trust().is_none_or(within_reach),
-            "A trust's token can delete only that trust and those made from it.",
-        )?;
-        caller
-            .announce_deletion::<Trust>(
-                &mut db,
-                &Query::default().related(Relation::TrustsFrom, id),
-            )
-            .await?;
-        db.delete::<Trust>(id).await?;
-        db.note_revocation(Revocation::TRUST, id).await?;
-        db.commit_change(Touched::Record(trust.id)).await
-    }
-}
+        self.writer
+            .change(caller, async |change, caller| {
+                let trust: Trust = change.get(id).await?;
+                let permit = caller.authorize(Rule::DeleteTrust, &target(&trust))?;
+                require_own_or_trusts_token(caller)?;
 
-/// The ids of the roles that a user has to lend.
-pub(super) async fn granted_on_project(
-    db: &mut Db,
-    user_id: &str,
-    project_id: Option<&str>,
-) -> Result<Vec<String>> {
-    let Some(id) = project_id else {
-        return Ok(Vec::new());
-    };
-    let project: Project = db.get(id).await?;
-    ensure(!project.is_domain(), "project_id", "must not name a domain")?;
-    let above = db.places_above(&project).await?;
-    db.granted_roles(Holder(user_id, &[]), Some(id), &above)
-        .await
+                let is_within = |own: &Trust| {
+                    own.id == id || trust.redelegated_trust_id.as_ref() == Some(&own.id)
+                };
+                forbid_if(
+                    !caller.trust().is_none_or(is_within),
+                    "A trust's token can delete only that trust and those made from it.",
+                )?;
+                change.delete(&permit, &trust).await
+            })
+            .await
+    }
+
+    async fn with_roles(&self, db: &mut Db, record: Trust) -> Result<WithRoles<Trust>> {
+        let roles = self.access.role_graph(db).await?.existing(&record.role_ids);
+        Ok(WithRoles { record, roles })
+    }
 }

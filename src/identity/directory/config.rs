@@ -1,31 +1,49 @@
 //! Reading and changing a domain's configuration.
 
+use std::sync::Arc;
+
 use serde_json::Value;
 
 use crate::{
+    config::Settings,
     identity::{
-        Identity,
-        access::{caller::Caller, target::Target},
-        directory::copies::DomainDirectory,
+        access::{Caller, Rule, Target},
+        resource::Places,
+        secrets::Vault,
+        write::Writer,
     },
     model::{
-        ConfigPart, DEFAULT_DOMAIN, DirectoryPassword, Domain, DomainConfig, Object, Patch, Query,
-        Result, Secret, invalid_config,
+        ConfigPart, DEFAULT_DOMAIN, DirectoryPassword, Domain, DomainConfig, Object, Patch, Result,
+        Secret, invalid_config,
     },
-    outside::ldap::Directory,
-    store::{Db, Touched},
+    store::Reader,
 };
 
+const COMPLIANCE: &str = "security_compliance";
+
 /// What a request does to a configuration.
+#[derive(Clone)]
 pub enum ConfigChange {
     Replace(Object),
     Update(ConfigPart, Object),
     Delete(ConfigPart),
 }
 
-const COMPLIANCE: &str = "security_compliance";
+pub struct ChangedConfig {
+    pub config: DomainConfig,
+    /// The domain had none before.
+    pub is_new: bool,
+}
 
-impl Identity {
+pub struct DomainConfigs {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) places: Arc<Places>,
+    pub(in crate::identity) vault: Arc<Vault>,
+    pub(in crate::identity) settings: Arc<Settings>,
+}
+
+impl DomainConfigs {
     pub async fn domain_config(
         &self,
         caller: &Caller,
@@ -35,131 +53,91 @@ impl Identity {
         if part.group.as_deref() == Some(COMPLIANCE) {
             return self.password_rules(caller, id, part);
         }
-        caller.require("identity:get_domain_config", Target::NONE)?;
+        caller.require(Rule::GetDomainConfig, Target::NONE)?;
         part.check()?;
-        self.store
-            .read()
-            .get::<Domain>(id)
-            .await?
-            .config
-            .part(part)
-            .ok_or_else(|| part.absent())
+
+        let domain: Domain = self.reader.db().get(id).await?;
+        domain.config.part(part).ok_or_else(|| part.absent())
     }
 
     fn password_rules(&self, caller: &Caller, id: &str, part: &ConfigPart) -> Result<Value> {
-        caller.require(
-            "identity:get_security_compliance_domain_config",
-            Target::NONE,
-        )?;
-        let rules = DomainConfig(
-            [(
-                COMPLIANCE.into(),
-                self.settings.security_compliance.public_options(),
-            )]
-            .into(),
-        );
-        let refusal = || {
-            invalid_config(
-                "Only the default domain's password_regex and its description can be read",
-            )
-        };
-        rules
-            .part(part)
-            .filter(|_| id == DEFAULT_DOMAIN)
-            .ok_or_else(refusal)
+        caller.require(Rule::GetSecurityComplianceDomainConfig, Target::NONE)?;
+        let options = self.settings.security_compliance.public_options();
+        let rules = DomainConfig([(COMPLIANCE.into(), options)].into());
+
+        let why = "Only the default domain's password_regex and its description can be read";
+        let shown = rules.part(part).filter(|_| id == DEFAULT_DOMAIN);
+        shown.ok_or_else(|| invalid_config(why))
     }
 
     pub fn default_domain_config(&self, caller: &Caller, part: &ConfigPart) -> Result<Value> {
-        caller.require("identity:get_domain_config_default", Target::NONE)?;
+        caller.require(Rule::GetDomainConfigDefault, Target::NONE)?;
         part.check()?;
-        DomainConfig::defaults()
-            .part(part)
-            .ok_or_else(|| invalid_config("That option has no default to show"))
+
+        let shown = DomainConfig::defaults().part(part);
+        shown.ok_or_else(|| invalid_config("That option has no default to show"))
     }
 
-    /// Returns the configuration, and whether there was none before. It never connects to the directory.
+    /// It never connects to the directory.
     pub async fn change_domain_config(
         &self,
         caller: &Caller,
         id: &str,
-        change: ConfigChange,
-    ) -> Result<(DomainConfig, bool)> {
-        let rule = match change {
-            ConfigChange::Replace(_) => "identity:create_domain_config",
-            ConfigChange::Update(..) => "identity:update_domain_config",
-            ConfigChange::Delete(_) => "identity:delete_domain_config",
-        };
-        caller.require(rule, Target::NONE)?;
-        let mut db = self.store.begin_change().await?;
-        let mut domain: Domain = db.get(id).await?;
-        let had_password = db.find::<DirectoryPassword>(id).await?.is_some();
-        let was_empty = domain.config.0.is_empty() && !had_password;
-        if let Patch::Set(password) = change.apply(&mut domain.config, had_password)? {
-            db.delete::<DirectoryPassword>(id).await?;
-            if let Some(password) = password {
-                let sealed = self.seal(&mut db, &password, id).await?;
-                db.insert(&DirectoryPassword {
-                    id: id.into(),
-                    sealed,
+        request: ConfigChange,
+    ) -> Result<ChangedConfig> {
+        self.writer
+            .change(caller, async |change, caller| {
+                let permit = caller.authorize(request.rule(), Target::NONE)?;
+                let old: Domain = change.get(id).await?;
+                let old_password = change.find::<DirectoryPassword>(id).await?;
+
+                let mut new = old.clone();
+                let password = request
+                    .clone()
+                    .apply(&mut new.config, old_password.is_some())?;
+                if new != old {
+                    change.update(&permit, &old, &new).await?;
+                }
+
+                if let (Patch::Set(_), Some(old_password)) = (&password, &old_password) {
+                    change.delete(&permit, old_password).await?;
+                }
+                if let Patch::Set(Some(password)) = password {
+                    let stored = DirectoryPassword {
+                        id: id.into(),
+                        sealed: self.vault.seal(change, &permit, &password, id).await?,
+                    };
+                    change.insert(&permit, &stored).await?;
+                }
+
+                Ok(ChangedConfig {
+                    config: new.config,
+                    is_new: old.config.0.is_empty() && old_password.is_none(),
                 })
-                .await?;
-            }
-        }
-        db.update(&domain).await?;
-        db.switch_source(id, domain.config.has_directory()).await?;
-        db.commit_change(Touched::Everything)
+            })
             .await
-            .map(|()| (domain.config, was_empty))
     }
 
     /// The most that a list of a domain's users or groups holds, by its `list_limit`.
-    pub async fn list_limit(&self, caller: &Caller, query: &Query) -> Result<Option<usize>> {
-        let Some(id) = caller.domain_id().or(query.wanted("domain_id")) else {
+    /// `wanted` is the domain that the list names, if any.
+    pub async fn list_limit(&self, caller: &Caller, wanted: Option<&str>) -> Result<Option<usize>> {
+        let Some(id) = caller.domain_id().or(wanted) else {
             return Ok(None);
         };
-        Ok(self
-            .find_domain(&mut self.store.read(), id)
-            .await?
-            .and_then(|domain| domain.config.list_limit()))
-    }
-
-    /// The domain's directory, if it has one. `db` holds no connection afterwards, if so.
-    pub(in crate::identity) async fn directory(
-        &self,
-        db: &mut Db,
-        domain_id: &str,
-    ) -> Result<Option<DomainDirectory>> {
-        if !self
-            .find_domain(db, domain_id)
-            .await?
-            .is_some_and(|domain| domain.config.has_directory())
-        {
-            return Ok(None);
-        }
-        let load = async {
-            let (domain, stored) = (
-                db.get::<Domain>(domain_id).await?,
-                db.find::<DirectoryPassword>(domain_id).await?,
-            );
-            Ok(Directory::new(
-                &domain.config,
-                stored
-                    .map(|stored| self.keys.open(&stored.sealed, domain_id))
-                    .transpose()?,
-            ))
-        };
-        let ldap = self.cache.directories.get_or_load(domain_id, load).await?;
-        db.release();
-        Ok(Some(DomainDirectory {
-            ldap,
-            domain_id: domain_id.into(),
-            store: self.store.clone(),
-            now: self.clock.now(),
-        }))
+        let domain = self.places.find_domain(&mut self.reader.db(), id).await?;
+        Ok(domain.and_then(|domain| domain.config.list_limit()))
     }
 }
 
 impl ConfigChange {
+    fn rule(&self) -> Rule {
+        match self {
+            Self::Replace(_) => Rule::CreateDomainConfig,
+            Self::Update(..) => Rule::UpdateDomainConfig,
+            Self::Delete(_) => Rule::DeleteDomainConfig,
+        }
+    }
+
     /// Returns what becomes of the password.
     fn apply(self, config: &mut DomainConfig, has_password: bool) -> Result<Patch<Option<Secret>>> {
         let require_stored = |part: &ConfigPart, config: &DomainConfig| {

@@ -8,104 +8,16 @@ use std::{
 
 use futures_util::TryStreamExt;
 
+use super::Copied;
 use crate::{
-    identity::user::record::save,
-    model::{Error, Group, Result, Source, Time, User, fold, having, public_id},
-    outside::ldap::{Directory, Entry, Outage, Pages, Tree, Wanted},
-    store::{Db, Side, Store, Table, Touched},
+    identity::write::{Change, Duty, Permit, Writer},
+    model::{Domain, Error, Membership, Query, Result, Source, public_id},
+    outside::ldap::{Directory, Entry, Outage, Pages, Wanted},
+    store::{Db, Reader},
 };
 
-/// How many entries are compared, and at most changed, at a time. Other changes wait meanwhile.
+/// How many entries are compared, and at most changed, at a time.
 const BATCH: usize = 250;
-
-/// A user or a group, as the copy of an entry.
-pub trait Copied: Table + Clone {
-    const TREE: Tree;
-    const SIDE: Side;
-
-    fn blank(id: String, domain_id: String, local_id: String, now: Time) -> Self;
-    fn local_id(&self) -> &str;
-
-    /// Takes what the entry says, or that there is none. Returns whether that is news.
-    fn follow(&mut self, entry: Option<&Entry>) -> bool;
-
-    fn save(&self, _old: &Self, db: &mut Db) -> impl Future<Output = Result<()>> + Send {
-        db.update(self)
-    }
-}
-
-fn assign<T: PartialEq + Clone>(field: &mut T, value: &T) -> bool {
-    std::mem::replace(field, value.clone()) != *value
-}
-
-impl Copied for User {
-    const TREE: Tree = Tree::Users;
-    const SIDE: Side = Side::User;
-
-    fn blank(id: String, domain_id: String, local_id: String, created_at: Time) -> Self {
-        Self {
-            id,
-            domain_id,
-            local_id: Some(local_id),
-            created_at,
-            ..Self::default()
-        }
-    }
-
-    fn local_id(&self) -> &str {
-        self.local_id.as_deref().unwrap_or_default()
-    }
-
-    fn follow(&mut self, entry: Option<&Entry>) -> bool {
-        let enabled = entry.is_some_and(|entry| entry.enabled);
-        self.token_epoch += i64::from(self.enabled && !enabled);
-        let is_news = assign(&mut self.enabled, &enabled)
-            | assign(
-                &mut self.source,
-                &entry.map_or(Source::Gone, |_| Source::Directory),
-            )
-            | entry.is_some_and(|entry| {
-                assign(&mut self.name, &entry.name)
-                    | assign(&mut self.email, &entry.email)
-                    | assign(&mut self.description, &entry.description)
-                    | assign(&mut self.default_project_id, &entry.default_project_id)
-            });
-        // A long list may bring news that is stale by now.
-        self.checked_at.take_if(|_| is_news);
-        is_news
-    }
-
-    async fn save(&self, old: &Self, db: &mut Db) -> Result<()> {
-        save(db, self, old).await
-    }
-}
-
-impl Copied for Group {
-    const TREE: Tree = Tree::Groups;
-    const SIDE: Side = Side::Group;
-
-    fn blank(id: String, domain_id: String, local_id: String, _: Time) -> Self {
-        Self {
-            id,
-            domain_id,
-            local_id: Some(local_id),
-            ..Self::default()
-        }
-    }
-
-    fn local_id(&self) -> &str {
-        self.local_id.as_deref().unwrap_or_default()
-    }
-
-    fn follow(&mut self, entry: Option<&Entry>) -> bool {
-        assign(
-            &mut self.source,
-            &entry.map_or(Source::Gone, |_| Source::Directory),
-        ) | entry.is_some_and(|entry| {
-            assign(&mut self.name, &entry.name) | assign(&mut self.description, &entry.description)
-        })
-    }
-}
 
 impl From<Outage> for Error {
     fn from(Outage { summary, detail }: Outage) -> Self {
@@ -116,176 +28,242 @@ impl From<Outage> for Error {
     }
 }
 
+/// An entry that is there, with its copy.
+pub struct Found<T> {
+    pub copy: T,
+    pub entry: Entry,
+}
+
+/// What the directory has said, by local id: an entry, or that there is none.
+type Answers<'a> = HashMap<&'a str, Option<&'a Entry>>;
+
+/// A copy as it is stored, if it is, and as it should be.
+struct Comparison<T> {
+    stored: Option<T>,
+    wanted: T,
+}
+
+impl<T: PartialEq> Comparison<T> {
+    fn differs(&self) -> bool {
+        self.stored.as_ref() != Some(&self.wanted)
+    }
+}
+
 /// A domain's directory, for one request.
 pub struct DomainDirectory {
     pub ldap: Arc<Directory>,
-    pub domain_id: String,
-    pub store: Store,
-    /// Before anything was asked.
-    pub now: Time,
+    pub(super) domain_id: String,
+    pub(super) reader: Reader,
+    pub(super) writer: Writer,
 }
 
 impl DomainDirectory {
     /// Brings the copies of the wanted entries up to date, and finds those whose entries have gone.
     pub async fn sync<T: Copied>(&self, wanted: Wanted<'_>) -> Result<()> {
-        let (mut seen, hasher, mut pages) = (
-            HashSet::new(),
-            RandomState::new(),
-            self.ldap.entries(T::TREE, wanted),
-        );
+        let hasher = RandomState::new();
+        let mut seen = HashSet::new();
+        let mut pages = self.ldap.entries(T::TREE, wanted);
         while let Some(page) = pages.try_next().await? {
-            seen.extend(
-                page.iter()
-                    .map(|entry| hasher.hash_one(entry.local_id.as_str())),
-            );
+            seen.extend(page.iter().map(|entry| hasher.hash_one(&*entry.local_id)));
             self.copy::<T>(&page).await?;
         }
-        let mut known = having("domain_id", &self.domain_id).is("source", "directory");
+
+        let mut known = T::DOMAIN_ID
+            .is(&self.domain_id)
+            .and(T::SOURCE.is(Source::Directory));
         if let Wanted::Named(names) = wanted {
-            known = known.among("name_key", names.iter().map(|name| fold(name)));
+            known = known.and(T::NAME.among(names));
         }
-        let mut batches = self
-            .store
-            .list::<T>(known)
-            .map_ok(|copy| copy.local_id().to_owned())
-            .try_chunks(BATCH);
+        let local_ids = self
+            .reader
+            .list(known)
+            .map_ok(|copy| copy.local_id().to_owned());
+        let mut batches = local_ids.try_chunks(BATCH);
         while let Some(mut ids) = batches.try_next().await.map_err(|error| error.1)? {
-            // Each is asked for again, since it may have been renamed, or added while the list was read.
+            // Each is asked for again, since it may have been renamed, or added meanwhile.
             ids.retain(|id| !seen.contains(&hasher.hash_one(id.as_str())));
             self.look_up::<T>(&ids).await?;
         }
         Ok(())
     }
 
-    /// Those of these entries that are still there, with their copies.
-    pub async fn look_up<T: Copied>(&self, local_ids: &[String]) -> Result<Vec<(T, Entry)>> {
-        let mut entries: Vec<_> = self
-            .ldap
-            .entries(T::TREE, Wanted::Ids(local_ids))
-            .try_concat()
-            .await?;
-        entries.retain(|entry| local_ids.contains(&entry.local_id));
-        let mut wanted: HashMap<_, _> = local_ids.iter().map(|id| (id.clone(), None)).collect();
-        wanted.extend(
-            entries
-                .iter()
-                .map(|entry| (entry.local_id.clone(), Some(entry))),
-        );
-        self.reconcile(&wanted).await
+    /// Those of these entries that are still there.
+    pub async fn look_up<T: Copied>(&self, local_ids: &[String]) -> Result<Vec<Found<T>>> {
+        let entries = self.ldap.entries(T::TREE, Wanted::Ids(local_ids));
+        let entries: Vec<_> = entries.try_concat().await?;
+
+        let mut answers: Answers = local_ids.iter().map(|id| (&**id, None)).collect();
+        for entry in &entries {
+            if let Some(answer) = answers.get_mut(&*entry.local_id) {
+                *answer = Some(entry);
+            }
+        }
+        self.reconcile(&answers).await
     }
 
-    pub async fn copy<T: Copied>(&self, entries: &[Entry]) -> Result<Vec<(T, Entry)>> {
-        let mut copies = Vec::new();
+    pub async fn copy<T: Copied>(&self, entries: &[Entry]) -> Result<Vec<Found<T>>> {
+        let mut found = Vec::new();
         for batch in entries.chunks(BATCH) {
-            let wanted = batch
-                .iter()
-                .map(|entry| (entry.local_id.clone(), Some(entry)))
-                .collect();
-            copies.extend(self.reconcile(&wanted).await?);
+            let answers = batch.iter().map(|entry| (&*entry.local_id, Some(entry)));
+            found.extend(self.reconcile(&answers.collect()).await?);
+        }
+        Ok(found)
+    }
+
+    /// Returns the ids of the copies.
+    pub(super) async fn copy_all<T: Copied>(&self, mut pages: Pages<'_>) -> Result<Vec<String>> {
+        let mut ids = Vec::new();
+        while let Some(page) = pages.try_next().await? {
+            let found = self.copy::<T>(&page).await?;
+            ids.extend(found.iter().map(|found| found.copy.id().to_owned()));
+        }
+        Ok(ids)
+    }
+
+    /// Writes only what differs, so that an unchanged directory costs one read.
+    async fn reconcile<T: Copied>(&self, answers: &Answers<'_>) -> Result<Vec<Found<T>>> {
+        if answers.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut copies = self.compare::<T>(&mut self.reader.db(), answers).await?;
+        if copies.iter().any(Comparison::differs) {
+            let writing = self
+                .writer
+                .perform(Duty::Directory, async |change, permit| {
+                    self.write_differences::<T>(change, permit, answers).await
+                });
+            copies = writing.await?;
+            self.reader.catch_up().await?;
+        }
+
+        let found = |Comparison { wanted: copy, .. }: Comparison<T>| {
+            let entry = answers[copy.local_id()]?.clone();
+            Some(Found { copy, entry })
+        };
+        Ok(copies.into_iter().filter_map(found).collect())
+    }
+
+    async fn compare<T: Copied>(
+        &self,
+        db: &mut Db,
+        answers: &Answers<'_>,
+    ) -> Result<Vec<Comparison<T>>> {
+        let named = T::LOCAL_ID.among(answers.keys().copied());
+        let query = T::DOMAIN_ID
+            .is(&self.domain_id)
+            .and(T::LOCAL_ID.is_set())
+            .and(named);
+        let mut stored = db.all_including_removed(query).await?;
+        stored.retain(|copy| copy.source().is_directory());
+
+        let known: HashSet<_> = stored.iter().map(T::local_id).collect();
+        let mut new = HashMap::new();
+        for entry in answers.values().flatten() {
+            if !known.contains(&*entry.local_id) {
+                let id = public_id(&self.domain_id, T::TREE.word(), &entry.local_id);
+                let blank = T::blank(
+                    id.clone(),
+                    self.domain_id.clone(),
+                    entry.local_id.clone(),
+                    db.now(),
+                );
+                new.insert(id, blank.following(Some(entry)));
+            }
+        }
+        // A provider's user may have the same id. It is someone else, so the entry gets no copy.
+        if !new.is_empty() {
+            for other in db.all_including_removed(T::ID.among(new.keys())).await? {
+                new.remove(other.id());
+            }
+        }
+
+        let of_stored = stored.into_iter().map(|copy| Comparison {
+            wanted: copy.following(answers[copy.local_id()]),
+            stored: Some(copy),
+        });
+        let of_new = new.into_values().map(|wanted| Comparison {
+            stored: None,
+            wanted,
+        });
+        Ok(of_stored.chain(of_new).collect())
+    }
+
+    async fn write_differences<T: Copied>(
+        &self,
+        change: &mut Change,
+        permit: &Permit,
+        answers: &Answers<'_>,
+    ) -> Result<Vec<Comparison<T>>> {
+        if !self.is_still_in_use(change).await? {
+            return Ok(Vec::new());
+        }
+        let copies = self.compare::<T>(change, answers).await?;
+
+        for Comparison { stored, wanted } in copies.iter().filter(|copy| copy.differs()) {
+            match stored {
+                Some(stored) => change.update(permit, stored, wanted).await?,
+                None => change.insert(permit, wanted).await?,
+            }
+            if wanted.source() == Source::Gone {
+                change
+                    .delete_all(permit, T::memberships(wanted.id()))
+                    .await?;
+            }
         }
         Ok(copies)
     }
 
-    /// Writes only what differs, so that an unchanged directory costs one read.
-    async fn reconcile<T: Copied>(
+    /// The domain's configuration may have changed while the directory was being asked.
+    async fn is_still_in_use(&self, db: &mut Db) -> Result<bool> {
+        let domain = db.find::<Domain>(&self.domain_id).await?;
+        Ok(domain.is_some_and(|domain| domain.config.has_directory()))
+    }
+
+    /// Makes `wanted` the lasting ones among the memberships that `of_one` gives, which are those of
+    /// one user or of one group.
+    pub(super) async fn set_memberships(
         &self,
-        wanted: &HashMap<String, Option<&Entry>>,
-    ) -> Result<Vec<(T, Entry)>> {
-        if wanted.is_empty() {
-            return Ok(Vec::new());
-        }
-        let ids: Vec<_> = wanted.keys().collect();
-        let mut copies: Vec<T> = self.store.read().copies(&self.domain_id, &ids).await?;
-        let known: HashSet<_> = copies.iter().map(T::local_id).collect();
-        let new = wanted
-            .values()
-            .flatten()
-            .filter(|entry| !known.contains(&*entry.local_id))
-            .map(|entry| {
-                let id = public_id(&self.domain_id, T::TREE.word(), &entry.local_id);
-                let mut copy =
-                    T::blank(id, self.domain_id.clone(), entry.local_id.clone(), self.now);
-                copy.follow(Some(entry));
-                copy
-            });
-        let mut new: Vec<_> = new.collect();
-        if !new.is_empty() {
-            // In one order, so that two lists at once do not deadlock.
-            new.sort_by(|one, other| one.id().cmp(other.id()));
-            self.store.write().insert_missing(&new).await?;
-            copies = self.store.read().copies(&self.domain_id, &ids).await?;
-        }
-        if copies
-            .iter()
-            .any(|copy| copy.clone().follow(wanted[copy.local_id()]))
-        {
-            let mut db = self.store.begin_change().await?;
-            copies = db.copies(&self.domain_id, &ids).await?;
-            for copy in &mut copies {
-                let (old, entry) = (copy.clone(), wanted[copy.local_id()]);
-                if copy.follow(entry) {
-                    copy.save(&old, &mut db).await?;
-                    if entry.is_none() {
-                        db.clear_memberships(T::SIDE, copy.id()).await?;
-                    }
-                }
-            }
-            db.commit_change(match (&copies[..], T::TREE) {
-                ([user], Tree::Users) => Touched::Grants(user.id().into()),
-                _ => Touched::Everything,
-            })
-            .await?;
-        }
-        Ok(copies
-            .into_iter()
-            .filter_map(|copy| wanted[copy.local_id()].map(|entry| (copy, entry.clone())))
-            .collect())
-    }
-
-    /// Copies the user's groups too, which completes what its tokens rest on.
-    pub async fn vouch_for(&self, mut user: User, entry: &Entry) -> Result<User> {
-        self.copy_memberships::<Group>(&user.id, self.ldap.groups_of(entry))
-            .await?;
-        self.store
-            .write()
-            .note_checked(&[&user.id], Some(self.now))
-            .await?;
-        user.checked_at = Some(self.now);
-        Ok(user)
-    }
-
-    /// Makes the entries in `pages` the groups of the user `id`, or the users of the group `id`.
-    pub async fn copy_memberships<T: Copied>(&self, id: &str, mut pages: Pages<'_>) -> Result<()> {
-        let mut wanted = HashSet::new();
-        while let Some(page) = pages.try_next().await? {
-            wanted.extend(
-                self.copy::<T>(&page)
-                    .await?
-                    .into_iter()
-                    .map(|(copy, _)| copy.id().to_owned()),
-            );
-        }
-        let side = if T::TREE == Tree::Users {
-            Side::Group
-        } else {
-            Side::User
-        };
-        let stored = HashSet::from_iter(self.store.read().lasting_memberships(side, id).await?);
-        if stored == wanted {
+        of_one: &Query<Membership>,
+        wanted: &[Membership],
+    ) -> Result<()> {
+        if are_stored(&mut self.reader.db(), of_one, wanted).await? {
             return Ok(());
         }
-        let (added, mut db) = (
-            Vec::from_iter(wanted.difference(&stored)),
-            self.store.begin_change().await?,
-        );
-        db.remove_memberships(side, id, &Vec::from_iter(stored.difference(&wanted)))
-            .await?;
-        db.add_memberships(side, id, &added).await?;
-        if let Side::User = side {
-            return db.commit_change(Touched::Grants(id.into())).await;
-        }
-        // Only what the directory says of a user itself gives its tokens a role.
-        db.note_checked(&added, None).await?;
-        db.commit_change(Touched::Everything).await
+        let writing = self
+            .writer
+            .perform(Duty::Directory, async |change, permit| {
+                if !self.is_still_in_use(change).await? {
+                    return Ok(());
+                }
+                let stored = change.all(of_one.clone()).await?;
+                let mut stored: HashMap<_, _> =
+                    stored.iter().map(|one| (one.pair(), one)).collect();
+
+                let wanted: HashMap<_, _> = wanted.iter().map(|one| (one.pair(), one)).collect();
+                for (pair, new) in wanted {
+                    match stored.remove(&pair) {
+                        Some(old) => change.update(permit, old, new).await?,
+                        None => change.insert(permit, new).await?,
+                    }
+                }
+                for left in stored.into_values().filter(|one| one.idp_id.is_none()) {
+                    change.delete(permit, left).await?;
+                }
+                Ok(())
+            });
+        writing.await?;
+        self.reader.catch_up().await
     }
+}
+
+pub(super) async fn are_stored(
+    db: &mut Db,
+    of_one: &Query<Membership>,
+    wanted: &[Membership],
+) -> Result<bool> {
+    let stored = db.all(of_one.clone()).await?;
+    let lasting = stored.iter().filter(|one| one.idp_id.is_none());
+
+    let stored: HashSet<_> = lasting.map(Membership::pair).collect();
+    Ok(stored == wanted.iter().map(Membership::pair).collect())
 }

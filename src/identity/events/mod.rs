@@ -1,4 +1,6 @@
-//! Telling other services what happened. An operation records its event in its own transaction, and the relay sends it.
+//! Telling other services what happened. The write path records each event with its change, and
+//! the relay sends it.
 
-pub mod record;
-pub mod relay;
+mod relay;
+
+pub use self::relay::Relay;

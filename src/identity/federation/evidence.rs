@@ -1,12 +1,16 @@
 //! Judging what a federated login presents, and getting the claims out of it.
 
+use std::{collections::HashMap, sync::Arc};
+
 use crate::{
-    identity::{Identity, audit},
+    config::Settings,
+    identity::audit,
     model::{
         Claims, Error, Evidence, IdentityProvider, Protocol, ProxyAssertion, Result, distinct,
         forbid_if,
     },
     outside::oidc::{OidcError, OidcProvider},
+    store::Reader,
 };
 
 /// Where the two usual SAML modules name the issuer.
@@ -36,19 +40,41 @@ impl From<OidcError> for Error {
     }
 }
 
-impl Identity {
-    pub(in crate::identity) async fn protocol_in_use(
+/// The ways in which identity providers speak to this cloud.
+pub struct Providers {
+    reader: Reader,
+    settings: Arc<Settings>,
+    /// By the identity provider's id, in lower case.
+    oidc: HashMap<String, OidcProvider>,
+}
+
+impl Providers {
+    pub fn new(reader: Reader, settings: Arc<Settings>) -> Result<Self> {
+        let mut oidc = HashMap::new();
+        for (id, section) in &settings.oidc {
+            let provider = OidcProvider::new(section)
+                .map_err(|cause| Error::internal(format!("oidc.{id}: {cause}")))?;
+            oidc.insert(id.clone(), provider);
+        }
+        Ok(Self {
+            reader,
+            settings,
+            oidc,
+        })
+    }
+
+    pub async fn protocol_in_use(
         &self,
         idp_id: &str,
         protocol_id: &str,
     ) -> Result<(IdentityProvider, Protocol)> {
-        let mut db = self.store.read();
+        let mut db = self.reader.db();
         let provider: IdentityProvider = db.get(idp_id).await?;
         forbid_if(!provider.enabled, "The identity provider is disabled.")?;
         Ok((provider, db.get(&Protocol::key(idp_id, protocol_id)).await?))
     }
 
-    pub(super) fn is_proxied(&self, protocol_id: &str) -> bool {
+    pub fn is_proxied(&self, protocol_id: &str) -> bool {
         self.settings
             .federation
             .proxy_protocols
@@ -57,7 +83,7 @@ impl Identity {
     }
 
     /// A protocol is the proxy's or else OpenID Connect's, never both: its mapping was written for one of them.
-    pub(super) fn oidc_for(&self, idp_id: &str, protocol_id: &str) -> Result<&OidcProvider> {
+    pub fn oidc_for(&self, idp_id: &str, protocol_id: &str) -> Result<&OidcProvider> {
         if self.is_proxied(protocol_id) {
             return Err(misconfigured(
                 "the protocol is among federation.proxy_protocols, and no trusted proxy vouched for the request",
@@ -68,7 +94,7 @@ impl Identity {
             .ok_or_else(|| misconfigured(format!("the settings have no [oidc.{idp_id}]")))
     }
 
-    pub(in crate::identity) async fn claims_in(
+    pub async fn claims_in(
         &self,
         evidence: Evidence,
         provider: &IdentityProvider,
@@ -76,7 +102,7 @@ impl Identity {
     ) -> Result<Claims> {
         let (oidc, now) = (
             || self.oidc_for(&provider.id, protocol.own_id()),
-            self.clock.now(),
+            self.reader.now(),
         );
         let (claims, issuer) = match evidence {
             Evidence::Bearer(token) => (
@@ -121,11 +147,7 @@ impl Identity {
         Ok(claims)
     }
 
-    pub(super) fn proxied_claims(
-        &self,
-        assertion: &ProxyAssertion,
-        protocol_id: &str,
-    ) -> Result<Claims> {
+    pub fn proxied_claims(&self, assertion: &ProxyAssertion, protocol_id: &str) -> Result<Claims> {
         let settings = &self.settings.federation;
         if !settings
             .proxy_secret
@@ -162,7 +184,7 @@ impl Identity {
         Ok(Claims::from_attributes(attributes.into_iter()))
     }
 
-    pub(super) fn remote_id<'a>(&self, claims: &'a Claims, protocol: &Protocol) -> Option<&'a str> {
+    pub fn remote_id<'a>(&self, claims: &'a Claims, protocol: &Protocol) -> Option<&'a str> {
         match protocol.remote_id_attribute.as_ref().or(self
             .settings
             .federation

@@ -1,7 +1,12 @@
-//! Identity providers, protocols and mappings, and what a login through them does. `auth/methods/mapped.rs` puts it together.
+//! Identity providers, protocols and mappings, and what a sign-on through them does.
 
-pub mod evidence;
-pub mod providers;
-pub mod provision;
-pub mod shadow;
-pub mod websso;
+mod evidence;
+mod providers;
+mod provision;
+mod shadow;
+mod sign_on;
+
+pub use self::{
+    evidence::{Providers, misconfigured},
+    sign_on::{SignOn, SignedOn},
+};

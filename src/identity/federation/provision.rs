@@ -2,24 +2,31 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::misconfigured;
 use crate::{
-    identity::{Identity, auth::lookup::domain_id, federation::evidence::misconfigured},
+    identity::{
+        access::Access,
+        resource::domain_id,
+        write::{Change, Permit},
+    },
     model::{
-        Action, Actor, ActorScope, Domain, Event, Grant, IdentityProvider, Initiator, Kind, Mapped,
-        MappedProject, NameRule, Place, Project, Reference, Result, User, fold, having, new_id,
+        Actor, ActorScope, Domain, Grant, IdentityProvider, Mapped, MappedProject, NameRule, Place,
+        Project, Reference, Result, User,
+        columns::{grants, projects},
+        fold, new_id,
     },
     store::Db,
 };
 
 pub async fn existing_domain(db: &mut Db, domain: &Reference) -> Result<String> {
     let (Reference::Id(text) | Reference::Name(text)) = domain;
-    let id = if text.contains('\0') {
-        String::new()
-    } else {
-        domain_id(db, domain).await?
-    };
-    let found = db.find::<Domain>(&id).await?.map(|domain| domain.id);
-    found.ok_or_else(|| misconfigured(format!("the mapped domain {text:.64?} does not exist")))
+    let absent = || misconfigured(format!("the mapped domain {text:.64?} does not exist"));
+    if text.contains('\0') {
+        return Err(absent());
+    }
+    let id = domain_id(db, domain).await?;
+    let found = db.find::<Domain>(&id).await?;
+    found.map(|domain| domain.id).ok_or_else(absent)
 }
 
 pub async fn mapped_domain(
@@ -33,127 +40,116 @@ pub async fn mapped_domain(
     }
 }
 
-impl Identity {
-    pub(super) async fn provision(
-        &self,
-        db: &mut Db,
-        user: &User,
-        provider: &IdentityProvider,
-        mapped: &Mapped,
-    ) -> Result<()> {
-        if mapped.projects.is_empty() && !mapped.owns_grants {
-            return Ok(());
-        }
-        let (graph, mut by_domain, mut wanted) = (
-            db.role_graph().await?,
-            BTreeMap::<_, Vec<_>>::new(),
-            BTreeMap::new(),
-        );
-        mapped.projects.iter().for_each(|project| {
-            by_domain
-                .entry(project.domain.as_ref())
-                .or_default()
-                .push(project)
-        });
-        for (domain, projects) in by_domain {
-            let domain_id = mapped_domain(db, domain, provider).await?;
-            for (mapped, id) in projects.iter().zip(
-                self.find_or_add_projects(db, user, &domain_id, &projects)
-                    .await?,
-            ) {
-                let scope = ActorScope {
-                    actor: Actor::User(user.id.clone()),
-                    place: Place::Project(id),
-                    inherited: false,
-                };
-                for role in &mapped.roles {
-                    let role = graph.find(role).map_err(|_| {
-                        misconfigured(format!("the mapped role {role:.64?} does not exist"))
-                    })?;
-                    let grant = Grant::new(&scope, Some(domain_id.clone()), &role.id);
-                    wanted.insert(grant.id.clone(), grant);
-                }
+pub async fn provision(
+    change: &mut Change,
+    permit: &Permit,
+    access: &Access,
+    user: &User,
+    provider: &IdentityProvider,
+    mapped: &Mapped,
+) -> Result<()> {
+    if mapped.projects.is_empty() && !mapped.owns_grants {
+        return Ok(());
+    }
+    let graph = access.role_graph(change).await?;
+
+    let mut wanted = BTreeMap::new();
+    for (domain_id, projects) in by_domain(change, provider, &mapped.projects).await? {
+        let ids = find_or_add_projects(change, permit, access, &domain_id, &projects).await?;
+        for (project, id) in projects.iter().zip(ids) {
+            let scope = ActorScope {
+                actor: Actor::User(user.id.clone()),
+                place: Place::Project(id),
+                inherited: false,
+            };
+            for role in &project.roles {
+                let absent =
+                    |_| misconfigured(format!("the mapped role {role:.64?} does not exist"));
+                let role = graph.find(role).map_err(absent)?;
+                let grant = Grant::new(&scope, Some(domain_id.clone()), &role.id);
+                wanted.insert(grant.id.clone(), grant);
             }
         }
-        for held in db.all::<Grant>(having("user_id", &user.id)).await? {
-            if wanted.remove(&held.id).is_none()
-                && mapped.owns_grants
-                && held.target_id != held.domain_id
-            {
-                db.delete::<Grant>(&held.id).await?;
-                self.announce(
-                    db,
-                    Initiator::user(user),
-                    Event::Grant(Action::Deleted, (&held).into()),
-                    "",
-                )
-                .await?;
-            }
-        }
-        for grant in wanted.values() {
-            self.announce(
-                db,
-                Initiator::user(user),
-                Event::Grant(Action::Created, grant.into()),
-                "",
-            )
-            .await?;
-        }
-        db.insert_all(&Vec::from_iter(wanted.into_values())).await
     }
 
-    /// Their ids, in order.
-    async fn find_or_add_projects(
-        &self,
-        db: &mut Db,
-        user: &User,
-        domain_id: &str,
-        wanted: &[&MappedProject],
-    ) -> Result<Vec<String>> {
-        let names = wanted
-            .iter()
-            .map(|project| NameRule::printable(64).admit(&project.name))
-            .collect::<Result<Vec<_>>>();
-        let names = names.map_err(|error| misconfigured(format!("a mapped project's {error}")))?;
-        let named =
-            having("domain_id", domain_id).among("name_key", names.iter().map(|name| fold(name)));
-        let found = db.all::<Project>(named).await?.into_iter();
-        let mut projects: HashMap<_, _> = found
-            .map(|project| (fold(&project.name), project))
-            .collect();
-        let (mut ids, mut added) = (Vec::new(), Vec::new());
-        for (name, mapped) in names.into_iter().zip(wanted) {
-            let project = projects.entry(fold(&name)).or_insert_with(|| {
-                let home = Some(domain_id.to_owned());
-                let project = Project {
-                    id: new_id(),
-                    domain_id: home.clone(),
-                    parent_id: home,
-                    name,
-                    enabled: true,
-                    ..Project::default()
-                };
-                added.push_mut(project).clone()
-            });
-            if mapped.from_claims
-                && (project.id == self.admin_project_id || self.is_service_project(project))
-            {
-                return Err(misconfigured(
-                    "a claim names the admin project or a service project, which only the mapping's own text may",
-                ));
-            }
-            ids.push(project.id.clone());
+    for held in change.all(grants::USER_ID.is(&user.id)).await? {
+        let is_on_project = held.target_id != held.domain_id;
+        if wanted.remove(&held.id).is_none() && mapped.owns_grants && is_on_project {
+            change.delete(permit, &held).await?;
         }
-        db.insert_all(&added).await?;
-        for project in &added {
-            self.announce(
-                db,
-                Initiator::user(user),
-                Event::Changed(Kind::Project, Action::Created),
-                &project.id,
-            )
-            .await?;
-        }
-        Ok(ids)
     }
+    for grant in wanted.values() {
+        change.insert(permit, grant).await?;
+    }
+    Ok(())
+}
+
+/// By the domain's id, however the mapping refers to it.
+async fn by_domain<'a>(
+    db: &mut Db,
+    provider: &IdentityProvider,
+    projects: &'a [MappedProject],
+) -> Result<BTreeMap<String, Vec<&'a MappedProject>>> {
+    let mut by_reference = BTreeMap::<_, Vec<_>>::new();
+    for project in projects {
+        by_reference
+            .entry(project.domain.as_ref())
+            .or_default()
+            .push(project);
+    }
+
+    let mut by_id = BTreeMap::<_, Vec<_>>::new();
+    for (domain, projects) in by_reference {
+        let id = mapped_domain(db, domain, provider).await?;
+        by_id.entry(id).or_default().extend(projects);
+    }
+    Ok(by_id)
+}
+
+/// Their ids, in order.
+async fn find_or_add_projects(
+    change: &mut Change,
+    permit: &Permit,
+    access: &Access,
+    domain_id: &str,
+    wanted: &[&MappedProject],
+) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for project in wanted {
+        let name = NameRule::printable(64).admit(&project.name);
+        names.push(name.map_err(|error| misconfigured(format!("a mapped project's {error}")))?);
+    }
+    let named = projects::NAME
+        .among(&names)
+        .and(projects::DOMAIN_ID.is(domain_id));
+    let found = change.all(named).await?.into_iter();
+    let mut by_name: HashMap<_, _> = found
+        .map(|project| (fold(&project.name), project))
+        .collect();
+
+    let mut ids = Vec::new();
+    for (name, mapped) in names.into_iter().zip(wanted) {
+        let key = fold(&name);
+        if !by_name.contains_key(&key) {
+            let project = Project {
+                id: new_id(),
+                domain_id: Some(domain_id.into()),
+                parent_id: Some(domain_id.into()),
+                name,
+                enabled: true,
+                ..Project::default()
+            };
+            change.insert(permit, &project).await?;
+            by_name.insert(key.clone(), project);
+        }
+
+        let project = &by_name[&key];
+        if mapped.from_claims && access.is_reserved(project) {
+            return Err(misconfigured(
+                "a claim names the admin project or a service project, which only the mapping's own text may",
+            ));
+        }
+        ids.push(project.id.clone());
+    }
+    Ok(ids)
 }

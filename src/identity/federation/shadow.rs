@@ -1,231 +1,181 @@
-//! Shadow users: the rows of people who log in through a provider, and the identities that lead to them.
+//! Shadow users: the rows of people who sign on through a provider, and the identities that lead to them.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
 use chrono::TimeDelta;
 use percent_encoding::utf8_percent_encode;
 
+use super::{misconfigured, provision::mapped_domain};
 use crate::{
     identity::{
-        Identity,
-        access::{caller::Caller, rules::Rule},
         audit,
-        crud::referenced,
-        federation::{
-            evidence::misconfigured,
-            provision::{existing_domain, mapped_domain},
-        },
+        write::{Change, Permit},
     },
     model::{
-        Condition, Domain, Error, FederatedUser, Group, IdentityProvider, MAX_EMAIL, Mapped,
-        MappedUser, NameRule, Protocol, Query, Result, Source, URL_RESERVED, User, check_length,
-        fold, forbid_if, having, public_id,
+        Domain, Error, FederatedUser, IdentityProvider, MAX_EMAIL, MappedUser, Membership,
+        NameRule, Protocol, Reference, Result, Source, URL_RESERVED, User, check_length,
+        columns::{federated_users, memberships},
+        public_id,
     },
-    outside::ldap::Wanted,
-    store::{Db, Touched},
 };
 
 /// What Python's `quote` escapes, from which Keystone's ids follow.
 const QUOTED: &percent_encoding::AsciiSet = &URL_RESERVED.remove(b'/');
 
-impl Identity {
-    /// Finds or makes the user, and gives it what the mapping says. Returns it with the ids of its mapped groups.
-    pub(in crate::identity) async fn shadow(
-        &self,
-        provider: &IdentityProvider,
-        protocol: &Protocol,
-        mapped: Mapped,
-    ) -> Result<(User, Vec<String>)> {
-        let MappedUser {
-            id,
-            name,
-            email,
-            domain,
-            ..
-        } = &mapped.user;
-        let nobody = || misconfigured("the mapping names no user, and there is no REMOTE_USER");
-        let (unique, name) = id
-            .as_ref()
-            .or(name.as_ref())
-            .zip(name.as_ref().or(id.as_ref()))
-            .ok_or_else(nobody)?;
-        let name = NameRule::printable(255)
-            .admit(name)
-            .and_then(|name| check_length("id", unique, &(1..=255)).map(|()| name));
-        let name = name.map_err(|error| misconfigured(format!("the mapped user's {error}")))?;
-        let identity = FederatedUser::new(
-            &provider.id,
-            protocol.own_id(),
-            utf8_percent_encode(unique, QUOTED).to_string(),
-        );
-        let group_ids = self.mapped_groups(&mapped).await?;
+/// What a mapping says of a person, once it has been checked.
+pub struct Person {
+    identity: FederatedUser,
+    name: String,
+    email: Option<String>,
+    domain: Option<Reference>,
+}
 
-        let mut db = self.store.begin_change().await?;
-        // It may have been disabled since the login began.
-        forbid_if(
-            !db.get::<IdentityProvider>(&provider.id).await?.enabled,
-            "The identity provider is disabled.",
-        )?;
-        let mut user = match db.find::<FederatedUser>(&identity.id).await? {
-            Some(known) => db
-                .lock::<User>(&known.user_id)
-                .await?
-                .ok_or(Error::Vanished)?,
-            None => {
-                let domain_id = mapped_domain(&mut db, domain.as_ref(), provider).await?;
-                self.first_login(&mut db, identity, domain_id, &name)
-                    .await?
-            }
-        };
-        if !user.enabled || !db.get::<Domain>(&user.domain_id).await?.enabled {
-            audit::note_actor(&user.id);
-            audit::note_reason("the user or its domain is disabled");
-            return Err(Error::unauthorized("Your user in this cloud is disabled."));
-        }
-        let email = email.clone().filter(|email| {
-            !email.is_empty() && email.len() <= 4 * MAX_EMAIL && !email.contains('\0')
-        });
-        if user.source == Source::Federated
-            && (user.name != name || email.is_some() && user.email != email)
-        {
-            (user.name, user.email, user.email_is_unique) = (name, email.or(user.email), false);
-            db.update(&user).await?;
-        }
-        let until = self.clock.now() + TimeDelta::minutes(self.authorization_ttl(provider));
-        db.vouch_for_memberships(&user.id, &provider.id, &group_ids, until)
-            .await?;
-        self.provision(&mut db, &user, provider, &mapped).await?;
-        db.commit_change(Touched::Grants(user.id.clone()))
-            .await
-            .map(|()| (user, group_ids))
-    }
-
-    async fn first_login(
-        &self,
-        db: &mut Db,
-        identity: FederatedUser,
-        domain_id: String,
-        name: &str,
-    ) -> Result<User> {
-        let id = public_id(&domain_id, "user", &identity.unique_id);
-        let same_person = having("user_id", &id)
-            .is("idp_id", &identity.idp_id)
-            .is("unique_id", &identity.unique_id);
-        let user = match db.find_even_gone::<User>(&id).await? {
-            Some(user) if db.any::<FederatedUser>(same_person).await? => {
-                db.lock(&user.id).await?.ok_or(Error::Vanished)?
-            }
-            Some(_) => {
-                return Err(misconfigured(format!(
-                    "the user {id} has the same id in another provider or in the directory"
-                )));
-            }
-            None => {
-                let user = User {
-                    id,
-                    domain_id,
-                    name: name.into(),
-                    enabled: true,
-                    source: Source::Federated,
-                    local_id: Some(identity.unique_id.clone()),
-                    is_federated: true,
-                    created_at: self.clock.now(),
-                    ..User::default()
-                };
-                db.insert(&user).await?;
-                user
-            }
-        };
-        db.insert(&FederatedUser {
-            user_id: user.id.clone(),
-            ..identity
-        })
-        .await
-        .map(|()| user)
-    }
-
-    /// An unknown name is passed over, and an unknown id is a mistake.
-    async fn mapped_groups(&self, mapped: &Mapped) -> Result<Vec<String>> {
-        let (mut db, mut by_domain, mut ids) = (
-            self.store.read(),
-            BTreeMap::<_, Vec<_>>::new(),
-            mapped.group_ids.clone(),
-        );
-        let is_sound = |text: &String| !text.contains('\0');
-        if !ids.is_empty() {
-            let wanted = Query::default().among("id", ids.iter().filter(|id| is_sound(id)));
-            if db
-                .count::<Group>(wanted, ids.len().next_power_of_two())
-                .await?
-                < ids.len()
-            {
+impl Person {
+    pub fn new(protocol: &Protocol, mapped: &MappedUser) -> Result<Self> {
+        let (unique_id, name) = match (&mapped.id, &mapped.name) {
+            (Some(id), Some(name)) => (id, name),
+            (Some(only), None) | (None, Some(only)) => (only, only),
+            (None, None) => {
                 return Err(misconfigured(
-                    "the mapping gives the id of a group that does not exist",
+                    "the mapping names no user, and there is no REMOTE_USER",
                 ));
             }
+        };
+        let unfit = |error| misconfigured(format!("the mapped user's {error}"));
+        let name = NameRule::printable(255).admit(name).map_err(unfit)?;
+        check_length("id", unique_id, &(1..=255)).map_err(unfit)?;
+
+        let unique_id = utf8_percent_encode(unique_id, QUOTED).to_string();
+        let is_fit =
+            |email: &String| (1..=4 * MAX_EMAIL).contains(&email.len()) && !email.contains('\0');
+        Ok(Self {
+            identity: FederatedUser::new(&protocol.idp_id, protocol.own_id(), unique_id),
+            name,
+            email: mapped.email.clone().filter(is_fit),
+            domain: mapped.domain.clone(),
+        })
+    }
+
+    /// A shadow has the name and the address that its provider last gave.
+    fn describe(&self, user: &mut User) {
+        if user.source != Source::Federated {
+            return;
         }
-        for group in mapped
-            .group_names
-            .iter()
-            .filter(|group| is_sound(&group.name))
-        {
-            by_domain
-                .entry(&group.domain)
-                .or_default()
-                .push(group.name.clone());
+        user.name.clone_from(&self.name);
+        if self.email.is_some() && user.email != self.email {
+            user.email.clone_from(&self.email);
+            user.email_is_unique = false;
         }
-        for (domain, names) in by_domain {
-            let domain_id = existing_domain(&mut db, domain).await?;
-            if let Some(directory) = self.directory(&mut db, &domain_id).await? {
-                directory.sync::<Group>(Wanted::Named(&names)).await?;
-            }
-            let named = Condition::Among("name_key", names.iter().map(|name| fold(name)).collect());
-            ids.extend(
-                db.all::<Group>(having("domain_id", domain_id).with(named).unhidden())
-                    .await?
-                    .into_iter()
-                    .map(|group| group.id),
-            );
-        }
-        Ok(ids.into_iter().collect())
     }
 }
 
-/// Replaces a user's identities at providers, unless none are given.
-///
-/// Whoever could give a user of its own someone else's identity would get all that the mapping gives that person.
-pub async fn link_identities(
-    db: &mut Db,
-    caller: &Caller,
-    rule: Rule,
-    user_id: &str,
-    mut given: Vec<FederatedUser>,
+pub async fn find_or_add_user(
+    change: &mut Change,
+    permit: &Permit,
+    provider: &IdentityProvider,
+    person: &Person,
+) -> Result<User> {
+    let link = change.find::<FederatedUser>(&person.identity.id).await?;
+    let (stored, mut user) = match &link {
+        Some(link) => {
+            let user = change.find::<User>(&link.user_id).await?;
+            let user = user.ok_or_else(Error::unauthenticated)?;
+            (Some(user.clone()), user)
+        }
+        None => {
+            let new = new_shadow(change, provider, person).await?;
+            let stored = same_person(change, &new.id, person).await?;
+            (stored.clone(), stored.unwrap_or(new))
+        }
+    };
+
+    if !user.enabled || !change.get::<Domain>(&user.domain_id).await?.enabled {
+        audit::note_actor(&user.id);
+        audit::note_reason("the user or its domain is disabled");
+        return Err(Error::unauthorized("Your user in this cloud is disabled."));
+    }
+
+    person.describe(&mut user);
+    match &stored {
+        Some(stored) => change.update(permit, stored, &user).await?,
+        None => change.insert(permit, &user).await?,
+    }
+    if link.is_none() {
+        let link = FederatedUser {
+            user_id: user.id.clone(),
+            ..person.identity.clone()
+        };
+        change.insert(permit, &link).await?;
+    }
+    Ok(user)
+}
+
+async fn new_shadow(
+    change: &mut Change,
+    provider: &IdentityProvider,
+    person: &Person,
+) -> Result<User> {
+    let domain_id = mapped_domain(change, person.domain.as_ref(), provider).await?;
+    let unique_id = &person.identity.unique_id;
+    Ok(User {
+        id: public_id(&domain_id, "user", unique_id),
+        domain_id,
+        enabled: true,
+        source: Source::Federated,
+        local_id: Some(unique_id.clone()),
+        is_federated: true,
+        created_at: change.now(),
+        ..User::default()
+    })
+}
+
+/// The user `id`, if there is one. It must be this person, come by another protocol of the provider.
+async fn same_person(change: &mut Change, id: &str, person: &Person) -> Result<Option<User>> {
+    let Some(user) = change.find_including_removed::<User>(id).await? else {
+        return Ok(None);
+    };
+    let other_link = federated_users::USER_ID
+        .is(id)
+        .and(federated_users::IDP_ID.is(&person.identity.idp_id))
+        .and(federated_users::UNIQUE_ID.is(&person.identity.unique_id));
+    if change.any(other_link).await? {
+        return Ok(Some(user));
+    }
+    Err(misconfigured(format!(
+        "the user {id} has the same id in another provider or in the directory"
+    )))
+}
+
+/// Replaces the groups that a provider has put the user in, for so many minutes.
+/// A membership that lasts longer stays as it is.
+pub async fn vouch_for_groups(
+    change: &mut Change,
+    permit: &Permit,
+    user: &User,
+    provider: &IdentityProvider,
+    group_ids: &[String],
+    minutes: i64,
 ) -> Result<()> {
-    given
-        .iter_mut()
-        .for_each(|identity| identity.user_id = user_id.into());
-    given.sort_by(|one, other| one.id.cmp(&other.id));
-    given.dedup_by(|one, other| one.id == other.id);
-    let own = having("user_id", user_id);
-    if given.is_empty()
-        || db
-            .all::<FederatedUser>(own.clone())
-            .await?
-            .iter()
-            .map(|old| &old.id)
-            .eq(given.iter().map(|new| &new.id))
-    {
-        return Ok(());
+    let until = change.now() + TimeDelta::minutes(minutes);
+    let is_providers = |membership: &Membership| membership.idp_id.as_ref() == Some(&provider.id);
+
+    let stored = change.all(memberships::USER_ID.is(&user.id)).await?;
+    let mut stored: HashMap<_, _> = stored.iter().map(|one| (&one.group_id, one)).collect();
+    for group_id in group_ids {
+        let new = Membership::lasting(group_id, &user.id).vouched_for_by(&provider.id, until);
+        match stored.remove(group_id) {
+            None => change.insert(permit, &new).await?,
+            Some(old) if is_providers(old) || old.ends_at().is_some_and(|end| end < until) => {
+                change.update(permit, old, &new).await?;
+            }
+            Some(_) => {}
+        }
     }
-    caller.require_admin_if(
-        true,
-        rule,
-        "Only the cloud's administrators give a user federated identities.",
-    )?;
-    caller.require_undelegated_for(user_id)?;
-    for identity in &given {
-        referenced::<Protocol>(db, "federated", &identity.protocol_key).await?;
+
+    for left in stored.into_values() {
+        if is_providers(left) {
+            change.delete(permit, left).await?;
+        }
     }
-    db.delete_all::<FederatedUser>(own).await?;
-    db.insert_all(&given).await
+    Ok(())
 }

@@ -2,13 +2,15 @@
 
 use crate::{
     identity::{
-        Caller, Identity, Resource,
-        access::target::Target,
-        crud::{RuleNames, referenced, rule_names},
+        access::{Caller, Rule, Target},
+        crud::{Resource, ResourceRules, referenced},
+        write::{Change, Permit},
     },
     model::{
         Domain, Error, Limit, LimitModel, Project, Query, Region, RegisteredLimit, Result, Scope,
-        Service, ensure, forbid_if, having,
+        Service,
+        columns::{limits, projects, registered_limits},
+        ensure, forbid_if,
     },
     store::Db,
 };
@@ -25,204 +27,205 @@ async fn check_service_and_region(
     Ok(())
 }
 
-async fn check_unused(db: &mut Db, registered: &RegisteredLimit) -> Result<()> {
-    let used = db
-        .any::<Limit>(having("registered_limit_id", &registered.id))
-        .await?;
-    forbid_if(
-        used,
-        "Cannot redefine or delete a registered limit while limits are associated with it.",
-    )
-}
-
 impl Resource for RegisteredLimit {
-    const RULES: RuleNames =
-        rule_names!("registered_limit", "registered_limits", "registered_limits");
-    async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
-        let resource = |limit: &Self| {
-            (
-                limit.service_id.clone(),
-                limit.region_id.clone(),
-                limit.resource_name.clone(),
-            )
-        };
-        match old {
+    const RULES: ResourceRules = ResourceRules {
+        key: "target.registered_limit",
+        create: Rule::CreateRegisteredLimits,
+        get: Rule::GetRegisteredLimit,
+        list: Rule::ListRegisteredLimits,
+        update: Rule::UpdateRegisteredLimit,
+        delete: Rule::DeleteRegisteredLimit,
+    };
+
+    type Context = ();
+
+    async fn check(
+        &mut self,
+        old: Option<&Self>,
+        change: &mut Change,
+        _: &Permit,
+        _: &(),
+    ) -> Result<()> {
+        if let Some(old) = old {
+            let is_same_resource = old.service_id == self.service_id
+                && old.region_id == self.region_id
+                && old.resource_name == self.resource_name;
             // Its service or its region may have been deleted since.
-            Some(old) if resource(old) == resource(self) => return Ok(()),
-            Some(old) => check_unused(db, old).await?,
-            None => {}
+            if is_same_resource {
+                return Ok(());
+            }
+            old.check_deletion(change).await?;
         }
-        check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await
+        check_service_and_region(change, &self.service_id, self.region_id.as_deref()).await
     }
 
-    async fn before_delete(&self, db: &mut Db, _: &Caller) -> Result<()> {
-        check_unused(db, self).await
+    async fn check_deletion(&self, db: &mut Db) -> Result<()> {
+        forbid_if(
+            db.any(limits::REGISTERED_LIMIT_ID.is(&self.id)).await?,
+            "Cannot redefine or delete a registered limit while limits are associated with it.",
+        )
     }
 }
 
 impl Resource for Limit {
-    const RULES: RuleNames = rule_names!("limit", "limits", "limits");
+    const RULES: ResourceRules = ResourceRules {
+        key: "target.limit",
+        create: Rule::CreateLimits,
+        get: Rule::GetLimit,
+        list: Rule::ListLimits,
+        update: Rule::UpdateLimit,
+        delete: Rule::DeleteLimit,
+    };
+
+    type Context = LimitModel;
 
     fn target(&self) -> Target<'_> {
+        let projects_domain = self.project_id.as_ref().and(Some(&*self.account_id));
         Target::default()
             .with("target.limit.domain.id", self.domain_id.as_deref())
             .with("target.limit.project.id", self.project_id.as_deref())
-            .with(
-                "target.limit.project.domain_id",
-                self.project_id.as_ref().and(Some(&*self.account_id)),
-            )
+            .with("target.limit.project.domain_id", projects_domain)
             .and(Self::RULES.key, Some(self))
     }
 
-    /// An empty list would say "no limit" to the service that asks, so a filter beyond the caller's reach is refused.
-    async fn confine(db: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
-        caller.require(Self::RULES.list, Target::NONE)?;
-        if caller.reads_all()
+    /// An empty list would say "no limit" to the service that asks, so a filter beyond the caller's
+    /// reach is refused.
+    async fn confine(
+        query: Query<Self>,
+        caller: &Caller,
+        db: &mut Db,
+        _: &LimitModel,
+    ) -> Result<Query<Self>> {
+        caller.require(Rule::ListLimits, Target::NONE)?;
+        let sees_all = caller.reads_all()
             || matches!(caller.scope, Scope::System)
-            || caller.may("service_role", Target::NONE)
-        {
+            || caller.may(Rule::ServiceRole, Target::NONE);
+        if sees_all {
             return Ok(query);
         }
-        let (own_domain, own_project) = (caller.domain_id(), caller.project_id());
-        let mut within_reach = query
-            .wanted("domain_id")
-            .is_none_or(|id| Some(id) == own_domain);
-        if let Some(id) = query
-            .wanted("project_id")
-            .filter(|&id| Some(id) != own_project)
+
+        let own_domain = caller.domain_id();
+        let own_project = caller.project_id();
+        let wanted_domain = query.wanted(limits::DOMAIN_ID);
+        let mut is_within_reach = wanted_domain.is_none() || wanted_domain == own_domain;
+        if let Some(id) = query.wanted(limits::PROJECT_ID)
+            && Some(id) != own_project
         {
-            within_reach &= db
-                .any::<Project>(having("id", id).is("domain_id", own_domain.unwrap_or_default()))
-                .await?;
+            let at_home = projects::DOMAIN_ID.is(own_domain.unwrap_or_default());
+            is_within_reach &= db.any(projects::ID.is(id).and(at_home)).await?;
         }
-        caller.require_admin_if(
-            !within_reach,
-            Self::RULES.list,
-            "That project or domain is beyond your scope.",
-        )?;
-        Ok(match own_domain {
-            Some(id) => query.is("account_id", id),
-            None => query.is("project_id", own_project.unwrap_or_default()),
-        })
+        let why = "That project or domain is beyond your scope.";
+        caller.require_admin_if(!is_within_reach, Rule::ListLimits, why)?;
+
+        Ok(query.and(match own_domain {
+            Some(id) => limits::ACCOUNT_ID.is(id),
+            None => limits::PROJECT_ID.is(own_project.unwrap_or_default()),
+        }))
     }
 
-    async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
+    async fn check(
+        &mut self,
+        old: Option<&Self>,
+        change: &mut Change,
+        _: &Permit,
+        _: &LimitModel,
+    ) -> Result<()> {
         if let Some(old) = old {
             let rest = Self {
                 resource_limit: old.resource_limit,
                 description: old.description.clone(),
                 ..self.clone()
             };
-            return ensure(
-                rest == *old,
-                "limit",
-                "can change only its resource_limit and description",
-            );
+            let rule = "can change only its resource_limit and description";
+            return ensure(rest == *old, "limit", rule);
         }
-        check_service_and_region(db, &self.service_id, self.region_id.as_deref()).await?;
-        self.account_id = match (&self.project_id, &self.domain_id) {
-            (None, Some(id)) => referenced::<Domain>(db, "domain_id", id).await?.id,
-            (Some(id), None) => {
-                match referenced::<Project>(db, "project_id", id).await?.domain_id {
-                    Some(domain_id) => domain_id,
-                    None => {
-                        self.domain_id = self.project_id.take();
-                        self.domain_id.clone().unwrap_or_default()
-                    }
-                }
-            }
-            _ => {
-                return Err(Error::invalid(
-                    "project_id",
-                    "or domain_id must be given, and not both",
-                ));
-            }
-        };
-        let resource =
-            having("service_id", &self.service_id).is("resource_name", &self.resource_name);
-        let registered = db
-            .first::<RegisteredLimit>(resource.same_as("region_id", self.region_id.as_ref()))
-            .await?;
-        let unregistered = || {
+        check_service_and_region(change, &self.service_id, self.region_id.as_deref()).await?;
+        place_in_account(change, self).await?;
+
+        let resource = registered_limits::SERVICE_ID
+            .is(&self.service_id)
+            .and(registered_limits::REGION_ID.is_same_as(self.region_id.as_ref()))
+            .and(registered_limits::RESOURCE_NAME.is(&self.resource_name));
+        let registered = change.first(resource).await?.ok_or_else(|| {
             Error::forbidden("Unable to create a limit that has no corresponding registered limit.")
-        };
-        self.registered_limit_id = registered.ok_or_else(unregistered)?.id;
+        })?;
+        self.registered_limit_id = registered.id;
         Ok(())
     }
 
-    async fn check_written(&self, db: &mut Db, caller: &Caller) -> Result<()> {
-        if caller.identity.settings.unified_limit.enforcement_model == LimitModel::Flat {
-            return Ok(());
+    async fn check_together(records: &[Self], db: &mut Db, model: &LimitModel) -> Result<()> {
+        if *model == LimitModel::StrictTwoLevel {
+            for limit in records {
+                check_against_relatives(db, limit, records).await?;
+            }
         }
-        let (id, amount) = (
-            self.project_id.as_ref().unwrap_or(&self.account_id),
-            extent(self.resource_limit),
-        );
-        let same_resource = || having("registered_limit_id", &self.registered_limit_id);
-        if let Some(parent_id) = db.get::<Project>(id).await?.parent_id {
-            let field = if parent_id == self.account_id {
-                "domain_id"
-            } else {
-                "project_id"
-            };
-            let most = match db
-                .first::<Self>(same_resource().is(field, parent_id))
-                .await?
-            {
-                Some(parent) => parent.resource_limit,
-                None => {
-                    db.get::<RegisteredLimit>(&self.registered_limit_id)
-                        .await?
-                        .default_limit
-                }
-            };
-            forbid_if(
-                amount > extent(most),
-                "Under strict_two_level, resource_limit must not exceed the parent's.",
-            )?;
-        }
-        let below = db.tree_below(id).await?.into_iter().map(|(id, _)| id);
-        let children = db
-            .all::<Self>(same_resource().among("project_id", below))
-            .await?;
-        let is_exceeded = children
-            .iter()
-            .any(|child| extent(child.resource_limit) > amount);
-        forbid_if(
-            is_exceeded,
-            "Under strict_two_level, resource_limit must not be below a child's.",
-        )
+        Ok(())
     }
+}
+
+async fn place_in_account(db: &mut Db, limit: &mut Limit) -> Result<()> {
+    limit.account_id = match (&limit.project_id, &limit.domain_id) {
+        (None, Some(id)) => referenced::<Domain>(db, "domain_id", id).await?.id,
+        (Some(id), None) => {
+            let project: Project = referenced(db, "project_id", id).await?;
+            if project.is_domain() {
+                limit.domain_id = limit.project_id.take();
+            }
+            project.account_id().into()
+        }
+        _ => {
+            let rule = "or domain_id must be given, and not both";
+            return Err(Error::invalid("project_id", rule));
+        }
+    };
+    Ok(())
+}
+
+/// `pending` are the limits of the same request, which are not stored yet.
+async fn check_against_relatives(db: &mut Db, limit: &Limit, pending: &[Limit]) -> Result<()> {
+    let amount = extent(limit.resource_limit);
+    let same_resource = || limits::REGISTERED_LIMIT_ID.is(&limit.registered_limit_id);
+
+    if let Some(parent_id) = db.get::<Project>(place_of(limit)).await?.parent_id {
+        let is_parents = |other: &&Limit| {
+            other.registered_limit_id == limit.registered_limit_id && place_of(other) == parent_id
+        };
+        let on_parent = match parent_id == limit.account_id {
+            true => limits::DOMAIN_ID.is(&parent_id),
+            false => limits::PROJECT_ID.is(&parent_id),
+        };
+        let stored = db.first(same_resource().and(on_parent)).await?;
+
+        let most = match pending.iter().find(is_parents).or(stored.as_ref()) {
+            Some(parent) => parent.resource_limit,
+            None => {
+                let registered: RegisteredLimit = db.get(&limit.registered_limit_id).await?;
+                registered.default_limit
+            }
+        };
+        forbid_if(
+            amount > extent(most),
+            "Under strict_two_level, resource_limit must not exceed the parent's.",
+        )?;
+    }
+
+    let below = db.tree_below(place_of(limit)).await?;
+    let on_children = limits::PROJECT_ID.among(below.into_iter().map(|child| child.id));
+    let children = db.all(same_resource().and(on_children)).await?;
+    forbid_if(
+        children
+            .iter()
+            .any(|child| extent(child.resource_limit) > amount),
+        "Under strict_two_level, resource_limit must not be below a child's.",
+    )
+}
+
+/// The id of the project or the domain that it is on.
+fn place_of(limit: &Limit) -> &str {
+    limit.project_id.as_ref().unwrap_or(&limit.account_id)
 }
 
 /// -1 is no limit, and so the largest.
 fn extent(limit: i64) -> u64 {
     limit.try_into().unwrap_or(u64::MAX)
-}
-
-impl Identity {
-    pub fn limit_model(&self, caller: &Caller) -> Result<LimitModel> {
-        caller
-            .require("identity:get_limit_model", Target::NONE)
-            .map(|()| self.settings.unified_limit.enforcement_model)
-    }
-
-    pub(super) fn max_project_depth(&self) -> usize {
-        match self.settings.unified_limit.enforcement_model {
-            LimitModel::Flat => self.settings.max_project_tree_depth,
-            LimitModel::StrictTwoLevel => self.settings.max_project_tree_depth.min(2),
-        }
-    }
-
-    /// Whether the projects that there are fit the model.
-    pub async fn check_limit_model(&self) -> Result<()> {
-        if self.settings.unified_limit.enforcement_model == LimitModel::StrictTwoLevel
-            && let Some(id) = self.store.read().third_level_project().await?
-        {
-            let rule =
-                format!("cannot be strict_two_level while the project {id} lies deeper than that");
-            return Err(Error::invalid("unified_limit.enforcement_model", rule));
-        }
-        Ok(())
-    }
 }

@@ -1,6 +1,12 @@
 //! Domains, projects and limits.
 
-pub mod limits;
-pub mod projects;
-pub mod tags;
-pub mod tenants;
+mod limits;
+mod places;
+mod projects;
+mod service;
+
+pub use self::{
+    places::{Places, domain_id},
+    projects::{ProjectTree, check_mutable, refuse_immutable},
+    service::{Direction, Resources, Tagging},
+};

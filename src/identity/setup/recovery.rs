@@ -1,18 +1,41 @@
 //! What the command line does for whoever has access to the database itself.
 
-use super::bootstrap::make_administrator;
+use std::sync::Arc;
+
+use super::{
+    administrator::{ADMIN_NAME, make_administrator, new_admin_user},
+    built_in_roles::{PERSONAS, add_roles},
+};
 use crate::{
+    config::Settings,
     identity::{
-        Identity, Issued,
-        user::{passwords::random_password, record::save},
+        auth::{Issued, issue},
+        directory::Freshness,
+        secrets::Hasher,
+        token::{Sessions, draft_token},
+        user::{UserLoader, random_password},
+        write::{Change, Duty, Permit, Writable, Writer},
     },
     model::{
-        AccessKey, AccessMode, Action, ApiKey, ApplicationCredential, Credential, DEFAULT_DOMAIN,
-        Domain, Error, Event, Initiator, Kind, Method, OAuthToken, Result, Secret, SetBy, Time,
-        Token, Trust, User, fold, having, new_id,
+        AccessMode, Credential, DEFAULT_DOMAIN, Domain, Error, FactName, Kind, Method, Query,
+        Result, Secret, SetBy, Time, Token, User,
+        columns::{
+            access_keys, api_keys, application_credentials, credentials, domains, oauth_tokens,
+            trusts, users,
+        },
+        fold,
     },
-    store::{Db, Fact, Touched},
+    store::Db,
 };
+
+pub struct Recoveries {
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) hasher: Arc<Hasher>,
+    pub(in crate::identity) loader: Arc<UserLoader>,
+    pub(in crate::identity) sessions: Arc<Sessions>,
+    pub(in crate::identity) settings: Arc<Settings>,
+    pub(in crate::identity) admin_project_id: String,
+}
 
 pub struct Recovery {
     pub user_id: String,
@@ -21,34 +44,51 @@ pub struct Recovery {
     pub report: Vec<String>,
 }
 
-impl Identity {
+/// A password that is being set, with its hash.
+struct Reset {
+    password: Secret,
+    hash: String,
+}
+
+impl Recoveries {
     /// A token for the first administrator: on the admin project, or on the system if that fails.
     pub async fn admin_token(&self) -> Result<Issued> {
-        self.cache.catch_up().await?;
-        let mut db = self.store.read();
-        let id = db.fact(Fact::AdminUser).await?.unwrap_or_default();
-        let user: User = db.get(&id).await?;
-        let (secret, token) = self.draft_token(&user, vec![Method::Password]);
-        let on_project = Token {
-            scope_id: Some(self.admin_project_id.clone()),
-            ..token.clone()
-        };
-        let (session, _) = match self.assemble(&mut db, on_project, user.clone()).await {
-            Err(Error::Unauthorized(_)) => {
-                self.assemble(
-                    &mut db,
-                    Token {
-                        system_scope: true,
-                        ..token
-                    },
-                    user,
-                )
-                .await?
-            }
-            other => other?,
-        };
-        drop(db);
-        self.issue(secret, session).await
+        self.writer
+            .perform(Duty::Operator, async |change, permit| {
+                let id = change.fact(FactName::AdminUser).await?.unwrap_or_default();
+                let user = self.loader.current(change, &id, Freshness::Now).await?;
+                let user = user.ok_or_else(|| Error::not_found(Kind::User, &id))?;
+
+                let (secret, token) = draft_token(
+                    &user.user,
+                    vec![Method::Password],
+                    change.now(),
+                    &self.settings,
+                );
+                let on_project = Token {
+                    scope_id: Some(self.admin_project_id.clone()),
+                    ..token.clone()
+                };
+                let on_system = Token {
+                    system_scope: true,
+                    ..token
+                };
+
+                let session = match self
+                    .sessions
+                    .assemble(change, on_project, &user, Freshness::Now)
+                    .await
+                {
+                    Err(Error::Unauthorized(_)) => {
+                        self.sessions
+                            .assemble(change, on_system, &user, Freshness::Now)
+                            .await?
+                    }
+                    other => other?,
+                };
+                issue(change, permit, secret, session).await
+            })
+            .await
     }
 
     /// Gives a user a new password, and lifts all that could keep it from logging in with it.
@@ -61,101 +101,134 @@ impl Identity {
     ) -> Result<Recovery> {
         let password = password.unwrap_or_else(random_password);
         let hash = self.hasher.hash(&password).await?;
-        let (mut db, mut report) = (self.store.begin_change().await?, Vec::new());
-        let found = match db.find::<Domain>(domain).await? {
-            None => db.first(having("name", domain)).await?,
-            found => found,
-        };
-        let domain = found.ok_or_else(|| Error::not_found(Kind::Domain, domain))?;
-        let first_admin = db.fact(Fact::AdminUser).await?.unwrap_or_default();
-        let asks_for_admin = domain.id == DEFAULT_DOMAIN && fold(name) == "admin";
-        let id = match db
-            .first::<User>(having("name", name).is("domain_id", &domain.id).stored())
-            .await?
-        {
-            Some(user) => user.id,
+        let reset = Reset { password, hash };
+
+        self.writer
+            .perform(Duty::Operator, async |change, permit| {
+                change.drop_all_caches();
+                let domain = find_domain(change, domain).await?;
+                self.recover(change, permit, name, &domain, &reset).await
+            })
+            .await
+    }
+
+    async fn recover(
+        &self,
+        change: &mut Change,
+        permit: &Permit,
+        name: &str,
+        domain: &Domain,
+        reset: &Reset,
+    ) -> Result<Recovery> {
+        let mut report = Vec::new();
+        let first_admin = change.fact(FactName::AdminUser).await?.unwrap_or_default();
+        let asks_for_admin = domain.id == DEFAULT_DOMAIN && fold(name) == ADMIN_NAME;
+
+        let named = users::NAME
+            .is(name)
+            .and(users::DOMAIN_ID.is(&domain.id))
+            .and(users::LOCAL_ID.is_unset());
+        let (old, mut user) = match change.first(named).await? {
+            Some(user) => (Some(user.clone()), user),
             None if asks_for_admin => {
-                self.restore_admin_user(&mut db, &first_admin, &mut report)
-                    .await?
+                let renamed = change.find::<User>(&first_admin).await?;
+                let user = restored_admin(renamed.clone(), change.now(), &mut report);
+                (renamed, user)
             }
             None => return Err(Error::not_found(Kind::User, name)),
         };
 
-        let old: User = db.lock(&id).await?.ok_or(Error::Vanished)?;
-        let (mut user, policy) = (old.clone(), self.policy(&domain, &id));
-        policy.set_password(
-            &mut user,
-            Some(policy.stamp(password.expose(), hash, SetBy::Administrator)),
-        );
-        lift_barriers(&mut user, policy.now, &mut report);
-        save(&mut db, &user, &old).await?;
-        // Whoever made a user of this name may hold its other secrets.
-        let is_promoted = asks_for_admin && id != first_admin;
-        end_secrets(&mut db, &old, is_promoted, &mut report).await?;
-        if asks_for_admin || id == first_admin {
-            report.extend(make_administrator(&mut db, &id, &self.admin_project_id).await?);
+        self.set_password(change, &mut user, domain, reset).await?;
+        lift_barriers(&mut user, change.now(), &mut report);
+        match &old {
+            None => change.insert(permit, &user).await?,
+            Some(old) => {
+                change.update(permit, old, &user).await?;
+                // Whoever made a user of this name may hold its other secrets.
+                let ending = match asks_for_admin && user.id != first_admin {
+                    true => Ending::All,
+                    false => Ending::Unguarded,
+                };
+                end_secrets(change, permit, old, ending, &mut report).await?;
+            }
+        }
+
+        if asks_for_admin || user.id == first_admin {
+            let roles = add_roles(change, permit, PERSONAS).await?;
+            report.extend(
+                make_administrator(change, permit, &roles, &user.id, &self.admin_project_id)
+                    .await?,
+            );
         }
         if domain.config.has_directory() {
+            let id = &user.id;
             report.push(format!(
                 "The domain's users come from a directory, so this one logs in by its id, {id}."
             ));
         }
         // With the default domain disabled there is no administrator left to enable it.
         if !domain.enabled && domain.id == DEFAULT_DOMAIN {
-            db.update(&Domain {
+            let enabled = Domain {
                 enabled: true,
                 ..domain.clone()
-            })
-            .await?;
+            };
+            change.update(permit, domain, &enabled).await?;
             report.push("Enabled the default domain.".into());
         }
-        self.announce(
-            &mut db,
-            Initiator::default(),
-            Event::Changed(Kind::User, Action::Updated),
-            &id,
-        )
-        .await?;
-        db.commit_change(Touched::Everything).await?;
         Ok(Recovery {
-            user_id: id,
-            password,
+            user_id: user.id,
+            password: reset.password.clone(),
             report,
         })
     }
 
-    /// Gives the first administrator its name back, or makes a new one. Returns its id.
-    async fn restore_admin_user(
+    async fn set_password(
         &self,
         db: &mut Db,
-        id: &str,
-        report: &mut Vec<String>,
-    ) -> Result<String> {
-        let name = String::from("admin");
-        if let Some(renamed) = db.lock::<User>(id).await? {
-            report.push(format!(
-                "Renamed the user {:?} back to admin.",
-                renamed.name
-            ));
-            db.update(&User {
-                name,
-                name_is_global: false,
-                ..renamed
-            })
-            .await?;
-            return Ok(id.into());
-        }
-        let user = User {
-            id: new_id(),
-            domain_id: DEFAULT_DOMAIN.into(),
-            name,
-            enabled: true,
-            created_at: self.clock.now(),
-            ..User::default()
+        user: &mut User,
+        domain: &Domain,
+        reset: &Reset,
+    ) -> Result<()> {
+        let stored = self.loader.stored(db, &user.id).await?;
+        let as_new = || {
+            self.loader
+                .unexempted(user.clone().into(), domain.clone().into(), db.now())
         };
-        db.insert(&user).await?;
+        let owner = stored.unwrap_or_else(as_new);
+
+        let policy = owner.policy();
+        let password = policy.stamp(
+            reset.password.expose(),
+            reset.hash.clone(),
+            SetBy::Administrator,
+        );
+        policy.set_password(user, Some(password));
+        Ok(())
+    }
+}
+
+async fn find_domain(db: &mut Db, id_or_name: &str) -> Result<Domain> {
+    let found = match db.find(id_or_name).await? {
+        None => db.first(domains::NAME.is(id_or_name)).await?,
+        by_id => by_id,
+    };
+    found.ok_or_else(|| Error::not_found(Kind::Domain, id_or_name))
+}
+
+/// The first administrator with its name back, or a new one.
+fn restored_admin(renamed: Option<User>, now: Time, report: &mut Vec<String>) -> User {
+    let Some(renamed) = renamed else {
         report.push("Created the user admin.".into());
-        Ok(user.id)
+        return new_admin_user(now);
+    };
+    report.push(format!(
+        "Renamed the user {:?} back to admin.",
+        renamed.name
+    ));
+    User {
+        name: ADMIN_NAME.into(),
+        name_is_global: false,
+        ..renamed
     }
 }
 
@@ -165,59 +238,95 @@ fn lift_barriers(user: &mut User, now: Time, report: &mut Vec<String>) {
     user.access_mode = AccessMode::Default;
     user.logins.enabled_at = Some(now);
     user.logins.unlock();
-    if !user.options.factor_rules().is_empty() {
+    if !user.options.factor_names().is_empty() {
         user.options.multi_factor_auth_enabled = Some(false);
         report.push("Turned off its multi-factor rules.".into());
     }
 }
 
-/// Ends the secrets that log in alone now that no multi-factor rule holds them back; or `all` of them.
-/// What programs could already use stays, since a forgotten password is no reason to stop them.
-async fn end_secrets(db: &mut Db, old: &User, all: bool, report: &mut Vec<String>) -> Result<()> {
-    let own = || having("user_id", &old.id);
-    let mut tell =
-        |count: u64, what: &str| report.extend((count > 0).then(|| format!("Ended its {what}.")));
-    tell(
-        db.delete_all::<Credential>(own().is("kind", Credential::TOTP))
-            .await?,
-        "TOTP seeds",
+/// Which of a user's secrets a reset ends.
+#[derive(Clone, Copy, PartialEq)]
+enum Ending {
+    /// Those that would log in alone, now that no multi-factor rule holds them back. What programs
+    /// could already use stays, since a forgotten password is no reason to stop them.
+    Unguarded,
+    All,
+}
+
+async fn end_secrets(
+    change: &mut Change,
+    permit: &Permit,
+    old: &User,
+    ending: Ending,
+    report: &mut Vec<String>,
+) -> Result<()> {
+    let id = &old.id;
+    let of_kind = |kind| credentials::USER_ID.is(id).and(credentials::KIND.is(kind));
+    let all = ending == Ending::All;
+    let credential_is_enough = old.options.is_satisfied(
+        |name| Method::named(name).is_some(),
+        |name| name == Method::ApplicationCredential.name(),
     );
-    tell(
-        db.delete_all::<ApiKey>(having("id", &old.id)).await?,
-        "API key",
-    );
-    if all
-        || !old
-            .options
-            .is_satisfied_by(&[Method::ApplicationCredential])
-    {
-        tell(
-            db.delete_all::<ApplicationCredential>(own()).await?,
+
+    let mut review = Review {
+        change,
+        permit,
+        report,
+        some_remain: false,
+    };
+    review
+        .end(true, of_kind(Credential::TOTP), "TOTP seeds")
+        .await?;
+    review
+        .end(true, api_keys::USER_ID.is(id), "API key")
+        .await?;
+    let application_credentials = application_credentials::USER_ID.is(id);
+    review
+        .end(
+            all || !credential_is_enough,
+            application_credentials,
             "application credentials",
-        );
-    }
-    let (ec2_keys, trusts) = (
-        own().is("kind", Credential::EC2),
-        having("trustor_user_id", &old.id),
-    );
-    if all {
-        tell(
-            db.delete_all::<Credential>(ec2_keys.clone()).await?,
-            "EC2 keys",
-        );
-        tell(db.delete_all::<AccessKey>(own()).await?, "access keys");
-        tell(db.delete_all::<OAuthToken>(own()).await?, "OAuth tokens");
-        tell(db.delete_all::<Trust>(trusts.clone()).await?, "trusts");
-    }
-    if db.any::<ApplicationCredential>(own()).await?
-        || db.any::<Credential>(ec2_keys).await?
-        || db.any::<AccessKey>(own()).await?
-        || db.any::<OAuthToken>(own()).await?
-        || db.any::<Trust>(trusts).await?
-    {
-        report.push(
-            "Its remaining application credentials, keys and trusts still work: delete any that may be stolen.".into(),
-        );
+        )
+        .await?;
+    review
+        .end(all, of_kind(Credential::EC2), "EC2 keys")
+        .await?;
+    review
+        .end(all, access_keys::USER_ID.is(id), "access keys")
+        .await?;
+    review
+        .end(all, oauth_tokens::USER_ID.is(id), "OAuth tokens")
+        .await?;
+    review
+        .end(all, trusts::TRUSTOR_USER_ID.is(id), "trusts")
+        .await?;
+
+    if review.some_remain {
+        report.push("Its remaining application credentials, keys and trusts still work: delete any that may be stolen.".into());
     }
     Ok(())
+}
+
+/// Goes through a user's secrets, kind by kind.
+struct Review<'a> {
+    change: &'a mut Change,
+    permit: &'a Permit,
+    report: &'a mut Vec<String>,
+    some_remain: bool,
+}
+
+impl Review<'_> {
+    async fn end<T: Writable>(
+        &mut self,
+        must_end: bool,
+        query: Query<T>,
+        what: &str,
+    ) -> Result<()> {
+        if !must_end {
+            self.some_remain |= self.change.any(query).await?;
+        } else if self.change.delete_all(self.permit, query).await? > 0 {
+            self.report.push(format!("Ended its {what}."));
+        }
+        Ok(())
+    }
 }

@@ -1,105 +1,106 @@
-//! Tokens that Keystone issued before its site was imported. They have no rows, so revocation events end them.
+//! Tokens that Keystone issued before its site was imported. They have no rows, so revocation
+//! events end them.
+
+use std::sync::Arc;
 
 use chrono::TimeDelta;
 
 use crate::{
-    identity::Identity,
-    model::{KeystoneKeys, Query, Result, Revocation, Secret, Session, Token, User, having},
+    config,
+    identity::{resource::Places, secrets::Vault},
+    model::{KeystoneKeys, Result, Revocation, Secret, Session, Token, columns::revocations},
     outside::keystone::{Fernet, KeystoneToken, ScopeKind},
-    store::{Db, Touched},
+    store::{Cache, Db},
 };
 
 /// For a Keystone whose clock was ahead of the importer's.
 const MAX_SKEW: TimeDelta = TimeDelta::minutes(5);
 
-impl Identity {
-    /// The token and its user, if the imported keys open it.
-    pub(super) async fn keystone_token(
-        &self,
-        db: &mut Db,
-        text: &Secret,
-    ) -> Result<Option<(Token, User)>> {
-        let load = db.find::<KeystoneKeys>(KeystoneKeys::ID);
-        let Some(keys) = &*self
-            .cache
-            .keystone_keys
-            .get_or_load(KeystoneKeys::ID, load)
-            .await?
-        else {
-            return Ok(None);
-        };
-        let fernet = Fernet::new(self.keys.open(&keys.sealed, &keys.id)?.expose());
-        let read =
-            fernet.and_then(|fernet| KeystoneToken::read(&fernet, &keys.methods, text.expose()));
-        // Whoever still has the keys can go on making tokens, which must not count.
-        let Some(KeystoneToken { token, scope }) =
-            read.filter(|read| read.token.issued_at <= keys.imported_at + MAX_SKEW)
-        else {
-            return Ok(None);
-        };
-        if let Some(id) = &token.scope_id
-            && self
-                .find_project(db, id)
-                .await?
-                .is_none_or(|place| place.is_domain() != (scope == ScopeKind::Domain))
-        {
-            return Ok(None);
+pub struct ImportedTokens {
+    vault: Arc<Vault>,
+    keys: Cache<Option<KeystoneKeys>>,
+}
+
+impl ImportedTokens {
+    pub fn new(vault: Arc<Vault>, settings: &config::Token) -> Self {
+        Self {
+            vault,
+            keys: Cache::new(settings.room_for(16)),
         }
-        Ok(db
-            .find_even_gone(&token.user_id)
-            .await?
-            .map(|user| (token, user)))
     }
 
-    /// Whether an event ends it. One that Triarch made from Keystone's token ends with the first of its chain.
+    async fn keys(&self, db: &mut Db) -> Result<Arc<Option<KeystoneKeys>>> {
+        if let Some(keys) = self.keys.get(db, KeystoneKeys::ID) {
+            return Ok(keys);
+        }
+        let load = self.keys.begin_load(db);
+        let keys = db.find(KeystoneKeys::ID).await?;
+        Ok(load.finish(db, KeystoneKeys::ID, keys))
+    }
+
+    /// The token, if the imported keys open it.
+    pub(super) async fn read(
+        &self,
+        db: &mut Db,
+        places: &Places,
+        text: &Secret,
+    ) -> Result<Option<Token>> {
+        let Some(keys) = &*self.keys(db).await? else {
+            return Ok(None);
+        };
+        let fernet = Fernet::new(self.vault.open(&keys.sealed, &keys.id)?.expose());
+        let read =
+            fernet.and_then(|fernet| KeystoneToken::read(&fernet, &keys.methods, text.expose()));
+        let Some(KeystoneToken { mut token, scope }) = read else {
+            return Ok(None);
+        };
+
+        // Whoever still has the keys can go on making tokens. None of those may be newer than the
+        // import, or last longer than the site's own did.
+        if token.issued_at > keys.imported_at + MAX_SKEW {
+            return Ok(None);
+        }
+        let longest_life = keys.expires_at - keys.imported_at;
+        token.expires_at = token.expires_at.min(token.issued_at + longest_life);
+
+        if let Some(id) = &token.scope_id {
+            let is_domain = places
+                .find(db, id)
+                .await?
+                .map(|place| place.project.is_domain());
+            if is_domain != Some(scope == ScopeKind::Domain) {
+                return Ok(None);
+            }
+        }
+        Ok(Some(token))
+    }
+
+    /// Whether an event ends it. One that Triarch made from Keystone's token ends with the first of
+    /// its chain.
     pub(super) async fn is_revoked(&self, db: &mut Db, session: &Session) -> Result<bool> {
         let token = &session.token;
-        if !token.is_keystones() {
-            let events = db
-                .all::<Revocation>(having(
-                    "subject",
-                    token.root_audit_id.clone().unwrap_or_default(),
-                ))
-                .await?;
-            return Ok(events
-                .iter()
-                .any(|event| event.conditions.contains_key(Revocation::CHAIN)));
+        if !token.stems_from_keystone() {
+            return Ok(false);
         }
+        if !token.is_keystones() {
+            let chain = token.root_audit_id.clone().unwrap_or_default();
+            let events = db.all(revocations::SUBJECT.is(chain)).await?;
+            let ends_chain = |event: &Revocation| event.conditions.contains_key(Revocation::CHAIN);
+            return Ok(events.iter().any(ends_chain));
+        }
+
         let expiry = Revocation::expiry(token.expires_at);
         let mut values = values_of(session);
         values.push((Revocation::EXPIRY, &expiry));
-        let subjects = values.iter().map(|&(_, value)| value).chain([""]);
-        let events = db
-            .all::<Revocation>(Query::default().among("subject", subjects))
-            .await?;
-        let meets = |event: &Revocation| {
-            event
-                .conditions
-                .iter()
-                .all(|(key, value)| values.contains(&(key, value)))
-        };
-        Ok(events
-            .iter()
-            .any(|event| token.issued_at <= event.revoked_at && meets(event)))
-    }
+        let subjects: Vec<_> = values.iter().map(|&(_, value)| value).chain([""]).collect();
+        let events = db.all(revocations::SUBJECT.among(subjects)).await?;
 
-    /// Deletes the keys once the last of their tokens is past all use. Returns whether there are none now.
-    pub(super) async fn sweep_keystone_keys(&self, grace: TimeDelta) -> Result<bool> {
-        let Some(keys) = self
-            .store
-            .read()
-            .find::<KeystoneKeys>(KeystoneKeys::ID)
-            .await?
-        else {
-            return Ok(true);
+        let ends_it = |event: &Revocation| {
+            let mut conditions = event.conditions.iter();
+            token.issued_at <= event.revoked_at
+                && conditions.all(|(key, value)| values.contains(&(key, value)))
         };
-        if self.clock.now() < keys.expires_at + grace {
-            return Ok(false);
-        }
-        let mut db = self.store.begin_change().await?;
-        db.delete::<KeystoneKeys>(&keys.id).await?;
-        tracing::info!("deleting Keystone's token keys, since its last token has expired");
-        db.commit_change(Touched::Everything).await.map(|()| true)
+        Ok(events.iter().any(ends_it))
     }
 }
 

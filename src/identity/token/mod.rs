@@ -1,7 +1,17 @@
-//! What a token amounts to: validating, revoking, and the cache.
+//! What a token or a key amounts to: its sources, its roles, validating and revoking it.
 
-pub mod cache;
-pub mod cached;
-pub mod imported;
-pub mod session;
-pub mod validation;
+mod imported;
+mod keys;
+mod service;
+mod session;
+mod sources;
+mod sweep;
+
+pub use self::{
+    imported::ImportedTokens,
+    keys::{KeySessions, SigningKey},
+    service::{Tokens, Validation},
+    session::{Presented, Sessions, draft_token},
+    sources::Sources,
+    sweep::Sweeper,
+};

@@ -2,390 +2,241 @@
 
 use std::sync::Arc;
 
+use chrono::TimeDelta;
+use data_encoding::BASE64URL_NOPAD;
+
+use super::{
+    ImportedTokens, Sources,
+    sources::{Standing, credential_bytes},
+};
 use crate::{
-    identity::{Identity, directory::reads::TRUSTED_FOR, token::cached::optional},
+    config::Settings,
+    identity::{
+        access::Access,
+        assignment::{HeldRoles, RoleHolder},
+        catalog::Catalogs,
+        directory::Freshness,
+        resource::Places,
+        user::{CurrentUser, UserLoader},
+    },
     model::{
-        AccessMode, Catalog, Condition, Delegation, Error, Extra, IdentityProvider, Kind,
-        OAuthToken, Profile, Query, Result, Role, RoleGraph, Scope, Secret, Session, Time, Token,
-        Trust, User, digest, forbid_if, ids_of,
+        Delegation, Error, Method, Result, Role, RoleGraph, Scope, Secret, ServiceProvider,
+        Session, Time, Token, User, columns::service_providers, digest, forbid_if, ids_of,
     },
     outside::keystone::Fernet,
-    store::{Db, Holder, Touched},
+    store::{Cache, Db, ID_BYTES, Site},
 };
 
-/// What a session rests on.
-#[derive(Default)]
-pub struct Dependencies {
-    /// A change to any of these records may change it.
-    pub ids: Vec<String>,
-    recheck_at: Option<Time>,
+pub struct Sessions {
+    pub(in crate::identity) access: Arc<Access>,
+    pub(in crate::identity) places: Arc<Places>,
+    pub(in crate::identity) loader: Arc<UserLoader>,
+    pub(in crate::identity) held: Arc<HeldRoles>,
+    pub(in crate::identity) sources: Arc<Sources>,
+    pub(in crate::identity) catalogs: Catalogs,
+    pub(in crate::identity) imported: ImportedTokens,
+    pub(in crate::identity) settings: Arc<Settings>,
+    /// By the token's id.
+    pub(in crate::identity) cache: Cache<Session>,
+    /// There is one list, under the empty name.
+    pub(in crate::identity) service_providers: Cache<Vec<ServiceProvider>>,
 }
 
-impl Dependencies {
-    fn of(token: &Token) -> Self {
-        let sources = [
-            &token.root_audit_id,
-            &token.application_credential_id,
-            &token.ec2_credential_id,
-        ];
+/// A new unscoped token, not yet stored, and its secret.
+pub fn draft_token(
+    user: &User,
+    methods: Vec<Method>,
+    now: Time,
+    settings: &Settings,
+) -> (Secret, Token) {
+    let secret = Secret::random::<32>();
+    let token = Token {
+        id: digest(secret.expose()),
+        user_id: user.id.clone(),
+        epoch: user.token_epoch,
+        methods,
+        audit_id: BASE64URL_NOPAD.encode(&rand::random::<[u8; 16]>()),
+        issued_at: now,
+        expires_at: now + TimeDelta::seconds(settings.token.expiration.into()),
+        ..Token::default()
+    };
+    (secret, token)
+}
+
+/// A token as its bearer presents it.
+pub struct Presented {
+    id: String,
+    /// One of Keystone's has no row, so its text is needed.
+    fernet: Option<Secret>,
+}
+
+impl Presented {
+    pub fn new(token: &Secret) -> Self {
         Self {
-            ids: sources
-                .into_iter()
-                .flatten()
-                .chain([&token.audit_id])
-                .cloned()
-                .collect(),
-            recheck_at: None,
+            id: digest(token.expose()),
+            fernet: Fernet::looks_like(token.expose()).then(|| token.clone()),
         }
     }
 
-    fn recheck_by(&mut self, time: Option<Time>) {
-        self.recheck_at = self.recheck_at.into_iter().chain(time).min();
+    pub(super) fn with_id(id: &str) -> Self {
+        Self {
+            id: id.into(),
+            fernet: None,
+        }
     }
 }
 
-/// Who stands behind a token.
-struct Parties {
-    /// The user that it acts as.
-    acting: Profile,
-    /// The id of the user whose roles it has.
-    role_holder: String,
-    delegation: Option<Delegation>,
-}
+impl Sessions {
+    pub fn further_bytes(session: &Session) -> usize {
+        let lent = session.trust().map_or(0, |trust| trust.role_ids.len());
+        let ids = lent + session.token.groups().len() + session.delegators.len();
+        let credential = session.application_credential().map_or(0, credential_bytes);
+        credential + ids * ID_BYTES + session.roles.len().saturating_sub(8) * 8
+    }
 
-impl Identity {
     /// The session of a token that is valid and has not expired.
-    pub(in crate::identity) async fn live_session(
-        &self,
-        token: &Secret,
-    ) -> Result<Option<Arc<Session>>> {
-        Ok(self
-            .session(token)
-            .await?
-            .filter(|session| self.clock.now() < session.token.expires_at))
+    pub async fn live(&self, db: &mut Db, token: &Presented) -> Result<Option<Arc<Session>>> {
+        let session = self.of_any_age(db, token).await?;
+        let session = session.filter(|session| db.now() < session.token.expires_at);
+        db.holds_until(session.as_ref().map(|session| session.token.expires_at));
+        Ok(session)
     }
 
     /// The session of a token that is valid in all but, perhaps, its age.
-    pub(in crate::identity) async fn session(
-        &self,
-        token: &Secret,
-    ) -> Result<Option<Arc<Session>>> {
-        self.session_of(
-            digest(token.expose()),
-            Some(token).filter(|token| Fernet::looks_like(token.expose())),
-        )
-        .await
-    }
-
-    pub(in crate::identity) async fn session_by_id(
-        &self,
-        id: String,
-    ) -> Result<Option<Arc<Session>>> {
-        self.session_of(id, None).await
-    }
-
-    async fn session_of(
-        &self,
-        id: String,
-        fernet: Option<&Secret>,
-    ) -> Result<Option<Arc<Session>>> {
-        match self.cached_session(&id) {
-            // Boxed, so that the common case does not carry this one's state around.
-            None => Box::pin(self.load_session(id, fernet)).await,
-            found => Ok(found),
+    pub async fn of_any_age(&self, db: &mut Db, token: &Presented) -> Result<Option<Arc<Session>>> {
+        if let Some(session) = self.cache.get(db, &token.id) {
+            return Ok(Some(session));
         }
-    }
-
-    pub(in crate::identity) fn cached_session(&self, key: &str) -> Option<Arc<Session>> {
-        self.cache
-            .sessions
-            .get(key)
-            .filter(|session| session.recheck_at.is_none_or(|at| self.clock.now() < at))
-    }
-
-    async fn load_session(
-        &self,
-        id: String,
-        fernet: Option<&Secret>,
-    ) -> Result<Option<Arc<Session>>> {
-        let (mut db, stamp) = (self.store.read(), self.cache.sessions.stamp());
-        let found = match fernet {
-            Some(text) => self
-                .keystone_token(&mut db, text)
-                .await?
-                .map(|found| (found, None)),
-            None => db.token_with_user(&id).await?,
-        };
-        let Some(((token, user), root_scope)) = found else {
-            return Ok(None);
-        };
-        match self.assemble(&mut db, token, user).await {
-            Ok((session, _))
-                if session.token.stems_from_keystone()
-                    && self.is_revoked(&mut db, &session).await? =>
-            {
-                Ok(None)
-            }
-            Ok((session, mut dependencies)) => {
-                // The first token of its chain goes with its own project, and takes this one along.
-                dependencies.ids.extend(root_scope);
-                let session = Arc::new(session);
-                self.cache
-                    .sessions
-                    .put(&id, &session, stamp, &dependencies.ids);
-                Ok(Some(session))
-            }
+        // Boxed, so that the common case does not carry this one's state around.
+        match Box::pin(self.load(db, token)).await {
             Err(Error::Unauthorized(_) | Error::Forbidden(_)) => Ok(None),
-            Err(other) => Err(other),
+            other => other.map(Some),
         }
     }
 
-    /// Fails as unauthorized or forbidden if the token does not hold.
-    pub(in crate::identity) async fn assemble(
+    async fn load(&self, db: &mut Db, presented: &Presented) -> Result<Arc<Session>> {
+        let load = self.cache.begin_load(db);
+        let token = match &presented.fernet {
+            Some(text) => self.imported.read(db, &self.places, text).await?,
+            None => db.find::<Token>(&presented.id).await?,
+        };
+        let token = token.ok_or_else(Error::unauthenticated)?;
+        let user = self
+            .loader
+            .current(db, &token.user_id, Freshness::Recent)
+            .await?;
+        let user = user.ok_or_else(Error::unauthenticated)?;
+
+        let sources_when_issued = token.sources;
+        let session = self.assemble(db, token, &user, Freshness::Recent).await?;
+        let has_same_sources =
+            session.token.is_keystones() || session.token.sources == sources_when_issued;
+        if !has_same_sources || self.imported.is_revoked(db, &session).await? {
+            return Err(Error::unauthenticated());
+        }
+        Ok(load.finish(db, &presented.id, session))
+    }
+
+    /// Fails as unauthorized or forbidden if the token does not hold. Otherwise the session's token
+    /// has the `sources` of today, which a new one is stored with.
+    pub async fn assemble(
         &self,
         db: &mut Db,
         token: Token,
-        user: User,
-    ) -> Result<(Session, Dependencies)> {
-        optional(self.try_assemble(db, token, user).await)?.ok_or_else(Error::unauthenticated)
+        user: &CurrentUser,
+        freshness: Freshness,
+    ) -> Result<Session> {
+        match self.try_assemble(db, token, user, freshness).await {
+            Err(Error::NotFound { .. }) => Err(Error::unauthenticated()),
+            other => other,
+        }
     }
 
     async fn try_assemble(
         &self,
         db: &mut Db,
-        token: Token,
-        user: User,
-    ) -> Result<(Session, Dependencies)> {
-        if token.epoch != user.token_epoch || user.access_mode == AccessMode::Console {
-            return Err(Error::unauthenticated());
-        }
-        if let Some((idp_id, _)) = token.protocol()
-            && !db.get::<IdentityProvider>(idp_id).await?.enabled
-        {
-            return Err(Error::unauthenticated());
-        }
-        let mut dependencies = Dependencies::of(&token);
-        let holder = self.in_good_standing(db, user, &mut dependencies).await?;
-        let Parties {
-            acting,
-            role_holder,
-            delegation,
-        } = self.parties(db, &token, holder, &mut dependencies).await?;
-        let (scope, granted) = self
-            .scope_and_grants(db, &token, &role_holder, &mut dependencies)
-            .await?;
-        let roles = roles_in_token(&*self.role_graph(db).await?, &granted, delegation.as_ref())?;
-        let catalog = self.catalog_of(db, &scope, &roles).await?;
-        let recheck_at = dependencies.recheck_at;
-        let enabled = Query::default().with(Condition::Flag("enabled", true));
-        let service_providers = self
-            .cache
-            .service_providers
-            .get_or_load("", db.all(enabled))
-            .await?;
-        let shows_admin_project =
-            self.settings.token.show_admin_project && matches!(scope, Scope::Project(..));
-        let is_admin_project =
-            shows_admin_project.then(|| token.scope_id.as_ref() == Some(&self.admin_project_id));
-        Ok((
-            Session {
-                is_admin_project,
-                token,
-                user: acting.into(),
-                scope,
-                roles,
-                catalog,
-                service_providers,
-                delegation,
-                recheck_at,
-            },
-            dependencies,
-        ))
-    }
+        mut token: Token,
+        user: &CurrentUser,
+        freshness: Freshness,
+    ) -> Result<Session> {
+        let standing = self.sources.standing(db, &token, user, freshness).await?;
+        let (scope, granted) = self.scope_and_grants(db, &token, &standing).await?;
 
-    /// A cached token keeps of its delegation only what it shows or is judged by.
-    async fn parties(
-        &self,
-        db: &mut Db,
-        token: &Token,
-        holder: Profile,
-        dependencies: &mut Dependencies,
-    ) -> Result<Parties> {
-        if let Some(id) = &token.trust_id {
-            let trust = Trust {
-                extra: Extra::default(),
-                ..db.get(id).await?
-            };
-            let (trustor, role_holder) = self.trustors(db, &trust, dependencies).await?;
-            let acting = if trust.impersonation { trustor } else { holder };
-            return Ok(Parties {
-                acting,
-                role_holder,
-                delegation: Some(Delegation::Trust(Box::new(trust))),
-            });
-        }
-        let mut delegation = token.ec2_credential_id.as_ref().map(|_| Delegation::Ec2);
-        if let Some(id) = &token.application_credential_id {
-            delegation = Some(Delegation::ApplicationCredential(
-                self.application_credential_by_id(db, id).await?,
+        let graph = self.access.role_graph(db).await?;
+        let roles = roles_in_token(&graph, &granted, standing.delegation.as_ref())?;
+        if roles.is_empty() && !matches!(scope, Scope::Unscoped) {
+            return Err(Error::unauthorized(
+                "The user has no role on the requested scope.",
             ));
         }
-        if let Some(id) = &token.access_token_id {
-            let access = OAuthToken {
-                sealed: String::new(),
-                ..db.get(id).await?
-            };
-            dependencies
-                .ids
-                .extend([id.clone(), access.consumer_id.clone()]);
-            delegation = Some(Delegation::OAuth1(Box::new(access)));
+
+        token.sources = standing.generations;
+        let mut project_id = None;
+        match &scope {
+            // A domain can be deleted, and made again under the same id.
+            Scope::Domain(domain) => token.sources += domain.generation.0,
+            Scope::Project(project, _) => project_id = Some(project.id.as_str()),
+            Scope::System | Scope::Unscoped => {}
         }
-        Ok(Parties {
-            role_holder: holder.user.id.clone(),
-            acting: holder,
-            delegation,
+        let shown_project = project_id.filter(|_| self.settings.token.show_admin_project);
+
+        Ok(Session {
+            is_admin_project: shown_project.map(|id| id == self.access.admin_project_id),
+            catalog: self.catalogs.of(db, project_id).await?,
+            service_providers: self.enabled_service_providers(db).await?,
+            user: standing.acting.principal(),
+            delegation: standing.delegation,
+            delegators: standing.delegators,
+            vouchers: standing.vouchers,
+            token,
+            scope,
+            roles,
         })
     }
 
-    async fn catalog_of(
-        &self,
-        db: &mut Db,
-        scope: &Scope,
-        roles: &[Arc<Role>],
-    ) -> Result<Arc<Catalog>> {
-        let project_id = match scope {
-            Scope::Unscoped => None,
-            _ if roles.is_empty() => {
-                return Err(Error::unauthorized(
-                    "The user has no role on the requested scope.",
-                ));
-            }
-            Scope::Project(project, _) => Some(project.id.as_str()),
-            _ => None,
-        };
-        self.catalog(db, project_id).await
-    }
-
-    async fn in_good_standing(
-        &self,
-        db: &mut Db,
-        user: User,
-        dependencies: &mut Dependencies,
-    ) -> Result<Profile> {
-        let user = self
-            .current(db, user, TRUSTED_FOR)
-            .await?
-            .ok_or_else(Error::unauthenticated)?;
-        let domain = self.domain(db, &user.domain_id).await?;
-        dependencies
-            .ids
-            .extend([user.id.clone(), domain.id.clone()]);
-        dependencies.ids.extend(
-            domain
-                .policy
-                .exemption_shows_in_tokens()
-                .then(|| Touched::GRANTS.into()),
-        );
-        dependencies.recheck_by(self.policy(&domain, &user.id).inactive_at(&user));
-        dependencies.recheck_by(user.checked_at.map(|at| at + TRUSTED_FOR));
-        let profile = self.profile_in(user, domain);
-        if profile.enabled && profile.domain.enabled {
-            Ok(profile)
-        } else {
-            Err(Error::unauthenticated())
-        }
-    }
-
-    /// The trust's trustor, and the id of the user whose roles started its chain.
-    /// Everyone that it has passed through must be in good standing.
-    async fn trustors(
-        &self,
-        db: &mut Db,
-        trust: &Trust,
-        dependencies: &mut Dependencies,
-    ) -> Result<(Profile, String)> {
-        let mut link = trust.clone();
-        let mut agents = vec![];
-        dependencies.ids.push(link.id.clone());
-        while let Some(id) = &link.redelegated_trust_id {
-            link = db.get(id).await?;
-            dependencies.ids.push(link.id.clone());
-            agents.extend([link.trustee_user_id.clone(), link.trustor_user_id.clone()]);
-        }
-        let disabled = |error| match error {
-            Error::Unauthorized(_) => {
-                Error::forbidden("The trustor, or an agent of the trust, is disabled.")
-            }
-            other => other,
-        };
-        for id in agents {
-            let agent = db
-                .find_even_gone(&id)
-                .await?
-                .ok_or_else(Error::unauthenticated)?;
-            self.in_good_standing(db, agent, dependencies)
-                .await
-                .map_err(disabled)?;
-        }
-        let trustor = db
-            .find_even_gone(&trust.trustor_user_id)
-            .await?
-            .ok_or_else(Error::unauthenticated)?;
-        Ok((
-            self.in_good_standing(db, trustor, dependencies)
-                .await
-                .map_err(disabled)?,
-            link.trustor_user_id,
-        ))
-    }
-
-    /// The token's scope, and the ids of the roles that the user has been granted there.
+    /// The token's scope, and the ids of the roles that have been granted there.
     async fn scope_and_grants(
         &self,
         db: &mut Db,
         token: &Token,
-        user_id: &str,
-        dependencies: &mut Dependencies,
-    ) -> Result<(Scope, Vec<String>)> {
-        // Under a trust the roles are the trustor's alone.
-        let holder = Holder(
-            user_id,
-            if token.trust_id.is_some() {
+        standing: &Standing,
+    ) -> Result<(Scope, Arc<Vec<String>>)> {
+        let holder = RoleHolder {
+            user: &standing.role_holder,
+            vouchers: &standing.vouchers,
+            // Under a trust the roles are the trustor's alone.
+            token_groups: if token.trust_id.is_some() {
                 &[]
             } else {
                 token.groups()
             },
-        );
+        };
         if token.system_scope {
-            let (granted, until) = db.granted_roles_until(holder, None, &[]).await?;
-            dependencies.ids.push(Touched::SYSTEM.into());
-            dependencies.recheck_by(until);
-            return Ok((Scope::System, granted));
+            return Ok((Scope::System, self.held.on(db, holder, Site::SYSTEM).await?));
         }
         let Some(id) = &token.scope_id else {
-            return Ok((Scope::Unscoped, Vec::new()));
+            return Ok((Scope::Unscoped, Arc::default()));
         };
-        let place = self.project(db, id).await?;
-        let domain = self
-            .domain(db, place.domain_id.as_ref().unwrap_or(id))
-            .await?;
-        if !place.enabled || !domain.enabled {
-            return Err(Error::not_found(Kind::Project, id));
+
+        let place = self.places.get(db, id).await?;
+        let domain = self.places.domain(db, place.project.account_id()).await?;
+        if !place.project.enabled || !domain.enabled {
+            return Err(Error::unauthenticated());
         }
-        let holding = self.holding(db, holder, &place).await?;
-        dependencies.recheck_by(holding.until);
-        dependencies
-            .ids
-            .extend(holding.above.iter().chain([id]).cloned());
-        let granted = holding.role_ids.clone();
-        Ok((
-            if place.is_domain() {
-                Scope::Domain(domain)
-            } else {
-                Scope::Project(place, domain)
-            },
-            granted,
-        ))
+        let scope = match place.project.is_domain() {
+            true => Scope::Domain(domain),
+            false => Scope::Project(place.project.clone(), domain),
+        };
+        Ok((scope, self.held.on(db, holder, place.site()).await?))
+    }
+
+    async fn enabled_service_providers(&self, db: &mut Db) -> Result<Arc<Vec<ServiceProvider>>> {
+        if let Some(providers) = self.service_providers.get(db, "") {
+            return Ok(providers);
+        }
+        let load = self.service_providers.begin_load(db);
+        let providers = db.all(service_providers::ENABLED.is(true)).await?;
+        Ok(load.finish(db, "", providers))
     }
 }
 
@@ -398,6 +249,8 @@ fn roles_in_token(
     let held = graph.expand(granted);
     let held_ids = ids_of(&held);
     let is_held = |role: &Arc<Role>| held_ids.contains(role.id.as_str());
+    let still_held = |ids: &[String]| graph.expand(ids).into_iter().filter(is_held).collect();
+
     let mut roles = match delegation {
         Some(Delegation::Trust(trust)) => {
             let lent = graph.expand(&trust.role_ids);
@@ -407,16 +260,8 @@ fn roles_in_token(
             )?;
             lent
         }
-        Some(Delegation::ApplicationCredential(credential)) => graph
-            .expand(&credential.role_ids)
-            .into_iter()
-            .filter(is_held)
-            .collect(),
-        Some(Delegation::OAuth1(access)) => graph
-            .expand(&access.role_ids)
-            .into_iter()
-            .filter(is_held)
-            .collect(),
+        Some(Delegation::ApplicationCredential(credential)) => still_held(&credential.role_ids),
+        Some(Delegation::OAuth1(access)) => still_held(&access.role_ids),
         Some(Delegation::Ec2 | Delegation::TemporaryKey) | None => held,
     };
     roles.retain(|role| role.domain_id.is_none());

@@ -1,135 +1,157 @@
-//! Creating a user, for every dialect.
+//! Creating a user.
 
+use std::sync::Arc;
+
+use super::{
+    StoredUser, Users,
+    links::link_identities,
+    owners::has_owner,
+    passwords,
+    uniqueness::{check_against_others, stored},
+};
 use crate::{
     identity::{
-        Caller, Identity, access::target::Target, audit, federation::shadow::link_identities,
-        user::uniqueness::check_against_others,
+        access::{Caller, Rule, Target},
+        audit,
     },
     model::{
-        Action, Domain, Error, Event, FederatedUser, Kind, NewUser, Profile, Result, Secret, SetBy,
-        User, UserRules, having, new_id,
+        Error, NewUser, Password, Profile, Result, Secret, SetBy, User, UserRules, columns::users,
+        new_id,
     },
+    store::Db,
 };
 
-impl Identity {
-    /// Returns the user, and its password if one was generated.
-    pub async fn create_user(
-        &self,
-        caller: &Caller,
-        new: NewUser,
-    ) -> Result<(Profile, Option<Secret>)> {
-        let domain_id = new
-            .domain_id
-            .as_deref()
-            .unwrap_or(caller.implied_domain_id());
-        // Keystone's own policy sees only a domain that the request names.
-        let judged = if self.settings.policy.admin_anywhere {
-            new.domain_id.as_deref()
-        } else {
-            Some(domain_id)
-        };
-        caller.require(
-            "identity:create_user",
-            &Target::of("target.user", Some(&new.fields)).with("target.user.domain_id", judged),
-        )?;
+pub struct CreatedUser {
+    pub profile: Profile,
+    pub generated_password: Option<Secret>,
+}
 
-        let domain = self.domain(&mut self.store.read(), domain_id).await?;
+struct FirstPassword {
+    secret: Secret,
+    hashed: Password,
+    is_generated: bool,
+}
+
+fn domain_id<'a>(caller: &'a Caller, new: &'a NewUser) -> &'a str {
+    let named = new.domain_id.as_deref();
+    named.unwrap_or(caller.implied_domain_id())
+}
+
+fn target<'a>(caller: &'a Caller, new: &'a NewUser) -> Target<'a> {
+    // Keystone's own policy sees only a domain that the request names.
+    let judged = match caller.admin_anywhere() {
+        true => new.domain_id.as_deref(),
+        false => Some(domain_id(caller, new)),
+    };
+    Target::of("target.user", Some(&new.fields)).with("target.user.domain_id", judged)
+}
+
+impl Users {
+    pub async fn create_user(&self, caller: &Caller, new: NewUser) -> Result<CreatedUser> {
+        let password = self.first_password(caller, &new).await?;
+
+        let creation = self.writer.change(caller, async |change, caller| {
+            let permit = caller.authorize(Rule::CreateUser, &target(caller, &new))?;
+            let mut draft = self.draft(change, caller, &new).await?;
+            let rules = draft.rules(new.rules);
+
+            if let Some(password) = &password {
+                passwords::check(&password.secret, &draft, rules, SetBy::Administrator)?;
+                let mut user = User::clone(&draft.user);
+                draft
+                    .policy()
+                    .set_password(&mut user, Some(password.hashed.clone()));
+                draft = draft.changed_to(user);
+            }
+            check_against_others(change, &draft.user, None, rules).await?;
+
+            let user = &*draft.user;
+            change.insert(&permit, user).await?;
+            link_identities(change, &permit, &user.id, new.fields.federated.as_deref()).await?;
+            // A creation that is repeated is refused for its name, even if it filled the account.
+            if let Some(cap) = self.exceeded_cap(change, &draft, rules).await? {
+                change.refuse_last(Error::Quota(cap));
+            }
+            Ok(draft)
+        });
+        let created = creation.await?;
+        audit::note_target(&created.user.id);
+
+        let generated = password.filter(|password| password.is_generated);
+        Ok(CreatedUser {
+            profile: self.whole_profile(created).await?,
+            generated_password: generated.map(|password| password.secret),
+        })
+    }
+
+    /// The user that a request asks for, without its password.
+    async fn draft(&self, db: &mut Db, caller: &Caller, new: &NewUser) -> Result<StoredUser> {
+        let domain = self.places.domain(db, domain_id(caller, new)).await?;
         domain.require_stored_users()?;
-        let (id, identities) = (new_id(), new.fields.federated.clone().unwrap_or_default());
-        let (policy, rules) = (self.policy(&domain, &id), self.rules(new.rules, &domain));
+
+        let now = db.now();
+        let chosen = domain.options.user_rules;
+        let rules = (new.rules)(chosen.unwrap_or(self.settings.v3.rules));
         let mut user = User {
-            id,
+            id: new_id(),
             domain_id: domain.id.clone(),
             name_is_global: rules.global_name,
             enabled: true,
-            created_at: policy.now,
+            created_at: now,
             ..User::default()
         };
-        let given = new.fields.password.clone().given().flatten();
-        new.fields.apply(&mut user, &domain, rules, policy.now)?;
-
-        let generate = given.is_none() && new.generate_password;
-        let generated = generate
-            .then(|| self.generate_password(&user, &domain, rules))
-            .transpose()?;
-        if let Some(password) = given.as_ref().or(generated.as_ref()) {
-            let accepted = self
-                .accept_password(password, &user, &domain, rules, SetBy::Administrator)
-                .await?;
-            policy.set_password(&mut user, Some(accepted.password));
-        }
-        let cap = domain
-            .options
-            .max_users
-            .or(rules.capped.then_some(self.settings.v2.max_users));
-        self.store_new_user(caller, &user, identities, cap, rules)
-            .await?;
-        audit::note_target(&user.id);
-        Ok((self.whole_profile(user, domain.clone()).await?, generated))
+        new.fields.clone().apply(&mut user, &domain, rules, now)?;
+        Ok(self.loader.unexempted(Arc::new(user), domain, now))
     }
 
-    async fn store_new_user(
+    /// Nothing is hashed for a request that is bound to fail.
+    async fn first_password(
         &self,
         caller: &Caller,
-        user: &User,
-        identities: Vec<FederatedUser>,
-        cap: Option<u32>,
-        rules: &UserRules,
-    ) -> Result<()> {
-        // Without a cap or a phone number, the indexes keep every invariant, and creations need not take turns.
-        let takes_turns = cap.is_some() || user.phone.is_some();
-        if !takes_turns && !self.notifies() && identities.is_empty() {
-            check_against_others(&mut self.store.read(), user, None, rules).await?;
-            return self
-                .store
-                .insert(user)
-                .await
-                .map_err(|error| without_domain(error, user));
+        new: &NewUser,
+    ) -> Result<Option<FirstPassword>> {
+        let given = new.fields.password.clone().given().flatten();
+        if given.is_none() && !new.generate_password {
+            return Ok(None);
         }
-        let mut db = self.store.begin().await?;
-        if takes_turns {
-            db.lock::<Domain>(&user.domain_id).await?;
-        }
-        check_against_others(&mut db, user, None, rules).await?;
-        db.insert(user)
-            .await
-            .map_err(|error| without_domain(error, user))?;
-        link_identities(
-            &mut db,
-            caller,
-            "identity:create_user",
-            &user.id,
-            identities,
-        )
-        .await?;
-        caller
-            .announce(
-                &mut db,
-                Event::Changed(Kind::User, Action::Created),
-                &user.id,
-            )
-            .await?;
-        if let Some(cap) = cap {
-            // One owner is free, however many there are.
-            let over = db
-                .count::<User>(
-                    having("domain_id", &user.domain_id).stored(),
-                    cap as usize + 2,
-                )
-                .await?
-                .saturating_sub(cap as usize);
-            if over > 1 || over == 1 && !db.has_owner(&user.domain_id).await? {
-                return Err(Error::Quota(cap));
-            }
-        }
-        db.commit().await
-    }
-}
+        caller.require(Rule::CreateUser, &target(caller, new))?;
+        let draft = self.draft(&mut self.reader.db(), caller, new).await?;
+        let rules = draft.rules(new.rules);
 
-fn without_domain(error: Error, user: &User) -> Error {
-    if matches!(error, Error::Vanished) {
-        Error::not_found(Kind::Domain, &user.domain_id)
-    } else {
-        error
+        let is_generated = given.is_none();
+        let secret = match given {
+            Some(secret) => secret,
+            None => passwords::generate(&draft, rules)?,
+        };
+        let accepted = self
+            .passwords
+            .accept(&secret, &draft, rules, SetBy::Administrator);
+        Ok(Some(FirstPassword {
+            hashed: accepted.await?.password,
+            secret,
+            is_generated,
+        }))
+    }
+
+    /// The account's cap on its users, if the new one would go over that.
+    async fn exceeded_cap(
+        &self,
+        db: &mut Db,
+        new: &StoredUser,
+        rules: &UserRules,
+    ) -> Result<Option<u32>> {
+        let domain = &new.domain;
+        let by_server = rules.capped.then_some(self.settings.v2.max_users);
+        let Some(cap) = domain.options.max_users.or(by_server) else {
+            return Ok(None);
+        };
+
+        let room = cap as usize;
+        let count = db
+            .count(stored(users::DOMAIN_ID.is(&domain.id)), room + 1)
+            .await?;
+        // One owner is free, however many there are.
+        let fits = count < room || count == room && has_owner(db, &self.access, &domain.id).await?;
+        Ok((!fits).then_some(cap))
     }
 }

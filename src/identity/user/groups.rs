@@ -1,49 +1,58 @@
 //! Groups and their members.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
-use chrono::TimeDelta;
-
+use super::Users;
 use crate::{
     identity::{
-        Caller, Identity, Resource,
-        access::{rank::RankCheck, rules::Rule, target::Target},
-        crud::{RuleNames, confine_to_domain, rule_names, within_scope},
+        access::{Caller, Rule, Target},
+        crud::{Resource, ResourceRules, confine_to_domain, fetch, listing, within_scope},
+        directory::{Directories, Freshness},
+        write::{Change, Permit},
     },
     model::{
-        Domain, Error, Event, Group, Kind, Listing, Profile, Query, Relation, Result, Time,
-        TimeTest, User, ensure, having,
+        Domain, Error, Group, Kind, Listing, Membership, Profile, Query, Result, Time, TimeTest,
+        User,
+        columns::{groups, memberships, users},
+        ensure,
     },
-    store::{Db, Link, Side, Touched},
+    store::Db,
 };
 
-const ADD: Rule = "identity:add_user_to_group";
-const CHECK: Rule = "identity:check_user_in_group";
-const REMOVE: Rule = "identity:remove_user_from_group";
-
 impl Resource for Group {
-    const RULES: RuleNames = rule_names!("group", "groups");
-    const ABSENCE_IS_PUBLIC: &[Rule] = &[Self::RULES.delete];
+    const RULES: ResourceRules = ResourceRules {
+        key: "target.group",
+        create: Rule::CreateGroup,
+        get: Rule::GetGroup,
+        list: Rule::ListGroups,
+        update: Rule::UpdateGroup,
+        delete: Rule::DeleteGroup,
+    };
+    const ABSENCE_IS_PUBLIC: &[Rule] = &[Rule::DeleteGroup];
 
-    async fn confine(_: &mut Db, caller: &Caller, query: Query) -> Result<Query> {
-        caller
-            .identity
-            .before_listing::<Self>(
-                caller,
-                confine_to_domain(caller, Self::RULES.list, "domain_id", query)?,
-            )
-            .await
+    type Context = Arc<Directories>;
+
+    async fn confine(
+        query: Query<Self>,
+        caller: &Caller,
+        _: &mut Db,
+        directories: &Arc<Directories>,
+    ) -> Result<Query<Self>> {
+        let query = confine_to_domain(caller, Rule::ListGroups, groups::DOMAIN_ID, query)?;
+        directories.before_listing(caller, query).await
     }
 
-    async fn refreshed(self, identity: &Identity) -> Result<Self> {
-        identity.current_group(self, false).await
+    async fn refreshed(self, directories: &Arc<Directories>) -> Result<Self> {
+        directories.current_group(self).await
     }
 
-    fn touched_by_delete(&self) -> Touched {
-        Touched::Everything
-    }
-
-    async fn check(&mut self, old: Option<&Self>, db: &mut Db, _: &Caller) -> Result<()> {
+    async fn check(
+        &mut self,
+        old: Option<&Self>,
+        change: &mut Change,
+        _: &Permit,
+        _: &Arc<Directories>,
+    ) -> Result<()> {
         self.source.require_writable()?;
         match old {
             Some(old) => ensure(
@@ -51,41 +60,103 @@ impl Resource for Group {
                 "domain_id",
                 "cannot be changed",
             ),
-            None => db
-                .get::<Domain>(&self.domain_id)
-                .await?
-                .require_stored_users(),
+            None => {
+                let domain: Domain = change.get(&self.domain_id).await?;
+                domain.require_stored_users()
+            }
         }
     }
 
-    async fn before_delete(&self, db: &mut Db, caller: &Caller) -> Result<()> {
-        self.source.require_writable()?;
-        caller
-            .require_rank_over_group(db, Self::RULES.delete, &self.id, RankCheck::Interference)
-            .await
+    async fn check_deletion(&self, _: &mut Db) -> Result<()> {
+        self.source.require_writable()
     }
 }
 
-impl Identity {
+/// The group and the user that a request about a membership names, if they exist.
+struct Parties<'a> {
+    group_id: &'a str,
+    user_id: &'a str,
+    group: Option<Group>,
+    user: Option<Arc<User>>,
+}
+
+impl Parties<'_> {
+    fn target(&self) -> Target<'_> {
+        Target::user(self.user.as_deref()).and("target.group", self.group.as_ref())
+    }
+
+    fn both(&self) -> Result<(&Group, &User)> {
+        let group = self
+            .group
+            .as_ref()
+            .ok_or_else(|| Error::not_found(Kind::Group, self.group_id))?;
+        let user = self
+            .user
+            .as_deref()
+            .ok_or_else(|| Error::not_found(Kind::User, self.user_id))?;
+        Ok((group, user))
+    }
+
+    fn require_writable(&self) -> Result<()> {
+        let (group, user) = self.both()?;
+        group.source.require_writable()?;
+        user.source.require_writable()
+    }
+
+    async fn membership(&self, db: &mut Db) -> Result<Option<Membership>> {
+        let of_user = memberships::USER_ID.is(self.user_id);
+        db.first(memberships::GROUP_ID.is(self.group_id).and(of_user))
+            .await
+    }
+
+    fn not_a_member(&self) -> Error {
+        let what = format!("user {} in group {}", self.user_id, self.group_id);
+        Error::not_found(Kind::Membership, what)
+    }
+}
+
+pub struct GroupsOfUser {
+    pub groups: Listing<Group>,
+    /// When the memberships that a provider vouched for end, by the group's id.
+    pub expiries: HashMap<String, Time>,
+}
+
+/// The members of groups. The groups themselves are a plain resource.
+pub struct Groups {
+    pub(in crate::identity) users: Arc<Users>,
+}
+
+impl Groups {
+    async fn parties<'a>(
+        &self,
+        db: &mut Db,
+        group_id: &'a str,
+        user_id: &'a str,
+    ) -> Result<Parties<'a>> {
+        Ok(Parties {
+            group_id,
+            user_id,
+            group: db.find(group_id).await?,
+            user: self.users.loader.present_record(db, user_id).await?,
+        })
+    }
+
+    /// It takes the place of a membership that would expire.
     pub async fn add_member(&self, caller: &Caller, group_id: &str, user_id: &str) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        admit_membership(&mut db, caller, ADD, group_id, user_id).await?;
-        caller
-            .require_rank_over_group(&mut db, ADD, group_id, RankCheck::Takeover)
-            .await?;
-        db.add_memberships(Side::Group, group_id, &[&user_id.into()])
-            .await?;
-        caller
-            .announce(
-                &mut db,
-                Event::Member {
-                    user_id: user_id.into(),
-                    added: true,
-                },
-                group_id,
-            )
-            .await?;
-        db.commit_change(Touched::Grants(user_id.into())).await
+        self.users
+            .writer
+            .change(caller, async |change, caller| {
+                let parties = self.parties(change, group_id, user_id).await?;
+                let permit = caller.authorize(Rule::AddUserToGroup, &parties.target())?;
+                parties.require_writable()?;
+
+                let new = Membership::lasting(group_id, user_id);
+                match parties.membership(change).await? {
+                    Some(old) => change.update(&permit, &old, &new).await,
+                    None => change.insert(&permit, &new).await,
+                }
+            })
+            .await
     }
 
     pub async fn remove_member(
@@ -94,115 +165,81 @@ impl Identity {
         group_id: &str,
         user_id: &str,
     ) -> Result<()> {
-        let mut db = self.store.begin_change().await?;
-        admit_membership(&mut db, caller, REMOVE, group_id, user_id).await?;
-        caller
-            .require_rank_over_group(&mut db, REMOVE, group_id, RankCheck::Interference)
-            .await?;
-        is_member(
-            db.unlink(Link::GroupUser, group_id, user_id).await?,
-            group_id,
-            user_id,
-        )?;
-        caller
-            .announce(
-                &mut db,
-                Event::Member {
-                    user_id: user_id.into(),
-                    added: false,
-                },
-                group_id,
-            )
-            .await?;
-        db.commit_change(Touched::Grants(user_id.into())).await
+        self.users
+            .writer
+            .change(caller, async |change, caller| {
+                let parties = self.parties(change, group_id, user_id).await?;
+                let permit = caller.authorize(Rule::RemoveUserFromGroup, &parties.target())?;
+                parties.require_writable()?;
+
+                let membership = parties.membership(change).await?;
+                let membership = membership.ok_or_else(|| parties.not_a_member())?;
+                change.delete(&permit, &membership).await
+            })
+            .await
     }
 
     pub async fn check_member(&self, caller: &Caller, group_id: &str, user_id: &str) -> Result<()> {
-        let mut db = self.store.read();
-        let user = admit_membership(&mut db, caller, CHECK, group_id, user_id).await?;
-        self.current(&mut db, user, TimeDelta::zero()).await?;
-        is_member(
-            db.any::<Group>(having("id", group_id).related(Relation::GroupsOfUser, user_id))
-                .await?,
-            group_id,
-            user_id,
-        )
+        let mut db = self.users.reader.db();
+        let parties = self.parties(&mut db, group_id, user_id).await?;
+        caller.require(Rule::CheckUserInGroup, &parties.target())?;
+        parties.both()?;
+
+        self.users
+            .loader
+            .current(&mut db, user_id, Freshness::Now)
+            .await?;
+        match parties.membership(&mut db).await? {
+            Some(membership) if membership.is_current(db.now()) => Ok(()),
+            _ => Err(parties.not_a_member()),
+        }
     }
 
     pub async fn members(
         &self,
         caller: &Caller,
         group_id: &str,
-        query: Query,
+        query: Query<User>,
         expiry: Vec<TimeTest>,
     ) -> Result<Listing<Profile>> {
-        let group = self
-            .get_by("identity:list_users_in_group", caller, group_id)
-            .await?;
-        self.current_group(group, query.marker.is_none()).await?;
-        self.profiles(
-            within_scope(caller, "domain_id", query).related(Relation::MembersOfGroup, group_id),
-            expiry,
-        )
-        .await
+        let Users {
+            reader,
+            directories,
+            ..
+        } = &*self.users;
+        let group = fetch(&mut reader.db(), caller, Rule::ListUsersInGroup, group_id).await?;
+        // Later pages come from what the first has copied.
+        match query.marker {
+            None => directories.refresh_members(group).await?,
+            Some(_) => drop(directories.current_group(group).await?),
+        }
+
+        let query = within_scope(caller, users::DOMAIN_ID, query);
+        let members = query.and(users::MEMBER_OF.is(group_id));
+        self.users.profiles(members, expiry).await
     }
 
-    /// Also gives the ends of the memberships that expire, by the group's id.
     pub async fn groups_of_user(
         &self,
         caller: &Caller,
         user_id: &str,
-        query: Query,
-    ) -> Result<(Listing<Group>, HashMap<String, Time>)> {
+        query: Query<Group>,
+    ) -> Result<GroupsOfUser> {
+        let reader = &self.users.reader;
         let user = self
-            .read_user(caller, "identity:list_groups_for_user", user_id)
+            .users
+            .read_user(caller, Rule::ListGroupsForUser, user_id)
             .await?;
-        let expiries = if user.is_federated {
-            self.store.read().membership_expiries(user_id).await?
-        } else {
-            HashMap::new()
-        };
-        Ok((
-            self.listing(
-                within_scope(caller, "domain_id", query).related(Relation::GroupsOfUser, user_id),
-            )
-            .await?,
-            expiries,
-        ))
-    }
-}
 
-async fn admit_membership(
-    db: &mut Db,
-    caller: &Caller,
-    rule: Rule,
-    group_id: &str,
-    user_id: &str,
-) -> Result<User> {
-    let (group, user) = (
-        db.find::<Group>(group_id).await?,
-        db.find::<User>(user_id).await?,
-    );
-    caller.require(
-        rule,
-        &Target::user(user.as_ref()).and("target.group", group.as_ref()),
-    )?;
-    let group = group.ok_or_else(|| Error::not_found(Kind::Group, group_id))?;
-    let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
-    if rule != CHECK {
-        group
-            .source
-            .require_writable()
-            .and(user.source.require_writable())?;
-    }
-    Ok(user)
-}
+        let mut expiries = HashMap::new();
+        if user.user.is_federated {
+            for membership in reader.db().all(memberships::USER_ID.is(user_id)).await? {
+                expiries.extend(membership.ends_at().map(|end| (membership.group_id, end)));
+            }
+        }
 
-fn is_member(found: bool, group_id: &str, user_id: &str) -> Result<()> {
-    found.then_some(()).ok_or_else(|| {
-        Error::not_found(
-            Kind::Membership,
-            format!("user {user_id} in group {group_id}"),
-        )
-    })
+        let query = within_scope(caller, groups::DOMAIN_ID, query);
+        let groups = listing(reader, query.and(groups::WITH_MEMBER.is(user_id))).await?;
+        Ok(GroupsOfUser { groups, expiries })
+    }
 }

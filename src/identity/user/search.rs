@@ -2,115 +2,118 @@
 
 use futures_util::{StreamExt, TryStreamExt};
 
+use super::{CurrentUser, StoredUser, Users, owners::is_owner};
 use crate::{
     identity::{
-        Caller, Identity,
-        access::rules::Rule,
-        crud::{confine_to_domain, list_target},
-        user::record::GET_USER,
+        access::{Caller, Rule, Target},
+        crud::{confine_to_domain, list_target, paged_listing},
+        directory::Freshness,
     },
-    model::{Condition, Listing, Profile, Query, Relation, Result, TimeTest, User, forbid_if},
+    model::{
+        Error, Kind, Listing, Profile, Query, Result, TimeTest, User,
+        columns::{federated_users, users},
+        flatten,
+    },
 };
 
-const LIST_USERS: Rule = "identity:list_users";
-
-impl Identity {
-    /// Perhaps without what its logins have left on it.
+impl Users {
     pub async fn user(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        self.show_user(self.read_user(caller, GET_USER, id).await?)
-            .await
+        let user = self.read_user(caller, Rule::GetUser, id).await?;
+        self.whole_profile(StoredUser::clone(&user)).await
     }
 
-    pub async fn user_with_logins(&self, caller: &Caller, id: &str) -> Result<Profile> {
-        self.show_user(self.read_whole_user(caller, GET_USER, id).await?)
-            .await
+    /// A directory is asked about its user only for a caller who may read that.
+    pub(in crate::identity) async fn read_user(
+        &self,
+        caller: &Caller,
+        rule: Rule,
+        id: &str,
+    ) -> Result<CurrentUser> {
+        let mut db = self.reader.db();
+        let record = self.loader.record(&mut db, id).await?;
+        caller.require(rule, &Target::user(record.as_deref()))?;
+
+        let user = self.loader.current(&mut db, id, Freshness::Now).await?;
+        user.ok_or_else(|| Error::not_found(Kind::User, id))
     }
 
-    async fn show_user(&self, user: User) -> Result<Profile> {
-        let domain = self.domain(&mut self.store.read(), &user.domain_id).await?;
-        self.whole_profile(user, domain).await
+    /// For a user that is shown by itself.
+    pub(super) async fn whole_profile(&self, user: StoredUser) -> Result<Profile> {
+        let mut profile = user.into_profile();
+        if profile.user.is_federated {
+            let links = federated_users::USER_ID.is(&profile.user.id);
+            profile.federated = self.reader.db().all(links).await?;
+        }
+        Ok(profile)
     }
 
     /// Whether a user that has been shown owns its account.
     pub async fn is_owner(&self, Profile { user, .. }: &Profile) -> Result<bool> {
-        self.store.read().is_owner(&user.domain_id, &user.id).await
+        is_owner(
+            &mut self.reader.db(),
+            &self.access,
+            &user.domain_id,
+            &user.id,
+        )
+        .await
     }
 
     /// `expiry` tests when the password expires.
     pub async fn users(
         &self,
         caller: &Caller,
-        query: Query,
+        query: Query<User>,
         expiry: Vec<TimeTest>,
     ) -> Result<Listing<Profile>> {
-        let query = confine_to_domain(caller, LIST_USERS, "domain_id", query)?;
-        self.profiles(self.before_listing::<User>(caller, query).await?, expiry)
-            .await
+        let query = confine_to_domain(caller, Rule::ListUsers, users::DOMAIN_ID, query)?;
+        let query = self.directories.before_listing(caller, query).await?;
+        self.profiles(query, expiry).await
     }
 
     /// As [`Self::users`], but a caller who may list nobody gets itself.
-    pub async fn visible_users(&self, caller: &Caller, query: Query) -> Result<Listing<Profile>> {
-        if caller.may(LIST_USERS, &list_target(caller)) {
-            return self.users(caller, query, Vec::new()).await;
-        }
-        self.stored_user(caller, GET_USER, &caller.user.id).await?;
-        self.profiles(query.is("id", &caller.user.id), Vec::new())
-            .await
-    }
-
-    /// An account's users, or those who have a role on a project.
-    pub async fn users_of_tenant(
+    pub async fn visible_users(
         &self,
         caller: &Caller,
-        id: &str,
-        query: Query,
+        query: Query<User>,
     ) -> Result<Listing<Profile>> {
-        let tenant = self.tenant(caller, id).await?;
-        let query = match &tenant.domain_id {
-            Some(domain_id) => {
-                caller.require(
-                    "identity:list_role_assignments",
-                    &list_target(caller).with("target.domain_id", &**domain_id),
-                )?;
-                forbid_if(
-                    caller.domain_id().is_some_and(|own| own != domain_id) && !caller.reads_all(),
-                    "That tenant is of another account.",
-                )?;
-                query.related(Relation::UsersWithRoleOn, id)
-            }
-            None => query.is("domain_id", id),
-        };
-        self.users(caller, query, Vec::new()).await
+        if caller.may(Rule::ListUsers, &list_target(caller)) {
+            return self.users(caller, query, Vec::new()).await;
+        }
+        let id = &caller.user.id;
+        let own = self.loader.record(&mut self.reader.db(), id).await?;
+        caller.require(Rule::GetUser, &Target::user(own.as_deref()))?;
+        self.profiles(query.and(users::ID.is(id)), Vec::new()).await
     }
 
     /// Expiry and inactivity follow from policy and the time, so they are tested here and not in SQL.
-    pub(in crate::identity) async fn profiles(
+    pub(super) async fn profiles(
         &self,
-        mut query: Query,
+        query: Query<User>,
         expiry: Vec<TimeTest>,
     ) -> Result<Listing<Profile>> {
-        let disabled = query.conditions.extract_if(.., |condition| {
-            matches!(condition, Condition::Flag("enabled", false))
-        });
-        let only_disabled = disabled.count() > 0;
-        let only_enabled = query
-            .conditions
-            .iter()
-            .any(|condition| matches!(condition, Condition::Flag("enabled", true)));
-        let (identity, mut pages) = (self.clone(), self.paged_listing::<User>(query).await?);
+        let disabled = users::ENABLED.is(false);
+        let only_disabled = query.includes(&disabled);
+        let only_enabled = query.includes(&users::ENABLED.is(true));
+        let is_wanted = move |profile: &Profile| {
+            let is_excluded = if profile.enabled {
+                only_disabled
+            } else {
+                only_enabled
+            };
+            let expires_at = profile.password_expires_at;
+            !is_excluded && expiry.iter().all(|test| test.passes(expires_at))
+        };
+
+        let reader = self.reader.clone();
+        let loader = self.loader.clone();
+        let mut pages = paged_listing(&reader, query.without(&disabled)).await?;
         let profiles = async_stream::try_stream! {
             while let Some(users) = pages.try_next().await? {
-                let domains = identity.domains_of(&users).await?;
-                for user in users {
-                    let Some(domain) = domains.get(&user.domain_id) else { continue };
-                    let profile = identity.profile_in(user, domain.clone());
-                    let excluded = if profile.enabled { only_disabled } else { only_enabled };
-                    if !excluded && expiry.iter().all(|test| test.passes(profile.password_expires_at)) {
-                        yield profile;
-                    }
-                }
+                let mut profiles = loader.profiles(&mut reader.db(), users).await?;
+                profiles.retain(&is_wanted);
+                yield profiles;
             }
         };
-        Ok(profiles.boxed())
+        Ok(flatten(profiles.boxed()))
     }
 }

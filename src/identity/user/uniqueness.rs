@@ -1,11 +1,16 @@
 //! What a user must not share with another.
 
 use crate::{
-    model::{Domain, Error, Kind, Result, User, UserRules, ensure, fold, having},
+    model::{Domain, Error, Kind, Query, Result, User, UserRules, columns::users, ensure, fold},
     store::Db,
 };
 
-/// The indexes settle races between users held to the same rule. These checks add the users that
+/// Leaves out the users that come from outside.
+pub(super) fn stored(query: Query<User>) -> Query<User> {
+    query.and(users::LOCAL_ID.is_unset())
+}
+
+/// The indexes keep apart the users that are held to the same rule. These checks add the users that
 /// were made under a laxer one.
 pub async fn check_against_others(
     db: &mut Db,
@@ -16,57 +21,49 @@ pub async fn check_against_others(
     let changed = |field: fn(&User) -> Option<&str>| {
         field(user).filter(|&new| old.and_then(field).map(fold) != Some(fold(new)))
     };
-    let conflict = |field| {
-        Err(Error::Conflict {
-            kind: Kind::User,
-            field,
-        })
-    };
+    let in_domain = || users::DOMAIN_ID.is(&user.domain_id);
+
     if let Some(name) = changed(|user| Some(&user.name))
         && (rules.global_name || user.name_is_global)
         && user.local_id.is_none()
-        && db.any::<User>(having("name", name).stored()).await?
+        && db.any(stored(users::NAME.is(name))).await?
     {
-        return conflict("name");
+        return Err(conflict("name"));
     }
+
     if let Some(email) = changed(|user| user.email.as_deref())
         && rules.unique_email
         && db
-            .any::<User>(
-                having("email", email)
-                    .is("domain_id", &user.domain_id)
-                    .stored(),
-            )
+            .any(stored(users::EMAIL.is(email).and(in_domain())))
             .await?
     {
-        return conflict_in(db, user, old, "email").await;
+        return Err(conflict_in(db, user, old, "email").await?);
     }
+
+    // The index knows only the country's code as it was written.
     let is_same_number =
         |other: &User| other.phone == user.phone && other.country_code() == user.country_code();
-    if let Some(phone) = user
-        .phone
-        .as_ref()
-        .filter(|_| !old.is_some_and(is_same_number))
+    if let Some(phone) = &user.phone
+        && !old.is_some_and(is_same_number)
     {
-        // The index knows only the code as it was written.
-        db.lock::<Domain>(&user.domain_id).await?;
-        if db
-            .all::<User>(having("phone", phone).is("domain_id", &user.domain_id))
-            .await?
-            .iter()
-            .any(is_same_number)
-        {
-            return conflict_in(db, user, old, "phone").await;
+        let others = db.all(users::PHONE.is(phone).and(in_domain())).await?;
+        if others.iter().any(is_same_number) {
+            return Err(conflict_in(db, user, old, "phone").await?);
         }
     }
+
     if let Some(id) = changed(|user| user.default_project_id.as_deref()) {
-        ensure(
-            db.find::<Domain>(id).await?.is_none(),
-            "default_project_id",
-            "must not name a domain",
-        )?;
+        let is_domain = db.find::<Domain>(id).await?.is_some();
+        ensure(!is_domain, "default_project_id", "must not name a domain")?;
     }
     Ok(())
+}
+
+fn conflict(field: &'static str) -> Error {
+    Error::Conflict {
+        kind: Kind::User,
+        field,
+    }
 }
 
 /// A creation that is repeated whole is refused for its name.
@@ -75,17 +72,10 @@ async fn conflict_in(
     user: &User,
     old: Option<&User>,
     field: &'static str,
-) -> Result<()> {
-    let name_too = old.is_none()
-        && db
-            .any::<User>(
-                having("name", &user.name)
-                    .is("domain_id", &user.domain_id)
-                    .stored(),
-            )
-            .await?;
-    Err(Error::Conflict {
-        kind: Kind::User,
-        field: if name_too { "name" } else { field },
-    })
+) -> Result<Error> {
+    let namesakes = users::NAME
+        .is(&user.name)
+        .and(users::DOMAIN_ID.is(&user.domain_id));
+    let name_too = old.is_none() && db.any(stored(namesakes)).await?;
+    Ok(conflict(if name_too { "name" } else { field }))
 }

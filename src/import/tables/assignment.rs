@@ -11,11 +11,10 @@ use crate::{
         source::{Row, Source},
     },
     model::{
-        Actor, ActorScope, Grant, Group, Kind, Place, Role, RoleGraph, User, fold, new_id,
-        parse_flag,
-        roles::{ADMIN, MANAGER, OF_ACCOUNTS},
+        Actor, ActorScope, FactName, Grant, ImpliedRole, Kind, Place, Role, RoleGraph, fold,
+        new_id, parse_flag,
+        role_names::{ADMIN, MANAGER, OF_ACCOUNTS},
     },
-    store::{Fact, Link, Table},
 };
 
 const GLOBAL: &str = "<<null>>";
@@ -71,9 +70,9 @@ pub async fn roles(source: &mut Source, site: &mut Site) -> Result<(), Failure> 
             .any(|role| role.domain_id.is_none() && fold(&role.name) == name)
     }) {
         site.batch.add(&role);
-        manager
-            .iter()
-            .for_each(|manager| site.batch.link(Link::PriorImplied, &role.id, &manager.id));
+        if let Some(manager) = manager {
+            site.batch.add(&ImpliedRole::new(&role.id, &manager.id));
+        }
     }
     site.each(
         source,
@@ -82,8 +81,7 @@ pub async fn roles(source: &mut Source, site: &mut Site) -> Result<(), Failure> 
         &mut |site, row| {
             let [prior, implied] = ["prior_role_id", "implied_role_id"]
                 .map(|column| site.find(Kind::Role, row.str(column)));
-            let (prior, implied) = implications.push_mut((prior?, implied?));
-            site.link(Kind::ImpliedRole, Link::PriorImplied, prior, implied);
+            site.link(implications.push_mut(ImpliedRole::new(&prior?, &implied?)));
             Ok(())
         },
     )
@@ -157,7 +155,7 @@ pub async fn grants(source: &mut Source, site: &mut Site) -> Result<(), Failure>
                     label()
                 ));
             }
-            site.add(&grant);
+            site.link(&grant);
             Ok(())
         })
         .await?;
@@ -171,11 +169,12 @@ pub async fn grants(source: &mut Source, site: &mut Site) -> Result<(), Failure>
     if user_id.is_none() || site.admin_project.is_none() {
         site.note("no admin project was found, or no user with admin on it or on the system; `triarch reset-password admin` makes both.".into());
     }
-    site.facts.push((
-        Fact::AdminProject,
-        site.admin_project.clone().unwrap_or_else(new_id),
-    ));
-    site.facts.extend(user_id.map(|id| (Fact::AdminUser, id)));
+    let admin_project = site.admin_project.clone().unwrap_or_else(new_id);
+    site.batch
+        .add(&FactName::AdminProject.with_value(&admin_project));
+    if let Some(id) = user_id {
+        site.batch.add(&FactName::AdminUser.with_value(&id));
+    }
     Ok(())
 }
 
@@ -198,7 +197,7 @@ fn grant(site: &mut Site, row: &Row, bare_ids: Option<&String>) -> Result<Grant,
         .or_else(|reason| {
             add_entry(site, is_user, id, bare_ids.ok_or(reason)?.clone(), id);
             site.batch
-                .bring_forward(if is_user { User::NAME } else { Group::NAME });
+                .bring_forward(if is_user { Kind::User } else { Kind::Group });
             Ok::<_, String>(id.into())
         })?;
     let domain_id = place.id().map(|id| site.places[id].to_string());

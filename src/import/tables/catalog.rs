@@ -7,9 +7,9 @@ use crate::{
         source::Source,
     },
     model::{
-        Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, Region, Service, UrlTemplate,
+        Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, ProjectEndpoint,
+        ProjectEndpointGroup, Region, Service, UrlTemplate,
     },
-    store::Link,
 };
 
 pub async fn catalog(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
@@ -107,29 +107,27 @@ async fn endpoint_filters(source: &mut Source, site: &mut Site) -> Result<(), Fa
         },
     )
     .await?;
-    for (query, kind, link) in [
-        (
-            "SELECT project_id, endpoint_id AS given FROM project_endpoint",
-            Kind::Endpoint,
-            Link::ProjectEndpoint,
-        ),
-        (
-            "SELECT project_id, endpoint_group_id AS given FROM project_endpoint_group",
-            Kind::EndpointGroup,
-            Link::ProjectEndpointGroup,
-        ),
-    ] {
-        site.each(source, Kind::ProjectEndpoint, query, &mut |site, row| {
-            let (project_id, id) = (
-                site.find(Kind::Project, row.str("project_id"))?,
-                site.find(kind, row.str("given"))?,
-            );
-            site.link(Kind::ProjectEndpoint, link, &project_id, &id);
-            Ok(())
-        })
-        .await?;
-    }
-    Ok(())
+
+    let query = "SELECT * FROM project_endpoint";
+    site.each(source, Kind::ProjectEndpoint, query, &mut |site, row| {
+        site.link(&ProjectEndpoint {
+            project_id: site.find(Kind::Project, row.str("project_id"))?,
+            endpoint_id: site.find(Kind::Endpoint, row.str("endpoint_id"))?,
+        });
+        Ok(())
+    })
+    .await?;
+
+    let query = "SELECT * FROM project_endpoint_group";
+    site.each(source, Kind::ProjectEndpoint, query, &mut |site, row| {
+        site.batch.add(&ProjectEndpointGroup {
+            project_id: site.find(Kind::Project, row.str("project_id"))?,
+            endpoint_group_id: site.find(Kind::EndpointGroup, row.str("endpoint_group_id"))?,
+        });
+        site.report.count(Kind::ProjectEndpoint, true);
+        Ok(())
+    })
+    .await
 }
 
 async fn policies(source: &mut Source, site: &mut Site) -> Result<(), Failure> {

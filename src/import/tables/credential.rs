@@ -153,6 +153,7 @@ async fn application_credentials(source: &mut Source, site: &mut Site) -> Result
                 row.str("internal_id"),
             );
             let credential = ApplicationCredential {
+                idp_id: None,
                 id: row.text("id"),
                 project_id: site.project(
                     row.get("project_id")

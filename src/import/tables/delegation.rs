@@ -39,6 +39,7 @@ pub async fn delegations(source: &mut Source, site: &mut Site) -> Result<(), Fai
         "redelegated_trust_id",
         &mut |site, row| {
             let trust = Trust {
+                idp_id: None,
                 id: row.text("id"),
                 trustor_user_id: site.find(Kind::User, row.str("trustor_user_id"))?,
                 trustee_user_id: site.find(Kind::User, row.str("trustee_user_id"))?,

@@ -3,7 +3,7 @@
 use crate::{
     Failure,
     import::{site::Site, source::Source},
-    model::{IdentityProvider, Kind, Mapping, Protocol, ServiceProvider},
+    model::{Generation, IdentityProvider, Kind, Mapping, Protocol, ServiceProvider},
 };
 
 pub async fn providers(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
@@ -13,6 +13,7 @@ pub async fn providers(source: &mut Source, site: &mut Site) -> Result<(), Failu
     site.each(source, Kind::IdentityProvider, "SELECT * FROM identity_provider", &mut |site, row| {
         let id = row.text("id");
         let provider = IdentityProvider {
+generation: Generation::default(),
             domain_id: site.domain(row.str("domain_id"))?,
             enabled: row.flag("enabled"),
             description: row.optional("description"),
@@ -66,6 +67,7 @@ pub async fn providers(source: &mut Source, site: &mut Site) -> Result<(), Failu
                 .optional("remote_id_attribute")
                 .filter(|name| !name.is_empty());
             site.add(&Protocol {
+                generation: Generation::default(),
                 id: Protocol::key(&idp_id, row.str("id")),
                 idp_id,
                 mapping_id,

@@ -14,11 +14,10 @@ use crate::{
         source::{Row, Source},
     },
     model::{
-        self, FederatedUser, Group, Kind, LoginRecord, PASSWORD_FAILURES, Password, Protocol,
-        Strength, User, UserOptions, public_id,
+        self, FederatedUser, Group, Kind, LoginRecord, Membership, PASSWORD_FAILURES, Password,
+        Protocol, Strength, User, UserOptions, public_id,
     },
     outside::keystone::hashes::KeystoneHash,
-    store::Link,
 };
 
 /// A row for each password, the current one first.
@@ -355,7 +354,7 @@ async fn memberships(source: &mut Source, site: &mut Site) -> Result<(), Failure
         "SELECT * FROM user_group_membership",
         &mut |site, row| {
             let (group_id, user_id) = pair(site, row)?;
-            site.link(Kind::Membership, Link::GroupUser, &group_id, &user_id);
+            site.link(&Membership::lasting(&group_id, &user_id));
             Ok(())
         },
     )
@@ -376,9 +375,7 @@ async fn memberships(source: &mut Source, site: &mut Site) -> Result<(), Failure
             .filter(|&minutes| minutes > 0)
             .unwrap_or(usual);
         let until = row.time("last_verified").unwrap_or_default() + TimeDelta::minutes(minutes);
-        site.report.count(Kind::Membership, true);
-        site.batch
-            .add_expiring_membership([&group_id, &user_id, &idp_id], until);
+        site.link(&Membership::lasting(&group_id, &user_id).vouched_for_by(&idp_id, until));
         Ok(())
     })
     .await

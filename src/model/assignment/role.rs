@@ -11,7 +11,7 @@ use serde::Serialize;
 use crate::model::{Error, Extra, Kind, Options, Reference, Result, fold};
 
 /// The names of the roles that Triarch itself gives a meaning.
-pub mod roles {
+pub mod role_names {
     pub const ADMIN: &str = "admin";
     pub const MANAGER: &str = "manager";
     pub const MEMBER: &str = "member";
@@ -62,6 +62,22 @@ impl Role {
     }
 }
 
+/// Whoever holds the prior role holds the implied one too.
+#[derive(Clone, Debug)]
+pub struct ImpliedRole {
+    pub prior_role_id: String,
+    pub implied_role_id: String,
+}
+
+impl ImpliedRole {
+    pub fn new(prior_role_id: &str, implied_role_id: &str) -> Self {
+        Self {
+            prior_role_id: prior_role_id.into(),
+            implied_role_id: implied_role_id.into(),
+        }
+    }
+}
+
 /// Every role with the roles it implies.
 #[derive(Default)]
 pub struct RoleGraph {
@@ -72,8 +88,7 @@ pub struct RoleGraph {
 }
 
 impl RoleGraph {
-    /// `implications` are pairs of a prior role's id and an implied role's.
-    pub fn new(roles: Vec<Role>, implications: Vec<(String, String)>) -> Self {
+    pub fn new(roles: Vec<Role>, implications: Vec<ImpliedRole>) -> Self {
         let roles: HashMap<_, _> = roles
             .into_iter()
             .map(|role| (role.id.clone(), Arc::new(role)))
@@ -83,8 +98,11 @@ impl RoleGraph {
             .map(|role| (fold(&role.name), role.clone()))
             .collect();
         let mut implies = HashMap::<_, Vec<_>>::new();
-        for (prior, implied) in implications {
-            implies.entry(prior).or_default().push(implied);
+        for rule in implications {
+            implies
+                .entry(rule.prior_role_id)
+                .or_default()
+                .push(rule.implied_role_id);
         }
         Self {
             roles,

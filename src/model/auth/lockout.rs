@@ -9,7 +9,7 @@ use crate::model::Time;
 /// The name under which wrong passwords are counted.
 pub const PASSWORD_FAILURES: &str = "password";
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct LoginRecord {
     pub last_at: Option<Time>,
@@ -28,7 +28,7 @@ pub struct LoginRecord {
     pub totp_step: u64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Failures {
     /// How many in a row, for the server's lockout.

@@ -112,6 +112,7 @@ pub enum CredentialRef {
     Named { name: String, user: UserRef },
 }
 
+#[derive(Clone)]
 pub enum WantedScope {
     /// The default project if the user has roles there, or else nothing.
     DefaultProject,

@@ -1,4 +1,4 @@
-//! Keystone's revocation events. Triarch's own tokens are deleted, and so need none to end.
+//! Keystone's revocation events. Triarch's own tokens end with their sources, and need none.
 
 use std::collections::BTreeMap;
 

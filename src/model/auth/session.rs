@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
-
 use crate::model::{
-    ApplicationCredential, Catalog, Condition, Domain, Method, OAuthToken, Profile, Project,
-    Relation, Role, ServiceProvider, Time, Trust, UrlValues,
+    ApplicationCredential, Catalog, Domain, Method, OAuthToken, Project, Role, ServiceProvider,
+    Time, Trust, UrlValues, Vouchers,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -17,6 +15,8 @@ pub struct Token {
     pub user_id: String,
     /// The user's `token_epoch` when its secret was checked.
     pub epoch: i64,
+    /// The sum of the generations of its sources and the epochs of its trustors, when it was issued.
+    pub sources: i64,
     pub methods: Vec<Method>,
     /// The project or domain.
     pub scope_id: Option<String>,
@@ -42,7 +42,7 @@ impl Token {
         self.id.is_empty()
     }
 
-    /// Whether the first token of its chain is Keystone's, so that no foreign key ends it.
+    /// Whether the first token of its chain is Keystone's, and so has no row.
     pub fn stems_from_keystone(&self) -> bool {
         self.is_keystones() || self.root_id.is_none() && self.root_audit_id.is_some()
     }
@@ -52,20 +52,13 @@ impl Token {
         self.protocol_key.as_ref()?.split_once('/')
     }
 
-    pub fn groups(&self) -> &[String] {
-        self.group_ids.as_deref().unwrap_or_default()
+    /// Makes it expire no later than what it comes from.
+    pub fn end_by(&mut self, end: Option<Time>) {
+        self.expires_at = self.expires_at.min(end.unwrap_or(self.expires_at));
     }
 
-    /// The projects and domains on which its user, or one of its own groups, holds a role.
-    pub fn places_of(&self, user_id: &str) -> Condition {
-        let own = Condition::Related(Relation::PlacesOfUser, user_id.into());
-        match self.groups() {
-            [] => own,
-            ids => Condition::Any(vec![
-                own,
-                Condition::Related(Relation::PlacesOfGroups, json!(ids).to_string()),
-            ]),
-        }
+    pub fn groups(&self) -> &[String] {
+        self.group_ids.as_deref().unwrap_or_default()
     }
 
     pub fn method_names(&self) -> Vec<&str> {
@@ -107,8 +100,9 @@ pub struct Session {
     /// For a project's token, if the settings ask for it.
     pub is_admin_project: Option<bool>,
     pub delegation: Option<Delegation>,
-    /// When time alone may have changed it: by inactivity, an expiring membership, or a directory's say growing old.
-    pub recheck_at: Option<Time>,
+    /// The ids of the other users that its trust has passed through, the first trustor last.
+    pub delegators: Vec<String>,
+    pub vouchers: Vouchers,
 }
 
 /// The user that a token acts as.
@@ -119,25 +113,8 @@ pub struct Principal {
     pub domain: Arc<Domain>,
     pub default_region: Option<String>,
     pub password_expires_at: Option<Time>,
-}
-
-impl From<Profile> for Principal {
-    fn from(
-        Profile {
-            user,
-            domain,
-            password_expires_at,
-            ..
-        }: Profile,
-    ) -> Self {
-        Self {
-            id: user.id,
-            name: user.name,
-            domain,
-            default_region: user.default_region,
-            password_expires_at,
-        }
-    }
+    /// Its account's policy lets only administrators manage its access keys.
+    pub has_locked_access_keys: bool,
 }
 
 #[derive(Debug)]
@@ -174,6 +151,22 @@ impl Session {
         match &self.scope {
             Scope::Project(project, _) => Some(&project.id),
             _ => None,
+        }
+    }
+
+    /// The account that it acts in: that of its scope, or else its user's.
+    pub fn account_id(&self) -> &str {
+        match &self.scope {
+            Scope::Domain(domain) | Scope::Project(_, domain) => &domain.id,
+            Scope::System | Scope::Unscoped => &self.user.domain.id,
+        }
+    }
+
+    /// The identity provider that it came through, which what is made from it depends on too.
+    pub fn provider_id(&self) -> Option<&str> {
+        match &self.vouchers {
+            Vouchers::Provider(id) => Some(id),
+            Vouchers::None | Vouchers::All => None,
         }
     }
 

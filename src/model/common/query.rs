@@ -1,4 +1,7 @@
-//! Which records a list should hold.
+//! Which records a read should give. A query is built from the columns in `model::columns`, so it
+//! can only name what its record has.
+
+use std::marker::PhantomData;
 
 use futures_util::{
     StreamExt, TryStreamExt,
@@ -20,100 +23,207 @@ pub fn flatten<T: Send + 'static>(pages: Listing<Vec<T>>) -> Listing<T> {
         .boxed()
 }
 
-/// A field of a model type. It is `'static` because it ends up in SQL: no request can supply one.
-pub type Field = &'static str;
-
-#[derive(Clone, Debug, Default)]
-pub struct Query {
-    /// All must hold.
-    pub conditions: Vec<Condition>,
+/// The records of type `T` that meet all of some conditions.
+pub struct Query<T> {
+    conditions: Vec<Condition>,
     /// Start after the record with this id.
     pub marker: Option<String>,
     /// How many records the reader expects to take. It only sizes the reads.
     pub limit: Option<usize>,
+    record: PhantomData<fn() -> T>,
 }
 
-impl Query {
-    pub fn with(mut self, condition: Condition) -> Self {
-        self.conditions.push(condition);
+impl<T> Query<T> {
+    pub fn all() -> Self {
+        Self::page(None, None)
+    }
+
+    pub fn page(marker: Option<String>, limit: Option<usize>) -> Self {
+        Self {
+            conditions: Vec::new(),
+            marker,
+            limit,
+            record: PhantomData,
+        }
+    }
+
+    pub(in crate::model) fn meeting(condition: Condition) -> Self {
+        Self {
+            conditions: vec![condition],
+            ..Self::all()
+        }
+    }
+
+    /// The records that any of the queries gives.
+    pub fn any_of(queries: impl IntoIterator<Item = Self>) -> Self {
+        let options = queries.into_iter().map(|query| query.conditions);
+        Self::meeting(Condition::Any(options.collect()))
+    }
+
+    pub fn and(mut self, other: Self) -> Self {
+        self.conditions.extend(other.conditions);
         self
     }
 
-    pub fn is(self, field: Field, value: impl Into<String>) -> Self {
-        self.with(Condition::Is(field, value.into()))
+    pub fn conditions(&self) -> &[Condition] {
+        &self.conditions
     }
 
-    /// The field equals the value, or both are unset.
-    pub fn same_as(self, field: Field, value: Option<impl Into<String>>) -> Self {
-        self.with(value.map_or(Condition::Set(field, false), |value| {
-            Condition::Is(field, value.into())
-        }))
+    /// Whether the query has all the conditions of `part`.
+    pub fn includes(&self, part: &Self) -> bool {
+        let mut wanted = part.conditions.iter();
+        wanted.all(|condition| self.conditions.contains(condition))
     }
 
-    pub fn among(self, field: Field, values: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.with(Condition::Among(
-            field,
-            values.into_iter().map(Into::into).collect(),
-        ))
+    pub fn without(mut self, part: &Self) -> Self {
+        self.conditions
+            .retain(|condition| !part.conditions.contains(condition));
+        self
     }
 
-    pub fn related(self, relation: Relation, id: impl Into<String>) -> Self {
-        self.with(Condition::Related(relation, id.into()))
-    }
-
-    /// Leaves out the users or groups that a directory has taken the place of.
-    pub fn unhidden(self) -> Self {
-        self.with(Condition::IsNot("source", "hidden"))
-    }
-
-    /// Leaves out the users that come from outside.
-    pub fn stored(self) -> Self {
-        self.with(Condition::Set("local_id", false))
-    }
-
-    /// The value that `field` is asked to equal.
-    pub fn wanted(&self, field: Field) -> Option<&str> {
+    /// The value that `column` is asked to equal.
+    pub fn wanted(&self, column: Column<T, String>) -> Option<&str> {
         self.conditions
             .iter()
             .find_map(|condition| match condition {
-                Condition::Is(named, value) if *named == field => Some(value.as_str()),
+                Condition::Is(field, value) if *field == column.field => Some(value.as_str()),
                 _ => None,
             })
     }
 }
 
-/// The records whose `field` equals `value`.
-pub fn having(field: Field, value: impl Into<String>) -> Query {
-    Query::default().is(field, value)
+impl<T> Clone for Query<T> {
+    fn clone(&self) -> Self {
+        Self {
+            conditions: self.conditions.clone(),
+            ..Self::page(self.marker.clone(), self.limit)
+        }
+    }
 }
 
-#[derive(Clone, Debug)]
-pub enum Condition {
+/// A column of the record `T` that holds values of type `V`.
+pub struct Column<T, V> {
+    pub field: Field,
+    types: PhantomData<fn() -> (T, V)>,
+}
+
+impl<T, V> Clone for Column<T, V> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T, V> Copy for Column<T, V> {}
+
+impl<T, V> Column<T, V> {
+    pub(in crate::model) const fn new(name: &'static str, folded: Option<&'static str>) -> Self {
+        Self {
+            field: Field { name, folded },
+            types: PhantomData,
+        }
+    }
+
+    pub fn is_set(self) -> Query<T> {
+        Query::meeting(Condition::Set(self.field, true))
+    }
+
+    pub fn is_unset(self) -> Query<T> {
+        Query::meeting(Condition::Set(self.field, false))
+    }
+}
+
+impl<T> Column<T, String> {
     /// Names and email addresses are compared as [`crate::model::fold`] leaves them.
+    pub fn is(self, value: impl Into<String>) -> Query<T> {
+        Query::meeting(Condition::Is(self.field, value.into()))
+    }
+
+    /// The column equals the value, or both are unset.
+    pub fn is_same_as(self, value: Option<impl Into<String>>) -> Query<T> {
+        value.map_or_else(|| self.is_unset(), |value| self.is(value))
+    }
+
+    pub fn among(self, values: impl IntoIterator<Item = impl Into<String>>) -> Query<T> {
+        let values = values.into_iter().map(Into::into).collect();
+        Query::meeting(Condition::Among(self.field, values))
+    }
+
+    pub fn matches(self, pattern: Pattern) -> Query<T> {
+        Query::meeting(Condition::Matches(self.field, pattern))
+    }
+}
+
+impl<T> Column<T, bool> {
+    pub fn is(self, value: bool) -> Query<T> {
+        Query::meeting(Condition::Flag(self.field, value))
+    }
+}
+
+impl<T> Column<T, Time> {
+    pub fn is_after(self, time: Time) -> Query<T> {
+        Query::meeting(Condition::After(self.field, time))
+    }
+}
+
+/// A way in which records of type `T` relate to another record, given by its id.
+pub struct Related<T> {
+    relation: Relation,
+    record: PhantomData<fn() -> T>,
+}
+
+impl<T> Clone for Related<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Related<T> {}
+
+impl<T> Related<T> {
+    pub(in crate::model) const fn new(relation: Relation) -> Self {
+        Self {
+            relation,
+            record: PhantomData,
+        }
+    }
+
+    pub fn is(self, id: impl Into<String>) -> Query<T> {
+        Query::meeting(Condition::Related(self.relation, id.into()))
+    }
+}
+
+/// A column as the store sees it. Its names end up in SQL, so no request can supply one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Field {
+    pub name: &'static str,
+    /// The column that holds the same text without case, if there is one.
+    pub folded: Option<&'static str>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Condition {
     Is(Field, String),
-    IsNot(Field, &'static str),
-    /// The field, as it is stored, is one of these.
+    IsNot(Field, String),
     Among(Field, Vec<String>),
     Flag(Field, bool),
     /// The field has a value, or has none.
     Set(Field, bool),
-    Text {
-        field: Field,
-        text: String,
-        at: Position,
-        any_case: bool,
-    },
-    /// The record has all of the tags or any of them; or, if `negated`, does not.
-    Tagged {
-        tags: crate::model::Tags,
-        all: bool,
-        negated: bool,
-    },
+    After(Field, Time),
+    Matches(Field, Pattern),
+    Tagged(Field, TagTest),
     Related(Relation, String),
-    Any(Vec<Condition>),
+    /// All conditions of one of these lists hold.
+    Any(Vec<Vec<Condition>>),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pattern {
+    pub text: String,
+    pub at: Position,
+    pub any_case: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Position {
     Whole,
     Start,
@@ -121,8 +231,16 @@ pub enum Position {
     Anywhere,
 }
 
+/// The record has all of the tags or any of them; or, if `negated`, does not.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TagTest {
+    pub tags: Vec<String>,
+    pub all: bool,
+    pub negated: bool,
+}
+
 /// How the listed records relate to the one whose id is given.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Relation {
     MembersOfGroup,
     GroupsOfUser,
@@ -130,29 +248,26 @@ pub enum Relation {
     UsersWithRoleOn,
     /// Projects and domains on which the user holds a role, by any path.
     PlacesOfUser,
-
-    /// The same for any of the groups in a JSON list.
-    PlacesOfGroups,
+    /// The same, by its own grants alone.
+    PlacesGrantedToUser,
+    /// The same, for any of the groups in a JSON list.
+    PlacesGrantedToGroups,
     /// Users with a federated identity whose field has this value.
     FederatedBy(Field),
     /// Shadow users all of whose identities are such.
     ShadowsOnlyOf(Field),
     ProjectsOfEndpoint,
     ProjectsOfEndpointGroup,
-    EndpointsOfProject,
-    EndpointGroupsOfProject,
+    /// The projects below a project, at any depth.
+    ProjectsBelow,
     /// Grants to the user and to its groups.
     GrantsOfUser,
-    /// The same, and those to groups that its next login through a provider would bring back.
-    GrantsWithinReachOfUser,
     /// Grants on the project and on those above it.
     GrantsAtOrAbove,
     GrantsAtOrBelow,
     /// Grants on the project, above it and below it.
     GrantsInLine,
     CredentialsInDomain,
-    /// The trust, and those that were made from it.
-    TrustsFrom,
 }
 
 /// A test of a time, such as "before next Monday".

@@ -29,7 +29,7 @@ pub fn fold(name: &str) -> String {
 }
 
 /// One field of a partial update. A field that can be cleared is a `Patch<Option<T>>`.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub enum Patch<T> {
     #[default]
     Keep,
@@ -100,4 +100,16 @@ pub fn distinct<T: std::hash::Hash + Eq>(items: &[T]) -> bool {
 pub enum Reference {
     Id(String),
     Name(String),
+}
+
+/// Tells a record from an earlier one under the same id, such as a provider that was deleted and
+/// registered again. A token holds only while its sources keep the generations that they had.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Generation(pub i64);
+
+/// A new record has a new generation. It is small enough that sums of some cannot overflow.
+impl Default for Generation {
+    fn default() -> Self {
+        Self(rand::random_range(1..1 << 48))
+    }
 }

@@ -17,6 +17,7 @@ pub struct AccessRule {
     pub path: String,
 }
 
+#[derive(Clone)]
 pub enum WantedRule {
     Existing(String),
     Described {

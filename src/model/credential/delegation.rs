@@ -18,6 +18,8 @@ pub struct Trust {
     /// How many more times the trust can be passed on.
     pub redelegation_count: i64,
     pub redelegated_trust_id: Option<String>,
+    /// The identity provider that the trustor had come through, if any.
+    pub idp_id: Option<String>,
     pub extra: Extra,
 }
 
@@ -29,6 +31,7 @@ impl Trust {
 }
 
 /// A trust as asked for: its roles and its redelegation are yet to be settled.
+#[derive(Clone)]
 pub struct NewTrust {
     pub trust: Trust,
     pub roles: Vec<Reference>,
@@ -52,6 +55,8 @@ pub struct ApplicationCredential {
     /// Its tokens may create and delete application credentials.
     pub unrestricted: bool,
     pub expires_at: Option<Time>,
+    /// The identity provider that its user had come through, if any.
+    pub idp_id: Option<String>,
 }
 
 pub struct NewApplicationCredential {

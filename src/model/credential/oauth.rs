@@ -36,6 +36,7 @@ pub struct OAuthToken {
 }
 
 /// Stands for a signed request that has been seen, for as long as its time would still be taken.
+#[derive(Clone)]
 pub struct Nonce {
     pub id: String,
     pub expires_at: Time,

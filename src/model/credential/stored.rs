@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use crate::model::{Error, Extra, Result, Secret, digest};
+use crate::model::{Error, Extra, Generation, Result, Secret, digest};
 
 #[derive(Clone, Debug, Default)]
 pub struct Credential {
@@ -17,6 +17,8 @@ pub struct Credential {
     pub extra: Extra,
     /// Of an EC2 credential's access key, if an update has made that differ from the id.
     pub access_digest: Option<String>,
+    /// A new secret starts a new one, which ends the tokens that the old secret gave.
+    pub generation: Generation,
 }
 
 #[derive(Deserialize)]

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::model::{Result, Secret, Time, chained_mac, check_length, digest, ensure};
+use crate::model::{Generation, Result, Secret, Time, chained_mac, check_length, digest, ensure};
 
 #[derive(Clone, Debug, Default, Serialize, JsonSchema)]
 pub struct IdentityProvider {
@@ -18,6 +18,9 @@ pub struct IdentityProvider {
     pub remote_ids: Vec<String>,
     /// How many minutes a mapped membership counts outside the token.
     pub authorization_ttl: Option<i64>,
+    /// Disabling the provider starts a new one, so its tokens stay ended.
+    #[serde(skip)]
+    pub generation: Generation,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -27,6 +30,8 @@ pub struct Protocol {
     pub idp_id: String,
     pub mapping_id: String,
     pub remote_id_attribute: Option<String>,
+    #[serde(skip)]
+    pub generation: Generation,
 }
 
 impl Protocol {

@@ -3,7 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{AccountPolicy, DomainConfig, Extra, Result, Source, distinct, ensure};
+use crate::model::{
+    AccountPolicy, DomainConfig, Extra, Generation, Result, Source, distinct, ensure,
+};
 
 pub const DEFAULT_DOMAIN: &str = "default";
 
@@ -20,6 +22,8 @@ pub struct Domain {
     pub policy: AccountPolicy,
     #[serde(skip)]
     pub config: DomainConfig,
+    #[serde(skip)]
+    pub generation: Generation,
     #[serde(flatten)]
     pub extra: Extra,
 }
@@ -82,6 +86,11 @@ impl Project {
             extra: Extra::default(),
             ..self
         }
+    }
+
+    /// The domain that it is, or is in.
+    pub fn account_id(&self) -> &str {
+        self.domain_id.as_ref().unwrap_or(&self.id)
     }
 
     pub fn is_domain(&self) -> bool {

@@ -1,6 +1,6 @@
 //! The policy that an account sets for its own users. What is unset does not bind.
 
-use std::{collections::HashSet, sync::LazyLock};
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -32,9 +32,6 @@ pub struct AccountPolicy {
     /// Who set it last, unless that was an administrator of the cloud.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub set_by: Option<Manager>,
-    /// The ids of the users whom `set_by` could not disable, and so cannot bind. It is not stored.
-    #[serde(skip)]
-    pub exempt: HashSet<String>,
 }
 
 /// What an account's users may not change about themselves.
@@ -71,18 +68,14 @@ impl AccountPolicy {
     const DEFAULT_FAILURES: u32 = 5;
     const DEFAULT_MINUTES: u32 = 15;
 
-    /// The policy as it binds one user.
-    pub fn for_user(&self, user_id: &str) -> &Self {
+    /// The policy of a user whom `set_by` could not disable, and so cannot bind.
+    pub fn none() -> &'static Self {
         static NONE: LazyLock<AccountPolicy> = LazyLock::new(AccountPolicy::default);
-        if self.exempt.contains(user_id) {
-            &NONE
-        } else {
-            self
-        }
+        &NONE
     }
 
-    /// Whether what a token says, or how long it holds, may turn on who is exempt.
-    pub fn exemption_shows_in_tokens(&self) -> bool {
+    /// Whether what a list says of a user may turn on whether the user is exempt.
+    pub fn exemption_shows_in_lists(&self) -> bool {
         self.set_by.is_some() && (self.password_validity_days > 0 || self.inactivity_days > 0)
     }
 

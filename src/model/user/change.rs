@@ -8,6 +8,7 @@ use crate::model::{
 /// Gives the rules that the request is held to, told which set the user's account has chosen.
 pub type RulesFor = fn(RuleSet) -> &'static UserRules;
 
+#[derive(Clone)]
 pub struct NewUser {
     /// Left out, it is the token's domain scope, or else the default domain.
     pub domain_id: Option<String>,
@@ -56,6 +57,33 @@ pub struct UserFields {
 }
 
 impl UserFields {
+    /// Whether it says `enabled: true`, which lifts a lockout, and nothing else.
+    pub fn only_enables(&self) -> bool {
+        let Self {
+            domain_id: _,
+            name: None,
+            password: Patch::Keep,
+            must_change_password: Patch::Keep,
+            enabled: Some(true),
+            description: Patch::Keep,
+            email: Patch::Keep,
+            areacode: Patch::Keep,
+            phone: Patch::Keep,
+            xuser_type: Patch::Keep,
+            xuser_id: Patch::Keep,
+            access_mode: Patch::Keep,
+            default_project_id: Patch::Keep,
+            default_region: Patch::Keep,
+            options,
+            federated: None,
+            extra,
+        } = self
+        else {
+            return false;
+        };
+        *options == UserOptionsPatch::default() && *extra == Extra::default()
+    }
+
     /// Writes everything but the password and the federated identities into `user`. The rules bind only what changes,
     /// so a user named under another dialect's rules stays editable.
     pub fn apply(

@@ -3,7 +3,8 @@
 mod account_policy;
 mod change;
 mod compliance;
+mod group;
 mod record;
 mod rules;
 
-pub use self::{account_policy::*, change::*, compliance::*, record::*, rules::*};
+pub use self::{account_policy::*, change::*, compliance::*, group::*, record::*, rules::*};

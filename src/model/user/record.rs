@@ -6,10 +6,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    Domain, Extra, FederatedUser, LoginRecord, Method, Patch, Result, Time, digest, forbid_if,
+    Domain, Extra, FederatedUser, Generation, LoginRecord, Method, Patch, Result, Time, digest,
+    forbid_if,
 };
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct User {
     pub id: String,
     pub domain_id: String,
@@ -42,10 +43,9 @@ pub struct User {
     pub source: Source,
     /// Its id in the directory, or at the provider that it first came from.
     pub local_id: Option<String>,
-    /// When the directory last vouched for it and for its groups.
-    pub checked_at: Option<Time>,
     /// It has, or has had, an identity at a provider.
     pub is_federated: bool,
+    pub generation: Generation,
 }
 
 /// Where a user or a group comes from.
@@ -65,6 +65,16 @@ pub enum Source {
 }
 
 impl Source {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Stored => "stored",
+            Self::Hidden => "hidden",
+            Self::Directory => "directory",
+            Self::Gone => "gone",
+            Self::Federated => "federated",
+        }
+    }
+
     pub fn is_directory(self) -> bool {
         matches!(self, Self::Directory | Self::Gone)
     }
@@ -103,7 +113,7 @@ impl User {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Password {
     pub hash: String,
     pub set_at: Time,
@@ -113,7 +123,7 @@ pub struct Password {
     pub strength: Strength,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub enum Strength {
     None,
     Low,
@@ -150,47 +160,37 @@ pub struct UserOptions {
 }
 
 impl UserOptions {
-    pub fn is_satisfied_by(&self, methods: &[Method]) -> bool {
-        let rules = self.factor_rules();
-        rules.is_empty()
-            || rules
-                .iter()
-                .any(|rule| rule.iter().all(|method| methods.contains(method)))
+    /// The names of the methods in each multi-factor rule that is in force.
+    pub fn factor_names(&self) -> &[Vec<String>] {
+        match &self.multi_factor_auth_rules {
+            Some(rules) if self.multi_factor_auth_enabled != Some(false) => rules,
+            _ => &[],
+        }
     }
 
-    /// As in Keystone, a method that is turned off is not asked for.
-    pub fn asking_only(&self, is_on: impl Fn(&str) -> bool) -> Self {
-        let mut options = self.clone();
-        options
-            .multi_factor_auth_rules
-            .iter_mut()
-            .flatten()
-            .for_each(|rule| rule.retain(|name| is_on(name)));
-        options
+    /// Whether a login completes one of the multi-factor rules, if there are any.
+    /// As in Keystone, a method that the server does not offer is not asked for.
+    pub fn is_satisfied(
+        &self,
+        is_offered: impl Fn(&str) -> bool,
+        was_shown: impl Fn(&str) -> bool,
+    ) -> bool {
+        let asks_something = |rule: &&Vec<String>| rule.iter().any(|name| is_offered(name));
+        let is_complete =
+            |rule: &Vec<String>| rule.iter().all(|name| !is_offered(name) || was_shown(name));
+
+        let mut rules = self.factor_names().iter().filter(asks_something).peekable();
+        rules.peek().is_none() || rules.any(is_complete)
     }
 
-    /// The sets of methods of which a login must complete one; empty if any login will do.
-    /// As in Keystone, a method that the server does not have is not asked for.
-    pub fn factor_rules(&self) -> Vec<Vec<Method>> {
-        let in_force = self.multi_factor_auth_enabled != Some(false);
-        let rules = self
-            .multi_factor_auth_rules
-            .iter()
-            .flatten()
-            .filter(|_| in_force);
-        rules
-            .map(|rule| {
-                rule.iter()
-                    .filter_map(|name| Method::named(name))
-                    .collect::<Vec<_>>()
-            })
-            .filter(|rule| !rule.is_empty())
-            .collect()
+    /// Whether a password alone logs in, whichever methods the server offers.
+    pub fn password_is_enough(&self) -> bool {
+        self.is_satisfied(|_| true, |name| name == Method::Password.name())
     }
 }
 
 /// A change of [`UserOptions`]; `null` removes one.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UserOptionsPatch {
     ignore_change_password_upon_first_use: Patch<Option<bool>>,
@@ -256,18 +256,4 @@ impl UserOptionsPatch {
             "must be distinct, non-empty lists of distinct methods",
         )
     }
-}
-
-#[derive(Clone, Debug, Default, Serialize, JsonSchema)]
-pub struct Group {
-    pub id: String,
-    pub domain_id: String,
-    pub name: String,
-    pub description: Option<String>,
-    #[serde(skip)]
-    pub source: Source,
-    #[serde(skip)]
-    pub local_id: Option<String>,
-    #[serde(flatten)]
-    pub extra: Extra,
 }

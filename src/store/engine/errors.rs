@@ -1,21 +1,59 @@
-//! What the engines' errors mean to a caller.
+//! The engines' errors, told apart by their codes and by the names of constraints.
 
 use sqlx::error::{DatabaseError, ErrorKind};
 
 use crate::model::{Error, Kind};
 
-/// The unique fields, by the word that both engines' messages hold for them: PostgreSQL names the
-/// index, and SQLite the columns. The first match counts.
-const UNIQUE_FIELDS: [&str; 6] = [
-    "credentials_access",
-    "email",
-    "phone",
-    "xuser_id",
-    "resource_name",
-    "name",
+#[derive(Clone, Debug)]
+pub enum DbError {
+    /// A unique index refused a row of this kind, for this field.
+    Duplicate {
+        kind: Kind,
+        field: &'static str,
+    },
+    /// A foreign key found nothing.
+    MissingParent,
+    TooLongToIndex,
+    /// A lock was not granted in time, a statement was cut short, or there was a deadlock.
+    Blocked(String),
+    /// Something that the change read has been changed since.
+    Stale,
+    /// Another change has reserved this key.
+    Reserved(i64),
+    /// The database is away, and whether the statement took effect is not known.
+    Unavailable(String),
+    Other(String),
+}
+
+/// The codes that `log_change` raises.
+const STALE: &str = "TR001";
+const RESERVED: &str = "TR002";
+
+/// Each unique index but the primary keys: its name, the columns that SQLite names in place of
+/// that unless it has an expression, and what it keeps unique.
+#[rustfmt::skip]
+const UNIQUE_INDEXES: [(&str, &str, Kind, &str); 13] = [
+    ("projects_name", "projects.name_key, projects.domain_id", Kind::Project, "name"),
+    ("projects_domain_name", "projects.name_key", Kind::Domain, "name"),
+    ("users_name", "", Kind::User, "name"),
+    ("users_global_name", "users.name_key", Kind::User, "name"),
+    ("users_email", "users.email_key, users.domain_id", Kind::User, "email"),
+    ("users_phone", "users.phone, users.areacode, users.domain_id", Kind::User, "phone"),
+    ("users_xuser_id", "users.xuser_id, users.xuser_type, users.domain_id", Kind::User, "xuser_id"),
+    ("groups_name", "", Kind::Group, "name"),
+    ("roles_name", "", Kind::Role, "name"),
+    ("registered_limits_resource_name", "", Kind::RegisteredLimit, "resource_name"),
+    ("limits_resource_name", "", Kind::Limit, "resource_name"),
+    ("credentials_access", "", Kind::Credential, "access"),
+    (
+        "application_credentials_name",
+        "application_credentials.user_id, application_credentials.name_key",
+        Kind::ApplicationCredential,
+        "name",
+    ),
 ];
 
-pub fn away(cause: impl ToString) -> Error {
+pub fn unavailable(cause: impl ToString) -> Error {
     Error::Unavailable {
         message: "The database is not available. Try again shortly.".into(),
         cause: cause.to_string(),
@@ -29,51 +67,58 @@ pub fn reason(error: &sqlx::Error) -> String {
         .map_or_else(|| error.to_string(), |answer| answer.message().into())
 }
 
-pub fn translate(error: sqlx::Error) -> Error {
-    use sqlx::Error::{Database, Io, PoolClosed, PoolTimedOut, Protocol, Tls, WorkerCrashed};
-    match error {
-        Database(error) => translate_answer(&*error),
-        Io(_) | Tls(_) | Protocol(_) | PoolTimedOut | PoolClosed | WorkerCrashed => away(error),
-        _ => Error::internal(error),
-    }
-}
-
-/// Whether a statement surely did nothing, for a reason that may lie in one of its rows.
-pub fn was_refused(error: &Error) -> bool {
-    match error {
-        // A lock that was not granted in time, and a deadlock.
-        Error::Unavailable { cause, .. } => {
-            cause.ends_with("(code 55P03)") || cause.ends_with("(code 40P01)")
-        }
-        _ => true,
-    }
-}
-
-fn translate_answer(error: &dyn DatabaseError) -> Error {
-    let code = error.code().unwrap_or_default();
-    match error.kind() {
-        ErrorKind::UniqueViolation => {
-            let said = error.constraint().unwrap_or(error.message());
-            let field = UNIQUE_FIELDS
-                .into_iter()
-                .find(|field| said.contains(field))
-                .unwrap_or("id");
-            let field = field.trim_start_matches("credentials_");
-            // `Db::insert` and `Db::update` know the table, and put in its kind.
-            Error::Conflict {
-                kind: Kind::User,
-                field,
+impl DbError {
+    /// `kind` is that of the records which the statement writes. A primary key does not tell it.
+    pub(super) fn new(error: sqlx::Error, kind: Option<Kind>) -> Self {
+        use sqlx::Error::{Database, Io, PoolClosed, PoolTimedOut, Protocol, Tls, WorkerCrashed};
+        match error {
+            Database(answer) => Self::from_answer(&*answer, kind),
+            Io(_) | Tls(_) | Protocol(_) | PoolTimedOut | PoolClosed | WorkerCrashed => {
+                Self::Unavailable(error.to_string())
             }
+            _ => Self::Other(error.to_string()),
         }
-        ErrorKind::ForeignKeyViolation => Error::Vanished,
-        _ if code == "54000" => Error::Malformed("A name or id is too long to be indexed.".into()),
-        _ if is_passing(error, &code) => away(format!("{} (code {code})", error.message())),
-        _ => Error::internal(format!("{} (code {code})", error.message())),
+    }
+
+    fn from_answer(answer: &dyn DatabaseError, kind: Option<Kind>) -> Self {
+        let code = answer.code().unwrap_or_default();
+        let cause = || format!("{} (code {code})", answer.message());
+
+        match (answer.kind(), &*code) {
+            (ErrorKind::UniqueViolation, _) => match (unique_index(answer), kind) {
+                (Some((own, field)), _) => Self::Duplicate {
+                    kind: kind.unwrap_or(own),
+                    field,
+                },
+                (None, Some(kind)) => Self::Duplicate { kind, field: "id" },
+                (None, None) => Self::Other(cause()),
+            },
+            (ErrorKind::ForeignKeyViolation, _) => Self::MissingParent,
+            (_, STALE) => Self::Stale,
+            (_, RESERVED) => answer.message().parse().map_or(Self::Stale, Self::Reserved),
+            (_, "54000") => Self::TooLongToIndex,
+            (_, "55P03" | "57014" | "40P01") => Self::Blocked(cause()),
+            _ if is_passing(answer, &code) => Self::Unavailable(cause()),
+            _ => Self::Other(cause()),
+        }
     }
 }
 
-fn is_passing(error: &dyn DatabaseError, code: &str) -> bool {
-    if error
+fn unique_index(answer: &dyn DatabaseError) -> Option<(Kind, &'static str)> {
+    // SQLite has no field for it, and gives `index 'NAME'` or the columns at the end of its message.
+    let named = answer.constraint().or_else(|| {
+        let (_, tail) = answer.message().split_once(": ")?;
+        Some(tail.trim_start_matches("index ").trim_matches('\''))
+    })?;
+
+    UNIQUE_INDEXES
+        .into_iter()
+        .find(|(name, columns, ..)| named == *name || named == *columns)
+        .map(|(.., kind, field)| (kind, field))
+}
+
+fn is_passing(answer: &dyn DatabaseError, code: &str) -> bool {
+    if answer
         .try_downcast_ref::<sqlx::sqlite::SqliteError>()
         .is_some()
     {
@@ -82,8 +127,23 @@ fn is_passing(error: &dyn DatabaseError, code: &str) -> bool {
             .parse::<u32>()
             .is_ok_and(|code| [5, 6, 8, 10, 13, 14].contains(&(code & 0xff)));
     }
-    // A lost or refused connection, a standby, a deadlock, a lack of resources, a shutdown.
+    // A lost or refused connection, a standby, a rollback, a lack of resources, a shutdown.
     ["08", "25", "28", "3D", "40", "53", "55", "57", "58"]
         .iter()
         .any(|class| code.starts_with(class))
+}
+
+impl From<DbError> for Error {
+    fn from(error: DbError) -> Self {
+        match error {
+            DbError::Duplicate { kind, field } => Self::Conflict { kind, field },
+            DbError::MissingParent => Self::Vanished,
+            DbError::TooLongToIndex => {
+                Self::Malformed("A name or id is too long to be indexed.".into())
+            }
+            DbError::Stale | DbError::Reserved(_) => unavailable("other changes keep interfering"),
+            DbError::Blocked(cause) | DbError::Unavailable(cause) => unavailable(cause),
+            DbError::Other(cause) => Self::Internal(cause),
+        }
+    }
 }

@@ -12,8 +12,8 @@ use sqlx::{
 };
 
 use super::{
-    db::{DATABASE_WAIT, Pools},
     errors::reason,
+    link::{DATABASE_WAIT, Pools},
     pool::{Connection, Engine, LOCK_WAIT},
     postgres,
     postgres::url::Servers,
@@ -151,52 +151,20 @@ impl Pools {
 /// An engine's migrations. sqlx's own macro would compile both drivers a second time, for the build.
 macro_rules! migrations {
     ($engine:literal) => {
-        migrator(&[
-            (
-                "schema",
-                include_str!(concat!("../../../migrations/", $engine, "/0001_schema.sql")),
-            ),
-            (
-                "grant changes",
-                include_str!(concat!(
-                    "../../../migrations/",
-                    $engine,
-                    "/0002_grant_changes.sql"
-                )),
-            ),
-            (
-                "access keys",
-                include_str!(concat!(
-                    "../../../migrations/",
-                    $engine,
-                    "/0003_access_keys.sql"
-                )),
-            ),
-            (
-                "events",
-                include_str!(concat!("../../../migrations/", $engine, "/0004_events.sql")),
-            ),
-            (
-                "outside users",
-                include_str!(concat!(
-                    "../../../migrations/",
-                    $engine,
-                    "/0005_outside_users.sql"
-                )),
-            ),
-            (
-                "oauth and revocations",
-                include_str!(concat!(
-                    "../../../migrations/",
-                    $engine,
-                    "/0006_oauth_and_revocations.sql"
-                )),
-            ),
-            (
-                "import",
-                include_str!(concat!("../../../migrations/", $engine, "/0007_import.sql")),
-            ),
-        ])
+        migrations!(
+            $engine:
+            "schema" in "0001_schema.sql",
+            "grant changes" in "0002_grant_changes.sql",
+            "access keys" in "0003_access_keys.sql",
+            "events" in "0004_events.sql",
+            "outside users" in "0005_outside_users.sql",
+            "oauth and revocations" in "0006_oauth_and_revocations.sql",
+            "import" in "0007_import.sql",
+            "change log" in "0008_change_log.sql",
+        )
+    };
+    ($engine:literal: $($name:literal in $file:literal,)*) => {
+        migrator(&[$(($name, include_str!(concat!("../../../migrations/", $engine, "/", $file)))),*])
     };
 }
 

@@ -6,8 +6,8 @@ use serde_json::Value;
 use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
 use crate::model::{
-    AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Interface,
-    LoginRecord, Method, Options, Password, Secret, Source, Tags, Time, UserOptions,
+    AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Generation,
+    Interface, LoginRecord, Method, Options, Password, Secret, Source, Tags, Time, UserOptions,
 };
 
 pub enum EngineRow {
@@ -145,6 +145,9 @@ column!(String, |text| text.as_str().to_arg(), |row| row
 column!(Extra, |extra| extra.as_json().to_arg(), |row| row
     .read()
     .map(Extra::from_json));
+column!(Generation, |generation| generation.0.to_arg(), |row| row
+    .read()
+    .map(Generation));
 native_columns!(i64 as Int, bool as Bool, Time as Time);
 json_columns!(
     Options,
@@ -182,10 +185,19 @@ fn undecodable(error: serde_json::Error) -> sqlx::Error {
 }
 
 /// The types that reach the database. Each carries its own NULL, as PostgreSQL wants.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Arg {
     Text(Option<String>),
     Int(Option<i64>),
     Bool(Option<bool>),
     Time(Option<Time>),
+}
+
+impl Arg {
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => text.as_deref(),
+            _ => None,
+        }
+    }
 }

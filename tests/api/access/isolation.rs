@@ -403,7 +403,7 @@ async fn ownership_comes_from_the_record_and_not_from_the_url_or_the_body() {
 }
 
 #[tokio::test]
-async fn deleting_a_domain_leaves_nothing_of_it() {
+async fn deleting_a_domain_leaves_only_the_rows_of_its_ended_tokens() {
     let server = TestServer::start().await;
     let tables = [
         "users",
@@ -411,7 +411,6 @@ async fn deleting_a_domain_leaves_nothing_of_it() {
         "groups",
         "roles",
         "grants",
-        "tokens",
         "credentials",
         "application_credentials",
         "access_rules",

@@ -87,13 +87,13 @@ async fn an_old_token_ends_as_a_new_one_does_and_takes_its_children_along() {
     let project = server.project("default").await;
     for revokes in [true, false] {
         let user = server.user("default").await;
-        server
-            .grant("member", &user.id, On::Project(&project))
-            .await;
         // As the import leaves a user.
         server
             .database
             .execute("UPDATE users SET token_epoch = 0")
+            .await;
+        server
+            .grant("member", &user.id, On::Project(&project))
             .await;
         let old = token(&server, PROJECT, &user.id, &project);
         let child = server

@@ -179,7 +179,7 @@ async fn deleting_a_project_takes_its_tokens_credentials_and_default() {
         server.admin.get(&user.path()).await.expect(200)["user"].get("default_project_id"),
         None
     );
-    for table in ["grants", "tokens", "application_credentials"] {
+    for table in ["grants", "application_credentials"] {
         assert!(
             server
                 .database

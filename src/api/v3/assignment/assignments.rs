@@ -18,7 +18,7 @@ use crate::{
             common::collection::{Links, PageLinks},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Assignments, Caller},
     model::{Actor, Assignment, AssignmentQuery, Label, Place, Result, ensure},
 };
 
@@ -225,12 +225,12 @@ fn view<'a>(assignment: &'a Assignment, base: &str) -> AssignmentView<'a> {
 }
 
 async fn list(
-    identity: Identity,
+    assignments: Arc<Assignments>,
     caller: Caller,
     links: Links,
     Params(wanted): Params<Wanted>,
 ) -> Result<Reply<AssignmentsBody>> {
-    let assignments = identity.assignments(&caller, wanted.query()?).await?;
+    let assignments = assignments.assignments(&caller, wanted.query()?).await?;
     let write = |assignment, base: &str| Ok((to_json(&view(&assignment, base))?, String::new()));
     links
         .list("role_assignments", assignments, false, write)

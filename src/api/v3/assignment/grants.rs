@@ -1,5 +1,7 @@
 //! Granting roles: the same four routes for every kind of place and actor.
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 
 use super::roles::owned;
@@ -14,7 +16,7 @@ use crate::{
         },
         v3::common::collection::{Links, Many},
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Grants},
     model::{Actor, ActorScope, Error, Grant, Place, Result, Role},
 };
 
@@ -120,41 +122,41 @@ impl Extract for GrantPath {
 }
 
 async fn list(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     links: Links,
     GrantPath(scope, _): GrantPath,
 ) -> Result<Reply<Many<Role>>> {
     links
-        .all(owned(identity.granted(&caller, &scope).await?))
+        .all(owned(grants.granted(&caller, &scope).await?))
         .await
 }
 
 async fn grant(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     GrantPath(scope, role_id): GrantPath,
 ) -> Result<NoContent> {
-    identity.grant(&caller, &scope, &role_id).await.map(empty)
+    grants.grant(&caller, &scope, &role_id).await.map(empty)
 }
 
 async fn check(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     GrantPath(scope, role_id): GrantPath,
 ) -> Result<NoContent> {
-    identity
+    grants
         .check_grant(&caller, &scope, &role_id)
         .await
         .map(empty)
 }
 
 async fn revoke(
-    identity: Identity,
+    grants: Arc<Grants>,
     caller: Caller,
     GrantPath(scope, role_id): GrantPath,
 ) -> Result<NoContent> {
-    identity
+    grants
         .revoke_grant(&caller, &scope, &role_id)
         .await
         .map(empty)

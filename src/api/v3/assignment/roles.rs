@@ -16,11 +16,10 @@ use crate::{
         v3::common::{
             collection::{Links, SelfLink, Shown, shown_as_it_is},
             crud::{self, Plain},
-            filter_kind::Filter::Text,
             request::Taken,
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, ImpliedRoles},
     model::{Error, Extra, Kind, Options, Patch, Result, Role, Session},
 };
 
@@ -35,13 +34,7 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/role_inferences", "List role inferences", all_rules);
 }
 
-shown_as_it_is!(
-    Role,
-    "role",
-    "roles",
-    "/v3/roles",
-    [Text("name"), Text("domain_id")]
-);
+shown_as_it_is!(Role, "role", "roles", "/v3/roles");
 
 /// Roles out of the shared graph, for a list that owns its items.
 pub fn owned(roles: Vec<Arc<Role>>) -> Vec<Role> {
@@ -57,7 +50,7 @@ pub fn one_of(roles: Vec<Arc<Role>>, id: String) -> Result<Role> {
 }
 
 /// The options of a role or a project.
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ImmutableOption {
     immutable: Patch<Option<bool>>,
@@ -69,7 +62,7 @@ impl ImmutableOption {
     }
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct RoleFields {
     name: Patch<Name<255>>,
@@ -161,68 +154,69 @@ fn several(
 type Pair = Path<(String, String)>;
 
 async fn imply(
-    identity: Identity,
+    implied_roles: Arc<ImpliedRoles>,
     caller: Caller,
     links: Links,
     Path((prior, implied)): Pair,
 ) -> Result<Created<InferenceBody<RoleLink>>> {
     Reply::json(&single(
         &links,
-        identity.imply(&caller, &prior, &implied).await?,
+        implied_roles.imply(&caller, &prior, &implied).await?,
     ))
 }
 
 async fn show_rule(
-    identity: Identity,
+    implied_roles: Arc<ImpliedRoles>,
     caller: Caller,
     links: Links,
     Path((prior, implied)): Pair,
 ) -> Result<Reply<InferenceBody<RoleLink>>> {
     Reply::json(&single(
         &links,
-        identity
-            .implication(&caller, &prior, &implied, false)
-            .await?,
+        implied_roles.implication(&caller, &prior, &implied).await?,
     ))
 }
 
 async fn check_rule(
-    identity: Identity,
+    implied_roles: Arc<ImpliedRoles>,
     caller: Caller,
     Path((prior, implied)): Pair,
 ) -> Result<NoContent> {
-    identity
-        .implication(&caller, &prior, &implied, true)
+    implied_roles
+        .check_implication(&caller, &prior, &implied)
         .await
         .map(empty)
 }
 
 async fn unimply(
-    identity: Identity,
+    implied_roles: Arc<ImpliedRoles>,
     caller: Caller,
     Path((prior, implied)): Pair,
 ) -> Result<NoContent> {
-    identity.unimply(&caller, &prior, &implied).await.map(empty)
+    implied_roles
+        .unimply(&caller, &prior, &implied)
+        .await
+        .map(empty)
 }
 
 async fn implied(
-    identity: Identity,
+    implied_roles: Arc<ImpliedRoles>,
     caller: Caller,
     links: Links,
     Path(prior): Path<String>,
 ) -> Result<Reply<InferenceBody<Vec<RoleLink>>>> {
     Reply::json(&InferenceBody {
-        role_inference: several(&links, identity.inference(&caller, &prior).await?),
+        role_inference: several(&links, implied_roles.inference(&caller, &prior).await?),
         links: links.this(),
     })
 }
 
 async fn all_rules(
-    identity: Identity,
+    implied_roles: Arc<ImpliedRoles>,
     caller: Caller,
     links: Links,
 ) -> Result<Reply<InferencesBody>> {
-    let role_inferences = identity
+    let role_inferences = implied_roles
         .inferences(&caller)
         .await?
         .into_iter()

@@ -1,11 +1,14 @@
 //! How v3 shows a token's catalog. It is most of a token, so it is written once, with gaps for what differs.
 
+use std::sync::{Arc, LazyLock, Weak};
+
+use quick_cache::sync::Cache;
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{
     api::http::reply::to_json,
-    model::{Catalog, Interface, Result, Scope, Session, Stencil, UrlTemplate, UrlValues, new_id},
+    model::{Catalog, Interface, Result, Scope, Session, UrlTemplate, UrlValues, new_id},
 };
 
 #[derive(Serialize, JsonSchema)]
@@ -52,6 +55,33 @@ fn view<'a>(catalog: &'a Catalog, values: UrlValues<'a>) -> Vec<ServiceView<'a>>
     services.collect()
 }
 
+/// Text, each piece followed by the number of a value that goes after it.
+type Stencil = Vec<(String, Option<usize>)>;
+
+struct Written {
+    stencil: Stencil,
+    /// While this is held, no other catalog can get the same address.
+    _catalog: Weak<Catalog>,
+}
+
+/// By the catalog's address, and whether the token has a project. A catalog never changes: a new
+/// one takes its place.
+static WRITTEN: LazyLock<Cache<(usize, bool), Arc<Written>>> = LazyLock::new(|| Cache::new(256));
+
+fn written(catalog: &Arc<Catalog>, has_project: bool) -> Arc<Written> {
+    let key = (Arc::as_ptr(catalog).addr(), has_project);
+    if let Some(written) = WRITTEN.get(&key) {
+        return written;
+    }
+
+    let written = Arc::new(Written {
+        stencil: stencil(catalog, has_project),
+        _catalog: Arc::downgrade(catalog),
+    });
+    WRITTEN.insert(key, written.clone());
+    written
+}
+
 fn stencil(catalog: &Catalog, has_project: bool) -> Stencil {
     // A random word, which no name holds, stands around the number of each value.
     let mark = new_id();
@@ -79,9 +109,8 @@ pub fn append_catalog(body: &mut Vec<u8>, session: &Session, base: &str) -> Resu
     if matches!(session.scope, Scope::Unscoped) {
         return Ok(());
     }
-    let (catalog, project_id) = (&session.catalog, session.project_id());
-    let stencil = catalog.written[usize::from(project_id.is_some())]
-        .get_or_init(|| stencil(catalog, project_id.is_some()));
+    let project_id = session.project_id();
+    let stencil = &written(&session.catalog, project_id.is_some()).stencil;
     let values = [base, &session.user.id, project_id.unwrap_or_default()];
     body.reserve(stencil.iter().map(|(text, _)| text.len() + 64).sum());
     body.extend(br#","catalog":"#);

@@ -1,5 +1,7 @@
 //! OAuth2's client-credentials grant. The client is an application credential.
 
+use std::sync::Arc;
+
 use axum::{
     http::{HeaderValue, header},
     response::{IntoResponse, Response},
@@ -21,7 +23,7 @@ use crate::{
         },
         v3::{JSON, Reply, respond, usual_status},
     },
-    identity::{Identity, LoginOutcome},
+    identity::{LoginOutcome, Logins},
     model::{AuthMethod, CredentialRef, Error, Login, Object, Result, Secret, WantedScope, ensure},
 };
 
@@ -58,9 +60,8 @@ impl Extract for Request {
             .collect();
         let basic = authorization(&input.parts.headers, "basic")
             .and_then(|text| BASE64.decode(text.as_bytes()).ok());
-        if let Some((id, secret)) =
-            String::from_utf8_lossy(&basic.unwrap_or_default()).split_once(':')
-        {
+        let basic = basic.and_then(|bytes| String::from_utf8(bytes).ok());
+        if let Some((id, secret)) = basic.unwrap_or_default().split_once(':') {
             pairs.extend([
                 ("client_id".into(), id.into()),
                 ("client_secret".into(), secret.into()),
@@ -132,10 +133,10 @@ impl IntoResponse for Refusal {
 }
 
 async fn grant(
-    identity: Identity,
+    logins: Arc<Logins>,
     Request(form): Request,
 ) -> Result<Either<Reply<Granted>, Refusal>> {
-    match log_in(identity, form).await {
+    match log_in(logins, form).await {
         Ok(granted) => Reply::json(&granted)?
             .header("cache-control", "no-store")
             .map(Either::One),
@@ -146,7 +147,7 @@ async fn grant(
     }
 }
 
-async fn log_in(identity: Identity, form: Result<Form>) -> Result<Granted> {
+async fn log_in(logins: Arc<Logins>, form: Result<Form>) -> Result<Granted> {
     let Form {
         grant_type,
         client_id,
@@ -172,7 +173,7 @@ async fn log_in(identity: Identity, form: Result<Form>) -> Result<Granted> {
         scope: WantedScope::DefaultProject,
         receipt: None,
     };
-    let LoginOutcome::Token(issued) = identity.log_in(login).await? else {
+    let LoginOutcome::Token(issued) = logins.log_in(login).await? else {
         return Err(Error::unauthenticated());
     };
     let expires_in =

@@ -1,6 +1,6 @@
 //! `/v3/OS-REVOKE/events`.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use chrono::SubsecRound;
 use schemars::JsonSchema;
@@ -21,7 +21,7 @@ use crate::{
             },
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Tokens},
     model::{Result, Revocation},
 };
 
@@ -45,14 +45,12 @@ struct EventsBody {
 }
 
 async fn list(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     links: Links,
     Params(wanted): Params<Wanted>,
 ) -> Result<Reply<EventsBody>> {
-    let revocations = identity
-        .revocations(&caller, optional_time("since", wanted.since)?)
-        .await?;
+    let revocations = tokens.revocations(&caller, optional_time("since", wanted.since)?)?;
     let show = |Revocation {
                     id,
                     mut conditions,

@@ -1,5 +1,7 @@
 //! `/v3/auth`: logging in, validating and revoking, and what a token can reach.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -29,7 +31,7 @@ use crate::{
             },
         },
     },
-    identity::{Caller, Identity, LoginOutcome, Validation},
+    identity::{Caller, LoginOutcome, Logins, Tenants, Tokens, Validation},
     model::{Domain, Error, Method, Profile, Project, Receipt, Result, Scope, Secret, forbid_if},
 };
 
@@ -165,7 +167,7 @@ fn receipt_reply(
 }
 
 async fn log_in(
-    identity: Identity,
+    logins: Arc<Logins>,
     base: Base,
     Params(params): Params<LoginParams>,
     receipt: ReceiptHeader,
@@ -174,8 +176,8 @@ async fn log_in(
 ) -> Result<LoginReply> {
     let login = body
         .login(receipt.0, signature)?
-        .ok_or_else(|| identity.unsupported_method())?;
-    match identity.log_in(login).await? {
+        .ok_or_else(|| logins.unsupported_method())?;
+    match logins.log_in(login).await? {
         LoginOutcome::Token(issued) => {
             let reply = token_reply(&issued.session, &base, !params.nocatalog.0)?;
             reply
@@ -189,7 +191,7 @@ async fn log_in(
 }
 
 async fn validate(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     base: Base,
     Params(params): Params<ValidateParams>,
@@ -205,12 +207,12 @@ async fn validate(
         knows_access_rules,
         only_checks,
     };
-    let session = identity.validate(&caller, &subject.token, how).await?;
+    let session = tokens.validate(&caller, &subject.token, how).await?;
     token_reply(&session, &base, !params.nocatalog.0)?.header(SUBJECT_TOKEN, subject.token.expose())
 }
 
-async fn revoke(identity: Identity, caller: Caller, subject: Subject) -> Result<NoContent> {
-    identity.revoke(&caller, &subject.token).await.map(empty)
+async fn revoke(tokens: Arc<Tokens>, caller: Caller, subject: Subject) -> Result<NoContent> {
+    tokens.revoke(&caller, &subject.token).await.map(empty)
 }
 
 #[derive(JsonSchema)]
@@ -224,11 +226,11 @@ struct CatalogBody<'a> {
 }
 
 async fn catalog(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     links: Links,
 ) -> Result<Reply<CatalogBody<'static>>> {
-    identity.require_catalog_reader(&caller)?;
+    tokens.require_catalog_reader(&caller)?;
     forbid_if(
         matches!(caller.scope, Scope::Unscoped),
         "An unscoped token has no catalog.",
@@ -240,24 +242,24 @@ async fn catalog(
 }
 
 async fn projects(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     links: Links,
     filters: Filters<Project>,
 ) -> Result<Reply<Many<Project>>> {
     links
-        .page(identity.own_projects(&caller, filters.query).await?)
+        .page(tenants.own_projects(&caller, filters.query).await?)
         .await
 }
 
 async fn domains(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     links: Links,
     filters: Filters<Domain>,
 ) -> Result<Reply<Many<Domain>>> {
     links
-        .page(identity.own_domains(&caller, filters.query).await?)
+        .page(tenants.own_domains(&caller, filters.query).await?)
         .await
 }
 
@@ -267,8 +269,8 @@ struct SystemBody {
     links: SelfLink,
 }
 
-async fn system(identity: Identity, caller: Caller, links: Links) -> Result<Reply<SystemBody>> {
-    let system = identity
+async fn system(tenants: Arc<Tenants>, caller: Caller, links: Links) -> Result<Reply<SystemBody>> {
+    let system = tenants
         .holds_system_role(&caller)
         .await?
         .then_some(WholeSystem::ALL)

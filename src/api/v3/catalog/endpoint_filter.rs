@@ -1,5 +1,7 @@
 //! `/v3/OS-EP-FILTER`: the endpoints that a project's catalog is narrowed to.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -14,11 +16,10 @@ use crate::{
         v3::common::{
             collection::{Links, Many, SelfLink, shown_as_it_is},
             crud::{self, Plain},
-            filter_kind::Filter::Text,
             request::Taken,
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, EndpointFilter},
     model::{
         CatalogLink, Endpoint, EndpointFilters, EndpointGroup, Patch, Project, Result, Session,
     },
@@ -70,11 +71,10 @@ shown_as_it_is!(
     EndpointGroup,
     "endpoint_group",
     "endpoint_groups",
-    "/v3/OS-EP-FILTER/endpoint_groups",
-    [Text("name")]
+    "/v3/OS-EP-FILTER/endpoint_groups"
 );
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct EndpointGroupFields {
     name: Patch<Name<255>>,
@@ -120,11 +120,11 @@ const fn link(group: bool) -> CatalogLink {
 }
 
 async fn give<const GROUP: bool>(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     Path(association): Path<Association>,
 ) -> Result<NoContent> {
-    identity
+    filter
         .give_to_project(
             &caller,
             link(GROUP),
@@ -136,11 +136,11 @@ async fn give<const GROUP: bool>(
 }
 
 async fn take<const GROUP: bool>(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     Path(association): Path<Association>,
 ) -> Result<NoContent> {
-    identity
+    filter
         .take_from_project(
             &caller,
             link(GROUP),
@@ -152,11 +152,11 @@ async fn take<const GROUP: bool>(
 }
 
 async fn check_endpoint(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     Path(association): Path<Association>,
 ) -> Result<NoContent> {
-    identity
+    filter
         .check_given(
             &caller,
             CatalogLink::Endpoint,
@@ -180,12 +180,12 @@ struct GroupLink {
 }
 
 async fn show_group_link(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
     Path(association): Path<Association>,
 ) -> Result<Reply<GroupLinkBody>> {
-    identity
+    filter
         .check_given(
             &caller,
             CatalogLink::EndpointGroup,
@@ -204,45 +204,45 @@ async fn show_group_link(
 }
 
 async fn projects<const GROUP: bool>(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Project>>> {
     links
-        .whole(identity.projects_given(&caller, link(GROUP), &id).await?)
+        .whole(filter.projects_given(&caller, link(GROUP), &id).await?)
         .await
 }
 
 async fn endpoints_of_project(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
     links
-        .all(identity.endpoints_of_project(&caller, &id).await?)
+        .all(filter.endpoints_of_project(&caller, &id).await?)
         .await
 }
 
 async fn groups_of_project(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<EndpointGroup>>> {
     links
-        .all(identity.endpoint_groups_of_project(&caller, &id).await?)
+        .all(filter.endpoint_groups_of_project(&caller, &id).await?)
         .await
 }
 
 async fn endpoints_of_group(
-    identity: Identity,
+    filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
     links
-        .all(identity.endpoints_of_group(&caller, &id).await?)
+        .all(filter.endpoints_of_group(&caller, &id).await?)
         .await
 }

@@ -1,6 +1,6 @@
 //! `/v3/policies`, and the endpoints that each goes with.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -20,12 +20,11 @@ use crate::{
             common::{
                 collection::{Links, Many, One, shown_as_it_is},
                 crud::{self, Plain},
-                filter_kind::Filter::Type,
                 request::Taken,
             },
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, EndpointPolicy},
     model::{Endpoint, Error, Extra, Patch, Policy, PolicyAssociation, Result, Session},
 };
 
@@ -57,9 +56,9 @@ pub fn routes(routes: &mut Routes) {
     );
 }
 
-shown_as_it_is!(Policy, "policy", "policies", "/v3/policies", [Type]);
+shown_as_it_is!(Policy, "policy", "policies", "/v3/policies");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct PolicyFields {
     #[serde(rename = "type")]
@@ -103,54 +102,54 @@ impl Extract for PolicyAssociation {
 }
 
 async fn associate(
-    identity: Identity,
+    policies: Arc<EndpointPolicy>,
     caller: Caller,
     association: PolicyAssociation,
 ) -> Result<NoContent> {
-    identity
+    policies
         .associate_policy(&caller, &association)
         .await
         .map(empty)
 }
 
 async fn check(
-    identity: Identity,
+    policies: Arc<EndpointPolicy>,
     caller: Caller,
     association: PolicyAssociation,
 ) -> Result<NoContent> {
-    identity
+    policies
         .check_policy_association(&caller, &association)
         .await
         .map(empty)
 }
 
 async fn dissociate(
-    identity: Identity,
+    policies: Arc<EndpointPolicy>,
     caller: Caller,
     association: PolicyAssociation,
 ) -> Result<NoContent> {
-    identity
+    policies
         .dissociate_policy(&caller, &association)
         .await
         .map(empty)
 }
 
 async fn endpoints(
-    identity: Identity,
+    policies: Arc<EndpointPolicy>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
     links
-        .all(identity.endpoints_of_policy(&caller, &id).await?)
+        .all(policies.endpoints_of_policy(&caller, &id).await?)
         .await
 }
 
 async fn of_endpoint(
-    identity: Identity,
+    policies: Arc<EndpointPolicy>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<Policy>>> {
-    links.one(identity.policy_of_endpoint(&caller, &id).await?)
+    links.one(policies.policy_of_endpoint(&caller, &id).await?)
 }

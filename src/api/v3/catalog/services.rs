@@ -1,5 +1,7 @@
 //! `/v3/regions`, `/v3/services` and `/v3/endpoints`.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -16,11 +18,10 @@ use crate::{
         v3::common::{
             collection::{Links, Names, One, Shown, shown_as_it_is},
             crud::{self, Plain},
-            filter_kind::Filter::{self, Text, Type},
             request::{New, Taken},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Crud},
     model::{
         Endpoint, Extra, Interface, PUBLIC_ENDPOINT, Patch, Region, Result, Service, Session,
         ensure, new_id,
@@ -38,15 +39,9 @@ pub fn routes(routes: &mut Routes) {
     crud::routes::<Endpoint>(routes);
 }
 
-shown_as_it_is!(
-    Region,
-    "region",
-    "regions",
-    "/v3/regions",
-    [Text("parent_region_id")]
-);
+shown_as_it_is!(Region, "region", "regions", "/v3/regions");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct RegionFields {
     description: Patch<Option<checked::Text<0, 255>>>,
@@ -89,7 +84,7 @@ impl Plain for Region {
 }
 
 async fn create_region_with_id(
-    identity: Identity,
+    regions: Arc<Crud<Region>>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
@@ -101,7 +96,7 @@ async fn create_region_with_id(
         "must be the id in the URL",
     )?;
     crud::create(
-        identity,
+        regions,
         caller,
         links,
         New {
@@ -112,15 +107,9 @@ async fn create_region_with_id(
     .await
 }
 
-shown_as_it_is!(
-    Service,
-    "service",
-    "services",
-    "/v3/services",
-    [Text("name"), Type]
-);
+shown_as_it_is!(Service, "service", "services", "/v3/services");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ServiceFields {
     #[serde(rename = "type")]
@@ -170,7 +159,6 @@ impl Shown for Endpoint {
         many: "endpoints",
         path: "/v3/endpoints",
     };
-    const FILTERS: &[Filter] = &[Text("interface"), Text("service_id"), Text("region_id")];
     type View = EndpointView;
 
     fn id(&self) -> &str {
@@ -186,7 +174,7 @@ impl Shown for Endpoint {
     }
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct EndpointFields {
     service_id: Patch<String>,

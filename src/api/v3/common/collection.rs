@@ -8,7 +8,6 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Serialize;
 use serde_json::json;
 
-use super::filter_kind::Filter;
 use crate::{
     api::http::{
         describe::{Describe, enveloped},
@@ -32,7 +31,6 @@ pub struct Names {
 /// A record that v3 can show.
 pub trait Shown: Sized + Send + 'static {
     const NAMES: Names;
-    const FILTERS: &[Filter] = &[];
     type View: Serialize + JsonSchema;
 
     fn id(&self) -> &str;
@@ -56,7 +54,7 @@ pub trait Shown: Sized + Send + 'static {
 
 /// Implements [`Shown`] for a model type that is its own view.
 macro_rules! shown_as_it_is {
-    ($model:ty, $one:literal, $many:literal, $path:literal, $filters:expr) => {
+    ($model:ty, $one:literal, $many:literal, $path:literal) => {
         impl $crate::api::v3::common::collection::Shown for $model {
             const NAMES: $crate::api::v3::common::collection::Names =
                 $crate::api::v3::common::collection::Names {
@@ -64,7 +62,6 @@ macro_rules! shown_as_it_is {
                     many: $many,
                     path: $path,
                 };
-            const FILTERS: &[$crate::api::v3::common::filter_kind::Filter] = &$filters;
             type View = Self;
 
             fn id(&self) -> &str {

@@ -1,9 +1,12 @@
 //! The five routes of a plain resource.
 
+use std::sync::Arc;
+
 use serde_json::Value;
 
 use super::{
     collection::{Links, Many, One},
+    filter_table::Filtered,
     filters::Filters,
     request::{Changes, New, Taken},
 };
@@ -13,14 +16,14 @@ use crate::{
         reply::{Created, NoContent, Reply, empty},
         routes::Routes,
     },
-    identity::{Caller, Identity, Resource},
-    model::{Query, Result, Session, check_chosen_id, ensure, new_id},
+    identity::{Caller, Crud, DomainConfigs, Served},
+    model::{Column, Query, Result, Session, check_chosen_id, ensure, new_id},
 };
 
 /// A resource that is created by applying a request's fields to a blank record.
-pub trait Plain: Taken + Resource {
-    /// Whether a domain's `list_limit` holds for its lists.
-    const HAS_LIST_LIMIT: bool = false;
+pub trait Plain: Taken + Filtered + Served {
+    /// The column of its domain, if that domain's `list_limit` holds for its lists.
+    const LIMITED_BY_DOMAIN: Option<Column<Self, String>> = None;
 
     /// A record with the defaults of a new one.
     fn blank(id: String, caller: &Session) -> Self;
@@ -35,7 +38,7 @@ pub trait Plain: Taken + Resource {
     }
 
     /// Adds the conditions that a list has unless the request says otherwise.
-    fn default_filters(query: Query) -> Query {
+    fn default_filters(query: Query<Self>) -> Query<Self> {
         query
     }
 }
@@ -81,17 +84,17 @@ pub fn routes_but_create_and_show<R: Plain>(routes: &mut Routes) {
 }
 
 pub async fn create<R: Plain>(
-    identity: Identity,
+    records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     new: New<R>,
 ) -> Result<Created<One<R>>> {
     let record = R::create(new.fields, new.id, &caller)?;
-    links.one(identity.create(&caller, record).await?)
+    links.one(records.create(&caller, record).await?)
 }
 
 async fn create_with_id<R: Plain>(
-    identity: Identity,
+    records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
@@ -105,30 +108,32 @@ async fn create_with_id<R: Plain>(
     )?;
     let mut record = R::blank(id, &caller);
     record.apply(new.fields)?;
-    links.one(identity.create(&caller, record).await?)
+    links.one(records.create(&caller, record).await?)
 }
 
 pub async fn show<R: Plain>(
-    identity: Identity,
+    records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<R>>> {
-    links.one(identity.get(&caller, &id).await?)
+    links.one(records.get(&caller, &id).await?)
 }
 
 async fn list<R: Plain>(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
+    records: Arc<Crud<R>>,
     caller: Caller,
     mut links: Links,
     filters: Filters<R>,
 ) -> Result<Reply<Many<R>>> {
-    if R::HAS_LIST_LIMIT {
-        links.max_page = identity.list_limit(&caller, &filters.query).await?;
+    if let Some(domain_id) = R::LIMITED_BY_DOMAIN {
+        let wanted = filters.query.wanted(domain_id);
+        links.max_page = configs.list_limit(&caller, wanted).await?;
     }
     links
         .page(
-            identity
+            records
                 .list(&caller, R::default_filters(filters.query))
                 .await?,
         )
@@ -136,14 +141,14 @@ async fn list<R: Plain>(
 }
 
 async fn update<R: Plain>(
-    identity: Identity,
+    records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
     changes: Changes<R>,
 ) -> Result<Reply<One<R>>> {
     links.updated(
-        identity
+        records
             .update(&caller, &id, |record: &mut R| {
                 record.apply(changes.to(&id)?)
             })
@@ -152,9 +157,9 @@ async fn update<R: Plain>(
 }
 
 async fn delete<R: Plain>(
-    identity: Identity,
+    records: Arc<Crud<R>>,
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<NoContent> {
-    identity.delete::<R>(&caller, &id).await.map(empty)
+    records.delete(&caller, &id).await.map(empty)
 }

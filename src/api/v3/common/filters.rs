@@ -2,24 +2,23 @@
 
 use std::{
     cmp::Ordering::{Equal, Greater, Less},
-    marker::PhantomData,
+    collections::BTreeSet,
 };
 
-use axum::http::request::Parts;
 use serde_json::json;
 
-use super::collection::{Shown, limit_of};
+use super::{
+    collection::limit_of,
+    filter_table::{Filter, Filtered},
+};
 use crate::{
-    api::{
-        http::{
-            describe::{Describe, Operation},
-            handler::{Extract, Input},
-            params::{Switch, query_pairs},
-        },
-        v3::common::filter_kind::Filter,
+    api::http::{
+        describe::{Describe, Operation},
+        handler::{Extract, Input},
+        params::{Switch, query_pairs},
     },
     model::{
-        Condition, Error, Field, Position, Query, Relation, Result, Tags, TimeTest, ensure,
+        Column, Error, Pattern, Position, Query, Result, TagTest, Tags, TimeTest, ensure,
         parse_time,
     },
 };
@@ -28,115 +27,92 @@ use crate::{
 const MAX_FILTERS: usize = 20;
 
 pub struct Filters<R> {
-    pub query: Query,
+    pub query: Query<R>,
     pub expiry: Vec<TimeTest>,
-    resource: PhantomData<fn() -> R>,
 }
 
-impl<R: Shown> Describe for Filters<R> {
+impl<R: Filtered> Describe for Filters<R> {
     fn describe(operation: &mut Operation) {
         for filter in R::FILTERS {
-            let kind = if matches!(filter, Filter::Flag(_) | Filter::IsDomain) {
-                "boolean"
-            } else {
-                "string"
+            let kind = match filter {
+                Filter::Flag(..) | Filter::IsDomain(_) => "boolean",
+                _ => "string",
             };
-            filter
-                .keys()
-                .into_iter()
-                .for_each(|key| operation.parameter("query", key, json!({"type": kind})));
+            for key in filter.keys() {
+                operation.parameter("query", key, json!({"type": kind}));
+            }
         }
+
         operation.parameter("query", "limit", json!({"type": "integer", "minimum": 0}));
         operation.parameter("query", "marker", json!({"type": "string"}));
     }
 }
 
-impl<R: Shown> Extract for Filters<R> {
+impl<R: Filtered> Extract for Filters<R> {
     fn extract(input: &mut Input) -> Result<Self> {
-        let (query, expiry) = parse(&input.parts, R::FILTERS)?;
-        Ok(Self {
-            query,
-            expiry,
-            resource: PhantomData,
-        })
-    }
-}
+        let uri = &input.parts.uri;
+        let mut query = Query::page(None, limit_of(uri)?);
+        let mut expiry = Vec::new();
+        ensure(
+            query_pairs(uri).count() <= MAX_FILTERS,
+            "The query",
+            format_args!("must have at most {MAX_FILTERS} parameters"),
+        )?;
 
-fn parse(parts: &Parts, filters: &[Filter]) -> Result<(Query, Vec<TimeTest>)> {
-    let (mut query, mut expiry) = (
-        Query {
-            limit: limit_of(&parts.uri)?,
-            ..Query::default()
-        },
-        Vec::new(),
-    );
-    ensure(
-        query_pairs(&parts.uri).count() <= MAX_FILTERS,
-        "The query",
-        format_args!("must have at most {MAX_FILTERS} parameters"),
-    )?;
+        for (key, value) in query_pairs(uri) {
+            let (key, comparison) = key.split_once("__").unwrap_or((&key, "equals"));
+            if key == "marker" {
+                query.marker = Some(value.into_owned()).filter(|marker| !marker.is_empty());
+                continue;
+            }
 
-    for (key, value) in query_pairs(&parts.uri) {
-        let (key, comparison) = key.split_once("__").unwrap_or((&key, "equals"));
-        if key == "marker" {
-            query.marker = Some(value.into_owned()).filter(|marker| !marker.is_empty());
-            continue;
+            let is_on = Switch::parse(&value).0;
+            let filter = R::FILTERS.iter().find(|one| one.keys().contains(&key));
+            let condition = match filter {
+                None => continue,
+                Some(Filter::Text(_, column)) => text(*column, comparison, &value),
+                Some(Filter::Flag(_, column)) => column.is(is_on),
+                Some(Filter::IsDomain(domain_id)) if is_on => domain_id.is_unset(),
+                Some(Filter::IsDomain(domain_id)) => domain_id.is_set(),
+                Some(Filter::Tagged(column)) => column.pass(tag_test(key, &value)?),
+                Some(Filter::Linked(_, related)) => related.is(value),
+                Some(Filter::PasswordExpiry) => {
+                    expiry.push(time_test(&value)?);
+                    continue;
+                }
+            };
+            query = query.and(condition);
         }
-        let Some(filter) = filters.iter().find(|filter| filter.keys().contains(&key)) else {
-            continue;
-        };
-        let condition = match *filter {
-            Filter::Text(field) => text(field, comparison, &value),
-            Filter::Type => text("kind", comparison, &value),
-            Filter::Flag(field) => Some(Condition::Flag(field, Switch::parse(&value).0)),
-            Filter::IsDomain => Some(Condition::Set("domain_id", !Switch::parse(&value).0)),
-            Filter::Tags => {
-                let tags = Tags::new(
-                    value
-                        .split(',')
-                        .map(Into::into)
-                        .collect::<std::collections::BTreeSet<_>>()
-                        .into_iter()
-                        .collect(),
-                )?;
 
-                Some(Condition::Tagged {
-                    tags,
-                    all: !key.ends_with("-any"),
-                    negated: key.starts_with("not-"),
-                })
-            }
-            Filter::PasswordExpiry => {
-                expiry.push(time_test(&value)?);
-                None
-            }
-            Filter::Federated(field) => Some(Condition::Related(
-                Relation::FederatedBy(field),
-                value.into(),
-            )),
-        };
-        query.conditions.extend(condition);
+        Ok(Self { query, expiry })
     }
-    Ok((query, expiry))
 }
 
-fn text(field: Field, comparison: &str, value: &str) -> Option<Condition> {
-    let (any_case, comparison) = comparison
-        .strip_prefix('i')
-        .map_or((false, comparison), |rest| (true, rest));
-    let at = match comparison {
-        "equals" if !any_case => return Some(Condition::Is(field, value.into())),
+fn text<R>(column: Column<R, String>, comparison: &str, value: &str) -> Query<R> {
+    let any_case = comparison.starts_with('i');
+    let at = match comparison.strip_prefix('i').unwrap_or(comparison) {
+        "equals" if !any_case => return column.is(value),
         "equals" => Position::Whole,
         "startswith" => Position::Start,
         "endswith" => Position::End,
         "contains" => Position::Anywhere,
-        _ => return None,
+        _ => return Query::all(),
     };
-    Some(Condition::Text {
-        field,
+
+    column.matches(Pattern {
         text: value.into(),
         at,
         any_case,
+    })
+}
+
+fn tag_test(key: &str, list: &str) -> Result<TagTest> {
+    let distinct: BTreeSet<_> = list.split(',').map(String::from).collect();
+
+    Ok(TagTest {
+        tags: Tags::new(Vec::from_iter(distinct))?.to_vec(),
+        all: !key.ends_with("-any"),
+        negated: key.starts_with("not-"),
     })
 }
 

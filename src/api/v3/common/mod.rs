@@ -2,7 +2,7 @@
 
 pub mod collection;
 pub mod crud;
-pub mod filter_kind;
+pub mod filter_table;
 pub mod filters;
 pub mod oauth_header;
 pub mod request;

@@ -17,7 +17,7 @@ use crate::{
 
 /// A record that v3 takes from requests. The same fields serve creation and update.
 pub trait Taken: Shown {
-    type Fields: DeserializeOwned + JsonSchema + Send;
+    type Fields: DeserializeOwned + JsonSchema + Clone + Send + Sync;
     /// At creation.
     const REQUIRED: &[&str];
     /// What answers hold and requests cannot set, besides `id` and `links`. It must not become extra.
@@ -25,6 +25,7 @@ pub trait Taken: Shown {
 }
 
 /// The body of a creation.
+#[derive(Clone)]
 pub struct New<R: Taken> {
     pub fields: R::Fields,
     /// The id that the request proposes, which few resources take.
@@ -32,6 +33,7 @@ pub struct New<R: Taken> {
 }
 
 /// The body of an update.
+#[derive(Clone)]
 pub struct Changes<R: Taken> {
     body: New<R>,
     is_empty: bool,
@@ -119,7 +121,7 @@ impl<R: Taken> Describe for Changes<R> {
 }
 
 /// A role or a domain, by id or by name.
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 pub struct IdOrName {
     id: Option<String>,
     name: Option<String>,

@@ -1,5 +1,7 @@
 //! A user's application credentials and access rules.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,13 +18,12 @@ use crate::{
             auth::token_view::zoneless,
             common::{
                 collection::{Links, Many, Names, One, Shown, envelop, linked},
-                filter_kind::Filter::{self, Text},
                 filters::Filters,
                 request::{IdOrName, New, Taken, optional_time, role_references},
             },
         },
     },
-    identity::{Caller, Identity},
+    identity::{ApplicationCredentials, Caller, CreatedCredential},
     model::{
         AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret,
         WantedRule, WithRoles, ensure,
@@ -74,7 +75,6 @@ impl Shown for Credential {
         many: "application_credentials",
         path: "/v3/users",
     };
-    const FILTERS: &[Filter] = &[Text("name")];
     type View = CredentialView;
 
     fn id(&self) -> &str {
@@ -112,7 +112,6 @@ impl Shown for AccessRule {
         many: "access_rules",
         path: "/v3/users",
     };
-    const FILTERS: &[Filter] = &[Text("service"), Text("path"), Text("method")];
     type View = Self;
 
     fn id(&self) -> &str {
@@ -128,7 +127,7 @@ impl Shown for AccessRule {
     }
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CredentialFields {
     name: Name<255>,
@@ -140,7 +139,7 @@ pub struct CredentialFields {
     access_rules: Option<Vec<RuleFields>>,
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct RuleFields {
     id: Option<String>,
     service: Option<checked::Text<1, 64>>,
@@ -185,7 +184,7 @@ impl RuleFields {
 }
 
 async fn create(
-    identity: Identity,
+    credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
     Path(user): Path<String>,
@@ -205,7 +204,7 @@ async fn create(
         unrestricted: fields.unrestricted.unwrap_or_default(),
         expires_at: optional_time("expires_at", fields.expires_at)?,
     };
-    let (credential, secret) = identity
+    let CreatedCredential { credential, secret } = credentials
         .create_application_credential(&caller, &user, new)
         .await?;
     let mut answer = linked(credential, &links.base)?;
@@ -214,15 +213,15 @@ async fn create(
 }
 
 async fn list(
-    identity: Identity,
+    credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
     Path(user): Path<String>,
-    filters: Filters<Credential>,
+    filters: Filters<ApplicationCredential>,
 ) -> Result<Reply<Many<Credential>>> {
     links
         .page(
-            identity
+            credentials
                 .application_credentials(&caller, &user, filters.query)
                 .await?,
         )
@@ -230,48 +229,60 @@ async fn list(
 }
 
 async fn show(
-    identity: Identity,
+    credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
     Path((user, id)): Owned,
 ) -> Result<Reply<One<Credential>>> {
-    links.one(identity.application_credential(&caller, &user, &id).await?)
+    links.one(
+        credentials
+            .application_credential(&caller, &user, &id)
+            .await?,
+    )
 }
 
-async fn delete(identity: Identity, caller: Caller, Path((user, id)): Owned) -> Result<NoContent> {
-    identity
+async fn delete(
+    credentials: Arc<ApplicationCredentials>,
+    caller: Caller,
+    Path((user, id)): Owned,
+) -> Result<NoContent> {
+    credentials
         .delete_application_credential(&caller, &user, &id)
         .await
         .map(empty)
 }
 
 async fn list_rules(
-    identity: Identity,
+    credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
     Path(user): Path<String>,
     filters: Filters<AccessRule>,
 ) -> Result<Reply<Many<AccessRule>>> {
     links
-        .page(identity.access_rules(&caller, &user, filters.query).await?)
+        .page(
+            credentials
+                .access_rules(&caller, &user, filters.query)
+                .await?,
+        )
         .await
 }
 
 async fn show_rule(
-    identity: Identity,
+    credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
     Path((user, id)): Owned,
 ) -> Result<Reply<One<AccessRule>>> {
-    links.one(identity.access_rule(&caller, &user, &id).await?)
+    links.one(credentials.access_rule(&caller, &user, &id).await?)
 }
 
 async fn delete_rule(
-    identity: Identity,
+    credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     Path((user, id)): Owned,
 ) -> Result<NoContent> {
-    identity
+    credentials
         .delete_access_rule(&caller, &user, &id)
         .await
         .map(empty)

@@ -1,5 +1,7 @@
 //! `/v3/credentials`.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -13,12 +15,11 @@ use crate::{
         },
         v3::common::{
             collection::{Links, Many, Names, One, Shown},
-            filter_kind::Filter::{self, Text, Type},
             filters::Filters,
             request::{Changes, New, Taken},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Credentials},
     model::{Credential, Extra, Patch, Result, Secret},
 };
 
@@ -51,7 +52,6 @@ impl Shown for Credential {
         many: "credentials",
         path: "/v3/credentials",
     };
-    const FILTERS: &[Filter] = &[Text("user_id"), Type];
     type View = CredentialView;
 
     fn id(&self) -> &str {
@@ -79,7 +79,7 @@ impl Shown for Credential {
     }
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct CredentialFields {
     user_id: Patch<String>,
@@ -108,45 +108,45 @@ impl CredentialFields {
 }
 
 async fn create(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     new: New<Credential>,
 ) -> Result<Created<One<Credential>>> {
     let mut credential = Credential::default();
     new.fields.apply(&mut credential)?;
-    links.one(identity.create_credential(&caller, credential).await?)
+    links.one(credentials.create_credential(&caller, credential).await?)
 }
 
 async fn list(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     filters: Filters<Credential>,
 ) -> Result<Reply<Many<Credential>>> {
     links
-        .page(identity.credentials(&caller, filters.query).await?)
+        .page(credentials.credentials(&caller, filters.query).await?)
         .await
 }
 
 async fn show(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<Credential>>> {
-    links.one(identity.credential(&caller, &id).await?)
+    links.one(credentials.credential(&caller, &id).await?)
 }
 
 async fn update(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
     changes: Changes<Credential>,
 ) -> Result<Reply<One<Credential>>> {
     links.one(
-        identity
+        credentials
             .update_credential(&caller, &id, |credential| {
                 changes.to(&id)?.apply(credential)
             })
@@ -154,6 +154,10 @@ async fn update(
     )
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.delete_credential(&caller, &id).await.map(empty)
+async fn delete(
+    credentials: Arc<Credentials>,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<NoContent> {
+    credentials.delete_credential(&caller, &id).await.map(empty)
 }

@@ -1,6 +1,6 @@
 //! EC2 credentials, and the routes through which Ceph, Swift and others check signatures made with them.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use data_encoding::BASE64URL_NOPAD;
 use futures_util::StreamExt;
@@ -22,7 +22,7 @@ use crate::{
             common::collection::{Links, Many, Names, One, Shown},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Credentials, Ec2Logins},
     model::{Credential, Error, Result, Secret, SignedRequest},
 };
 
@@ -97,28 +97,28 @@ struct NewEc2 {
 }
 
 async fn create(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     Path(user): Path<String>,
     Body(new): Body<NewEc2>,
 ) -> Result<Created<One<Ec2View>>> {
     links.one(Ec2View::of(
-        identity
+        credentials
             .create_ec2_credential(&caller, user, new.tenant_id)
             .await?,
     )?)
 }
 
 async fn list(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     Path(user): Path<String>,
 ) -> Result<Reply<Many<Ec2View>>> {
     links
         .whole(
-            identity
+            credentials
                 .ec2_credentials(&caller, &user)
                 .await?
                 .map(|credential| Ec2View::of(credential?))
@@ -129,22 +129,22 @@ async fn list(
 
 /// As in Keystone, the access key alone finds the credential, and its record says whose it is.
 async fn show(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     links: Links,
     Path((_, access)): Path<(String, String)>,
 ) -> Result<Reply<One<Ec2View>>> {
     links.one(Ec2View::of(
-        identity.ec2_credential(&caller, &access).await?,
+        credentials.ec2_credential(&caller, &access).await?,
     )?)
 }
 
 async fn delete(
-    identity: Identity,
+    credentials: Arc<Credentials>,
     caller: Caller,
     Path((_, access)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity
+    credentials
         .delete_ec2_credential(&caller, &access)
         .await
         .map(empty)
@@ -180,7 +180,7 @@ impl Signature {
 }
 
 async fn ec2_token(
-    identity: Identity,
+    ec2: Arc<Ec2Logins>,
     caller: Caller,
     base: Base,
     Body(body): Body<SignatureBody>,
@@ -211,14 +211,14 @@ async fn ec2_token(
         headers,
         body_hash: body_hash.unwrap_or_default(),
     };
-    let issued = identity
+    let issued = ec2
         .ec2_login(&caller, &access, &signature, &request)
         .await?;
     token_reply(&issued.session, &base, true)?.header(SUBJECT_TOKEN, issued.token.expose())
 }
 
 async fn s3_token(
-    identity: Identity,
+    ec2: Arc<Ec2Logins>,
     caller: Caller,
     base: Base,
     Body(body): Body<SignatureBody>,
@@ -237,8 +237,7 @@ async fn s3_token(
         .decode(encoded.as_bytes())
         .map_err(|_| Error::invalid("credentials.token", "must be base64"))?;
     token_reply(
-        &identity
-            .s3_check(&caller, &access, &body.credentials.signature, &text)
+        &ec2.s3_check(&caller, &access, &body.credentials.signature, &text)
             .await?,
         &base,
         true,

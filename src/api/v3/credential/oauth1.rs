@@ -1,5 +1,7 @@
 //! `/v3/OS-OAUTH1`, and a user's access tokens.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -26,7 +28,7 @@ use crate::{
             },
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, OAuth},
     model::{
         Consumer, DelegationPart, Error, Extra, OAuthToken, Patch, Result, Role, Secret, Session,
         ensure,
@@ -68,15 +70,9 @@ pub fn routes(routes: &mut Routes) {
     );
 }
 
-shown_as_it_is!(
-    Consumer,
-    "consumer",
-    "consumers",
-    "/v3/OS-OAUTH1/consumers",
-    []
-);
+shown_as_it_is!(Consumer, "consumer", "consumers", "/v3/OS-OAUTH1/consumers");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ConsumerFields {
     description: Patch<Option<String>>,
@@ -198,23 +194,23 @@ fn unsigned() -> Error {
 }
 
 async fn request_token(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     OAuthHeader(signature): OAuthHeader,
     project: RequestedProject,
 ) -> Result<Created<String>> {
     form(
-        identity
+        oauth
             .create_request_token(&signature.ok_or_else(unsigned)?, &project.0)
             .await?,
     )
 }
 
 async fn access_token(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     OAuthHeader(signature): OAuthHeader,
 ) -> Result<Created<String>> {
     form(
-        identity
+        oauth
             .create_access_token(&signature.ok_or_else(unsigned)?)
             .await?,
     )
@@ -236,12 +232,12 @@ struct Verifier {
 }
 
 async fn authorize(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     caller: Caller,
     Path(id): Path<String>,
     Body(lent): Body<Lent>,
 ) -> Result<Reply<VerifierBody>> {
-    let verifier = identity
+    let verifier = oauth
         .authorize_request_token(&caller, &id, &role_references(lent.roles)?)
         .await?;
     Reply::json(&VerifierBody {
@@ -254,46 +250,46 @@ async fn authorize(
 type Owned = Path<(String, String)>;
 
 async fn list(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     caller: Caller,
     links: Links,
     Path(user): Path<String>,
 ) -> Result<Reply<Many<OAuthToken>>> {
     links
-        .whole(identity.access_tokens(&caller, &user).await?)
+        .whole(oauth.access_tokens(&caller, &user).await?)
         .await
 }
 
 async fn show(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     caller: Caller,
     links: Links,
     Path((user, id)): Owned,
 ) -> Result<Reply<One<OAuthToken>>> {
     links.one(
-        identity
+        oauth
             .access_token(&caller, &user, &id, DelegationPart::Whole)
             .await?
             .record,
     )
 }
 
-async fn delete(identity: Identity, caller: Caller, Path((user, id)): Owned) -> Result<NoContent> {
-    identity
+async fn delete(oauth: Arc<OAuth>, caller: Caller, Path((user, id)): Owned) -> Result<NoContent> {
+    oauth
         .delete_access_token(&caller, &user, &id)
         .await
         .map(empty)
 }
 
 async fn roles(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     caller: Caller,
     links: Links,
     Path((user, id)): Owned,
 ) -> Result<Reply<Many<Role>>> {
     links
         .all(owned(
-            identity
+            oauth
                 .access_token(&caller, &user, &id, DelegationPart::Roles)
                 .await?
                 .roles,
@@ -302,13 +298,13 @@ async fn roles(
 }
 
 async fn role(
-    identity: Identity,
+    oauth: Arc<OAuth>,
     caller: Caller,
     links: Links,
     Path((user, id, role_id)): Path<(String, String, String)>,
 ) -> Result<Reply<One<Role>>> {
     links.one(one_of(
-        identity
+        oauth
             .access_token(&caller, &user, &id, DelegationPart::OneRole)
             .await?
             .roles,

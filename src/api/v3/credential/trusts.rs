@@ -1,5 +1,7 @@
 //! `/v3/OS-TRUST/trusts`.
 
+use std::sync::Arc;
+
 use chrono::SubsecRound;
 use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
@@ -17,13 +19,12 @@ use crate::{
             assignment::roles::{one_of, owned},
             common::{
                 collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked},
-                filter_kind::Filter::{self, Text},
                 filters::Filters,
                 request::{IdOrName, New, Taken, optional_time, role_references},
             },
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Trusts},
     model::{DelegationPart, Extra, NewTrust, Result, Role, Trust, WithRoles},
 };
 
@@ -77,7 +78,6 @@ impl Shown for ShownTrust {
         many: "trusts",
         path: "/v3/OS-TRUST/trusts",
     };
-    const FILTERS: &[Filter] = &[Text("trustor_user_id"), Text("trustee_user_id")];
     type View = TrustView;
 
     fn id(&self) -> &str {
@@ -110,7 +110,7 @@ impl Shown for ShownTrust {
     }
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 struct TrustFields {
     trustor_user_id: String,
     trustee_user_id: String,
@@ -132,7 +132,7 @@ impl Taken for ShownTrust {
 }
 
 async fn create(
-    identity: Identity,
+    trusts: Arc<Trusts>,
     caller: Caller,
     links: Links,
     New { fields, .. }: New<ShownTrust>,
@@ -152,18 +152,18 @@ async fn create(
         allow_redelegation: fields.allow_redelegation.unwrap_or_default(),
         redelegation_count: fields.redelegation_count.map(Into::into),
     };
-    links.one(identity.create_trust(&caller, new).await?.into())
+    links.one(trusts.create_trust(&caller, new).await?.into())
 }
 
 async fn list(
-    identity: Identity,
+    trusts: Arc<Trusts>,
     caller: Caller,
     links: Links,
-    filters: Filters<ShownTrust>,
+    filters: Filters<Trust>,
 ) -> Result<Reply<Many<ShownTrust>>> {
     links
         .page(
-            identity
+            trusts
                 .trusts(&caller, filters.query)
                 .await?
                 .map_ok(|trust| ShownTrust(trust, None))
@@ -173,32 +173,32 @@ async fn list(
 }
 
 async fn show(
-    identity: Identity,
+    trusts: Arc<Trusts>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<ShownTrust>>> {
     links.one(
-        identity
+        trusts
             .trust(&caller, &id, DelegationPart::Whole)
             .await?
             .into(),
     )
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity.delete_trust(&caller, &id).await.map(empty)
+async fn delete(trusts: Arc<Trusts>, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    trusts.delete_trust(&caller, &id).await.map(empty)
 }
 
 async fn roles(
-    identity: Identity,
+    trusts: Arc<Trusts>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Role>>> {
     links
         .all(owned(
-            identity
+            trusts
                 .trust(&caller, &id, DelegationPart::Roles)
                 .await?
                 .roles,
@@ -207,13 +207,13 @@ async fn roles(
 }
 
 async fn role(
-    identity: Identity,
+    trusts: Arc<Trusts>,
     caller: Caller,
     links: Links,
     Path((id, role_id)): Path<(String, String)>,
 ) -> Result<Reply<One<Role>>> {
     links.one(one_of(
-        identity
+        trusts
             .trust(&caller, &id, DelegationPart::OneRole)
             .await?
             .roles,

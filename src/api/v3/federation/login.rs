@@ -1,5 +1,7 @@
 //! Logging in with a provider's bearer token, or with the attributes that a proxy passes on.
 
+use std::sync::Arc;
+
 use serde_json::json;
 
 use crate::{
@@ -17,7 +19,7 @@ use crate::{
             federation::protocols::PROTOCOL,
         },
     },
-    identity::{Identity, audit::refusal},
+    identity::{SingleSignOn, audit::refusal},
     model::{Evidence, FederatedLogin, ProxyAssertion, Result},
 };
 
@@ -75,12 +77,12 @@ impl Extract for Evidence {
 }
 
 async fn log_in(
-    identity: Identity,
+    sso: Arc<SingleSignOn>,
     base: Base,
     evidence: Evidence,
     Path((idp_id, protocol_id)): Path<(String, String)>,
 ) -> Result<Created<TokenBody<'static>>> {
-    let issued = identity
+    let issued = sso
         .log_in_federated(FederatedLogin {
             idp_id,
             protocol_id,

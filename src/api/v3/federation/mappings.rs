@@ -9,15 +9,9 @@ use crate::{
     model::{Mapping, Object, Patch, Result, Session},
 };
 
-shown_as_it_is!(
-    Mapping,
-    "mapping",
-    "mappings",
-    "/v3/OS-FEDERATION/mappings",
-    []
-);
+shown_as_it_is!(Mapping, "mapping", "mappings", "/v3/OS-FEDERATION/mappings");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct MappingFields {
     rules: Patch<Vec<Object>>,

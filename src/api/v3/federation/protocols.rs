@@ -1,5 +1,7 @@
 //! An identity provider's protocols.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,8 +18,8 @@ use crate::{
             request::{Changes, New, Taken},
         },
     },
-    identity::{Caller, Identity},
-    model::{IdentityProvider, Patch, Protocol, Result, check_chosen_id, having},
+    identity::{Caller, Crud},
+    model::{IdentityProvider, Patch, Protocol, Result, check_chosen_id, columns::protocols},
 };
 
 pub const PROTOCOL: &str =
@@ -90,7 +92,7 @@ impl Shown for Protocol {
     }
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ProtocolFields {
     mapping_id: Text<1, 64>,
@@ -115,7 +117,7 @@ impl ProtocolFields {
 type Ids = Path<(String, String)>;
 
 async fn create(
-    identity: Identity,
+    protocols: Arc<Crud<Protocol>>,
     caller: Caller,
     links: Links,
     Path((idp_id, id)): Ids,
@@ -128,11 +130,11 @@ async fn create(
         ..Protocol::default()
     };
     new.fields.apply(&mut protocol);
-    links.one(identity.create(&caller, protocol).await?)
+    links.one(protocols.create(&caller, protocol).await?)
 }
 
 async fn list(
-    identity: Identity,
+    protocols: Arc<Crud<Protocol>>,
     caller: Caller,
     links: Links,
     Path(idp_id): Path<String>,
@@ -146,7 +148,9 @@ async fn list(
     links
         .list(
             Protocol::NAMES.many,
-            identity.list(&caller, having("idp_id", idp_id)).await?,
+            protocols
+                .list(&caller, protocols::IDP_ID.is(idp_id))
+                .await?,
             false,
             show,
         )
@@ -154,16 +158,16 @@ async fn list(
 }
 
 async fn show(
-    identity: Identity,
+    protocols: Arc<Crud<Protocol>>,
     caller: Caller,
     links: Links,
     Path((idp_id, id)): Ids,
 ) -> Result<Reply<One<Protocol>>> {
-    links.one(identity.get(&caller, &Protocol::key(&idp_id, &id)).await?)
+    links.one(protocols.get(&caller, &Protocol::key(&idp_id, &id)).await?)
 }
 
 async fn update(
-    identity: Identity,
+    protocols: Arc<Crud<Protocol>>,
     caller: Caller,
     links: Links,
     Path((idp_id, id)): Ids,
@@ -171,15 +175,19 @@ async fn update(
 ) -> Result<Reply<One<Protocol>>> {
     let change = |protocol: &mut Protocol| changes.to(&id).map(|fields| fields.apply(protocol));
     links.one(
-        identity
+        protocols
             .update(&caller, &Protocol::key(&idp_id, &id), change)
             .await?,
     )
 }
 
-async fn delete(identity: Identity, caller: Caller, Path((idp_id, id)): Ids) -> Result<NoContent> {
-    identity
-        .delete::<Protocol>(&caller, &Protocol::key(&idp_id, &id))
+async fn delete(
+    protocols: Arc<Crud<Protocol>>,
+    caller: Caller,
+    Path((idp_id, id)): Ids,
+) -> Result<NoContent> {
+    protocols
+        .delete(&caller, &Protocol::key(&idp_id, &id))
         .await
         .map(empty)
 }

@@ -9,10 +9,6 @@ use crate::{
         v3::common::{
             collection::{Names, Shown},
             crud::Plain,
-            filter_kind::{
-                Filter,
-                Filter::{Flag, Text},
-            },
             request::Taken,
         },
     },
@@ -27,7 +23,6 @@ impl Shown for IdentityProvider {
         many: "identity_providers",
         path: "/v3/OS-FEDERATION/identity_providers",
     };
-    const FILTERS: &[Filter] = &[Text("id"), Flag("enabled")];
     type View = Self;
 
     fn id(&self) -> &str {
@@ -43,7 +38,7 @@ impl Shown for IdentityProvider {
     }
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ProviderFields {
     /// Without it, a domain is made.

@@ -7,7 +7,7 @@ use super::crud::Plain;
 use crate::{
     api::{
         http::checked,
-        v3::common::{collection::shown_as_it_is, filter_kind::Filter, request::Taken},
+        v3::common::{collection::shown_as_it_is, request::Taken},
     },
     model::{Patch, Result, ServiceProvider, Session, check_url},
 };
@@ -18,11 +18,10 @@ shown_as_it_is!(
     ServiceProvider,
     "service_provider",
     "service_providers",
-    "/v3/OS-FEDERATION/service_providers",
-    [Filter::Text("id"), Filter::Flag("enabled")]
+    "/v3/OS-FEDERATION/service_providers"
 );
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ServiceProviderFields {
     auth_url: Patch<checked::Text<1, 225>>,

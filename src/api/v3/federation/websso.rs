@@ -1,5 +1,7 @@
 //! Single sign-on in a browser: from a dashboard to the provider, and back with a token.
 
+use std::sync::Arc;
+
 use data_encoding::{BASE64, BASE64URL_NOPAD};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -18,7 +20,7 @@ use crate::{
         },
         v3::federation::{login::Proxied, protocols::PROTOCOL},
     },
-    identity::{Identity, Issued, Sso, audit::note_reason},
+    identity::{Issued, SingleSignOn, Sso, audit::note_reason},
     model::{Error, Result, Secret, SsoAttempt},
 };
 
@@ -167,14 +169,14 @@ fn form(origin: &str, issued: &Issued) -> Result<Text> {
 }
 
 async fn begin(
-    identity: Identity,
+    sso: Arc<SingleSignOn>,
     base: Base,
     Path(ids): Path<Ids>,
     Params(start): Params<Start>,
     proxied: Proxied,
 ) -> Result<Page> {
     let callback = format!("{base}{SSO_CALLBACK}");
-    match identity
+    match sso
         .begin_sso(
             ids.identity_provider_id,
             ids.protocol_id,
@@ -192,7 +194,7 @@ async fn begin(
 }
 
 async fn finish(
-    identity: Identity,
+    sso: Arc<SingleSignOn>,
     base: Base,
     Params(answer): Params<ProviderAnswer>,
     browser: Return,
@@ -227,10 +229,7 @@ async fn finish(
         )));
     };
     let (origin, ended) = (attempt.origin.clone(), cookie(&base, &attempt, false));
-    form(
-        &origin,
-        &*identity.finish_sso(attempt, code, answer.iss).await?,
-    )?
-    .header("set-cookie", &ended)
-    .map(Either::One)
+    form(&origin, &*sso.finish_sso(attempt, code, answer.iss).await?)?
+        .header("set-cookie", &ended)
+        .map(Either::One)
 }

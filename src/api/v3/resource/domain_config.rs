@@ -1,5 +1,7 @@
 //! A domain's configuration: whole, by group, or by option.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -11,7 +13,7 @@ use crate::{
         reply::{Created, Either, NoContent, Reply, empty},
         routes::Routes,
     },
-    identity::{Caller, ConfigChange, Identity},
+    identity::{Caller, ChangedConfig, ConfigChange, DomainConfigs},
     model::{ConfigPart, Object, Result},
 };
 
@@ -59,34 +61,34 @@ struct ConfigBody {
 }
 
 async fn show(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(path): Path<ConfigPath>,
 ) -> Result<Reply<ConfigBody>> {
     Reply::json(&ConfigBody {
-        config: identity
+        config: configs
             .domain_config(&caller, &path.domain_id, &path.part)
             .await?,
     })
 }
 
 async fn show_default(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(path): Path<ConfigPath>,
 ) -> Result<Reply<ConfigBody>> {
     Reply::json(&ConfigBody {
-        config: identity.default_domain_config(&caller, &path.part)?,
+        config: configs.default_domain_config(&caller, &path.part)?,
     })
 }
 
 async fn replace(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(id): Path<String>,
     Body(given): Body<Given>,
 ) -> Result<Either<Created<ConfigBody>, Reply<ConfigBody>>> {
-    let (config, is_new) = identity
+    let ChangedConfig { config, is_new } = configs
         .change_domain_config(&caller, &id, ConfigChange::Replace(given.config))
         .await?;
     let body = ConfigBody {
@@ -100,12 +102,12 @@ async fn replace(
 }
 
 async fn update(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(path): Path<ConfigPath>,
     Body(given): Body<Given>,
 ) -> Result<Reply<ConfigBody>> {
-    let (config, _) = identity
+    let ChangedConfig { config, .. } = configs
         .change_domain_config(
             &caller,
             &path.domain_id,
@@ -118,11 +120,11 @@ async fn update(
 }
 
 async fn delete(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(path): Path<ConfigPath>,
 ) -> Result<NoContent> {
-    identity
+    configs
         .change_domain_config(&caller, &path.domain_id, ConfigChange::Delete(path.part))
         .await
         .map(empty)

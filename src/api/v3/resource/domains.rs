@@ -13,7 +13,6 @@ use crate::{
         v3::common::{
             collection::shown_as_it_is,
             crud::{self, Plain},
-            filter_kind::Filter::{Flag, Text},
             request::Taken,
         },
     },
@@ -24,15 +23,9 @@ pub fn routes(routes: &mut Routes) {
     crud::routes::<Domain>(routes);
 }
 
-shown_as_it_is!(
-    Domain,
-    "domain",
-    "domains",
-    "/v3/domains",
-    [Text("name"), Flag("enabled")]
-);
+shown_as_it_is!(Domain, "domain", "domains", "/v3/domains");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct DomainFields {
     name: Patch<Name<64>>,
@@ -46,7 +39,7 @@ pub struct DomainFields {
     extra: Extra,
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct DomainOptions {
     immutable: Patch<Option<bool>>,

@@ -1,6 +1,6 @@
 //! `/v3/registered_limits` and `/v3/limits`, which are created in batches.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use schemars::{JsonSchema, json_schema};
 use serde::{Deserialize, Serialize};
@@ -19,15 +19,14 @@ use crate::{
         v3::common::{
             collection::{Links, Many, linked, shown_as_it_is},
             crud::{self, Naming, Plain},
-            filter_kind::Filter::Text,
             request::{New, Taken, open_envelope},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, Crud, Resources},
     model::{Limit, LimitModel, Patch, RegisteredLimit, Result, Session, at_most, ensure},
 };
 
-/// All other changes wait for a batch.
+/// A batch is one transaction.
 const MAX_BATCH: usize = 500;
 
 /// -1 is no limit.
@@ -50,11 +49,10 @@ shown_as_it_is!(
     RegisteredLimit,
     "registered_limit",
     "registered_limits",
-    "/v3/registered_limits",
-    [Text("service_id"), Text("region_id"), Text("resource_name")]
+    "/v3/registered_limits"
 );
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RegisteredLimitFields {
     service_id: Patch<String>,
@@ -87,21 +85,9 @@ impl Plain for RegisteredLimit {
     }
 }
 
-shown_as_it_is!(
-    Limit,
-    "limit",
-    "limits",
-    "/v3/limits",
-    [
-        Text("service_id"),
-        Text("region_id"),
-        Text("resource_name"),
-        Text("project_id"),
-        Text("domain_id")
-    ]
-);
+shown_as_it_is!(Limit, "limit", "limits", "/v3/limits");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct LimitFields {
     project_id: Patch<Option<String>>,
@@ -168,16 +154,16 @@ impl<R: Taken> Extract for Batch<R> {
 }
 
 async fn create<R: Plain>(
-    identity: Identity,
+    records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Batch(batch): Batch<R>,
 ) -> Result<Created<Many<R>>> {
-    let records = batch
+    let wanted = batch
         .into_iter()
         .map(|new| R::create(new.fields, new.id, &caller))
         .collect::<Result<_>>()?;
-    let created = identity.create_all::<R>(&caller, records).await?;
+    let created = records.create_all(&caller, wanted).await?;
     let views: Vec<_> = created
         .into_iter()
         .map(|record| linked(record, &links.base))
@@ -196,8 +182,8 @@ struct Model {
     description: &'static str,
 }
 
-async fn model(identity: Identity, caller: Caller) -> Result<Reply<ModelBody>> {
-    let name = identity.limit_model(&caller)?;
+async fn model(resources: Arc<Resources>, caller: Caller) -> Result<Reply<ModelBody>> {
+    let name = resources.limit_model(&caller)?;
     let description = match name {
         LimitModel::Flat => "Each project's limits stand alone, whatever its parent's are.",
         LimitModel::StrictTwoLevel => {

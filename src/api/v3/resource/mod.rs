@@ -4,7 +4,8 @@ pub mod domain_config;
 pub mod domains;
 pub mod limits;
 pub mod projects;
-pub mod tags;
+pub mod relatives;
+mod tags;
 
 use crate::api::http::routes::Routes;
 

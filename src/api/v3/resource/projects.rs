@@ -1,42 +1,40 @@
 //! `/v3/projects`.
 
-use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{
-    Value, json,
-    value::{RawValue, to_raw_value},
-};
+use serde_json::Value;
+
+use super::relatives;
 
 use crate::{
     api::{
         http::{
             checked::{self, Name},
-            params::{Params, Path, Switch},
+            params::Path,
             reply::Reply,
             routes::Routes,
         },
         v3::{
             assignment::roles::ImmutableOption,
             common::{
-                collection::{Links, Many, Names, One, Shown, envelop, linked},
+                collection::{Links, Many, Names, Shown},
                 crud::{self, Plain},
-                filter_kind::Filter::{self, Flag, IsDomain, Text},
                 filters::Filters,
                 request::Taken,
             },
         },
     },
-    identity::{Caller, Direction, Identity},
+    identity::{Caller, Tenants},
     model::{
-        Condition, Error, Extra, Patch, Project, Query, Result, Session, Tags, ensure, new_id,
+        Extra, Patch, Project, Query, Result, Session, Tags, columns::projects, ensure, new_id,
     },
 };
 
 pub fn routes(routes: &mut Routes) {
     routes.post("/v3/projects", "Create project", crud::create::<Project>);
-    routes.get("/v3/projects/{project_id}", "Show project", show);
+    routes.get("/v3/projects/{project_id}", "Show project", relatives::show);
     crud::routes_but_create_and_show::<Project>(routes);
     routes.get(
         "/v3/users/{user_id}/projects",
@@ -50,12 +48,11 @@ pub struct ProjectView {
     #[serde(flatten)]
     project: Project,
     is_domain: bool,
+    // These two are written apart, and are here for the OpenAPI document.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(with = "Option<Value>")]
-    parents: Option<Box<RawValue>>,
+    parents: Option<Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(with = "Option<Value>")]
-    subtree: Option<Box<RawValue>>,
+    subtree: Option<Value>,
 }
 
 impl Shown for Project {
@@ -64,14 +61,6 @@ impl Shown for Project {
         many: "projects",
         path: "/v3/projects",
     };
-    const FILTERS: &[Filter] = &[
-        Text("name"),
-        Text("domain_id"),
-        Text("parent_id"),
-        Flag("enabled"),
-        IsDomain,
-        Filter::Tags,
-    ];
     type View = ProjectView;
 
     fn id(&self) -> &str {
@@ -92,7 +81,7 @@ impl Shown for Project {
     }
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ProjectFields {
     name: Patch<Name<64>>,
@@ -156,107 +145,16 @@ impl Plain for Project {
     }
 
     /// Domains are left out unless `is_domain` asks for them.
-    fn default_filters(query: Query) -> Query {
-        let asked = query
-            .conditions
-            .iter()
-            .any(|condition| matches!(condition, Condition::Set("domain_id", _)));
-        if asked {
-            query
-        } else {
-            query.with(Condition::Set("domain_id", true))
+    fn default_filters(query: Query<Self>) -> Query<Self> {
+        match query.includes(&projects::DOMAIN_ID.is_unset()) {
+            true => query,
+            false => query.and(projects::DOMAIN_ID.is_set()),
         }
     }
-}
-
-#[derive(Default, Deserialize, JsonSchema)]
-#[serde(default)]
-struct Relatives {
-    parents_as_list: Switch,
-    parents_as_ids: Switch,
-    subtree_as_list: Switch,
-    subtree_as_ids: Switch,
-}
-
-async fn show(
-    identity: Identity,
-    caller: Caller,
-    links: Links,
-    Path(id): Path<String>,
-    Params(wanted): Params<Relatives>,
-) -> Result<Reply<One<Project>>> {
-    let mut answer = linked(identity.get::<Project>(&caller, &id).await?, &links.base)?;
-    let requests = [
-        (
-            Direction::Parents,
-            "parents",
-            wanted.parents_as_list.0,
-            wanted.parents_as_ids.0,
-            &mut answer.view.parents,
-        ),
-        (
-            Direction::Subtree,
-            "subtree",
-            wanted.subtree_as_list.0,
-            wanted.subtree_as_ids.0,
-            &mut answer.view.subtree,
-        ),
-    ];
-    for (direction, key, as_list, as_ids, place) in requests {
-        ensure(
-            !(as_list && as_ids),
-            &format!("{key}_as_list"),
-            format!("cannot be used together with {key}_as_ids"),
-        )?;
-        if !as_list && !as_ids {
-            continue;
-        }
-        let written = if as_list {
-            let wrap = |project| Ok(BTreeMap::from([("project", linked(project, &links.base)?)]));
-            to_raw_value(
-                &identity
-                    .held_relatives(&caller, &id, direction)
-                    .await?
-                    .into_iter()
-                    .map(wrap)
-                    .collect::<Result<Vec<_>>>()?,
-            )
-        } else {
-            let family = identity.family(&caller, &id, direction).await?;
-            to_raw_value(&match direction {
-                Direction::Parents => family
-                    .into_iter()
-                    .rev()
-                    .fold(Value::Null, |above, (id, _)| json!({id: above})),
-                Direction::Subtree => nested_ids(&id, &children_by_parent(&family)),
-            })
-        };
-        *place = Some(written.map_err(Error::internal)?);
-    }
-    envelop(answer)
-}
-
-fn children_by_parent(tree: &[(String, String)]) -> HashMap<&str, Vec<&str>> {
-    let mut children = HashMap::<_, Vec<_>>::new();
-    for (id, parent_id) in tree {
-        children
-            .entry(parent_id.as_str())
-            .or_default()
-            .push(id.as_str());
-    }
-    children
-}
-
-fn nested_ids(id: &str, children: &HashMap<&str, Vec<&str>>) -> Value {
-    children.get(id).map_or(Value::Null, |ids| {
-        ids.iter()
-            .map(|&child| (child, nested_ids(child, children)))
-            .collect()
-    })
 }
 
 async fn of_user(
-    identity: Identity,
+    tenants: Arc<Tenants>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
@@ -264,7 +162,7 @@ async fn of_user(
 ) -> Result<Reply<Many<Project>>> {
     links
         .page(
-            identity
+            tenants
                 .projects_of_user(&caller, &id, filters.query)
                 .await?,
         )

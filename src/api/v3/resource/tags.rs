@@ -1,5 +1,7 @@
 //! A project's tags, one at a time or all together.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +15,7 @@ use crate::{
         },
         v3::common::collection::{Links, SelfLink},
     },
-    identity::{Caller, Identity, Tagging},
+    identity::{Caller, Resources, Tagging},
     model::{Result, Tags},
 };
 
@@ -42,63 +44,67 @@ struct TagsBody {
 }
 
 async fn list(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<TagsBody>> {
     Reply::json(&TagsBody {
-        tags: identity.tags(&caller, &id).await?,
+        tags: resources.tags(&caller, &id).await?,
         links: links.this(),
     })
 }
 
 async fn replace(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
     Body(new): Body<NewTags>,
 ) -> Result<Reply<TagsBody>> {
     Reply::json(&TagsBody {
-        tags: identity
+        tags: resources
             .retag(&caller, &id, Tagging::Replace(new.tags))
             .await?,
         links: links.this(),
     })
 }
 
-async fn clear(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity
+async fn clear(
+    resources: Arc<Resources>,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<NoContent> {
+    resources
         .retag(&caller, &id, Tagging::Clear)
         .await
         .map(empty)
 }
 
 async fn check(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path((id, tag)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity.check_tag(&caller, &id, &tag).await.map(empty)
+    resources.check_tag(&caller, &id, &tag).await.map(empty)
 }
 
 async fn add(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     links: Links,
     Path((id, tag)): Path<(String, String)>,
 ) -> Result<Created<()>> {
-    let added = identity.retag(&caller, &id, Tagging::Add(tag)).await?;
+    let added = resources.retag(&caller, &id, Tagging::Add(tag)).await?;
     empty(added).header("location", &links.this().this)
 }
 
 async fn remove(
-    identity: Identity,
+    resources: Arc<Resources>,
     caller: Caller,
     Path((id, tag)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity
+    resources
         .retag(&caller, &id, Tagging::Remove(tag))
         .await
         .map(empty)

@@ -47,7 +47,7 @@ impl AtProvider {
     }
 }
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "Vec<AtProvider>")]
 #[schemars(with = "Vec<AtProvider>")]
 pub struct Identities(pub Vec<FederatedUser>);

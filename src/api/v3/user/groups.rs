@@ -1,5 +1,7 @@
 //! `/v3/groups`, and who is in them.
 
+use std::sync::Arc;
+
 use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -18,14 +20,13 @@ use crate::{
                 collection::{Links, Many, shown_as_it_is},
                 crud,
                 crud::Plain,
-                filter_kind::Filter::Text,
                 filters::Filters,
                 request::Taken,
             },
         },
     },
-    identity::{Caller, Identity},
-    model::{Extra, Group, Patch, Profile, Result, Session},
+    identity::{Caller, Groups, GroupsOfUser},
+    model::{Column, Extra, Group, Patch, Profile, Result, Session, User, columns::groups},
 };
 
 pub fn routes(routes: &mut Routes) {
@@ -42,15 +43,9 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/users/{user_id}/groups", "List groups of user", of_user);
 }
 
-shown_as_it_is!(
-    Group,
-    "group",
-    "groups",
-    "/v3/groups",
-    [Text("name"), Text("domain_id")]
-);
+shown_as_it_is!(Group, "group", "groups", "/v3/groups");
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct GroupFields {
     name: Patch<Name<255>>,
@@ -66,7 +61,7 @@ impl Taken for Group {
 }
 
 impl Plain for Group {
-    const HAS_LIST_LIMIT: bool = true;
+    const LIMITED_BY_DOMAIN: Option<Column<Self, String>> = Some(groups::DOMAIN_ID);
 
     fn blank(id: String, caller: &Session) -> Self {
         Self {
@@ -86,45 +81,42 @@ impl Plain for Group {
 }
 
 async fn add(
-    identity: Identity,
+    groups: Arc<Groups>,
     caller: Caller,
     Path((group, user)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity.add_member(&caller, &group, &user).await.map(empty)
+    groups.add_member(&caller, &group, &user).await.map(empty)
 }
 
 async fn check(
-    identity: Identity,
+    groups: Arc<Groups>,
     caller: Caller,
     Path((group, user)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity
-        .check_member(&caller, &group, &user)
-        .await
-        .map(empty)
+    groups.check_member(&caller, &group, &user).await.map(empty)
 }
 
 async fn remove(
-    identity: Identity,
+    groups: Arc<Groups>,
     caller: Caller,
     Path((group, user)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    identity
+    groups
         .remove_member(&caller, &group, &user)
         .await
         .map(empty)
 }
 
 async fn members(
-    identity: Identity,
+    groups: Arc<Groups>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
-    filters: Filters<Profile>,
+    filters: Filters<User>,
 ) -> Result<Reply<Many<Profile>>> {
     links
         .page(
-            identity
+            groups
                 .members(&caller, &id, filters.query, filters.expiry)
                 .await?,
         )
@@ -132,13 +124,14 @@ async fn members(
 }
 
 async fn of_user(
-    identity: Identity,
+    groups: Arc<Groups>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
     filters: Filters<Group>,
 ) -> Result<Reply<Many<Group>>> {
-    let (groups, expiries) = identity.groups_of_user(&caller, &id, filters.query).await?;
+    let GroupsOfUser { groups, expiries } =
+        groups.groups_of_user(&caller, &id, filters.query).await?;
     let with_expiry = move |mut group: Group| {
         group.extra.insert(
             "membership_expires_at",

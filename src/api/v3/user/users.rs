@@ -1,5 +1,7 @@
 //! `/v3/users`.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -17,21 +19,17 @@ use crate::{
             auth::token_view::zoneless,
             common::{
                 collection::{Links, Many, Names, One, Shown},
-                filter_kind::{
-                    Filter,
-                    Filter::{Federated, Flag, PasswordExpiry, Text},
-                },
                 filters::Filters,
                 request::{Changes, New, Taken},
             },
             user::federated::{AtProvider, Identities},
         },
     },
-    identity::{Caller, Identity},
+    identity::{Caller, DomainConfigs, OwnPasswords, Tokens, Users},
     model::{
         Alphabet, Extra, First, NameRule, NewUser, PasswordRule, Patch, Profile, Result, RuleSet,
-        Secret, UserAccess, UserChange, UserFields, UserOptions, UserOptionsPatch, UserRef,
-        UserRules,
+        Secret, User, UserAccess, UserChange, UserFields, UserOptions, UserOptionsPatch, UserRef,
+        UserRules, columns::users,
     },
 };
 
@@ -100,15 +98,6 @@ impl Shown for Profile {
         many: "users",
         path: "/v3/users",
     };
-    const FILTERS: &[Filter] = &[
-        Text("name"),
-        Text("domain_id"),
-        Flag("enabled"),
-        PasswordExpiry,
-        Federated("idp_id"),
-        Federated("protocol_id"),
-        Federated("unique_id"),
-    ];
     type View = UserView;
 
     fn id(&self) -> &str {
@@ -149,7 +138,7 @@ impl Shown for Profile {
     }
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Fields {
     name: Patch<String>,
@@ -203,7 +192,7 @@ impl From<Fields> for UserFields {
 }
 
 async fn create(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     links: Links,
     new: New<Profile>,
@@ -215,36 +204,35 @@ async fn create(
         generate_password: false,
         rules,
     };
-    links.one(identity.create_user(&caller, new).await?.0)
+    links.one(users.create_user(&caller, new).await?.profile)
 }
 
 async fn list(
-    identity: Identity,
+    configs: Arc<DomainConfigs>,
+    users: Arc<Users>,
     caller: Caller,
     mut links: Links,
-    filters: Filters<Profile>,
+    filters: Filters<User>,
 ) -> Result<Reply<Many<Profile>>> {
-    links.max_page = identity.list_limit(&caller, &filters.query).await?;
+    links.max_page = configs
+        .list_limit(&caller, filters.query.wanted(users::DOMAIN_ID))
+        .await?;
     links
-        .page(
-            identity
-                .users(&caller, filters.query, filters.expiry)
-                .await?,
-        )
+        .page(users.users(&caller, filters.query, filters.expiry).await?)
         .await
 }
 
 async fn show(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<Profile>>> {
-    links.one(identity.user(&caller, &id).await?)
+    links.one(users.user(&caller, &id).await?)
 }
 
 async fn update(
-    identity: Identity,
+    users: Arc<Users>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
@@ -255,22 +243,22 @@ async fn update(
         access: UserAccess::Managers,
         rules,
     };
-    links.updated(identity.update_user(&caller, &id, change).await?)
+    links.updated(users.update_user(&caller, &id, change).await?)
 }
 
-async fn delete(identity: Identity, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    identity
+async fn delete(users: Arc<Users>, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
+    users
         .delete_user(&caller, &id, UserAccess::Managers)
         .await
         .map(empty)
 }
 
 async fn revoke_tokens(
-    identity: Identity,
+    tokens: Arc<Tokens>,
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<NoContent> {
-    identity.revoke_tokens_of(&caller, &id).await.map(empty)
+    tokens.revoke_tokens_of(&caller, &id).await.map(empty)
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -285,11 +273,11 @@ struct Passwords {
 }
 
 async fn change_password(
-    identity: Identity,
+    passwords: Arc<OwnPasswords>,
     Path(id): Path<String>,
     Body(PasswordChange { user }): Body<PasswordChange>,
 ) -> Result<NoContent> {
-    identity
+    passwords
         .change_password(
             UserRef::Id(id),
             user.original_password,

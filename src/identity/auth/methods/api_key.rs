@@ -1,23 +1,28 @@
 //! Logging in with v2.0's API key.
 
+use super::Verifier;
 use crate::{
-    identity::{Identity, auth::verdict::Verdict},
+    identity::auth::verdict::{Outcome, Verdict},
     model::{ApiKey, Method, Result, Secret, UserRef},
 };
 
-pub async fn verify(identity: &Identity, user: UserRef, key: Secret) -> Result<Verdict> {
-    let user = identity.find_user(&user).await?;
-    let stored = identity
-        .store
-        .read()
-        .find::<ApiKey>(user.as_ref().map_or("", |user| &user.id))
-        .await?;
-    let stored = stored
-        .map(|stored| identity.keys.open(&stored.sealed, &stored.id))
-        .transpose()?;
-    Ok(Verdict::on_secret(
-        Method::ApiKey,
-        user.as_ref(),
-        stored.is_some_and(|stored| stored.matches(key.expose())),
-    ))
+impl Verifier {
+    pub(super) async fn api_key(&self, user: UserRef, key: Secret) -> Result<Verdict> {
+        let user = self.find_user(&user).await?;
+        let user_id = user.as_ref().map_or("", |user| &user.id);
+
+        let stored = self.reader.db().find::<ApiKey>(user_id).await?;
+        let outcome = match stored {
+            Some(stored)
+                if self
+                    .vault
+                    .open(&stored.sealed, user_id)?
+                    .matches(key.expose()) =>
+            {
+                Outcome::RightAndGenerated
+            }
+            _ => Outcome::Wrong,
+        };
+        Ok(Verdict::on_secret(Method::ApiKey, user.as_ref(), outcome))
+    }
 }

@@ -2,95 +2,115 @@
 
 use std::sync::Arc;
 
+use super::Verifier;
 use crate::{
     identity::{
-        Identity,
-        auth::verdict::{Guess, Origin, Scoping, Verdict},
-        credential::secret_hash::{fast_hash, is_fast},
+        auth::verdict::{Guess, Origin, Outcome, Scoping, Verdict},
+        credential::secret_hash,
+        write::Duty,
     },
-    model::{ApplicationCredential, CredentialRef, Method, Result, Secret, Token, having},
+    model::{
+        ApplicationCredential, CredentialRef, Method, Result, Secret, Token,
+        columns::application_credentials,
+    },
 };
 
-pub async fn verify(
-    identity: &Identity,
-    credential: CredentialRef,
-    secret: Secret,
-) -> Result<Verdict> {
-    let by_name = matches!(credential, CredentialRef::Named { .. });
-    let credential = find(identity, credential).await?;
-    let is_right = match credential.as_ref().map(|found| &*found.secret_hash) {
-        Some(hash) if is_fast(hash) && Secret::new(hash).matches(&fast_hash(&secret)) => true,
-        // A name can be guessed, so a wrong secret must cost what an unknown name does.
-        Some(hash) if is_fast(hash) && !by_name => false,
-        hash => identity.hasher.verify(&secret, hash).await?,
-    };
-    let user_id = credential.as_ref().map_or("", |found| &found.user_id);
-    let user = identity
-        .current_user(&mut identity.store.read(), user_id)
-        .await?;
-    if let Some(credential) = credential
-        .as_ref()
-        .filter(|_| is_right && identity.may_renew_hash(user.as_ref()))
-    {
-        identity.renew_secret_hash(credential, &secret).await?;
-    }
-    let verdict = Verdict::on_secret(Method::ApplicationCredential, user.as_ref(), is_right);
-    let Some(credential) = credential else {
-        return Ok(verdict);
-    };
+impl Verifier {
+    pub(super) async fn application_credential(
+        &self,
+        named: CredentialRef,
+        secret: Secret,
+    ) -> Result<Verdict> {
+        let credential = self.find_credential(&named).await?;
+        let hash = credential.as_ref().map(|found| &*found.secret_hash);
+        let by_fast_hash = hash.and_then(|hash| secret_hash::check_fast(hash, &secret));
+        let is_right = match (by_fast_hash, &named) {
+            (Some(true), _) => true,
+            (Some(false), CredentialRef::Id(_)) => false,
+            // A name can be guessed, so a wrong secret must cost what an unknown name does.
+            _ => self.hasher.verify(&secret, hash).await?,
+        };
+        let Some(credential) = credential else {
+            return Ok(Verdict::on_secret(
+                Method::ApplicationCredential,
+                None,
+                Outcome::Wrong,
+            ));
+        };
 
-    // Each counts for itself, or a busy program would buy guesses at the user's others.
-    let guess = Guess {
-        secret: credential.id.clone(),
-        is_right,
-    };
-    let unguessable_of = user
-        .filter(|_| is_right && is_fast(&credential.secret_hash))
-        .map(Box::new);
-    let bind = move |token: &mut Token| {
-        let ApplicationCredential {
-            id,
-            project_id,
-            expires_at,
-            ..
-        } = &*credential;
-        token.scope_id = Some(project_id.clone());
-        token.application_credential_id = Some(id.clone());
-        token.expires_at = token.expires_at.min(expires_at.unwrap_or(token.expires_at));
-    };
-    Ok(Verdict {
-        guess: Some(guess),
-        unguessable_of,
-        origin: Some(Origin {
-            bind: Box::new(bind),
-            scoping: Scoping::Fixed,
-        }),
-        ..verdict
-    })
-}
-
-async fn find(
-    identity: &Identity,
-    credential: CredentialRef,
-) -> Result<Option<Arc<ApplicationCredential>>> {
-    match credential {
-        // An id cannot be guessed, so its absence can be told, as Keystone does.
-        CredentialRef::Id(id) => identity
-            .application_credential_by_id(&mut identity.store.read(), &id)
-            .await
-            .map(Some),
-        CredentialRef::Named { name, user } => {
-            let user_id = identity
-                .find_user(&user)
-                .await?
-                .map(|user| user.id)
-                .unwrap_or_default();
-            Ok(identity
-                .store
-                .read()
-                .first(having("user_id", user_id).is("name", name))
-                .await?
-                .map(Arc::new))
+        let is_generated =
+            by_fast_hash.is_some() || secret_hash::is_generated(&credential, &secret);
+        let outcome = match is_right && is_generated {
+            true => Outcome::RightAndGenerated,
+            false => Outcome::of(is_right),
+        };
+        let user = self
+            .loader
+            .record(&mut self.reader.db(), &credential.user_id)
+            .await?;
+        if is_right
+            && by_fast_hash.is_none()
+            && (is_generated || self.may_renew_hash(user.as_deref()))
+        {
+            Box::pin(self.renew_hash(&credential, &secret)).await?;
         }
+
+        // Each counts for itself, or a busy program would buy guesses at the user's others.
+        let guess = Guess {
+            secret: credential.id.clone(),
+            outcome,
+        };
+        let bind = move |token: &mut Token| {
+            token.scope_id = Some(credential.project_id.clone());
+            token.application_credential_id = Some(credential.id.clone());
+            token.end_by(credential.expires_at);
+        };
+        Ok(Verdict {
+            guess: Some(guess),
+            origin: Some(Origin {
+                bind: Box::new(bind),
+                scoping: Scoping::Fixed,
+            }),
+            ..Verdict::on_secret(Method::ApplicationCredential, user.as_deref(), outcome)
+        })
+    }
+
+    async fn find_credential(
+        &self,
+        named: &CredentialRef,
+    ) -> Result<Option<Arc<ApplicationCredential>>> {
+        match named {
+            // An id cannot be guessed, so its absence can be told, as Keystone does.
+            CredentialRef::Id(id) => {
+                let mut db = self.reader.db();
+                Ok(Some(
+                    self.sources.application_credential(&mut db, id).await?,
+                ))
+            }
+            CredentialRef::Named { name, user } => {
+                let user = self.find_user(user).await?;
+                let user_id = user.map(|user| user.id).unwrap_or_default();
+                let query = application_credentials::USER_ID
+                    .is(user_id)
+                    .and(application_credentials::NAME.is(name));
+                Ok(self.reader.db().first(query).await?.map(Arc::new))
+            }
+        }
+    }
+
+    async fn renew_hash(&self, credential: &ApplicationCredential, secret: &Secret) -> Result<()> {
+        let Some(hash) = secret_hash::renewed(&self.hasher, credential, secret).await? else {
+            return Ok(());
+        };
+        self.writer
+            .perform(Duty::Login, async |change, permit| {
+                let Some(old) = change.find::<ApplicationCredential>(&credential.id).await? else {
+                    return Ok(());
+                };
+                let mut new = old.clone();
+                new.secret_hash.clone_from(&hash);
+                change.update(permit, &old, &new).await
+            })
+            .await
     }
 }

@@ -1,111 +1,71 @@
 //! Logging in through an identity provider, whose claims a mapping turns into a user.
 
+use super::Verifier;
 use crate::{
     identity::{
-        Identity, audit,
+        audit,
         auth::verdict::{Claim, Origin, Scoping, Verdict},
-        federation::evidence::misconfigured,
+        federation::SignedOn,
+        write::Duty,
     },
     model::{
-        Error, Event, FederatedLogin, Initiator, MappedUser, Mapping, Method, Protocol,
-        REMOTE_USER, Result, Token, User, UserKind, UserRef,
+        Error, Event, FederatedLogin, Initiator, Method, Protocol, Result, Token, User, UserRef,
     },
 };
 
-pub async fn verify(identity: &Identity, login: FederatedLogin) -> Result<Verdict> {
-    let protocol_key = Protocol::key(&login.idp_id, &login.protocol_id);
-    let (user, group_ids) = match identify(identity, login).await {
-        Err(error @ Error::Unauthorized(_)) if identity.notifies() => {
-            let event = Event::Login {
-                succeeded: false,
-                reason: Some((401, error.to_string())),
-            };
-            return identity
-                .announce(&mut identity.store.write(), Initiator::default(), event, "")
-                .await
-                .and(Err(error));
+impl Verifier {
+    pub(super) async fn mapped(&self, login: FederatedLogin) -> Result<Verdict> {
+        let verdict = self.sign_on(login).await;
+        if let Err(refusal @ Error::Unauthorized(_)) = &verdict
+            && self.writer.announcer().is_on()
+        {
+            self.announce_refusal(refusal).await?;
         }
-        other => other?,
-    };
-    let bind = move |token: &mut Token| {
-        (token.protocol_key, token.group_ids) = (Some(protocol_key.clone()), group_ids.clone())
-    };
-    Ok(Verdict {
-        claim: Some(Claim::of(&user)),
-        methods: vec![Method::Mapped],
-        origin: Some(Origin {
-            bind: Box::new(bind),
-            scoping: Scoping::Any,
-        }),
-        ..Verdict::default()
-    })
-}
-
-/// The user, and the groups of its token unless it is a local one.
-async fn identify(
-    identity: &Identity,
-    login: FederatedLogin,
-) -> Result<(User, Option<Vec<String>>)> {
-    let (provider, protocol) = identity
-        .protocol_in_use(&login.idp_id, &login.protocol_id)
-        .await?;
-    let claims = identity
-        .claims_in(login.evidence, &provider, &protocol)
-        .await?;
-    let mapping = identity
-        .store
-        .read()
-        .find::<Mapping>(&protocol.mapping_id)
-        .await?;
-    let mapping = mapping.ok_or_else(|| {
-        misconfigured(format!(
-            "the mapping {:?} does not exist",
-            protocol.mapping_id
-        ))
-    })?;
-    let mut misses = Vec::new();
-    let mut mapped = mapping.apply(&claims, &mut misses).map_err(|problem| {
-        misses.truncate(20);
-        audit::note_reason(format!("mapping {:?}: {problem} [{}]", mapping.id, misses.join("; ")));
-        Error::unauthorized(
-            "Your identity provider knows you, but what it says of you matches no rule for this cloud. Ask the cloud's operator for access.",
-        )
-    })?;
-    let given = |text: Option<String>| text.filter(|text| !text.is_empty());
-    (mapped.user.id, mapped.user.name) = (given(mapped.user.id), given(mapped.user.name));
-    if mapped.user.kind == UserKind::Local {
-        return local_user(identity, mapped.user)
-            .await
-            .map(|user| (user, None));
+        verdict
     }
-    mapped.user.name = mapped
-        .user
-        .name
-        .or(given(claims.single(REMOTE_USER).map(Into::into)));
-    identity
-        .shadow(&provider, &protocol, mapped)
-        .await
-        .map(|(user, group_ids)| (user, Some(group_ids)))
-}
 
-async fn local_user(identity: &Identity, mapped: MappedUser) -> Result<User> {
-    let named = match mapped {
-        MappedUser {
-            name: Some(name),
-            domain: Some(domain),
-            ..
-        } => UserRef::Named { name, domain },
-        MappedUser { id: Some(id), .. } => UserRef::Id(id),
-        _ => {
-            return Err(misconfigured(
-                "a local user needs an id, or a name and a domain",
-            ));
-        }
-    };
-    identity.find_user(&named).await?.ok_or_else(|| {
-        audit::note_reason("the local user that the mapping names does not exist");
-        Error::unauthorized(
-            "Your identity provider knows you, but you have no user in this cloud. Ask its operator for one.",
-        )
-    })
+    async fn sign_on(&self, login: FederatedLogin) -> Result<Verdict> {
+        let protocol_key = Protocol::key(&login.idp_id, &login.protocol_id);
+        let (user, group_ids) = match self.sign_on.identify(login).await? {
+            SignedOn::Local(named) => (self.local_user(&named).await?, None),
+            SignedOn::Ephemeral { user, group_ids } => (*user, Some(group_ids)),
+        };
+
+        let bind = move |token: &mut Token| {
+            token.protocol_key = Some(protocol_key.clone());
+            token.group_ids.clone_from(&group_ids);
+        };
+        Ok(Verdict {
+            claim: Some(Claim::of(&user)),
+            methods: vec![Method::Mapped],
+            origin: Some(Origin {
+                bind: Box::new(bind),
+                scoping: Scoping::Any,
+            }),
+            ..Verdict::default()
+        })
+    }
+
+    async fn local_user(&self, named: &UserRef) -> Result<User> {
+        self.find_user(named).await?.ok_or_else(|| {
+            audit::note_reason("the local user that the mapping names does not exist");
+            Error::unauthorized(
+                "Your identity provider knows you, but you have no user in this cloud. \
+                Ask its operator for one.",
+            )
+        })
+    }
+
+    async fn announce_refusal(&self, refusal: &Error) -> Result<()> {
+        self.writer
+            .perform(Duty::Login, async |change, _| {
+                let event = Event::Login {
+                    succeeded: false,
+                    reason: Some((401, refusal.to_string())),
+                };
+                change.record_login(Initiator::default(), event);
+                Ok(())
+            })
+            .await
+    }
 }

@@ -1,58 +1,61 @@
-//! The ways to log in, a file for each. A method only says whom a request names and whether its secret is right.
+//! The ways to log in, a file for each. A method only says whom a request names, and whether its
+//! secret is right.
 
-pub mod access_key;
 mod api_key;
 mod application_credential;
-mod ec2;
 mod mapped;
 mod oauth1;
 mod password;
 mod token;
 mod totp;
 
+use std::sync::Arc;
+
 use futures_util::future::BoxFuture;
 
 use super::verdict::Verdict;
 use crate::{
-    identity::{Identity, audit},
-    model::{AuthMethod, Error, Method, Result},
+    identity::{
+        credential::OAuthSignatures,
+        directory::Directories,
+        federation::SignOn,
+        secrets::{Hasher, Vault},
+        token::{Sessions, Sources},
+        user::UserLoader,
+        write::Writer,
+    },
+    model::{AuthMethod, Result},
+    store::Reader,
+    turns::Turns,
 };
 
-pub fn verify(identity: &Identity, method: AuthMethod) -> BoxFuture<'_, Result<Verdict>> {
-    match method {
-        AuthMethod::Password(user, password) => {
-            Box::pin(password::verify(identity, user, password))
-        }
-        AuthMethod::Totp(user, code) => Box::pin(totp::verify(identity, user, code)),
-        AuthMethod::ApiKey(user, key) => Box::pin(api_key::verify(identity, user, key)),
-        AuthMethod::OAuth1(signature) => Box::pin(oauth1::verify(identity, signature)),
-        AuthMethod::Mapped(login) => Box::pin(mapped::verify(identity, *login)),
-        AuthMethod::Token(token) => Box::pin(token::verify(identity, token)),
-        AuthMethod::ApplicationCredential(credential, secret) => {
-            Box::pin(application_credential::verify(identity, credential, secret))
-        }
-    }
+pub struct Verifier {
+    pub(in crate::identity) reader: Reader,
+    pub(in crate::identity) writer: Writer,
+    pub(in crate::identity) hasher: Arc<Hasher>,
+    pub(in crate::identity) vault: Arc<Vault>,
+    pub(in crate::identity) directories: Arc<Directories>,
+    pub(in crate::identity) loader: Arc<UserLoader>,
+    pub(in crate::identity) oauth: Arc<OAuthSignatures>,
+    pub(in crate::identity) sign_on: Arc<SignOn>,
+    pub(in crate::identity) sources: Arc<Sources>,
+    pub(in crate::identity) sessions: Arc<Sessions>,
+    /// The users whose passwords a directory is trying, by id.
+    pub(in crate::identity) binding: Arc<Turns<String>>,
 }
 
-impl Identity {
-    /// The refusal of a login by a method that there is not, or that is off.
-    pub fn unsupported_method(&self) -> Error {
-        let usual = [
-            Method::Password,
-            Method::Token,
-            Method::Totp,
-            Method::ApplicationCredential,
-            Method::Oauth1,
-        ];
-        let usual = || usual.map(|method| method.name().into()).into();
-        Error::UnsupportedMethod(self.settings.auth.methods.clone().unwrap_or_else(usual))
-    }
-
-    pub(in crate::identity) fn require_method(&self, name: &str) -> Result<()> {
-        if self.settings.auth.allows(name) {
-            return Ok(());
+impl Verifier {
+    pub(super) fn verify(&self, method: AuthMethod) -> BoxFuture<'_, Result<Verdict>> {
+        match method {
+            AuthMethod::Password(user, password) => Box::pin(self.password(user, password)),
+            AuthMethod::Totp(user, code) => Box::pin(self.totp(user, code)),
+            AuthMethod::ApiKey(user, key) => Box::pin(self.api_key(user, key)),
+            AuthMethod::OAuth1(signature) => Box::pin(self.oauth1(signature)),
+            AuthMethod::Mapped(login) => Box::pin(self.mapped(*login)),
+            AuthMethod::Token(token) => Box::pin(self.token(token)),
+            AuthMethod::ApplicationCredential(credential, secret) => {
+                Box::pin(self.application_credential(credential, secret))
+            }
         }
-        audit::note_reason(format!("{name:.64?} is not among auth.methods"));
-        Err(self.unsupported_method())
     }
 }

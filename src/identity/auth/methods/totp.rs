@@ -2,39 +2,43 @@
 
 use data_encoding::BASE32_NOPAD_NOCASE;
 
+use super::Verifier;
 use crate::{
-    identity::{Identity, auth::verdict::Verdict},
-    model::{Credential, Method, Result, Secret, User, UserRef, having},
+    identity::{
+        auth::verdict::{Outcome, Verdict},
+        credential::unseal,
+    },
+    model::{Credential, Method, Result, Secret, User, UserRef, columns::credentials},
 };
 
 const STEP_SECONDS: u64 = 30;
 
-pub async fn verify(identity: &Identity, user: UserRef, code: Secret) -> Result<Verdict> {
-    let user = identity.find_user(&user).await?;
-    let step = identity
-        .totp_step(user.as_ref().map_or("", |user| &user.id), &code)
-        .await?;
-    // A code works once.
-    let note = move |user: &mut User, _| {
-        step.is_some_and(|step| std::mem::replace(&mut user.logins.totp_step, step) < step)
-    };
-    Ok(Verdict {
-        note: Some(Box::new(note)),
-        ..Verdict::on_secret(Method::Totp, user.as_ref(), step.is_some())
-    })
-}
+impl Verifier {
+    pub(super) async fn totp(&self, user: UserRef, code: Secret) -> Result<Verdict> {
+        let user = self.find_user(&user).await?;
+        let user_id = user.as_ref().map_or("", |user| &user.id);
+        let step = self.totp_step(user_id, &code).await?;
 
-impl Identity {
+        // A code works once.
+        let note = move |user: &mut User, _| {
+            step.is_some_and(|step| std::mem::replace(&mut user.logins.totp_step, step) < step)
+        };
+        Ok(Verdict {
+            note: Some(Box::new(note)),
+            ..Verdict::on_secret(Method::Totp, user.as_ref(), Outcome::of(step.is_some()))
+        })
+    }
+
     /// The time step, this one or the last, for which one of the user's seeds gives `code`.
     async fn totp_step(&self, user_id: &str, code: &Secret) -> Result<Option<u64>> {
-        let now = self.clock.now().timestamp().unsigned_abs() / STEP_SECONDS;
-        let credentials = self
-            .store
-            .read()
-            .all(having("user_id", user_id).is("kind", Credential::TOTP))
-            .await?;
-        for credential in credentials {
-            let Some(seed) = decode_seed(&self.unseal(credential)?.blob) else {
+        let now = self.reader.now().timestamp().unsigned_abs() / STEP_SECONDS;
+        let seeds = credentials::USER_ID
+            .is(user_id)
+            .and(credentials::KIND.is(Credential::TOTP));
+        let seeds = self.reader.db().all(seeds).await?;
+
+        for credential in seeds {
+            let Some(seed) = decode_seed(&unseal(&self.vault, credential)?.blob) else {
                 continue;
             };
             let totp = totp_rs::Builder::new()

@@ -8,7 +8,7 @@ use sqlx::{ConnectOptions, PgConnection};
 use super::url::{Host, Servers};
 
 /// A standby may lag behind a revocation, so it vouches for nothing.
-pub const IS_READ_ONLY: &str = "current_setting('transaction_read_only') = 'on'";
+pub const IS_WRITABLE: &str = "current_setting('transaction_read_only') = 'off'";
 pub const READ_ONLY: &str = "the server is a standby, or read-only";
 /// How long a host has to itself, before the next one is tried beside it.
 const HEAD_START: Duration = Duration::from_secs(1);
@@ -43,7 +43,7 @@ async fn connect(host: &Host) -> sqlx::Result<PgConnection> {
         None => host.options.connect().await?,
     };
     let question = sqlx::raw_sql(sqlx::AssertSqlSafe(format!(
-        "SELECT 1 WHERE {IS_READ_ONLY}"
+        "SELECT 1 WHERE NOT {IS_WRITABLE}"
     )));
     match question.fetch_all(&mut connection).await?.is_empty() {
         true => Ok(connection),

@@ -1,0 +1,199 @@
+//! What a write could give whoever makes it, and the rank that each such gain takes.
+
+use super::{Caller, RankCheck, Rule};
+use crate::{
+    model::{Grant, Kind, Project, Reference, Result, Trust, forbid_if},
+    store::Db,
+};
+
+/// Each record declares these for its own writes, in `write/declarations`. Users and groups are
+/// given by their ids.
+pub enum Reach<'a> {
+    HinderUser(&'a str),
+    HinderGroup(&'a str),
+    /// Gain the user's roles, as by a key of its own.
+    ActAsUser(&'a str),
+    /// Gain the user's own login, and with it the trusts that others have made to the user.
+    LogInAsUser(&'a str),
+    /// Change how the user logs in, which a delegated token or a key of that user may not.
+    ChangeLoginOf(&'a str),
+    JoinGroup(&'a str),
+    GiveRole(&'a Grant),
+    /// A name is a key, if a mapping can pick a record by it.
+    Rename(Renaming<'a>),
+    /// It may be, or become, the admin project or a service project.
+    ChangeProject(&'a Project),
+    PlaceInTree(&'a Project),
+    /// Gain roles in any account. The text says how.
+    AnyAccount(&'static str),
+    /// No policy file can allow this. The text says what it is.
+    AdministratorsOnly(&'static str),
+}
+
+pub struct Renaming<'a> {
+    pub kind: Kind,
+    pub id: &'a str,
+    pub domain_id: &'a str,
+    pub old_name: &'a str,
+    pub new_name: &'a str,
+}
+
+impl Caller {
+    /// Refuses what the caller lacks the rank for. `rule` is the one that allowed the action.
+    ///
+    /// Returns the trusts that have to end with it. Anyone can lend to anyone, so a trust cannot
+    /// shield its trustee; but neither may it pass to the caller.
+    pub(in crate::identity) async fn require_rank_for(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        reach: &Reach<'_>,
+    ) -> Result<Vec<Trust>> {
+        use RankCheck::{Interference, Takeover};
+
+        if let Reach::LogInAsUser(id) | Reach::ChangeLoginOf(id) = reach {
+            self.require_undelegated_for(id)?;
+        }
+        if self.is_admin() {
+            return Ok(Vec::new());
+        }
+
+        match *reach {
+            Reach::LogInAsUser(id) => return self.require_takeover(db, rule, id).await,
+            Reach::Rename(ref renaming) => return self.require_renaming(db, rule, renaming).await,
+            Reach::ChangeLoginOf(_) => Ok(()),
+            Reach::HinderUser(id) => {
+                self.require_rank_over_user(db, rule, id, Interference)
+                    .await
+            }
+            Reach::ActAsUser(id) => self.require_rank_over_user(db, rule, id, Takeover).await,
+            Reach::HinderGroup(id) => {
+                self.require_rank_over_group(db, rule, id, Interference)
+                    .await
+            }
+            Reach::JoinGroup(id) => self.require_rank_over_group(db, rule, id, Takeover).await,
+            Reach::GiveRole(grant) => self.require_power_to_grant(db, rule, grant).await,
+            Reach::ChangeProject(project) => {
+                let why = "That is the admin project, or a service project.";
+                self.require_admin_if(self.access.is_reserved(project), Rule::AdminRequired, why)
+            }
+            Reach::PlaceInTree(project) => self.require_ordinary_parents(db, project).await,
+            Reach::AnyAccount(why) => self.require_admin_if(!self.admin_anywhere(), rule, why),
+            Reach::AdministratorsOnly(why) => self.require_admin_if(true, rule, why),
+        }?;
+        Ok(Vec::new())
+    }
+
+    /// Whatever its roles, a delegated token does not change how those behind it log in.
+    fn require_undelegated_for(&self, user_id: &str) -> Result<()> {
+        forbid_if(
+            self.is_delegated_for(user_id),
+            "A delegated token or an access key cannot change how its own user logs in.",
+        )
+    }
+
+    async fn require_takeover(&self, db: &mut Db, rule: Rule, user_id: &str) -> Result<Vec<Trust>> {
+        self.require_rank_over_user(db, rule, user_id, RankCheck::Takeover)
+            .await?;
+        self.trusts_beyond_reach(db, rule, vec![user_id]).await
+    }
+
+    async fn require_power_to_grant(&self, db: &mut Db, rule: Rule, grant: &Grant) -> Result<()> {
+        let ranks = self.access.ranks(db).await?;
+        if let Some(why) = self.bar_to_granting(&ranks, grant) {
+            return self.require_admin_if(true, rule, why);
+        }
+
+        // An operation that was allowed by some other rule has not asked the one for granting.
+        if rule.is_for_granting() {
+            return Ok(());
+        }
+        let beyond = self.beyond_granting(db, vec![grant.clone()]).await?;
+        let why = "That would give a role which you could not grant.";
+        self.require_admin_if(!beyond.is_empty(), rule, why)
+    }
+
+    async fn require_ordinary_parents(&self, db: &mut Db, project: &Project) -> Result<()> {
+        let ranks = self.access.ranks(db).await?;
+        // The project has no row yet, so its parent stands in for it.
+        let mut line = Vec::from_iter(project.parent_id.clone());
+        if project.parent_id != project.domain_id
+            && let Some(parent) = db.find(&line[0]).await?
+        {
+            line.extend(db.places_above(&parent).await?);
+        }
+
+        let is_reserved =
+            |id: &String| *id == ranks.admin_project_id || ranks.service_projects.contains(id);
+        let why = "That is below the admin project, or below a service project.";
+        self.require_admin_if(line.iter().any(is_reserved), Rule::AdminRequired, why)
+    }
+
+    /// The old name counts too. Freeing it could send someone else's sign-on to another record.
+    async fn require_renaming(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        renaming: &Renaming<'_>,
+    ) -> Result<Vec<Trust>> {
+        let Renaming {
+            kind,
+            id,
+            domain_id,
+            ..
+        } = *renaming;
+        let all_picks = self.access.picks(db).await?;
+        let mut picks = all_picks.iter().filter(|pick| {
+            pick.can_find(kind, domain_id, renaming.old_name)
+                || pick.can_find(kind, domain_id, renaming.new_name)
+        });
+        let role_names: Option<Vec<_>> =
+            picks.clone().map(|one| one.by_name.roles.clone()).collect();
+        if picks.next().is_none() {
+            return Ok(Vec::new());
+        }
+
+        match kind {
+            Kind::User => {
+                self.require_undelegated_for(id)?;
+                return self.require_takeover(db, rule, id).await;
+            }
+            Kind::Group => {
+                self.require_rank_over_group(db, rule, id, RankCheck::Takeover)
+                    .await?;
+            }
+            _ => {
+                let names = role_names.map(|lists| lists.concat());
+                self.require_mapped_roles(db, rule, renaming, names).await?;
+            }
+        }
+        Ok(Vec::new())
+    }
+
+    /// `names` are those of the roles that mappings give on the project, unless a claim decides.
+    async fn require_mapped_roles(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        project: &Renaming<'_>,
+        names: Option<Vec<String>>,
+    ) -> Result<()> {
+        let why = "A mapping gives a role on a project of that name, which you could not grant.";
+        let Some(names) = names else {
+            return self.require_admin_if(true, rule, why);
+        };
+
+        let graph = self.access.role_graph(db).await?;
+        let grant = |name| {
+            Some(Grant {
+                role_id: graph.find(&Reference::Name(name)).ok()?.id.clone(),
+                target_id: Some(project.id.into()),
+                domain_id: Some(project.domain_id.into()),
+                ..Grant::default()
+            })
+        };
+        let grants = names.into_iter().filter_map(grant).collect();
+        let beyond = self.beyond_granting(db, grants).await?;
+        self.require_admin_if(!beyond.is_empty(), rule, why)
+    }
+}

@@ -1,0 +1,78 @@
+//! Who is shown a stored secret that logs in by itself: its owner, and whoever could set the
+//! owner's password.
+
+use std::collections::HashSet;
+
+use crate::{
+    identity::{
+        access::{Caller, RankCheck, Rule, Target},
+        secrets::Vault,
+    },
+    model::{Credential, Result, User},
+    store::Db,
+};
+
+pub fn unseal(vault: &Vault, credential: Credential) -> Result<Credential> {
+    let blob = vault.open(credential.blob.expose(), &credential.user_id)?;
+    Ok(Credential { blob, ..credential })
+}
+
+/// What the caller sees of one owner's secrets.
+#[derive(Clone, Copy)]
+pub struct Sees {
+    ec2: bool,
+    totp: bool,
+}
+
+impl Sees {
+    pub fn show(self, vault: &Vault, sealed: Credential) -> Result<Credential> {
+        let credential = unseal(vault, sealed)?;
+        let is_seen = match credential.kind.as_str() {
+            Credential::EC2 => self.ec2,
+            _ => self.totp,
+        };
+        Ok(if is_seen {
+            credential
+        } else {
+            credential.concealed()
+        })
+    }
+}
+
+/// The ids of the owners whose secrets rank keeps from a caller that may otherwise set their passwords.
+pub struct Shielded {
+    owners: HashSet<String>,
+    /// Their TOTP seeds would pass on their trusts.
+    trustees: HashSet<String>,
+}
+
+impl Shielded {
+    pub async fn among(db: &mut Db, caller: &Caller, mut users: Vec<&User>) -> Result<Self> {
+        let rule = Rule::UpdateUser;
+        users.retain(|user| caller.may(rule, &Target::user(Some(user))));
+        let owners = caller
+            .users_beyond_reach(db, rule, &users, RankCheck::Takeover)
+            .await?;
+
+        let ids = users.iter().map(|user| &*user.id).collect();
+        let trusts = caller.trusts_beyond_reach(db, rule, ids).await?;
+        let trustees = trusts.into_iter().map(|one| one.trustee_user_id).collect();
+        Ok(Self { owners, trustees })
+    }
+
+    pub fn sees(&self, caller: &Caller, owner_id: &str, owner: Option<&User>) -> Sees {
+        if caller.user.id == owner_id || caller.is_admin() {
+            let totp = !caller.is_delegated_for(owner_id);
+            Sees { ec2: true, totp }
+        } else if caller.may(Rule::UpdateUser, &Target::user(owner))
+            && !self.owners.contains(owner_id)
+        {
+            let totp = !self.trustees.contains(owner_id);
+            Sees { ec2: true, totp }
+        } else {
+            // S3 gateways cache the secret, to check signatures themselves.
+            let ec2 = caller.is_service_admin();
+            Sees { ec2, totp: false }
+        }
+    }
+}

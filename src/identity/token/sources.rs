@@ -1,0 +1,243 @@
+//! Whether a way in still stands. Logins, signatures and validation all ask here.
+//!
+//! A token names its sources: its user, the first token of its chain, and perhaps a provider, a
+//! trust, an application credential, an EC2 key or an OAuth1 access token. It holds only while each
+//! of them does. So nothing has to find and delete tokens when a source ends.
+
+use std::sync::Arc;
+
+use crate::{
+    config,
+    identity::{
+        directory::Freshness,
+        resource::Places,
+        user::{CurrentUser, UserLoader},
+    },
+    model::{
+        AccessMode, AccessRule, ApplicationCredential, Credential, Delegation, Error, Extra,
+        IdentityProvider, OAuthToken, Protocol, Result, Source, Token, Trust, User, Vouchers,
+        columns::{federated_users, identity_providers},
+    },
+    store::{Cache, Db, ID_BYTES},
+};
+
+/// Who stands behind a token whose sources all hold.
+pub struct Standing {
+    /// The user that it acts as.
+    pub acting: CurrentUser,
+    /// The user whose roles it has.
+    pub role_holder: CurrentUser,
+    pub vouchers: Vouchers,
+    /// It keeps only what a token shows or is judged by.
+    pub delegation: Option<Delegation>,
+    pub delegators: Vec<String>,
+    /// What the token's `sources` must be. It changes if one of them ends and comes back.
+    pub generations: i64,
+}
+
+pub struct Sources {
+    places: Arc<Places>,
+    loader: Arc<UserLoader>,
+    application_credentials: Cache<ApplicationCredential>,
+    /// The first tokens of chains that are known to be there, by id.
+    roots: Cache<()>,
+}
+
+pub(super) fn credential_bytes(credential: &ApplicationCredential) -> usize {
+    let rule = |rule: &AccessRule| 4 * ID_BYTES + rule.service.len() + rule.path.len();
+    let rules = credential.access_rules.iter().map(rule);
+    rules.sum::<usize>() + credential.role_ids.len() * ID_BYTES
+}
+
+fn require(stands: bool) -> Result<()> {
+    match stands {
+        true => Ok(()),
+        false => Err(Error::unauthenticated()),
+    }
+}
+
+impl Sources {
+    pub fn new(places: Arc<Places>, loader: Arc<UserLoader>, settings: &config::Token) -> Self {
+        Self {
+            places,
+            loader,
+            application_credentials: Cache::new(settings.room_for(1024)).weighing(credential_bytes),
+            roots: Cache::new(settings.room_for(4096)),
+        }
+    }
+
+    /// Fails as unauthorized, forbidden or not found if a source has ended.
+    ///
+    /// `user` is the token's own. `freshness` is for the users that have lent to it.
+    pub async fn standing(
+        &self,
+        db: &mut Db,
+        token: &Token,
+        user: &CurrentUser,
+        freshness: Freshness,
+    ) -> Result<Standing> {
+        require(token.epoch == user.user.token_epoch)?;
+        require(user.user.access_mode != AccessMode::Console)?;
+        if let Some(id) = &token.root_id {
+            self.require_root(db, id).await?;
+        }
+
+        let mut generations = 0;
+        let mut provider_id = None;
+        if let Some(key) = &token.protocol_key {
+            let protocol: Protocol = db.get(key).await?;
+            generations += protocol.generation.0;
+            provider_id = Some(protocol.idp_id);
+        }
+
+        let mut delegation = None;
+        if let Some(id) = &token.ec2_credential_id {
+            generations += db.get::<Credential>(id).await?.generation.0;
+            delegation = Some(Delegation::Ec2);
+        }
+        if let Some(id) = &token.application_credential_id {
+            let credential = self.application_credential(db, id).await?;
+            provider_id = provider_id.or(credential.idp_id.clone());
+            delegation = Some(Delegation::ApplicationCredential(credential));
+        }
+        if let Some(id) = &token.access_token_id {
+            let mut access: OAuthToken = db.get(id).await?;
+            access.sealed.clear();
+            delegation = Some(Delegation::OAuth1(Box::new(access)));
+        }
+
+        generations += require_user(db, user, provider_id.as_deref()).await?;
+        let own = Standing {
+            acting: user.clone(),
+            role_holder: user.clone(),
+            vouchers: Vouchers::of(&user.user, provider_id.as_deref()),
+            delegation,
+            delegators: Vec::new(),
+            generations,
+        };
+        match &token.trust_id {
+            Some(id) => Box::pin(self.under_trust(db, own, id, freshness)).await,
+            None => Ok(own),
+        }
+    }
+
+    /// Everyone that a trust has passed through must be in good standing. The roles are those of
+    /// its first trustor.
+    async fn under_trust(
+        &self,
+        db: &mut Db,
+        mut standing: Standing,
+        id: &str,
+        freshness: Freshness,
+    ) -> Result<Standing> {
+        let mut trust: Trust = db.get(id).await?;
+        trust.extra = Extra::default();
+
+        let mut next = Some(trust.clone());
+        while let Some(link) = next.take() {
+            if link.id != trust.id {
+                self.delegator(db, &mut standing, &link.trustee_user_id, None, freshness)
+                    .await?;
+            }
+            let provider_id = link.idp_id.as_deref();
+            let trustor = self
+                .delegator(
+                    db,
+                    &mut standing,
+                    &link.trustor_user_id,
+                    provider_id,
+                    freshness,
+                )
+                .await?;
+
+            // A new password ends what the trustor has lent, as it does the trustor's own tokens.
+            standing.generations += trustor.user.token_epoch;
+            standing.vouchers = Vouchers::of(&trustor.user, provider_id);
+            if link.id == trust.id && trust.impersonation {
+                standing.acting = trustor.clone();
+            }
+            standing.role_holder = trustor;
+
+            if let Some(parent_id) = &link.redelegated_trust_id {
+                next = Some(db.get(parent_id).await?);
+            }
+        }
+        standing.delegation = Some(Delegation::Trust(Box::new(trust)));
+        Ok(standing)
+    }
+
+    async fn delegator(
+        &self,
+        db: &mut Db,
+        standing: &mut Standing,
+        id: &str,
+        provider_id: Option<&str>,
+        freshness: Freshness,
+    ) -> Result<CurrentUser> {
+        let disabled = || Error::forbidden("The trustor, or an agent of the trust, is disabled.");
+        let user = self.loader.current(db, id, freshness).await?;
+        let user = user.ok_or_else(disabled)?;
+
+        standing.generations += match require_user(db, &user, provider_id).await {
+            Err(Error::Unauthorized(_)) => return Err(disabled()),
+            other => other?,
+        };
+        standing.delegators.push(id.into());
+        Ok(user)
+    }
+
+    /// The first token of a chain goes when it is revoked, and ends with its own project.
+    async fn require_root(&self, db: &mut Db, id: &str) -> Result<()> {
+        if self.roots.get(db, id).is_some() {
+            return Ok(());
+        }
+        let load = self.roots.begin_load(db);
+        let root: Token = db.get(id).await?;
+        if let Some(scope_id) = &root.scope_id {
+            self.places.get(db, scope_id).await?;
+        }
+        load.finish(db, id, ());
+        Ok(())
+    }
+
+    /// Without its description.
+    pub async fn application_credential(
+        &self,
+        db: &mut Db,
+        id: &str,
+    ) -> Result<Arc<ApplicationCredential>> {
+        if let Some(credential) = self.application_credentials.get(db, id) {
+            return Ok(credential);
+        }
+        let load = self.application_credentials.begin_load(db);
+        let mut credential: ApplicationCredential = db.get(id).await?;
+        credential.description = None;
+        Ok(load.finish(db, id, credential))
+    }
+}
+
+/// Requires a user to be enabled, and so the provider that it has come through.
+/// Returns the sum of their generations.
+async fn require_user(db: &mut Db, user: &CurrentUser, provider_id: Option<&str>) -> Result<i64> {
+    require(user.is_enabled(db))?;
+    let providers = match provider_id {
+        Some(id) => vec![id.to_owned()],
+        None if user.user.source == Source::Federated => providers_of(db, &user.user).await?,
+        None => return Ok(user.user.generation.0),
+    };
+
+    let enabled = identity_providers::ID
+        .among(providers)
+        .and(identity_providers::ENABLED.is(true));
+    let enabled: Vec<IdentityProvider> = db.all(enabled).await?;
+    require(!enabled.is_empty())?;
+
+    let generations = enabled.iter().map(|provider| provider.generation.0);
+    Ok(generations.fold(user.user.generation.0, i64::wrapping_add))
+}
+
+/// A shadow is nobody without a provider, so each of its secrets needs one.
+async fn providers_of(db: &mut Db, shadow: &User) -> Result<Vec<String>> {
+    let links = db.all(federated_users::USER_ID.is(&shadow.id)).await?;
+    Ok(links.into_iter().map(|link| link.idp_id).collect())
+}

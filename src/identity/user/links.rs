@@ -1,0 +1,40 @@
+//! A user's identities at providers.
+
+use std::collections::BTreeMap;
+
+use crate::{
+    identity::{
+        crud::referenced,
+        write::{Change, Permit},
+    },
+    model::{FederatedUser, Protocol, Result, columns::federated_users},
+};
+
+/// Replaces them, unless none are given.
+pub async fn link_identities(
+    change: &mut Change,
+    permit: &Permit,
+    user_id: &str,
+    given: Option<&[FederatedUser]>,
+) -> Result<()> {
+    let given = given.unwrap_or_default().iter();
+    let mut wanted: BTreeMap<_, _> = given.map(|identity| (&identity.id, identity)).collect();
+    if wanted.is_empty() {
+        return Ok(());
+    }
+
+    for old in change.all(federated_users::USER_ID.is(user_id)).await? {
+        if wanted.remove(&old.id).is_none() {
+            change.delete(permit, &old).await?;
+        }
+    }
+    for identity in wanted.into_values() {
+        let link = FederatedUser {
+            user_id: user_id.into(),
+            ..identity.clone()
+        };
+        change.insert(permit, &link).await?;
+        referenced::<Protocol>(change, "federated", &link.protocol_key).await?;
+    }
+    Ok(())
+}

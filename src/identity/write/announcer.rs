@@ -1,0 +1,52 @@
+//! Which events are sent, and how one is stored until then. Without a `transport_url`, none is.
+
+use std::sync::Arc;
+
+use tokio::sync::Notify;
+
+use crate::{
+    config::Settings,
+    identity::audit,
+    model::{Announcement, Event, Initiator, Time, new_id},
+};
+
+pub struct Announcer {
+    settings: Arc<Settings>,
+    /// Tells the relay that an event has been committed.
+    pub(in crate::identity) new_event: Notify,
+}
+
+impl Announcer {
+    pub(super) fn new(settings: Arc<Settings>) -> Self {
+        Self {
+            settings,
+            new_event: Notify::new(),
+        }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.settings.notifications.transport_url.is_some()
+    }
+
+    pub fn sends(&self, event: &Event) -> bool {
+        let is_wanted = |name| !self.settings.notifications.opt_out.contains(&name);
+        self.is_on() && event.full_name().is_some_and(is_wanted)
+    }
+
+    /// `None` if it is not to be sent.
+    pub(super) fn write(&self, initiator: Initiator, event: Event, at: Time) -> Option<String> {
+        if !self.sends(&event) {
+            return None;
+        }
+        let announcement = Announcement {
+            seed: new_id(),
+            at,
+            initiator: Initiator {
+                request: audit::request_origin(),
+                ..initiator
+            },
+            event,
+        };
+        serde_json::to_string(&announcement).ok()
+    }
+}

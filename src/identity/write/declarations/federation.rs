@@ -1,0 +1,159 @@
+//! Identity providers, protocols, mappings, and users' identities at providers.
+
+use crate::{
+    identity::{
+        access::Reach,
+        write::{
+            Change, Permit, Writable,
+            quotas::Quota,
+            writable::{Notice, Write},
+        },
+    },
+    model::{
+        Action, Event, FederatedUser, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol,
+        Result, Revocation, Time, columns::federated_users,
+    },
+    store::Shadows,
+};
+
+const DECIDES_SIGN_ON: &str = "That decides who can sign on as whom.";
+
+impl Writable for IdentityProvider {
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        let lets_more_in = match write {
+            Write::Insert(_) => true,
+            Write::Update { old, new } => {
+                old.remote_ids != new.remote_ids
+                    || old.authorization_ttl != new.authorization_ttl
+                    || new.enabled && !old.enabled
+            }
+            Write::Delete(_) => false,
+        };
+        Vec::from_iter(lets_more_in.then_some(Reach::AnyAccount(DECIDES_SIGN_ON)))
+    }
+
+    fn notice(_: Write<'_, Self>) -> Option<Notice> {
+        None
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        vec![Quota::of_cloud("The cloud's identity providers")]
+    }
+
+    async fn consequences(
+        write: Write<'_, Self>,
+        change: &mut Change,
+        permit: &Permit,
+    ) -> Result<()> {
+        let id = &write.record().id;
+        match write {
+            Write::Insert(_) => {}
+            Write::Update { old, new } if old.enabled && !new.enabled => {
+                change.end_keystones_tokens(id).await?;
+                change
+                    .writes
+                    .end_memberships_of_provider(&mut change.db, id);
+            }
+            Write::Update { old, new } => {
+                let settings = &change.bookkeeping.settings.federation;
+                let minutes = settings.authorization_ttl(new) - settings.authorization_ttl(old);
+                if minutes != 0 {
+                    change
+                        .writes
+                        .prolong_memberships(&mut change.db, id, minutes);
+                }
+            }
+            Write::Delete(_) => {
+                change.end_keystones_tokens(id).await?;
+                change.delete_shadows(permit, Shadows::OfProvider(id));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Writable for Protocol {
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        match write {
+            Write::Delete(_) => Vec::new(),
+            _ => vec![Reach::AnyAccount(DECIDES_SIGN_ON)],
+        }
+    }
+
+    fn notice(_: Write<'_, Self>) -> Option<Notice> {
+        None
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        vec![Quota::of_cloud("The cloud's protocols")]
+    }
+
+    async fn consequences(
+        write: Write<'_, Self>,
+        change: &mut Change,
+        permit: &Permit,
+    ) -> Result<()> {
+        if let Write::Delete(protocol) = write {
+            change.end_keystones_tokens(&protocol.id).await?;
+            change.delete_shadows(permit, Shadows::OfProtocol(&protocol.id));
+        }
+        Ok(())
+    }
+}
+
+impl Change {
+    pub(super) fn delete_shadows(&mut self, permit: &Permit, whose: Shadows<'_>) {
+        let event = Event::Changed(Kind::User, Action::Deleted);
+        let text = self.announcement_by(permit, Kind::User, event);
+        self.writes
+            .delete_shadows(&mut self.db, whose, text.as_deref());
+    }
+
+    /// Those that came through a provider or a protocol. They have no generation to tell by.
+    async fn end_keystones_tokens(&mut self, id: &str) -> Result<()> {
+        if self.find::<KeystoneKeys>(KeystoneKeys::ID).await?.is_some() {
+            self.note_revocation(Revocation::PROVIDER, id);
+        }
+        Ok(())
+    }
+}
+
+impl Writable for Mapping {
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        match write {
+            Write::Delete(_) => Vec::new(),
+            _ => vec![Reach::AnyAccount(DECIDES_SIGN_ON)],
+        }
+    }
+
+    fn notice(_: Write<'_, Self>) -> Option<Notice> {
+        None
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        vec![Quota::of_cloud("The cloud's mappings")]
+    }
+}
+
+impl Writable for FederatedUser {
+    /// Whoever could give a user of its own someone else's identity would get all that the mapping
+    /// gives that person.
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        vec![
+            Reach::AdministratorsOnly(
+                "Only the cloud's administrators give a user federated identities.",
+            ),
+            Reach::ChangeLoginOf(&write.record().user_id),
+        ]
+    }
+
+    fn notice(_: Write<'_, Self>) -> Option<Notice> {
+        None
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        let counted = federated_users::USER_ID.is(&self.user_id);
+        let what = "A user's federated identities";
+        vec![Quota::new(what, 10_000, &self.user_id, counted).except_for_administrators()]
+    }
+}

@@ -1,0 +1,229 @@
+//! Users, groups and memberships.
+
+use crate::{
+    identity::{
+        access::{Reach, Renaming},
+        write::{
+            Change, Permit, Writable,
+            quotas::Quota,
+            writable::{Notice, Write},
+        },
+    },
+    model::{
+        Event, Group, Kind, Membership, Result, Revocation, Source, Time, User,
+        columns::{
+            access_keys, api_keys, application_credentials, credentials, federated_users, groups,
+            memberships, oauth_tokens, trusts, users,
+        },
+    },
+};
+
+impl Writable for User {
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        match write {
+            // It has no roles yet.
+            Write::Insert(_) => Vec::new(),
+            Write::Update { old, new } => reach_of_update(old, new),
+            Write::Delete(user) => vec![Reach::HinderUser(&user.id)],
+        }
+    }
+
+    fn notice(write: Write<'_, Self>) -> Option<Notice> {
+        if let Write::Update { old, new } = write
+            && only_ends_tokens(old, new)
+        {
+            return None;
+        }
+        write.notice(Kind::User, &write.record().id)
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        let counted = users::DOMAIN_ID.is(&self.domain_id);
+        let quota = Quota::new("An account's users", 250_000, &self.domain_id, counted);
+        vec![quota.except_for_administrators()]
+    }
+
+    async fn consequences(
+        write: Write<'_, Self>,
+        change: &mut Change,
+        permit: &Permit,
+    ) -> Result<()> {
+        let id = &write.record().id;
+        match write {
+            Write::Insert(_) => {}
+            Write::Delete(_) => change.note_revocation(Revocation::USER, id),
+            Write::Update { old, new } => {
+                if old.token_epoch != new.token_epoch {
+                    change.note_revocation(Revocation::USER, id);
+                }
+                // Whoever has the entry's id when it comes back may be someone else.
+                if (old.source == Source::Gone) != (new.source == Source::Gone) {
+                    end_secrets(change, permit, id).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Every field is named here, so that a new one does not compile until it has been placed.
+fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
+    let User {
+        // These let someone log in, or take a barrier away.
+        password,
+        options,
+        // These say whether a right password is enough.
+        access_mode,
+        must_change_password,
+        // A mapping may pick a user by this.
+        name,
+        // These say who the user is.
+        id,
+        domain_id,
+        source,
+        local_id,
+        generation,
+        // The rest can only hinder the user.
+        name_is_global: _,
+        enabled: _,
+        description: _,
+        email: _,
+        email_is_unique: _,
+        areacode: _,
+        phone: _,
+        xuser_type: _,
+        xuser_id: _,
+        default_project_id: _,
+        default_region: _,
+        extra: _,
+        past_passwords: _,
+        token_epoch: _,
+        logins: _,
+        created_at: _,
+        updated_at: _,
+        is_federated: _,
+    } = new;
+
+    let mut reach = Vec::new();
+    if *access_mode != old.access_mode || *must_change_password != old.must_change_password {
+        reach.push(Reach::ChangeLoginOf(&old.id));
+    }
+    if *password != old.password || *options != old.options {
+        reach.push(Reach::LogInAsUser(&old.id));
+    } else {
+        reach.push(Reach::HinderUser(&old.id));
+    }
+    if *name != old.name {
+        reach.push(Reach::Rename(Renaming {
+            kind: Kind::User,
+            id: &old.id,
+            domain_id: &old.domain_id,
+            old_name: &old.name,
+            new_name: name,
+        }));
+    }
+
+    let identity = (id, domain_id, source, local_id, generation);
+    let old_identity = (
+        &old.id,
+        &old.domain_id,
+        &old.source,
+        &old.local_id,
+        &old.generation,
+    );
+    if identity != old_identity {
+        reach.push(Reach::AdministratorsOnly("That changes who the user is."));
+    }
+    reach
+}
+
+fn only_ends_tokens(old: &User, new: &User) -> bool {
+    let with_old_epoch = || User {
+        token_epoch: old.token_epoch,
+        ..new.clone()
+    };
+    old.token_epoch != new.token_epoch && with_old_epoch() == *old
+}
+
+/// Ends every way in as this user, and every way that it has to others' roles. Its grants stay.
+async fn end_secrets(change: &mut Change, permit: &Permit, id: &str) -> Result<()> {
+    let application_credentials = application_credentials::USER_ID.is(id);
+    change.end_matches(permit, application_credentials).await?;
+
+    let credentials = credentials::USER_ID.is(id);
+    change.end_matches(permit, credentials).await?;
+
+    let api_key = api_keys::USER_ID.is(id);
+    change.end_matches(permit, api_key).await?;
+
+    let access_keys = access_keys::USER_ID.is(id);
+    change.end_matches(permit, access_keys).await?;
+
+    let oauth_tokens = oauth_tokens::USER_ID.is(id);
+    change.end_matches(permit, oauth_tokens).await?;
+
+    let links = federated_users::USER_ID.is(id);
+    change.end_matches(permit, links).await?;
+
+    let lent = trusts::TRUSTOR_USER_ID.is(id);
+    change.end_matches(permit, lent).await?;
+
+    let borrowed = trusts::TRUSTEE_USER_ID.is(id);
+    change.end_matches(permit, borrowed).await
+}
+
+impl Writable for Group {
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        match write {
+            Write::Update { old, new } if old.name != new.name => vec![
+                Reach::HinderGroup(&old.id),
+                Reach::Rename(Renaming {
+                    kind: Kind::Group,
+                    id: &old.id,
+                    domain_id: &old.domain_id,
+                    old_name: &old.name,
+                    new_name: &new.name,
+                }),
+            ],
+            Write::Delete(group) => vec![Reach::HinderGroup(&group.id)],
+            Write::Insert(_) | Write::Update { .. } => Vec::new(),
+        }
+    }
+
+    fn notice(write: Write<'_, Self>) -> Option<Notice> {
+        write.notice(Kind::Group, &write.record().id)
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        let counted = groups::DOMAIN_ID.is(&self.domain_id);
+        let quota = Quota::new("An account's groups", 50_000, &self.domain_id, counted);
+        vec![quota.except_for_administrators()]
+    }
+}
+
+impl Writable for Membership {
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        let group_id = &write.record().group_id;
+        match write {
+            Write::Insert(_) | Write::Update { .. } => vec![Reach::JoinGroup(group_id)],
+            Write::Delete(_) => vec![Reach::HinderGroup(group_id)],
+        }
+    }
+
+    fn notice(write: Write<'_, Self>) -> Option<Notice> {
+        let membership = write.record();
+        Some(Notice {
+            event: Event::Member {
+                user_id: membership.user_id.clone(),
+                added: !matches!(write, Write::Delete(_)),
+            },
+            subject: membership.group_id.clone(),
+        })
+    }
+
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        let counted = memberships::USER_ID.is(&self.user_id);
+        let quota = Quota::new("A user's groups", 2000, &self.user_id, counted);
+        vec![quota.except_for_administrators()]
+    }
+}

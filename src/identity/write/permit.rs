@@ -1,0 +1,139 @@
+//! The authority that a write is made on. There are two ways to get one: a rule allows a caller who
+//! has just been checked again, or the server performs one of its own duties.
+
+use super::Change;
+use crate::{
+    identity::access::{Caller, Rule, Target},
+    model::{Initiator, Kind, Result},
+};
+
+/// A caller as it is inside a change. The change commits only if this is still true then.
+pub struct CheckedCaller(Caller);
+
+impl CheckedCaller {
+    pub(super) async fn new(caller: &Caller, change: &mut Change) -> Result<Self> {
+        caller.renewed(change).await.map(Self)
+    }
+
+    pub fn authorize(&self, rule: Rule, target: &Target) -> Result<Permit> {
+        self.require(rule, target)?;
+        Ok(Permit(Authority::Rule(self.0.clone(), rule)))
+    }
+}
+
+impl std::ops::Deref for CheckedCaller {
+    type Target = Caller;
+
+    fn deref(&self) -> &Caller {
+        &self.0
+    }
+}
+
+/// What the server writes with no caller. Rank does not bind a duty, so each may write few kinds.
+#[derive(Clone, Copy, Debug)]
+pub enum Duty {
+    /// Recording a login or the use of a key, and issuing a token.
+    Login,
+    /// Changing the password of a user who has just shown the current one.
+    OwnPassword,
+    /// Giving someone who has signed on what the mapping says.
+    SignOn,
+    /// Keeping the copies of a directory's entries true.
+    Directory,
+    /// Serving an OAuth1 consumer, which signs its requests and has no token.
+    Consumer,
+    /// Deleting the imported keys of Keystone, once they are of no use.
+    Sweep,
+    /// A command of someone who has access to the database itself.
+    Operator,
+    /// What a server does as it starts.
+    Setup,
+}
+
+impl Duty {
+    pub(super) fn may_write(self, kind: Kind) -> bool {
+        use Kind::*;
+        match self {
+            Self::Login => matches!(
+                kind,
+                Token | Receipt | User | Trust | ApplicationCredential | AccessKey
+            ),
+            Self::OwnPassword => kind == User,
+            Self::SignOn => matches!(kind, User | FederatedUser | Membership | Project | Grant),
+            Self::Directory => matches!(kind, User | Group | Membership),
+            Self::Consumer => matches!(kind, OAuthToken | Nonce | Fact),
+            Self::Sweep => kind == KeystoneKeys,
+            Self::Operator | Self::Setup => true,
+        }
+    }
+
+    /// Keystone keeps no rows for much of what duties write, and so says nothing of it.
+    fn announces(self, kind: Kind) -> bool {
+        use Kind::*;
+        match self {
+            Self::OwnPassword | Self::Consumer => true,
+            Self::SignOn => matches!(kind, Project | Grant),
+            Self::Directory => !matches!(kind, User | Group | Membership),
+            Self::Operator => kind == User,
+            Self::Login | Self::Sweep | Self::Setup => false,
+        }
+    }
+
+    /// Whether someone from outside decides how many of these it writes.
+    fn is_limited(self, kind: Kind) -> bool {
+        match self {
+            Self::Login | Self::Consumer => true,
+            // A mapping has its own limit on groups.
+            Self::SignOn => kind != Kind::Membership,
+            _ => false,
+        }
+    }
+}
+
+pub struct Permit(pub(super) Authority);
+
+pub(super) enum Authority {
+    Rule(Caller, Rule),
+    Duty(Duty, Box<Initiator>),
+}
+
+impl Permit {
+    pub(super) fn for_duty(duty: Duty) -> Self {
+        Self(Authority::Duty(duty, Box::default()))
+    }
+
+    /// The same permit, with events that name someone as their cause.
+    pub fn on_behalf_of(&self, initiator: Initiator) -> Self {
+        Self(match &self.0 {
+            Authority::Rule(caller, rule) => Authority::Rule(caller.clone(), *rule),
+            Authority::Duty(duty, _) => Authority::Duty(*duty, initiator.into()),
+        })
+    }
+
+    pub(super) fn initiator(&self) -> Initiator {
+        match &self.0 {
+            Authority::Duty(_, initiator) => Initiator::clone(initiator),
+            Authority::Rule(caller, _) => Initiator {
+                user_id: Some(caller.user.id.clone()),
+                name: Some(caller.user.name.clone()),
+                project_id: caller.project_id().map(Into::into),
+                domain_id: caller.domain_id().map(Into::into),
+                ..Initiator::default()
+            },
+        }
+    }
+
+    pub(super) fn announces(&self, kind: Kind) -> bool {
+        match &self.0 {
+            Authority::Rule(..) => true,
+            Authority::Duty(duty, _) => duty.announces(kind),
+        }
+    }
+
+    pub(super) fn is_limited(&self, kind: Kind, binds_administrators: bool) -> bool {
+        match &self.0 {
+            Authority::Rule(caller, _) => binds_administrators || !caller.is_admin(),
+            Authority::Duty(duty, _) => duty.is_limited(kind),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Groups, and who is in them.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::model::{Extra, Source, Time, User};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+pub struct Group {
+    pub id: String,
+    pub domain_id: String,
+    pub name: String,
+    pub description: Option<String>,
+    #[serde(skip)]
+    pub source: Source,
+    #[serde(skip)]
+    pub local_id: Option<String>,
+    #[serde(flatten)]
+    pub extra: Extra,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Membership {
+    pub group_id: String,
+    pub user_id: String,
+    /// The identity provider that vouched for it, if one did.
+    pub idp_id: Option<String>,
+    /// When the provider's word runs out, in microseconds.
+    pub expires_at: Option<i64>,
+}
+
+impl Membership {
+    pub fn lasting(group_id: &str, user_id: &str) -> Self {
+        Self {
+            group_id: group_id.into(),
+            user_id: user_id.into(),
+            idp_id: None,
+            expires_at: None,
+        }
+    }
+
+    pub fn vouched_for_by(self, idp_id: &str, until: Time) -> Self {
+        Self {
+            idp_id: Some(idp_id.into()),
+            expires_at: Some(until.timestamp_micros()),
+            ..self
+        }
+    }
+
+    /// The ids of the group and the user.
+    pub fn pair(&self) -> (&str, &str) {
+        (&self.group_id, &self.user_id)
+    }
+
+    pub fn ends_at(&self) -> Option<Time> {
+        Time::from_timestamp_micros(self.expires_at?)
+    }
+
+    pub fn is_current(&self, now: Time) -> bool {
+        self.ends_at().is_none_or(|end| now < end)
+    }
+}
+
+/// Which of the memberships that identity providers have vouched for count toward a user's roles.
+///
+/// Someone who knows a linked user's password has not signed on, and so gets none of them.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Vouchers {
+    None,
+    Provider(String),
+    All,
+}
+
+impl Vouchers {
+    /// For a user who has come through this provider, or in some other way.
+    pub fn of(user: &User, provider_id: Option<&str>) -> Self {
+        match provider_id {
+            Some(id) => Self::Provider(id.into()),
+            // Each secret of a shadow was made from a sign-on.
+            None if user.source == Source::Federated => Self::All,
+            None => Self::None,
+        }
+    }
+
+    pub fn count(&self, membership: &Membership) -> bool {
+        match (self, &membership.idp_id) {
+            (_, None) | (Self::All, _) => true,
+            (Self::Provider(own), Some(idp_id)) => own == idp_id,
+            (Self::None, Some(_)) => false,
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Changes that arrive together share one transaction, and so one sync to disk.
+//!
+//! Nobody is answered before the commit. If the shared transaction fails for a reason that may lie
+//! in one of the changes, each of them is sent back to try by itself.
+
+use std::{
+    collections::{HashSet, VecDeque},
+    sync::Arc,
+    time::Duration,
+};
+
+use tokio::sync::{mpsc, oneshot};
+
+use super::log::{Proposal, Transaction};
+use crate::{
+    model::{Error, Result},
+    store::{
+        Reader,
+        engine::{errors::DbError, link::DbResult},
+        tracking::{history::Position, key::Key},
+    },
+    turns::Turns,
+};
+
+/// How many changes share a transaction at most.
+const MAX_BATCH: usize = 32;
+
+/// A batch that takes longer does not hold up the next one.
+const PATIENCE: Duration = Duration::from_millis(50);
+
+/// One change that waits for a lock, or takes long, must not keep the others in its batch waiting.
+const IMPATIENT: &str = "SET LOCAL lock_timeout = '50ms'; SET LOCAL statement_timeout = '500ms'";
+
+/// How often a batch goes on without its losers, before the rest try by themselves.
+const MAX_TRIES: usize = 4;
+
+pub enum Outcome {
+    Committed,
+    /// What it read has changed, or what it writes is reserved. It has to run again.
+    Lost(Option<Key>),
+    TryAlone(Proposal),
+    Failed(Error),
+}
+
+struct Waiting {
+    proposal: Proposal,
+    answer: oneshot::Sender<Outcome>,
+}
+
+impl Waiting {
+    fn answer(self, outcome: Outcome) {
+        let _ = self.answer.send(outcome);
+    }
+
+    fn send_back(self) {
+        let _ = self.answer.send(Outcome::TryAlone(self.proposal));
+    }
+}
+
+/// The only handle through which changes reach the database.
+#[derive(Clone)]
+pub struct Committer {
+    pub(super) reader: Reader,
+    /// The keys that changes of this replica are queueing for, after losing on them.
+    pub(super) turns: Arc<Turns<Key>>,
+    queue: mpsc::UnboundedSender<Waiting>,
+}
+
+impl Committer {
+    pub(in crate::store) fn start(reader: Reader) -> Self {
+        let (queue, arrivals) = mpsc::unbounded_channel();
+        let turns = Arc::<Turns<Key>>::default();
+        tokio::spawn(form_batches(arrivals, reader.clone(), turns.clone()));
+        Self {
+            reader,
+            turns,
+            queue,
+        }
+    }
+
+    pub(super) async fn commit_with_others(&self, proposal: Proposal) -> Result<Outcome> {
+        let (answer, outcome) = oneshot::channel();
+        let waiting = Waiting { proposal, answer };
+        self.queue.send(waiting).map_err(Error::internal)?;
+        outcome.await.map_err(Error::internal)
+    }
+}
+
+async fn form_batches(
+    mut arrivals: mpsc::UnboundedReceiver<Waiting>,
+    reader: Reader,
+    turns: Arc<Turns<Key>>,
+) {
+    let mut queue = VecDeque::new();
+    loop {
+        if queue.is_empty() {
+            let Some(first) = arrivals.recv().await else {
+                return;
+            };
+            queue.push_back(first);
+            // Let the changes that are nearly ready join in.
+            tokio::task::yield_now().await;
+        }
+        queue.extend(std::iter::from_fn(|| arrivals.try_recv().ok()));
+
+        let batch = take_independent(&mut queue, &turns, &reader);
+        let committing = tokio::spawn(commit_batch(batch, reader.clone()));
+        let _ = tokio::time::timeout(PATIENCE, committing).await;
+    }
+}
+
+/// Takes changes of which none touches what another has read, so that their order does not matter.
+/// The others stay for the next batch.
+fn take_independent(
+    queue: &mut VecDeque<Waiting>,
+    turns: &Turns<Key>,
+    reader: &Reader,
+) -> Vec<Waiting> {
+    let mut batch = Vec::new();
+    let mut read = HashSet::from([Key::EVERYTHING]);
+    let mut touched = HashSet::<Key>::new();
+
+    let mut candidates: Vec<_> = queue.drain(..queue.len().min(MAX_BATCH)).collect();
+    dismiss_losers(&mut candidates, reader);
+
+    let mut deferred = Vec::new();
+    for waiting in candidates {
+        let its_reads = &waiting.proposal.dependencies.keys;
+        let its_writes = &waiting.proposal.writes.touched;
+
+        let clashes = its_reads.iter().any(|key| touched.contains(key))
+            || !batch.is_empty() && its_writes.iter().any(|key| read.contains(key));
+        if let Some(&reserved) = turns.first_taken(its_writes) {
+            waiting.answer(Outcome::Lost(Some(reserved)));
+        } else if clashes {
+            deferred.push(waiting);
+        } else {
+            read.extend(its_reads);
+            touched.extend(its_writes);
+            batch.push(waiting);
+        }
+    }
+
+    for waiting in deferred.into_iter().rev() {
+        queue.push_front(waiting);
+    }
+    batch
+}
+
+async fn commit_batch(mut batch: Vec<Waiting>, reader: Reader) {
+    for _ in 0..MAX_TRIES {
+        let Some(checked) = dismiss_losers(&mut batch, &reader) else {
+            break;
+        };
+        if batch.is_empty() {
+            return;
+        }
+
+        let error = match write(&batch, &reader, checked).await {
+            Ok(()) => {
+                return batch
+                    .into_iter()
+                    .for_each(|waiting| waiting.answer(Outcome::Committed));
+            }
+            Err(error) => error,
+        };
+        match error {
+            // Another replica has committed something. The log tells which of these it concerns.
+            DbError::Stale => {
+                if reader.catch_up().await.is_err() {
+                    break;
+                }
+            }
+            DbError::Reserved(key) => {
+                let key = Key(key);
+                batch
+                    .extract_if(.., |waiting| waiting.proposal.writes.touched.contains(&key))
+                    .for_each(|waiting| waiting.answer(Outcome::Lost(Some(key))));
+            }
+            DbError::Blocked(_) => break,
+            _ if batch.len() > 1 && !matches!(error, DbError::Unavailable(_)) => break,
+            _ => {
+                let failure = || Outcome::Failed(error.clone().into());
+                return batch
+                    .into_iter()
+                    .for_each(|waiting| waiting.answer(failure()));
+            }
+        }
+    }
+    batch.into_iter().for_each(Waiting::send_back);
+}
+
+/// Answers those that this replica already knows to be stale. Returns how far it has checked them.
+fn dismiss_losers(batch: &mut Vec<Waiting>, reader: &Reader) -> Option<Position> {
+    let history = reader.history.read();
+    for waiting in std::mem::take(batch) {
+        match waiting.proposal.staleness(&history, reader.now()) {
+            Some(lost) => waiting.answer(lost),
+            None => batch.push(waiting),
+        }
+    }
+    history.position()
+}
+
+async fn write(batch: &[Waiting], reader: &Reader, checked: Position) -> DbResult<()> {
+    let proposals: Vec<_> = batch.iter().map(|waiting| &waiting.proposal).collect();
+    let transaction = Transaction::new(&proposals);
+    let history = &reader.history;
+    let mut link = reader.pools.writer();
+
+    if link.is_postgres() && transaction.is_one_insert() {
+        return transaction
+            .insert_and_commit(&mut link, history, checked)
+            .await;
+    }
+    link.begin(IMPATIENT).await?;
+    transaction.write(&mut link).await?;
+    transaction.commit(&mut link, history, checked).await
+}

@@ -1,0 +1,144 @@
+//! The writes that a change has gathered. What they touch follows from the rows themselves.
+
+use super::statement::{Shape, Write};
+use crate::{
+    model::Kind,
+    store::{
+        engine::{
+            row::{Arg, ToArg},
+            sql::Sql,
+        },
+        table::{Schema, Table},
+        tracking::key::Key,
+    },
+};
+
+/// Deleting one of these cascades too far for each reader to list it as a parent, so it touches
+/// everything. They belong to the cloud and not to an account, and are seldom deleted.
+const FAR_REACHING: [Kind; 8] = [
+    Kind::Domain,
+    Kind::Role,
+    Kind::Region,
+    Kind::Service,
+    Kind::Endpoint,
+    Kind::EndpointGroup,
+    Kind::IdentityProvider,
+    Kind::Protocol,
+];
+
+/// Deleting one of these may take as long as an account is large.
+const LARGE: [Kind; 3] = [Kind::Project, Kind::Group, Kind::Consumer];
+
+/// A change with more rows than this has a transaction to itself.
+const MAX_SHARED_ROWS: usize = 64;
+
+#[derive(Default)]
+pub struct Writes {
+    pub(super) rows: Vec<Write>,
+    pub(super) touched: Vec<Key>,
+    /// What the writes themselves have read: a volatile column that they replace.
+    pub(super) replaced: Vec<Key>,
+    pub(super) may_take_long: bool,
+}
+
+impl Writes {
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    pub(super) fn can_share_commit(&self) -> bool {
+        !self.may_take_long && self.rows.len() <= MAX_SHARED_ROWS
+    }
+
+    pub fn insert<T: Table>(&mut self, record: &T) {
+        self.add_row(Shape::Insert(T::SCHEMA), T::SCHEMA, record.values());
+    }
+
+    /// For a record that is all said by its primary key. One that is there already stays.
+    pub fn insert_missing<T: Table>(&mut self, record: &T) {
+        self.add_row(Shape::InsertMissing(T::SCHEMA), T::SCHEMA, record.values());
+    }
+
+    fn add_row(&mut self, shape: Shape, schema: &Schema, row: Vec<Arg>) {
+        if !schema.has_secret_ids {
+            self.touched.extend(schema.keys_of_row(&row));
+        }
+        self.rows.push(Write { shape, row });
+    }
+
+    /// Writes the columns that differ.
+    pub fn update<T: Table>(&mut self, old: &T, new: &T) {
+        self.update_row(T::SCHEMA, &old.values(), new.values());
+    }
+
+    fn update_row(&mut self, schema: &'static Schema, old: &[Arg], new: Vec<Arg>) {
+        let key_length = schema.primary_key.len();
+        let mut row = old[..key_length].to_vec();
+        let mut columns = Vec::new();
+        for index in key_length..new.len() {
+            if old[index] != new[index] {
+                columns.push(schema.columns[index]);
+                row.push(new[index].clone());
+            }
+        }
+        if columns.is_empty() {
+            return;
+        }
+
+        let is_volatile = |column: &&str| schema.volatile.contains(column);
+        if columns.iter().any(is_volatile) {
+            let key = Key::of_volatile(schema.name, old[0].as_text().unwrap_or_default());
+            self.touched.push(key);
+            self.replaced.push(key);
+        }
+        if !columns.iter().all(is_volatile) {
+            self.touched.extend(schema.keys_of_row(old));
+            self.touched.extend(schema.keys_of_row(&new));
+        }
+
+        let shape = Shape::Update(schema, columns);
+        self.rows.push(Write { shape, row });
+    }
+
+    /// Foreign keys take along all that hangs on the record.
+    pub fn delete<T: Table>(&mut self, record: &T) {
+        self.delete_row(T::SCHEMA, record.values());
+    }
+
+    fn delete_row(&mut self, schema: &'static Schema, mut row: Vec<Arg>) {
+        self.touched.extend(schema.keys_of_row(&row));
+        if FAR_REACHING.contains(&schema.kind) {
+            self.reach_everything();
+        }
+        self.may_take_long |= LARGE.contains(&schema.kind);
+
+        row.truncate(schema.primary_key.len());
+        let shape = Shape::Delete(schema);
+        self.rows.push(Write { shape, row });
+    }
+
+    /// For a write whose effects are too many to be listed. Every cached value is dropped.
+    pub fn reach_everything(&mut self) {
+        self.touched.push(Key::EVERYTHING);
+        self.may_take_long = true;
+    }
+
+    pub(super) fn add_statement(&mut self, sql: Sql) {
+        let shape = Shape::Other(sql);
+        let row = Vec::new();
+        self.rows.push(Write { shape, row });
+    }
+
+    pub fn add_event(&mut self, subject: &str, announcement: &str) {
+        let shape = Shape::AddEvent;
+        let row = vec![subject.to_arg(), announcement.to_arg(), false.to_arg()];
+        self.rows.push(Write { shape, row });
+    }
+
+    /// Every refused login writes this, so that one for an unknown user costs what any other does.
+    pub fn count_refused_login(&mut self) {
+        let shape = Shape::CountRefusedLogin;
+        let row = Vec::new();
+        self.rows.push(Write { shape, row });
+    }
+}

@@ -1,0 +1,117 @@
+//! A cache that is never stale, and bounded in bytes.
+//!
+//! An entry carries all that was read to make it. It counts only while none of that has been
+//! touched, and whoever uses it comes to depend on the same.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicI64, Ordering::Relaxed},
+};
+
+use super::{
+    dependencies::{Dependencies, Mark},
+    history::Stamp,
+};
+use crate::store::Db;
+
+/// What an ordinary entry takes, and the least that any is charged.
+const ENTRY_BYTES: usize = 1024;
+/// How many keys an ordinary entry depends on, at most.
+const ORDINARY_KEYS: usize = 32;
+
+/// An id in a list, with what the allocator adds.
+pub const ID_BYTES: usize = 72;
+
+struct Entry<T> {
+    value: Arc<T>,
+    dependencies: Dependencies,
+    /// The latest [`Stamp`] at which it was known to hold.
+    confirmed: AtomicI64,
+    bytes: usize,
+}
+
+#[derive(Clone)]
+struct Bytes;
+
+impl<T> quick_cache::Weighter<String, Arc<Entry<T>>> for Bytes {
+    fn weight(&self, _: &String, entry: &Arc<Entry<T>>) -> u64 {
+        entry.bytes as u64
+    }
+}
+
+pub struct Cache<T> {
+    entries: quick_cache::sync::Cache<String, Arc<Entry<T>>, Bytes>,
+    /// What a value holds beyond an ordinary entry.
+    further_bytes: fn(&T) -> usize,
+}
+
+impl<T> Cache<T> {
+    /// It has room for `capacity` ordinary entries. With none, it is off.
+    pub fn new(capacity: usize) -> Self {
+        let bytes = capacity.saturating_mul(ENTRY_BYTES) as u64;
+        Self {
+            entries: quick_cache::sync::Cache::with_weighter(capacity, bytes, Bytes),
+            further_bytes: |_| 0,
+        }
+    }
+
+    pub fn weighing(self, further_bytes: fn(&T) -> usize) -> Self {
+        Self {
+            further_bytes,
+            ..self
+        }
+    }
+
+    pub fn get(&self, db: &mut Db, name: &str) -> Option<Arc<T>> {
+        let entry = self.entries.get(name)?;
+        if entry.dependencies.have_expired(|| db.now()) {
+            return None;
+        }
+
+        let confirmed = Stamp(entry.confirmed.load(Relaxed));
+        let history = db.history.read();
+        let touched = history.touched_since(confirmed, &entry.dependencies.keys);
+        if touched.is_some() {
+            return None;
+        }
+        if history.stamp() > confirmed {
+            entry.confirmed.store(history.stamp().0, Relaxed);
+        }
+        drop(history);
+
+        db.dependencies.extend(&entry.dependencies);
+        Some(entry.value.clone())
+    }
+
+    /// All that `db` reads from now on counts toward the value that the load is finished with.
+    pub fn begin_load(&self, db: &Db) -> Loading<'_, T> {
+        Loading {
+            cache: self,
+            stamp: db.history.read().stamp(),
+            mark: db.dependencies.mark(),
+        }
+    }
+}
+
+pub struct Loading<'a, T> {
+    cache: &'a Cache<T>,
+    stamp: Stamp,
+    mark: Mark,
+}
+
+impl<T> Loading<'_, T> {
+    pub fn finish(self, db: &Db, name: &str, value: T) -> Arc<T> {
+        let value = Arc::new(value);
+        let dependencies = db.dependencies.since(self.mark);
+        let further_keys = dependencies.keys.len().saturating_sub(ORDINARY_KEYS);
+
+        let entry = Entry {
+            bytes: ENTRY_BYTES + (self.cache.further_bytes)(&value) + further_keys * 8,
+            value: value.clone(),
+            dependencies,
+            confirmed: self.stamp.0.into(),
+        };
+        self.cache.entries.insert(name.into(), Arc::new(entry));
+        value
+    }
+}
