@@ -69,8 +69,11 @@ BEGIN
     IF touched_keys = '{}' THEN
         SELECT value INTO newest FROM counters WHERE name = 'changes';
     ELSE
+        -- While others wait for a key, even its own holder is refused the shared lock.
         SELECT key INTO reserved FROM unnest((touched_keys::bigint[])[1:512]) AS key
-        WHERE NOT pg_try_advisory_xact_lock_shared(key) LIMIT 1;
+        WHERE CASE WHEN pg_try_advisory_xact_lock_shared(key) THEN FALSE
+            ELSE NOT pg_try_advisory_xact_lock(key) END
+        LIMIT 1;
         IF FOUND THEN
             RAISE EXCEPTION USING ERRCODE = 'TR002', MESSAGE = reserved::text;
         END IF;
