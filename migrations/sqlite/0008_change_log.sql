@@ -18,9 +18,27 @@ ALTER TABLE protocols ADD COLUMN generation integer NOT NULL DEFAULT 0;
 -- Each replica now remembers for itself when a directory last vouched for a user.
 ALTER TABLE users DROP COLUMN checked_at;
 
+-- What a directory calls the user's entry for as long as that exists, such as its entryUUID.
+ALTER TABLE users ADD COLUMN entry_uuid text;
+
 -- The identity provider that the maker had come through. Only that one's memberships count.
-ALTER TABLE application_credentials ADD COLUMN idp_id text;
-ALTER TABLE trusts ADD COLUMN idp_id text;
+ALTER TABLE application_credentials ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
+ALTER TABLE trusts ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
+ALTER TABLE credentials ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
+ALTER TABLE access_keys ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
+ALTER TABLE oauth_tokens ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
+
+-- Older rows do not say. Those of a linked user may rest on the groups that its provider vouches for.
+CREATE TEMPORARY TABLE vouched AS
+    SELECT user_id AS id, min(idp_id) AS provider FROM memberships JOIN users ON users.id = user_id
+    WHERE idp_id IS NOT NULL AND source <> 'federated' GROUP BY user_id;
+UPDATE application_credentials SET idp_id = provider FROM vouched WHERE vouched.id = user_id;
+UPDATE trusts SET idp_id = provider FROM vouched
+    WHERE vouched.id = trustor_user_id AND redelegated_trust_id IS NULL;
+UPDATE credentials SET idp_id = provider FROM vouched WHERE vouched.id = user_id AND kind = 'ec2';
+UPDATE access_keys SET idp_id = provider FROM vouched WHERE vouched.id = user_id;
+UPDATE oauth_tokens SET idp_id = provider FROM vouched WHERE vouched.id = user_id;
+DROP TABLE vouched;
 
 -- sources is the sum of the generations of a token's sources and of the epochs of its trustors.
 ALTER TABLE tokens ADD COLUMN sources integer NOT NULL DEFAULT 0;

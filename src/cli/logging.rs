@@ -3,7 +3,11 @@
 use std::io::IsTerminal;
 
 use tracing::Level;
-use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+use tracing_subscriber::{
+    filter::Targets,
+    fmt::{self, format::FmtSpan},
+    prelude::*,
+};
 
 use crate::config::{Log, LogFormat, LogLevel};
 
@@ -23,6 +27,8 @@ pub fn start(settings: &Log) {
         .with_target("audit", Level::INFO);
     let lines = fmt::layer()
         .with_writer(std::io::stderr)
+        // Spans are on only at the debug level. Each logs its time as it closes.
+        .with_span_events(FmtSpan::CLOSE)
         .log_internal_errors(false);
     let lines = match settings.format {
         LogFormat::Text => lines.with_ansi(std::io::stderr().is_terminal()).boxed(),

@@ -79,3 +79,18 @@ pub fn refusal(reason: impl Into<String>) -> Error {
 pub fn note_reason(reason: impl Into<String>) {
     let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = Some(reason.into()));
 }
+
+/// A reason that has been noted already is the more exact one, and stays.
+pub fn note_first_reason(reason: impl ToString) {
+    let _ = NOTES.try_with(|notes| {
+        notes
+            .borrow_mut()
+            .reason
+            .get_or_insert_with(|| reason.to_string());
+    });
+}
+
+/// For a refusal that the request has got past, as when it falls back on another scope.
+pub fn forget_reason() {
+    let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = None);
+}

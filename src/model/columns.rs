@@ -193,6 +193,7 @@ columns! {
     }
 
     credentials of Credential {
+        IDP_ID: String = idp_id,
         USER_ID: String = user_id,
         KIND: String = kind,
     } + { OWNED_IN_DOMAIN = Relation::CredentialsInDomain }
@@ -200,6 +201,7 @@ columns! {
     api_keys of ApiKey { USER_ID: String = id }
 
     access_keys of AccessKey {
+        IDP_ID: String = idp_id,
         USER_ID: String = user_id,
         PARENT_ID: String = parent_id,
         EXPIRES_AT: Time = expires_at,
@@ -213,12 +215,15 @@ columns! {
     }
 
     application_credentials of ApplicationCredential {
+        IDP_ID: String = idp_id,
         USER_ID: String = user_id,
         NAME: String = name or name_key,
         ACCESS_RULES: String = access_rules,
     }
 
     trusts of Trust {
+        PROJECT_ID: String = project_id,
+        IDP_ID: String = idp_id,
         TRUSTOR_USER_ID: String = trustor_user_id,
         TRUSTEE_USER_ID: String = trustee_user_id,
         REDELEGATED_TRUST_ID: String = redelegated_trust_id,
@@ -226,6 +231,7 @@ columns! {
     }
 
     oauth_tokens of OAuthToken {
+        IDP_ID: String = idp_id,
         ID: String = id,
         USER_ID: String = user_id,
         CONSUMER_ID: String = consumer_id,

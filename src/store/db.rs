@@ -50,6 +50,7 @@ impl Reader {
 
     /// Returns once every commit made before this call is reflected in the caches.
     /// It fails while the database is away, so a replica that is cut off vouches for nothing.
+    #[tracing::instrument(name = "db.catch_up", level = "debug", skip_all)]
     pub async fn catch_up(&self) -> Result<()> {
         self.follower.catch_up().await
     }

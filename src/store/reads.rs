@@ -3,12 +3,16 @@
 use super::{
     Db,
     engine::sql::{Sql, among, joined, name, number, sql},
+    filter::from_where,
     records::select,
     relations::is_current,
     table::{Record, Table},
-    tracking::key::Key,
+    tracking::{cache::Prefetched, key::Key},
 };
-use crate::model::{Credential, Grant, Membership, Query, Result, columns::grants};
+use crate::model::{
+    Credential, Grant, Membership, Query, Result, Token, Trust, User,
+    columns::{grants, memberships},
+};
 
 /// Whoever holds roles: a user, and the groups that count for it.
 #[derive(Clone, Copy)]
@@ -39,7 +43,61 @@ pub struct Named {
     pub domain_id: Option<String>,
 }
 
+/// A token, with what judging it is going to read next.
+pub struct TokenWithUser {
+    pub token: Token,
+    pub user: Prefetched<User>,
+    /// Only if there are none.
+    pub memberships: Option<Prefetched<Vec<Membership>>>,
+}
+
 impl Db {
+    /// In one round trip. `None` also if its user has been deleted.
+    pub async fn token_with_user(&mut self, id: &str) -> Result<Option<TokenWithUser>> {
+        let sql = sql!(
+            sql!(
+                "SELECT ",
+                name(Token::SCHEMA.select),
+                ", ",
+                name(User::SCHEMA.select)
+            ),
+            ", EXISTS (SELECT 1 FROM memberships WHERE memberships.user_id = users.id)",
+            " FROM tokens JOIN users ON users.id = tokens.user_id WHERE tokens.id = ",
+            id,
+        );
+        let stamp = self.history.read().stamp();
+        let keys = vec![Key::of_record(Token::SCHEMA.name, id)];
+        let found: Option<((Token, User), bool)> = self.rows(sql, keys).await?.pop();
+        let Some(((token, user), has_memberships)) = found else {
+            return Ok(None);
+        };
+
+        let own = memberships::USER_ID.is(&user.id);
+        let memberships = (!has_memberships).then(|| Prefetched {
+            value: Vec::new(),
+            keys: Membership::SCHEMA.keys_of_query(own.conditions()),
+            stamp,
+        });
+
+        let table = User::SCHEMA.name;
+        let mut keys = vec![
+            Key::of_record(table, &user.id),
+            Key::of_volatile(table, &user.id),
+        ];
+        keys.extend(user.parents());
+        let user = Prefetched {
+            value: user,
+            keys,
+            stamp,
+        };
+
+        Ok(Some(TokenWithUser {
+            token,
+            user,
+            memberships,
+        }))
+    }
+
     /// The grants that give a holder a role on a site.
     pub async fn grants_held(&mut self, holder: Holder<'_>, site: Site<'_>) -> Result<Vec<Grant>> {
         let mut actors = vec![grants::USER_ID.is(holder.user_id)];
@@ -98,6 +156,20 @@ impl Db {
             domain_id,
         };
         Ok(rows.into_iter().map(named).collect())
+    }
+
+    /// The matching trusts without their extra attributes. Anyone can make a trust to anyone, so
+    /// those may add up to more than a request should hold.
+    pub async fn bare_trusts(&mut self, query: Query<Trust>) -> Result<Vec<Trust>> {
+        let column = |column: &'static str| match column {
+            "trusts.extra" => name("'{}'"),
+            other => name(other),
+        };
+        let columns = joined(", ", Trust::SCHEMA.select.split(", ").map(column));
+
+        let sql = sql!("SELECT ", columns, from_where(&query));
+        let keys = Trust::SCHEMA.keys_of_query(query.conditions());
+        self.records(sql, keys).await
     }
 
     /// By the access key that it has now.

@@ -30,7 +30,7 @@ table! {
             areacode, phone, xuser_type, xuser_id, access_mode, default_project_id,
             default_region, options, extra, password, past_passwords, must_change_password,
             token_epoch, logins, created_at, updated_at, source, local_id, is_federated,
-            generation,
+            generation, entry_uuid,
         ],
         computed: |user| { name_key: fold(&user.name), email_key: email_key(user) },
         lookups: [[name_key], [email_key], [phone], [local_id], [domain_id]],
@@ -183,7 +183,7 @@ table! {
 table! {
     Credential in "credentials" {
         primary_key: [id],
-        fields: [user_id, project_id, kind, blob, extra, access_digest, generation],
+        fields: [user_id, project_id, kind, blob, extra, access_digest, generation, idp_id],
         lookups: [[user_id], [access_digest]],
         parents: { user_id: "users", project_id: "projects" },
     }
@@ -202,7 +202,7 @@ table! {
         primary_key: [id],
         fields: [
             user_id, sealed, active, description, created_at, last_used_at, expires_at,
-            security_digest, token_id, parent_id,
+            security_digest, token_id, parent_id, idp_id,
         ],
         lookups: [[parent_id], [user_id]],
         parents: { user_id: "users", token_id: "tokens", parent_id: "access_keys" },
@@ -262,7 +262,7 @@ table! {
         primary_key: [id],
         fields: [
             is_access, consumer_id, project_id, user_id, role_ids, sealed, verifier_digest,
-            expires_at,
+            expires_at, idp_id,
         ],
         lookups: [[user_id], [consumer_id]],
         parents: { consumer_id: "consumers", project_id: "projects", user_id: "users" },

@@ -11,6 +11,7 @@ use axum::{
 use futures_util::FutureExt;
 use tower::ServiceExt;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
+use tracing::{Instrument, debug_span};
 
 use super::{
     metrics::Metrics,
@@ -92,16 +93,13 @@ impl Api {
         }
         let dialect = self.prepare(&mut parts);
         parts.extensions.insert(base.clone());
-        let (method, uri, accept) = (
-            parts.method.clone(),
-            parts.uri.clone(),
-            parts.headers.get(header::ACCEPT).cloned(),
-        );
 
-        let request_id = format!(
-            "req-{}",
-            uuid::Builder::from_random_bytes(rand::random()).into_uuid()
-        );
+        let method = parts.method.clone();
+        let uri = parts.uri.clone();
+        let accept = parts.headers.get(header::ACCEPT).cloned();
+        let uuid = uuid::Builder::from_random_bytes(rand::random()).into_uuid();
+        let request_id = format!("req-{uuid}");
+
         // A federated login may come as a GET.
         let causes_events =
             self.notifies && (!method.is_safe() || uri.path().contains("/OS-FEDERATION/"));
@@ -110,8 +108,10 @@ impl Api {
             .router
             .clone()
             .oneshot(Request::from_parts(parts, body));
-        let (outcome, notes) =
-            audit::follow(client, origin, AssertUnwindSafe(routed).catch_unwind()).await;
+        let routed = routed.instrument(debug_span!("request", request_id));
+        let routed = AssertUnwindSafe(routed).catch_unwind();
+        let (outcome, notes) = audit::follow(client, origin, routed).await;
+
         let mut response = match outcome {
             Ok(Ok(response)) => response,
             Err(_) => Error::internal("a handler panicked").into_response(),
@@ -119,14 +119,10 @@ impl Api {
         let route = response.extensions_mut().remove::<Arc<RouteInfo>>();
         let error = response.extensions_mut().remove::<Error>();
         if let Some(error) = &error {
-            word_error(
-                &mut response,
-                (dialect.refuse)(error, accept.as_ref().and_then(|value| value.to_str().ok())),
-                &base,
-            );
+            let accept = accept.as_ref().and_then(|value| value.to_str().ok());
+            render_error(&mut response, (dialect.refuse)(error, accept), &base);
         }
 
-        let (status, elapsed) = (response.status(), started.elapsed());
         let entry = RequestLog {
             request_id,
             method,
@@ -134,10 +130,10 @@ impl Api {
             route,
             dialect: dialect.name,
             client,
-            status,
+            status: response.status(),
             error,
             notes,
-            elapsed,
+            elapsed: started.elapsed(),
         };
         entry.log();
         self.metrics.observe(&entry);
@@ -146,14 +142,13 @@ impl Api {
                 response.headers_mut().insert(name, value.clone());
             }
         }
-        response.headers_mut().append(
-            header::VARY,
-            HeaderValue::from_static(if dialect.speaks_xml {
-                "X-Auth-Token, Accept"
-            } else {
-                "X-Auth-Token"
-            }),
-        );
+
+        let varies_by = match dialect.speaks_xml {
+            true => "X-Auth-Token, Accept",
+            false => "X-Auth-Token",
+        };
+        let varies_by = HeaderValue::from_static(varies_by);
+        response.headers_mut().append(header::VARY, varies_by);
         response
     }
 
@@ -213,7 +208,7 @@ fn request_origin(parts: &Parts, id: &str, client: IpAddr) -> Box<RequestOrigin>
     })
 }
 
-/// An error leaves a handler unworded. The edge finds it here, and has the dialect word it.
+/// A handler does not know its dialect. So its error travels to the edge, which renders it.
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
         let mut response = StatusCode::INTERNAL_SERVER_ERROR.into_response();
@@ -223,20 +218,20 @@ impl IntoResponse for Error {
 }
 
 /// Keeps the headers that the router has set, such as `Allow`.
-fn word_error(response: &mut Response, worded: Response, base: &Base) {
-    let (worded, body) = worded.into_parts();
-    *response.status_mut() = worded.status;
+fn render_error(response: &mut Response, rendered: Response, base: &Base) {
+    let (rendered, body) = rendered.into_parts();
+    *response.status_mut() = rendered.status;
     *response.body_mut() = body;
     let headers = response.headers_mut();
     headers.remove(header::CONTENT_LENGTH);
-    headers.extend(worded.headers);
+    headers.extend(rendered.headers);
     if matches!(
-        worded.status,
+        rendered.status,
         StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
     ) {
         headers.insert(header::RETRY_AFTER, HeaderValue::from_static("2"));
     }
-    if worded.status == StatusCode::UNAUTHORIZED
+    if rendered.status == StatusCode::UNAUTHORIZED
         && let Ok(challenge) = HeaderValue::try_from(format!("Keystone uri=\"{base}/v3\""))
     {
         headers.insert(header::WWW_AUTHENTICATE, challenge);

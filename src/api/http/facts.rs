@@ -15,7 +15,7 @@ use crate::{
         origin::Base,
         params::{query_object, secret_header},
     },
-    identity::{RequestFacts, Tokens},
+    identity::{RequestFacts, Tokens, audit},
     model::{Result, Session},
 };
 
@@ -45,6 +45,8 @@ pub async fn gather(parts: &mut Parts, tokens: &Tokens, show: ShowToken) -> Arc<
             .authenticate(&token, parts.method.as_str(), parts.uri.path())
             .await
             .ok();
+        // A service's token that is not valid only counts for nothing.
+        audit::forget_reason();
     }
     let base = parts.extensions.get::<Base>().cloned();
     let show_token = move |session: &Session, with_catalog| {

@@ -23,46 +23,40 @@ pub struct RequestLog {
 
 impl RequestLog {
     pub fn log(&self) {
-        let (request_id, dialect, client) = (
-            &*self.request_id,
-            self.dialect,
-            tracing::field::display(self.client),
-        );
-        let (method, status, actor) = (
-            self.method.as_str(),
-            self.status.as_u16(),
-            self.notes.actor.as_deref(),
-        );
-        let (key, reason) = (self.notes.key.as_deref(), self.notes.reason.as_deref());
+        let request_id = &*self.request_id;
+        let client = tracing::field::display(self.client);
+        let method = self.method.as_str();
+        let status = self.status.as_u16();
+        let actor = self.notes.actor.as_deref();
+        let key = self.notes.key.as_deref();
+        let reason = self.reason();
+
         if let Some(cause) = self.error.as_ref().and_then(Error::cause) {
             error!(request_id, status, cause, "request failed");
         }
+
         match &self.route {
-            Some(route) if route.audited => {
-                let outcome = if self.status.is_success() {
-                    "success"
-                } else {
-                    "failure"
-                };
-                let (action, subject) = (&*route.summary, self.notes.target.as_deref());
-                info!(
-                    target: "audit",
-                    request_id, actor, action, method, path = self.path(), subject, dialect, client, outcome, status,
-                    key, reason
-                );
-            }
+            Some(route) if route.audited => info!(
+                target: "audit",
+                request_id,
+                actor,
+                action = route.summary,
+                method,
+                path = self.path(),
+                subject = self.notes.target,
+                dialect = self.dialect,
+                client,
+                outcome = if self.status.is_success() { "success" } else { "failure" },
+                status,
+                key,
+                reason,
+            ),
             _ if self.error.is_some() => {
+                let path = self.path();
                 info!(
                     request_id,
-                    actor,
-                    method,
-                    path = self.path(),
-                    client,
-                    status,
-                    key,
-                    reason,
-                    "refused"
-                )
+                    actor, method, path, client, status, key, reason, "refused"
+                );
             }
             _ => debug!(
                 request_id,
@@ -76,7 +70,25 @@ impl RequestLog {
         }
     }
 
-    /// The path without its secrets: v2.0 puts tokens in it, and a path that matches no route might hold anything.
+    /// Why the caller was refused: what the answer must not say, or else what it does say.
+    fn reason(&self) -> Option<String> {
+        if self.status.is_success() {
+            return None;
+        }
+
+        let told = match &self.error {
+            Some(
+                error
+                @ (Error::Unauthorized(_) | Error::UnsupportedMethod(_) | Error::Forbidden(_)),
+            ) => Some(error.to_string()),
+            Some(Error::NotFound { kind, .. }) => Some(format!("no such {kind}")),
+            _ => None,
+        };
+        self.notes.reason.clone().or(told)
+    }
+
+    /// The path without its secrets: v2.0 puts tokens in it, and a path that matches no route
+    /// might hold anything.
     fn path(&self) -> String {
         let Some(route) = &self.route else {
             return "(no route)".into();

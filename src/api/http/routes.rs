@@ -14,6 +14,7 @@ use axum::{
     routing::{MethodFilter, on},
 };
 use bytes::Bytes;
+use tracing::{Instrument, debug_span};
 
 use super::{
     describe::{Describe, Operation},
@@ -27,7 +28,7 @@ use crate::{
         facts::{ShowToken, gather},
         handler::{Extract, Handling, Input},
     },
-    identity::{Caller, Identity, Service, SignedRequests, Tokens},
+    identity::{Caller, Identity, Service, SignedRequests, Tokens, audit},
     model::{Error, Result},
 };
 
@@ -182,10 +183,10 @@ struct Guarded {
 
 impl Guarded {
     async fn call(self: Arc<Self>, request: Request) -> Response {
-        let mut response = match self.begin(request).await {
-            Ok(handling) => handling.await.into_response(),
-            Err(error) => error.into_response(),
-        };
+        let span = debug_span!("operation", name = self.info.summary);
+        let answer = async { self.begin(request).await?.await };
+        let mut response = answer.instrument(span).await.into_response();
+
         response.extensions_mut().insert(self.info.clone());
         response
     }
@@ -222,7 +223,7 @@ impl Guarded {
             caller = self.caller(&parts, &mut body).await?;
         }
         if caller.is_none() && self.info.access == Access::Token {
-            return Err(Error::unauthenticated());
+            return Err(audit::refusal("the request has no X-Auth-Token"));
         }
         if parts
             .uri

@@ -128,6 +128,12 @@ impl Caller {
         other.is_admin()
     }
 
+    /// The provider that a new secret of this user hangs on. One that others make hangs on none.
+    pub(in crate::identity) fn provider_for(&self, user_id: &str) -> Option<String> {
+        let provider_id = self.provider_id().filter(|_| self.user.id == user_id);
+        provider_id.map(Into::into)
+    }
+
     pub(in crate::identity) fn reads_all(&self) -> bool {
         self.may(Rule::ReadsAll, Target::NONE)
     }

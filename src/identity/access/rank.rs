@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     model::{
-        Grant, Manager, Project, Result, Trust, User,
+        Grant, Group, Manager, Project, Result, Trust, User,
         columns::{grants, projects, trusts},
         role_names::ADMIN,
     },
@@ -76,8 +76,9 @@ impl Caller {
         !is_inside && !self.admin_anywhere()
     }
 
-    fn is_foreign(&self, user: &User) -> bool {
-        user.domain_id != self.account_id() && !self.admin_anywhere()
+    /// Another account may give its own users and groups a role at any time.
+    fn is_foreign(&self, domain_id: &str) -> bool {
+        domain_id != self.account_id() && !self.admin_anywhere()
     }
 
     /// Those of the grants that the caller could not make to a user of its own.
@@ -176,11 +177,28 @@ impl Caller {
             let others: Vec<_> = others().copied().collect();
             beyond.extend(self.access.given_roles_from_outside(db, &others).await?);
 
-            // Another account may give its own user a role at any time.
-            let foreign = others.iter().filter(|user| self.is_foreign(user));
+            let foreign = others
+                .iter()
+                .filter(|user| self.is_foreign(&user.domain_id));
             beyond.extend(foreign.map(|user| user.id.clone()));
         }
         Ok(beyond)
+    }
+
+    /// Lifting a lockout buys more guesses at the password, so it takes the rank for the user's roles.
+    pub(in crate::identity) async fn may_unlock(
+        &self,
+        db: &mut Db,
+        rule: Rule,
+        user_id: &str,
+    ) -> Result<bool> {
+        if self.is_admin() {
+            return Ok(true);
+        }
+
+        let held = WithinReach::of(db, &[user_id]).await?.grants;
+        let shielding = self.shielding(db, rule, held, RankCheck::Takeover).await?;
+        Ok(shielding.is_empty())
     }
 
     pub(in crate::identity) async fn require_rank_over_user(
@@ -199,7 +217,7 @@ impl Caller {
 
         let beyond = self.users_beyond_reach(db, rule, &[&user], check).await?;
         let why = match (check, &user.local_id, user.is_federated) {
-            (RankCheck::Takeover, ..) if self.is_foreign(&user) => {
+            (RankCheck::Takeover, ..) if self.is_foreign(&user.domain_id) => {
                 "That user is of another account."
             }
             (RankCheck::Takeover, Some(_), _) => {
@@ -220,6 +238,13 @@ impl Caller {
         group_id: &str,
         check: RankCheck,
     ) -> Result<()> {
+        if check == RankCheck::Takeover
+            && let Some(group) = db.find_including_removed::<Group>(group_id).await?
+        {
+            let why = "That group is of another account.";
+            self.require_admin_if(self.is_foreign(&group.domain_id), rule, why)?;
+        }
+
         let grants = db.all(grants::GROUP_ID.is(group_id)).await?;
         let is_shielded = !self.shielding(db, rule, grants, check).await?.is_empty();
         let why = "That group holds a role you could not grant.";
@@ -237,7 +262,10 @@ impl Caller {
         if user_ids.is_empty() || self.is_admin() {
             return Ok(Vec::new());
         }
-        let mut trusts = db.all(trusts::TRUSTEE_USER_ID.among(user_ids)).await?;
+        let borrowed = trusts::TRUSTEE_USER_ID.among(user_ids);
+        let mut trusts = db
+            .bare_trusts(borrowed.and(trusts::PROJECT_ID.is_set()))
+            .await?;
         if trusts.is_empty() {
             return Ok(trusts);
         }

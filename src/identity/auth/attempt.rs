@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use chrono::TimeDelta;
+use tracing::instrument;
 
 use super::{
     Verifier, factors,
@@ -82,6 +83,13 @@ impl Attempt {
         (methods_agree && receipt_agrees).then_some(claim)
     }
 
+    fn why_no_user(&self) -> &'static str {
+        match self.verdicts.iter().all(|one| one.claim.is_some()) && self.claim().is_none() {
+            true => "the methods and the receipt do not all name the same user",
+            false => "the user is unknown",
+        }
+    }
+
     fn methods(&self) -> Vec<Method> {
         let now = self.verdicts.iter().flat_map(|verdict| &verdict.methods);
         let earlier = self.receipt.iter().flat_map(|receipt| &receipt.methods);
@@ -157,13 +165,14 @@ impl Attempt {
 
 impl Verifier {
     /// Tries the secrets. That is slow, so it comes before the change that judges them.
+    #[instrument(name = "verify_secrets", level = "debug", skip_all)]
     pub(super) async fn attempt(
         &self,
         given: Vec<AuthMethod>,
         receipt: Option<Secret>,
     ) -> Result<Attempt> {
         if given.is_empty() {
-            return Err(Error::unauthenticated());
+            return Err(audit::refusal("the login names no method"));
         }
         let named = given.iter().find_map(AuthMethod::user);
         let named = named.filter(|_| self.writer.announcer().is_on());
@@ -241,10 +250,15 @@ impl Verifier {
             .current(change, &noted.id, Freshness::Recent)
             .await?;
         let is_as_claimed = |user: &CurrentUser| attempt.claim() == Some(&Claim::of(&user.user));
-        let Some(user) = current.filter(|user| is_as_claimed(user) && user.is_enabled(change))
-        else {
+        let Some(user) = current.filter(is_as_claimed) else {
+            audit::note_reason(
+                "the user's tokens were ended during the login, or it has left its directory",
+            );
             return Ok(attempt.refuse(change, initiator, None));
         };
+        if user.require_enabled(change).is_err() {
+            return Ok(attempt.refuse(change, initiator, None));
+        }
 
         let methods = attempt.methods();
         if purpose == Purpose::LogIn
@@ -255,6 +269,7 @@ impl Verifier {
         }
         if let Some(receipt) = &attempt.receipt {
             let Some(unused) = change.find::<Receipt>(&receipt.id).await? else {
+                audit::note_reason("the receipt has been used already");
                 return Ok(attempt.refuse(change, initiator, None));
             };
             change.delete(permit, &unused).await?;
@@ -276,8 +291,8 @@ impl Verifier {
 
         if attempt.is_recorded() {
             let now = change.now();
-            if !attempt.repeats_last_login(&user.user, now) {
-                noted.logins.last_at = is_complete.then_some(now).or(noted.logins.last_at);
+            noted.logins.last_at = is_complete.then_some(now).or(noted.logins.last_at);
+            if !attempt.repeats_last_login(&user.user, now) && is_news(&user.user, &noted) {
                 change.update(permit, &*user.user, &noted).await?;
             }
             change.record_login(initiator, SUCCESS);
@@ -297,6 +312,7 @@ impl Verifier {
     ) -> Result<Secrets> {
         let user_id = attempt.claim().map_or("", |claim| &claim.user_id);
         let Some(stored) = self.loader.stored(change, user_id).await? else {
+            audit::note_first_reason(attempt.why_no_user());
             let reason = (404, "Could not find user.".into());
             return Ok(Secrets::Refused(attempt.refuse(
                 change,
@@ -311,6 +327,7 @@ impl Verifier {
         if attempt.is_stopped_by_lockout() {
             change.depend_on_volatile::<User>(&user.id);
             if policy.is_locked(user) {
+                audit::note_reason("the user is locked out, after too many wrong secrets");
                 let reason = (401, format!("The account is locked for user: {}.", user.id));
                 return Ok(Secrets::Refused(attempt.refuse(
                     change,
@@ -323,6 +340,7 @@ impl Verifier {
         match attempt.take_secrets(user, policy.now) {
             Ok(noted) => Ok(Secrets::Right(Box::new(noted))),
             Err(wrong) => {
+                audit::note_reason(why_wrong(wrong));
                 let mut counted = User::clone(user);
                 policy.count_failure(&mut counted, wrong);
                 change.update(permit, &**user, &counted).await?;
@@ -334,6 +352,29 @@ impl Verifier {
             }
         }
     }
+}
+
+/// `secret` is the name under which its failures are counted.
+fn why_wrong(secret: &str) -> &'static str {
+    match secret {
+        _ if secret == Method::Password.name() => "the password is wrong",
+        _ if secret == Method::Totp.name() => "the TOTP code is wrong, or has been used already",
+        _ if secret == Method::ApiKey.name() => "the API key is wrong",
+        _ => "the application credential's secret is wrong",
+    }
+}
+
+/// Whether a login has left more on its user than times within the same second. Without this, many
+/// services that log in as one user would all write its row, and so wait for each other.
+fn is_news(old: &User, noted: &User) -> bool {
+    let second = |time: Option<Time>| time.map(|time| time.timestamp());
+    let mut rest = noted.clone();
+    rest.logins.last_at = old.logins.last_at;
+    rest.logins.last_by_password_at = old.logins.last_by_password_at;
+
+    rest != *old
+        || second(noted.logins.last_at) != second(old.logins.last_at)
+        || second(noted.logins.last_by_password_at) != second(old.logins.last_by_password_at)
 }
 
 enum Secrets {

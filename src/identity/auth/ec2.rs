@@ -19,7 +19,7 @@ use crate::{
         user::UserLoader,
         write::{Duty, Writer},
     },
-    model::{Credential, Error, Kind, Method, Result, Secret, Session, SignedRequest},
+    model::{Credential, Delegation, Error, Kind, Method, Result, Secret, Session, SignedRequest},
     store::{Db, Reader},
 };
 
@@ -118,7 +118,7 @@ impl Ec2Logins {
             .loader
             .current(db, &credential.user_id, freshness)
             .await?;
-        let user = user.ok_or_else(Error::unauthenticated)?;
+        let user = user.ok_or_else(|| audit::refusal("the user has left its directory"))?;
         let methods = vec![Method::Ec2credential];
         user.policy().admit(&user.user, &methods)?;
 
@@ -144,7 +144,9 @@ async fn refuse_gain(db: &mut Db, caller: &Caller, session: Session) -> Result<S
             Rule::Ec2tokensValidate,
             SERVICE_AS_ADMIN,
         )?;
-        if caller.stems_from_service_admin(db).await? {
+        // A token from an EC2 key may be in the hands of whoever could read that key.
+        let is_from_ec2_key = matches!(caller.delegation, Some(Delegation::Ec2));
+        if is_from_ec2_key || caller.stems_from_service_admin(db).await? {
             return Err(Error::unauthorized(SERVICE_AS_ADMIN));
         }
     }

@@ -41,7 +41,13 @@ impl Verifier {
         let mut db = self.reader.db();
         let (name, domain_id) = match user {
             UserRef::Id(id) => return self.locate_by_id(&mut db, id).await,
-            UserRef::Named { name, domain } => (name, domain_id(&mut db, domain).await?),
+            UserRef::Named { name, domain } => {
+                let id = domain_id(&mut db, domain).await?;
+                if id.is_empty() {
+                    audit::note_reason("the user's domain is unknown");
+                }
+                (name, id)
+            }
             UserRef::Beside(name, other) => {
                 let other = Box::pin(self.find_user(other)).await?;
                 (name, other.map(|other| other.domain_id).unwrap_or_default())
@@ -89,6 +95,9 @@ async fn locate_in_directory(directory: DomainDirectory, name: &str) -> Result<L
         .ldap
         .entries(Tree::Users, Wanted::Named(names.as_slice()));
     let mut entries: Vec<_> = entries.try_concat().await?;
+    if entries.is_empty() {
+        directory.look_for_leavers(names.as_slice()).await?;
+    }
     if entries.len() > 1 {
         audit::note_reason("several entries of the directory have that name");
         entries.clear();

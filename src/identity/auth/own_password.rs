@@ -10,10 +10,11 @@ use super::{
 use crate::{
     config::Settings,
     identity::{
+        audit::refusal,
         user::{CurrentUser, Passwords, UserLoader},
         write::{Duty, Writer},
     },
-    model::{AuthMethod, Error, Initiator, Result, RulesFor, Secret, SetBy, User, UserRef},
+    model::{AuthMethod, Initiator, Result, RulesFor, Secret, SetBy, User, UserRef},
     store::Reader,
 };
 
@@ -49,10 +50,10 @@ impl OwnPasswords {
             .perform(Duty::OwnPassword, async |change, permit| {
                 // Hashing took a while, and whatever ends the user's tokens ends this too.
                 let old = self.loader.stored(change, &seen.user.id).await?;
-                let old = old.filter(|old| {
-                    old.user.token_epoch == seen.user.token_epoch && old.is_enabled(change)
-                });
-                let old = old.ok_or_else(Error::unauthenticated)?;
+                let old = old.filter(|old| old.user.token_epoch == seen.user.token_epoch);
+                let old =
+                    old.ok_or_else(|| refusal("the user was changed or deleted meanwhile"))?;
+                old.require_enabled(change)?;
 
                 let policy = old.policy();
                 policy.check_own_change(&old.user)?;

@@ -3,7 +3,11 @@
 use super::verdict::Scoping;
 use crate::{
     identity::{
-        assignment::RoleHolder, directory::Freshness, resource::domain_id, token::Sessions,
+        assignment::RoleHolder,
+        audit::{self, refusal},
+        directory::Freshness,
+        resource::domain_id,
+        token::Sessions,
         user::CurrentUser,
     },
     model::{
@@ -59,11 +63,11 @@ impl Scoper<'_> {
                     "A system-scoped token cannot be used to create a project- or domain-scoped one.",
                 )?;
                 let id = self.find_place(db, &token, place).await?;
-                token.scope_id = Some(id.ok_or_else(Error::unauthenticated)?);
+                token.scope_id = Some(id.ok_or_else(|| refusal("the scope is unknown"))?);
             }
         }
         if token.expires_at <= token.issued_at {
-            return Err(Error::unauthenticated());
+            return Err(refusal("the credential has expired"));
         }
 
         for id in preferred {
@@ -72,7 +76,7 @@ impl Scoper<'_> {
                 ..token.clone()
             };
             match self.assemble(db, scoped).await {
-                Err(Error::Unauthorized(_)) => {}
+                Err(Error::Unauthorized(_)) => audit::forget_reason(),
                 other => return other,
             }
         }
@@ -162,7 +166,7 @@ impl Scoper<'_> {
 async fn bind_to_trust(db: &mut Db, token: &mut Token, id: &str) -> Result<()> {
     let trust = db.find::<Trust>(id).await?;
     let trust = trust.filter(|trust| trust.is_usable(token.issued_at));
-    let trust = trust.ok_or_else(Error::unauthenticated)?;
+    let trust = trust.ok_or_else(|| refusal("the trust is unknown, has expired, or is used up"))?;
     forbid_if(
         trust.trustee_user_id != token.user_id,
         "The user is not a trustee of this trust.",

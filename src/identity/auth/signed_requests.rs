@@ -46,6 +46,7 @@ impl WayIn for Signer {
 }
 
 impl SignedRequests {
+    #[tracing::instrument(name = "authenticate_signed", level = "debug", skip_all)]
     pub async fn authenticate_signed(&self, request: &KeySignature) -> Result<Caller> {
         require_method(&self.settings, Method::AccessKey.name())?;
         self.reader.catch_up().await?;

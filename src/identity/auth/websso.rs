@@ -44,7 +44,9 @@ impl SingleSignOn {
         };
         match self.logins.log_in(login).await? {
             LoginOutcome::Token(issued) => Ok(issued),
-            LoginOutcome::MoreFactors(..) => Err(Error::unauthenticated()),
+            LoginOutcome::MoreFactors(..) => {
+                Err(audit::refusal("the user's multi-factor rules need more"))
+            }
         }
     }
 

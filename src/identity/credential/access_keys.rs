@@ -84,6 +84,7 @@ impl AccessKeys {
                 let key = AccessKey {
                     user_id: user_id.clone(),
                     description: description.clone(),
+                    idp_id: caller.provider_for(&user_id),
                     ..AccessKey::default()
                 };
                 self.add_key(change, &permit, key).await
@@ -109,7 +110,7 @@ impl AccessKeys {
                 let maker = Some(caller.token.id.clone());
                 let expires_at = change.now() + lasts;
                 let mut key = AccessKey {
-                    user_id: caller.user.id.clone(),
+                    user_id: caller.user.id.clone(), idp_id: caller.provider_for(&caller.user.id),
                     ..AccessKey::default()
                 };
                 if caller.is_signed() {

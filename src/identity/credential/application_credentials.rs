@@ -170,7 +170,7 @@ impl ApplicationCredentials {
                 access_rules: find_or_add(change, &permit, user_id, &new.access_rules).await?,
                 unrestricted: new.unrestricted,
                 expires_at: new.expires_at,
-                idp_id: caller.provider_id().map(Into::into),
+                idp_id: caller.provider_for(user_id),
             };
             change.insert(&permit, &record).await?;
             Ok(WithRoles { record, roles })

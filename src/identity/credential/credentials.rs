@@ -290,7 +290,9 @@ impl Credentials {
                 change.get::<Project>(id).await?;
             }
 
+            let mut idp_id = None;
             let id = if given.kind == Credential::EC2 {
+                idp_id = caller.provider_for(&given.user_id);
                 let rule = "is required for an ec2 credential";
                 ensure(given.project_id.is_some(), "project_id", rule)?;
                 Credential::ec2_id(&given.ec2_keys()?.access)
@@ -299,6 +301,7 @@ impl Credentials {
             };
             let credential = Credential {
                 id,
+                idp_id,
                 ..given.clone()
             };
             let sealed = self.sealed(change, &permit, &credential).await?;

@@ -144,7 +144,12 @@ impl OAuth {
                 let old = live_token(change, id, Kind::RequestToken).await?;
                 let held = self
                     .lending
-                    .roles(change, &caller.user.id, None, &old.project_id)
+                    .roles(
+                        change,
+                        &caller.user.id,
+                        caller.provider_id(),
+                        &old.project_id,
+                    )
                     .await?;
                 let held = ids_of(&held);
                 if !role_ids.iter().all(|id| held.contains(id.as_str())) {
@@ -156,6 +161,7 @@ impl OAuth {
                 let verifier = Secret::random_of(VERIFIER_ALPHABET, 8);
                 let new = OAuthToken {
                     user_id: Some(caller.user.id.clone()),
+                    idp_id: caller.provider_for(&caller.user.id),
                     verifier_digest: Some(digest(verifier.expose())),
                     role_ids: role_ids.into_iter().collect(),
                     ..old.clone()

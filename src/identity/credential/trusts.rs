@@ -84,10 +84,7 @@ fn settle_terms(trust: &mut Trust, new: &NewTrust, caller: &Caller, now: Time) -
             allowed = parent.redelegation_count - 1;
         }
         // Only the trustor's own sign-on brings the groups that a provider vouches for.
-        None if trust.trustor_user_id == caller.user.id => {
-            trust.idp_id = caller.provider_id().map(Into::into)
-        }
-        None => {}
+        None => trust.idp_id = caller.provider_for(&trust.trustor_user_id),
     }
 
     if new.allow_redelegation && new.redelegation_count != Some(0) {

@@ -69,6 +69,7 @@ impl Copied for User {
         }
 
         if let Some(entry) = entry {
+            user.entry_uuid = entry.uuid.clone();
             user.name = entry.name.clone();
             user.email = entry.email.clone();
             user.description = entry.description.clone();

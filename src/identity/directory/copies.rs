@@ -11,7 +11,7 @@ use futures_util::TryStreamExt;
 use super::Copied;
 use crate::{
     identity::write::{Change, Duty, Permit, Writer},
-    model::{Domain, Error, Membership, Query, Result, Source, public_id},
+    model::{Domain, Error, Membership, Query, Result, Source, User, columns::users, public_id},
     outside::ldap::{Directory, Entry, Outage, Pages, Wanted},
     store::{Db, Reader},
 };
@@ -83,6 +83,21 @@ impl DomainDirectory {
             // Each is asked for again, since it may have been renamed, or added meanwhile.
             ids.retain(|id| !seen.contains(&hasher.hash_one(id.as_str())));
             self.look_up::<T>(&ids).await?;
+        }
+        Ok(())
+    }
+
+    /// Asks again about the users who are known by one of these names, which no entry has now.
+    pub async fn look_for_leavers(&self, names: &[String]) -> Result<()> {
+        let known = users::NAME
+            .among(names)
+            .and(users::DOMAIN_ID.is(&self.domain_id))
+            .and(users::SOURCE.is(Source::Directory));
+        let known = self.reader.db().all(known).await?;
+        let local_ids: Vec<_> = known.into_iter().filter_map(|user| user.local_id).collect();
+
+        if !local_ids.is_empty() {
+            self.look_up::<User>(&local_ids).await?;
         }
         Ok(())
     }

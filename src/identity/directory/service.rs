@@ -88,6 +88,7 @@ impl Directories {
     }
 
     /// Brings a directory user's copy and its groups up to date.
+    #[tracing::instrument(name = "directory.refresh_user", level = "debug", skip_all)]
     pub async fn refresh_user(&self, db: &mut Db, user: &User, freshness: Freshness) -> Result<()> {
         if freshness == Freshness::Recent && self.confirmed.get(db, &user.id).is_some() {
             return Ok(());

@@ -79,7 +79,8 @@ pub async fn find_or_add_user(
     let (stored, mut user) = match &link {
         Some(link) => {
             let user = change.find::<User>(&link.user_id).await?;
-            let user = user.ok_or_else(Error::unauthenticated)?;
+            let user =
+                user.ok_or_else(|| audit::refusal("the linked user has left its directory"))?;
             (Some(user.clone()), user)
         }
         None => {

@@ -40,6 +40,9 @@ const RESERVED_BLOCKS: usize = 33 * 1024;
 /// How long a thread waits for another hash before it frees the working memory of one.
 const LINGER: Duration = Duration::from_millis(500);
 
+/// A client that tries again at once would otherwise keep the cores busy with being refused.
+const REFUSAL_DELAY: Duration = Duration::from_millis(250);
+
 pub const BCRYPT_BYTES: usize = 72;
 
 pub struct Hasher {
@@ -173,6 +176,7 @@ impl Hasher {
     }
 
     /// The hash in PHC form, which names its own parameters.
+    #[tracing::instrument(name = "hasher.hash", level = "debug", skip_all)]
     pub async fn hash(&self, secret: &Secret) -> Result<String> {
         let salt = Salt::new(&rand::random::<[u8; 16]>()).map_err(Error::internal)?;
         let hash = PasswordHash {
@@ -186,6 +190,7 @@ impl Hasher {
     }
 
     /// Without a hash it does the same work, so that timing does not tell who exists.
+    #[tracing::instrument(name = "hasher.verify", level = "debug", skip_all)]
     pub async fn verify(&self, secret: &Secret, hash: Option<&str>) -> Result<bool> {
         if let Some(imported) = hash.and_then(KeystoneHash::parse) {
             let secret = secret.clone();
@@ -228,8 +233,15 @@ impl Hasher {
         let job: Job = Box::new(move |turn| drop(answer.send(turn.map(work))));
 
         let client = Client::at(audit::client_address());
-        let _place = self.workers.enqueue(client, job)?;
-        output.await.map_err(Error::internal)?
+        let outcome = match self.workers.enqueue(client, job) {
+            Ok(_place) => output.await.map_err(Error::internal)?,
+            Err(refusal) => Err(refusal),
+        };
+
+        if matches!(outcome, Err(Error::TooManyRequests(_))) {
+            tokio::time::sleep(REFUSAL_DELAY).await;
+        }
+        outcome
     }
 }
 

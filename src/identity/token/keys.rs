@@ -5,7 +5,11 @@ use std::sync::{Arc, atomic::AtomicI64};
 use super::{Presented, Sessions, draft_token};
 use crate::{
     config,
-    identity::{audit::refusal, directory::Freshness, secrets::Vault},
+    identity::{
+        audit::{self, refusal},
+        directory::Freshness,
+        secrets::Vault,
+    },
     model::{AccessKey, Delegation, Error, Method, Place, Result, Secret, Session, Token},
     store::{Cache, Db},
 };
@@ -86,10 +90,9 @@ impl KeySessions {
         }
 
         let mut session = match self.on_place(db, key, protocol_key, place).await {
-            Err(Error::Unauthorized(_)) => {
-                return Err(refusal(
-                    "the user is disabled or console-only, or has no role on the scope",
-                ));
+            Err(error @ Error::Unauthorized(_)) => {
+                audit::note_first_reason(error);
+                return Err(Error::unauthenticated());
             }
             other => other?,
         };
@@ -109,7 +112,7 @@ impl KeySessions {
             .loader
             .current(db, &key.user_id, Freshness::Recent)
             .await?;
-        let user = user.ok_or_else(Error::unauthenticated)?;
+        let user = user.ok_or_else(|| refusal("the user has left its directory"))?;
 
         let (_, draft) = draft_token(
             &user.user,
@@ -135,15 +138,16 @@ impl KeySessions {
             place,
         ) {
             (Err(Error::Unauthorized(_)), None | Some(Place::System)) => {
+                audit::forget_reason();
                 sessions
                     .assemble(db, unscoped, &user, Freshness::Recent)
                     .await
             }
             (Ok(session), Some(Place::Domain(_))) if session.domain_id().is_none() => {
-                Err(Error::unauthenticated())
+                Err(refusal("X-Domain-Id names a project"))
             }
             (Ok(session), Some(Place::Project(_))) if session.project_id().is_none() => {
-                Err(Error::unauthenticated())
+                Err(refusal("X-Project-Id names a domain"))
             }
             (outcome, _) => outcome,
         }

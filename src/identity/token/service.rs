@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
+use tracing::instrument;
 
-use super::{Presented, Sessions};
+use super::{Presented, Sessions, session::EXPIRED};
 use crate::{
     identity::{
         access::{Access, Caller, Rule, Target, WayIn},
@@ -64,6 +65,7 @@ fn target(session: &Session) -> Target<'_> {
 
 impl Tokens {
     /// Turns a token into a caller. `method` and `path` are what its access rules are held against.
+    #[instrument(level = "debug", skip_all)]
     pub async fn authenticate(&self, token: &Secret, method: &str, path: &str) -> Result<Caller> {
         self.reader.catch_up().await?;
         let bearer = Bearer {
@@ -109,13 +111,22 @@ impl Tokens {
         } else {
             TimeDelta::zero()
         };
-        let session = session.filter(|session| {
-            // The grace is for the token's own age, not for what it was made from.
-            now < session.token.expires_at + grace
-                && session.delegation_ends().is_none_or(|at| now < at)
-                && (how.knows_access_rules || session.access_rules().is_empty())
-        });
         let session = session.ok_or_else(Error::no_such_token)?;
+
+        // The grace is for the token's own age, not for what it was made from.
+        let fault = if session.token.expires_at + grace <= now {
+            Some(EXPIRED)
+        } else if session.delegation_ends().is_some_and(|at| at <= now) {
+            Some("what the token was made from has expired")
+        } else if !how.knows_access_rules && !session.access_rules().is_empty() {
+            Some("the token has access rules, and the asker does not say that it enforces them")
+        } else {
+            None
+        };
+        if let Some(reason) = fault {
+            audit::note_reason(reason);
+            return Err(Error::no_such_token());
+        }
 
         let rule = if how.only_checks {
             Rule::CheckToken

@@ -14,6 +14,7 @@ use crate::{
     identity::{
         access::Access,
         assignment::{HeldRoles, RoleHolder},
+        audit::{self, refusal},
         catalog::Catalogs,
         directory::Freshness,
         resource::Places,
@@ -26,6 +27,8 @@ use crate::{
     outside::keystone::Fernet,
     store::{Cache, Db, ID_BYTES, Site},
 };
+
+pub(super) const EXPIRED: &str = "the token has expired";
 
 pub struct Sessions {
     pub(in crate::identity) access: Arc<Access>,
@@ -97,9 +100,16 @@ impl Sessions {
     /// The session of a token that is valid and has not expired.
     pub async fn live(&self, db: &mut Db, token: &Presented) -> Result<Option<Arc<Session>>> {
         let session = self.of_any_age(db, token).await?;
-        let session = session.filter(|session| db.now() < session.token.expires_at);
-        db.holds_until(session.as_ref().map(|session| session.token.expires_at));
-        Ok(session)
+        let Some(session) = session else {
+            return Ok(None);
+        };
+
+        if session.token.expires_at <= db.now() {
+            audit::note_reason(EXPIRED);
+            return Ok(None);
+        }
+        db.holds_until(session.token.expires_at);
+        Ok(Some(session))
     }
 
     /// The session of a token that is valid in all but, perhaps, its age.
@@ -109,7 +119,10 @@ impl Sessions {
         }
         // Boxed, so that the common case does not carry this one's state around.
         match Box::pin(self.load(db, token)).await {
-            Err(Error::Unauthorized(_) | Error::Forbidden(_)) => Ok(None),
+            Err(error @ (Error::Unauthorized(_) | Error::Forbidden(_))) => {
+                audit::note_first_reason(error);
+                Ok(None)
+            }
             other => other.map(Some),
         }
     }
@@ -118,22 +131,29 @@ impl Sessions {
         let load = self.cache.begin_load(db);
         let token = match &presented.fernet {
             Some(text) => self.imported.read(db, &self.places, text).await?,
-            None => db.find::<Token>(&presented.id).await?,
+            None => self.loader.token(db, &presented.id).await?,
         };
-        let token = token.ok_or_else(Error::unauthenticated)?;
+        let token =
+            token.ok_or_else(|| refusal("the token is unknown or revoked, or its user deleted"))?;
         let user = self
             .loader
             .current(db, &token.user_id, Freshness::Recent)
             .await?;
-        let user = user.ok_or_else(Error::unauthenticated)?;
+        let user = user.ok_or_else(|| refusal("the user has left its directory"))?;
 
         let sources_when_issued = token.sources;
         let session = self.assemble(db, token, &user, Freshness::Recent).await?;
         let has_same_sources =
             session.token.is_keystones() || session.token.sources == sources_when_issued;
-        if !has_same_sources || self.imported.is_revoked(db, &session).await? {
-            return Err(Error::unauthenticated());
+        if !has_same_sources {
+            return Err(refusal(
+                "its provider, EC2 key or domain has ended since, or its trustor's tokens have",
+            ));
         }
+        if self.imported.is_revoked(db, &session).await? {
+            return Err(refusal("a revocation event ends Keystone's token"));
+        }
+
         Ok(load.finish(db, &presented.id, session))
     }
 
@@ -147,7 +167,7 @@ impl Sessions {
         freshness: Freshness,
     ) -> Result<Session> {
         match self.try_assemble(db, token, user, freshness).await {
-            Err(Error::NotFound { .. }) => Err(Error::unauthenticated()),
+            Err(Error::NotFound { kind, .. }) => Err(refusal(format!("its {kind} does not exist"))),
             other => other,
         }
     }
@@ -220,8 +240,11 @@ impl Sessions {
 
         let place = self.places.get(db, id).await?;
         let domain = self.places.domain(db, place.project.account_id()).await?;
-        if !place.project.enabled || !domain.enabled {
-            return Err(Error::unauthenticated());
+        if !domain.enabled {
+            return Err(refusal("the scope's domain is disabled"));
+        }
+        if !place.project.enabled {
+            return Err(refusal("the project is disabled"));
         }
         let scope = match place.project.is_domain() {
             true => Scope::Domain(domain),

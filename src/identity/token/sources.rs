@@ -9,13 +9,15 @@ use std::sync::Arc;
 use crate::{
     config,
     identity::{
+        audit::refusal,
         directory::Freshness,
         resource::Places,
         user::{CurrentUser, UserLoader},
     },
     model::{
-        AccessMode, AccessRule, ApplicationCredential, Credential, Delegation, Error, Extra,
-        IdentityProvider, OAuthToken, Protocol, Result, Source, Token, Trust, User, Vouchers,
+        AccessKey, AccessMode, AccessRule, ApplicationCredential, Credential, Delegation, Error,
+        Extra, IdentityProvider, Method, OAuthToken, Protocol, Result, Source, Token, Trust, User,
+        Vouchers,
         columns::{federated_users, identity_providers},
     },
     store::{Cache, Db, ID_BYTES},
@@ -39,8 +41,9 @@ pub struct Sources {
     places: Arc<Places>,
     loader: Arc<UserLoader>,
     application_credentials: Cache<ApplicationCredential>,
-    /// The first tokens of chains that are known to be there, by id.
-    roots: Cache<()>,
+    /// The first tokens of chains that are known to be there, by id, each with the generation of
+    /// its scope.
+    roots: Cache<i64>,
 }
 
 pub(super) fn credential_bytes(credential: &ApplicationCredential) -> usize {
@@ -49,10 +52,11 @@ pub(super) fn credential_bytes(credential: &ApplicationCredential) -> usize {
     rules.sum::<usize>() + credential.role_ids.len() * ID_BYTES
 }
 
-fn require(stands: bool) -> Result<()> {
+/// `reason` is for the log alone.
+fn require(stands: bool, reason: &str) -> Result<()> {
     match stands {
         true => Ok(()),
-        false => Err(Error::unauthenticated()),
+        false => Err(refusal(reason)),
     }
 }
 
@@ -76,13 +80,21 @@ impl Sources {
         user: &CurrentUser,
         freshness: Freshness,
     ) -> Result<Standing> {
-        require(token.epoch == user.user.token_epoch)?;
-        require(user.user.access_mode != AccessMode::Console)?;
-        if let Some(id) = &token.root_id {
-            self.require_root(db, id).await?;
-        }
+        user.require_enabled(db)?;
+        require(
+            token.epoch == user.user.token_epoch,
+            "the user's tokens have been ended, as by a new password or by disabling it",
+        )?;
+        require(
+            user.user.access_mode != AccessMode::Console,
+            "the user has console access only",
+        )?;
 
         let mut generations = 0;
+        if let Some(id) = &token.root_id {
+            generations += self.require_root(db, id).await?;
+        }
+
         let mut provider_id = None;
         if let Some(key) = &token.protocol_key {
             let protocol: Protocol = db.get(key).await?;
@@ -92,7 +104,9 @@ impl Sources {
 
         let mut delegation = None;
         if let Some(id) = &token.ec2_credential_id {
-            generations += db.get::<Credential>(id).await?.generation.0;
+            let credential: Credential = db.get(id).await?;
+            generations += credential.generation.0;
+            provider_id = provider_id.or(credential.idp_id);
             delegation = Some(Delegation::Ec2);
         }
         if let Some(id) = &token.application_credential_id {
@@ -103,7 +117,12 @@ impl Sources {
         if let Some(id) = &token.access_token_id {
             let mut access: OAuthToken = db.get(id).await?;
             access.sealed.clear();
+            provider_id = provider_id.or(access.idp_id.clone());
             delegation = Some(Delegation::OAuth1(Box::new(access)));
+        }
+
+        if token.methods == [Method::AccessKey] {
+            provider_id = provider_id.or(db.get::<AccessKey>(&token.id).await?.idp_id);
         }
 
         generations += require_user(db, user, provider_id.as_deref()).await?;
@@ -186,18 +205,22 @@ impl Sources {
         Ok(user)
     }
 
-    /// The first token of a chain goes when it is revoked, and ends with its own project.
-    async fn require_root(&self, db: &mut Db, id: &str) -> Result<()> {
-        if self.roots.get(db, id).is_some() {
-            return Ok(());
+    /// The first token of a chain goes when it is revoked, and ends with its own scope.
+    /// Returns the generation of that.
+    async fn require_root(&self, db: &mut Db, id: &str) -> Result<i64> {
+        if let Some(generation) = self.roots.get(db, id) {
+            return Ok(*generation);
         }
         let load = self.roots.begin_load(db);
-        let root: Token = db.get(id).await?;
-        if let Some(scope_id) = &root.scope_id {
-            self.places.get(db, scope_id).await?;
+        let root = db.find::<Token>(id).await?;
+        let root = root.ok_or_else(|| refusal("the first token of its chain has been revoked"))?;
+        let mut generation = 0;
+        if let Some(scope_id) = &root.scope_id
+            && self.places.get(db, scope_id).await?.project.is_domain()
+        {
+            generation = self.places.domain(db, scope_id).await?.generation.0;
         }
-        load.finish(db, id, ());
-        Ok(())
+        Ok(*load.finish(db, id, generation))
     }
 
     /// Without its description.
@@ -219,7 +242,7 @@ impl Sources {
 /// Requires a user to be enabled, and so the provider that it has come through.
 /// Returns the sum of their generations.
 async fn require_user(db: &mut Db, user: &CurrentUser, provider_id: Option<&str>) -> Result<i64> {
-    require(user.is_enabled(db))?;
+    user.require_enabled(db)?;
     let providers = match provider_id {
         Some(id) => vec![id.to_owned()],
         None if user.user.source == Source::Federated => providers_of(db, &user.user).await?,
@@ -230,7 +253,10 @@ async fn require_user(db: &mut Db, user: &CurrentUser, provider_id: Option<&str>
         .among(providers)
         .and(identity_providers::ENABLED.is(true));
     let enabled: Vec<IdentityProvider> = db.all(enabled).await?;
-    require(!enabled.is_empty())?;
+    require(
+        !enabled.is_empty(),
+        "the identity provider is disabled, or deleted",
+    )?;
 
     let generations = enabled.iter().map(|provider| provider.generation.0);
     Ok(generations.fold(user.user.generation.0, i64::wrapping_add))

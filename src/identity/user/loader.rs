@@ -6,12 +6,13 @@ use crate::{
     config::Settings,
     identity::{
         access::Access,
+        audit::refusal,
         directory::{Directories, Freshness},
         resource::Places,
     },
     model::{
         AccountPolicy, Domain, Membership, Principal, Profile, Result, RulesFor, Source, Time,
-        User, UserPolicy, UserRules, Vouchers, columns::memberships,
+        Token, User, UserPolicy, UserRules, Vouchers, columns::memberships,
     },
     store::{Cache, Db, ID_BYTES},
 };
@@ -60,8 +61,8 @@ impl StoredUser {
         rules(chosen.unwrap_or(self.settings.v3.rules))
     }
 
-    /// Whether it and its domain are enabled. `db` comes to depend on that staying so.
-    pub fn is_enabled(&self, db: &mut Db) -> bool {
+    /// Requires it and its domain to be enabled. `db` comes to depend on that staying so.
+    pub fn require_enabled(&self, db: &mut Db) -> Result<()> {
         let policy = self.policy();
         match policy.inactive_at(&self.user) {
             // A login only ever puts this off.
@@ -69,7 +70,16 @@ impl StoredUser {
             Some(_) => db.depend_on_volatile::<User>(&self.user.id),
             None => {}
         }
-        policy.is_enabled(&self.user) && self.domain.enabled
+
+        if !self.user.enabled {
+            Err(refusal("the user is disabled"))
+        } else if !policy.is_enabled(&self.user) {
+            Err(refusal("the user is disabled for inactivity"))
+        } else if !self.domain.enabled {
+            Err(refusal("the user's domain is disabled"))
+        } else {
+            Ok(())
+        }
     }
 
     /// The same user after a change.
@@ -161,6 +171,19 @@ impl UserLoader {
         }
         db.forget_volatile_since::<User>(before, id);
         Ok(found)
+    }
+
+    /// Reads a token's row. Its user comes along, and is then at hand.
+    pub async fn token(&self, db: &mut Db, id: &str) -> Result<Option<Token>> {
+        let Some(found) = db.token_with_user(id).await? else {
+            return Ok(None);
+        };
+
+        self.records.keep(&found.token.user_id, found.user);
+        if let Some(memberships) = found.memberships {
+            self.memberships.keep(&found.token.user_id, memberships);
+        }
+        Ok(Some(found.token))
     }
 
     /// As [`Self::record`], but one that is known to have left its directory is not found.

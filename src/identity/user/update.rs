@@ -78,6 +78,13 @@ impl Users {
             let old = old.ok_or_else(|| absent(id))?;
 
             let mut user = edited(caller, acting, &old, &request)?;
+            if user.logins != old.user.logins && !caller.may_unlock(change, acting.rule, id).await?
+            {
+                let enabled_at = user.logins.enabled_at;
+                user.logins = old.user.logins.clone();
+                user.logins.enabled_at = enabled_at;
+            }
+
             let rules = old.rules(request.rules);
             if let Patch::Set(given) = &request.fields.password {
                 if let Some(secret) = given {

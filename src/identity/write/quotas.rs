@@ -90,8 +90,6 @@ pub struct Tally {
 
 pub struct Quotas {
     credits: Cache<AtomicUsize>,
-    /// The limits that have been reached. Without it, each refusal would cost a count.
-    reached: Cache<()>,
     /// When a credit runs out, one request counts and the others wait for that.
     counting: Arc<Turns<String>>,
 }
@@ -100,7 +98,7 @@ impl Quotas {
     pub fn new(room: usize) -> Self {
         Self {
             credits: Cache::new(room),
-            reached: Cache::new(room),
+
             counting: Arc::default(),
         }
     }
@@ -141,19 +139,12 @@ impl Quotas {
                 return Ok(None);
             }
         }
-        if quota.limit > NEAR && self.reached.get(db, name).is_some() {
-            return Ok(Some(quota.limit));
-        }
 
         let before = db.mark();
-        let reaching = self.reached.begin_load(db);
+
         let stored = db.count(quota.counted.clone(), quota.limit).await?;
         let room = quota.limit.saturating_sub(stored + added);
 
-        if stored == quota.limit {
-            db.holds_until(db.now() + COUNT_LASTS);
-            reaching.finish(db, name, ());
-        }
         if room <= NEAR {
             return Ok(Some(stored));
         }

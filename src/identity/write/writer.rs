@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use tracing::{Instrument, debug_span};
 
 use super::{Announcer, Change, CheckedCaller, Duty, Permit, change::Bookkeeping, quotas::Quotas};
 use crate::{
@@ -39,6 +40,7 @@ impl Writer {
     ///
     /// It runs again if something that it read, the caller's own rights included, was changed before
     /// the commit. So it must not hash, or do anything else that is slow or cannot be repeated.
+    #[tracing::instrument(name = "change", level = "debug", skip_all)]
     pub async fn change<T>(
         &self,
         caller: &Caller,
@@ -58,6 +60,7 @@ impl Writer {
     }
 
     /// As [`Self::change`], for what the server does on its own authority.
+    #[tracing::instrument(name = "change", level = "debug", skip_all)]
     pub async fn perform<T>(
         &self,
         duty: Duty,
@@ -89,7 +92,7 @@ fn finish<'a>(
     change: Change,
     error: Option<&'a Error>,
 ) -> BoxFuture<'a, Result<Verdict>> {
-    Box::pin(async move {
+    let finishing = async move {
         let Change {
             db,
             writes,
@@ -116,5 +119,6 @@ fn finish<'a>(
                 Ok(verdict)
             }
         }
-    })
+    };
+    Box::pin(finishing.instrument(debug_span!("commit")))
 }

@@ -97,6 +97,7 @@ pub async fn delegations(source: &mut Source, site: &mut Site) -> Result<(), Fai
                     .ok_or("its expiry is not a time; make a new one")
             });
             site.add(&OAuthToken {
+                idp_id: None,
                 id: row.text("id"),
                 is_access: kind == Kind::AccessToken,
                 consumer_id: site.find(Kind::Consumer, row.str("consumer_id"))?,

@@ -222,11 +222,9 @@ impl Session {
 
     /// Whether the token was delegated by this user or to it, or is one of its keys.
     pub fn is_delegated_for(&self, user_id: &str) -> bool {
-        (self.delegation.is_some() || self.is_signed())
-            && (self.token.user_id == user_id
-                || self
-                    .trust()
-                    .is_some_and(|trust| trust.trustor_user_id == user_id))
+        let is_party =
+            self.token.user_id == user_id || self.delegators.iter().any(|id| id == user_id);
+        is_party && (self.delegation.is_some() || self.is_signed())
     }
 
     pub fn access_rules(&self) -> &[crate::model::AccessRule] {

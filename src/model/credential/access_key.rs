@@ -18,6 +18,8 @@ pub struct AccessKey {
     /// The token that made it, or else the key.
     pub token_id: Option<String>,
     pub parent_id: Option<String>,
+    /// The identity provider that its maker had come through, if any.
+    pub idp_id: Option<String>,
 }
 
 /// A new key with its secrets, which cannot be read again.

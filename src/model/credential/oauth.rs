@@ -33,6 +33,8 @@ pub struct OAuthToken {
     pub sealed: String,
     pub verifier_digest: Option<String>,
     pub expires_at: Option<Time>,
+    /// The identity provider that its maker had come through, if any.
+    pub idp_id: Option<String>,
 }
 
 /// Stands for a signed request that has been seen, for as long as its time would still be taken.

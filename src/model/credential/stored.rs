@@ -19,6 +19,8 @@ pub struct Credential {
     pub access_digest: Option<String>,
     /// A new secret starts a new one, which ends the tokens that the old secret gave.
     pub generation: Generation,
+    /// The identity provider that its maker had come through, if any.
+    pub idp_id: Option<String>,
 }
 
 #[derive(Deserialize)]

@@ -1,6 +1,7 @@
 //! How `blacklist` and `not_any_of` compare.
 //!
-//! A name from a claim is looked up without its case, its composition or the spaces around it.
+//! A name from a claim is looked up without its case, its composition or the spaces around it,
+//! and a directory also takes `ａ` for `a`.
 //! A list that excludes has to catch each of those spellings, or one would pass it and then find
 //! the very record that the list names.
 
@@ -15,7 +16,47 @@ pub const JSON_GROUP: &str = "JSON:";
 /// The same for all spellings of a value that find the same record.
 pub fn lookup_key(value: &str) -> String {
     let respelled = respelled_group(value);
-    fold(respelled.as_deref().unwrap_or(value).trim())
+    let plain: String = respelled.as_deref().unwrap_or(value).nfkc().collect();
+    fold(&plain)
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+/// The keys that a list of exact values has for one of them.
+pub fn listed_keys(value: &str) -> impl Iterator<Item = String> + use<> {
+    [lookup_key(value)]
+        .into_iter()
+        .chain(JsonGroup::read(value).map(|group| group.key(!group.has_domain_id)))
+}
+
+/// The keys under which such a list may have a claim's value.
+pub fn claimed_keys(value: &str) -> impl Iterator<Item = String> + use<> {
+    [lookup_key(value)]
+        .into_iter()
+        .chain(JsonGroup::read(value).map(|group| group.key(group.has_domain_id)))
+}
+
+/// If a list gives a group's domain by name and a claim by id, or the other way round, they may
+/// mean the same one. So then the group's own name is enough to exclude it.
+struct JsonGroup {
+    name: String,
+    has_domain_id: bool,
+}
+
+impl JsonGroup {
+    fn read(value: &str) -> Option<Self> {
+        let group: Value = serde_json::from_str(value.strip_prefix(JSON_GROUP)?).ok()?;
+        Some(Self {
+            name: group.get("name")?.as_str()?.into(),
+            has_domain_id: group.get("domain")?.get("id").is_some(),
+        })
+    }
+
+    /// For a claim that gives the domain by id, or for one that does not.
+    fn key(&self, by_id: bool) -> String {
+        format!("\0{by_id}\0{}", lookup_key(&self.name))
+    }
 }
 
 /// JSON can spell one group in many ways. This gives it Keystone's order and spacing.
@@ -32,7 +73,7 @@ fn respelled_group(value: &str) -> Option<String> {
 /// A pattern for [`lookup_key`]s. Its ASCII stays as it is, since `\W` must not become `\w`.
 pub fn folded_pattern(pattern: &str) -> String {
     let mut folded = String::from("(?i)");
-    for letter in pattern.nfc() {
+    for letter in pattern.nfc().flat_map(compatible) {
         if letter.is_ascii() {
             folded.push(letter);
         } else {
@@ -40,4 +81,13 @@ pub fn folded_pattern(pattern: &str) -> String {
         }
     }
     folded
+}
+
+/// A letter as [`lookup_key`] has it, unless that would be syntax in a pattern.
+fn compatible(letter: char) -> Vec<char> {
+    let plain: Vec<_> = letter.nfkc().collect();
+    match plain.iter().all(|one| one.is_alphanumeric()) {
+        true => plain,
+        false => vec![letter],
+    }
 }

@@ -180,6 +180,7 @@ impl Mapped {
                 // Another Keystone sends each group with its domain.
                 None => name
                     .strip_prefix(JSON_GROUP)
+                    .filter(|json| json.trim_start().starts_with('{'))
                     .and_then(|json| serde_json::from_str(json).ok())
                     .ok_or("groups needs a domain")?,
             });

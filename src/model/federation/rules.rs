@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{
     claims::{Claims, as_text},
-    exclusion::{folded_pattern, lookup_key},
+    exclusion::{claimed_keys, folded_pattern, listed_keys, lookup_key},
     template::Template,
 };
 
@@ -209,9 +209,11 @@ impl Remote {
         if self.regex != Some(true) {
             return Ok(match self.exclusions() {
                 // A claim's number or flag is text by now, so the list's has to be too.
-                Some(list) => {
-                    Matcher::Keys(list.iter().map(|item| lookup_key(&as_text(item))).collect())
-                }
+                Some(list) => Matcher::Keys(
+                    list.iter()
+                        .flat_map(|item| listed_keys(&as_text(item)))
+                        .collect(),
+                ),
                 None => Matcher::Texts(self.texts().collect()),
             });
         }
@@ -266,7 +268,7 @@ impl Matcher<'_> {
     fn matches(&self, value: &str) -> Result<bool, String> {
         match self {
             Self::Texts(texts) => Ok(texts.contains(value)),
-            Self::Keys(keys) => Ok(keys.contains(&lookup_key(value))),
+            Self::Keys(keys) => Ok(claimed_keys(value).any(|key| keys.contains(&key))),
             Self::Patterns { written, folded } => {
                 Ok(any_matches(written, value)? || any_matches(folded, &lookup_key(value))?)
             }

@@ -43,6 +43,8 @@ pub struct User {
     pub source: Source,
     /// Its id in the directory, or at the provider that it first came from.
     pub local_id: Option<String>,
+    /// What its directory calls its entry, even if another entry takes over the `local_id`.
+    pub entry_uuid: Option<String>,
     /// It has, or has had, an identity at a provider.
     pub is_federated: bool,
     pub generation: Generation,

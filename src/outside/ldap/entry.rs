@@ -6,11 +6,11 @@ use ldap3::{ResultEntry, asn1::StructureTag};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::{
-    model::fold,
+    model::{digest, fold},
     outside::ldap::{
         dn::leading_value,
         enabled::is_enabled,
-        options::{LdapOptions, Tree},
+        options::{LdapOptions, Tree, UUID_ATTRIBUTES},
     },
 };
 
@@ -33,6 +33,8 @@ pub struct Entry {
     pub description: Option<String>,
     pub default_project_id: Option<String>,
     pub enabled: bool,
+    /// The server's own name for it, which no later entry gets.
+    pub uuid: Option<String>,
 }
 
 impl RawEntry {
@@ -84,7 +86,15 @@ impl RawEntry {
             description: text("description"),
             default_project_id: text("default_project_id").filter(fits),
             enabled: is_enabled(options, enabled),
+            uuid: self.uuid(),
         })
+    }
+
+    fn uuid(&self) -> Option<String> {
+        let mut values = UUID_ATTRIBUTES
+            .iter()
+            .flat_map(|name| self.values(Some(name)));
+        values.next().map(digest)
     }
 
     /// As in Keystone, of several values the one that starts the DN counts, or else the first.

@@ -6,6 +6,9 @@ use ldap3::ldap_escape;
 
 use crate::model::{DomainConfig, Secret, parse_flag};
 
+/// Where OpenLDAP, Active Directory and 389 keep what identifies an entry.
+pub const UUID_ATTRIBUTES: [&str; 3] = ["entryUUID", "objectGUID", "nsUniqueId"];
+
 /// The two places where entries are looked for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Tree {
@@ -86,6 +89,7 @@ impl LdapOptions {
         fields
             .into_iter()
             .filter_map(|field| self.attribute(tree, field))
+            .chain(UUID_ATTRIBUTES)
             .collect()
     }
 

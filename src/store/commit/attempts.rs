@@ -3,7 +3,7 @@
 //! The first takes no lock. One that has lost queues for the key that it lost on, and reserves
 //! that on every replica. So a stream of other changes cannot starve it.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use futures_util::future::BoxFuture;
 use tokio::time::timeout;
@@ -26,7 +26,7 @@ use crate::{
             key::Key,
         },
     },
-    turns::Turn,
+    turns::{Turn, Turns},
 };
 
 const MAX_ATTEMPTS: usize = 16;
@@ -115,9 +115,7 @@ impl Attempts<'_> {
 
         // Those that wait here hold no connection.
         if self.turn.is_none() {
-            let turn = timeout(DATABASE_WAIT, self.committer.turns.take(first)).await;
-            let late = |_| unavailable("too many changes to the same record are waiting");
-            self.turn = Some(turn.map_err(late)?);
+            self.turn = Some(wait_for_turn(&self.committer.turns, first).await?);
         }
 
         // In the order of the keys, so that two reservations cannot deadlock.
@@ -161,9 +159,16 @@ impl Attempts<'_> {
                 };
             }
 
+            // Its row may be locked. Of all who wait for that, only one holds a connection.
+            let mut _turn = None;
+            if let (None, Some(&row)) = (&reservation, proposal.writes.touched.first()) {
+                _turn = Some(wait_for_turn(&self.committer.blocked, row).await?);
+            }
+
             let outcome = match self.write_alone(&proposal, reservation, ending).await {
                 Ok(outcome) => outcome,
                 Err(DbError::Reserved(key)) => Outcome::Lost(Some(Key(key))),
+                Err(DbError::Deadlock) => Outcome::Lost(None),
                 Err(DbError::Stale) => {
                     let _ = self.confirm_proposal(&proposal).await?;
                     Outcome::Lost(None)
@@ -249,4 +254,9 @@ impl Attempts<'_> {
         self.contended.extend(key);
         Ok(Verdict::RunAgain)
     }
+}
+
+async fn wait_for_turn(turns: &Arc<Turns<Key>>, key: Key) -> Result<Turn<Key>> {
+    let turn = timeout(DATABASE_WAIT, turns.take(key)).await;
+    turn.map_err(|_| unavailable("too many changes to the same record are waiting"))
 }

@@ -4,11 +4,12 @@
 //! in one of the changes, each of them is sent back to try by itself.
 
 use std::{
-    collections::{HashSet, VecDeque},
+    collections::{HashMap, HashSet, VecDeque},
     sync::Arc,
     time::Duration,
 };
 
+use futures_util::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use tokio::sync::{mpsc, oneshot};
 
 use super::log::{Proposal, Transaction};
@@ -25,6 +26,8 @@ use crate::{
 /// How many changes share a transaction at most.
 const MAX_BATCH: usize = 32;
 
+/// With this many waiting, a second batch starts while the first is still being synced.
+const MIN_OVERLAPPING: usize = 8;
 /// A batch that takes longer does not hold up the next one.
 const PATIENCE: Duration = Duration::from_millis(50);
 
@@ -63,6 +66,8 @@ pub struct Committer {
     pub(super) reader: Reader,
     /// The keys that changes of this replica are queueing for, after losing on them.
     pub(super) turns: Arc<Turns<Key>>,
+    /// The rows that changes are waiting for in the database, each by its key.
+    pub(super) blocked: Arc<Turns<Key>>,
     queue: mpsc::UnboundedSender<Waiting>,
 }
 
@@ -74,6 +79,7 @@ impl Committer {
         Self {
             reader,
             turns,
+            blocked: Arc::default(),
             queue,
         }
     }
@@ -92,20 +98,70 @@ async fn form_batches(
     turns: Arc<Turns<Key>>,
 ) {
     let mut queue = VecDeque::new();
+    let mut under_way = UnderWay::default();
+    // SQLite has one writer at a time.
+    let overlaps = reader.pools.writer().is_postgres();
+    let min: usize = std::env::var("X_MIN").map_or(MIN_OVERLAPPING, |v| v.parse().unwrap_or(0));
+
     loop {
-        if queue.is_empty() {
-            let Some(first) = arrivals.recv().await else {
-                return;
-            };
-            queue.push_back(first);
-            // Let the changes that are nearly ready join in.
-            tokio::task::yield_now().await;
+        tokio::select! {
+            arrival = arrivals.recv() => match arrival {
+                Some(waiting) => queue.push_back(waiting),
+                None => return,
+            },
+            () = under_way.next_done() => {}
         }
+        // Let the changes that are nearly ready join in.
+        tokio::task::yield_now().await;
         queue.extend(std::iter::from_fn(|| arrivals.try_recv().ok()));
 
-        let batch = take_independent(&mut queue, &turns, &reader);
-        let committing = tokio::spawn(commit_batch(batch, reader.clone()));
-        let _ = tokio::time::timeout(PATIENCE, committing).await;
+        loop {
+            let may_start = match under_way.touched.len() {
+                0 => !queue.is_empty(),
+                1 => overlaps && queue.len() >= min,
+                _ => false,
+            };
+            if !may_start {
+                break;
+            }
+
+            let batch = take_independent(&mut queue, &under_way, &turns, &reader);
+            if !batch.is_empty() {
+                under_way.start(batch, reader.clone());
+            } else if !under_way.touched.is_empty() {
+                break;
+            }
+        }
+    }
+}
+
+/// The batches that are being committed.
+#[derive(Default)]
+struct UnderWay {
+    /// The keys that each touches, by its number.
+    touched: HashMap<u64, Vec<Key>>,
+    done: FuturesUnordered<BoxFuture<'static, u64>>,
+    started: u64,
+}
+
+impl UnderWay {
+    fn start(&mut self, batch: Vec<Waiting>, reader: Reader) {
+        self.started += 1;
+        let number = self.started;
+        let keys = batch.iter().flat_map(|one| &one.proposal.writes.touched);
+        self.touched.insert(number, keys.copied().collect());
+
+        let committing = tokio::spawn(commit_batch(batch, reader));
+        let done = tokio::time::timeout(PATIENCE, committing).map(move |_| number);
+        self.done.push(done.boxed());
+    }
+
+    /// Waits until one is committed, or has taken too long to be waited for.
+    async fn next_done(&mut self) {
+        match self.done.next().await {
+            Some(number) => drop(self.touched.remove(&number)),
+            None => std::future::pending().await,
+        }
     }
 }
 
@@ -113,12 +169,13 @@ async fn form_batches(
 /// The others stay for the next batch.
 fn take_independent(
     queue: &mut VecDeque<Waiting>,
+    under_way: &UnderWay,
     turns: &Turns<Key>,
     reader: &Reader,
 ) -> Vec<Waiting> {
     let mut batch = Vec::new();
     let mut read = HashSet::from([Key::EVERYTHING]);
-    let mut touched = HashSet::<Key>::new();
+    let mut touched: HashSet<Key> = under_way.touched.values().flatten().copied().collect();
 
     let mut candidates: Vec<_> = queue.drain(..queue.len().min(MAX_BATCH)).collect();
     dismiss_losers(&mut candidates, reader);
@@ -177,7 +234,7 @@ async fn commit_batch(mut batch: Vec<Waiting>, reader: Reader) {
                     .extract_if(.., |waiting| waiting.proposal.writes.touched.contains(&key))
                     .for_each(|waiting| waiting.answer(Outcome::Lost(Some(key))));
             }
-            DbError::Blocked(_) => break,
+            DbError::Blocked(_) | DbError::Deadlock => break,
             _ if batch.len() > 1 && !matches!(error, DbError::Unavailable(_)) => break,
             _ => {
                 let failure = || Outcome::Failed(error.clone().into());

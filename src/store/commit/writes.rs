@@ -27,7 +27,7 @@ const FAR_REACHING: [Kind; 8] = [
 ];
 
 /// Deleting one of these may take as long as an account is large.
-const LARGE: [Kind; 3] = [Kind::Project, Kind::Group, Kind::Consumer];
+const LARGE: [Kind; 4] = [Kind::User, Kind::Project, Kind::Group, Kind::Consumer];
 
 /// A change with more rows than this has a transaction to itself.
 const MAX_SHARED_ROWS: usize = 64;

@@ -14,8 +14,10 @@ pub enum DbError {
     /// A foreign key found nothing.
     MissingParent,
     TooLongToIndex,
-    /// A lock was not granted in time, a statement was cut short, or there was a deadlock.
+    /// A lock was not granted in time, or a statement was cut short.
     Blocked(String),
+    /// The database has rolled the transaction back, so that another can go on.
+    Deadlock,
     /// Something that the change read has been changed since.
     Stale,
     /// Another change has reserved this key.
@@ -97,7 +99,8 @@ impl DbError {
             (_, STALE) => Self::Stale,
             (_, RESERVED) => answer.message().parse().map_or(Self::Stale, Self::Reserved),
             (_, "54000") => Self::TooLongToIndex,
-            (_, "55P03" | "57014" | "40P01") => Self::Blocked(cause()),
+            (_, "55P03" | "57014") => Self::Blocked(cause()),
+            (_, "40P01") => Self::Deadlock,
             _ if is_passing(answer, &code) => Self::Unavailable(cause()),
             _ => Self::Other(cause()),
         }
@@ -141,7 +144,9 @@ impl From<DbError> for Error {
             DbError::TooLongToIndex => {
                 Self::Malformed("A name or id is too long to be indexed.".into())
             }
-            DbError::Stale | DbError::Reserved(_) => unavailable("other changes keep interfering"),
+            DbError::Stale | DbError::Reserved(_) | DbError::Deadlock => {
+                unavailable("other changes keep interfering")
+            }
             DbError::Blocked(cause) | DbError::Unavailable(cause) => unavailable(cause),
             DbError::Other(cause) => Self::Internal(cause),
         }

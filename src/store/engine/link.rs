@@ -9,6 +9,7 @@ use deadpool::managed::PoolError;
 use futures_util::{TryStreamExt, future::BoxFuture};
 use sqlx::{AssertSqlSafe, Postgres, Sqlite};
 use tokio::time::{error::Elapsed, timeout};
+use tracing::{Instrument, debug_span};
 
 use super::{
     errors::DbError,
@@ -177,7 +178,8 @@ impl Link {
     }
 
     pub fn fetch<'a>(&'a mut self, sql: Sql, sink: Sink<'a>) -> BoxFuture<'a, DbResult<()>> {
-        Box::pin(async move {
+        let span = debug_span!("db.statement", sql = sql.outline());
+        let fetching = async move {
             let clock = self.clock.clone();
             let wait = self.wait;
             let connection = self.connect().await?;
@@ -193,12 +195,14 @@ impl Link {
             };
             let outcome = timeout(wait, statement).await;
             self.settle(outcome)
-        })
+        };
+        Box::pin(fetching.instrument(span))
     }
 
     /// Inserts, updates or deletes, and returns how many rows that changed.
     pub fn run(&mut self, sql: Sql) -> BoxFuture<'_, DbResult<u64>> {
-        Box::pin(async move {
+        let span = debug_span!("db.statement", sql = sql.outline());
+        let running = async move {
             let clock = self.clock.clone();
             let wait = self.wait;
             let connection = self.connect().await?;
@@ -211,7 +215,8 @@ impl Link {
             };
             let outcome = timeout(wait, statement).await;
             self.settle(outcome)
-        })
+        };
+        Box::pin(running.instrument(span))
     }
 
     /// Runs several statements that take no arguments, in one round trip.

@@ -145,6 +145,16 @@ impl Sql {
         part.add_to(self);
     }
 
+    /// Enough of the text to recognize it in a log. It leaves out the arguments, and lists of columns.
+    pub(super) fn outline(&self) -> String {
+        let short = |piece: &Piece| match *piece {
+            Piece::Text(text) if text.len() <= 60 => text,
+            Piece::Text(_) => "…",
+            _ => "?",
+        };
+        self.0.iter().take(16).map(short).collect()
+    }
+
     pub(super) fn render<DB: Database>(
         self,
         now: impl Fn() -> Time,

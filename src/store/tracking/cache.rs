@@ -11,6 +11,7 @@ use std::sync::{
 use super::{
     dependencies::{Dependencies, Mark},
     history::Stamp,
+    key::Key,
 };
 use crate::store::Db;
 
@@ -83,6 +84,28 @@ impl<T> Cache<T> {
         Some(entry.value.clone())
     }
 
+    pub fn keep(&self, name: &str, Prefetched { value, keys, stamp }: Prefetched<T>) {
+        let dependencies = Dependencies {
+            keys,
+            ..Dependencies::default()
+        };
+        self.insert(name, value, dependencies, stamp);
+    }
+
+    fn insert(&self, name: &str, value: T, dependencies: Dependencies, stamp: Stamp) -> Arc<T> {
+        let value = Arc::new(value);
+        let further_keys = dependencies.keys.len().saturating_sub(ORDINARY_KEYS);
+        let entry = Entry {
+            bytes: ENTRY_BYTES + (self.further_bytes)(&value) + further_keys * 8,
+            value: value.clone(),
+            dependencies,
+            confirmed: stamp.0.into(),
+        };
+
+        self.entries.insert(name.into(), Arc::new(entry));
+        value
+    }
+
     /// All that `db` reads from now on counts toward the value that the load is finished with.
     pub fn begin_load(&self, db: &Db) -> Loading<'_, T> {
         Loading {
@@ -93,6 +116,14 @@ impl<T> Cache<T> {
     }
 }
 
+/// A value that came along with another read, before anything asked for it.
+pub struct Prefetched<T> {
+    pub(in crate::store) value: T,
+    pub(in crate::store) keys: Vec<Key>,
+    /// From before the read.
+    pub(in crate::store) stamp: Stamp,
+}
+
 pub struct Loading<'a, T> {
     cache: &'a Cache<T>,
     stamp: Stamp,
@@ -101,17 +132,7 @@ pub struct Loading<'a, T> {
 
 impl<T> Loading<'_, T> {
     pub fn finish(self, db: &Db, name: &str, value: T) -> Arc<T> {
-        let value = Arc::new(value);
         let dependencies = db.dependencies.since(self.mark);
-        let further_keys = dependencies.keys.len().saturating_sub(ORDINARY_KEYS);
-
-        let entry = Entry {
-            bytes: ENTRY_BYTES + (self.cache.further_bytes)(&value) + further_keys * 8,
-            value: value.clone(),
-            dependencies,
-            confirmed: self.stamp.0.into(),
-        };
-        self.cache.entries.insert(name.into(), Arc::new(entry));
-        value
+        self.cache.insert(name, value, dependencies, self.stamp)
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Verifier;
 use crate::{
     identity::{
+        audit,
         auth::verdict::{Guess, Origin, Outcome, Scoping, Verdict},
         credential::secret_hash,
         write::Duty,
@@ -31,6 +32,9 @@ impl Verifier {
             _ => self.hasher.verify(&secret, hash).await?,
         };
         let Some(credential) = credential else {
+            audit::note_reason(
+                "the user is unknown, or has no application credential of that name",
+            );
             return Ok(Verdict::on_secret(
                 Method::ApplicationCredential,
                 None,

@@ -11,8 +11,7 @@ use crate::{
     },
     model::{
         AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, Error,
-        KeystoneKeys, Kind, Nonce, OAuthToken, Query, Receipt, Result, Revocation, Time, Token,
-        Trust,
+        KeystoneKeys, Kind, Nonce, OAuthToken, Receipt, Result, Revocation, Time, Token, Trust,
         columns::{
             access_keys, access_rules, application_credentials, credentials, oauth_tokens,
             receipts, tokens, trusts,
@@ -165,13 +164,10 @@ impl Writable for Trust {
         write.notice(Kind::Trust, &write.record().id)
     }
 
-    fn quotas(&self, now: Time) -> Vec<Quota<Self>> {
+    /// Those that have expired count until they are swept.
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
         let trustor = &self.trustor_user_id;
-        let live = Query::any_of([
-            trusts::EXPIRES_AT.is_unset(),
-            trusts::EXPIRES_AT.is_after(now),
-        ]);
-        let counted = trusts::TRUSTOR_USER_ID.is(trustor).and(live);
+        let counted = trusts::TRUSTOR_USER_ID.is(trustor);
         vec![Quota::new("A trustor's trusts", 10_000, trustor, counted)]
     }
 
@@ -190,7 +186,7 @@ impl Writable for Trust {
         while level.iter().any(|trust| trust.redelegation_count > 0) {
             let parents = level.iter().map(|trust| &trust.id);
             let children = trusts::REDELEGATED_TRUST_ID.among(parents);
-            level = change.all(children).await?;
+            level = change.bare_trusts(children).await?;
             for child in &level {
                 change.announce(permit, Kind::Trust, Self::notice(Write::Delete(child)));
                 change.writes.delete(child);

@@ -11,7 +11,11 @@ use crate::{
     },
     model::{
         Action, Event, FederatedUser, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol,
-        Result, Revocation, Time, columns::federated_users,
+        Result, Revocation, Time, User,
+        columns::{
+            access_keys, application_credentials, credentials, federated_users, oauth_tokens,
+            trusts,
+        },
     },
     store::Shadows,
 };
@@ -151,9 +155,61 @@ impl Writable for FederatedUser {
         None
     }
 
+    /// Whoever has signed on by a link is not the user any more once that is gone.
+    async fn consequences(
+        write: Write<'_, Self>,
+        change: &mut Change,
+        permit: &Permit,
+    ) -> Result<()> {
+        let Write::Delete(link) = write else {
+            return Ok(());
+        };
+
+        if let Some(old) = change.find::<User>(&link.user_id).await? {
+            let mut new = old.clone();
+            new.token_epoch += 1;
+            change.writes.update(&old, &new);
+            change.note_revocation(Revocation::USER, &old.id);
+        }
+        end_what_came_through(change, permit, link).await
+    }
+
     fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
         let counted = federated_users::USER_ID.is(&self.user_id);
         let what = "A user's federated identities";
         vec![Quota::new(what, 10_000, &self.user_id, counted).except_for_administrators()]
     }
+}
+
+/// Ends the secrets and trusts that a user has made from sign-ons at the link's provider.
+async fn end_what_came_through(
+    change: &mut Change,
+    permit: &Permit,
+    link: &FederatedUser,
+) -> Result<()> {
+    let FederatedUser {
+        user_id, idp_id, ..
+    } = link;
+
+    let own = application_credentials::USER_ID.is(user_id);
+    let made = own.and(application_credentials::IDP_ID.is(idp_id));
+    change.end_matches(permit, made).await?;
+
+    let own = credentials::USER_ID.is(user_id);
+    let made = own.and(credentials::IDP_ID.is(idp_id));
+    change.end_matches(permit, made).await?;
+
+    let own = access_keys::USER_ID.is(user_id);
+    let made = own.and(access_keys::IDP_ID.is(idp_id));
+    change.end_matches(permit, made).await?;
+
+    let own = oauth_tokens::USER_ID.is(user_id);
+    let made = own.and(oauth_tokens::IDP_ID.is(idp_id));
+    change.end_matches(permit, made).await?;
+
+    let own = trusts::TRUSTOR_USER_ID.is(user_id);
+    let made = change
+        .bare_trusts(own.and(trusts::IDP_ID.is(idp_id)))
+        .await?;
+    change.end_all(permit, &made).await
 }

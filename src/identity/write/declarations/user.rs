@@ -56,8 +56,7 @@ impl Writable for User {
                 if old.token_epoch != new.token_epoch {
                     change.note_revocation(Revocation::USER, id);
                 }
-                // Whoever has the entry's id when it comes back may be someone else.
-                if (old.source == Source::Gone) != (new.source == Source::Gone) {
+                if is_newcomer(old, new) {
                     end_secrets(change, permit, id).await?;
                 }
             }
@@ -82,6 +81,7 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         domain_id,
         source,
         local_id,
+        entry_uuid,
         generation,
         // The rest can only hinder the user.
         name_is_global: _,
@@ -123,18 +123,29 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         }));
     }
 
-    let identity = (id, domain_id, source, local_id, generation);
+    let identity = (id, domain_id, source, local_id, entry_uuid, generation);
     let old_identity = (
         &old.id,
         &old.domain_id,
         &old.source,
         &old.local_id,
+        &old.entry_uuid,
         &old.generation,
     );
     if identity != old_identity {
         reach.push(Reach::AdministratorsOnly("That changes who the user is."));
     }
     reach
+}
+
+/// Whether the id of a user who had left its directory now belongs to someone who may be another.
+///
+/// The secrets do not work while the user is gone, but they are kept until then. An entry also
+/// seems gone while its domain's configuration is wrong.
+fn is_newcomer(old: &User, new: &User) -> bool {
+    let comes_back = old.source == Source::Gone && new.source != Source::Gone;
+    let is_same_entry = old.entry_uuid.is_some() && old.entry_uuid == new.entry_uuid;
+    comes_back && !is_same_entry
 }
 
 fn only_ends_tokens(old: &User, new: &User) -> bool {
@@ -165,11 +176,10 @@ async fn end_secrets(change: &mut Change, permit: &Permit, id: &str) -> Result<(
     let links = federated_users::USER_ID.is(id);
     change.end_matches(permit, links).await?;
 
-    let lent = trusts::TRUSTOR_USER_ID.is(id);
-    change.end_matches(permit, lent).await?;
-
-    let borrowed = trusts::TRUSTEE_USER_ID.is(id);
-    change.end_matches(permit, borrowed).await
+    let mut trusts = change.bare_trusts(trusts::TRUSTOR_USER_ID.is(id)).await?;
+    let borrowed = change.bare_trusts(trusts::TRUSTEE_USER_ID.is(id)).await?;
+    trusts.extend(borrowed.into_iter().filter(|one| one.trustor_user_id != id));
+    change.end_all(permit, &trusts).await
 }
 
 impl Writable for Group {
