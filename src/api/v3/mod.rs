@@ -5,35 +5,23 @@ mod auth;
 mod catalog;
 mod common;
 mod credential;
+mod error;
 mod federation;
 pub mod json_home;
 mod resource;
 mod user;
 
-use axum::{
-    http::{HeaderValue, header, request::Parts},
-    response::Response,
-};
-use schemars::JsonSchema;
-use serde::Serialize;
+use axum::http::{HeaderValue, header, request::Parts};
 
 pub use self::auth::token_view::token_json;
-use super::http::{
-    origin::Base,
-    reply::{
-        JSON, Link, MediaType, Reply, Version, VersionBody, respond, status_code, usual_status,
-    },
-    routes::Routes,
-};
+use self::json_home::WantsHome;
 use crate::{
-    api::{
-        http::{
-            reply::{Either, Text},
-            routes::Dialect,
-        },
-        v3::json_home::WantsHome,
+    api::http::{
+        origin::Base,
+        reply::{Either, JSON, Link, MediaType, Reply, Text, Version, VersionBody},
+        routes::{Dialect, Routes},
     },
-    model::{Error, Result},
+    model::Result,
 };
 
 pub(super) const DIALECT: Dialect = Dialect {
@@ -43,8 +31,8 @@ pub(super) const DIALECT: Dialect = Dialect {
     takes_signatures: true,
     routes,
     prepare,
-    refuse,
-    error_schema: |generator| generator.subschema_for::<ErrorBody>(),
+    refuse: error::render,
+    error_schema: |generator| generator.subschema_for::<error::ErrorBody>(),
 };
 
 fn routes(routes: &mut Routes) {
@@ -65,23 +53,17 @@ async fn show_version(
     if wants_home.0 {
         return json_home::document("").map(Either::Other);
     }
-    Reply::json(&VersionBody {
-        version: version(&base),
-    })
-    .map(Either::One)
+
+    let version = version(&base);
+    Reply::json(&VersionBody { version }).map(Either::One)
 }
 
 /// Keystone reads a body without a `Content-Type` as JSON.
 fn prepare(parts: &mut Parts) {
-    if !parts.method.is_safe()
-        && parts
-            .headers
-            .get(header::CONTENT_TYPE)
-            .is_none_or(HeaderValue::is_empty)
-    {
-        parts
-            .headers
-            .insert(header::CONTENT_TYPE, HeaderValue::from_static(JSON));
+    let content_type = parts.headers.get(header::CONTENT_TYPE);
+    if !parts.method.is_safe() && content_type.is_none_or(HeaderValue::is_empty) {
+        let json = HeaderValue::from_static(JSON);
+        parts.headers.insert(header::CONTENT_TYPE, json);
     }
 }
 
@@ -99,48 +81,4 @@ pub fn version(base: &str) -> Version {
             vendor_type: "application/vnd.openstack.identity-v3+json",
         }],
     }
-}
-
-#[derive(Serialize, JsonSchema)]
-struct ErrorBody {
-    error: ErrorDetail,
-}
-
-#[derive(Serialize, JsonSchema)]
-struct ErrorDetail {
-    code: u16,
-    title: &'static str,
-    message: String,
-    /// Only when a login names a method that there is not.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    identity: Option<Supported>,
-}
-
-#[derive(Serialize, JsonSchema)]
-struct Supported {
-    methods: Vec<String>,
-}
-
-fn refuse(error: &Error, _accept: Option<&str>) -> Response {
-    let code = usual_status(error);
-    let title = if code == 413 {
-        "Request Entity Too Large"
-    } else {
-        status_code(code).canonical_reason().unwrap_or_default()
-    };
-    let identity = match error {
-        Error::UnsupportedMethod(methods) => Some(Supported {
-            methods: methods.clone(),
-        }),
-        _ => None,
-    };
-    let body = ErrorBody {
-        error: ErrorDetail {
-            code,
-            title,
-            message: error.to_string(),
-            identity,
-        },
-    };
-    respond(code, JSON, serde_json::to_vec(&body).unwrap_or_default())
 }

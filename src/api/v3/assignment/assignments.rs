@@ -9,13 +9,14 @@ use super::grants;
 use crate::{
     api::{
         http::{
+            listing::Written,
             params::{Params, Switch},
             reply::{Reply, to_json},
             routes::Routes,
         },
         v3::{
             auth::token_view::WholeSystem,
-            common::collection::{Links, PageLinks},
+            common::{links::Links, request::non_empty, view::PageLinks},
         },
     },
     identity::{Assignments, Caller},
@@ -28,7 +29,7 @@ pub fn routes(routes: &mut Routes) {
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
-struct Wanted {
+struct ListParams {
     #[serde(rename = "user.id")]
     user: Option<String>,
     #[serde(rename = "group.id")]
@@ -48,59 +49,66 @@ struct Wanted {
     include_subtree: Switch,
 }
 
-impl Wanted {
-    fn query(self) -> Result<AssignmentQuery> {
-        let given = |value: Option<String>| value.filter(|value| !value.is_empty());
+impl ListParams {
+    fn into_query(self) -> Result<AssignmentQuery> {
         let actors = [
-            given(self.user).map(Actor::User),
-            given(self.group).map(Actor::Group),
+            non_empty(self.user).map(Actor::User),
+            non_empty(self.group).map(Actor::Group),
         ];
+        let actor = at_most_one(actors, "user.id", "cannot be combined with group.id")?;
+
         let places = [
-            given(self.project).map(Place::Project),
-            given(self.domain).map(Place::Domain),
-            given(self.system).map(|_| Place::System),
+            non_empty(self.project).map(Place::Project),
+            non_empty(self.domain).map(Place::Domain),
+            non_empty(self.system).map(|_| Place::System),
         ];
-        let (mut actors, mut places) = (actors.into_iter().flatten(), places.into_iter().flatten());
+        let rule = "must be one of a project, a domain and the system";
+        let place = at_most_one(places, "scope", rule)?;
+
         let query = AssignmentQuery {
-            actor: actors.next(),
-            place: places.next(),
-            role_id: given(self.role),
+            actor,
+            place,
+            role_id: non_empty(self.role),
             inherited: self.inherited_to.map(|to| to == "projects"),
             effective: self.effective.0,
             include_subtree: self.include_subtree.0,
             include_names: self.include_names.0,
         };
-        ensure(
-            actors.next().is_none(),
-            "user.id",
-            "cannot be combined with group.id",
-        )?;
-        ensure(
-            places.next().is_none(),
-            "scope",
-            "must be one of a project, a domain and the system",
-        )?;
-        ensure(
-            !query.include_subtree || matches!(query.place, Some(Place::Project(_))),
-            "include_subtree",
-            "needs scope.project.id",
-        )?;
-        if query.effective {
-            ensure(
-                !matches!(query.actor, Some(Actor::Group(_))),
-                "effective",
-                "with group.id is always empty",
-            )?;
-            let inherited_by_domain =
-                query.inherited == Some(true) && matches!(query.place, Some(Place::Domain(_)));
-            ensure(
-                !inherited_by_domain,
-                "effective",
-                "with scope.domain.id and inherited_to is always empty",
-            )?;
-        }
+        check_combination(&query)?;
         Ok(query)
     }
+}
+
+/// The one of several filters that is given. Refuses `field` if more than one is.
+fn at_most_one<T>(
+    filters: impl IntoIterator<Item = Option<T>>,
+    field: &str,
+    rule: &str,
+) -> Result<Option<T>> {
+    let mut given = filters.into_iter().flatten();
+    let first = given.next();
+
+    ensure(given.next().is_none(), field, rule)?;
+    Ok(first)
+}
+
+/// Refuses filters that make no sense together.
+fn check_combination(query: &AssignmentQuery) -> Result<()> {
+    if query.include_subtree {
+        let is_on_project = matches!(query.place, Some(Place::Project(_)));
+        ensure(is_on_project, "include_subtree", "needs scope.project.id")?;
+    }
+
+    if query.effective {
+        let is_of_group = matches!(query.actor, Some(Actor::Group(_)));
+        ensure(!is_of_group, "effective", "with group.id is always empty")?;
+
+        let is_on_domain = matches!(query.place, Some(Place::Domain(_)));
+        let is_inherited = query.inherited == Some(true);
+        let rule = "with scope.domain.id and inherited_to is always empty";
+        ensure(!(is_on_domain && is_inherited), "effective", rule)?;
+    }
+    Ok(())
 }
 
 #[derive(JsonSchema)]
@@ -176,6 +184,7 @@ fn entity<'a>(id: &'a str, label: Option<&'a Arc<Label>>) -> Entity<'a> {
     let domain = label
         .and_then(|label| label.domain.as_ref())
         .map(|(id, name)| DomainName { id, name });
+
     Entity {
         id,
         name: label.map(|label| label.name.as_str()),
@@ -184,55 +193,69 @@ fn entity<'a>(id: &'a str, label: Option<&'a Arc<Label>>) -> Entity<'a> {
 }
 
 fn view<'a>(assignment: &'a Assignment, base: &str) -> AssignmentView<'a> {
-    let Assignment {
-        grant,
+    let names = assignment.names.as_ref();
+    let role_label = names.map(|names| &names.role);
+    let actor_label = names.map(|names| &names.actor);
+    let place_label = names.map(|names| &names.place);
+
+    let actor = match &assignment.actor {
+        Actor::User(id) => ActorView::User(entity(id, actor_label)),
+        Actor::Group(id) => ActorView::Group(entity(id, actor_label)),
+    };
+    let place = match &assignment.place {
+        Place::System => PlaceView::System(WholeSystem::ALL),
+        Place::Domain(id) => PlaceView::Domain(entity(id, place_label)),
+        Place::Project(id) => PlaceView::Project(entity(id, place_label)),
+    };
+
+    AssignmentView {
+        role: entity(&assignment.role.id, role_label),
         actor,
-        place,
-        role,
-        prior_role_id,
-        names,
-    } = assignment;
-    let names = names.as_ref();
-    let membership = match (&grant.group_id, actor) {
+        scope: ScopeView {
+            place,
+            inherited_to: assignment.grant.inherited.then_some("projects"),
+        },
+        links: links_of(assignment, base),
+    }
+}
+
+/// The links say where an effective assignment comes from: a grant, a group and an implying role.
+fn links_of(assignment: &Assignment, base: &str) -> AssignmentLinks {
+    let membership = match (&assignment.grant.group_id, &assignment.actor) {
         (Some(group), Actor::User(user)) => {
             Some([base, "/v3/groups/", group, "/users/", user].concat())
         }
         _ => None,
     };
-    let place = match place {
-        Place::System => PlaceView::System(WholeSystem::ALL),
-        Place::Domain(id) => PlaceView::Domain(entity(id, names.map(|names| &names.place))),
-        Place::Project(id) => PlaceView::Project(entity(id, names.map(|names| &names.place))),
-    };
-    AssignmentView {
-        role: entity(&role.id, names.map(|names| &names.role)),
-        actor: match actor {
-            Actor::User(id) => ActorView::User(entity(id, names.map(|names| &names.actor))),
-            Actor::Group(id) => ActorView::Group(entity(id, names.map(|names| &names.actor))),
-        },
-        scope: ScopeView {
-            place,
-            inherited_to: grant.inherited.then_some("projects"),
-        },
-        links: AssignmentLinks {
-            assignment: grants::url_of(grant, base),
-            membership,
-            prior_role: prior_role_id
-                .as_ref()
-                .map(|prior| [base, "/v3/roles/", prior, "/implies/", &role.id].concat()),
-        },
+
+    let role_id = &assignment.role.id;
+    let prior_role = assignment
+        .prior_role_id
+        .as_ref()
+        .map(|prior| [base, "/v3/roles/", prior, "/implies/", role_id].concat());
+
+    AssignmentLinks {
+        assignment: grants::url_of(&assignment.grant, base),
+        membership,
+        prior_role,
     }
+}
+
+fn write_assignment(assignment: Assignment, base: &str) -> Result<Written> {
+    let json = to_json(&view(&assignment, base))?;
+    Ok((json, String::new()))
 }
 
 async fn list(
     assignments: Arc<Assignments>,
     caller: Caller,
     links: Links,
-    Params(wanted): Params<Wanted>,
+    Params(params): Params<ListParams>,
 ) -> Result<Reply<AssignmentsBody>> {
-    let assignments = assignments.assignments(&caller, wanted.query()?).await?;
-    let write = |assignment, base: &str| Ok((to_json(&view(&assignment, base))?, String::new()));
+    let query = params.into_query()?;
+    let found = assignments.assignments(&caller, query).await?;
+
     links
-        .list("role_assignments", assignments, false, write)
+        .stream_with("role_assignments", found, write_assignment)
         .await
 }

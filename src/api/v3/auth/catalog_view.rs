@@ -1,4 +1,7 @@
-//! How v3 shows a token's catalog. It is most of a token, so it is written once, with gaps for what differs.
+//! How v3 shows a token's catalog.
+//!
+//! The catalog is most of a token's body. So it is serialized once, as a template with gaps for
+//! the values that differ from token to token.
 
 use std::sync::{Arc, LazyLock, Weak};
 
@@ -8,7 +11,7 @@ use serde::Serialize;
 
 use crate::{
     api::http::reply::to_json,
-    model::{Catalog, Interface, Result, Scope, Session, UrlTemplate, UrlValues, new_id},
+    model::{Catalog, Endpoint, Interface, Result, Scope, Session, UrlTemplate, UrlValues, new_id},
 };
 
 #[derive(Serialize, JsonSchema)]
@@ -29,107 +32,132 @@ struct EndpointView<'a> {
     url: String,
 }
 
-/// An endpoint whose URL needs a project is left out for a token that has none.
 fn view<'a>(catalog: &'a Catalog, values: UrlValues<'a>) -> Vec<ServiceView<'a>> {
-    let services = catalog.services.iter().map(|(service, endpoints)| {
-        let endpoints = endpoints.iter().filter_map(|endpoint| {
-            let (region, url) = (
-                endpoint.region_id.as_deref(),
-                UrlTemplate::fill(&endpoint.url, values)?.to_string(),
-            );
-            Some(EndpointView {
-                id: &endpoint.id,
-                interface: endpoint.interface,
-                region_id: region,
-                region,
-                url,
-            })
-        });
-        ServiceView {
+    let mut views = Vec::new();
+    for (service, endpoints) in &catalog.services {
+        let endpoints = endpoints
+            .iter()
+            .filter_map(|endpoint| endpoint_view(endpoint, values));
+
+        views.push(ServiceView {
             id: &service.id,
             kind: &service.kind,
             name: &service.name,
             endpoints: endpoints.collect(),
-        }
-    });
-    services.collect()
+        });
+    }
+    views
 }
 
-/// Text, each piece followed by the number of a value that goes after it.
-type Stencil = Vec<(String, Option<usize>)>;
+/// An endpoint whose URL needs a project is left out for a token that has none.
+fn endpoint_view<'a>(endpoint: &'a Endpoint, values: UrlValues<'a>) -> Option<EndpointView<'a>> {
+    let url = UrlTemplate::fill(&endpoint.url, values)?;
+    let region = endpoint.region_id.as_deref();
 
-struct Written {
-    stencil: Stencil,
+    Some(EndpointView {
+        id: &endpoint.id,
+        interface: endpoint.interface,
+        region_id: region,
+        region,
+        url: url.to_string(),
+    })
+}
+
+/// A catalog's JSON, cut at each place where a token's own value goes.
+struct Template {
+    pieces: Vec<Piece>,
     /// While this is held, no other catalog can get the same address.
     _catalog: Weak<Catalog>,
 }
 
-/// By the catalog's address, and whether the token has a project. A catalog never changes: a new
-/// one takes its place.
-static WRITTEN: LazyLock<Cache<(usize, bool), Arc<Written>>> = LazyLock::new(|| Cache::new(256));
-
-fn written(catalog: &Arc<Catalog>, has_project: bool) -> Arc<Written> {
-    let key = (Arc::as_ptr(catalog).addr(), has_project);
-    if let Some(written) = WRITTEN.get(&key) {
-        return written;
-    }
-
-    let written = Arc::new(Written {
-        stencil: stencil(catalog, has_project),
-        _catalog: Arc::downgrade(catalog),
-    });
-    WRITTEN.insert(key, written.clone());
-    written
+struct Piece {
+    text: String,
+    /// Which value follows the text: 0 is the base URL, 1 the user's id and 2 the project's id.
+    gap: Option<usize>,
 }
 
-fn stencil(catalog: &Catalog, has_project: bool) -> Stencil {
-    // A random word, which no name holds, stands around the number of each value.
+/// A catalog never changes, since a new one takes its place. So its address identifies it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct TemplateKey {
+    catalog_address: usize,
+    has_project: bool,
+}
+
+static TEMPLATES: LazyLock<Cache<TemplateKey, Arc<Template>>> = LazyLock::new(|| Cache::new(256));
+
+fn template_for(session: &Session) -> Arc<Template> {
+    let key = TemplateKey {
+        catalog_address: Arc::as_ptr(&session.catalog).addr(),
+        has_project: session.project_id().is_some(),
+    };
+    if let Some(template) = TEMPLATES.get(&key) {
+        return template;
+    }
+
+    let template = Arc::new(build_template(session));
+    TEMPLATES.insert(key, template.clone());
+    template
+}
+
+fn build_template(session: &Session) -> Template {
+    // Each gap is written as its number between two random marks, which no name can hold.
     let mark = new_id();
     let [base, user_id, project_id] = [0, 1, 2].map(|number| format!("{mark}{number}{mark}"));
     let values = UrlValues {
         public_endpoint: &base,
         user_id: &user_id,
-        project_id: has_project.then_some(&project_id),
+        project_id: session.project_id().and(Some(project_id.as_str())),
     };
-    let text = serde_json::to_string(&view(catalog, values)).unwrap_or_default();
-    let parts: Vec<_> = text.split(&mark).collect();
-    parts
-        .chunks(2)
-        .map(|pair| {
-            (
-                pair[0].into(),
-                pair.get(1).and_then(|number| number.parse().ok()),
-            )
-        })
-        .collect()
+    let json = serde_json::to_string(&view(&session.catalog, values)).unwrap_or_default();
+
+    // Between the marks, text and numbers alternate.
+    let mut parts = json.split(&mark);
+    let mut pieces = Vec::new();
+    while let Some(text) = parts.next() {
+        pieces.push(Piece {
+            text: text.into(),
+            gap: parts.next().and_then(|number| number.parse().ok()),
+        });
+    }
+
+    Template {
+        pieces,
+        _catalog: Arc::downgrade(&session.catalog),
+    }
 }
 
-/// Completes a JSON object that has been written up to its last value, unless the token is unscoped.
+/// Adds `catalog` to a JSON object that is not closed yet. An unscoped token gets none.
 pub fn append_catalog(body: &mut Vec<u8>, session: &Session, base: &str) -> Result<()> {
     if matches!(session.scope, Scope::Unscoped) {
         return Ok(());
     }
-    let project_id = session.project_id();
-    let stencil = &written(&session.catalog, project_id.is_some()).stencil;
-    let values = [base, &session.user.id, project_id.unwrap_or_default()];
-    body.reserve(stencil.iter().map(|(text, _)| text.len() + 64).sum());
+
+    let template = template_for(session);
+    let project_id = session.project_id().unwrap_or_default();
+    let values = [base, &session.user.id, project_id];
+
+    let sizes = template.pieces.iter().map(|piece| piece.text.len() + 64);
+    body.reserve(sizes.sum());
+
     body.extend(br#","catalog":"#);
-    for (text, number) in stencil {
-        body.extend(text.as_bytes());
-        match number.and_then(|number| values.get(number)) {
-            Some(value)
-                if value
-                    .bytes()
-                    .all(|byte| byte >= b' ' && !b"\"\\".contains(&byte)) =>
-            {
-                body.extend(value.as_bytes())
-            }
-            Some(value) => {
-                let quoted = to_json(value)?;
-                body.extend(&quoted[1..quoted.len() - 1]);
-            }
-            None => {}
+    for piece in &template.pieces {
+        body.extend(piece.text.as_bytes());
+        if let Some(value) = piece.gap.and_then(|number| values.get(number)) {
+            append_escaped(body, value)?;
         }
+    }
+    Ok(())
+}
+
+/// Adds text in the middle of a JSON string.
+fn append_escaped(body: &mut Vec<u8>, text: &str) -> Result<()> {
+    let needs_escape = |byte: u8| byte < b' ' || byte == b'"' || byte == b'\\';
+
+    if text.bytes().any(needs_escape) {
+        let quoted = to_json(&text)?;
+        body.extend(&quoted[1..quoted.len() - 1]);
+    } else {
+        body.extend(text.as_bytes());
     }
     Ok(())
 }

@@ -3,14 +3,17 @@
 use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use crate::{
-    api::{http::fields, v3::common::request::IdOrName},
+    api::{
+        http::fields,
+        v3::common::request::{IdOrName, non_empty},
+    },
     model::{
-        AuthMethod, CredentialRef, Error, Login, OAuthSignature, Result, Secret, UserRef,
-        WantedScope, ensure,
+        AuthMethod, CredentialRef, Error, Login, OAuthSignature, Reference, Result, Secret,
+        UserRef, WantedScope, ensure,
     },
 };
 
@@ -22,7 +25,7 @@ pub struct LoginBody {
 #[derive(Deserialize, JsonSchema)]
 struct Auth {
     identity: Methods,
-    /// Or the string `unscoped`.
+    /// It may also be the string `unscoped`.
     #[schemars(with = "Option<ScopeFields>")]
     scope: Option<Value>,
 }
@@ -103,45 +106,33 @@ fn required<T>(value: Option<T>, field: &str) -> Result<T> {
     value.ok_or_else(|| Error::missing(field))
 }
 
-fn section<T: serde::de::DeserializeOwned>(value: &mut Option<Value>, path: &str) -> Result<T> {
-    fields::read(required(value.take(), path)?, path)
+/// Takes a method's section out of the body, and reads it.
+fn read_section<T: DeserializeOwned>(section: &mut Option<Value>, path: &str) -> Result<T> {
+    let value = required(section.take(), path)?;
+    fields::read(value, path)
 }
 
-fn given(id: Option<String>) -> Option<String> {
-    id.filter(|id| !id.is_empty())
+fn required_domain(domain: Option<IdOrName>, field: &str) -> Result<Reference> {
+    required(domain, field)?.reference(field)
 }
 
 impl LoginBody {
-    /// `None` if it names a method that there is not.
-    pub fn login(
+    /// Returns `None` if the body names an unknown method.
+    pub fn into_login(
         self,
         receipt: Option<Secret>,
-        mut signature: Option<OAuthSignature>,
+        signature: Option<OAuthSignature>,
     ) -> Result<Option<Login>> {
-        let Auth {
-            mut identity,
-            scope,
-        } = self.auth;
-        let names: BTreeSet<_> = std::mem::take(&mut identity.methods).into_iter().collect();
-        let mut methods = Vec::new();
-        for name in names {
-            let method = match name.as_str() {
-                "oauth1" => Some(AuthMethod::OAuth1(required(
-                    signature.take(),
-                    "Authorization: OAuth",
-                )?)),
-                _ => identity.method(&name, &methods)?,
-            };
-            let Some(method) = method else {
-                return Ok(None);
-            };
-            methods.push(method);
-        }
-        let scope = match scope {
+        let Some(methods) = self.auth.identity.read(signature)? else {
+            return Ok(None);
+        };
+
+        let scope = match self.auth.scope {
             None => WantedScope::DefaultProject,
             Some(scope) if scope == "unscoped" => WantedScope::Unscoped,
-            Some(scope) => fields::read::<ScopeFields>(scope, "auth.scope")?.wanted()?,
+            Some(scope) => fields::read::<ScopeFields>(scope, "auth.scope")?.into_scope()?,
         };
+
         Ok(Some(Login {
             methods,
             scope,
@@ -151,99 +142,115 @@ impl LoginBody {
 }
 
 impl Methods {
-    fn method(&mut self, method: &str, earlier: &[AuthMethod]) -> Result<Option<AuthMethod>> {
-        let path = &format!("auth.identity.{method}");
-        let method = match method {
-            "password" => {
-                let mut user = section::<WithUser>(&mut self.password, path)?.user;
-                let password = required(user.password.take(), &format!("{path}.user.password"))?;
-                Ok(AuthMethod::Password(user.reference(path)?, password))
-            }
-            "totp" => {
-                let mut user = section::<WithUser>(&mut self.totp, path)?.user;
-                let passcode = required(user.passcode.take(), &format!("{path}.user.passcode"))?;
-                // Open Telekom Cloud's Terraform provider names the domain only beside the password.
-                let user = match (earlier.last(), user) {
-                    (
-                        Some(AuthMethod::Password(first, _)),
-                        UserFields {
-                            id,
-                            name: Some(name),
-                            domain: None,
-                            ..
-                        },
-                    ) if given(id.clone()).is_none() => {
-                        UserRef::Beside(name, Box::new(first.clone()))
-                    }
-                    (_, user) => user.reference(path)?,
-                };
-                Ok(AuthMethod::Totp(user, passcode))
-            }
-            "token" => Ok(AuthMethod::Token(
-                section::<TokenFields>(&mut self.token, path)?.id,
+    /// Reads each method once, in alphabetical order. Returns `None` at an unknown one.
+    fn read(mut self, mut signature: Option<OAuthSignature>) -> Result<Option<Vec<AuthMethod>>> {
+        let names = BTreeSet::from_iter(std::mem::take(&mut self.methods));
+
+        let mut methods = Vec::new();
+        for name in names {
+            let path = &format!("auth.identity.{name}");
+            let method = match name.as_str() {
+                "password" => self.read_password(path)?,
+                "totp" => self.read_totp(path, methods.last())?,
+                "token" => self.read_token(path)?,
+                "mapped" | "openid" | "saml2" => self.read_federated_token(path)?,
+                "application_credential" => self.read_application_credential(path)?,
+                "oauth1" => AuthMethod::OAuth1(required(signature.take(), "Authorization: OAuth")?),
+                _ => return Ok(None),
+            };
+            methods.push(method);
+        }
+        Ok(Some(methods))
+    }
+
+    fn read_password(&mut self, path: &str) -> Result<AuthMethod> {
+        let WithUser { mut user } = read_section(&mut self.password, path)?;
+        let password = required(user.password.take(), &format!("{path}.user.password"))?;
+
+        Ok(AuthMethod::Password(user.reference(path)?, password))
+    }
+
+    fn read_totp(&mut self, path: &str, previous: Option<&AuthMethod>) -> Result<AuthMethod> {
+        let WithUser { mut user } = read_section(&mut self.totp, path)?;
+        let passcode = required(user.passcode.take(), &format!("{path}.user.passcode"))?;
+
+        // Open Telekom Cloud's Terraform provider names the domain only beside the password.
+        if let Some(AuthMethod::Password(password_user, _)) = previous
+            && let Some(name) = user.bare_name()
+        {
+            let user = UserRef::Beside(name.into(), Box::new(password_user.clone()));
+            return Ok(AuthMethod::Totp(user, passcode));
+        }
+
+        Ok(AuthMethod::Totp(user.reference(path)?, passcode))
+    }
+
+    fn read_token(&mut self, path: &str) -> Result<AuthMethod> {
+        let TokenFields { id } = read_section(&mut self.token, path)?;
+        Ok(AuthMethod::Token(id))
+    }
+
+    /// These methods can only rescope a token here. The first login has a route of its own.
+    fn read_federated_token(&mut self, path: &str) -> Result<AuthMethod> {
+        match read_section(&mut self.mapped, path) {
+            Ok(TokenFields { id }) => Ok(AuthMethod::Token(id)),
+            Err(_) => Err(Error::unauthorized(
+                "A federated login goes to \
+                 /v3/OS-FEDERATION/identity_providers/{id}/protocols/{id}/auth.",
             )),
-            "mapped" | "openid" | "saml2" => {
-                let token = self
-                    .mapped
-                    .take()
-                    .and_then(|section| fields::read::<TokenFields>(section, path).ok());
-                let elsewhere = "A federated login goes to /v3/OS-FEDERATION/identity_providers/{id}/protocols/{id}/auth.";
-                token
-                    .map(|token| AuthMethod::Token(token.id))
-                    .ok_or_else(|| Error::unauthorized(elsewhere))
+        }
+    }
+
+    fn read_application_credential(&mut self, path: &str) -> Result<AuthMethod> {
+        let fields: CredentialFields = read_section(&mut self.application_credential, path)?;
+
+        let credential = match non_empty(fields.id) {
+            Some(id) => CredentialRef::Id(id),
+            None => {
+                let name = required(fields.name, &format!("{path}.id or name"))?;
+                let user = required(fields.user, &format!("{path}.user"))?;
+                let user = user.reference(path)?;
+                CredentialRef::Named { name, user }
             }
-            "application_credential" => {
-                let fields = section::<CredentialFields>(&mut self.application_credential, path)?;
-                let credential = match given(fields.id) {
-                    Some(id) => CredentialRef::Id(id),
-                    None => CredentialRef::Named {
-                        name: required(fields.name, &format!("{path}.id or name"))?,
-                        user: required(fields.user, &format!("{path}.user"))?.reference(path)?,
-                    },
-                };
-                Ok(AuthMethod::ApplicationCredential(credential, fields.secret))
-            }
-            _ => return Ok(None),
         };
-        method.map(Some)
+        Ok(AuthMethod::ApplicationCredential(credential, fields.secret))
     }
 }
 
 impl UserFields {
+    /// The name, if it comes with neither an id nor a domain.
+    fn bare_name(&self) -> Option<&str> {
+        let has_id = self.id.as_ref().is_some_and(|id| !id.is_empty());
+        if has_id || self.domain.is_some() {
+            return None;
+        }
+        self.name.as_deref()
+    }
+
     fn reference(self, path: &str) -> Result<UserRef> {
-        if let Some(id) = given(self.id) {
+        if let Some(id) = non_empty(self.id) {
             return Ok(UserRef::Id(id));
         }
-        let (name, domain) = (
-            required(self.name, &format!("{path}.user.id or name"))?,
-            &format!("{path}.user.domain"),
-        );
-        Ok(UserRef::Named {
-            name,
-            domain: required(self.domain, domain)?.reference(domain)?,
-        })
+
+        let name = required(self.name, &format!("{path}.user.id or name"))?;
+        let domain = required_domain(self.domain, &format!("{path}.user.domain"))?;
+        Ok(UserRef::Named { name, domain })
     }
 }
 
 impl ScopeFields {
-    fn wanted(self) -> Result<WantedScope> {
+    fn into_scope(self) -> Result<WantedScope> {
         let scopes = [
-            self.project.map(ProjectFields::wanted),
-            self.domain.map(|domain| {
-                domain
-                    .reference("auth.scope.domain")
-                    .map(WantedScope::Domain)
-            }),
-            self.system.map(|system| {
-                ensure(system.all, "auth.scope.system.all", "must be true")
-                    .map(|()| WantedScope::System)
-            }),
+            self.project.map(project_scope),
+            self.domain.map(domain_scope),
+            self.system.map(system_scope),
             self.trust.map(|trust| Ok(WantedScope::Trust(trust.id))),
             self.unscoped.map(|_| Ok(WantedScope::Unscoped)),
         ];
-        let mut scopes = scopes.into_iter().flatten();
-        match (scopes.next(), scopes.next()) {
-            (Some(scope), None) => scope,
+        let mut given = scopes.into_iter().flatten();
+
+        match (given.next(), given.next()) {
+            (Some(only), None) => only,
             _ => Err(Error::invalid(
                 "auth.scope",
                 "must hold one of project, domain, system and OS-TRUST:trust",
@@ -252,18 +259,22 @@ impl ScopeFields {
     }
 }
 
-impl ProjectFields {
-    fn wanted(self) -> Result<WantedScope> {
-        if let Some(id) = given(self.id) {
-            return Ok(WantedScope::Project(id));
-        }
-        let (name, domain) = (
-            required(self.name, "auth.scope.project.id or name")?,
-            "auth.scope.project.domain",
-        );
-        Ok(WantedScope::NamedProject {
-            name,
-            domain: required(self.domain, domain)?.reference(domain)?,
-        })
+fn project_scope(project: ProjectFields) -> Result<WantedScope> {
+    if let Some(id) = non_empty(project.id) {
+        return Ok(WantedScope::Project(id));
     }
+
+    let name = required(project.name, "auth.scope.project.id or name")?;
+    let domain = required_domain(project.domain, "auth.scope.project.domain")?;
+    Ok(WantedScope::NamedProject { name, domain })
+}
+
+fn domain_scope(domain: IdOrName) -> Result<WantedScope> {
+    let domain = domain.reference("auth.scope.domain")?;
+    Ok(WantedScope::Domain(domain))
+}
+
+fn system_scope(system: SystemFields) -> Result<WantedScope> {
+    ensure(system.all, "auth.scope.system.all", "must be true")?;
+    Ok(WantedScope::System)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::{
-    http::{HeaderValue, header},
+    http::{HeaderMap, HeaderValue, header},
     response::{IntoResponse, Response},
 };
 use data_encoding::BASE64;
@@ -13,15 +13,15 @@ use serde_json::{Value, json};
 
 use crate::{
     api::{
-        Routes,
         http::{
             describe::{Describe, Operation},
             fields,
             handler::{Extract, Input},
             params::authorization,
-            reply::Either,
+            reply::{Either, JSON, Reply, respond, usual_status},
+            routes::Routes,
         },
-        v3::{JSON, Reply, respond, usual_status},
+        v3::common::request::non_empty,
     },
     identity::{LoginOutcome, Logins},
     model::{AuthMethod, CredentialRef, Error, Login, Object, Result, Secret, WantedScope, ensure},
@@ -36,12 +36,12 @@ pub fn routes(routes: &mut Routes) {
 #[derive(Deserialize, JsonSchema)]
 struct Form {
     grant_type: Option<String>,
-    /// With the next, in place of `Authorization: Basic`.
+    /// This and `client_secret` can be sent in place of `Authorization: Basic`.
     client_id: Option<String>,
     client_secret: Option<Secret>,
 }
 
-/// A form that cannot be read is refused in OAuth2's words too.
+/// It holds the error of a form that cannot be read, so that this gets OAuth2's error body too.
 struct Request(Result<Form>);
 
 impl Describe for Request {
@@ -58,24 +58,30 @@ impl Extract for Request {
         let mut pairs: Object = form_urlencoded::parse(&body)
             .map(|(key, value)| (key.into(), value.into()))
             .collect();
-        let basic = authorization(&input.parts.headers, "basic")
-            .and_then(|text| BASE64.decode(text.as_bytes()).ok());
-        let basic = basic.and_then(|bytes| String::from_utf8(bytes).ok());
-        if let Some((id, secret)) = basic.unwrap_or_default().split_once(':') {
-            pairs.extend([
-                ("client_id".into(), id.into()),
-                ("client_secret".into(), secret.into()),
-            ]);
+
+        let basic = basic_credentials(&input.parts.headers).unwrap_or_default();
+        if let Some((id, secret)) = basic.split_once(':') {
+            pairs.insert("client_id".into(), id.into());
+            pairs.insert("client_secret".into(), secret.into());
         }
-        let has_nul = pairs
-            .values()
-            .filter_map(Value::as_str)
-            .any(|text| text.contains('\0'));
-        Ok(Self(
-            ensure(!has_nul, "The form", "must not hold a NUL character")
-                .and_then(|()| fields::read(pairs.into(), "")),
-        ))
+
+        Ok(Self(read_form(pairs)))
     }
+}
+
+/// The `id:secret` of `Authorization: Basic`.
+fn basic_credentials(headers: &HeaderMap) -> Option<String> {
+    let encoded = authorization(headers, "basic")?;
+    let bytes = BASE64.decode(encoded.as_bytes()).ok()?;
+    String::from_utf8(bytes).ok()
+}
+
+fn read_form(pairs: Object) -> Result<Form> {
+    let mut texts = pairs.values().filter_map(Value::as_str);
+    let has_nul = texts.any(|text| text.contains('\0'));
+    ensure(!has_nul, "The form", "must not hold a NUL character")?;
+
+    fields::read(pairs.into(), "")
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -103,6 +109,7 @@ impl From<Error> for Refusal {
             (_, 401) => "invalid_client",
             _ => "other_error",
         };
+
         Self {
             error: code,
             error_description: error.to_string(),
@@ -113,20 +120,20 @@ impl From<Error> for Refusal {
 
 impl Describe for Refusal {
     fn describe(operation: &mut Operation) {
-        [400, 401, 404]
-            .into_iter()
-            .for_each(|status| operation.answer::<Self>(status));
+        for status in [400, 401, 404] {
+            operation.answer::<Self>(status);
+        }
     }
 }
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let mut response = respond(self.status, JSON, json!(self).to_string());
+
         if self.status == 401 {
-            response.headers_mut().insert(
-                header::WWW_AUTHENTICATE,
-                HeaderValue::from_static(r#"Basic realm="OAuth2""#),
-            );
+            let challenge = HeaderValue::from_static(r#"Basic realm="OAuth2""#);
+            let headers = response.headers_mut();
+            headers.insert(header::WWW_AUTHENTICATE, challenge);
         }
         response
     }
@@ -140,7 +147,7 @@ async fn grant(
         Ok(granted) => Reply::json(&granted)?
             .header("cache-control", "no-store")
             .map(Either::One),
-        // The edge adds `Retry-After`.
+        // These two are left to the edge, which adds `Retry-After` and logs the cause.
         Err(error @ Error::TooManyRequests(_)) => Err(error),
         Err(error) if error.cause().is_some() => Err(error),
         Err(error) => Ok(Either::Other(error.into())),
@@ -148,39 +155,38 @@ async fn grant(
 }
 
 async fn log_in(logins: Arc<Logins>, form: Result<Form>) -> Result<Granted> {
-    let Form {
-        grant_type,
-        client_id,
-        client_secret,
-    } = form?;
-    let grant_type = grant_type.ok_or_else(|| Error::missing("grant_type"))?;
-    ensure(
-        grant_type == "client_credentials",
-        "grant_type",
-        "must be client_credentials",
-    )?;
-    let client = client_id
-        .filter(|id| !id.is_empty())
-        .zip(client_secret.and_then(Secret::non_empty));
-    let (id, secret) =
-        client.ok_or_else(|| Error::unauthorized("Client authentication failed."))?;
-    let methods = vec![AuthMethod::ApplicationCredential(
-        CredentialRef::Id(id),
-        secret,
-    )];
-    let login = Login {
-        methods,
-        scope: WantedScope::DefaultProject,
-        receipt: None,
-    };
+    let login = form?.into_login()?;
     let LoginOutcome::Token(issued) = logins.log_in(login).await? else {
         return Err(Error::unauthenticated());
     };
-    let expires_in =
-        (issued.session.token.expires_at - issued.session.token.issued_at).num_seconds();
+
+    let token = &issued.session.token;
     Ok(Granted {
         access_token: issued.token.expose().into(),
         token_type: "Bearer",
-        expires_in,
+        expires_in: (token.expires_at - token.issued_at).num_seconds(),
     })
+}
+
+impl Form {
+    fn into_login(self) -> Result<Login> {
+        let grant_type = self
+            .grant_type
+            .ok_or_else(|| Error::missing("grant_type"))?;
+        let is_supported = grant_type == "client_credentials";
+        ensure(is_supported, "grant_type", "must be client_credentials")?;
+
+        let id = non_empty(self.client_id);
+        let secret = self.client_secret.and_then(Secret::non_empty);
+        let (Some(id), Some(secret)) = (id, secret) else {
+            return Err(Error::unauthorized("Client authentication failed."));
+        };
+
+        let method = AuthMethod::ApplicationCredential(CredentialRef::Id(id), secret);
+        Ok(Login {
+            methods: vec![method],
+            scope: WantedScope::DefaultProject,
+            receipt: None,
+        })
+    }
 }

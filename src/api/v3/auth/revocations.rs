@@ -8,18 +8,13 @@ use serde::Deserialize;
 
 use crate::{
     api::{
-        Routes,
         http::{
+            listing::Written,
             params::Params,
-            reply::{timestamp, to_json},
+            reply::{Reply, timestamp, to_json},
+            routes::Routes,
         },
-        v3::{
-            Reply,
-            common::{
-                collection::{Links, PageLinks},
-                request::optional_time,
-            },
-        },
+        v3::common::{links::Links, request::optional_time, view::PageLinks},
     },
     identity::{Caller, Tokens},
     model::{Result, Revocation},
@@ -30,7 +25,7 @@ pub fn routes(routes: &mut Routes) {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Wanted {
+struct ListParams {
     since: Option<String>,
 }
 
@@ -48,21 +43,18 @@ async fn list(
     tokens: Arc<Tokens>,
     caller: Caller,
     links: Links,
-    Params(wanted): Params<Wanted>,
+    Params(params): Params<ListParams>,
 ) -> Result<Reply<EventsBody>> {
-    let revocations = tokens.revocations(&caller, optional_time("since", wanted.since)?)?;
-    let show = |Revocation {
-                    id,
-                    mut conditions,
-                    revoked_at,
-                    ..
-                },
-                _: &str| {
-        conditions.extend(
-            ["issued_before", "revoked_at"]
-                .map(|key| (key.into(), timestamp(revoked_at.trunc_subsecs(0)))),
-        );
-        Ok((to_json(&conditions)?, id))
-    };
-    links.list("events", revocations, false, show).await
+    let since = optional_time("since", params.since)?;
+    let revocations = tokens.revocations(&caller, since)?;
+    links.stream_with("events", revocations, write_event).await
+}
+
+fn write_event(revocation: Revocation, _base: &str) -> Result<Written> {
+    let time = timestamp(revocation.revoked_at.trunc_subsecs(0));
+
+    let mut event = revocation.conditions;
+    event.insert("issued_before".into(), time.clone());
+    event.insert("revoked_at".into(), time);
+    Ok((to_json(&event)?, revocation.id))
 }

@@ -6,20 +6,20 @@ use serde::Serialize;
 use super::catalog_view::{ServiceView, append_catalog};
 use crate::{
     api::{
-        http::reply::{Reply, timestamp},
-        v3::JSON,
+        http::{
+            params::Switch,
+            reply::{JSON, Reply, timestamp},
+        },
+        v3::common::view::timestamp_without_zone,
     },
-    model::{AccessRule, Domain, Error, Result, Scope, ServiceProvider, Session, Time},
+    identity::Issued,
+    model::{
+        AccessRule, ApplicationCredential, Domain, Error, OAuthToken, Result, Role, Scope,
+        ServiceProvider, Session, Trust,
+    },
 };
 
 pub const SUBJECT_TOKEN: &str = "x-subject-token";
-
-/// Keystone writes some times without their `Z`.
-pub fn zoneless(time: Time) -> String {
-    let mut text = timestamp(time);
-    text.pop();
-    text
-}
 
 #[derive(Serialize, JsonSchema)]
 pub struct TokenBody<'a> {
@@ -45,7 +45,7 @@ struct TokenView<'a> {
     is_admin_project: Option<bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     roles: Vec<Named<'a>>,
-    // It is written apart, and is here for the OpenAPI document.
+    // `append_catalog` writes it. The field is here only for the OpenAPI document.
     #[serde(skip_serializing_if = "Option::is_none")]
     catalog: Option<Vec<ServiceView<'a>>>,
     #[serde(rename = "OS-TRUST:trust", skip_serializing_if = "Option::is_none")]
@@ -86,6 +86,22 @@ struct Named<'a> {
     name: &'a str,
 }
 
+impl<'a> Named<'a> {
+    fn domain(domain: &'a Domain) -> Self {
+        Self {
+            id: &domain.id,
+            name: &domain.name,
+        }
+    }
+
+    fn role(role: &'a Role) -> Self {
+        Self {
+            id: &role.id,
+            name: &role.name,
+        }
+    }
+}
+
 #[derive(Serialize, JsonSchema)]
 pub struct InDomain<'a> {
     id: &'a str,
@@ -98,10 +114,7 @@ impl<'a> InDomain<'a> {
         Self {
             id,
             name,
-            domain: Named {
-                id: &domain.id,
-                name: &domain.name,
-            },
+            domain: Named::domain(domain),
         }
     }
 }
@@ -110,7 +123,7 @@ impl<'a> InDomain<'a> {
 struct UserView<'a> {
     #[serde(flatten)]
     user: InDomain<'a>,
-    /// A federated token has the next in its place.
+    /// A federated token has `OS-FEDERATION` instead.
     #[serde(skip_serializing_if = "Option::is_none")]
     password_expires_at: Option<Option<String>>,
     #[serde(rename = "OS-FEDERATION", skip_serializing_if = "Option::is_none")]
@@ -146,18 +159,43 @@ struct CredentialView<'a> {
     access_rules: &'a [AccessRule],
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum ShowCatalog {
+    Yes,
+    No,
+}
+
+impl ShowCatalog {
+    pub fn unless(nocatalog: Switch) -> Self {
+        if nocatalog.0 { Self::No } else { Self::Yes }
+    }
+}
+
 pub fn token_reply<const STATUS: u16>(
     session: &Session,
     base: &str,
-    with_catalog: bool,
+    catalog: ShowCatalog,
 ) -> Result<Reply<TokenBody<'static>, STATUS>> {
-    token_json(session, base, with_catalog).map(|body| Reply::new(JSON, body))
+    let body = token_json(session, base, catalog == ShowCatalog::Yes)?;
+    Ok(Reply::new(JSON, body))
+}
+
+/// The answer to a login: the token's body, and the new token itself in `X-Subject-Token`.
+pub fn issued_reply<const STATUS: u16>(
+    issued: &Issued,
+    base: &str,
+    catalog: ShowCatalog,
+) -> Result<Reply<TokenBody<'static>, STATUS>> {
+    let reply = token_reply(&issued.session, base, catalog)?;
+    reply.header(SUBJECT_TOKEN, issued.token.expose())
 }
 
 pub fn token_json(session: &Session, base: &str, with_catalog: bool) -> Result<Vec<u8>> {
     let mut body = Vec::with_capacity(2048);
     serde_json::to_writer(&mut body, &token_body(session)).map_err(Error::internal)?;
+
     if with_catalog {
+        // Reopen the object under `token`, to add one more key to it.
         body.truncate(body.len() - b"}}".len());
         append_catalog(&mut body, session, base)?;
         body.extend(b"}}");
@@ -166,98 +204,110 @@ pub fn token_json(session: &Session, base: &str, with_catalog: bool) -> Result<V
 }
 
 fn token_body(session: &Session) -> TokenBody<'_> {
-    let Session { token, user, .. } = session;
-    let (system, domain, project) = match &session.scope {
-        Scope::Unscoped => (None, None, None),
-        Scope::System => (Some(WholeSystem::ALL), None, None),
-        Scope::Domain(domain) => (
-            None,
-            Some(Named {
-                id: &domain.id,
-                name: &domain.name,
-            }),
-            None,
-        ),
-        Scope::Project(project, domain) => (
-            None,
-            None,
-            Some(InDomain::new(&project.id, &project.name, domain)),
-        ),
+    let token = &session.token;
+
+    let mut audit_ids = vec![token.audit_id.as_str()];
+    audit_ids.extend(token.root_audit_id.as_deref());
+
+    let roles = session.roles.iter().map(|role| Named::role(role));
+    let service_providers = session.service_providers.iter().map(provider_view);
+
+    let mut view = TokenView {
+        methods: token.method_names(),
+        user: user_view(session),
+        audit_ids,
+        issued_at: timestamp(token.issued_at),
+        expires_at: timestamp(token.expires_at),
+        system: None,
+        domain: None,
+        project: None,
+        is_domain: None,
+        is_admin_project: session.is_admin_project,
+        roles: roles.collect(),
+        catalog: None,
+        trust: session.trust().map(trust_view),
+        application_credential: session.application_credential().map(credential_view),
+        oauth: session.access_token().map(oauth_view),
+        service_providers: service_providers.collect(),
     };
-    let federation = token
-        .protocol()
-        .zip(token.group_ids.as_ref())
-        .filter(|_| token.user_id == user.id);
-    let federation = federation.map(|((idp_id, protocol_id), group_ids)| FederationView {
+
+    match &session.scope {
+        Scope::Unscoped => {}
+        Scope::System => view.system = Some(WholeSystem::ALL),
+        Scope::Domain(domain) => view.domain = Some(Named::domain(domain)),
+        Scope::Project(project, domain) => {
+            view.project = Some(InDomain::new(&project.id, &project.name, domain));
+            view.is_domain = Some(false);
+        }
+    }
+    TokenBody { token: view }
+}
+
+fn user_view(session: &Session) -> UserView<'_> {
+    let user = &session.user;
+    let federation = federation_view(session);
+    let password_expires_at = match federation {
+        Some(_) => None,
+        None => Some(user.password_expires_at.map(timestamp_without_zone)),
+    };
+
+    UserView {
+        user: InDomain::new(&user.id, &user.name, &user.domain),
+        password_expires_at,
+        federation,
+    }
+}
+
+fn federation_view(session: &Session) -> Option<FederationView<'_>> {
+    let token = &session.token;
+    let (idp_id, protocol_id) = token.protocol()?;
+    let group_ids = token.group_ids.as_ref()?;
+
+    // An impersonating trust shows the trustor, who is not the one that logged in.
+    if token.user_id != session.user.id {
+        return None;
+    }
+
+    Some(FederationView {
         identity_provider: Id { id: idp_id },
         protocol: Id { id: protocol_id },
         groups: group_ids.iter().map(|id| Id { id }).collect(),
-    });
-    let providers = session.service_providers.iter();
-    let providers = providers.map(
-        |ServiceProvider {
-             id,
-             auth_url,
-             sp_url,
-             ..
-         }| ProviderView {
-            id,
-            auth_url,
-            sp_url,
+    })
+}
+
+fn trust_view(trust: &Trust) -> TrustView<'_> {
+    TrustView {
+        id: &trust.id,
+        impersonation: trust.impersonation,
+        trustor_user: Id {
+            id: &trust.trustor_user_id,
         },
-    );
-    let view = TokenView {
-        methods: token.method_names(),
-        user: UserView {
-            user: InDomain::new(&user.id, &user.name, &user.domain),
-            password_expires_at: federation
-                .is_none()
-                .then(|| user.password_expires_at.map(zoneless)),
-            federation,
+        trustee_user: Id {
+            id: &trust.trustee_user_id,
         },
-        audit_ids: [&*token.audit_id]
-            .into_iter()
-            .chain(token.root_audit_id.as_deref())
-            .collect(),
-        issued_at: timestamp(token.issued_at),
-        expires_at: timestamp(token.expires_at),
-        is_domain: project.as_ref().map(|_| false),
-        is_admin_project: session.is_admin_project,
-        system,
-        domain,
-        project,
-        roles: session
-            .roles
-            .iter()
-            .map(|role| Named {
-                id: &role.id,
-                name: &role.name,
-            })
-            .collect(),
-        catalog: None,
-        oauth: session.access_token().map(|access| OAuthView {
-            access_token_id: &access.id,
-            consumer_id: &access.consumer_id,
-        }),
-        service_providers: providers.collect(),
-        trust: session.trust().map(|trust| TrustView {
-            id: &trust.id,
-            impersonation: trust.impersonation,
-            trustor_user: Id {
-                id: &trust.trustor_user_id,
-            },
-            trustee_user: Id {
-                id: &trust.trustee_user_id,
-            },
-        }),
-        application_credential: session
-            .application_credential()
-            .map(|credential| CredentialView {
-                id: &credential.id,
-                name: &credential.name,
-                restricted: !credential.unrestricted,
-                access_rules: &credential.access_rules,
-            }),
-    };
-    TokenBody { token: view }
+    }
+}
+
+fn credential_view(credential: &ApplicationCredential) -> CredentialView<'_> {
+    CredentialView {
+        id: &credential.id,
+        name: &credential.name,
+        restricted: !credential.unrestricted,
+        access_rules: &credential.access_rules,
+    }
+}
+
+fn oauth_view(access_token: &OAuthToken) -> OAuthView<'_> {
+    OAuthView {
+        access_token_id: &access_token.id,
+        consumer_id: &access_token.consumer_id,
+    }
+}
+
+fn provider_view(provider: &ServiceProvider) -> ProviderView<'_> {
+    ProviderView {
+        id: &provider.id,
+        auth_url: &provider.auth_url,
+        sp_url: &provider.sp_url,
+    }
 }

@@ -9,65 +9,59 @@ use crate::{
     api::{
         http::{
             checked::Name,
+            describe::Describe,
+            handler::{Extract, Input},
             params::Path,
             reply::{NoContent, Reply, empty},
             routes::Routes,
         },
         v3::common::{
-            collection::{Links, Many, SelfLink, shown_as_it_is},
-            crud::{self, Plain},
-            request::Taken,
+            crud::{self, CrudResource},
+            links::Links,
+            request::HasFields,
+            view::{Many, SelfLink, is_own_view},
         },
     },
     identity::{Caller, EndpointFilter},
     model::{
-        CatalogLink, Endpoint, EndpointFilters, EndpointGroup, Patch, Project, Result, Session,
+        CatalogLink, Endpoint, EndpointFilters, EndpointGroup, Error, Patch, Project, Result,
+        Session,
     },
 };
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<EndpointGroup>(routes);
-    let (project, group) = (
-        "/v3/OS-EP-FILTER/projects/{project_id}",
-        "/v3/OS-EP-FILTER/endpoint_groups/{endpoint_group_id}",
-    );
-    let single = &format!("{project}/endpoints/{{endpoint_id}}");
-    routes.put(single, "Add endpoint to project", give::<false>);
-    routes.get(single, "Check endpoint of project", check_endpoint);
-    routes.delete(single, "Remove endpoint from project", take::<false>);
-    let grouped = &format!("{group}/projects/{{project_id}}");
-    routes.put(grouped, "Add endpoint group to project", give::<true>);
-    routes.get(grouped, "Show endpoint group of project", show_group_link);
-    routes.delete(grouped, "Remove endpoint group from project", take::<true>);
 
-    routes.get(
-        &format!("{project}/endpoints"),
-        "List endpoints of project",
-        endpoints_of_project,
-    );
-    routes.get(
-        &format!("{project}/endpoint_groups"),
-        "List endpoint groups of project",
-        groups_of_project,
-    );
-    routes.get(
-        "/v3/OS-EP-FILTER/endpoints/{endpoint_id}/projects",
-        "List projects of endpoint",
-        projects::<false>,
-    );
-    routes.get(
-        &format!("{group}/projects"),
-        "List projects of endpoint group",
-        projects::<true>,
-    );
-    routes.get(
-        &format!("{group}/endpoints"),
-        "List endpoints in endpoint group",
-        endpoints_of_group,
-    );
+    let project = "/v3/OS-EP-FILTER/projects/{project_id}";
+    let group = "/v3/OS-EP-FILTER/endpoint_groups/{endpoint_group_id}";
+
+    let path = &format!("{project}/endpoints/{{endpoint_id}}");
+    routes.put(path, "Add endpoint to project", add);
+    routes.get(path, "Check endpoint of project", check);
+    routes.delete(path, "Remove endpoint from project", remove);
+
+    let path = &format!("{group}/projects/{{project_id}}");
+    routes.put(path, "Add endpoint group to project", add);
+    routes.get(path, "Show endpoint group of project", show_group_link);
+    routes.delete(path, "Remove endpoint group from project", remove);
+
+    let path = &format!("{project}/endpoints");
+    routes.get(path, "List endpoints of project", endpoints_of_project);
+
+    let path = &format!("{project}/endpoint_groups");
+    routes.get(path, "List endpoint groups of project", groups_of_project);
+
+    let path = "/v3/OS-EP-FILTER/endpoints/{endpoint_id}/projects";
+    routes.get(path, "List projects of endpoint", projects_of_endpoint);
+
+    let path = &format!("{group}/projects");
+    routes.get(path, "List projects of endpoint group", projects_of_group);
+
+    let path = &format!("{group}/endpoints");
+    routes.get(path, "List endpoints in endpoint group", endpoints_of_group);
 }
 
-shown_as_it_is!(
+is_own_view!(
     EndpointGroup,
     "endpoint_group",
     "endpoint_groups",
@@ -82,12 +76,12 @@ pub struct EndpointGroupFields {
     filters: Patch<EndpointFilters>,
 }
 
-impl Taken for EndpointGroup {
+impl HasFields for EndpointGroup {
     type Fields = EndpointGroupFields;
     const REQUIRED: &[&str] = &["name", "filters"];
 }
 
-impl Plain for EndpointGroup {
+impl CrudResource for EndpointGroup {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -103,66 +97,64 @@ impl Plain for EndpointGroup {
     }
 }
 
-/// A project, and the endpoint or the endpoint group that is tied to it.
-#[derive(Deserialize)]
+/// A project, and the endpoint or the endpoint group that the path ties to it.
 struct Association {
     project_id: String,
-    #[serde(rename = "endpoint_id", alias = "endpoint_group_id")]
+    kind: CatalogLink,
     id: String,
 }
 
-const fn link(group: bool) -> CatalogLink {
-    if group {
-        CatalogLink::EndpointGroup
-    } else {
-        CatalogLink::Endpoint
+#[derive(Deserialize)]
+struct Ids {
+    project_id: String,
+    endpoint_id: Option<String>,
+    endpoint_group_id: Option<String>,
+}
+
+impl Describe for Association {}
+
+impl Extract for Association {
+    fn extract(input: &mut Input) -> Result<Self> {
+        let Path(ids) = Path::<Ids>::extract(input)?;
+        let (kind, id) = match (ids.endpoint_id, ids.endpoint_group_id) {
+            (Some(id), _) => (CatalogLink::Endpoint, id),
+            (None, Some(id)) => (CatalogLink::EndpointGroup, id),
+            (None, None) => return Err(Error::NoRoute),
+        };
+
+        Ok(Self {
+            project_id: ids.project_id,
+            kind,
+            id,
+        })
     }
 }
 
-async fn give<const GROUP: bool>(
-    filter: Arc<EndpointFilter>,
-    caller: Caller,
-    Path(association): Path<Association>,
-) -> Result<NoContent> {
+async fn add(filter: Arc<EndpointFilter>, caller: Caller, link: Association) -> Result<NoContent> {
     filter
-        .give_to_project(
-            &caller,
-            link(GROUP),
-            &association.project_id,
-            &association.id,
-        )
+        .give_to_project(&caller, link.kind, &link.project_id, &link.id)
         .await
         .map(empty)
 }
 
-async fn take<const GROUP: bool>(
+async fn remove(
     filter: Arc<EndpointFilter>,
     caller: Caller,
-    Path(association): Path<Association>,
+    link: Association,
 ) -> Result<NoContent> {
     filter
-        .take_from_project(
-            &caller,
-            link(GROUP),
-            &association.project_id,
-            &association.id,
-        )
+        .take_from_project(&caller, link.kind, &link.project_id, &link.id)
         .await
         .map(empty)
 }
 
-async fn check_endpoint(
+async fn check(
     filter: Arc<EndpointFilter>,
     caller: Caller,
-    Path(association): Path<Association>,
+    link: Association,
 ) -> Result<NoContent> {
     filter
-        .check_given(
-            &caller,
-            CatalogLink::Endpoint,
-            &association.project_id,
-            &association.id,
-        )
+        .check_given(&caller, link.kind, &link.project_id, &link.id)
         .await
         .map(empty)
 }
@@ -183,35 +175,41 @@ async fn show_group_link(
     filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
-    Path(association): Path<Association>,
+    link: Association,
 ) -> Result<Reply<GroupLinkBody>> {
     filter
-        .check_given(
-            &caller,
-            CatalogLink::EndpointGroup,
-            &association.project_id,
-            &association.id,
-        )
+        .check_given(&caller, link.kind, &link.project_id, &link.id)
         .await?;
-    let link = GroupLink {
-        endpoint_group_id: association.id,
-        project_id: association.project_id,
-        links: links.this(),
-    };
+
     Reply::json(&GroupLinkBody {
-        project_endpoint_group: link,
+        project_endpoint_group: GroupLink {
+            endpoint_group_id: link.id,
+            project_id: link.project_id,
+            links: links.this(),
+        },
     })
 }
 
-async fn projects<const GROUP: bool>(
+async fn projects_of_endpoint(
     filter: Arc<EndpointFilter>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Project>>> {
-    links
-        .whole(filter.projects_given(&caller, link(GROUP), &id).await?)
-        .await
+    let kind = CatalogLink::Endpoint;
+    let projects = filter.projects_given(&caller, kind, &id).await?;
+    links.stream_all(projects).await
+}
+
+async fn projects_of_group(
+    filter: Arc<EndpointFilter>,
+    caller: Caller,
+    links: Links,
+    Path(id): Path<String>,
+) -> Result<Reply<Many<Project>>> {
+    let kind = CatalogLink::EndpointGroup;
+    let projects = filter.projects_given(&caller, kind, &id).await?;
+    links.stream_all(projects).await
 }
 
 async fn endpoints_of_project(
@@ -220,9 +218,8 @@ async fn endpoints_of_project(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
-    links
-        .all(filter.endpoints_of_project(&caller, &id).await?)
-        .await
+    let endpoints = filter.endpoints_of_project(&caller, &id).await?;
+    links.all(endpoints).await
 }
 
 async fn groups_of_project(
@@ -231,9 +228,8 @@ async fn groups_of_project(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<EndpointGroup>>> {
-    links
-        .all(filter.endpoint_groups_of_project(&caller, &id).await?)
-        .await
+    let groups = filter.endpoint_groups_of_project(&caller, &id).await?;
+    links.all(groups).await
 }
 
 async fn endpoints_of_group(
@@ -242,7 +238,6 @@ async fn endpoints_of_group(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
-    links
-        .all(filter.endpoints_of_group(&caller, &id).await?)
-        .await
+    let endpoints = filter.endpoints_of_group(&caller, &id).await?;
+    links.all(endpoints).await
 }

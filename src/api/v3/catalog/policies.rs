@@ -12,16 +12,14 @@ use crate::{
             describe::Describe,
             handler::{Extract, Input},
             params::Path,
-            reply::{NoContent, empty},
+            reply::{NoContent, Reply, empty},
             routes::Routes,
         },
-        v3::{
-            Reply,
-            common::{
-                collection::{Links, Many, One, shown_as_it_is},
-                crud::{self, Plain},
-                request::Taken,
-            },
+        v3::common::{
+            crud::{self, CrudResource},
+            links::Links,
+            request::HasFields,
+            view::{Many, One, is_own_view},
         },
     },
     identity::{Caller, EndpointPolicy},
@@ -30,33 +28,31 @@ use crate::{
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Policy>(routes);
+
     let policy = "/v3/policies/{policy_id}/OS-ENDPOINT-POLICY";
-    for (place, noun) in [
+    let targets = [
         ("endpoints/{endpoint_id}", "endpoint"),
         ("services/{service_id}", "service"),
         (
             "services/{service_id}/regions/{region_id}",
             "service in region",
         ),
-    ] {
-        let path = &format!("{policy}/{place}");
+    ];
+    for (target, noun) in targets {
+        let path = &format!("{policy}/{target}");
         routes.put(path, &format!("Associate policy with {noun}"), associate);
         routes.get(path, &format!("Check policy of {noun}"), check);
         routes.delete(path, &format!("Dissociate policy from {noun}"), dissociate);
     }
-    routes.get(
-        &format!("{policy}/endpoints"),
-        "List endpoints of policy",
-        endpoints,
-    );
-    routes.get(
-        "/v3/endpoints/{endpoint_id}/OS-ENDPOINT-POLICY/policy",
-        "Show policy of endpoint",
-        of_endpoint,
-    );
+
+    let path = &format!("{policy}/endpoints");
+    routes.get(path, "List endpoints of policy", endpoints);
+
+    let path = "/v3/endpoints/{endpoint_id}/OS-ENDPOINT-POLICY/policy";
+    routes.get(path, "Show policy of endpoint", of_endpoint);
 }
 
-shown_as_it_is!(Policy, "policy", "policies", "/v3/policies");
+is_own_view!(Policy, "policy", "policies", "/v3/policies");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -68,12 +64,12 @@ pub struct PolicyFields {
     extra: Extra,
 }
 
-impl Taken for Policy {
+impl HasFields for Policy {
     type Fields = PolicyFields;
     const REQUIRED: &[&str] = &["type", "blob"];
 }
 
-impl Plain for Policy {
+impl CrudResource for Policy {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -93,11 +89,10 @@ impl Describe for PolicyAssociation {}
 impl Extract for PolicyAssociation {
     fn extract(input: &mut Input) -> Result<Self> {
         let Path(mut ids) = Path::<HashMap<String, String>>::extract(input)?;
-        let place = ["endpoint_id", "service_id", "region_id"].map(|name| ids.remove(name));
-        Ok(Self::new(
-            ids.get("policy_id").ok_or(Error::NoRoute)?,
-            place,
-        ))
+        let policy_id = ids.remove("policy_id").ok_or(Error::NoRoute)?;
+        let target = ["endpoint_id", "service_id", "region_id"].map(|name| ids.remove(name));
+
+        Ok(Self::new(&policy_id, target))
     }
 }
 
@@ -140,9 +135,8 @@ async fn endpoints(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Endpoint>>> {
-    links
-        .all(policies.endpoints_of_policy(&caller, &id).await?)
-        .await
+    let endpoints = policies.endpoints_of_policy(&caller, &id).await?;
+    links.all(endpoints).await
 }
 
 async fn of_endpoint(
@@ -151,5 +145,6 @@ async fn of_endpoint(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<Policy>>> {
-    links.one(policies.policy_of_endpoint(&caller, &id).await?)
+    let policy = policies.policy_of_endpoint(&caller, &id).await?;
+    links.one(policy)
 }

@@ -16,9 +16,10 @@ use crate::{
             routes::Routes,
         },
         v3::common::{
-            collection::{Links, Names, One, Shown, shown_as_it_is},
-            crud::{self, Plain},
-            request::{New, Taken},
+            crud::{self, CrudResource},
+            links::Links,
+            request::{HasFields, New},
+            view::{HasView, Names, One, is_own_view},
         },
     },
     identity::{Caller, Crud},
@@ -39,7 +40,7 @@ pub fn routes(routes: &mut Routes) {
     crud::routes::<Endpoint>(routes);
 }
 
-shown_as_it_is!(Region, "region", "regions", "/v3/regions");
+is_own_view!(Region, "region", "regions", "/v3/regions");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -50,12 +51,12 @@ pub struct RegionFields {
     extra: Extra,
 }
 
-impl Taken for Region {
+impl HasFields for Region {
     type Fields = RegionFields;
     const REQUIRED: &[&str] = &[];
 }
 
-impl Plain for Region {
+impl CrudResource for Region {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -64,20 +65,20 @@ impl Plain for Region {
     }
 
     fn apply(&mut self, fields: RegionFields) -> Result<()> {
-        fields
-            .description
-            .map(|text| text.map(String::from).unwrap_or_default())
-            .apply(&mut self.description);
+        if let Patch::Set(description) = fields.description {
+            self.description = description.map(String::from).unwrap_or_default();
+        }
         fields.parent_region_id.apply(&mut self.parent_region_id);
         self.extra.merge(fields.extra)
     }
 
-    fn create(fields: RegionFields, id: Option<Value>, caller: &Session) -> Result<Self> {
-        let id = id
-            .filter(|id| id != "")
-            .map(|id| fields::read::<Name<255>>(id, "region.id"))
-            .transpose()?;
-        let mut region = Self::blank(id.map_or_else(new_id, Into::into), caller);
+    fn create(fields: RegionFields, proposed_id: Option<Value>, caller: &Session) -> Result<Self> {
+        let id = match proposed_id {
+            Some(id) if id != "" => fields::read::<Name<255>>(id, "region.id")?.into(),
+            _ => new_id(),
+        };
+
+        let mut region = Self::blank(id, caller);
         region.apply(fields)?;
         Ok(region)
     }
@@ -90,24 +91,15 @@ async fn create_region_with_id(
     Path(id): Path<String>,
     new: New<Region>,
 ) -> Result<Created<One<Region>>> {
-    ensure(
-        new.id.is_none_or(|given| given == id),
-        "region.id",
-        "must be the id in the URL",
-    )?;
-    crud::create(
-        regions,
-        caller,
-        links,
-        New {
-            fields: new.fields,
-            id: Some(id.into()),
-        },
-    )
-    .await
+    let ids_agree = new.id.is_none_or(|given| given == id);
+    ensure(ids_agree, "region.id", "must be the id in the URL")?;
+
+    let region = Region::create(new.fields, Some(id.into()), &caller)?;
+    let created = regions.create(&caller, region).await?;
+    links.one(created)
 }
 
-shown_as_it_is!(Service, "service", "services", "/v3/services");
+is_own_view!(Service, "service", "services", "/v3/services");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -120,12 +112,12 @@ pub struct ServiceFields {
     extra: Extra,
 }
 
-impl Taken for Service {
+impl HasFields for Service {
     type Fields = ServiceFields;
     const REQUIRED: &[&str] = &["type"];
 }
 
-impl Plain for Service {
+impl CrudResource for Service {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -136,10 +128,9 @@ impl Plain for Service {
 
     fn apply(&mut self, fields: ServiceFields) -> Result<()> {
         fields.kind.apply(&mut self.kind);
-        fields
-            .name
-            .map(|name| name.map(String::from).unwrap_or_default())
-            .apply(&mut self.name);
+        if let Patch::Set(name) = fields.name {
+            self.name = name.map(String::from).unwrap_or_default();
+        }
         fields.enabled.apply(&mut self.enabled);
         self.extra.merge(fields.extra)
     }
@@ -153,7 +144,7 @@ pub struct EndpointView {
     region: Option<String>,
 }
 
-impl Shown for Endpoint {
+impl HasView for Endpoint {
     const NAMES: Names = Names {
         one: "endpoint",
         many: "endpoints",
@@ -182,18 +173,18 @@ pub struct EndpointFields {
     url: Patch<checked::Text<1, 1024>>,
     enabled: Patch<bool>,
     region_id: Patch<Option<String>>,
-    /// As `region_id`, but the region is created if there is none.
+    /// Like `region_id`, but the region is created if it does not exist.
     region: Option<Name<255>>,
     #[serde(flatten)]
     extra: Extra,
 }
 
-impl Taken for Endpoint {
+impl HasFields for Endpoint {
     type Fields = EndpointFields;
     const REQUIRED: &[&str] = &["service_id", "interface", "url"];
 }
 
-impl Plain for Endpoint {
+impl CrudResource for Endpoint {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -207,9 +198,11 @@ impl Plain for Endpoint {
         fields.interface.apply(&mut self.interface);
         fields.url.apply(&mut self.url);
         fields.enabled.apply(&mut self.enabled);
+
         match (fields.region_id, fields.region) {
             (Patch::Keep | Patch::Set(None), Some(region)) => {
-                (self.region_id, self.creates_region) = (Some(region.0), true)
+                self.region_id = Some(region.0);
+                self.creates_region = true;
             }
             (region_id, _) => region_id.apply(&mut self.region_id),
         }

@@ -1,14 +1,15 @@
-//! The five routes of a plain resource.
+//! The five routes that most resources have: create, list, show, update and delete.
 
 use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::{
-    collection::{Links, Many, One},
     filter_table::Filtered,
     filters::Filters,
-    request::{Changes, New, Taken},
+    links::Links,
+    request::{Changes, HasFields, New},
+    view::{Many, One},
 };
 use crate::{
     api::http::{
@@ -21,8 +22,8 @@ use crate::{
 };
 
 /// A resource that is created by applying a request's fields to a blank record.
-pub trait Plain: Taken + Filtered + Served {
-    /// The column of its domain, if that domain's `list_limit` holds for its lists.
+pub trait CrudResource: HasFields + Filtered + Served {
+    /// The column with the record's domain, if that domain's `list_limit` applies to its lists.
     const LIMITED_BY_DOMAIN: Option<Column<Self, String>> = None;
 
     /// A record with the defaults of a new one.
@@ -30,7 +31,7 @@ pub trait Plain: Taken + Filtered + Served {
 
     fn apply(&mut self, fields: Self::Fields) -> Result<()>;
 
-    /// Creates a record. Only a few resources care for the id that a request proposes.
+    /// Builds a new record. Most resources ignore the id that a request proposes.
     fn create(fields: Self::Fields, _proposed_id: Option<Value>, caller: &Session) -> Result<Self> {
         let mut record = Self::blank(new_id(), caller);
         record.apply(fields)?;
@@ -43,57 +44,58 @@ pub trait Plain: Taken + Filtered + Served {
     }
 }
 
-/// The words and paths of a resource's routes.
+/// What a resource's routes are named after.
 pub struct Naming {
+    /// For summaries, such as `endpoint group`.
     pub noun: String,
+    /// The path of one record, such as `/v3/groups/{group_id}`.
     pub member: String,
 }
 
-pub fn naming<R: Taken>() -> Naming {
+pub fn naming<R: HasFields>() -> Naming {
     Naming {
         noun: R::NAMES.one.replace('_', " "),
         member: format!("{}/{{{}_id}}", R::NAMES.path, R::NAMES.one),
     }
 }
 
-pub fn routes<R: Plain>(routes: &mut Routes) {
+pub fn routes<R: CrudResource>(routes: &mut Routes) {
     let Naming { noun, member } = naming::<R>();
     routes.post(R::NAMES.path, &format!("Create {noun}"), create::<R>);
     routes.get(&member, &format!("Show {noun}"), show::<R>);
     routes_but_create_and_show::<R>(routes);
 }
 
-/// For a resource that is created by PUT, under an id of the caller's.
-pub fn routes_with_chosen_id<R: Plain>(routes: &mut Routes) {
+/// For a resource that is created by PUT, under an id that the caller chooses.
+pub fn routes_with_chosen_id<R: CrudResource>(routes: &mut Routes) {
     let Naming { noun, member } = naming::<R>();
     routes.put(&member, &format!("Create {noun}"), create_with_id::<R>);
     routes.get(&member, &format!("Show {noun}"), show::<R>);
     routes_but_create_and_show::<R>(routes);
 }
 
-/// For the resources that have their own way with one of those two.
-pub fn routes_but_create_and_show<R: Plain>(routes: &mut Routes) {
+/// For a resource that has its own handler for create or for show.
+pub fn routes_but_create_and_show<R: CrudResource>(routes: &mut Routes) {
     let Naming { noun, member } = naming::<R>();
-    routes.get(
-        R::NAMES.path,
-        &format!("List {}", R::NAMES.many.replace('_', " ")),
-        list::<R>,
-    );
+    let plural = R::NAMES.many.replace('_', " ");
+
+    routes.get(R::NAMES.path, &format!("List {plural}"), list::<R>);
     routes.patch(&member, &format!("Update {noun}"), update::<R>);
     routes.delete(&member, &format!("Delete {noun}"), delete::<R>);
 }
 
-pub async fn create<R: Plain>(
+pub async fn create<R: CrudResource>(
     records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     new: New<R>,
 ) -> Result<Created<One<R>>> {
     let record = R::create(new.fields, new.id, &caller)?;
-    links.one(records.create(&caller, record).await?)
+    let created = records.create(&caller, record).await?;
+    links.one(created)
 }
 
-async fn create_with_id<R: Plain>(
+async fn create_with_id<R: CrudResource>(
     records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
@@ -101,62 +103,56 @@ async fn create_with_id<R: Plain>(
     new: New<R>,
 ) -> Result<Created<One<R>>> {
     check_chosen_id(&id)?;
-    ensure(
-        new.id.is_none_or(|given| given == id),
-        "id",
-        "must be the id in the URL",
-    )?;
+    let ids_agree = new.id.is_none_or(|given| given == id);
+    ensure(ids_agree, "id", "must be the id in the URL")?;
+
     let mut record = R::blank(id, &caller);
     record.apply(new.fields)?;
-    links.one(records.create(&caller, record).await?)
+
+    let created = records.create(&caller, record).await?;
+    links.one(created)
 }
 
-pub async fn show<R: Plain>(
+pub async fn show<R: CrudResource>(
     records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<R>>> {
-    links.one(records.get(&caller, &id).await?)
+    let record = records.get(&caller, &id).await?;
+    links.one(record)
 }
 
-async fn list<R: Plain>(
+async fn list<R: CrudResource>(
     configs: Arc<DomainConfigs>,
     records: Arc<Crud<R>>,
     caller: Caller,
     mut links: Links,
     filters: Filters<R>,
 ) -> Result<Reply<Many<R>>> {
-    if let Some(domain_id) = R::LIMITED_BY_DOMAIN {
-        let wanted = filters.query.wanted(domain_id);
-        links.max_page = configs.list_limit(&caller, wanted).await?;
+    if let Some(column) = R::LIMITED_BY_DOMAIN {
+        let domain_id = filters.query.wanted(column);
+        links.max_page = configs.list_limit(&caller, domain_id).await?;
     }
-    links
-        .page(
-            records
-                .list(&caller, R::default_filters(filters.query))
-                .await?,
-        )
-        .await
+
+    let query = R::default_filters(filters.query);
+    let found = records.list(&caller, query).await?;
+    links.page(found).await
 }
 
-async fn update<R: Plain>(
+async fn update<R: CrudResource>(
     records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
     changes: Changes<R>,
 ) -> Result<Reply<One<R>>> {
-    links.updated(
-        records
-            .update(&caller, &id, |record: &mut R| {
-                record.apply(changes.to(&id)?)
-            })
-            .await?,
-    )
+    let edit = |record: &mut R| record.apply(changes.fields_for(&id)?);
+    let updated = records.update(&caller, &id, edit).await?;
+    links.updated(updated)
 }
 
-async fn delete<R: Plain>(
+async fn delete<R: CrudResource>(
     records: Arc<Crud<R>>,
     caller: Caller,
     Path(id): Path<String>,

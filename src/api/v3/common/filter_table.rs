@@ -5,10 +5,10 @@ use crate::model::{self, Column, Related, Tags, columns::*};
 
 /// A query parameter, and the column of the record `R` that it tests.
 pub enum Filter<R> {
-    /// Also as `name__contains`, `name__istartswith` and their kin.
+    /// It also takes a comparison, as in `name__contains` or `name__istartswith`.
     Text(&'static str, Column<R, String>),
     Flag(&'static str, Column<R, bool>),
-    /// A project is a domain if it has none in this column.
+    /// A project is a domain if this column, its `domain_id`, is unset.
     IsDomain(Column<R, String>),
     Tagged(Column<R, Tags>),
     PasswordExpiry,

@@ -8,8 +8,8 @@ use std::{
 use serde_json::json;
 
 use super::{
-    collection::limit_of,
     filter_table::{Filter, Filtered},
+    links::requested_limit,
 };
 use crate::{
     api::http::{
@@ -28,6 +28,7 @@ const MAX_FILTERS: usize = 20;
 
 pub struct Filters<R> {
     pub query: Query<R>,
+    /// The tests of `password_expires_at`. It depends on policy, so no query can hold them.
     pub expiry: Vec<TimeTest>,
 }
 
@@ -51,8 +52,9 @@ impl<R: Filtered> Describe for Filters<R> {
 impl<R: Filtered> Extract for Filters<R> {
     fn extract(input: &mut Input) -> Result<Self> {
         let uri = &input.parts.uri;
-        let mut query = Query::page(None, limit_of(uri)?);
+        let mut query = Query::page(None, requested_limit(uri)?);
         let mut expiry = Vec::new();
+
         ensure(
             query_pairs(uri).count() <= MAX_FILTERS,
             "The query",
@@ -70,7 +72,7 @@ impl<R: Filtered> Extract for Filters<R> {
             let filter = R::FILTERS.iter().find(|one| one.keys().contains(&key));
             let condition = match filter {
                 None => continue,
-                Some(Filter::Text(_, column)) => text(*column, comparison, &value),
+                Some(Filter::Text(_, column)) => text_condition(*column, comparison, &value),
                 Some(Filter::Flag(_, column)) => column.is(is_on),
                 Some(Filter::IsDomain(domain_id)) if is_on => domain_id.is_unset(),
                 Some(Filter::IsDomain(domain_id)) => domain_id.is_set(),
@@ -88,7 +90,8 @@ impl<R: Filtered> Extract for Filters<R> {
     }
 }
 
-fn text<R>(column: Column<R, String>, comparison: &str, value: &str) -> Query<R> {
+/// `comparison` is what follows `__` in a key like `name__istartswith`. An `i` ignores case.
+fn text_condition<R>(column: Column<R, String>, comparison: &str, value: &str) -> Query<R> {
     let any_case = comparison.starts_with('i');
     let at = match comparison.strip_prefix('i').unwrap_or(comparison) {
         "equals" if !any_case => return column.is(value),
@@ -106,11 +109,13 @@ fn text<R>(column: Column<R, String>, comparison: &str, value: &str) -> Query<R>
     })
 }
 
+/// `key` is `tags`, `tags-any`, `not-tags` or `not-tags-any`.
 fn tag_test(key: &str, list: &str) -> Result<TagTest> {
     let distinct: BTreeSet<_> = list.split(',').map(String::from).collect();
+    let tags = Tags::new(Vec::from_iter(distinct))?;
 
     Ok(TagTest {
-        tags: Tags::new(Vec::from_iter(distinct))?.to_vec(),
+        tags: tags.to_vec(),
         all: !key.ends_with("-any"),
         negated: key.starts_with("not-"),
     })
@@ -127,9 +132,8 @@ fn time_test(value: &str) -> Result<TimeTest> {
         Some(("eq", time)) => (&[Equal], time),
         _ => (&[Equal], value),
     };
+
     let rule = "must be an ISO 8601 time, after one of lt:, lte:, gt:, gte:, eq: and neq: or alone";
-    Ok(TimeTest {
-        accepted,
-        against: parse_time(time).ok_or_else(|| Error::invalid("password_expires_at", rule))?,
-    })
+    let against = parse_time(time).ok_or_else(|| Error::invalid("password_expires_at", rule))?;
+    Ok(TimeTest { accepted, against })
 }

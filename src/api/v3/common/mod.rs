@@ -1,8 +1,9 @@
-//! What v3's resources share: envelopes, links, paging, filters and the five plain routes.
+//! What v3's resources share: envelopes, links, paging, filters and the five CRUD routes.
 
-pub mod collection;
 pub mod crud;
 pub mod filter_table;
 pub mod filters;
+pub mod links;
 pub mod oauth_header;
 pub mod request;
+pub mod view;

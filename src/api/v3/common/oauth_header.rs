@@ -1,19 +1,19 @@
-//! Reads `Authorization: OAuth`, and puts the request in the form that was signed (RFC 5849, 3.4.1).
+//! Reads `Authorization: OAuth`, and rebuilds the text that the client signed (RFC 5849, 3.4.1).
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use axum::http::{Uri, request::Parts};
 use percent_encoding::percent_decode_str;
 use serde_json::json;
 use url::Url;
 
+use super::request::path_prefix;
 use crate::{
-    api::{
-        http::{
-            describe::{Describe, Operation},
-            handler::{Extract, Input},
-            params::{authorization, query_pairs, segment},
-        },
-        v3::Base,
+    api::http::{
+        describe::{Describe, Operation},
+        handler::{Extract, Input},
+        origin::Base,
+        params::{authorization, query_pairs, segment},
     },
     model::{OAuthSignature, Result, ensure},
 };
@@ -24,11 +24,8 @@ pub struct OAuthHeader(pub Option<OAuthSignature>);
 
 impl Describe for OAuthHeader {
     fn describe(operation: &mut Operation) {
-        operation.parameter(
-            "header",
-            "Authorization",
-            json!({"type": "string", "description": "For OAuth1"}),
-        );
+        let schema = json!({"type": "string", "description": "For OAuth1"});
+        operation.parameter("header", "Authorization", schema);
     }
 }
 
@@ -37,82 +34,86 @@ impl Extract for OAuthHeader {
         let Some(header) = authorization(&input.parts.headers, "oauth") else {
             return Ok(Self(None));
         };
-        let decode = |text: &str| {
-            percent_decode_str(text.trim().trim_matches('"'))
-                .decode_utf8_lossy()
-                .into_owned()
-        };
-        let pairs = header
-            .split(',')
-            .filter_map(|pair| pair.split_once('='))
-            .map(|(name, value)| (decode(name), decode(value)));
-        let pairs: Vec<_> = pairs.take(MAX_PARAMETERS).collect();
-        let parameters = BTreeMap::from_iter(pairs.clone());
-        let is_sound = parameters.len() == pairs.len()
-            && !parameters.values().any(|value| value.contains('\0'));
-        ensure(
-            is_sound,
-            "Authorization",
-            "must name no parameter twice, and hold no NUL character",
-        )?;
+        let parameters = parse_parameters(header)?;
+        let normalized = normalized_parameters(&parameters, &input.parts.uri);
 
-        let in_query =
-            query_pairs(&input.parts.uri).map(|(name, value)| (name.into(), value.into()));
-        let signed = pairs
-            .into_iter()
-            .filter(|(name, _)| name != "oauth_signature" && name != "realm")
-            .chain(in_query);
-        let mut signed: Vec<_> = signed
-            .map(|(name, value)| [name, value].map(|text| segment(&text).to_string()))
+        let base = Base::extract(input)?;
+        let method = &input.parts.method;
+        let base_strings = possible_urls(&input.parts, &base)
+            .iter()
+            .map(|url| format!("{method}&{}&{}", segment(url), segment(&normalized)))
             .collect();
-        signed.sort();
-        let signed = signed
-            .into_iter()
-            .map(|pair| pair.join("="))
-            .collect::<Vec<_>>()
-            .join("&");
-        let method = input.parts.method.clone();
-        let base_string = |url: String| format!("{method}&{}&{}", segment(&url), segment(&signed));
+
         Ok(Self(Some(OAuthSignature {
             parameters,
-            base_strings: urls_of(input)?.into_iter().map(base_string).collect(),
+            base_strings,
         })))
     }
 }
 
-/// The request's URL under `public_url`, and under the host that it came to, such as an internal endpoint's.
-fn urls_of(input: &mut Input) -> Result<Vec<String>> {
-    let base = Base::extract(input)?;
-    let (path, host) = (
-        input.parts.uri.path(),
-        input
-            .parts
-            .headers
-            .get("host")
-            .and_then(|host| host.to_str().ok()),
-    );
-    let prefix = base
-        .splitn(4, '/')
-        .nth(3)
-        .map(|prefix| format!("/{prefix}"))
-        .unwrap_or_default();
-    let roots = host.into_iter().flat_map(|host| {
-        ["http", "https"].map(|scheme| format!("{scheme}://{}", host.to_lowercase()))
-    });
-    let roots = roots
-        .flat_map(|root| [format!("{root}{prefix}"), root])
-        .chain([base.to_string()]);
-    // A default port is left out, though not by every client.
-    let both = |url: String| {
-        Url::parse(&url)
-            .ok()
-            .map(String::from)
-            .into_iter()
-            .chain([url])
-    };
-    Ok(Vec::from_iter(
-        roots
-            .flat_map(|root| both(format!("{root}{path}")))
-            .collect::<BTreeSet<_>>(),
-    ))
+/// Reads a list like `oauth_nonce="abc", oauth_version="1.0"`.
+fn parse_parameters(header: &str) -> Result<BTreeMap<String, String>> {
+    let pairs = header.split(',').filter_map(|pair| pair.split_once('='));
+
+    let mut parameters = BTreeMap::new();
+    for (name, value) in pairs.take(MAX_PARAMETERS) {
+        let value = decode(value);
+        let has_nul = value.contains('\0');
+        let is_repeated = parameters.insert(decode(name), value).is_some();
+
+        let rule = "must name no parameter twice, and hold no NUL character";
+        ensure(!is_repeated && !has_nul, "Authorization", rule)?;
+    }
+    Ok(parameters)
+}
+
+fn decode(text: &str) -> String {
+    let unquoted = text.trim().trim_matches('"');
+    percent_decode_str(unquoted).decode_utf8_lossy().into()
+}
+
+/// The signed parameters of the header and the query: encoded, sorted and joined.
+fn normalized_parameters(in_header: &BTreeMap<String, String>, uri: &Uri) -> String {
+    let encode = |name: &str, value: &str| [segment(name).to_string(), segment(value).to_string()];
+
+    let mut pairs = Vec::new();
+    for (name, value) in in_header {
+        if name != "oauth_signature" && name != "realm" {
+            pairs.push(encode(name, value));
+        }
+    }
+    for (name, value) in query_pairs(uri) {
+        pairs.push(encode(&name, &value));
+    }
+    pairs.sort();
+
+    let pairs: Vec<_> = pairs.iter().map(|pair| pair.join("=")).collect();
+    pairs.join("&")
+}
+
+/// The URLs that the client may have signed. It may have used `public_url`, or the host that the
+/// request came to, such as that of an internal endpoint.
+fn possible_urls(parts: &Parts, base: &str) -> BTreeSet<String> {
+    let mut roots = vec![base.to_owned()];
+
+    let host = parts.headers.get("host");
+    if let Some(host) = host.and_then(|host| host.to_str().ok()) {
+        for scheme in ["http", "https"] {
+            let root = format!("{scheme}://{}", host.to_lowercase());
+            roots.push(format!("{root}{}", path_prefix(base)));
+            roots.push(root);
+        }
+    }
+
+    let mut urls = BTreeSet::new();
+    for root in roots {
+        let url = format!("{root}{}", parts.uri.path());
+
+        // Parsing drops a default port. The RFC asks for that, but not every client does it.
+        if let Ok(parsed) = Url::parse(&url) {
+            urls.insert(parsed.into());
+        }
+        urls.insert(url);
+    }
+    urls
 }

@@ -1,10 +1,10 @@
-//! How v3 takes a record to create or change: the envelope, required fields and ignored ones.
+//! How v3 reads a record to create or change: the envelope, required fields and ignored ones.
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::collection::Shown;
+use super::view::HasView;
 use crate::{
     api::http::{
         body::read_json,
@@ -15,47 +15,52 @@ use crate::{
     model::{Error, Object, Reference, Result, Time, ensure, parse_time},
 };
 
-/// A record that v3 takes from requests. The same fields serve creation and update.
-pub trait Taken: Shown {
+/// A record that requests can create or change. The same fields serve creation and update.
+pub trait HasFields: HasView {
     type Fields: DeserializeOwned + JsonSchema + Clone + Send + Sync;
-    /// At creation.
+
+    /// The fields that a creation must have.
     const REQUIRED: &[&str];
-    /// What answers hold and requests cannot set, besides `id` and `links`. It must not become extra.
+
+    /// The fields that answers show and requests cannot set, besides `id` and `links`.
+    /// They are dropped, so that a client which sends a record back does not make extras of them.
     const IGNORED: &[&str] = &[];
 }
 
 /// The body of a creation.
 #[derive(Clone)]
-pub struct New<R: Taken> {
+pub struct New<R: HasFields> {
     pub fields: R::Fields,
-    /// The id that the request proposes, which few resources take.
+    /// The id that the request proposes. Few resources accept one.
     pub id: Option<Value>,
 }
 
 /// The body of an update.
 #[derive(Clone)]
-pub struct Changes<R: Taken> {
+pub struct Changes<R: HasFields> {
     body: New<R>,
     is_empty: bool,
 }
 
-impl<R: Taken> New<R> {
+impl<R: HasFields> New<R> {
     /// `path` is where `record` lies in the body.
     pub fn read(record: Value, path: &str, required: &[&str]) -> Result<Self> {
         let mut record: Object = fields::read(record, path)?;
         if let Some(key) = required.iter().find(|key| !record.contains_key(**key)) {
             return Err(Error::missing(format!("{path}.{key}")));
         }
-        // Any other is wrong whatever it holds, and may be large.
-        let id = record
-            .remove("id")
-            .filter(|id| !id.is_null())
-            .map(|id| if id.is_string() { id } else { false.into() });
+
+        let id = match record.remove("id") {
+            None | Some(Value::Null) => None,
+            Some(id @ Value::String(_)) => Some(id),
+            // An id that is not text is wrong whatever it holds, and may be large.
+            // `false` is just as wrong, and is cheap to keep.
+            Some(_) => Some(Value::Bool(false)),
+        };
+
         record.retain(|key, _| key != "links" && !R::IGNORED.contains(&key.as_str()));
-        Ok(Self {
-            fields: fields::read(record.into(), path)?,
-            id,
-        })
+        let fields = fields::read(record.into(), path)?;
+        Ok(Self { fields, id })
     }
 
     pub fn schema(generator: &mut SchemaGenerator) -> Schema {
@@ -65,38 +70,33 @@ impl<R: Taken> New<R> {
     }
 }
 
-impl<R: Taken> Changes<R> {
-    pub fn to(self, id: &str) -> Result<R::Fields> {
+impl<R: HasFields> Changes<R> {
+    /// The fields to apply to the record with this id.
+    pub fn fields_for(self, id: &str) -> Result<R::Fields> {
         ensure(!self.is_empty, R::NAMES.one, "must name at least one field")?;
-        ensure(
-            self.body.id.is_none_or(|given| given == id),
-            "id",
-            "cannot be changed",
-        )?;
+
+        let keeps_id = self.body.id.is_none_or(|given| given == id);
+        ensure(keeps_id, "id", "cannot be changed")?;
         Ok(self.body.fields)
     }
 }
 
 /// What the body holds under `key`.
 pub fn open_envelope(input: &Input, key: &str) -> Result<Value> {
-    fields::read::<Object>(read_json(input)?, "")?
-        .remove(key)
-        .ok_or_else(|| Error::missing(key))
+    let mut body: Object = fields::read(read_json(input)?, "")?;
+    body.remove(key).ok_or_else(|| Error::missing(key))
 }
 
-impl<R: Taken> Extract for New<R> {
+impl<R: HasFields> Extract for New<R> {
     const READS_BODY: bool = true;
 
     fn extract(input: &mut Input) -> Result<Self> {
-        Self::read(
-            open_envelope(input, R::NAMES.one)?,
-            R::NAMES.one,
-            R::REQUIRED,
-        )
+        let record = open_envelope(input, R::NAMES.one)?;
+        Self::read(record, R::NAMES.one, R::REQUIRED)
     }
 }
 
-impl<R: Taken> Extract for Changes<R> {
+impl<R: HasFields> Extract for Changes<R> {
     const READS_BODY: bool = true;
 
     fn extract(input: &mut Input) -> Result<Self> {
@@ -108,15 +108,18 @@ impl<R: Taken> Extract for Changes<R> {
     }
 }
 
-impl<R: Taken> Describe for New<R> {
+impl<R: HasFields> Describe for New<R> {
     fn describe(operation: &mut Operation) {
         operation.body(|generator| enveloped(R::NAMES.one, Self::schema(generator)));
     }
 }
 
-impl<R: Taken> Describe for Changes<R> {
+impl<R: HasFields> Describe for Changes<R> {
     fn describe(operation: &mut Operation) {
-        operation.body(|generator| enveloped(R::NAMES.one, generator.subschema_for::<R::Fields>()));
+        operation.body(|generator| {
+            let fields = generator.subschema_for::<R::Fields>();
+            enveloped(R::NAMES.one, fields)
+        });
     }
 }
 
@@ -129,23 +132,40 @@ pub struct IdOrName {
 
 impl IdOrName {
     pub fn reference(self, field: &str) -> Result<Reference> {
-        let id = self.id.filter(|id| !id.is_empty()).map(Reference::Id);
-        id.or(self.name.map(Reference::Name))
-            .ok_or_else(|| Error::invalid(field, "must have an id or a name"))
+        if let Some(id) = non_empty(self.id) {
+            return Ok(Reference::Id(id));
+        }
+
+        let name = self.name.map(Reference::Name);
+        name.ok_or_else(|| Error::invalid(field, "must have an id or a name"))
     }
 }
 
 pub fn role_references(roles: Option<Vec<IdOrName>>) -> Result<Vec<Reference>> {
-    roles
-        .into_iter()
-        .flatten()
-        .map(|role| role.reference("roles"))
-        .collect()
+    let roles = roles.unwrap_or_default().into_iter();
+    roles.map(|role| role.reference("roles")).collect()
 }
 
 pub fn optional_time(field: &str, text: Option<String>) -> Result<Option<Time>> {
-    let parse = |text: String| {
-        parse_time(&text).ok_or_else(|| Error::invalid(field, "must be an ISO 8601 time"))
+    let Some(text) = non_empty(text) else {
+        return Ok(None);
     };
-    text.filter(|text| !text.is_empty()).map(parse).transpose()
+
+    match parse_time(&text) {
+        Some(time) => Ok(Some(time)),
+        None => Err(Error::invalid(field, "must be an ISO 8601 time")),
+    }
+}
+
+/// Clients send an empty string for a value that they do not have.
+pub fn non_empty(text: Option<String>) -> Option<String> {
+    text.filter(|text| !text.is_empty())
+}
+
+/// The path of a base URL: `/identity` for `https://cloud.example/identity`, and often empty.
+pub fn path_prefix(base: &str) -> String {
+    match base.splitn(4, '/').nth(3) {
+        Some(prefix) => format!("/{prefix}"),
+        None => String::new(),
+    }
 }

@@ -1,53 +1,48 @@
-//! A user's application credentials and access rules.
+//! A user's application credentials.
 
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::access_rules::RuleFields;
 use crate::{
     api::{
         http::{
-            checked::{self, Name},
+            checked::Name,
             params::Path,
             reply::{Created, NoContent, Reply, empty},
             routes::Routes,
         },
         v3::{
-            assignment::roles::owned,
-            auth::token_view::zoneless,
+            assignment::roles::owned_roles,
             common::{
-                collection::{Links, Many, Names, One, Shown, envelop, linked},
                 filters::Filters,
-                request::{IdOrName, New, Taken, optional_time, role_references},
+                links::Links,
+                request::{HasFields, IdOrName, New, optional_time, role_references},
+                view::{
+                    HasView, Many, Names, One, enveloped_reply, linked, timestamp_without_zone,
+                },
             },
         },
     },
     identity::{ApplicationCredentials, Caller, CreatedCredential},
     model::{
-        AccessRule, ApplicationCredential, Error, NewApplicationCredential, Result, Role, Secret,
-        WantedRule, WithRoles, ensure,
+        AccessRule, ApplicationCredential, NewApplicationCredential, Result, Role, Secret,
+        WithRoles,
     },
 };
 
 type Credential = WithRoles<ApplicationCredential>;
-type Owned = Path<(String, String)>;
 
 pub fn routes(routes: &mut Routes) {
     let all = "/v3/users/{user_id}/application_credentials";
     let one = &format!("{all}/{{application_credential_id}}");
+
     routes.post(all, "Create application credential", create);
     routes.get(all, "List application credentials", list);
     routes.get(one, "Show application credential", show);
     routes.delete(one, "Delete application credential", delete);
-    let rule = "/v3/users/{user_id}/access_rules/{access_rule_id}";
-    routes.get(
-        "/v3/users/{user_id}/access_rules",
-        "List access rules",
-        list_rules,
-    );
-    routes.get(rule, "Show access rule", show_rule);
-    routes.delete(rule, "Delete access rule", delete_rule);
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -69,7 +64,7 @@ pub struct CredentialView {
     secret: Option<String>,
 }
 
-impl Shown for Credential {
+impl HasView for Credential {
     const NAMES: Names = Names {
         one: "application_credential",
         many: "application_credentials",
@@ -90,10 +85,10 @@ impl Shown for Credential {
             user_id: record.user_id,
             project_id: record.project_id,
             system: None,
-            roles: owned(self.roles),
+            roles: owned_roles(self.roles),
             access_rules: record.access_rules,
             unrestricted: record.unrestricted,
-            expires_at: record.expires_at.map(zoneless),
+            expires_at: record.expires_at.map(timestamp_without_zone),
             secret: None,
         })
     }
@@ -103,27 +98,6 @@ impl Shown for Credential {
             "/v3/users/{}/application_credentials/{}",
             self.record.user_id, self.record.id
         )
-    }
-}
-
-impl Shown for AccessRule {
-    const NAMES: Names = Names {
-        one: "access_rule",
-        many: "access_rules",
-        path: "/v3/users",
-    };
-    type View = Self;
-
-    fn id(&self) -> &str {
-        &self.id
-    }
-
-    fn view(self, _: &str) -> Result<Self> {
-        Ok(self)
-    }
-
-    fn path(&self) -> String {
-        format!("/v3/users/{}/access_rules/{}", self.user_id, self.id)
     }
 }
 
@@ -139,47 +113,30 @@ pub struct CredentialFields {
     access_rules: Option<Vec<RuleFields>>,
 }
 
-#[derive(Clone, Deserialize, JsonSchema)]
-struct RuleFields {
-    id: Option<String>,
-    service: Option<checked::Text<1, 64>>,
-    method: Option<String>,
-    path: Option<checked::Text<1, 225>>,
-}
-
-impl Taken for Credential {
+impl HasFields for Credential {
     type Fields = CredentialFields;
     const REQUIRED: &[&str] = &["name"];
     const IGNORED: &[&str] = &["user_id", "project_id", "system"];
 }
 
-impl RuleFields {
-    fn wanted(self) -> Result<WantedRule> {
-        const METHODS: [&str; 6] = ["DELETE", "GET", "HEAD", "PATCH", "POST", "PUT"];
-        match (self.service, self.method, self.path, self.id) {
-            (Some(service), Some(method), Some(path), _) => {
-                ensure(
-                    METHODS.contains(&method.as_str()),
-                    "access_rules.method",
-                    format!("must be one of {}", METHODS.join(", ")),
-                )?;
-                ensure(
-                    path.0.starts_with('/'),
-                    "access_rules.path",
-                    "must start with a slash",
-                )?;
-                Ok(WantedRule::Described {
-                    service: service.0,
-                    method,
-                    path: path.0,
-                })
-            }
-            (.., Some(id)) => Ok(WantedRule::Existing(id)),
-            _ => Err(Error::invalid(
-                "access_rules",
-                "must each have an id, or a service, a method and a path",
-            )),
+impl CredentialFields {
+    fn into_new(self) -> Result<NewApplicationCredential> {
+        let roles = role_references(self.roles)?;
+
+        let mut access_rules = Vec::new();
+        for rule in self.access_rules.unwrap_or_default() {
+            access_rules.push(rule.into_rule()?);
         }
+
+        Ok(NewApplicationCredential {
+            name: self.name.0,
+            description: self.description,
+            secret: self.secret,
+            roles,
+            access_rules,
+            unrestricted: self.unrestricted.unwrap_or_default(),
+            expires_at: optional_time("expires_at", self.expires_at)?,
+        })
     }
 }
 
@@ -187,103 +144,51 @@ async fn create(
     credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
-    Path(user): Path<String>,
+    Path(user_id): Path<String>,
     New { fields, .. }: New<Credential>,
 ) -> Result<Created<One<Credential>>> {
-    let new = NewApplicationCredential {
-        name: fields.name.0,
-        description: fields.description,
-        secret: fields.secret,
-        roles: role_references(fields.roles)?,
-        access_rules: fields
-            .access_rules
-            .into_iter()
-            .flatten()
-            .map(RuleFields::wanted)
-            .collect::<Result<_>>()?,
-        unrestricted: fields.unrestricted.unwrap_or_default(),
-        expires_at: optional_time("expires_at", fields.expires_at)?,
-    };
+    let new = fields.into_new()?;
     let CreatedCredential { credential, secret } = credentials
-        .create_application_credential(&caller, &user, new)
+        .create_application_credential(&caller, &user_id, new)
         .await?;
+
     let mut answer = linked(credential, &links.base)?;
     answer.view.secret = Some(secret.expose().into());
-    envelop(answer)
+    enveloped_reply(answer)
 }
 
 async fn list(
     credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
-    Path(user): Path<String>,
+    Path(user_id): Path<String>,
     filters: Filters<ApplicationCredential>,
 ) -> Result<Reply<Many<Credential>>> {
-    links
-        .page(
-            credentials
-                .application_credentials(&caller, &user, filters.query)
-                .await?,
-        )
-        .await
+    let found = credentials
+        .application_credentials(&caller, &user_id, filters.query)
+        .await?;
+    links.page(found).await
 }
 
 async fn show(
     credentials: Arc<ApplicationCredentials>,
     caller: Caller,
     links: Links,
-    Path((user, id)): Owned,
+    Path((user_id, id)): Path<(String, String)>,
 ) -> Result<Reply<One<Credential>>> {
-    links.one(
-        credentials
-            .application_credential(&caller, &user, &id)
-            .await?,
-    )
+    let credential = credentials
+        .application_credential(&caller, &user_id, &id)
+        .await?;
+    links.one(credential)
 }
 
 async fn delete(
     credentials: Arc<ApplicationCredentials>,
     caller: Caller,
-    Path((user, id)): Owned,
+    Path((user_id, id)): Path<(String, String)>,
 ) -> Result<NoContent> {
     credentials
-        .delete_application_credential(&caller, &user, &id)
-        .await
-        .map(empty)
-}
-
-async fn list_rules(
-    credentials: Arc<ApplicationCredentials>,
-    caller: Caller,
-    links: Links,
-    Path(user): Path<String>,
-    filters: Filters<AccessRule>,
-) -> Result<Reply<Many<AccessRule>>> {
-    links
-        .page(
-            credentials
-                .access_rules(&caller, &user, filters.query)
-                .await?,
-        )
-        .await
-}
-
-async fn show_rule(
-    credentials: Arc<ApplicationCredentials>,
-    caller: Caller,
-    links: Links,
-    Path((user, id)): Owned,
-) -> Result<Reply<One<AccessRule>>> {
-    links.one(credentials.access_rule(&caller, &user, &id).await?)
-}
-
-async fn delete_rule(
-    credentials: Arc<ApplicationCredentials>,
-    caller: Caller,
-    Path((user, id)): Owned,
-) -> Result<NoContent> {
-    credentials
-        .delete_access_rule(&caller, &user, &id)
+        .delete_application_credential(&caller, &user_id, &id)
         .await
         .map(empty)
 }

@@ -14,9 +14,10 @@ use crate::{
             routes::Routes,
         },
         v3::common::{
-            collection::{Links, Many, Names, One, Shown},
             filters::Filters,
-            request::{Changes, New, Taken},
+            links::Links,
+            request::{Changes, HasFields, New},
+            view::{HasView, Many, Names, One},
         },
     },
     identity::{Caller, Credentials},
@@ -46,7 +47,7 @@ pub struct CredentialView {
     extra: Extra,
 }
 
-impl Shown for Credential {
+impl HasView for Credential {
     const NAMES: Names = Names {
         one: "credential",
         many: "credentials",
@@ -59,22 +60,13 @@ impl Shown for Credential {
     }
 
     fn view(self, _: &str) -> Result<CredentialView> {
-        let Self {
-            id,
-            user_id,
-            project_id,
-            kind,
-            blob,
-            extra,
-            ..
-        } = self;
         Ok(CredentialView {
-            id,
-            user_id,
-            project_id,
-            kind,
-            blob: blob.expose().into(),
-            extra,
+            id: self.id,
+            user_id: self.user_id,
+            project_id: self.project_id,
+            kind: self.kind,
+            blob: self.blob.expose().into(),
+            extra: self.extra,
         })
     }
 }
@@ -86,13 +78,13 @@ pub struct CredentialFields {
     project_id: Patch<Option<String>>,
     #[serde(rename = "type")]
     kind: Patch<Name<255>>,
-    // Not a `Secret`, whose length suits passwords and not certificates.
+    // It is not a `Secret`, because that type's maximum length is too short for a certificate.
     blob: Patch<String>,
     #[serde(flatten)]
     extra: Extra,
 }
 
-impl Taken for Credential {
+impl HasFields for Credential {
     type Fields = CredentialFields;
     const REQUIRED: &[&str] = &["user_id", "type", "blob"];
 }
@@ -115,7 +107,9 @@ async fn create(
 ) -> Result<Created<One<Credential>>> {
     let mut credential = Credential::default();
     new.fields.apply(&mut credential)?;
-    links.one(credentials.create_credential(&caller, credential).await?)
+
+    let created = credentials.create_credential(&caller, credential).await?;
+    links.one(created)
 }
 
 async fn list(
@@ -124,9 +118,8 @@ async fn list(
     links: Links,
     filters: Filters<Credential>,
 ) -> Result<Reply<Many<Credential>>> {
-    links
-        .page(credentials.credentials(&caller, filters.query).await?)
-        .await
+    let found = credentials.credentials(&caller, filters.query).await?;
+    links.page(found).await
 }
 
 async fn show(
@@ -135,7 +128,8 @@ async fn show(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<Credential>>> {
-    links.one(credentials.credential(&caller, &id).await?)
+    let credential = credentials.credential(&caller, &id).await?;
+    links.one(credential)
 }
 
 async fn update(
@@ -145,13 +139,9 @@ async fn update(
     Path(id): Path<String>,
     changes: Changes<Credential>,
 ) -> Result<Reply<One<Credential>>> {
-    links.one(
-        credentials
-            .update_credential(&caller, &id, |credential| {
-                changes.to(&id)?.apply(credential)
-            })
-            .await?,
-    )
+    let edit = |credential: &mut Credential| changes.fields_for(&id)?.apply(credential);
+    let updated = credentials.update_credential(&caller, &id, edit).await?;
+    links.one(updated)
 }
 
 async fn delete(

@@ -16,11 +16,12 @@ use crate::{
             routes::Routes,
         },
         v3::{
-            assignment::roles::{one_of, owned},
+            assignment::roles::{owned_roles, role_with_id},
             common::{
-                collection::{Linked, Links, Many, Names, One, PageLinks, Shown, linked},
                 filters::Filters,
-                request::{IdOrName, New, Taken, optional_time, role_references},
+                links::Links,
+                request::{HasFields, IdOrName, New, non_empty, optional_time, role_references},
+                view::{HasView, Linked, Many, Names, One, PageLinks, all_linked},
             },
         },
     },
@@ -30,8 +31,8 @@ use crate::{
 
 pub fn routes(routes: &mut Routes) {
     let one = "/v3/OS-TRUST/trusts/{trust_id}";
-    routes.post(ShownTrust::NAMES.path, "Create trust", create);
-    routes.get(ShownTrust::NAMES.path, "List trusts", list);
+    routes.post(TrustToShow::NAMES.path, "Create trust", create);
+    routes.get(TrustToShow::NAMES.path, "List trusts", list);
     routes.get(one, "Show trust", show);
     routes.delete(one, "Delete trust", delete);
     routes.get(&format!("{one}/roles"), "List roles of trust", roles);
@@ -43,11 +44,17 @@ pub fn routes(routes: &mut Routes) {
 }
 
 /// A trust, with its roles unless it is in a list.
-struct ShownTrust(Trust, Option<Vec<Role>>);
+struct TrustToShow {
+    trust: Trust,
+    roles: Option<Vec<Role>>,
+}
 
-impl From<WithRoles<Trust>> for ShownTrust {
-    fn from(trust: WithRoles<Trust>) -> Self {
-        Self(trust.record, Some(owned(trust.roles)))
+impl From<WithRoles<Trust>> for TrustToShow {
+    fn from(found: WithRoles<Trust>) -> Self {
+        Self {
+            trust: found.record,
+            roles: Some(owned_roles(found.roles)),
+        }
     }
 }
 
@@ -72,7 +79,7 @@ struct TrustView {
     extra: Extra,
 }
 
-impl Shown for ShownTrust {
+impl HasView for TrustToShow {
     const NAMES: Names = Names {
         one: "trust",
         many: "trusts",
@@ -81,15 +88,17 @@ impl Shown for ShownTrust {
     type View = TrustView;
 
     fn id(&self) -> &str {
-        &self.0.id
+        &self.trust.id
     }
 
     fn view(self, base: &str) -> Result<TrustView> {
-        let roles_links = self
-            .1
-            .as_ref()
-            .map(|_| PageLinks::of(format!("{base}{}/roles", self.path())));
-        let Self(trust, roles) = self;
+        let roles_links = self.roles.is_some().then(|| {
+            let url = format!("{base}{}/roles", self.path());
+            PageLinks::new(url, None)
+        });
+        let roles = self.roles.map(|roles| all_linked(roles, base));
+
+        let trust = self.trust;
         Ok(TrustView {
             id: trust.id,
             trustor_user_id: trust.trustor_user_id,
@@ -101,9 +110,7 @@ impl Shown for ShownTrust {
             remaining_uses: trust.remaining_uses,
             redelegation_count: trust.redelegation_count,
             redelegated_trust_id: trust.redelegated_trust_id,
-            roles: roles
-                .map(|roles| roles.into_iter().map(|role| linked(role, base)).collect())
-                .transpose()?,
+            roles: roles.transpose()?,
             roles_links,
             extra: trust.extra,
         })
@@ -125,34 +132,43 @@ struct TrustFields {
     extra: Extra,
 }
 
-impl Taken for ShownTrust {
+impl HasFields for TrustToShow {
     type Fields = TrustFields;
     const REQUIRED: &[&str] = &["trustor_user_id", "trustee_user_id", "impersonation"];
     const IGNORED: &[&str] = &["deleted_at", "redelegated_trust_id", "roles_links"];
+}
+
+impl TrustFields {
+    fn into_new(self) -> Result<NewTrust> {
+        let trust = Trust {
+            trustor_user_id: self.trustor_user_id,
+            trustee_user_id: self.trustee_user_id,
+            project_id: non_empty(self.project_id),
+            impersonation: self.impersonation,
+            expires_at: optional_time("expires_at", self.expires_at)?,
+            remaining_uses: self.remaining_uses.map(Into::into),
+            extra: self.extra,
+            ..Trust::default()
+        };
+
+        Ok(NewTrust {
+            trust,
+            roles: role_references(self.roles)?,
+            allow_redelegation: self.allow_redelegation.unwrap_or_default(),
+            redelegation_count: self.redelegation_count.map(Into::into),
+        })
+    }
 }
 
 async fn create(
     trusts: Arc<Trusts>,
     caller: Caller,
     links: Links,
-    New { fields, .. }: New<ShownTrust>,
-) -> Result<Created<One<ShownTrust>>> {
-    let new = NewTrust {
-        trust: Trust {
-            trustor_user_id: fields.trustor_user_id,
-            trustee_user_id: fields.trustee_user_id,
-            project_id: fields.project_id.filter(|id| !id.is_empty()),
-            impersonation: fields.impersonation,
-            expires_at: optional_time("expires_at", fields.expires_at)?,
-            remaining_uses: fields.remaining_uses.map(Into::into),
-            extra: fields.extra,
-            ..Trust::default()
-        },
-        roles: role_references(fields.roles)?,
-        allow_redelegation: fields.allow_redelegation.unwrap_or_default(),
-        redelegation_count: fields.redelegation_count.map(Into::into),
-    };
-    links.one(trusts.create_trust(&caller, new).await?.into())
+    New { fields, .. }: New<TrustToShow>,
+) -> Result<Created<One<TrustToShow>>> {
+    let new = fields.into_new()?;
+    let trust = trusts.create_trust(&caller, new).await?;
+    links.one(trust.into())
 }
 
 async fn list(
@@ -160,16 +176,10 @@ async fn list(
     caller: Caller,
     links: Links,
     filters: Filters<Trust>,
-) -> Result<Reply<Many<ShownTrust>>> {
-    links
-        .page(
-            trusts
-                .trusts(&caller, filters.query)
-                .await?
-                .map_ok(|trust| ShownTrust(trust, None))
-                .boxed(),
-        )
-        .await
+) -> Result<Reply<Many<TrustToShow>>> {
+    let found = trusts.trusts(&caller, filters.query).await?;
+    let shown = found.map_ok(|trust| TrustToShow { trust, roles: None });
+    links.page(shown.boxed()).await
 }
 
 async fn show(
@@ -177,13 +187,9 @@ async fn show(
     caller: Caller,
     links: Links,
     Path(id): Path<String>,
-) -> Result<Reply<One<ShownTrust>>> {
-    links.one(
-        trusts
-            .trust(&caller, &id, DelegationPart::Whole)
-            .await?
-            .into(),
-    )
+) -> Result<Reply<One<TrustToShow>>> {
+    let trust = trusts.trust(&caller, &id, DelegationPart::Whole).await?;
+    links.one(trust.into())
 }
 
 async fn delete(trusts: Arc<Trusts>, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
@@ -196,14 +202,8 @@ async fn roles(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<Many<Role>>> {
-    links
-        .all(owned(
-            trusts
-                .trust(&caller, &id, DelegationPart::Roles)
-                .await?
-                .roles,
-        ))
-        .await
+    let trust = trusts.trust(&caller, &id, DelegationPart::Roles).await?;
+    links.all(owned_roles(trust.roles)).await
 }
 
 async fn role(
@@ -212,11 +212,7 @@ async fn role(
     links: Links,
     Path((id, role_id)): Path<(String, String)>,
 ) -> Result<Reply<One<Role>>> {
-    links.one(one_of(
-        trusts
-            .trust(&caller, &id, DelegationPart::OneRole)
-            .await?
-            .roles,
-        role_id,
-    )?)
+    let trust = trusts.trust(&caller, &id, DelegationPart::OneRole).await?;
+    let role = role_with_id(trust.roles, role_id)?;
+    links.one(role)
 }

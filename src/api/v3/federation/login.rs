@@ -15,7 +15,7 @@ use crate::{
             routes::{Access, Routes},
         },
         v3::{
-            auth::token_view::{SUBJECT_TOKEN, TokenBody, token_reply},
+            auth::token_view::{ShowCatalog, TokenBody, issued_reply},
             federation::protocols::PROTOCOL,
         },
     },
@@ -26,10 +26,9 @@ use crate::{
 const PROXY_SECRET: &str = "x-triarch-proxy-secret";
 
 pub fn routes(routes: &mut Routes) {
-    let (path, summary) = (
-        &format!("/v3{PROTOCOL}/auth"),
-        "Log in through an identity provider",
-    );
+    let path = &format!("/v3{PROTOCOL}/auth");
+    let summary = "Log in through an identity provider";
+
     routes.post(path, summary, log_in).access = Access::CheckedByHandler;
     routes.get(path, summary, log_in).audited().access = Access::CheckedByHandler;
 }
@@ -41,38 +40,41 @@ impl Describe for Proxied {}
 
 impl Extract for Proxied {
     fn extract(input: &mut Input) -> Result<Self> {
-        let headers = &input.parts.headers;
-        let secret = secret_header(headers, PROXY_SECRET)
-            .filter(|_| input.parts.extensions.get::<FromProxy>().is_some());
-        let pairs = headers.iter().map(|(name, value)| {
+        let parts = &input.parts;
+        if parts.extensions.get::<FromProxy>().is_none() {
+            return Ok(Self(None));
+        }
+        let Some(secret) = secret_header(&parts.headers, PROXY_SECRET) else {
+            return Ok(Self(None));
+        };
+
+        let mut headers = Vec::new();
+        for (name, value) in &parts.headers {
             let text = std::str::from_utf8(value.as_bytes()).ok();
-            (name.as_str().into(), text.map(Into::into))
-        });
-        Ok(Self(secret.map(|secret| ProxyAssertion {
-            secret,
-            headers: pairs.collect(),
-        })))
+            headers.push((name.as_str().into(), text.map(Into::into)));
+        }
+        Ok(Self(Some(ProxyAssertion { secret, headers })))
     }
 }
 
 impl Describe for Evidence {
     fn describe(operation: &mut Operation) {
-        operation.parameter(
-            "header",
-            "Authorization",
-            json!({"type": "string", "description": "Bearer, and the provider's token"}),
-        );
+        let schema = json!({"type": "string", "description": "Bearer, and the provider's token"});
+        operation.parameter("header", "Authorization", schema);
     }
 }
 
 impl Extract for Evidence {
     fn extract(input: &mut Input) -> Result<Self> {
-        let evidence = bearer(&input.parts.headers)
-            .map(Self::Bearer)
-            .or(Proxied::extract(input)?.0.map(Self::Proxy));
-        evidence.ok_or_else(|| {
-            refusal("there is no bearer token, and no secret from a proxy in proxy.trusted")
-        })
+        if let Some(token) = bearer(&input.parts.headers) {
+            return Ok(Self::Bearer(token));
+        }
+        if let Proxied(Some(assertion)) = Proxied::extract(input)? {
+            return Ok(Self::Proxy(assertion));
+        }
+
+        let reason = "there is no bearer token, and no secret from a proxy in proxy.trusted";
+        Err(refusal(reason))
     }
 }
 
@@ -82,14 +84,12 @@ async fn log_in(
     evidence: Evidence,
     Path((idp_id, protocol_id)): Path<(String, String)>,
 ) -> Result<Created<TokenBody<'static>>> {
-    let issued = sso
-        .log_in_federated(FederatedLogin {
-            idp_id,
-            protocol_id,
-            evidence,
-        })
-        .await?;
-    token_reply(&issued.session, &base, true)?
-        .header("cache-control", "no-store")?
-        .header(SUBJECT_TOKEN, issued.token.expose())
+    let login = FederatedLogin {
+        idp_id,
+        protocol_id,
+        evidence,
+    };
+    let issued = sso.log_in_federated(login).await?;
+
+    issued_reply(&issued, &base, ShowCatalog::Yes)?.header("cache-control", "no-store")
 }

@@ -5,11 +5,15 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::{
-    api::v3::common::{collection::shown_as_it_is, crud::Plain, request::Taken},
+    api::v3::common::{
+        crud::CrudResource,
+        request::{HasFields, non_empty},
+        view::is_own_view,
+    },
     model::{Mapping, Object, Patch, Result, Session},
 };
 
-shown_as_it_is!(Mapping, "mapping", "mappings", "/v3/OS-FEDERATION/mappings");
+is_own_view!(Mapping, "mapping", "mappings", "/v3/OS-FEDERATION/mappings");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -18,12 +22,12 @@ pub struct MappingFields {
     schema_version: Option<String>,
 }
 
-impl Taken for Mapping {
+impl HasFields for Mapping {
     type Fields = MappingFields;
     const REQUIRED: &[&str] = &["rules"];
 }
 
-impl Plain for Mapping {
+impl CrudResource for Mapping {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -34,8 +38,9 @@ impl Plain for Mapping {
 
     fn apply(&mut self, fields: MappingFields) -> Result<()> {
         fields.rules.apply(&mut self.rules);
-        Patch::from(fields.schema_version.filter(|version| !version.is_empty()))
-            .apply(&mut self.schema_version);
+        if let Some(version) = non_empty(fields.schema_version) {
+            self.schema_version = version;
+        }
         Ok(())
     }
 }

@@ -9,13 +9,15 @@ use crate::{
     api::{
         http::{
             checked::Text,
+            listing::Written,
             params::{Path, segment},
             reply::{Created, NoContent, Reply, empty, to_json},
             routes::Routes,
         },
         v3::common::{
-            collection::{Links, Many, Names, One, Shown, linked},
-            request::{Changes, New, Taken},
+            links::Links,
+            request::{Changes, HasFields, New, non_empty},
+            view::{HasView, Many, Names, One, RelatedLink, linked},
         },
     },
     identity::{Caller, Crud},
@@ -27,11 +29,9 @@ pub const PROTOCOL: &str =
 
 pub fn routes(routes: &mut Routes) {
     let one = &format!("/v3{PROTOCOL}");
-    routes.get(
-        one.trim_end_matches("/{protocol_id}"),
-        "List protocols",
-        list,
-    );
+    let all = one.trim_end_matches("/{protocol_id}");
+
+    routes.get(all, "List protocols", list);
     routes.put(one, "Create protocol", create);
     routes.get(one, "Show protocol", show);
     routes.patch(one, "Update protocol", update);
@@ -42,7 +42,8 @@ pub fn routes(routes: &mut Routes) {
 pub struct ProtocolView {
     id: String,
     mapping_id: String,
-    /// Keystone's list has these two always, and a single protocol only an attribute that is set.
+    // As in Keystone, a list always shows the next two. A protocol by itself shows no `idp_id`,
+    // and `remote_id_attribute` only if it is set.
     #[serde(skip_serializing_if = "Option::is_none")]
     idp_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -50,14 +51,11 @@ pub struct ProtocolView {
 }
 
 fn provider_path(protocol: &Protocol) -> String {
-    format!(
-        "{}/{}",
-        IdentityProvider::NAMES.path,
-        segment(&protocol.idp_id)
-    )
+    let providers = IdentityProvider::NAMES.path;
+    format!("{providers}/{}", segment(&protocol.idp_id))
 }
 
-impl Shown for Protocol {
+impl HasView for Protocol {
     const NAMES: Names = Names {
         one: "protocol",
         many: "protocols",
@@ -70,9 +68,8 @@ impl Shown for Protocol {
     }
 
     fn view(self, _: &str) -> Result<ProtocolView> {
-        let id = self.own_id().into();
         Ok(ProtocolView {
-            id,
+            id: self.own_id().into(),
             mapping_id: self.mapping_id,
             idp_id: None,
             remote_id_attribute: self.remote_id_attribute.map(Some),
@@ -80,15 +77,15 @@ impl Shown for Protocol {
     }
 
     fn path(&self) -> String {
-        format!(
-            "{}/protocols/{}",
-            provider_path(self),
-            segment(self.own_id())
-        )
+        let provider = provider_path(self);
+        format!("{provider}/protocols/{}", segment(self.own_id()))
     }
 
-    fn related_link(&self) -> Option<(&'static str, String)> {
-        Some(("identity_provider", provider_path(self)))
+    fn related_link(&self) -> Option<RelatedLink> {
+        Some(RelatedLink {
+            name: "identity_provider",
+            path: provider_path(self),
+        })
     }
 }
 
@@ -100,7 +97,7 @@ pub struct ProtocolFields {
     remote_id_attribute: Patch<Option<Text<0, 64>>>,
 }
 
-impl Taken for Protocol {
+impl HasFields for Protocol {
     type Fields = ProtocolFields;
     const REQUIRED: &[&str] = &["mapping_id"];
 }
@@ -108,9 +105,9 @@ impl Taken for Protocol {
 impl ProtocolFields {
     fn apply(self, protocol: &mut Protocol) {
         protocol.mapping_id = self.mapping_id.0;
-        self.remote_id_attribute
-            .map(|name| Some(name?.0).filter(|name| !name.is_empty()))
-            .apply(&mut protocol.remote_id_attribute);
+
+        let attribute = self.remote_id_attribute.inner().map(non_empty);
+        attribute.apply(&mut protocol.remote_id_attribute);
     }
 }
 
@@ -124,13 +121,16 @@ async fn create(
     new: New<Protocol>,
 ) -> Result<Created<One<Protocol>>> {
     check_chosen_id(&id)?;
+
     let mut protocol = Protocol {
         id: Protocol::key(&idp_id, &id),
         idp_id,
         ..Protocol::default()
     };
     new.fields.apply(&mut protocol);
-    links.one(protocols.create(&caller, protocol).await?)
+
+    let created = protocols.create(&caller, protocol).await?;
+    links.one(created)
 }
 
 async fn list(
@@ -139,22 +139,21 @@ async fn list(
     links: Links,
     Path(idp_id): Path<String>,
 ) -> Result<Reply<Many<Protocol>>> {
-    let show = |protocol: Protocol, base: &str| {
-        let (idp_id, mut shown) = (protocol.idp_id.clone(), linked(protocol, base)?);
-        shown.view.idp_id = Some(idp_id);
-        shown.view.remote_id_attribute.get_or_insert(None);
-        Ok((to_json(&shown)?, String::new()))
-    };
+    let query = protocols::IDP_ID.is(idp_id);
+    let found = protocols.list(&caller, query).await?;
+
     links
-        .list(
-            Protocol::NAMES.many,
-            protocols
-                .list(&caller, protocols::IDP_ID.is(idp_id))
-                .await?,
-            false,
-            show,
-        )
+        .stream_with(Protocol::NAMES.many, found, write_listed)
         .await
+}
+
+fn write_listed(protocol: Protocol, base: &str) -> Result<Written> {
+    let idp_id = protocol.idp_id.clone();
+
+    let mut shown = linked(protocol, base)?;
+    shown.view.idp_id = Some(idp_id);
+    shown.view.remote_id_attribute.get_or_insert(None);
+    Ok((to_json(&shown)?, String::new()))
 }
 
 async fn show(
@@ -163,7 +162,9 @@ async fn show(
     links: Links,
     Path((idp_id, id)): Ids,
 ) -> Result<Reply<One<Protocol>>> {
-    links.one(protocols.get(&caller, &Protocol::key(&idp_id, &id)).await?)
+    let key = Protocol::key(&idp_id, &id);
+    let protocol = protocols.get(&caller, &key).await?;
+    links.one(protocol)
 }
 
 async fn update(
@@ -173,12 +174,14 @@ async fn update(
     Path((idp_id, id)): Ids,
     changes: Changes<Protocol>,
 ) -> Result<Reply<One<Protocol>>> {
-    let change = |protocol: &mut Protocol| changes.to(&id).map(|fields| fields.apply(protocol));
-    links.one(
-        protocols
-            .update(&caller, &Protocol::key(&idp_id, &id), change)
-            .await?,
-    )
+    let key = Protocol::key(&idp_id, &id);
+    let edit = |protocol: &mut Protocol| {
+        changes.fields_for(&id)?.apply(protocol);
+        Ok(())
+    };
+
+    let updated = protocols.update(&caller, &key, edit).await?;
+    links.one(updated)
 }
 
 async fn delete(
@@ -186,8 +189,6 @@ async fn delete(
     caller: Caller,
     Path((idp_id, id)): Ids,
 ) -> Result<NoContent> {
-    protocols
-        .delete(&caller, &Protocol::key(&idp_id, &id))
-        .await
-        .map(empty)
+    let key = Protocol::key(&idp_id, &id);
+    protocols.delete(&caller, &key).await.map(empty)
 }

@@ -5,11 +5,11 @@ use serde::Deserialize;
 
 use crate::{
     api::{
-        http::{checked, checked::Number},
+        http::checked::{self, Number},
         v3::common::{
-            collection::{Names, Shown},
-            crud::Plain,
-            request::Taken,
+            crud::CrudResource,
+            request::HasFields,
+            view::{HasView, Names, RelatedLink},
         },
     },
     model::{IdentityProvider, Patch, Result, Session, at_most, distinct, ensure},
@@ -17,7 +17,7 @@ use crate::{
 
 const MAX_REMOTE_IDS: usize = 200;
 
-impl Shown for IdentityProvider {
+impl HasView for IdentityProvider {
     const NAMES: Names = Names {
         one: "identity_provider",
         many: "identity_providers",
@@ -33,15 +33,18 @@ impl Shown for IdentityProvider {
         Ok(self)
     }
 
-    fn related_link(&self) -> Option<(&'static str, String)> {
-        Some(("protocols", format!("{}/protocols", self.path())))
+    fn related_link(&self) -> Option<RelatedLink> {
+        Some(RelatedLink {
+            name: "protocols",
+            path: format!("{}/protocols", self.path()),
+        })
     }
 }
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ProviderFields {
-    /// Without it, a domain is made.
+    /// If it is left out, a domain is created for the provider.
     domain_id: Option<checked::Text<1, 64>>,
     enabled: Patch<bool>,
     description: Patch<Option<String>>,
@@ -49,12 +52,12 @@ pub struct ProviderFields {
     authorization_ttl: Patch<Option<Number<0, { i32::MAX as i64 }>>>,
 }
 
-impl Taken for IdentityProvider {
+impl HasFields for IdentityProvider {
     type Fields = ProviderFields;
     const REQUIRED: &[&str] = &[];
 }
 
-impl Plain for IdentityProvider {
+impl CrudResource for IdentityProvider {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -63,22 +66,18 @@ impl Plain for IdentityProvider {
     }
 
     fn apply(&mut self, fields: ProviderFields) -> Result<()> {
-        Patch::from(fields.domain_id).apply(&mut self.domain_id);
+        if let Some(domain_id) = fields.domain_id {
+            self.domain_id = domain_id.into();
+        }
         fields.enabled.apply(&mut self.enabled);
         fields.description.apply(&mut self.description);
-        fields
-            .authorization_ttl
-            .inner()
-            .apply(&mut self.authorization_ttl);
-        fields
-            .remote_ids
-            .map(|ids| {
-                ids.into_iter()
-                    .flatten()
-                    .map(String::from)
-                    .collect::<Vec<_>>()
-            })
-            .apply(&mut self.remote_ids);
+
+        let ttl = fields.authorization_ttl.inner();
+        ttl.apply(&mut self.authorization_ttl);
+
+        if let Patch::Set(ids) = fields.remote_ids {
+            self.remote_ids = ids.into_iter().flatten().map(String::from).collect();
+        }
         self.remote_ids.sort();
         at_most(MAX_REMOTE_IDS, self.remote_ids.len(), "remote_ids")?;
         ensure(distinct(&self.remote_ids), "remote_ids", "must be distinct")

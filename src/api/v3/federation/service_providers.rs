@@ -3,18 +3,17 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::crud::Plain;
 use crate::{
     api::{
         http::checked,
-        v3::common::{collection::shown_as_it_is, request::Taken},
+        v3::common::{crud::CrudResource, request::HasFields, view::is_own_view},
     },
     model::{Patch, Result, ServiceProvider, Session, check_url},
 };
 
 const RELAY_STATE_PREFIX: &str = "ss:mem:";
 
-shown_as_it_is!(
+is_own_view!(
     ServiceProvider,
     "service_provider",
     "service_providers",
@@ -31,12 +30,12 @@ pub struct ServiceProviderFields {
     relay_state_prefix: Patch<Option<checked::Text<0, 256>>>,
 }
 
-impl Taken for ServiceProvider {
+impl HasFields for ServiceProvider {
     type Fields = ServiceProviderFields;
     const REQUIRED: &[&str] = &["auth_url", "sp_url"];
 }
 
-impl Plain for ServiceProvider {
+impl CrudResource for ServiceProvider {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -50,10 +49,11 @@ impl Plain for ServiceProvider {
         fields.sp_url.apply(&mut self.sp_url);
         fields.enabled.apply(&mut self.enabled);
         fields.description.apply(&mut self.description);
-        let prefix = fields
-            .relay_state_prefix
-            .map(|prefix| prefix.map_or(RELAY_STATE_PREFIX.into(), String::from));
-        prefix.apply(&mut self.relay_state_prefix);
-        check_url("auth_url", &self.auth_url).and(check_url("sp_url", &self.sp_url))
+        if let Patch::Set(prefix) = fields.relay_state_prefix {
+            self.relay_state_prefix = prefix.map_or(RELAY_STATE_PREFIX.into(), String::from);
+        }
+
+        check_url("auth_url", &self.auth_url)?;
+        check_url("sp_url", &self.sp_url)
     }
 }

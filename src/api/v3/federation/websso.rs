@@ -5,7 +5,7 @@ use std::sync::Arc;
 use data_encoding::{BASE64, BASE64URL_NOPAD};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::json;
+
 use sha2::{Digest, Sha256};
 
 use crate::{
@@ -13,18 +13,22 @@ use crate::{
         http::{
             describe::Describe,
             handler::{Extract, Input},
+            json,
             origin::{Base, Redirected, SSO_CALLBACK},
             params::{Params, Path},
             reply::{Either, Reply, Text, empty},
             routes::Routes,
         },
-        v3::federation::{login::Proxied, protocols::PROTOCOL},
+        v3::{
+            common::request::path_prefix,
+            federation::{login::Proxied, protocols::PROTOCOL},
+        },
     },
     identity::{Issued, SingleSignOn, Sso, audit::note_reason},
     model::{Error, Result, Secret, SsoAttempt},
 };
 
-const COOKIE: &str = "triarch_sso_";
+const COOKIE_PREFIX: &str = "triarch_sso_";
 const SCRIPT: &str = "document.forms[0].submit()";
 
 pub fn routes(routes: &mut Routes) {
@@ -38,6 +42,7 @@ pub fn routes(routes: &mut Routes) {
             .public();
         routes.post(path, "Begin single sign-on", begin).public();
     }
+
     routes
         .get(SSO_CALLBACK, "Finish single sign-on", finish)
         .audited()
@@ -53,7 +58,7 @@ struct Ids {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Start {
+struct BeginParams {
     /// One of `trusted_dashboards`.
     origin: String,
 }
@@ -66,75 +71,75 @@ struct ProviderAnswer {
     error: Option<String>,
 }
 
-/// What the browser brings back besides the provider's answer.
-struct Return {
+/// What the browser brings back, besides the provider's answer.
+struct Callback {
+    /// The logins that this browser has begun, from its cookies.
     attempts: Vec<SsoAttempt>,
-    /// The query, if it came to a site's own `redirect_uri`.
-    elsewhere: Option<String>,
+    /// The query string, if the browser came to a site's own `redirect_uri` and not to
+    /// [`SSO_CALLBACK`]. The cookies are not sent there.
+    query_to_forward: Option<String>,
 }
 
-impl Describe for Return {}
+impl Describe for Callback {}
 
-impl Extract for Return {
+impl Extract for Callback {
     fn extract(Input { parts, .. }: &mut Input) -> Result<Self> {
-        let cookies = parts
-            .headers
-            .get_all("cookie")
-            .into_iter()
-            .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-        let attempt = |cookie: &[u8]| {
-            let (_, value) = std::str::from_utf8(cookie)
-                .ok()?
-                .trim()
-                .strip_prefix(COOKIE)?
-                .split_once('=')?;
-            let json = String::from_utf8(BASE64URL_NOPAD.decode(value.as_bytes()).ok()?).ok()?;
-            serde_json::from_value(crate::api::http::json::parse(&json).ok()?).ok()
+        let mut attempts = Vec::new();
+        for header in parts.headers.get_all("cookie") {
+            let cookies = header.as_bytes().split(|&byte| byte == b';');
+            attempts.extend(cookies.filter_map(attempt_in));
+        }
+
+        let query_to_forward = match parts.extensions.get::<Redirected>() {
+            Some(_) => parts.uri.query().map(Into::into),
+            None => None,
         };
-        let elsewhere = parts
-            .extensions
-            .get::<Redirected>()
-            .and(parts.uri.query())
-            .map(Into::into);
+
         Ok(Self {
-            attempts: cookies.filter_map(attempt).collect(),
-            elsewhere,
+            attempts,
+            query_to_forward,
         })
     }
 }
 
-/// Without the host, which the browser may know by another name.
-fn callback_path(base: &str) -> String {
-    format!(
-        "{}{SSO_CALLBACK}",
-        base.splitn(4, '/')
-            .nth(3)
-            .map(|prefix| format!("/{prefix}"))
-            .unwrap_or_default()
-    )
+fn attempt_in(cookie: &[u8]) -> Option<SsoAttempt> {
+    let cookie = std::str::from_utf8(cookie).ok()?.trim();
+    let (_, encoded) = cookie.strip_prefix(COOKIE_PREFIX)?.split_once('=')?;
+
+    let bytes = BASE64URL_NOPAD.decode(encoded.as_bytes()).ok()?;
+    let text = String::from_utf8(bytes).ok()?;
+    let value = json::parse(&text).ok()?;
+    serde_json::from_value(value).ok()
 }
 
-/// Each attempt has its own, so that several tabs can log in at once.
-fn cookie(base: &str, attempt: &SsoAttempt, keep: bool) -> String {
-    let (value, seconds) = match keep {
-        true => (
-            BASE64URL_NOPAD.encode(json!(attempt).to_string().as_bytes()),
-            SsoAttempt::LIFE.num_seconds(),
-        ),
-        false => (String::new(), 0),
-    };
-    let (state, secure) = (
-        attempt.derive("state"),
-        if base.starts_with("https:") {
-            "; Secure"
-        } else {
-            ""
-        },
-    );
-    format!(
-        "{COOKIE}{state:.12}={value}; Path={}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
-        callback_path(base)
-    )
+/// The host is left out, since the browser may know this server by another name.
+fn callback_path(base: &str) -> String {
+    format!("{}{SSO_CALLBACK}", path_prefix(base))
+}
+
+/// The `Set-Cookie` that makes the browser keep an attempt.
+fn storing_cookie(base: &str, attempt: &SsoAttempt) -> String {
+    let text = serde_json::json!(attempt).to_string();
+    let value = BASE64URL_NOPAD.encode(text.as_bytes());
+    cookie(base, attempt, &value, SsoAttempt::LIFE.num_seconds())
+}
+
+/// The `Set-Cookie` that makes the browser forget an attempt.
+fn clearing_cookie(base: &str, attempt: &SsoAttempt) -> String {
+    cookie(base, attempt, "", 0)
+}
+
+/// Each attempt has a cookie of its own, so that several tabs can log in at once.
+fn cookie(base: &str, attempt: &SsoAttempt, value: &str, max_age: i64) -> String {
+    let name = format!("{COOKIE_PREFIX}{:.12}", attempt.derive("state"));
+    let path = callback_path(base);
+
+    let mut cookie =
+        format!("{name}={value}; Path={path}; Max-Age={max_age}; HttpOnly; SameSite=Lax");
+    if base.starts_with("https:") {
+        cookie.push_str("; Secure");
+    }
+    cookie
 }
 
 fn redirect(location: &str) -> Result<Reply<(), 302>> {
@@ -143,9 +148,10 @@ fn redirect(location: &str) -> Result<Reply<(), 302>> {
         .header("cache-control", "no-store")
 }
 
-/// Posts the token to the dashboard. Horizon finds this server by the page's address, so it is told the whole of it.
-fn form(origin: &str, issued: &Issued) -> Result<Text> {
-    let (origin, token) = (quick_xml::escape::escape(origin), issued.token.expose());
+/// A page that posts the token to the dashboard.
+fn token_page(origin: &str, issued: &Issued) -> Result<Text> {
+    let origin = quick_xml::escape::escape(origin);
+    let token = issued.token.expose();
     let page = format!(
         r#"<!doctype html>
 <html lang="en">
@@ -159,12 +165,15 @@ fn form(origin: &str, issued: &Issued) -> Result<Text> {
 </html>
 "#
     );
-    let policy = format!(
-        "default-src 'none'; frame-ancestors 'none'; script-src 'sha256-{}'",
-        BASE64.encode(&Sha256::digest(SCRIPT))
-    );
-    let page = Text::new("text/html; charset=utf-8", page).header("cache-control", "no-store")?;
-    page.header("content-security-policy", &policy)?
+
+    let script_hash = BASE64.encode(&Sha256::digest(SCRIPT));
+    let policy =
+        format!("default-src 'none'; frame-ancestors 'none'; script-src 'sha256-{script_hash}'");
+
+    Text::new("text/html; charset=utf-8", page)
+        .header("cache-control", "no-store")?
+        .header("content-security-policy", &policy)?
+        // Horizon finds this server from the `Referer`, so that has to hold the whole URL.
         .header("referrer-policy", "unsafe-url")
 }
 
@@ -172,24 +181,22 @@ async fn begin(
     sso: Arc<SingleSignOn>,
     base: Base,
     Path(ids): Path<Ids>,
-    Params(start): Params<Start>,
-    proxied: Proxied,
+    Params(BeginParams { origin }): Params<BeginParams>,
+    Proxied(assertion): Proxied,
 ) -> Result<Page> {
+    let idp_id = ids.identity_provider_id;
     let callback = format!("{base}{SSO_CALLBACK}");
-    match sso
-        .begin_sso(
-            ids.identity_provider_id,
-            ids.protocol_id,
-            start.origin.clone(),
-            proxied.0,
-            callback,
-        )
-        .await?
-    {
-        Sso::Redirect(url, attempt) => redirect(&url)?
-            .header("set-cookie", &cookie(&base, &attempt, true))
-            .map(Either::Other),
-        Sso::Done(issued) => form(&start.origin, &issued).map(Either::One),
+    let outcome = sso
+        .begin_sso(idp_id, ids.protocol_id, origin.clone(), assertion, callback)
+        .await?;
+
+    match outcome {
+        Sso::Redirect(url, attempt) => {
+            let cookie = storing_cookie(&base, &attempt);
+            let reply = redirect(&url)?.header("set-cookie", &cookie)?;
+            Ok(Either::Other(reply))
+        }
+        Sso::Done(issued) => token_page(&origin, &issued).map(Either::One),
     }
 }
 
@@ -197,39 +204,51 @@ async fn finish(
     sso: Arc<SingleSignOn>,
     base: Base,
     Params(answer): Params<ProviderAnswer>,
-    browser: Return,
+    callback: Callback,
 ) -> Result<Page> {
-    if let Some(query) = browser.elsewhere {
-        return redirect(&format!("{}?{query}", callback_path(&base))).map(Either::Other);
+    if let Some(query) = callback.query_to_forward {
+        let location = format!("{}?{query}", callback_path(&base));
+        return redirect(&location).map(Either::Other);
     }
-    let state = Secret::new(answer.state);
-    let Some(attempt) = browser
-        .attempts
-        .into_iter()
-        .find(|attempt| state.matches(&attempt.derive("state")))
-    else {
-        note_reason(
-            "no cookie matches the state: the login is old, or began in another browser or under another host name",
-        );
-        return Err(Error::unauthorized(
-            "This login did not begin in this browser, or is over. Start again from the dashboard.",
-        ));
-    };
-    let Some(code) = answer.code else {
-        let error: String = answer
-            .error
-            .unwrap_or_default()
-            .chars()
-            .filter(|c| c.is_ascii_lowercase() || *c == '_')
-            .take(40)
-            .collect();
-        note_reason(format!("the provider answered {error}"));
-        return Err(Error::Unauthorized(format!(
-            "The identity provider did not sign you in: {error}."
-        )));
-    };
-    let (origin, ended) = (attempt.origin.clone(), cookie(&base, &attempt, false));
-    form(&origin, &*sso.finish_sso(attempt, code, answer.iss).await?)?
-        .header("set-cookie", &ended)
-        .map(Either::One)
+
+    let attempt = attempt_with_state(callback.attempts, &Secret::new(answer.state))?;
+    let code = answer.code.ok_or_else(|| provider_refusal(answer.error))?;
+
+    let origin = attempt.origin.clone();
+    let cookie = clearing_cookie(&base, &attempt);
+    let issued = sso.finish_sso(attempt, code, answer.iss).await?;
+
+    let page = token_page(&origin, &issued)?;
+    page.header("set-cookie", &cookie).map(Either::One)
+}
+
+fn attempt_with_state(attempts: Vec<SsoAttempt>, state: &Secret) -> Result<SsoAttempt> {
+    for attempt in attempts {
+        if state.matches(&attempt.derive("state")) {
+            return Ok(attempt);
+        }
+    }
+
+    note_reason(
+        "no cookie matches the state: the login is old, \
+         or began in another browser or under another host name",
+    );
+    Err(Error::unauthorized(
+        "This login did not begin in this browser, or is over. Start again from the dashboard.",
+    ))
+}
+
+/// Anyone can put text into `error`, so only what looks like an OAuth2 error code is repeated.
+fn provider_refusal(error: Option<String>) -> Error {
+    let code: String = error
+        .unwrap_or_default()
+        .chars()
+        .filter(|c| c.is_ascii_lowercase() || *c == '_')
+        .take(40)
+        .collect();
+
+    note_reason(format!("the provider answered {code}"));
+    Error::Unauthorized(format!(
+        "The identity provider did not sign you in: {code}."
+    ))
 }

@@ -23,20 +23,20 @@ pub fn routes(routes: &mut Routes) {
         "Replace domain configuration",
         replace,
     );
-    for (part, noun) in [
+
+    let parts = [
         ("", "domain configuration"),
         ("/{group}", "group of domain configuration"),
         ("/{group}/{option}", "option of domain configuration"),
-    ] {
+    ];
+    for (part, noun) in parts {
         let path = &format!("/v3/domains/{{domain_id}}/config{part}");
         routes.get(path, &format!("Show {noun}"), show);
         routes.patch(path, &format!("Update {noun}"), update);
         routes.delete(path, &format!("Delete {noun}"), delete);
-        routes.get(
-            &format!("/v3/domains/config{part}/default"),
-            &format!("Show default {noun}"),
-            show_default,
-        );
+
+        let path = &format!("/v3/domains/config{part}/default");
+        routes.get(path, &format!("Show default {noun}"), show_default);
     }
 }
 
@@ -49,7 +49,7 @@ struct ConfigPath {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Given {
+struct ConfigRequest {
     #[serde(default)]
     config: Object,
 }
@@ -60,16 +60,21 @@ struct ConfigBody {
     config: Value,
 }
 
+impl ConfigBody {
+    fn of(changed: &ChangedConfig) -> Self {
+        Self {
+            config: json!(changed.config),
+        }
+    }
+}
+
 async fn show(
     configs: Arc<DomainConfigs>,
     caller: Caller,
-    Path(path): Path<ConfigPath>,
+    Path(ConfigPath { domain_id, part }): Path<ConfigPath>,
 ) -> Result<Reply<ConfigBody>> {
-    Reply::json(&ConfigBody {
-        config: configs
-            .domain_config(&caller, &path.domain_id, &path.part)
-            .await?,
-    })
+    let config = configs.domain_config(&caller, &domain_id, &part).await?;
+    Reply::json(&ConfigBody { config })
 }
 
 async fn show_default(
@@ -77,24 +82,21 @@ async fn show_default(
     caller: Caller,
     Path(path): Path<ConfigPath>,
 ) -> Result<Reply<ConfigBody>> {
-    Reply::json(&ConfigBody {
-        config: configs.default_domain_config(&caller, &path.part)?,
-    })
+    let config = configs.default_domain_config(&caller, &path.part)?;
+    Reply::json(&ConfigBody { config })
 }
 
 async fn replace(
     configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(id): Path<String>,
-    Body(given): Body<Given>,
+    Body(request): Body<ConfigRequest>,
 ) -> Result<Either<Created<ConfigBody>, Reply<ConfigBody>>> {
-    let ChangedConfig { config, is_new } = configs
-        .change_domain_config(&caller, &id, ConfigChange::Replace(given.config))
-        .await?;
-    let body = ConfigBody {
-        config: json!(config),
-    };
-    if is_new {
+    let change = ConfigChange::Replace(request.config);
+    let changed = configs.change_domain_config(&caller, &id, change).await?;
+
+    let body = ConfigBody::of(&changed);
+    if changed.is_new {
         Reply::json(&body).map(Either::One)
     } else {
         Reply::json(&body).map(Either::Other)
@@ -105,18 +107,13 @@ async fn update(
     configs: Arc<DomainConfigs>,
     caller: Caller,
     Path(path): Path<ConfigPath>,
-    Body(given): Body<Given>,
+    Body(request): Body<ConfigRequest>,
 ) -> Result<Reply<ConfigBody>> {
-    let ChangedConfig { config, .. } = configs
-        .change_domain_config(
-            &caller,
-            &path.domain_id,
-            ConfigChange::Update(path.part, given.config),
-        )
-        .await?;
-    Reply::json(&ConfigBody {
-        config: json!(config),
-    })
+    let id = &path.domain_id;
+    let change = ConfigChange::Update(path.part, request.config);
+
+    let changed = configs.change_domain_config(&caller, id, change).await?;
+    Reply::json(&ConfigBody::of(&changed))
 }
 
 async fn delete(
@@ -124,8 +121,10 @@ async fn delete(
     caller: Caller,
     Path(path): Path<ConfigPath>,
 ) -> Result<NoContent> {
+    let change = ConfigChange::Delete(path.part);
+
     configs
-        .change_domain_config(&caller, &path.domain_id, ConfigChange::Delete(path.part))
+        .change_domain_config(&caller, &path.domain_id, change)
         .await
         .map(empty)
 }

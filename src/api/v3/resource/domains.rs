@@ -11,19 +11,19 @@ use crate::{
             routes::Routes,
         },
         v3::common::{
-            collection::shown_as_it_is,
-            crud::{self, Plain},
-            request::Taken,
+            crud::{self, CrudResource},
+            request::HasFields,
+            view::is_own_view,
         },
     },
-    model::{Domain, Extra, Patch, Result, RuleSet, Session, Tags, ensure, new_id},
+    model::{Domain, Extra, Options, Patch, Result, RuleSet, Session, Tags, ensure, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Domain>(routes);
 }
 
-shown_as_it_is!(Domain, "domain", "domains", "/v3/domains");
+is_own_view!(Domain, "domain", "domains", "/v3/domains");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -49,10 +49,20 @@ struct DomainOptions {
     max_users: Patch<Option<Number<0, { i32::MAX as i64 }>>>,
 }
 
-impl Taken for Domain {
+impl DomainOptions {
+    fn apply(self, options: &mut Options) {
+        self.immutable.apply(&mut options.immutable);
+        self.user_rules.apply(&mut options.user_rules);
+
+        let max_users = self.max_users.map(|max| max.map(Number::unsigned));
+        max_users.apply(&mut options.max_users);
+    }
+}
+
+impl HasFields for Domain {
     type Fields = DomainFields;
     const REQUIRED: &[&str] = &["name"];
-    // A domain is also shown as a project.
+    // A domain is also shown as a project, so a client may send a project's fields back.
     const IGNORED: &[&str] = &[
         "domain_id",
         "parent_id",
@@ -63,7 +73,7 @@ impl Taken for Domain {
     ];
 }
 
-impl Plain for Domain {
+impl CrudResource for Domain {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -74,36 +84,25 @@ impl Plain for Domain {
     }
 
     fn apply(&mut self, fields: DomainFields) -> Result<()> {
-        ensure(
-            fields.explicit_domain_id.is_none_or(|id| id == self.id),
-            "explicit_domain_id",
-            "cannot be changed",
-        )?;
+        let keeps_id = fields.explicit_domain_id.is_none_or(|id| id == self.id);
+        ensure(keeps_id, "explicit_domain_id", "cannot be changed")?;
+
         fields.name.apply(&mut self.name);
         fields.description.inner().apply(&mut self.description);
         fields.enabled.apply(&mut self.enabled);
-        Patch::from(fields.tags.map(Tags::new).transpose()?).apply(&mut self.tags);
-        fields.options.immutable.apply(&mut self.options.immutable);
-        fields
-            .options
-            .user_rules
-            .apply(&mut self.options.user_rules);
-        fields
-            .options
-            .max_users
-            .map(|max| max.map(Number::unsigned))
-            .apply(&mut self.options.max_users);
+        if let Some(tags) = fields.tags {
+            self.tags = Tags::new(tags)?;
+        }
+        fields.options.apply(&mut self.options);
         self.extra.merge(fields.extra)
     }
 
     fn create(fields: DomainFields, _: Option<Value>, caller: &Session) -> Result<Self> {
         let id = fields.explicit_domain_id.clone().unwrap_or_else(new_id);
-        let is_id = id.len() == 32 && id.bytes().all(|c| matches!(c, b'0'..=b'9' | b'a'..=b'f'));
-        ensure(
-            is_id,
-            "explicit_domain_id",
-            "must be 32 lower-case hex digits",
-        )?;
+        let is_hex = id.bytes().all(|c| matches!(c, b'0'..=b'9' | b'a'..=b'f'));
+        let rule = "must be 32 lower-case hex digits";
+        ensure(id.len() == 32 && is_hex, "explicit_domain_id", rule)?;
+
         let mut domain = Self::blank(id, caller);
         domain.apply(fields)?;
         Ok(domain)

@@ -17,19 +17,20 @@ use crate::{
             routes::Routes,
         },
         v3::common::{
-            collection::{Links, Many, linked, shown_as_it_is},
-            crud::{self, Naming, Plain},
-            request::{New, Taken, open_envelope},
+            crud::{self, CrudResource, Naming},
+            links::Links,
+            request::{HasFields, New, open_envelope},
+            view::{Many, all_linked, is_own_view},
         },
     },
     identity::{Caller, Crud, Resources},
     model::{Limit, LimitModel, Patch, RegisteredLimit, Result, Session, at_most, ensure},
 };
 
-/// A batch is one transaction.
+/// A batch is written in one transaction, so its size is bounded.
 const MAX_BATCH: usize = 500;
 
-/// -1 is no limit.
+/// An amount of -1 means that there is no limit.
 type Amount = Number<-1, { i32::MAX as i64 }>;
 
 pub fn routes(routes: &mut Routes) {
@@ -38,14 +39,14 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/limits/model", "Show the enforcement model", model);
 }
 
-fn batch_routes<R: Plain>(routes: &mut Routes) {
+fn batch_routes<R: CrudResource>(routes: &mut Routes) {
     let Naming { noun, member } = crud::naming::<R>();
     routes.post(R::NAMES.path, &format!("Create {noun}s"), create::<R>);
     routes.get(&member, &format!("Show {noun}"), crud::show::<R>);
     crud::routes_but_create_and_show::<R>(routes);
 }
 
-shown_as_it_is!(
+is_own_view!(
     RegisteredLimit,
     "registered_limit",
     "registered_limits",
@@ -62,12 +63,12 @@ pub struct RegisteredLimitFields {
     description: Patch<Option<checked::Text<0, 255>>>,
 }
 
-impl Taken for RegisteredLimit {
+impl HasFields for RegisteredLimit {
     type Fields = RegisteredLimitFields;
     const REQUIRED: &[&str] = &["service_id", "resource_name", "default_limit"];
 }
 
-impl Plain for RegisteredLimit {
+impl CrudResource for RegisteredLimit {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -85,7 +86,7 @@ impl Plain for RegisteredLimit {
     }
 }
 
-shown_as_it_is!(Limit, "limit", "limits", "/v3/limits");
+is_own_view!(Limit, "limit", "limits", "/v3/limits");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -99,12 +100,12 @@ pub struct LimitFields {
     description: Patch<Option<checked::Text<0, 255>>>,
 }
 
-impl Taken for Limit {
+impl HasFields for Limit {
     type Fields = LimitFields;
     const REQUIRED: &[&str] = &["service_id", "resource_name", "resource_limit"];
 }
 
-impl Plain for Limit {
+impl CrudResource for Limit {
     fn blank(id: String, _: &Session) -> Self {
         Self {
             id,
@@ -124,20 +125,19 @@ impl Plain for Limit {
     }
 }
 
-struct Batch<R: Taken>(Vec<New<R>>);
+struct Batch<R: HasFields>(Vec<New<R>>);
 
-impl<R: Taken> Describe for Batch<R> {
+impl<R: HasFields> Describe for Batch<R> {
     fn describe(operation: &mut Operation) {
         operation.body(|generator| {
-            enveloped(
-                R::NAMES.many,
-                json_schema!({"type": "array", "minItems": 1, "items": New::<R>::schema(generator)}),
-            )
+            let item = New::<R>::schema(generator);
+            let list = json_schema!({"type": "array", "minItems": 1, "items": item});
+            enveloped(R::NAMES.many, list)
         });
     }
 }
 
-impl<R: Taken> Extract for Batch<R> {
+impl<R: HasFields> Extract for Batch<R> {
     const READS_BODY: bool = true;
 
     fn extract(input: &mut Input) -> Result<Self> {
@@ -145,29 +145,28 @@ impl<R: Taken> Extract for Batch<R> {
         let records: Vec<Value> = fields::read(open_envelope(input, key)?, key)?;
         ensure(!records.is_empty(), key, "must not be empty")?;
         at_most(MAX_BATCH, records.len(), key)?;
-        records
-            .into_iter()
-            .map(|record| New::read(record, key, R::REQUIRED))
-            .collect::<Result<_>>()
-            .map(Self)
+
+        let mut batch = Vec::new();
+        for record in records {
+            batch.push(New::read(record, key, R::REQUIRED)?);
+        }
+        Ok(Self(batch))
     }
 }
 
-async fn create<R: Plain>(
+async fn create<R: CrudResource>(
     records: Arc<Crud<R>>,
     caller: Caller,
     links: Links,
     Batch(batch): Batch<R>,
 ) -> Result<Created<Many<R>>> {
-    let wanted = batch
-        .into_iter()
-        .map(|new| R::create(new.fields, new.id, &caller))
-        .collect::<Result<_>>()?;
+    let mut wanted = Vec::new();
+    for new in batch {
+        wanted.push(R::create(new.fields, new.id, &caller)?);
+    }
+
     let created = records.create_all(&caller, wanted).await?;
-    let views: Vec<_> = created
-        .into_iter()
-        .map(|record| linked(record, &links.base))
-        .collect::<Result<_>>()?;
+    let views = all_linked(created, &links.base)?;
     Reply::json_like(&BTreeMap::from([(R::NAMES.many, views)]))
 }
 
@@ -190,6 +189,7 @@ async fn model(resources: Arc<Resources>, caller: Caller) -> Result<Reply<ModelB
             "Projects nest two deep at most, and none has a higher limit than its parent."
         }
     };
+
     Reply::json(&ModelBody {
         model: Model { name, description },
     })

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::relatives;
-
 use crate::{
     api::{
         http::{
@@ -19,10 +18,11 @@ use crate::{
         v3::{
             assignment::roles::ImmutableOption,
             common::{
-                collection::{Links, Many, Names, Shown},
-                crud::{self, Plain},
+                crud::{self, CrudResource},
                 filters::Filters,
-                request::Taken,
+                links::Links,
+                request::HasFields,
+                view::{HasView, Many, Names},
             },
         },
     },
@@ -48,14 +48,14 @@ pub struct ProjectView {
     #[serde(flatten)]
     project: Project,
     is_domain: bool,
-    // These two are written apart, and are here for the OpenAPI document.
+    // `relatives::show` writes these two. The fields are here only for the OpenAPI document.
     #[serde(skip_serializing_if = "Option::is_none")]
     parents: Option<Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
     subtree: Option<Value>,
 }
 
-impl Shown for Project {
+impl HasView for Project {
     const NAMES: Names = Names {
         one: "project",
         many: "projects",
@@ -96,18 +96,17 @@ pub struct ProjectFields {
     extra: Extra,
 }
 
-impl Taken for Project {
+impl HasFields for Project {
     type Fields = ProjectFields;
     const REQUIRED: &[&str] = &["name"];
     const IGNORED: &[&str] = &["parents", "subtree", "extra"];
 }
 
-impl Plain for Project {
+impl CrudResource for Project {
     fn blank(id: String, caller: &Session) -> Self {
-        let domain_id = Some(caller.implied_domain_id().into());
         Self {
             id,
-            domain_id,
+            domain_id: Some(caller.implied_domain_id().into()),
             enabled: true,
             description: Some(String::new()),
             ..Self::default()
@@ -115,40 +114,51 @@ impl Plain for Project {
     }
 
     fn apply(&mut self, fields: ProjectFields) -> Result<()> {
-        ensure(
-            fields.is_domain.is_none_or(|is| is == self.is_domain()),
-            "is_domain",
-            "cannot be changed",
-        )?;
-        ensure(
-            fields.domain_id.is_none() || !self.is_domain(),
-            "domain_id",
-            "cannot be set on a project that acts as a domain",
-        )?;
+        if let Some(is_domain) = fields.is_domain {
+            ensure(
+                is_domain == self.is_domain(),
+                "is_domain",
+                "cannot be changed",
+            )?;
+        }
+        if self.is_domain() {
+            let rule = "cannot be set on a project that acts as a domain";
+            ensure(fields.domain_id.is_none(), "domain_id", rule)?;
+        }
+
         fields.name.apply(&mut self.name);
         fields.description.apply(&mut self.description);
         fields.enabled.apply(&mut self.enabled);
-        Patch::from(fields.domain_id.map(String::from)).apply(&mut self.domain_id);
-        Patch::from(fields.parent_id.map(String::from)).apply(&mut self.parent_id);
-        Patch::from(fields.tags.map(Tags::new).transpose()?).apply(&mut self.tags);
+        if let Some(domain_id) = fields.domain_id {
+            self.domain_id = Some(domain_id.into());
+        }
+        if let Some(parent_id) = fields.parent_id {
+            self.parent_id = Some(parent_id.into());
+        }
+        if let Some(tags) = fields.tags {
+            self.tags = Tags::new(tags)?;
+        }
         fields.options.apply(&mut self.options);
         self.extra.merge(fields.extra)
     }
 
     fn create(fields: ProjectFields, _: Option<Value>, caller: &Session) -> Result<Self> {
         let mut project = Self::blank(new_id(), caller);
-        project
-            .domain_id
-            .take_if(|_| fields.is_domain == Some(true));
+        if fields.is_domain == Some(true) {
+            project.domain_id = None;
+        }
+
         project.apply(fields)?;
         Ok(project)
     }
 
     /// Domains are left out unless `is_domain` asks for them.
     fn default_filters(query: Query<Self>) -> Query<Self> {
-        match query.includes(&projects::DOMAIN_ID.is_unset()) {
-            true => query,
-            false => query.and(projects::DOMAIN_ID.is_set()),
+        let asks_for_domains = query.includes(&projects::DOMAIN_ID.is_unset());
+        if asks_for_domains {
+            query
+        } else {
+            query.and(projects::DOMAIN_ID.is_set())
         }
     }
 }
@@ -160,11 +170,7 @@ async fn of_user(
     Path(id): Path<String>,
     filters: Filters<Project>,
 ) -> Result<Reply<Many<Project>>> {
-    links
-        .page(
-            tenants
-                .projects_of_user(&caller, &id, filters.query)
-                .await?,
-        )
-        .await
+    let query = filters.query;
+    let projects = tenants.projects_of_user(&caller, &id, query).await?;
+    links.page(projects).await
 }

@@ -13,20 +13,19 @@ use crate::{
             reply::{Created, NoContent, Reply, empty},
             routes::Routes,
         },
-        v3::common::collection::{Links, SelfLink},
+        v3::common::{links::Links, view::SelfLink},
     },
     identity::{Caller, Resources, Tagging},
     model::{Result, Tags},
 };
 
 pub fn routes(routes: &mut Routes) {
-    let (all, one) = (
-        "/v3/projects/{project_id}/tags",
-        "/v3/projects/{project_id}/tags/{tag}",
-    );
+    let all = "/v3/projects/{project_id}/tags";
     routes.get(all, "List tags of project", list);
     routes.put(all, "Replace tags of project", replace);
     routes.delete(all, "Remove all tags from project", clear);
+
+    let one = "/v3/projects/{project_id}/tags/{tag}";
     routes.get(one, "Check tag of project", check);
     routes.put(one, "Add tag to project", add);
     routes.delete(one, "Remove tag from project", remove);
@@ -49,8 +48,10 @@ async fn list(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<TagsBody>> {
+    let tags = resources.tags(&caller, &id).await?;
+
     Reply::json(&TagsBody {
-        tags: resources.tags(&caller, &id).await?,
+        tags,
         links: links.this(),
     })
 }
@@ -62,10 +63,11 @@ async fn replace(
     Path(id): Path<String>,
     Body(new): Body<NewTags>,
 ) -> Result<Reply<TagsBody>> {
+    let tagging = Tagging::Replace(new.tags);
+    let tags = resources.retag(&caller, &id, tagging).await?;
+
     Reply::json(&TagsBody {
-        tags: resources
-            .retag(&caller, &id, Tagging::Replace(new.tags))
-            .await?,
+        tags,
         links: links.this(),
     })
 }
@@ -95,8 +97,8 @@ async fn add(
     links: Links,
     Path((id, tag)): Path<(String, String)>,
 ) -> Result<Created<()>> {
-    let added = resources.retag(&caller, &id, Tagging::Add(tag)).await?;
-    empty(added).header("location", &links.this().this)
+    resources.retag(&caller, &id, Tagging::Add(tag)).await?;
+    empty(()).header("location", &links.this().this)
 }
 
 async fn remove(

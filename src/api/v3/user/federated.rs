@@ -18,25 +18,22 @@ pub struct AtProvider {
 #[derive(Serialize, Deserialize, JsonSchema)]
 struct ByProtocol {
     protocol_id: Text<1, 64>,
-    /// As it is stored: percent-encoded.
+    /// It is percent-encoded, as it is stored.
     unique_id: Text<1, 3060>,
 }
 
 impl AtProvider {
+    /// Sorts a user's identities by their provider.
     pub fn group(identities: Vec<FederatedUser>) -> Vec<Self> {
         let mut providers = BTreeMap::<_, Vec<_>>::new();
-        for FederatedUser {
-            idp_id,
-            protocol_id,
-            unique_id,
-            ..
-        } in identities
-        {
-            providers.entry(idp_id).or_default().push(ByProtocol {
-                protocol_id: Text(protocol_id),
-                unique_id: Text(unique_id),
+        for identity in identities {
+            let protocols = providers.entry(identity.idp_id).or_default();
+            protocols.push(ByProtocol {
+                protocol_id: Text(identity.protocol_id),
+                unique_id: Text(identity.unique_id),
             });
         }
+
         providers
             .into_iter()
             .map(|(idp_id, protocols)| Self {
@@ -56,15 +53,19 @@ impl TryFrom<Vec<AtProvider>> for Identities {
     type Error = String;
 
     fn try_from(providers: Vec<AtProvider>) -> Result<Self, String> {
-        let identities = providers
-            .into_iter()
-            .flat_map(|AtProvider { idp_id, protocols }| {
-                protocols.into_iter().map(move |one| {
-                    FederatedUser::new(&idp_id.0, &one.protocol_id.0, one.unique_id.0)
-                })
-            });
-        let all = Some(identities.collect::<Vec<_>>()).filter(|all| all.len() <= MAX_IDENTITIES);
-        all.map(Self)
-            .ok_or_else(|| format!("must hold at most {MAX_IDENTITIES} protocols"))
+        let mut identities = Vec::new();
+        for provider in providers {
+            let idp_id = provider.idp_id.0;
+            for protocol in provider.protocols {
+                let protocol_id = protocol.protocol_id.0;
+                let unique_id = protocol.unique_id.0;
+                identities.push(FederatedUser::new(&idp_id, &protocol_id, unique_id));
+            }
+        }
+
+        if identities.len() > MAX_IDENTITIES {
+            return Err(format!("must hold at most {MAX_IDENTITIES} protocols"));
+        }
+        Ok(Self(identities))
     }
 }

@@ -14,15 +14,12 @@ use crate::{
             reply::{NoContent, Reply, empty},
             routes::Routes,
         },
-        v3::{
-            auth::token_view::zoneless,
-            common::{
-                collection::{Links, Many, shown_as_it_is},
-                crud,
-                crud::Plain,
-                filters::Filters,
-                request::Taken,
-            },
+        v3::common::{
+            crud::{self, CrudResource},
+            filters::Filters,
+            links::Links,
+            request::HasFields,
+            view::{Many, is_own_view, timestamp_without_zone},
         },
     },
     identity::{Caller, Groups, GroupsOfUser},
@@ -31,6 +28,7 @@ use crate::{
 
 pub fn routes(routes: &mut Routes) {
     crud::routes::<Group>(routes);
+
     let member = "/v3/groups/{group_id}/users/{user_id}";
     routes.put(member, "Add user to group", add);
     routes.get(member, "Check user in group", check);
@@ -43,7 +41,7 @@ pub fn routes(routes: &mut Routes) {
     routes.get("/v3/users/{user_id}/groups", "List groups of user", of_user);
 }
 
-shown_as_it_is!(Group, "group", "groups", "/v3/groups");
+is_own_view!(Group, "group", "groups", "/v3/groups");
 
 #[derive(Clone, Default, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -55,12 +53,12 @@ pub struct GroupFields {
     extra: Extra,
 }
 
-impl Taken for Group {
+impl HasFields for Group {
     type Fields = GroupFields;
     const REQUIRED: &[&str] = &["name"];
 }
 
-impl Plain for Group {
+impl CrudResource for Group {
     const LIMITED_BY_DOMAIN: Option<Column<Self, String>> = Some(groups::DOMAIN_ID);
 
     fn blank(id: String, caller: &Session) -> Self {
@@ -83,26 +81,32 @@ impl Plain for Group {
 async fn add(
     groups: Arc<Groups>,
     caller: Caller,
-    Path((group, user)): Path<(String, String)>,
+    Path((group_id, user_id)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    groups.add_member(&caller, &group, &user).await.map(empty)
+    groups
+        .add_member(&caller, &group_id, &user_id)
+        .await
+        .map(empty)
 }
 
 async fn check(
     groups: Arc<Groups>,
     caller: Caller,
-    Path((group, user)): Path<(String, String)>,
+    Path((group_id, user_id)): Path<(String, String)>,
 ) -> Result<NoContent> {
-    groups.check_member(&caller, &group, &user).await.map(empty)
+    groups
+        .check_member(&caller, &group_id, &user_id)
+        .await
+        .map(empty)
 }
 
 async fn remove(
     groups: Arc<Groups>,
     caller: Caller,
-    Path((group, user)): Path<(String, String)>,
+    Path((group_id, user_id)): Path<(String, String)>,
 ) -> Result<NoContent> {
     groups
-        .remove_member(&caller, &group, &user)
+        .remove_member(&caller, &group_id, &user_id)
         .await
         .map(empty)
 }
@@ -114,13 +118,9 @@ async fn members(
     Path(id): Path<String>,
     filters: Filters<User>,
 ) -> Result<Reply<Many<Profile>>> {
-    links
-        .page(
-            groups
-                .members(&caller, &id, filters.query, filters.expiry)
-                .await?,
-        )
-        .await
+    let Filters { query, expiry } = filters;
+    let members = groups.members(&caller, &id, query, expiry).await?;
+    links.page(members).await
 }
 
 async fn of_user(
@@ -130,13 +130,12 @@ async fn of_user(
     Path(id): Path<String>,
     filters: Filters<Group>,
 ) -> Result<Reply<Many<Group>>> {
-    let GroupsOfUser { groups, expiries } =
-        groups.groups_of_user(&caller, &id, filters.query).await?;
+    let found = groups.groups_of_user(&caller, &id, filters.query).await?;
+    let GroupsOfUser { groups, expiries } = found;
+
     let with_expiry = move |mut group: Group| {
-        group.extra.insert(
-            "membership_expires_at",
-            expiries.get(&group.id).copied().map(zoneless),
-        );
+        let expires_at = expiries.get(&group.id).copied().map(timestamp_without_zone);
+        group.extra.insert("membership_expires_at", expires_at);
         group
     };
     links.page(groups.map_ok(with_expiry).boxed()).await

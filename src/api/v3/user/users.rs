@@ -16,11 +16,11 @@ use crate::{
             routes::Routes,
         },
         v3::{
-            auth::token_view::zoneless,
             common::{
-                collection::{Links, Many, Names, One, Shown},
                 filters::Filters,
-                request::{Changes, New, Taken},
+                links::Links,
+                request::{Changes, HasFields, New, non_empty},
+                view::{HasView, Many, Names, One, timestamp_without_zone},
             },
             user::federated::{AtProvider, Identities},
         },
@@ -53,7 +53,7 @@ pub fn routes(routes: &mut Routes) {
     );
 }
 
-/// v3's two references disagree, so an account follows one or the other.
+/// Keystone and Open Telekom Cloud document different rules for v3, so each account chooses one.
 fn rules(set: RuleSet) -> &'static UserRules {
     const OTC: UserRules = UserRules {
         name: NameRule {
@@ -64,6 +64,7 @@ fn rules(set: RuleSet) -> &'static UserRules {
         password: PasswordRule::OTC,
         ..UserRules::LENIENT
     };
+
     match set {
         RuleSet::Keystone => &UserRules::LENIENT,
         RuleSet::Otc => &OTC,
@@ -92,7 +93,7 @@ pub struct UserView {
     extra: Extra,
 }
 
-impl Shown for Profile {
+impl HasView for Profile {
     const NAMES: Names = Names {
         one: "user",
         many: "users",
@@ -107,8 +108,10 @@ impl Shown for Profile {
     fn view(self, _: &str) -> Result<UserView> {
         let mut user = self.user;
         if !self.federated.is_empty() {
+            // An extra attribute of that name would repeat the key.
             user.extra.retain(|key| key != "federated");
         }
+
         Ok(UserView {
             federated: AtProvider::group(self.federated),
             id: user.id,
@@ -116,7 +119,7 @@ impl Shown for Profile {
             domain_id: user.domain_id,
             enabled: self.enabled,
             default_project_id: user.default_project_id,
-            password_expires_at: self.password_expires_at.map(zoneless),
+            password_expires_at: self.password_expires_at.map(timestamp_without_zone),
             options: user.options,
             email: user.email,
             description: user.description,
@@ -127,12 +130,11 @@ impl Shown for Profile {
     /// To v3, the email address and the description are extra attributes like any other.
     fn repeated_extra(&self) -> Option<Extra> {
         let mut extra = self.user.extra.clone();
-        for (key, text) in [
-            ("email", &self.user.email),
-            ("description", &self.user.description),
-        ] {
-            text.iter()
-                .for_each(|text| extra.insert(key, text.as_str()));
+        if let Some(email) = &self.user.email {
+            extra.insert("email", email.as_str());
+        }
+        if let Some(description) = &self.user.description {
+            extra.insert("description", description.as_str());
         }
         Some(extra)
     }
@@ -154,7 +156,7 @@ pub struct Fields {
     extra: Extra,
 }
 
-impl Taken for Profile {
+impl HasFields for Profile {
     type Fields = Fields;
     const REQUIRED: &[&str] = &["name"];
     const IGNORED: &[&str] = &["password_expires_at", "extra"];
@@ -163,30 +165,37 @@ impl Taken for Profile {
 impl From<Fields> for UserFields {
     fn from(fields: Fields) -> Self {
         let mut extra = fields.extra;
-        // Text goes where the other dialects see it. Anything else, null too, is only kept.
-        let mut text = |key: &str, value: Value| match value {
-            Value::String(text) => Some(text),
-            other => {
-                extra.insert(key, other);
-                None
-            }
-        };
+        let email = fields
+            .email
+            .map(|value| text_or_extra(value, "email", &mut extra));
+        let description = fields
+            .description
+            .map(|text| text_or_extra(text.into(), "description", &mut extra));
+
         Self {
-            email: fields.email.map(|value| text("email", value)),
-            description: fields
-                .description
-                .map(|value| text("description", value.into())),
+            email,
+            description,
             name: fields.name.given(),
             domain_id: fields.domain_id.given().map(Into::into),
             enabled: fields.enabled.given(),
             password: fields.password.map(|password| password?.non_empty()),
-            default_project_id: fields
-                .default_project_id
-                .map(|id| Some(id?.0).filter(|id| !id.is_empty())),
+            default_project_id: fields.default_project_id.inner().map(non_empty),
             options: fields.options,
             federated: fields.federated.map(|identities| identities.0),
             extra,
             ..Self::default()
+        }
+    }
+}
+
+/// Text is returned, for the field of the user that the other dialects show too.
+/// Any other value, even null, is kept as an extra attribute, as Keystone would keep it.
+fn text_or_extra(value: Value, key: &str, extra: &mut Extra) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text),
+        other => {
+            extra.insert(key, other);
+            None
         }
     }
 }
@@ -204,7 +213,9 @@ async fn create(
         generate_password: false,
         rules,
     };
-    links.one(users.create_user(&caller, new).await?.profile)
+
+    let created = users.create_user(&caller, new).await?;
+    links.one(created.profile)
 }
 
 async fn list(
@@ -214,12 +225,11 @@ async fn list(
     mut links: Links,
     filters: Filters<User>,
 ) -> Result<Reply<Many<Profile>>> {
-    links.max_page = configs
-        .list_limit(&caller, filters.query.wanted(users::DOMAIN_ID))
-        .await?;
-    links
-        .page(users.users(&caller, filters.query, filters.expiry).await?)
-        .await
+    let domain_id = filters.query.wanted(users::DOMAIN_ID);
+    links.max_page = configs.list_limit(&caller, domain_id).await?;
+
+    let found = users.users(&caller, filters.query, filters.expiry).await?;
+    links.page(found).await
 }
 
 async fn show(
@@ -228,7 +238,8 @@ async fn show(
     links: Links,
     Path(id): Path<String>,
 ) -> Result<Reply<One<Profile>>> {
-    links.one(users.user(&caller, &id).await?)
+    let user = users.user(&caller, &id).await?;
+    links.one(user)
 }
 
 async fn update(
@@ -239,11 +250,13 @@ async fn update(
     changes: Changes<Profile>,
 ) -> Result<Reply<One<Profile>>> {
     let change = UserChange {
-        fields: changes.to(&id)?.into(),
+        fields: changes.fields_for(&id)?.into(),
         access: UserAccess::Managers,
         rules,
     };
-    links.updated(users.update_user(&caller, &id, change).await?)
+
+    let user = users.update_user(&caller, &id, change).await?;
+    links.updated(user)
 }
 
 async fn delete(users: Arc<Users>, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
@@ -275,15 +288,13 @@ struct Passwords {
 async fn change_password(
     passwords: Arc<OwnPasswords>,
     Path(id): Path<String>,
-    Body(PasswordChange { user }): Body<PasswordChange>,
+    Body(body): Body<PasswordChange>,
 ) -> Result<NoContent> {
+    let current = body.user.original_password;
+    let new = body.user.password;
+
     passwords
-        .change_password(
-            UserRef::Id(id),
-            user.original_password,
-            user.password,
-            rules,
-        )
+        .change_password(UserRef::Id(id), current, new, rules)
         .await
         .map(empty)
 }
