@@ -34,6 +34,7 @@ impl<T: Compared> Compared for Option<T> {
     type As = T::As;
 }
 
+/// `_field` is never called. It makes the compiler check that the record has such a field.
 const fn column<T, F: Compared>(
     _field: fn(&T) -> &F,
     name: &'static str,
@@ -57,6 +58,7 @@ macro_rules! columns {
             $(pub const $constant: Column<model::$record, $type> = column(
                 |record: &model::$record| &record.$field,
                 stringify!($field),
+                // This is `None` unless a folded column is named.
                 [$(Some(stringify!($folded)),)? None][0],
             );)*
 
@@ -303,6 +305,7 @@ pub trait Place: Sized {
         if group_ids.is_empty() {
             return own;
         }
+
         let list = serde_json::json!(group_ids).to_string();
         Query::any_of([own, Self::GRANTED_TO_GROUPS.is(list)])
     }

@@ -1,4 +1,6 @@
-//! What other services are told of. An event waits in the database as JSON, so these types may only gain optional fields.
+//! The events that other services are notified of.
+//!
+//! An event waits in the database as JSON, so these types may only gain optional fields.
 
 use serde::{Deserialize, Serialize};
 
@@ -38,7 +40,7 @@ pub enum Event {
     },
 }
 
-/// Under Keystone's keys.
+/// The fields have the names that Keystone's notifications give them.
 #[derive(Serialize, Deserialize)]
 pub struct GrantEvent {
     role: String,
@@ -55,68 +57,41 @@ pub struct GrantEvent {
 
 impl From<&Grant> for GrantEvent {
     fn from(grant: &Grant) -> Self {
-        let Grant {
-            role_id,
-            user_id,
-            group_id,
-            target_id,
-            domain_id,
-            inherited,
-            ..
-        } = grant.clone();
-        let (project, domain) = if target_id == domain_id {
-            (None, target_id)
-        } else {
-            (target_id, None)
+        let mut event = Self {
+            role: grant.role_id.clone(),
+            inherited_to_projects: grant.inherited,
+            user: grant.user_id.clone(),
+            group: grant.group_id.clone(),
+            project: None,
+            domain: None,
         };
-        Self {
-            role: role_id,
-            inherited_to_projects: inherited,
-            user: user_id,
-            group: group_id,
-            project,
-            domain,
+
+        if grant.target_id == grant.domain_id {
+            event.domain = grant.target_id.clone();
+        } else {
+            event.project = grant.target_id.clone();
         }
+        event
+    }
+}
+
+impl GrantEvent {
+    fn is_on_system(&self) -> bool {
+        self.project.is_none() && self.domain.is_none()
     }
 }
 
 impl Event {
-    /// What Keystone calls the thing that it is about, and CADF's type of that. `None` if Keystone is silent on it.
+    /// Keystone's name for the resource that the event is about, and CADF's type of that resource.
+    /// It is `None` if Keystone sends no such event.
     pub fn topic(&self) -> Option<(&'static str, &'static str)> {
-        Some(match self {
-            Self::Changed(Kind::User, _) => ("user", "data/security/account/user"),
-            Self::Changed(Kind::Group, _) | Self::Member { .. } => ("group", "data/security/group"),
-            Self::Changed(Kind::Project, _) => ("project", "data/security/project"),
-            Self::Changed(Kind::Domain, _) => ("domain", "data/security/domain"),
-            Self::Changed(Kind::Role, _) => ("role", "data/security/role"),
-            Self::Changed(Kind::Region, _) => ("region", "data/security/region"),
-            Self::Changed(Kind::Service, _) => ("service", "data/security/service"),
-            Self::Changed(Kind::Endpoint, _) => ("endpoint", "data/security/endpoint"),
-            Self::Changed(Kind::Policy, _) => ("policy", "data/security/policy"),
-            Self::Changed(Kind::Trust, _) => ("OS-TRUST:trust", "data/security/trust"),
-            Self::Changed(Kind::ApplicationCredential, _) => {
-                ("application_credential", "data/security/credential")
-            }
-            Self::Changed(Kind::Consumer, _) => ("OS-OAUTH1:consumer", "data/security/account"),
-            Self::Changed(Kind::RequestToken, _) => {
-                ("OS-OAUTH1:request_token", "data/security/credential")
-            }
-            Self::Changed(Kind::AccessToken, _) => {
-                ("OS-OAUTH1:access_token", "data/security/credential")
-            }
-            Self::Changed(Kind::Credential, _) => ("credential", "unknown"),
-            Self::Changed(..)
-            | Self::Grant(
-                _,
-                GrantEvent {
-                    project: None,
-                    domain: None,
-                    ..
-                },
-            ) => return None,
-            Self::Grant(..) => ("role_assignment", CADF_USER),
-            Self::Login { .. } => ("authenticate", CADF_USER),
-        })
+        match self {
+            Self::Changed(kind, _) => topic_of(*kind),
+            Self::Member { .. } => topic_of(Kind::Group),
+            Self::Grant(_, grant) if grant.is_on_system() => None,
+            Self::Grant(..) => Some(("role_assignment", CADF_USER)),
+            Self::Login { .. } => Some(("authenticate", CADF_USER)),
+        }
     }
 
     pub fn action(&self) -> Option<&'static str> {
@@ -128,27 +103,42 @@ impl Event {
     }
 
     pub fn outcome(&self) -> &'static str {
-        if matches!(
-            self,
-            Self::Login {
-                succeeded: false,
-                ..
-            }
-        ) {
-            "failure"
-        } else {
-            "success"
+        match self {
+            Self::Login { succeeded, .. } if !succeeded => "failure",
+            _ => "success",
         }
     }
 
-    /// As `opt_out` names it: its type, and for a login also its outcome.
+    /// The name that `opt_out` uses, like `identity.user.created`.
+    /// A login has its outcome in place of an action.
     pub fn full_name(&self) -> Option<String> {
-        Some(format!(
-            "identity.{}.{}",
-            self.topic()?.0,
-            self.action().unwrap_or(self.outcome())
-        ))
+        let (resource, _) = self.topic()?;
+        let action = self.action().unwrap_or(self.outcome());
+
+        Some(format!("identity.{resource}.{action}"))
     }
+}
+
+fn topic_of(kind: Kind) -> Option<(&'static str, &'static str)> {
+    let topic = match kind {
+        Kind::User => ("user", "data/security/account/user"),
+        Kind::Group => ("group", "data/security/group"),
+        Kind::Project => ("project", "data/security/project"),
+        Kind::Domain => ("domain", "data/security/domain"),
+        Kind::Role => ("role", "data/security/role"),
+        Kind::Region => ("region", "data/security/region"),
+        Kind::Service => ("service", "data/security/service"),
+        Kind::Endpoint => ("endpoint", "data/security/endpoint"),
+        Kind::Policy => ("policy", "data/security/policy"),
+        Kind::Trust => ("OS-TRUST:trust", "data/security/trust"),
+        Kind::ApplicationCredential => ("application_credential", "data/security/credential"),
+        Kind::Consumer => ("OS-OAUTH1:consumer", "data/security/account"),
+        Kind::RequestToken => ("OS-OAUTH1:request_token", "data/security/credential"),
+        Kind::AccessToken => ("OS-OAUTH1:access_token", "data/security/credential"),
+        Kind::Credential => ("credential", "unknown"),
+        _ => return None,
+    };
+    Some(topic)
 }
 
 pub const CADF_USER: &str = "service/security/account/user";
@@ -161,7 +151,7 @@ pub struct Initiator {
     pub name: Option<String>,
     pub project_id: Option<String>,
     pub domain_id: Option<String>,
-    /// Of a login as a user that does not exist.
+    /// This and `domain_name` are set for a login as a user that does not exist.
     pub user_name: Option<String>,
     pub domain_name: Option<String>,
     /// Unset on the command line.
@@ -177,28 +167,24 @@ impl Initiator {
         }
     }
 
-    /// Whom a login named in vain. Anyone chooses that text, so it is cut to the length of a name.
+    /// The user that a refused login claimed to be.
+    /// Anyone can choose that text, so it is cut to the length of a name.
     pub fn claimed(user: &UserRef) -> Self {
         let cut = |text: &String| Some(text.chars().take(255).collect());
-        let (user_id, user_name, domain_id, domain_name) = match user {
-            UserRef::Id(id) => (cut(id), None, None, None),
-            UserRef::Named {
-                name,
-                domain: Reference::Id(id),
-            } => (None, cut(name), cut(id), None),
-            UserRef::Named {
-                name,
-                domain: Reference::Name(domain),
-            } => (None, cut(name), None, cut(domain)),
-            UserRef::Anywhere(name) | UserRef::Beside(name, _) => (None, cut(name), None, None),
-        };
-        Self {
-            user_id,
-            user_name,
-            domain_id,
-            domain_name,
-            ..Self::default()
+
+        let mut initiator = Self::default();
+        match user {
+            UserRef::Id(id) => initiator.user_id = cut(id),
+            UserRef::Anywhere(name) | UserRef::Beside(name, _) => initiator.user_name = cut(name),
+            UserRef::Named { name, domain } => {
+                initiator.user_name = cut(name);
+                match domain {
+                    Reference::Id(id) => initiator.domain_id = cut(id),
+                    Reference::Name(name) => initiator.domain_name = cut(name),
+                }
+            }
         }
+        initiator
     }
 }
 
@@ -215,7 +201,7 @@ pub struct RequestOrigin {
 /// An event with its circumstances. One may stand for many records.
 #[derive(Serialize, Deserialize)]
 pub struct Announcement {
-    /// With a record's id, it gives the ids of the message, so that they are the same if it is sent again.
+    /// A message's ids are derived from this and a record's id, so a resent message keeps them.
     pub seed: String,
     pub at: Time,
     pub initiator: Initiator,

@@ -8,12 +8,13 @@ pub struct Fact {
 
 #[derive(Clone, Copy)]
 pub enum FactName {
-    /// Known by id, so that naming another project `admin` gains nothing.
+    /// The admin project is known by its id, so that naming another project `admin` gains nothing.
     AdminProject,
     AdminUser,
-    /// For each key that has sealed a secret, a value that only it opens. Spaces separate them.
+    /// For each key that has encrypted a secret, a value that only that key can decrypt.
+    /// Spaces separate the values.
     KeyCheck,
-    /// Open Telekom Cloud's roles have been offered. One that is deleted afterwards stays so.
+    /// Open Telekom Cloud's roles have been created once. One that is deleted does not come back.
     OtcRoles,
 }
 

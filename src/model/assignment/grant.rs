@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use crate::model::{Role, digest};
 
+/// Whom a role is granted to.
 #[derive(Clone, Debug)]
 pub enum Actor {
     User(String),
     Group(String),
 }
 
+/// What a role is granted on. Keystone calls this the target.
 #[derive(Clone, Debug)]
 pub enum Place {
     System,
@@ -44,10 +46,10 @@ pub struct ActorScope {
 
 #[derive(Clone, Debug, Default)]
 pub struct Grant {
-    /// Derived from the other fields, so granting twice is granting once.
+    /// It is derived from the other fields, so granting a role twice makes only one grant.
     pub id: String,
     pub role_id: String,
-    /// Either this is set or `group_id` is.
+    /// Exactly one of `user_id` and `group_id` is set.
     pub user_id: Option<String>,
     pub group_id: Option<String>,
     /// The project or domain; unset for the system.
@@ -60,28 +62,32 @@ pub struct Grant {
 impl Grant {
     /// `domain_id` is the domain that the scope's place is, or is in.
     pub fn new(scope: &ActorScope, domain_id: Option<String>, role_id: &str) -> Self {
-        let (user_id, group_id) = match &scope.actor {
-            Actor::User(id) => (Some(id.clone()), None),
-            Actor::Group(id) => (None, Some(id.clone())),
-        };
-        let target_id = scope.place.id().map(String::from);
-        let parts =
-            [&user_id, &group_id, &target_id].map(|part| part.as_deref().unwrap_or_default());
-        let mut id = digest(&format!(
-            "{role_id}/{}/{}",
-            parts.join("/"),
-            scope.inherited
-        ));
-        id.truncate(32);
-        Self {
-            id,
+        let mut grant = Self {
             role_id: role_id.into(),
-            user_id,
-            group_id,
-            target_id,
+            target_id: scope.place.id().map(String::from),
             domain_id,
             inherited: scope.inherited,
+            ..Self::default()
+        };
+        match &scope.actor {
+            Actor::User(id) => grant.user_id = Some(id.clone()),
+            Actor::Group(id) => grant.group_id = Some(id.clone()),
         }
+
+        grant.id = grant.derived_id();
+        grant
+    }
+
+    fn derived_id(&self) -> String {
+        let role = &self.role_id;
+        let user = self.user_id.as_deref().unwrap_or_default();
+        let group = self.group_id.as_deref().unwrap_or_default();
+        let target = self.target_id.as_deref().unwrap_or_default();
+        let inherited = self.inherited;
+
+        let mut id = digest(&format!("{role}/{user}/{group}/{target}/{inherited}"));
+        id.truncate(32);
+        id
     }
 
     pub fn actor_scope(&self) -> ActorScope {
@@ -94,6 +100,7 @@ impl Grant {
             Some(id) if self.target_id == self.domain_id => Place::Domain(id.clone()),
             Some(id) => Place::Project(id.clone()),
         };
+
         ActorScope {
             actor,
             place,

@@ -22,10 +22,12 @@ pub mod role_names {
     pub const USER_MANAGER: &str = "identity:user-manage";
     pub const SECURITY_ADMIN: &str = "secu_admin";
 
-    /// Those that Keystone lacks.
+    /// The roles for an account's own administrators, which Keystone lacks.
     pub const OF_ACCOUNTS: [&str; 3] = [OWNER, USER_MANAGER, SECURITY_ADMIN];
 
-    /// Open Telekom Cloud's further roles: the id, the name, the vendor's title, and the role that it implies.
+    /// Open Telekom Cloud's further roles. Each has an id, a name, the vendor's title, and the role
+    /// that it implies.
+    ///
     /// They are known by id, because an older database may have roles of its own under these names.
     pub const OTC: [[&str; 4]; 2] = [
         [
@@ -56,7 +58,7 @@ pub struct Role {
 }
 
 impl Role {
-    /// Whether this is the global role of that name. As to the rules, case does not count.
+    /// Whether this is the global role of that name. Case is ignored, as it is in policy rules.
     pub fn is(&self, name: &str) -> bool {
         self.domain_id.is_none() && self.name.eq_ignore_ascii_case(name)
     }
@@ -89,38 +91,34 @@ pub struct RoleGraph {
 
 impl RoleGraph {
     pub fn new(roles: Vec<Role>, implications: Vec<ImpliedRole>) -> Self {
-        let roles: HashMap<_, _> = roles
-            .into_iter()
-            .map(|role| (role.id.clone(), Arc::new(role)))
-            .collect();
-        let global = roles.values().filter(|role| role.domain_id.is_none());
-        let named = global
-            .map(|role| (fold(&role.name), role.clone()))
-            .collect();
-        let mut implies = HashMap::<_, Vec<_>>::new();
+        let mut graph = Self::default();
+
+        for role in roles.into_iter().map(Arc::new) {
+            if role.domain_id.is_none() {
+                graph.named.insert(fold(&role.name), role.clone());
+            }
+            graph.roles.insert(role.id.clone(), role);
+        }
+
         for rule in implications {
-            implies
-                .entry(rule.prior_role_id)
-                .or_default()
-                .push(rule.implied_role_id);
+            let implied = graph.implies.entry(rule.prior_role_id).or_default();
+            implied.push(rule.implied_role_id);
         }
-        Self {
-            roles,
-            named,
-            implies,
-        }
+        graph
     }
 
     pub fn get(&self, id: &str) -> Option<&Arc<Role>> {
         self.roles.get(id)
     }
 
-    /// A name picks a global role.
+    /// Only a global role can be found by its name.
     pub fn find(&self, role: &Reference) -> Result<&Arc<Role>> {
-        let (found, asked) = match role {
-            Reference::Id(id) => (self.get(id), id),
-            Reference::Name(name) => (self.named.get(&fold(name)), name),
+        let found = match role {
+            Reference::Id(id) => self.get(id),
+            Reference::Name(name) => self.named.get(&fold(name)),
         };
+
+        let (Reference::Id(asked) | Reference::Name(asked)) = role;
         found.ok_or_else(|| Error::not_found(Kind::Role, asked))
     }
 
@@ -150,7 +148,7 @@ impl RoleGraph {
             .collect()
     }
 
-    /// As [`Self::expand`], each with the id of the role that implies it, unless it was given.
+    /// Like [`Self::expand`], but a role that is only implied comes with the id of its prior role.
     pub fn trace<'a>(
         &self,
         ids: impl IntoIterator<Item = &'a String>,
@@ -159,14 +157,17 @@ impl RoleGraph {
             .into_iter()
             .filter_map(|id| Some((self.get(id)?, None)))
             .collect();
-        let (mut found, mut seen) = (Vec::new(), HashSet::new());
+
+        let mut found = Vec::new();
+        let mut seen = HashSet::new();
         while let Some((role, prior)) = pending.pop_front() {
-            if seen.insert(Arc::as_ptr(role)) {
-                found.push((role, prior));
-                pending.extend(
-                    self.implied_by(&role.id)
-                        .map(|implied| (implied, Some(&role.id))),
-                );
+            if !seen.insert(Arc::as_ptr(role)) {
+                continue;
+            }
+
+            found.push((role, prior));
+            for implied in self.implied_by(&role.id) {
+                pending.push_back((implied, Some(&role.id)));
             }
         }
         found

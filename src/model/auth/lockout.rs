@@ -20,7 +20,8 @@ pub struct LoginRecord {
     pub key_used_at: Option<Time>,
     #[serde(flatten)]
     password: Failures,
-    /// By the name of the secret. A right one clears only its own, or it would buy endless guesses at the rest.
+    /// The failures of other secrets, by name. A right secret clears only its own failures.
+    /// Otherwise someone who knows the password could guess at the TOTP code for ever.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     others: BTreeMap<String, Failures>,
     pub locked_until: Option<Time>,
@@ -52,6 +53,7 @@ impl LoginRecord {
         self.others.contains_key(secret)
     }
 
+    /// It also drops the entries that have become empty.
     pub fn all_failures(&mut self) -> impl Iterator<Item = &mut Failures> {
         self.others
             .retain(|_, failures| failures.count > 0 || !failures.times.is_empty());
@@ -64,6 +66,8 @@ impl LoginRecord {
     }
 
     pub fn unlock(&mut self) {
-        (self.password, self.others, self.locked_until) = Default::default();
+        self.password = Failures::default();
+        self.others.clear();
+        self.locked_until = None;
     }
 }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{FederatedLogin, OAuthSignature, Reference, Secret, Time};
+use crate::model::{FederatedLogin, OAuthSignature, PASSWORD_FAILURES, Reference, Secret, Time};
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
@@ -32,7 +32,7 @@ impl Method {
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::Password => crate::model::PASSWORD_FAILURES,
+            Self::Password => PASSWORD_FAILURES,
             Self::Token => "token",
             Self::Totp => "totp",
             Self::ApiKey => "api_key",
@@ -44,6 +44,7 @@ impl Method {
         }
     }
 
+    /// Whether it logs in a user whose password has expired.
     pub fn needs_no_password(self) -> bool {
         matches!(
             self,
@@ -80,7 +81,7 @@ impl AuthMethod {
         }
     }
 
-    /// As `[auth] methods` has it.
+    /// The name that the setting `[auth] methods` has for it.
     pub fn name(&self) -> &str {
         match self {
             Self::Password(..) => Method::Password.name(),
@@ -101,9 +102,10 @@ pub enum UserRef {
         name: String,
         domain: Reference,
     },
-    /// The user whose name is global, or else the one in the default domain.
+    /// A name without a domain. It finds the user whose name is global, or else the user of that
+    /// name in the default domain.
     Anywhere(String),
-    /// The user of this name in the domain of another.
+    /// The user of this name in the same domain as another user.
     Beside(String, Box<UserRef>),
 }
 
@@ -133,12 +135,13 @@ pub enum WantedScope {
     Trust(String),
 }
 
-/// Stands for factors that a user has presented, for a few minutes.
+/// An auth receipt. For a few minutes, it stands for the factors that a user has presented.
 #[derive(Clone, Debug)]
 pub struct Receipt {
     /// The digest of the receipt itself.
     pub id: String,
     pub user_id: String,
+    /// The user's `token_epoch` when the factors were checked.
     pub epoch: i64,
     pub methods: Vec<Method>,
     pub issued_at: Time,

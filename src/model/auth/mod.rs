@@ -4,5 +4,6 @@ mod lockout;
 mod login;
 mod revocation;
 mod session;
+mod token;
 
-pub use self::{lockout::*, login::*, revocation::*, session::*};
+pub use self::{lockout::*, login::*, revocation::*, session::*, token::*};

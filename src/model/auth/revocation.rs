@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use crate::model::Time;
 
-/// It ends the tokens issued until then that meet all of its conditions.
+/// It ends the tokens that were issued up to `revoked_at`, and meet all of its conditions.
 #[derive(Clone, Debug)]
 pub struct Revocation {
     pub id: String,
     /// The value of one of its conditions, by which it is found.
     pub subject: String,
-    /// Under Keystone's keys.
+    /// The keys are Keystone's, and are listed below.
     pub conditions: BTreeMap<String, String>,
     pub revoked_at: Time,
 }
@@ -23,7 +23,6 @@ impl Revocation {
     pub const DOMAIN: &str = "domain_id";
     pub const TRUST: &str = "OS-TRUST:trust_id";
     pub const CONSUMER: &str = "OS-OAUTH1:consumer_id";
-
     pub const ACCESS_TOKEN: &str = "OS-OAUTH1:access_token_id";
     pub const ROLE: &str = "role_id";
     pub const EXPIRY: &str = "expires_at";
@@ -35,20 +34,18 @@ impl Revocation {
     }
 
     pub fn new(key: &str, subject: &str, revoked_at: Time) -> Self {
-        let id = format!(
-            "{}{:016x}",
-            Self::ids_from(revoked_at),
-            rand::random::<u64>()
-        );
+        let prefix = Self::ids_from(revoked_at);
+        let random: u64 = rand::random();
+
         Self {
-            id,
+            id: format!("{prefix}{random:016x}"),
             subject: subject.into(),
             conditions: [(key.into(), subject.into())].into(),
             revoked_at,
         }
     }
 
-    /// Sorts after the ids of all earlier ones, and before the rest.
+    /// How the ids of revocations at this time start. All earlier ones sort before it.
     pub fn ids_from(time: Time) -> String {
         format!("{:016x}", time.timestamp_micros().max(0))
     }

@@ -1,91 +1,11 @@
-//! A token as it is stored, and what it amounts to right now.
+//! What a valid token amounts to right now: its user, its scope and its roles.
 
 use std::sync::Arc;
 
 use crate::model::{
-    ApplicationCredential, Catalog, Domain, Method, OAuthToken, Project, Role, ServiceProvider,
-    Time, Trust, UrlValues, Vouchers,
+    AccessRule, ApplicationCredential, Catalog, DEFAULT_DOMAIN, Domain, Method, OAuthToken,
+    Project, Role, ServiceProvider, Time, Token, Trust, UrlValues, Vouchers,
 };
-
-#[derive(Clone, Debug, Default)]
-pub struct Token {
-    /// The digest of the token itself, which is never stored. Empty for one of Keystone's, which has no row.
-    pub id: String,
-    /// Who logged in. Under an impersonating trust that is not who the token acts as.
-    pub user_id: String,
-    /// The user's `token_epoch` when its secret was checked.
-    pub epoch: i64,
-    /// The sum of the generations of its sources and the epochs of its trustors, when it was issued.
-    pub sources: i64,
-    pub methods: Vec<Method>,
-    /// The project or domain.
-    pub scope_id: Option<String>,
-    pub system_scope: bool,
-    pub trust_id: Option<String>,
-    pub application_credential_id: Option<String>,
-    pub ec2_credential_id: Option<String>,
-    pub access_token_id: Option<String>,
-    pub audit_id: String,
-    /// The first token of the chain, if this one was made from another.
-    pub root_id: Option<String>,
-    pub root_audit_id: Option<String>,
-    pub issued_at: Time,
-    pub expires_at: Time,
-    /// The [`crate::model::Protocol`] that its chain began with.
-    pub protocol_key: Option<String>,
-    /// The groups that a mapping put it in. `None` unless it is a federated token.
-    pub group_ids: Option<Vec<String>>,
-}
-
-impl Token {
-    pub fn is_keystones(&self) -> bool {
-        self.id.is_empty()
-    }
-
-    /// Whether the first token of its chain is Keystone's, and so has no row.
-    pub fn stems_from_keystone(&self) -> bool {
-        self.is_keystones() || self.root_id.is_none() && self.root_audit_id.is_some()
-    }
-
-    /// The ids of the identity provider and of the protocol.
-    pub fn protocol(&self) -> Option<(&str, &str)> {
-        self.protocol_key.as_ref()?.split_once('/')
-    }
-
-    /// Makes it expire no later than what it comes from.
-    pub fn end_by(&mut self, end: Option<Time>) {
-        self.expires_at = self.expires_at.min(end.unwrap_or(self.expires_at));
-    }
-
-    pub fn groups(&self) -> &[String] {
-        self.group_ids.as_deref().unwrap_or_default()
-    }
-
-    pub fn method_names(&self) -> Vec<&str> {
-        let name = |method: &Method| match (method, self.protocol()) {
-            (Method::Mapped, Some((_, protocol_id))) => protocol_id,
-            _ => method.name(),
-        };
-        self.methods.iter().map(name).collect()
-    }
-}
-
-/// What opens the tokens that Keystone issued before the import. There is one at most.
-#[derive(Clone, Debug)]
-pub struct KeystoneKeys {
-    pub id: String,
-    /// The Fernet keys, with spaces between them.
-    pub sealed: String,
-    /// Its `[auth] methods`.
-    pub methods: Vec<String>,
-    pub imported_at: Time,
-    /// When its last token expires.
-    pub expires_at: Time,
-}
-
-impl KeystoneKeys {
-    pub const ID: &str = "keystone";
-}
 
 /// A valid token, with the current state of all that it refers to.
 #[derive(Debug)]
@@ -95,9 +15,9 @@ pub struct Session {
     pub scope: Scope,
     pub roles: Vec<Arc<Role>>,
     pub catalog: Arc<Catalog>,
-    /// The enabled ones.
+    /// Only the enabled service providers.
     pub service_providers: Arc<Vec<ServiceProvider>>,
-    /// For a project's token, if the settings ask for it.
+    /// It is set for a project-scoped token, if the settings ask for it.
     pub is_admin_project: Option<bool>,
     pub delegation: Option<Delegation>,
     /// The ids of the other users that its trust has passed through, the first trustor last.
@@ -162,7 +82,8 @@ impl Session {
         }
     }
 
-    /// The identity provider that it came through, which what is made from it depends on too.
+    /// The identity provider that the user came through. A trust or a credential that is made with
+    /// this token depends on that provider too.
     pub fn provider_id(&self) -> Option<&str> {
         match &self.vouchers {
             Vouchers::Provider(id) => Some(id),
@@ -172,7 +93,7 @@ impl Session {
 
     /// Where a new user, group or project goes if the request does not say.
     pub fn implied_domain_id(&self) -> &str {
-        self.domain_id().unwrap_or(crate::model::DEFAULT_DOMAIN)
+        self.domain_id().unwrap_or(DEFAULT_DOMAIN)
     }
 
     pub fn application_credential(&self) -> Option<&ApplicationCredential> {
@@ -189,7 +110,7 @@ impl Session {
         }
     }
 
-    /// When what it was made from ends.
+    /// When the trust, application credential or access token behind the token expires.
     pub fn delegation_ends(&self) -> Option<Time> {
         match self.delegation.as_ref()? {
             Delegation::Trust(trust) => trust.expires_at,
@@ -206,12 +127,14 @@ impl Session {
         }
     }
 
-    /// Whether this is no token, but a request that an access key signed. `token.id` is then that key.
+    /// Whether the request was signed with an access key, and carried no token.
+    /// `token.id` is then the id of that key.
     pub fn is_signed(&self) -> bool {
         self.token.methods == [Method::AccessKey]
     }
 
-    /// The project, or else the account: to Rackspace's clients that is a tenant too. Its id, and its name.
+    /// The id and the name of what v2.0 calls the tenant. That is the project, or else the
+    /// account, which Rackspace's clients take for a tenant too.
     pub fn tenant(&self) -> (&str, &str) {
         match &self.scope {
             Scope::Project(project, _) => (&project.id, &project.name),
@@ -222,14 +145,16 @@ impl Session {
 
     /// Whether the token was delegated by this user or to it, or is one of its keys.
     pub fn is_delegated_for(&self, user_id: &str) -> bool {
-        (self.delegation.is_some() || self.is_signed())
-            && (self.token.user_id == user_id
-                || self
-                    .trust()
-                    .is_some_and(|trust| trust.trustor_user_id == user_id))
+        let is_delegated = self.delegation.is_some() || self.is_signed();
+        let is_holder = self.token.user_id == user_id;
+        let is_trustor = self
+            .trust()
+            .is_some_and(|trust| trust.trustor_user_id == user_id);
+
+        is_delegated && (is_holder || is_trustor)
     }
 
-    pub fn access_rules(&self) -> &[crate::model::AccessRule] {
+    pub fn access_rules(&self) -> &[AccessRule] {
         self.application_credential()
             .map_or(&[], |credential| &credential.access_rules)
     }

@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicI64, Ordering},
 };
 
-use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, SubsecRound, TimeDelta, Utc};
 
 pub type Time = DateTime<Utc>;
 
@@ -18,15 +18,17 @@ pub struct Clock {
 impl Clock {
     /// A clock that stands at `time` until it is advanced.
     pub fn stopped_at(time: Time) -> Self {
+        let micros = AtomicI64::new(time.timestamp_micros());
         Self {
-            stopped_at_micros: Some(Arc::new(AtomicI64::new(time.timestamp_micros()))),
+            stopped_at_micros: Some(Arc::new(micros)),
         }
     }
 
     /// Moves a stopped clock and all its clones. The system's clock is left alone.
     pub fn advance(&self, by: TimeDelta) {
         if let Some(micros) = &self.stopped_at_micros {
-            micros.store((self.now() + by).timestamp_micros(), Ordering::SeqCst);
+            let later = self.now() + by;
+            micros.store(later.timestamp_micros(), Ordering::SeqCst);
         }
     }
 
@@ -44,24 +46,28 @@ impl Clock {
 
 /// Reads an ISO 8601 time as OpenStack's clients write it. Without a zone it is UTC.
 pub fn parse_time(text: &str) -> Option<Time> {
-    const ZONELESS: [&str; 4] = [
+    let time = match DateTime::parse_from_rfc3339(text) {
+        Ok(time) => time.to_utc(),
+        Err(_) => parse_without_zone(text.trim_end_matches('Z'))?.and_utc(),
+    };
+
+    let is_in_range = (1..=9999).contains(&time.year());
+    is_in_range.then(|| time.trunc_subsecs(6))
+}
+
+/// A date alone stands for its midnight.
+fn parse_without_zone(text: &str) -> Option<NaiveDateTime> {
+    const FORMATS: [&str; 4] = [
         "%Y-%m-%dT%H:%M:%S%.f",
         "%Y-%m-%d %H:%M:%S%.f",
         "%Y-%m-%dT%H:%M",
         "%Y%m%dT%H%M%S",
     ];
-    let bare = text.trim_end_matches('Z');
-    let zoneless = || {
-        let with_time = ZONELESS
-            .iter()
-            .find_map(|form| chrono::NaiveDateTime::parse_from_str(bare, form).ok());
-        with_time.or_else(|| bare.parse::<chrono::NaiveDate>().ok().map(Into::into))
-    };
-    let time = DateTime::parse_from_rfc3339(text)
-        .map(|time| time.to_utc())
-        .ok();
-    let time = time.or_else(|| Some(zoneless()?.and_utc()))?;
-    (1..=9999)
-        .contains(&chrono::Datelike::year(&time))
-        .then(|| time.trunc_subsecs(6))
+
+    for format in FORMATS {
+        if let Ok(time) = NaiveDateTime::parse_from_str(text, format) {
+            return Some(time);
+        }
+    }
+    text.parse::<NaiveDate>().ok().map(Into::into)
 }

@@ -1,4 +1,4 @@
-//! The one error type. Each dialect decides how to word it on the wire.
+//! The one error type. Each dialect decides how to render it on the wire.
 
 use std::borrow::Cow;
 
@@ -28,7 +28,7 @@ pub enum Error {
     PasswordPolicy(String),
     #[error("{0}")]
     Unauthorized(String),
-    /// It holds the names of the login methods that there are.
+    /// It holds the names of the login methods that the server offers.
     #[error("Attempted to authenticate with an unsupported method.")]
     UnsupportedMethod(Vec<String>),
     #[error("{0}")]
@@ -46,7 +46,7 @@ pub enum Error {
     Vanished,
     #[error("The account is at its limit of {0} users.")]
     Quota(u32),
-    /// In the vendor's own word, which its clients look for.
+    /// The user has too many access keys. The message is the code that the vendor's clients expect.
     #[error("akSkNumExceed")]
     KeyQuota,
     #[error("{0}")]
@@ -55,16 +55,16 @@ pub enum Error {
     MediaType(String),
     #[error("The body did not arrive in time.")]
     SlowBody,
-    /// This client has more waiting than its share, and may try again. Others are still served.
+    /// This client has too many requests waiting, and may try again. Others are still served.
     #[error("{0}")]
     TooManyRequests(String),
-    /// Worth retrying. `cause` is for the log alone.
+    /// The request is worth retrying. Only the log gets the `cause`.
     #[error("{message}")]
     Unavailable {
         message: Cow<'static, str>,
         cause: String,
     },
-    /// The text is for the log alone.
+    /// Only the log gets the text.
     #[error("An unexpected error prevented the server from fulfilling the request.")]
     Internal(String),
 }
@@ -103,7 +103,7 @@ impl Error {
         Self::Unauthorized(reason.into())
     }
 
-    /// A token is a secret, so its absence is reported without it.
+    /// Unlike other "not found" errors it does not repeat the id, because a token is a secret.
     pub fn no_such_token() -> Self {
         Self::not_found(Kind::Token, "it is unknown, expired or revoked")
     }
@@ -132,11 +132,8 @@ pub fn ensure(holds: bool, field: &str, rule: impl std::fmt::Display) -> Result<
 
 /// Refuses `field` for holding more than `limit` of something.
 pub fn at_most(limit: usize, count: usize, field: &str) -> Result<()> {
-    ensure(
-        count <= limit,
-        field,
-        format_args!("must be at most {limit}"),
-    )
+    let rule = format_args!("must be at most {limit}");
+    ensure(count <= limit, field, rule)
 }
 
 /// Answers "forbidden" for `reason` if the request is `refused`.

@@ -11,7 +11,7 @@ use crate::model::{Result, ensure};
 /// A JSON object that has been parsed.
 pub type Object = serde_json::Map<String, Value>;
 
-/// Update after update must not grow a record without end.
+/// Updates add to the attributes, so without a limit a record could grow for ever.
 const MAX_BYTES: usize = 256 * 1024;
 
 /// A JSON object, held as its text. Parsed, it could take a hundred times the memory.
@@ -41,7 +41,8 @@ impl Extra {
 
     /// The attribute, if it is a string.
     pub fn text(&self, key: &str) -> Option<String> {
-        serde_json::from_str(self.entries().get(key)?.get()).ok()
+        let json = self.entries().get(key)?.get();
+        serde_json::from_str(json).ok()
     }
 
     pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
@@ -51,7 +52,8 @@ impl Extra {
     }
 
     pub fn insert(&mut self, key: &str, value: impl Into<Value>) {
-        self.extend(&Self::of(&BTreeMap::from([(key, value.into())])));
+        let entry = BTreeMap::from([(key, value.into())]);
+        self.extend(&Self::of(&entry));
     }
 
     pub fn extend(&mut self, more: &Self) {
@@ -60,11 +62,12 @@ impl Extra {
         *self = Self::of(&entries);
     }
 
-    /// Adds what a request brings.
+    /// Adds the attributes of a request. Unlike [`Self::extend`], it checks the total size.
     pub fn merge(&mut self, more: Self) -> Result<()> {
         if more.0.is_empty() {
             return Ok(());
         }
+
         self.extend(&more);
         ensure(
             self.0.len() <= MAX_BYTES,

@@ -10,7 +10,6 @@ pub enum Kind {
     AccessKey,
     AccessRule,
     AccessToken,
-
     ApiKey,
     ApplicationCredential,
     Consumer,
@@ -33,7 +32,6 @@ pub enum Kind {
     Mapping,
     Marker,
     Membership,
-
     Nonce,
     OAuthToken,
     Policy,
@@ -50,7 +48,6 @@ pub enum Kind {
     Role,
     Service,
     ServiceProvider,
-
     Tag,
     Token,
     Trust,
@@ -61,12 +58,10 @@ pub enum Kind {
 impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (index, letter) in format!("{self:?}").char_indices() {
-            let space = if index > 0 && letter.is_uppercase() {
-                " "
-            } else {
-                ""
-            };
-            write!(out, "{space}{}", letter.to_ascii_lowercase())?;
+            if index > 0 && letter.is_uppercase() {
+                out.write_str(" ")?;
+            }
+            write!(out, "{}", letter.to_ascii_lowercase())?;
         }
         Ok(())
     }

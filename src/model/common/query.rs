@@ -1,7 +1,7 @@
 //! Which records a read should give. A query is built from the columns in `model::columns`, so it
 //! can only name what its record has.
 
-use std::marker::PhantomData;
+use std::{cmp::Ordering, marker::PhantomData};
 
 use futures_util::{
     StreamExt, TryStreamExt,
@@ -16,6 +16,7 @@ pub const MAX_PAGE: usize = 1000;
 /// A list that is read from the database as it is consumed, in order of id.
 pub type Listing<T> = BoxStream<'static, Result<T>>;
 
+/// Turns a list of pages into the list of their records.
 pub fn flatten<T: Send + 'static>(pages: Listing<Vec<T>>) -> Listing<T> {
     pages
         .map_ok(|page| stream::iter(page).map(Ok))
@@ -75,6 +76,7 @@ impl<T> Query<T> {
         wanted.all(|condition| self.conditions.contains(condition))
     }
 
+    /// Drops the conditions that `part` has.
     pub fn without(mut self, part: &Self) -> Self {
         self.conditions
             .retain(|condition| !part.conditions.contains(condition));
@@ -83,12 +85,14 @@ impl<T> Query<T> {
 
     /// The value that `column` is asked to equal.
     pub fn wanted(&self, column: Column<T, String>) -> Option<&str> {
-        self.conditions
-            .iter()
-            .find_map(|condition| match condition {
-                Condition::Is(field, value) if *field == column.field => Some(value.as_str()),
-                _ => None,
-            })
+        for condition in &self.conditions {
+            if let Condition::Is(field, value) = condition
+                && *field == column.field
+            {
+                return Some(value);
+            }
+        }
+        None
     }
 }
 
@@ -140,7 +144,10 @@ impl<T> Column<T, String> {
 
     /// The column equals the value, or both are unset.
     pub fn is_same_as(self, value: Option<impl Into<String>>) -> Query<T> {
-        value.map_or_else(|| self.is_unset(), |value| self.is(value))
+        match value {
+            Some(value) => self.is(value),
+            None => self.is_unset(),
+        }
     }
 
     pub fn among(self, values: impl IntoIterator<Item = impl Into<String>>) -> Query<T> {
@@ -244,17 +251,17 @@ pub struct TagTest {
 pub enum Relation {
     MembersOfGroup,
     GroupsOfUser,
-    /// On the project, by any path.
+    /// Users who hold a role on the project, in any way.
     UsersWithRoleOn,
-    /// Projects and domains on which the user holds a role, by any path.
+    /// Projects and domains on which the user holds a role, in any way.
     PlacesOfUser,
-    /// The same, by its own grants alone.
+    /// Projects and domains on which the user holds a role by a grant of its own.
     PlacesGrantedToUser,
-    /// The same, for any of the groups in a JSON list.
+    /// Projects and domains on which one of some groups holds a role. Their ids are a JSON list.
     PlacesGrantedToGroups,
     /// Users with a federated identity whose field has this value.
     FederatedBy(Field),
-    /// Shadow users all of whose identities are such.
+    /// Shadow users whose federated identities all have this value in the field.
     ShadowsOnlyOf(Field),
     ProjectsOfEndpoint,
     ProjectsOfEndpointGroup,
@@ -273,16 +280,19 @@ pub enum Relation {
 /// A test of a time, such as "before next Monday".
 #[derive(Clone, Copy, Debug)]
 pub struct TimeTest {
-    pub accepted: &'static [std::cmp::Ordering],
+    /// How a time that passes may compare with `against`.
+    pub accepted: &'static [Ordering],
     pub against: Time,
 }
 
 impl TimeTest {
     /// Compares whole seconds, which is all that a filter's timestamp can say.
     pub fn passes(self, time: Option<Time>) -> bool {
-        time.is_some_and(|time| {
-            self.accepted
-                .contains(&time.timestamp().cmp(&self.against.timestamp()))
-        })
+        let Some(time) = time else {
+            return false;
+        };
+
+        let ordering = time.timestamp().cmp(&self.against.timestamp());
+        self.accepted.contains(&ordering)
     }
 }

@@ -23,13 +23,18 @@ impl Secret {
 
     /// `BYTES` random bytes in hex.
     pub fn random<const BYTES: usize>() -> Self {
-        Self::new(HEXLOWER.encode(&rand::random::<[u8; BYTES]>()))
+        let bytes: [u8; BYTES] = rand::random();
+        Self::new(HEXLOWER.encode(&bytes))
     }
 
     /// `length` random characters of `alphabet`.
     pub fn random_of(alphabet: &[u8], length: usize) -> Self {
-        let letters = std::iter::repeat_with(|| alphabet[rand::random_range(..alphabet.len())]);
-        Self::new(letters.take(length).map(char::from).collect::<String>())
+        let mut text = String::with_capacity(length);
+        for _ in 0..length {
+            let index = rand::random_range(..alphabet.len());
+            text.push(alphabet[index].into());
+        }
+        Self::new(text)
     }
 
     pub fn expose(&self) -> &str {
@@ -57,20 +62,22 @@ pub fn mac<M: Mac + KeyInit>(key: &[u8], text: &[u8]) -> Vec<u8> {
     mac.chain_update(text).finalize().into_bytes().to_vec()
 }
 
-/// HMAC-SHA256 of the last of `steps`, in hex. Those before it derive the key, one after the other.
+/// Signs each step with HMAC-SHA256, using the result as the key for the next, as AWS's version 4
+/// signatures do. Returns the last result in hex.
 pub fn chained_mac<'a>(key: &str, steps: impl Iterator<Item = &'a str>) -> String {
-    HEXLOWER.encode(&steps.fold(key.as_bytes().to_vec(), |key, step| {
-        mac::<Hmac<Sha256>>(&key, step.as_bytes())
-    }))
+    let mut key = key.as_bytes().to_vec();
+    for step in steps {
+        key = mac::<Hmac<Sha256>>(&key, step.as_bytes());
+    }
+    HEXLOWER.encode(&key)
 }
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
         if text.chars().count() > MAX_CHARS {
-            return Err(de::Error::custom(format!(
-                "must have at most {MAX_CHARS} characters"
-            )));
+            let rule = format!("must have at most {MAX_CHARS} characters");
+            return Err(de::Error::custom(rule));
         }
         Ok(Self::new(text))
     }

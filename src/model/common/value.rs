@@ -1,13 +1,15 @@
 //! Small values that many records share: ids, names and partial updates.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, collections::HashSet, hash::Hash};
 
+use caseless::Caseless;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-/// What a URL, and so a signature, escapes in a name or a value.
-pub const URL_RESERVED: &percent_encoding::AsciiSet = &percent_encoding::NON_ALPHANUMERIC
+/// The characters that are percent-encoded in a URL's names and values, and so in a signature too.
+pub const URL_RESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'_')
     .remove(b'.')
@@ -18,14 +20,12 @@ pub fn new_id() -> String {
     uuid::Uuid::new_v4().simple().to_string()
 }
 
-/// The form in which names are compared: without case, and composed one way.
+/// The form in which names are compared: case-folded, and in Unicode's normal form C.
 pub fn fold(name: &str) -> String {
     if name.is_ascii() {
         return name.to_ascii_lowercase();
     }
-    caseless::Caseless::default_case_fold(name.nfd())
-        .nfc()
-        .collect()
+    name.nfd().default_case_fold().nfc().collect()
 }
 
 /// One field of a partial update. A field that can be cleared is a `Patch<Option<T>>`.
@@ -37,6 +37,7 @@ pub enum Patch<T> {
 }
 
 impl<T> Patch<T> {
+    /// Writes the value into `field`, if the update has one.
     pub fn apply(self, field: &mut impl From<T>) {
         if let Self::Set(value) = self {
             *field = value.into();
@@ -90,8 +91,9 @@ impl<T: JsonSchema> JsonSchema for Patch<T> {
 }
 
 /// Whether no item occurs twice.
-pub fn distinct<T: std::hash::Hash + Eq>(items: &[T]) -> bool {
-    items.iter().collect::<std::collections::HashSet<_>>().len() == items.len()
+pub fn distinct<T: Hash + Eq>(items: &[T]) -> bool {
+    let unique: HashSet<_> = items.iter().collect();
+    unique.len() == items.len()
 }
 
 /// A role or a domain, as a request names it.
@@ -107,7 +109,7 @@ pub enum Reference {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Generation(pub i64);
 
-/// A new record has a new generation. It is small enough that sums of some cannot overflow.
+/// A new record gets a random generation, which is small enough that a token can add several up.
 impl Default for Generation {
     fn default() -> Self {
         Self(rand::random_range(1..1 << 48))

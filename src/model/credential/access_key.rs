@@ -4,19 +4,23 @@ use crate::model::{Place, Secret, Time};
 
 #[derive(Clone, Debug, Default)]
 pub struct AccessKey {
-    /// The half that is no secret.
+    /// The access key id, which is not secret.
     pub id: String,
     pub user_id: String,
+    /// The secret key, encrypted.
     pub sealed: String,
     pub active: bool,
     pub description: String,
     pub created_at: Time,
     pub last_used_at: Option<Time>,
-    /// The rest is for a temporary key.
+
+    // Only a temporary key has the rest.
     pub expires_at: Option<Time>,
+    /// The digest of its security token.
     pub security_digest: Option<String>,
-    /// The token that made it, or else the key.
+    /// The token that it was made with, if it was made with a token.
     pub token_id: Option<String>,
+    /// The access key that it was made with, if it was made with a key.
     pub parent_id: Option<String>,
 }
 
@@ -33,7 +37,7 @@ pub struct KeySignature {
     pub signature: Secret,
     /// As `X-Sdk-Date` has it.
     pub date: String,
-    /// Like `20270101/region/service/sdk_request`, in the form that derives a key from it.
+    /// A scope like `20270101/region/service/sdk_request`, if the signing key is derived from one.
     pub key_scope: Option<String>,
     /// The request in canonical form, for each URL that the client may have used.
     pub canonical: Vec<String>,

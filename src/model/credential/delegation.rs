@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::model::{AccessRule, Extra, Reference, Role, Time, WantedRule};
+use crate::model::{AccessRule, Extra, Reference, Role, Secret, Time, WantedRule};
 
 #[derive(Clone, Debug, Default)]
 pub struct Trust {
@@ -47,7 +47,7 @@ pub struct ApplicationCredential {
     pub name: String,
     pub description: Option<String>,
     pub secret_hash: String,
-    /// Its user is known to have chosen the secret, which thus never moves to a fast hash.
+    /// The user chose the secret. It may be weak, so it is never moved to a fast hash.
     pub secret_is_chosen: bool,
     pub role_ids: Vec<String>,
     /// Copies of rules, which never change. With none, any request is allowed.
@@ -62,8 +62,8 @@ pub struct ApplicationCredential {
 pub struct NewApplicationCredential {
     pub name: String,
     pub description: Option<String>,
-    pub secret: Option<crate::model::Secret>,
-    /// With none, all the roles of the caller's token.
+    pub secret: Option<Secret>,
+    /// If it is empty, the credential gets all the roles of the caller's token.
     pub roles: Vec<Reference>,
     pub access_rules: Vec<WantedRule>,
     pub unrestricted: bool,
@@ -76,7 +76,7 @@ pub struct WithRoles<T> {
     pub roles: Vec<Arc<Role>>,
 }
 
-/// What is read of a trust or an access token. Keystone has a rule for each.
+/// Which part of a trust or an access token a request reads. Keystone has a rule for each.
 #[derive(Clone, Copy)]
 pub enum DelegationPart {
     Whole,

@@ -11,6 +11,7 @@ use crate::model::{Error, Extra, Result, Time};
 pub struct Consumer {
     pub id: String,
     pub description: Option<String>,
+    /// The consumer's secret, encrypted.
     #[serde(skip)]
     pub sealed: String,
     /// Only in the answer to its creation.
@@ -30,12 +31,14 @@ pub struct OAuthToken {
     /// Who authorized it.
     pub user_id: Option<String>,
     pub role_ids: Vec<String>,
+    /// The token's secret, encrypted.
     pub sealed: String,
     pub verifier_digest: Option<String>,
     pub expires_at: Option<Time>,
 }
 
-/// Stands for a signed request that has been seen, for as long as its time would still be taken.
+/// Marks a signed request as seen, so that it cannot be replayed.
+/// It is kept for as long as the request's timestamp would still be accepted.
 #[derive(Clone)]
 pub struct Nonce {
     pub id: String,
@@ -51,9 +54,9 @@ pub struct OAuthSignature {
 
 impl OAuthSignature {
     pub fn get(&self, name: &str) -> Result<&str> {
-        let value = self.parameters.get(name).filter(|value| !value.is_empty());
-        value
-            .map(String::as_str)
-            .ok_or_else(|| Error::missing(name))
+        match self.parameters.get(name) {
+            Some(value) if !value.is_empty() => Ok(value),
+            _ => Err(Error::missing(name)),
+        }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
+use serde_json::json;
 
 use crate::model::{Error, Extra, Generation, Result, Secret, digest};
 
@@ -12,12 +13,12 @@ pub struct Credential {
     pub user_id: String,
     pub project_id: Option<String>,
     pub kind: String,
-    /// Encrypted below the identity layer, in the clear above it.
+    /// It is encrypted in the store. The identity layer decrypts it before handing it out.
     pub blob: Secret,
     pub extra: Extra,
-    /// Of an EC2 credential's access key, if an update has made that differ from the id.
+    /// The digest of an EC2 credential's access key, if an update has made that differ from the id.
     pub access_digest: Option<String>,
-    /// A new secret starts a new one, which ends the tokens that the old secret gave.
+    /// A new secret starts a new generation, which ends the tokens that the old secret gave.
     pub generation: Generation,
 }
 
@@ -37,15 +38,17 @@ impl Credential {
         digest(access)
     }
 
-    /// Without whatever would log in.
+    /// The credential without the secret that logs in, for a caller who may not see that.
     pub fn concealed(self) -> Self {
         let blob = match self.kind.as_str() {
             Self::EC2 => {
-                serde_json::json!({"access": self.ec2_keys().map(|keys| keys.access).unwrap_or_default()}).to_string()
+                let access = self.ec2_keys().map(|keys| keys.access).unwrap_or_default();
+                json!({"access": access}).to_string()
             }
             Self::TOTP => String::new(),
             _ => return self,
         };
+
         Self {
             blob: Secret::new(blob),
             ..self
@@ -53,16 +56,16 @@ impl Credential {
     }
 
     pub fn ec2_keys(&self) -> Result<Ec2Keys> {
-        let is_object = self.blob.expose().trim_start().starts_with('{');
-        let keys = serde_json::from_str(self.blob.expose())
-            .ok()
-            .filter(|_| is_object);
-        keys.ok_or_else(|| {
-            Error::invalid(
-                "blob",
-                "of an ec2 credential must be a JSON object with access and secret",
-            )
-        })
+        let blob = self.blob.expose();
+
+        // serde would also read the struct from a list.
+        let is_object = blob.trim_start().starts_with('{');
+        if is_object && let Ok(keys) = serde_json::from_str(blob) {
+            return Ok(keys);
+        }
+
+        let rule = "of an ec2 credential must be a JSON object with access and secret";
+        Err(Error::invalid("blob", rule))
     }
 }
 
@@ -71,6 +74,7 @@ impl Credential {
 pub struct ApiKey {
     /// The user's id: a user has one key.
     pub id: String,
+    /// The key, encrypted.
     pub sealed: String,
 }
 

@@ -10,20 +10,23 @@ use crate::model::Object;
 #[derive(Debug, Default)]
 pub struct Claims(pub BTreeMap<String, Vec<String>>);
 
-/// It names a user that no rule names.
+/// The attribute that names the user, if no rule of the mapping does.
 pub const REMOTE_USER: &str = "REMOTE_USER";
 
 impl Claims {
-    /// Under the names that Apache's mod_auth_openidc gives them, for which sites' mappings were written.
+    /// Gives the claims the names that Apache's mod_auth_openidc gives them, because existing
+    /// mappings were written for those. `email` becomes `OIDC-email`, `OIDC_CLAIM_email` and
+    /// `HTTP_OIDC_EMAIL`.
     pub fn from_oidc(claims: &Object, in_browser: bool) -> Self {
         let mut all = BTreeMap::new();
         let mut ambiguous = Vec::new();
+
         for (name, value) in claims {
             let Some(values) = values_of(value) else {
                 continue;
             };
-            if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
-                let header = format!("HTTP_OIDC_{}", name.to_ascii_uppercase().replace('-', "_"));
+
+            if let Some(header) = header_name(name) {
                 let earlier = all.insert(header.clone(), values.clone());
                 if earlier.is_some_and(|earlier| earlier != values) {
                     ambiguous.push(header);
@@ -33,44 +36,62 @@ impl Claims {
             all.insert(format!("OIDC-{name}"), values);
         }
 
-        // The claims `email` and `Email` share one such name, and neither may pass for the other.
+        // The claims `email` and `Email` share one header name, and neither may pass for the other.
         for header in ambiguous {
             all.remove(&header);
         }
 
+        // A login in a browser is `subject@issuer`. One with a bearer token is the subject alone.
         let text = |name| claims.get(name).and_then(Value::as_str);
-        let remote_user = text("sub").map(|subject| match text("iss").filter(|_| in_browser) {
-            Some(issuer) => format!(
-                "{subject}@{}",
-                issuer.strip_prefix("https://").unwrap_or(issuer)
-            ),
-            None => subject.into(),
-        });
-        all.extend(remote_user.map(|user| (REMOTE_USER.into(), vec![user])));
+        if let Some(subject) = text("sub") {
+            let user = match text("iss") {
+                Some(issuer) if in_browser => qualified_subject(subject, issuer),
+                _ => subject.into(),
+            };
+            all.insert(REMOTE_USER.into(), vec![user]);
+        }
         Self(all)
     }
 
-    /// As SAML modules pass them: with `;` between values, and `\;` within one.
+    /// Reads attributes as SAML modules pass them: with `;` between values, and `\;` within one.
     pub fn from_attributes<'a>(attributes: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
-        let split = |text: &str| {
-            text.replace(r"\;", "\0")
-                .split(';')
-                .map(|value| value.replace('\0', ";"))
-                .collect()
-        };
-        Self(
-            attributes
-                .map(|(name, text)| (name.into(), split(text)))
-                .collect(),
-        )
+        let mut all = BTreeMap::new();
+        for (name, text) in attributes {
+            all.insert(name.into(), split_values(text));
+        }
+        Self(all)
     }
 
+    /// The attribute's value, if it has exactly one.
     pub fn single(&self, name: &str) -> Option<&str> {
-        self.0
-            .get(name)
-            .filter(|values| values.len() == 1)
-            .map(|values| values[0].as_str())
+        match self.0.get(name)?.as_slice() {
+            [only] => Some(only),
+            _ => None,
+        }
     }
+}
+
+/// The variable that Apache makes of a claim's header. It drops headers with other characters.
+fn header_name(claim: &str) -> Option<String> {
+    if !claim.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
+        return None;
+    }
+
+    let name = claim.to_ascii_uppercase().replace('-', "_");
+    Some(format!("HTTP_OIDC_{name}"))
+}
+
+fn qualified_subject(subject: &str, issuer: &str) -> String {
+    let issuer = issuer.strip_prefix("https://").unwrap_or(issuer);
+    format!("{subject}@{issuer}")
+}
+
+fn split_values(text: &str) -> Vec<String> {
+    // A NUL stands in for each escaped semicolon while the text is split.
+    text.replace(r"\;", "\0")
+        .split(';')
+        .map(|value| value.replace('\0', ";"))
+        .collect()
 }
 
 /// It is `None` for a claim that says nothing, or that cannot be read exactly.

@@ -9,10 +9,10 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::model::fold;
 
-/// What marks a group that another Keystone sends with its domain.
+/// The prefix of a group that another Keystone sends as JSON, together with its domain.
 pub const JSON_GROUP: &str = "JSON:";
 
-/// The same for all spellings of a value that find the same record.
+/// Gives the same key for all spellings of a value that would find the same record.
 pub fn lookup_key(value: &str) -> String {
     let respelled = respelled_group(value);
     fold(respelled.as_deref().unwrap_or(value).trim())
@@ -29,7 +29,7 @@ fn respelled_group(value: &str) -> Option<String> {
     ))
 }
 
-/// A pattern for [`lookup_key`]s. Its ASCII stays as it is, since `\W` must not become `\w`.
+/// Adapts a pattern to match [`lookup_key`]s. ASCII is not folded, since `\W` must not become `\w`.
 pub fn folded_pattern(pattern: &str) -> String {
     let mut folded = String::from("(?i)");
     for letter in pattern.nfc() {

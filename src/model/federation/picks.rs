@@ -1,7 +1,10 @@
-//! Which records a mapping can pick by name. Such a name is a key, so changing it needs a guard.
+//! Which records a mapping can pick by name.
+//!
+//! Suppose a mapping puts people in the group `ops`. Whoever gives a group that name decides what
+//! those people get. So creating or renaming such a record needs a guard.
 
 use super::{
-    mapping::Mapping,
+    mapping::{Mapping, ParsedMapping},
     rules::{Local, LocalDomain, LocalProjects, UserKind},
     template::Template,
 };
@@ -34,7 +37,7 @@ impl Mapping {
     /// Conditions are not looked at, so this may report a pick that no login can make.
     /// A mapping that is not valid refuses every login, and so picks nothing.
     pub fn picks_by_name(&self) -> Vec<NamePick> {
-        let Ok((rules, version)) = self.parse() else {
+        let Ok(ParsedMapping { rules, version }) = self.parse() else {
             return Vec::new();
         };
         let entries: Vec<_> = rules.iter().flat_map(|rule| &rule.local).collect();
@@ -103,8 +106,9 @@ fn user_picks(entry: &Local, fallbacks: &[PickedDomain]) -> Vec<NamePick> {
     let Some(user) = &entry.user else {
         return Vec::new();
     };
-    let (UserKind::Local, Some(name)) = (user.kind, &user.name) else {
-        return Vec::new();
+    let name = match &user.name {
+        Some(name) if user.kind == UserKind::Local => name,
+        _ => return Vec::new(),
     };
 
     let domains = match picked_domain(&user.domain) {

@@ -18,7 +18,7 @@ pub struct IdentityProvider {
     pub remote_ids: Vec<String>,
     /// How many minutes a mapped membership counts outside the token.
     pub authorization_ttl: Option<i64>,
-    /// Disabling the provider starts a new one, so its tokens stay ended.
+    /// Disabling the provider starts a new generation, so enabling it does not revive its tokens.
     #[serde(skip)]
     pub generation: Generation,
 }
@@ -56,14 +56,12 @@ pub struct ServiceProvider {
     pub relay_state_prefix: String,
 }
 
-/// An id that the caller chooses.
+/// Checks an id that the caller chooses, such as a provider's or a mapping's.
 pub fn check_chosen_id(id: &str) -> Result<()> {
     check_length("id", id, &(1..=64))?;
-    ensure(
-        !id.contains(|c: char| c.is_control() || c == '/'),
-        "id",
-        "must hold no slash and no control character",
-    )
+
+    let fits = !id.contains(|c: char| c.is_control() || c == '/');
+    ensure(fits, "id", "must hold no slash and no control character")
 }
 
 /// Who a user is at a provider.
@@ -79,7 +77,7 @@ pub struct FederatedUser {
 }
 
 impl FederatedUser {
-    /// Of no user yet.
+    /// Makes an identity that is not linked to a user yet.
     pub fn new(idp_id: &str, protocol_id: &str, unique_id: String) -> Self {
         let protocol_key = Protocol::key(idp_id, protocol_id);
         let id = digest(&format!("{protocol_key}/{unique_id}"));
@@ -115,11 +113,12 @@ pub enum Evidence {
 /// A request that a trusted proxy has passed on.
 pub struct ProxyAssertion {
     pub secret: Secret,
-    /// By their names in lower case. A value is `None` if it is not UTF-8.
+    /// The names are in lower case. A value is `None` if it is not UTF-8.
     pub headers: Vec<(String, Option<String>)>,
 }
 
-/// A browser's login while it is away at the provider. The browser keeps it, so any replica can finish it.
+/// A browser's login while the browser is at the provider.
+/// The browser keeps it in a cookie, so any replica can finish the login.
 #[derive(Serialize, Deserialize)]
 pub struct SsoAttempt {
     pub random: String,
@@ -134,11 +133,10 @@ pub struct SsoAttempt {
 impl SsoAttempt {
     pub const LIFE: TimeDelta = TimeDelta::minutes(15);
 
-    /// `state`, `nonce` and PKCE's verifier each follow from the whole, and none from another.
+    /// Derives the `state`, the `nonce` or PKCE's verifier. Each depends on every field of the
+    /// attempt, and knowing one of them does not give the others.
     pub fn derive(&self, purpose: &str) -> String {
-        chained_mac(
-            &self.random,
-            [purpose, &json!(self).to_string()].into_iter(),
-        )
+        let attempt = json!(self).to_string();
+        chained_mac(&self.random, [purpose, &attempt].into_iter())
     }
 }

@@ -24,7 +24,7 @@ pub struct RegisteredLimit {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct Limit {
     pub id: String,
-    /// Either this is set or `domain_id` is.
+    /// Exactly one of `project_id` and `domain_id` is set.
     pub project_id: Option<String>,
     pub domain_id: Option<String>,
     pub service_id: String,

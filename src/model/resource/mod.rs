@@ -1,7 +1,15 @@
 //! Domains, projects and limits.
 
+mod config_options;
 mod domain_config;
 mod limit;
 mod project;
+mod tags;
 
-pub use self::{domain_config::*, limit::*, project::*};
+pub use self::{
+    config_options::{invalid_config, parse_flag},
+    domain_config::*,
+    limit::*,
+    project::*,
+    tags::*,
+};

@@ -3,9 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{
-    AccountPolicy, DomainConfig, Extra, Generation, Result, Source, distinct, ensure,
-};
+use crate::model::{AccountPolicy, DomainConfig, Extra, Generation, Result, Source, Tags};
 
 pub const DEFAULT_DOMAIN: &str = "default";
 
@@ -36,24 +34,25 @@ impl Domain {
             .filter(|text| !text.is_empty())
     }
 
-    /// For a new user or group.
+    /// Refuses a new user or group if the domain's come from a directory.
     pub fn require_stored_users(&self) -> Result<()> {
-        if self.config.has_directory() {
+        let source = if self.config.has_directory() {
             Source::Directory
         } else {
             Source::Stored
-        }
-        .require_writable()
+        };
+        source.require_writable()
     }
 
     pub fn xdomain_id(&self) -> Option<String> {
         self.extra.text("xdomain_id")
     }
 
-    /// Without what only its own routes show, which a caller can make large.
+    /// Drops what only the domain's own routes show, since a caller can make that large.
     pub fn essentials(mut self) -> Self {
         self.extra
             .retain(|key| key == "xdomain_type" || key == "xdomain_id");
+
         Self {
             description: None,
             tags: Tags::default(),
@@ -78,7 +77,7 @@ pub struct Project {
 }
 
 impl Project {
-    /// Without what only its own routes show, which a caller can make large.
+    /// Drops what only the project's own routes show, since a caller can make that large.
     pub fn essentials(self) -> Self {
         Self {
             description: None,
@@ -115,43 +114,7 @@ impl Options {
     }
 }
 
-/// Tags hold no comma, which is what lets a filter and a column list them with commas.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
-pub struct Tags(Vec<String>);
-
-impl Tags {
-    pub fn new(tags: Vec<String>) -> Result<Self> {
-        ensure(tags.len() <= 80, "tags", "must be at most 80")?;
-        ensure(distinct(&tags), "tags", "must be distinct")?;
-        let fits =
-            |tag: &String| (1..=255).contains(&tag.chars().count()) && !tag.contains([',', '/']);
-        ensure(
-            tags.iter().all(fits),
-            "tags",
-            "must each have 1 to 255 characters, and no comma or slash",
-        )?;
-        Ok(Self(tags))
-    }
-
-    pub fn from_list(list: &str) -> Self {
-        Self(
-            list.split(',')
-                .filter(|tag| !tag.is_empty())
-                .map(Into::into)
-                .collect(),
-        )
-    }
-}
-
-impl std::ops::Deref for Tags {
-    type Target = [String];
-
-    fn deref(&self) -> &[String] {
-        &self.0
-    }
-}
-
-/// Which of v3's two references an account follows.
+/// Whose rules for v3 users an account follows: Keystone's or Open Telekom Cloud's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum RuleSet {

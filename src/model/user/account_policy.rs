@@ -21,7 +21,7 @@ pub struct AccountPolicy {
     pub failure_window_minutes: Option<u32>,
     pub inactivity_days: u32,
 
-    /// These three concern only a vendor's web console, and are merely kept.
+    // These three are for a vendor's web console. Triarch only stores them.
     pub console_message: String,
     pub console_session_minutes: Option<u32>,
     pub console_shows_last_login: bool,
@@ -43,7 +43,7 @@ pub struct Protection {
     pub locks_mobile: bool,
     pub locks_password: bool,
 
-    /// The rest is about codes that a vendor's web console asks for, and is merely kept.
+    // The rest is about the codes that a vendor's web console asks for. Triarch only stores it.
     pub console_verifies: bool,
     pub console_asks_admin: bool,
     pub console_scene: String,
@@ -68,13 +68,14 @@ impl AccountPolicy {
     const DEFAULT_FAILURES: u32 = 5;
     const DEFAULT_MINUTES: u32 = 15;
 
-    /// The policy of a user whom `set_by` could not disable, and so cannot bind.
+    /// The empty policy. It applies to a user who is exempt from the account's policy, because
+    /// whoever set that policy would not be allowed to disable the user.
     pub fn none() -> &'static Self {
         static NONE: LazyLock<AccountPolicy> = LazyLock::new(AccountPolicy::default);
         &NONE
     }
 
-    /// Whether what a list says of a user may turn on whether the user is exempt.
+    /// Whether an exempt user can look different in a list: in `enabled` or `password_expires_at`.
     pub fn exemption_shows_in_lists(&self) -> bool {
         self.set_by.is_some() && (self.password_validity_days > 0 || self.inactivity_days > 0)
     }
@@ -86,17 +87,15 @@ impl AccountPolicy {
             minutes: self.lockout_minutes.unwrap_or(Self::DEFAULT_MINUTES),
             window_minutes: self.failure_window_minutes.unwrap_or(Self::DEFAULT_MINUTES),
         };
-        (
-            lockout,
-            self.lockout_failures
-                .or(self.lockout_minutes)
-                .or(self.failure_window_minutes)
-                .is_some(),
-        )
+        let is_in_force = self.lockout_failures.is_some()
+            || self.lockout_minutes.is_some()
+            || self.failure_window_minutes.is_some();
+
+        (lockout, is_in_force)
     }
 }
 
-/// So many failures within the window lock a user out for so many minutes.
+/// A user who fails `failures` times within `window_minutes` is locked out for `minutes`.
 pub struct Lockout {
     pub failures: u32,
     pub minutes: u32,

@@ -5,12 +5,12 @@ use crate::model::{
     UserOptionsPatch, UserRules, check_email, ensure,
 };
 
-/// Gives the rules that the request is held to, told which set the user's account has chosen.
+/// Gives the dialect's rules for a user's fields, given the set that the user's account has chosen.
 pub type RulesFor = fn(RuleSet) -> &'static UserRules;
 
 #[derive(Clone)]
 pub struct NewUser {
-    /// Left out, it is the token's domain scope, or else the default domain.
+    /// If it is left out, the user goes in the token's domain scope, or else the default domain.
     pub domain_id: Option<String>,
     pub fields: UserFields,
     /// Make up a password, and hand it back once.
@@ -35,7 +35,7 @@ pub enum UserAccess {
 /// The fields that a request names. All others keep their value.
 #[derive(Clone, Default)]
 pub struct UserFields {
-    /// Only ever compared: a user stays in its domain.
+    /// It is only compared with the user's, since a user stays in its domain.
     pub domain_id: Option<String>,
     pub name: Option<String>,
     pub password: Patch<Option<Secret>>,
@@ -57,7 +57,7 @@ pub struct UserFields {
 }
 
 impl UserFields {
-    /// Whether it says `enabled: true`, which lifts a lockout, and nothing else.
+    /// Whether the request says `enabled: true` and nothing else. That is how a lockout is lifted.
     pub fn only_enables(&self) -> bool {
         let Self {
             domain_id: _,
@@ -81,11 +81,14 @@ impl UserFields {
         else {
             return false;
         };
+
         *options == UserOptionsPatch::default() && *extra == Extra::default()
     }
 
-    /// Writes everything but the password and the federated identities into `user`. The rules bind only what changes,
-    /// so a user named under another dialect's rules stays editable.
+    /// Writes everything but the password and the federated identities into `user`.
+    ///
+    /// The rules apply only to the fields that change. So a user whose name was accepted by another
+    /// dialect can still be edited.
     pub fn apply(
         self,
         user: &mut User,
@@ -93,38 +96,20 @@ impl UserFields {
         rules: &UserRules,
         now: Time,
     ) -> Result<()> {
-        ensure(
-            self.domain_id.is_none_or(|id| id == user.domain_id),
-            "domain_id",
-            "cannot be changed",
-        )?;
-        if let Some(name) = self
-            .name
-            .filter(|name| *name != user.name || name.is_empty())
+        let keeps_domain = self.domain_id.is_none_or(|id| id == user.domain_id);
+        ensure(keeps_domain, "domain_id", "cannot be changed")?;
+
+        // A new user's name starts out empty, so an empty name is checked even if it is no change.
+        if let Some(name) = self.name
+            && (name != user.name || name.is_empty())
         {
             user.name = rules.name.admit(&name)?;
         }
-        if let Some(email) = self.email.given() {
-            if email != user.email {
-                email
-                    .as_deref()
-                    .filter(|_| rules.checks_email)
-                    .map(check_email)
-                    .transpose()?;
-                user.email_is_unique = rules.unique_email && email.is_some();
-                user.email = email;
-            }
-            user.extra.retain(|key| key != "email");
+        if let Patch::Set(email) = self.email {
+            set_email(user, email, rules)?;
         }
-        if let Some(description) = self.description.given() {
-            if description != user.description {
-                description
-                    .as_deref()
-                    .map(|text| rules.check_description(text))
-                    .transpose()?;
-                user.description = description;
-            }
-            user.extra.retain(|key| key != "description");
+        if let Patch::Set(description) = self.description {
+            set_description(user, description, rules)?;
         }
         if let Some(enabled) = self.enabled {
             user.enabled = enabled;
@@ -137,9 +122,10 @@ impl UserFields {
             let fits = domain.xdomain_type().is_none_or(|own| own == *kind);
             ensure(fits, "xuser_type", "must equal the account's xdomain_type")?;
         }
-        user.is_federated |= self
-            .federated
-            .is_some_and(|identities| !identities.is_empty());
+        if let Some(identities) = self.federated {
+            user.is_federated |= !identities.is_empty();
+        }
+
         self.must_change_password
             .apply(&mut user.must_change_password);
         self.areacode.apply(&mut user.areacode);
@@ -152,18 +138,50 @@ impl UserFields {
         self.options.apply(&mut user.options)?;
         user.extra.merge(self.extra)?;
 
-        if user.areacode.is_some() != user.phone.is_some() {
-            return Err(Error::Unpaired {
-                field: "areacode",
-                partner: "phone",
-            });
-        }
-        if user.xuser_type.is_some() != user.xuser_id.is_some() {
-            return Err(Error::Unpaired {
-                field: "xuser_type",
-                partner: "xuser_id",
-            });
-        }
-        Ok(())
+        check_paired_fields(user)
     }
+}
+
+fn set_email(user: &mut User, email: Option<String>, rules: &UserRules) -> Result<()> {
+    if email != user.email {
+        if let Some(address) = &email
+            && rules.checks_email
+        {
+            check_email(address)?;
+        }
+        user.email_is_unique = rules.unique_email && email.is_some();
+        user.email = email;
+    }
+
+    // v3 keeps a value that is not text as an extra attribute. The new value replaces that too.
+    user.extra.retain(|key| key != "email");
+    Ok(())
+}
+
+fn set_description(user: &mut User, description: Option<String>, rules: &UserRules) -> Result<()> {
+    if description != user.description {
+        if let Some(text) = &description {
+            rules.check_description(text)?;
+        }
+        user.description = description;
+    }
+
+    user.extra.retain(|key| key != "description");
+    Ok(())
+}
+
+fn check_paired_fields(user: &User) -> Result<()> {
+    if user.areacode.is_some() != user.phone.is_some() {
+        return Err(Error::Unpaired {
+            field: "areacode",
+            partner: "phone",
+        });
+    }
+    if user.xuser_type.is_some() != user.xuser_id.is_some() {
+        return Err(Error::Unpaired {
+            field: "xuser_type",
+            partner: "xuser_id",
+        });
+    }
+    Ok(())
 }

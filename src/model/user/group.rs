@@ -23,13 +23,14 @@ pub struct Group {
 pub struct Membership {
     pub group_id: String,
     pub user_id: String,
-    /// The identity provider that vouched for it, if one did.
+    /// The identity provider whose mapping put the user in the group, if one did.
     pub idp_id: Option<String>,
-    /// When the provider's word runs out, in microseconds.
+    /// When a membership from a provider expires, in microseconds since 1970.
     pub expires_at: Option<i64>,
 }
 
 impl Membership {
+    /// An ordinary membership, which does not expire.
     pub fn lasting(group_id: &str, user_id: &str) -> Self {
         Self {
             group_id: group_id.into(),
@@ -72,16 +73,17 @@ pub enum Vouchers {
 }
 
 impl Vouchers {
-    /// For a user who has come through this provider, or in some other way.
+    /// `provider_id` is the provider that the user logged in through, if any.
     pub fn of(user: &User, provider_id: Option<&str>) -> Self {
         match provider_id {
             Some(id) => Self::Provider(id.into()),
-            // Each secret of a shadow was made from a sign-on.
+            // A shadow user can only have got its credentials by signing on.
             None if user.source == Source::Federated => Self::All,
             None => Self::None,
         }
     }
 
+    /// Whether the membership counts.
     pub fn count(&self, membership: &Membership) -> bool {
         match (self, &membership.idp_id) {
             (_, None) | (Self::All, _) => true,

@@ -4,7 +4,12 @@ mod account_policy;
 mod change;
 mod compliance;
 mod group;
+mod options;
+mod password_policy;
 mod record;
 mod rules;
 
-pub use self::{account_policy::*, change::*, compliance::*, group::*, record::*, rules::*};
+pub use self::{
+    account_policy::*, change::*, compliance::*, group::*, options::*, password_policy::*,
+    record::*, rules::*,
+};

@@ -1,4 +1,4 @@
-//! A user, whichever dialect made it, and the groups it can join.
+//! A user, whichever dialect made it.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    Domain, Extra, FederatedUser, Generation, LoginRecord, Method, Patch, Result, Time, digest,
+    Domain, Extra, FederatedUser, Generation, LoginRecord, Result, Time, UserOptions, digest,
     forbid_if,
 };
 
@@ -54,7 +54,7 @@ pub struct User {
 pub enum Source {
     #[default]
     Stored,
-    /// Stored, in a domain that now has a directory. It is in no list, and is found by its id alone.
+    /// It is stored, but its domain now has a directory. It is in no list, but its id finds it.
     Hidden,
     /// A copy of a directory's entry, which grants and tokens can refer to.
     Directory,
@@ -79,7 +79,7 @@ impl Source {
         matches!(self, Self::Directory | Self::Gone)
     }
 
-    /// The one guard of what only the directory may change.
+    /// Refuses a change to a user or a group that only its directory may change.
     pub fn require_writable(self) -> Result<()> {
         forbid_if(
             self.is_directory(),
@@ -88,7 +88,7 @@ impl Source {
     }
 }
 
-/// Keystone's id for a `kind`, "user" or "group", that comes from outside.
+/// The id that Keystone gives a user or a group from outside. `kind` is "user" or "group".
 pub fn public_id(domain_id: &str, kind: &str, local_id: &str) -> String {
     digest(&[domain_id, kind, local_id].concat())
 }
@@ -100,16 +100,15 @@ pub struct Profile {
     /// False also for a user that has been inactive too long.
     pub enabled: bool,
     pub password_expires_at: Option<Time>,
-    /// Read only for a user that is shown by itself.
+    /// It is loaded only when one user is shown, and is empty in a list.
     pub federated: Vec<FederatedUser>,
 }
 
 impl User {
-    /// The same for `0049`, `+49` and `49`.
+    /// The area code without its prefix: `49` for each of `0049`, `+49` and `49`.
     pub fn country_code(&self) -> Option<&str> {
-        self.areacode
-            .as_deref()
-            .map(|code| code.trim_start_matches(['+', '0']))
+        let code = self.areacode.as_deref()?;
+        Some(code.trim_start_matches(['+', '0']))
     }
 }
 
@@ -117,7 +116,7 @@ impl User {
 pub struct Password {
     pub hash: String,
     pub set_at: Time,
-    /// By the server's policy at the time it was set.
+    /// It follows the server's policy as that was when the password was set.
     pub expires_at: Option<Time>,
     pub set_by_user: bool,
     pub strength: Strength,
@@ -139,121 +138,4 @@ pub enum AccessMode {
     Programmatic,
     /// Gets no API token.
     Console,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct UserOptions {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ignore_change_password_upon_first_use: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ignore_password_expiry: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ignore_lockout_failure_attempts: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub ignore_user_inactivity: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub lock_password: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub multi_factor_auth_enabled: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub multi_factor_auth_rules: Option<Vec<Vec<String>>>,
-}
-
-impl UserOptions {
-    /// The names of the methods in each multi-factor rule that is in force.
-    pub fn factor_names(&self) -> &[Vec<String>] {
-        match &self.multi_factor_auth_rules {
-            Some(rules) if self.multi_factor_auth_enabled != Some(false) => rules,
-            _ => &[],
-        }
-    }
-
-    /// Whether a login completes one of the multi-factor rules, if there are any.
-    /// As in Keystone, a method that the server does not offer is not asked for.
-    pub fn is_satisfied(
-        &self,
-        is_offered: impl Fn(&str) -> bool,
-        was_shown: impl Fn(&str) -> bool,
-    ) -> bool {
-        let asks_something = |rule: &&Vec<String>| rule.iter().any(|name| is_offered(name));
-        let is_complete =
-            |rule: &Vec<String>| rule.iter().all(|name| !is_offered(name) || was_shown(name));
-
-        let mut rules = self.factor_names().iter().filter(asks_something).peekable();
-        rules.peek().is_none() || rules.any(is_complete)
-    }
-
-    /// Whether a password alone logs in, whichever methods the server offers.
-    pub fn password_is_enough(&self) -> bool {
-        self.is_satisfied(|_| true, |name| name == Method::Password.name())
-    }
-}
-
-/// A change of [`UserOptions`]; `null` removes one.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct UserOptionsPatch {
-    ignore_change_password_upon_first_use: Patch<Option<bool>>,
-    ignore_password_expiry: Patch<Option<bool>>,
-    ignore_lockout_failure_attempts: Patch<Option<bool>>,
-    ignore_user_inactivity: Patch<Option<bool>>,
-    lock_password: Patch<Option<bool>>,
-    multi_factor_auth_enabled: Patch<Option<bool>>,
-    multi_factor_auth_rules: Patch<Option<Vec<Vec<String>>>>,
-}
-
-impl UserOptionsPatch {
-    /// Asks for a TOTP code beside the password, or turns the user's rules off.
-    pub fn login_protection(enabled: bool) -> Self {
-        let rules = vec![
-            [Method::Password, Method::Totp]
-                .map(|method| method.name().into())
-                .into(),
-        ];
-        Self {
-            multi_factor_auth_enabled: Patch::Set(Some(enabled)),
-            multi_factor_auth_rules: enabled.then_some(Some(rules)).into(),
-            ..Self::default()
-        }
-    }
-    pub fn apply(self, options: &mut UserOptions) -> crate::model::Result<()> {
-        self.ignore_change_password_upon_first_use
-            .apply(&mut options.ignore_change_password_upon_first_use);
-        self.ignore_password_expiry
-            .apply(&mut options.ignore_password_expiry);
-        self.ignore_lockout_failure_attempts
-            .apply(&mut options.ignore_lockout_failure_attempts);
-        self.ignore_user_inactivity
-            .apply(&mut options.ignore_user_inactivity);
-        self.lock_password.apply(&mut options.lock_password);
-        self.multi_factor_auth_enabled
-            .apply(&mut options.multi_factor_auth_enabled);
-        if let Patch::Set(Some(rules)) = &self.multi_factor_auth_rules {
-            let is_small = |rule: &Vec<String>| {
-                rule.len() <= 16 && rule.iter().all(|method| method.len() <= 64)
-            };
-            let limit = "must be at most 64 rules, each of up to 16 methods with names of up to 64 characters";
-            crate::model::ensure(
-                rules.len() <= 64 && rules.iter().all(is_small),
-                "options.multi_factor_auth_rules",
-                limit,
-            )?;
-        }
-        self.multi_factor_auth_rules
-            .apply(&mut options.multi_factor_auth_rules);
-
-        let rules = options
-            .multi_factor_auth_rules
-            .as_deref()
-            .unwrap_or_default();
-        let sound = crate::model::distinct(rules)
-            && rules
-                .iter()
-                .all(|rule| !rule.is_empty() && crate::model::distinct(rule));
-        crate::model::ensure(
-            sound,
-            "options.multi_factor_auth_rules",
-            "must be distinct, non-empty lists of distinct methods",
-        )
-    }
 }
