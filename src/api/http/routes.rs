@@ -183,7 +183,7 @@ struct Guarded {
 
 impl Guarded {
     async fn call(self: Arc<Self>, request: Request) -> Response {
-        let span = debug_span!("operation", name = self.info.summary);
+        let span = debug_span!("operation", action = self.info.summary);
         let answer = async { self.begin(request).await?.await };
         let mut response = answer.instrument(span).await.into_response();
 

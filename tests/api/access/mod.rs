@@ -1,5 +1,6 @@
 //! Who may do what.
 
+mod detours;
 mod ended_callers;
 pub mod isolation;
 mod own_account;

@@ -3,5 +3,6 @@
 mod commands;
 mod faults;
 mod operating;
+mod reasons;
 mod recovery;
 mod tls;

@@ -4,6 +4,7 @@ mod bearer;
 mod browser;
 mod claimed_projects;
 mod domain_config;
+mod ended_sign_ons;
 mod linked_users;
 mod mapped_names;
 mod mappings;

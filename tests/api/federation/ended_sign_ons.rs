@@ -1,0 +1,113 @@
+//! What a person has made from a sign-on ends with the link, and with the provider.
+
+use crate::{credential::delegation::*, support::*};
+
+/// A linked user who has signed on, and has made one secret of each kind.
+struct Scene {
+    server: TestServer,
+    project: String,
+    user: User,
+    credential: Value,
+    trustee: User,
+    trust: String,
+    signed: Client,
+}
+
+impl Scene {
+    /// The user's role comes from a group that the provider vouches for.
+    async fn start() -> Self {
+        let issuer = Issuer::start().await;
+        let server = TestServer::with(&[&issuer.setting()]).await;
+        let local =
+            json!([{"user": {"id": "{0}"}}, {"groups": "{1}", "domain": {"id": "default"}}]);
+        let provider = json!({"authorization_ttl": 60});
+        server.federate("openid", provider, mapping_to(local)).await;
+
+        let project = server.project("default").await;
+        let on_project = On::Project(&project);
+        let group = server.group_named("ops", "default").await;
+        server.grant_to_group("member", &group, on_project).await;
+
+        let user = server.user_with("default", linked_to_corp()).await;
+        let login = server.login_by_bearer(&issuer.token_picking("ops")).await;
+        let scoped = server.authenticate(by_token(&login.token()), on_project.scope());
+        let user = User {
+            client: user.with_token(&scoped.await.token()),
+            ..user
+        };
+
+        let blob = json!({"access": "AK", "secret": EC2_SECRET}).to_string();
+        let ec2 = json!({"user_id": user.id, "project_id": project, "type": "ec2", "blob": blob});
+        user.create("/v3/credentials", "credential", ec2).await;
+
+        let trustee = server.user("default").await;
+        Self {
+            credential: credential(&user, json!({})).await,
+            trust: trust(&user, &trustee, &project, json!({})).await,
+            signed: user.with_key(&user.new_key(&user.id).await),
+            server,
+            project,
+            user,
+            trustee,
+        }
+    }
+
+    /// Whether the token, the application credential, the trust, the EC2 key and the access key work.
+    async fn working(&self) -> [bool; 5] {
+        let server = &self.server;
+        let signed = self.signed.header("x-project-id", &self.project);
+
+        let answers = [
+            server.admin.validate(&self.user.token).await,
+            through_credential(server, &self.credential).await,
+            through_trust(server, &self.trustee, &self.trust).await,
+            server
+                .admin
+                .post("/v3/ec2tokens", ec2_request_now("AK"))
+                .await,
+            signed.get("/v3/auth/catalog").await,
+        ];
+        answers.map(|answer| answer.status < 300)
+    }
+
+    /// So that nothing is refused only for want of a role.
+    async fn grant_directly(&self) {
+        let on_project = On::Project(&self.project);
+        self.server.grant("member", &self.user.id, on_project).await;
+    }
+}
+
+#[tokio::test]
+async fn every_secret_from_a_sign_on_has_the_providers_groups() {
+    assert_eq!(Scene::start().await.working().await, [true; 5]);
+}
+
+#[tokio::test]
+async fn they_end_when_the_user_is_linked_to_someone_else() {
+    let scene = Scene::start().await;
+    scene.grant_directly().await;
+    scene.server.change(&scene.user, linked_to_corp()).await;
+    assert_eq!(scene.working().await, [true; 5]);
+
+    let protocols = [json!({"protocol_id": "openid", "unique_id": "s-2"})];
+    let other = json!({"federated": [{"idp_id": "corp", "protocols": protocols}]});
+    scene.server.change(&scene.user, other).await;
+
+    assert_eq!(scene.working().await, [false; 5]);
+    scene.server.login(&scene.user, PASSWORD).await.expect(201);
+}
+
+#[tokio::test]
+async fn they_stay_ended_when_a_deleted_providers_id_is_used_again() {
+    let scene = Scene::start().await;
+    scene.grant_directly().await;
+    let admin = &scene.server.admin;
+
+    admin.delete(CORP).await.expect(204);
+    admin
+        .put(CORP, json!({"identity_provider": {"enabled": true}}))
+        .await
+        .expect(201);
+
+    assert_eq!(scene.working().await, [false; 5]);
+}
