@@ -13,9 +13,8 @@ async fn allowing(rules: &[&str], settings: &[&str]) -> TestServer {
 async fn helpdesk_on_a_project(cloud: &Cloud) -> User {
     let acme = cloud.domain("acme").await;
     let project = cloud.project(&acme).await;
-    cloud
-        .caller_on("helpdesk", &acme, On::Project(&project))
-        .await
+    let on_project = On::Project(&project);
+    cloud.caller_on("helpdesk", &acme, on_project).await
 }
 
 /// The statuses of each way to get a secret of the user.
@@ -25,22 +24,20 @@ async fn takeovers(caller: &Client, user: &User) -> [u16; 7] {
     let password_os_user = json!({"user": {"password": "Fourth-one-4"}});
     let options = json!({"user": {"options": {"multi_factor_auth_enabled": false}}});
     let seed = json!({"credential": {"user_id": user.id, "type": "totp", "blob": TOTP_SEED}});
-    [
+    let key = json!({"credential": {"user_id": user.id}});
+    let path_v2 = format!("/v2.0/users/{}", user.id);
+    let path_os_user = format!("{OS_USERS}/{}", user.id);
+
+    let answers = [
         caller.patch(&user.path(), password).await,
-        caller
-            .post(&format!("/v2.0/users/{}", user.id), password_v2)
-            .await,
-        caller
-            .put(&format!("{OS_USERS}/{}", user.id), password_os_user)
-            .await,
+        caller.post(&path_v2, password_v2).await,
+        caller.put(&path_os_user, password_os_user).await,
         caller.patch(&user.path(), options).await,
         caller.get(&user.api_key_path()).await,
-        caller
-            .post(KEYS, json!({"credential": {"user_id": user.id}}))
-            .await,
+        caller.post(KEYS, key).await,
         caller.post("/v3/credentials", seed).await,
-    ]
-    .map(|answer| answer.status)
+    ];
+    answers.map(|answer| answer.status)
 }
 
 const TAKEN_OVER: [u16; 7] = [200, 200, 200, 200, 200, 201, 201];
@@ -49,22 +46,19 @@ const TAKEN_OVER: [u16; 7] = [200, 200, 200, 200, 200, 201, 201];
 async fn a_file_lets_nobody_take_over_a_user_with_roles_in_another_account() {
     let server = allowing(&["update_user", "create_credential"], &[]).await;
     let acme = server.domain("acme").await;
-    let abroad = server.project(&server.domain("globex").await).await;
+    let globex = server.domain("globex").await;
+    let abroad = server.project(&globex).await;
     let helpdesk = server.caller_with("helpdesk", &acme).await;
     let local = server.caller_with("member", &acme).await;
     assert_eq!(takeovers(&helpdesk, &local).await, TAKEN_OVER);
 
-    let direct = server
-        .caller_on("member", &acme, On::Project(&abroad))
-        .await;
+    let on_abroad = On::Project(&abroad);
+    let direct = server.caller_on("member", &acme, on_abroad).await;
     let grouped = server.user(&acme).await;
     let group = server.group(&acme).await;
-    server
-        .grant_to_group("member", &group, On::Project(&abroad))
-        .await;
-    server
-        .link(format!("/v3/groups/{group}/users/{}", grouped.id))
-        .await;
+    server.grant_to_group("member", &group, on_abroad).await;
+    let membership = format!("/v3/groups/{group}/users/{}", grouped.id);
+    server.link(membership).await;
 
     for user in [direct, grouped] {
         assert_eq!(takeovers(&helpdesk, &user).await, [403; 7]);
@@ -75,15 +69,13 @@ async fn a_file_lets_nobody_take_over_a_user_with_roles_in_another_account() {
 #[tokio::test]
 async fn a_file_lets_nobody_take_over_a_user_of_another_account() {
     let server = allowing(&["update_user", "create_credential"], &[]).await;
-    let helpdesk = server
-        .caller_with("helpdesk", &server.domain("acme").await)
-        .await;
+    let acme = server.domain("acme").await;
+    let helpdesk = server.caller_with("helpdesk", &acme).await;
     let globex = server.domain("globex").await;
+    let member = server.caller_with("member", &globex).await;
+    let without_roles = server.user(&globex).await;
 
-    for user in [
-        server.caller_with("member", &globex).await,
-        server.user(&globex).await,
-    ] {
+    for user in [member, without_roles] {
         assert_eq!(takeovers(&helpdesk, &user).await, [403; 7]);
         server.login(&user, PASSWORD).await.expect(201);
     }
@@ -93,12 +85,10 @@ async fn a_file_lets_nobody_take_over_a_user_of_another_account() {
 async fn with_admin_anywhere_the_file_decides_who_is_taken_over() {
     let rules = ["update_user", "create_credential"];
     let server = allowing(&rules, &["policy.admin_anywhere = true"]).await;
-    let helpdesk = server
-        .caller_with("helpdesk", &server.domain("acme").await)
-        .await;
-    let user = server
-        .caller_with("member", &server.domain("globex").await)
-        .await;
+    let acme = server.domain("acme").await;
+    let helpdesk = server.caller_with("helpdesk", &acme).await;
+    let globex = server.domain("globex").await;
+    let user = server.caller_with("member", &globex).await;
 
     assert_eq!(takeovers(&helpdesk, &user).await, TAKEN_OVER);
 }
@@ -160,9 +150,8 @@ async fn a_file_lets_nobody_join_a_group_with_roles_in_another_account() {
         (&globex, &globex, 403),
     ] {
         let group = server.group(home).await;
-        server
-            .grant_to_group("member", &group, On::Domain(place))
-            .await;
+        let on_place = On::Domain(place);
+        server.grant_to_group("member", &group, on_place).await;
 
         let membership = format!("/v3/groups/{group}/users/{}", helpdesk.id);
         helpdesk.put(&membership, Value::Null).await.expect(status);
@@ -178,10 +167,8 @@ async fn a_file_lets_nobody_make_one_role_imply_another() {
 
     helpdesk.put(&path, Value::Null).await.assert_error(403);
 
-    assert_eq!(
-        server.roles_of(&helpdesk.token).await.unwrap(),
-        ["helpdesk"]
-    );
+    let roles = server.roles_of(&helpdesk.token).await.unwrap();
+    assert_eq!(roles, ["helpdesk"]);
 }
 
 #[tokio::test]
@@ -195,10 +182,8 @@ async fn a_file_lets_nobody_rename_a_global_role() {
 
     let renamed = json!({"role": {"name": "ResellerAdmin"}});
     helpdesk.patch(&path, renamed).await.assert_error(403);
-    assert_eq!(
-        server.roles_of(&helpdesk.token).await.unwrap(),
-        ["helpdesk"]
-    );
+    let roles = server.roles_of(&helpdesk.token).await.unwrap();
+    assert_eq!(roles, ["helpdesk"]);
 }
 
 #[tokio::test]
@@ -216,37 +201,29 @@ async fn a_file_lets_nobody_change_whom_a_provider_logs_in() {
     let mapping = mapping_to(json!([{"user": {"id": "{0}"}}]));
     server.federate("openid", json!({}), mapping.clone()).await;
     let lax = "/v3/OS-FEDERATION/mappings/lax";
-    server
-        .admin
-        .put(lax, json!({"mapping": mapping}))
-        .await
-        .expect(201);
+    let body = json!({"mapping": mapping});
+    server.admin.put(lax, body).await.expect(201);
 
     let to_admin = mapping_to(json!([{"user": {"id": server.admin_id, "type": "local"}}]));
     let mapping = json!({"mapping": to_admin});
     let protocol = json!({"protocol": {"mapping_id": "lax"}});
     let provider = |id| json!({"identity_provider": {"remote_ids": [id]}});
-    let statuses = [
-        helpdesk
-            .put(&format!("{CORP_MAPPING}2"), mapping.clone())
-            .await,
-        helpdesk.patch(CORP_MAPPING, mapping).await,
-        helpdesk
-            .put(&format!("{CORP}/protocols/saml2"), protocol.clone())
-            .await,
-        helpdesk
-            .patch(&format!("{CORP}/protocols/openid"), protocol)
-            .await,
-        helpdesk
-            .put(&format!("{CORP}2"), provider("https://one.example.org"))
-            .await,
-        helpdesk
-            .patch(CORP, provider("https://two.example.org"))
-            .await,
-    ]
-    .map(|answer| answer.status);
+    let new_provider = provider("https://one.example.org");
+    let changed_provider = provider("https://two.example.org");
+    let second_mapping = format!("{CORP_MAPPING}2");
+    let saml2 = format!("{CORP}/protocols/saml2");
+    let openid = format!("{CORP}/protocols/openid");
 
-    assert_eq!(statuses, [403; 6]);
+    let answers = [
+        helpdesk.put(&second_mapping, mapping.clone()).await,
+        helpdesk.patch(CORP_MAPPING, mapping).await,
+        helpdesk.put(&saml2, protocol.clone()).await,
+        helpdesk.patch(&openid, protocol).await,
+        helpdesk.put(&format!("{CORP}2"), new_provider).await,
+        helpdesk.patch(CORP, changed_provider).await,
+    ];
+
+    assert_eq!(answers.map(|answer| answer.status), [403; 6]);
 }
 
 #[tokio::test]
@@ -255,20 +232,14 @@ async fn a_file_lets_nobody_configure_a_domains_directory() {
     let helpdesk = helpdesk_on_a_project(&server).await;
     let path = format!("/v3/domains/{}/config", server.domain("globex").await);
     let config = |suffix| json!({"config": {"ldap": {"suffix": suffix}}});
-    server
-        .admin
-        .put(&path, config("dc=globex"))
-        .await
-        .expect(201);
+    let created = server.admin.put(&path, config("dc=globex")).await;
+    created.expect(201);
 
     for method in ["PUT", "PATCH"] {
-        helpdesk
-            .call(method, &path, config("dc=acme"))
-            .await
-            .assert_error(403);
+        let answer = helpdesk.call(method, &path, config("dc=acme")).await;
+        answer.assert_error(403);
     }
-    assert_eq!(
-        server.admin.get(&path).await.expect(200),
-        config("dc=globex")
-    );
+
+    let stored = server.admin.get(&path).await.expect(200);
+    assert_eq!(stored, config("dc=globex"));
 }

@@ -9,49 +9,75 @@ enum Power {
     Manage,
 }
 
-/// Every route on a user, the least power it takes, and its status when allowed. Deletions come last.
-fn user_routes(user: &User) -> Vec<(&'static str, String, Value, Power, u16)> {
-    let (v2, v3, os_user) = (
-        format!("/v2.0/users/{}", user.id),
-        user.path(),
-        format!("{OS_USERS}/{}", user.id),
-    );
+struct Route {
+    method: &'static str,
+    path: String,
+    body: Value,
+    /// The least power that it takes.
+    needs: Power,
+    /// Its status for a caller that has that power.
+    success: u16,
+}
+
+impl Route {
+    fn read(path: &str) -> Self {
+        Self {
+            method: "GET",
+            path: path.into(),
+            body: Value::Null,
+            needs: Power::Read,
+            success: 200,
+        }
+    }
+
+    fn manage(method: &'static str, path: &str, body: Value, success: u16) -> Self {
+        Self {
+            method,
+            path: path.into(),
+            body,
+            needs: Power::Manage,
+            success,
+        }
+    }
+
+    fn delete(path: &str) -> Self {
+        Self::manage("DELETE", path, Value::Null, 204)
+    }
+
+    async fn call_as(&self, caller: &Client) -> Answer {
+        let body = self.body.clone();
+        caller.call(self.method, &self.path, body).await
+    }
+}
+
+/// Every route on a user, except those that delete it.
+fn user_routes(user: &User) -> Vec<Route> {
+    let v2 = format!("/v2.0/users/{}", user.id);
+    let v3 = user.path();
+    let os_user = format!("{OS_USERS}/{}", user.id);
+    let api_key = user.api_key_path();
+    let api_key_reset = format!("{api_key}/RAX-AUTH/reset");
     let email = json!({"user": {"email": format!("{}@example.org", user.id)}});
-    let reads = [
-        v2.clone(),
-        format!("{v2}/roles"),
-        v3.clone(),
-        format!("{v3}/groups"),
-        format!("{v3}/projects"),
-        os_user.clone(),
+    let password = json!({"user": {"password": NEW_PASSWORD}});
+
+    let mut routes = vec![
+        Route::read(&v2),
+        Route::read(&format!("{v2}/roles")),
+        Route::read(&v3),
+        Route::read(&format!("{v3}/groups")),
+        Route::read(&format!("{v3}/projects")),
+        Route::read(&os_user),
     ];
-    let mut routes: Vec<_> = reads
-        .into_iter()
-        .map(|path| ("GET", path, Value::Null, Power::Read, 200))
-        .collect();
-    routes.extend(
-        creations(&user.domain, &user.name, PASSWORD)
-            .map(|(path, body)| ("POST", path.into(), body, Power::Manage, 201)),
-    );
+    for (path, body) in creations(&user.domain, &user.name, PASSWORD) {
+        routes.push(Route::manage("POST", path, body, 201));
+    }
     routes.extend([
-        ("POST", v2.clone(), email.clone(), Power::Manage, 200),
-        ("PUT", v2.clone(), email.clone(), Power::Manage, 200),
-        (
-            "PATCH",
-            v3.clone(),
-            json!({"user": {"password": NEW_PASSWORD}}),
-            Power::Manage,
-            200,
-        ),
-        ("PUT", os_user, email, Power::Manage, 200),
-        ("GET", user.api_key_path(), Value::Null, Power::Manage, 200),
-        (
-            "POST",
-            format!("{}/RAX-AUTH/reset", user.api_key_path()),
-            Value::Null,
-            Power::Manage,
-            200,
-        ),
+        Route::manage("POST", &v2, email.clone(), 200),
+        Route::manage("PUT", &v2, email.clone(), 200),
+        Route::manage("PATCH", &v3, password, 200),
+        Route::manage("PUT", &os_user, email, 200),
+        Route::manage("GET", &api_key, Value::Null, 200),
+        Route::manage("POST", &api_key_reset, Value::Null, 200),
     ]);
     routes
 }
@@ -59,13 +85,13 @@ fn user_routes(user: &User) -> Vec<(&'static str, String, Value, Power, u16)> {
 #[tokio::test]
 async fn every_user_route_as_each_kind_of_caller_at_home_and_abroad() {
     let server = TestServer::start().await;
-    let (acme, globex) = (server.domain("acme").await, server.domain("globex").await);
+    let acme = server.domain("acme").await;
+    let globex = server.domain("globex").await;
     let project = server.project(&acme).await;
-    let (domain, project, admin_project) = (
-        On::Domain(&acme),
-        On::Project(&project),
-        On::Project(&server.admin_project),
-    );
+    let domain = On::Domain(&acme);
+    let project = On::Project(&project);
+    let admin_project = On::Project(&server.admin_project);
+
     for (role, on, at_home, abroad) in [
         ("admin", On::System, Power::Manage, Power::Manage),
         ("admin", admin_project, Power::Manage, Power::Manage),
@@ -83,33 +109,30 @@ async fn every_user_route_as_each_kind_of_caller_at_home_and_abroad() {
         ("member", admin_project, Power::None, Power::None),
     ] {
         let caller = server.caller_on(role, &acme, on).await;
+        let who = format!("{role} on {}", on.path());
+
         for (account, power) in [(&acme, at_home), (&globex, abroad)] {
-            let (user, other) = (server.user(account).await, server.user(account).await);
-            let deletions = [user.path(), format!("/v2.0/users/{}", other.id)]
-                .map(|path| ("DELETE", path, Value::Null, Power::Manage, 204));
+            let user = server.user(account).await;
+            let other = server.user(account).await;
+
+            // No power is enough for this route, which only the user itself may call.
+            let info = format!("{OS_USERS}/{}/info", user.id);
             let own_details = json!({"user": {"email": "x@example.org"}});
-            caller
-                .put(&format!("{OS_USERS}/{}/info", user.id), own_details)
-                .await
-                .assert_error(403);
-            for (method, path, body, needs, allowed) in
-                user_routes(&user).into_iter().chain(deletions)
-            {
-                let answer = caller.call(method, &path, body).await;
-                assert_eq!(
-                    answer.status,
-                    if power >= needs { allowed } else { 403 },
-                    "{role} on {}: {method} {path}",
-                    on.path()
-                );
+            caller.put(&info, own_details).await.assert_error(403);
+
+            let mut routes = user_routes(&user);
+            routes.push(Route::delete(&user.path()));
+            routes.push(Route::delete(&format!("/v2.0/users/{}", other.id)));
+            for route in routes {
+                let is_allowed = power >= route.needs;
+                let expected = if is_allowed { route.success } else { 403 };
+                let status = route.call_as(&caller).await.status;
+                assert_eq!(status, expected, "{who}: {} {}", route.method, route.path);
             }
+
             let listed = caller.get(&format!("/v3/users?domain_id={account}")).await;
-            assert_eq!(
-                listed.json["users"].get(0).is_some(),
-                power >= Power::Read,
-                "{role} on {}",
-                on.path()
-            );
+            let sees_users = listed.json["users"].get(0).is_some();
+            assert_eq!(sees_users, power >= Power::Read, "{who}");
         }
     }
 }
@@ -118,11 +141,11 @@ async fn every_user_route_as_each_kind_of_caller_at_home_and_abroad() {
 async fn an_ordinary_user_reads_itself_but_changes_itself_only_through_v2() {
     let server = TestServer::start().await;
     let user = server.ordinary("default").await;
-    for (method, path, body, needs, allowed) in user_routes(&user) {
-        let may = needs == Power::Read || path.starts_with("/v2.0/users/");
-        user.call(method, &path, body)
-            .await
-            .expect(if may { allowed } else { 403 });
+
+    for route in user_routes(&user) {
+        let is_allowed = route.needs == Power::Read || route.path.starts_with("/v2.0/users/");
+        let expected = if is_allowed { route.success } else { 403 };
+        route.call_as(&user).await.expect(expected);
     }
     user.delete(&user.path()).await.assert_error(403);
 }
@@ -131,7 +154,8 @@ async fn an_ordinary_user_reads_itself_but_changes_itself_only_through_v2() {
 async fn nobody_takes_over_or_removes_someone_stronger() {
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;
-    for (role, target_role, may) in [
+
+    for (role, target_role, is_allowed) in [
         ("identity:user-admin", "identity:user-manage", true),
         ("identity:user-admin", "admin", false),
         ("identity:user-manage", "member", true),
@@ -143,21 +167,16 @@ async fn nobody_takes_over_or_removes_someone_stronger() {
         ("admin", "identity:user-admin", true),
         ("admin", "service", false),
     ] {
-        let (caller, target) = (
-            server.caller_with(role, &acme).await,
-            server.caller_with(target_role, &acme).await,
-        );
-        let writes = user_routes(&target)
-            .into_iter()
-            .filter(|(_, path, _, needs, _)| *needs == Power::Manage && path.contains(&target.id));
-        for (method, path, body, _, allowed) in
-            writes.chain([("DELETE", target.path(), Value::Null, Power::Manage, 204)])
-        {
-            assert_eq!(
-                caller.call(method, &path, body).await.status,
-                if may { allowed } else { 403 },
-                "{role} on {target_role}: {path}"
-            );
+        let caller = server.caller_with(role, &acme).await;
+        let target = server.caller_with(target_role, &acme).await;
+        let mut routes = user_routes(&target);
+        routes.retain(|route| route.needs == Power::Manage && route.path.contains(&target.id));
+        routes.push(Route::delete(&target.path()));
+
+        for route in routes {
+            let expected = if is_allowed { route.success } else { 403 };
+            let status = route.call_as(&caller).await.status;
+            assert_eq!(status, expected, "{role} on {target_role}: {}", route.path);
         }
     }
 }
@@ -165,74 +184,44 @@ async fn nobody_takes_over_or_removes_someone_stronger() {
 #[tokio::test]
 async fn roles_elsewhere_and_through_a_group_protect_a_users_secrets() {
     let server = TestServer::start().await;
-    let (acme, globex) = (server.domain("acme").await, server.domain("globex").await);
-    let (admin, project) = (
-        server.caller_with("admin", &acme).await,
-        server.project(&globex).await,
-    );
-    let (direct, grouped) = (server.user(&acme).await, server.user(&acme).await);
-    server
-        .grant("member", &direct.id, On::Project(&project))
-        .await;
+    let acme = server.domain("acme").await;
+    let globex = server.domain("globex").await;
+    let admin = server.caller_with("admin", &acme).await;
+    let project = server.project(&globex).await;
+    let direct = server.user(&acme).await;
+    let grouped = server.user(&acme).await;
+
+    let abroad = On::Project(&project);
+    server.grant("member", &direct.id, abroad).await;
     let group = server.group(&acme).await;
-    server
-        .link(
-            server
-                .grant_path("member", &format!("groups/{group}"), On::Project(&project))
-                .await,
-        )
-        .await;
-    server
-        .link(format!("/v3/groups/{group}/users/{}", grouped.id))
-        .await;
+    server.grant_to_group("member", &group, abroad).await;
+    let members = format!("/v3/groups/{group}/users");
+    server.link(format!("{members}/{}", grouped.id)).await;
+
     for user in [&direct, &grouped] {
-        let seed = server.enroll_totp(user).await;
-        admin
-            .patch(&user.path(), json!({"user": {"password": NEW_PASSWORD}}))
-            .await
-            .assert_error(403);
-        admin
-            .patch(
-                &user.path(),
-                json!({"user": {"options": {"multi_factor_auth_enabled": false}}}),
-            )
-            .await
-            .assert_error(403);
+        let seed_path = format!("/v3/credentials/{}", server.enroll_totp(user).await);
+        let password = json!({"user": {"password": NEW_PASSWORD}});
+        let options = json!({"user": {"options": {"multi_factor_auth_enabled": false}}});
+        let seed = json!({"credential": {"user_id": user.id, "type": "totp", "blob": "x"}});
+
+        admin.patch(&user.path(), password).await.assert_error(403);
+        admin.patch(&user.path(), options).await.assert_error(403);
         admin.get(&user.api_key_path()).await.assert_error(403);
-        admin
-            .get(&format!("/v3/credentials/{seed}"))
-            .await
-            .assert_error(403);
-        admin
-            .post(
-                "/v3/credentials",
-                json!({"credential": {"user_id": user.id, "type": "totp", "blob": "x"}}),
-            )
-            .await
-            .assert_error(403);
-        assert_eq!(
-            admin
-                .get(&format!("{}/projects", user.path()))
-                .await
-                .expect(200)["projects"],
-            json!([])
-        );
-        admin
-            .patch(&user.path(), json!({"user": {"enabled": false}}))
-            .await
-            .expect(200);
+        admin.get(&seed_path).await.assert_error(403);
+        admin.post("/v3/credentials", seed).await.assert_error(403);
+
+        let listed = admin.get(&format!("{}/projects", user.path())).await;
+        assert_eq!(listed.expect(200)["projects"], json!([]));
+
+        let disabled = json!({"user": {"enabled": false}});
+        admin.patch(&user.path(), disabled).await.expect(200);
     }
-    assert_eq!(
-        admin.get("/v3/credentials").await.expect(200)["credentials"],
-        json!([])
-    );
-    admin
-        .put(
-            &format!("/v3/groups/{group}/users/{}", admin.id),
-            Value::Null,
-        )
-        .await
-        .assert_error(403);
+
+    let listed = admin.get("/v3/credentials").await.expect(200);
+    assert_eq!(listed["credentials"], json!([]));
+
+    let membership = format!("{members}/{}", admin.id);
+    admin.put(&membership, Value::Null).await.assert_error(403);
 }
 
 #[tokio::test]
@@ -248,6 +237,8 @@ async fn a_caller_grants_only_up_to_its_own_rank() {
         "admin",
         "service",
     ];
+
+    // Each caller can grant that many roles from the start of the list.
     for (role, grantable) in [
         ("reader", 0),
         ("manager", 2),
@@ -255,19 +246,15 @@ async fn a_caller_grants_only_up_to_its_own_rank() {
         ("identity:user-admin", 4),
         ("admin", 6),
     ] {
-        let (caller, user) = (
-            server.caller_with(role, &acme).await,
-            server.user(&acme).await,
-        );
+        let caller = server.caller_with(role, &acme).await;
+        let user = format!("users/{}", server.user(&acme).await.id);
+
         for (index, granted) in roles.iter().enumerate() {
-            let path = server
-                .grant_path(granted, &format!("users/{}", user.id), On::Domain(&acme))
-                .await;
-            assert_eq!(
-                caller.put(&path, Value::Null).await.status,
-                if index < grantable { 204 } else { 403 },
-                "{role} grants {granted}"
-            );
+            let grant = server.grant_path(granted, &user, On::Domain(&acme)).await;
+            let answer = caller.put(&grant, Value::Null).await;
+
+            let expected = if index < grantable { 204 } else { 403 };
+            assert_eq!(answer.status, expected, "{role} grants {granted}");
         }
     }
 }
@@ -276,53 +263,34 @@ async fn a_caller_grants_only_up_to_its_own_rank() {
 async fn the_default_domains_administrator_has_no_way_to_the_admin_project() {
     let server = TestServer::start().await;
     let admin = server.caller_with("admin", "default").await;
-    let (me, role) = (format!("users/{}", admin.id), server.role("admin").await);
-    admin
-        .put(
-            &server
-                .grant_path("admin", &me, On::Project(&server.admin_project))
-                .await,
-            Value::Null,
-        )
-        .await
-        .assert_error(403);
-    admin
-        .put(
-            &format!("/v3/OS-INHERIT/domains/default/{me}/roles/{role}/inherited_to_projects"),
-            Value::Null,
-        )
-        .await
-        .assert_error(403);
+    let itself = format!("users/{}", admin.id);
+    let role = server.role("admin").await;
+
+    let on_admin_project = On::Project(&server.admin_project);
+    let grant = server.grant_path("admin", &itself, on_admin_project).await;
+    admin.put(&grant, Value::Null).await.assert_error(403);
+    let inherited =
+        format!("/v3/OS-INHERIT/domains/default/{itself}/roles/{role}/inherited_to_projects");
+    admin.put(&inherited, Value::Null).await.assert_error(403);
+
     let project = format!("/v3/projects/{}", server.admin_project);
-    admin
-        .patch(&project, json!({"project": {"name": "was-admin"}}))
-        .await
-        .assert_error(403);
+    let renamed = json!({"project": {"name": "was-admin"}});
+    let answer = admin.patch(&project, renamed.clone()).await;
+    answer.assert_error(403);
     admin.delete(&project).await.assert_error(403);
-    admin
-        .patch(
-            &format!("/v3/users/{}", server.admin_id),
-            json!({"user": {"password": NEW_PASSWORD}}),
-        )
-        .await
-        .assert_error(403);
+
+    let cloud_admin = format!("/v3/users/{}", server.admin_id);
+    let reset = json!({"user": {"password": NEW_PASSWORD}});
+    admin.patch(&cloud_admin, reset).await.assert_error(403);
     admin.revoke(&server.admin.token).await.assert_error(403);
 
     // The admin project is known by its id, whatever it or another is called.
-    server
-        .admin
-        .patch(&project, json!({"project": {"name": "was-admin"}}))
-        .await
-        .expect(200);
-    let impostor = admin
-        .create("/v3/projects", "project", json!({"name": "admin"}))
-        .await;
-    server
-        .caller_on("admin", "default", On::Project(&impostor))
-        .await
-        .get("/v3/users")
-        .await
-        .assert_error(403);
+    server.admin.patch(&project, renamed).await.expect(200);
+    let fields = json!({"name": "admin"});
+    let namesake = admin.create("/v3/projects", "project", fields).await;
+    let on_namesake = On::Project(&namesake);
+    let impostor = server.caller_on("admin", "default", on_namesake).await;
+    impostor.get("/v3/users").await.assert_error(403);
 }
 
 #[tokio::test]
@@ -330,33 +298,19 @@ async fn admin_anywhere_gives_keystones_rule() {
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;
     let project = server.project(&acme).await;
-    let token = server
-        .caller_on("admin", &acme, On::Project(&project))
-        .await
-        .client
-        .token;
-    let body = json!({"domain": {"name": "globex"}});
-    server
-        .anonymous
-        .with_token(&token)
-        .post("/v3/domains", body.clone())
-        .await
-        .assert_says(403, "admin_anywhere");
-    assert!(
-        !server
-            .ordinary(&acme)
-            .await
-            .post("/v3/domains", body.clone())
-            .await
-            .assert_error(403)
-            .contains("admin_anywhere")
-    );
+    let on_project = On::Project(&project);
+    let admin = server.caller_on("admin", &acme, on_project).await;
+    let globex = json!({"domain": {"name": "globex"}});
+
+    let answer = admin.post("/v3/domains", globex.clone()).await;
+    answer.assert_says(403, "admin_anywhere");
+
+    // The refusal names the setting only to a caller whom it would help.
+    let ordinary = server.ordinary(&acme).await;
+    let answer = ordinary.post("/v3/domains", globex.clone()).await;
+    assert!(!answer.assert_error(403).contains("admin_anywhere"));
 
     let server = server.restart(&["policy.admin_anywhere = true"]).await;
-    server
-        .anonymous
-        .with_token(&token)
-        .post("/v3/domains", body)
-        .await
-        .expect(201);
+    let admin = server.anonymous.with_token(&admin.token);
+    admin.post("/v3/domains", globex).await.expect(201);
 }

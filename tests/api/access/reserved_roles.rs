@@ -36,21 +36,18 @@ const REFUSED: [u16; 6] = [403; 6];
 async fn only_the_clouds_administrators_grant_reseller_admin() {
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;
-    assert_eq!(
-        grants(&server, &server.admin, "ResellerAdmin", &acme).await,
-        GRANTED
-    );
+
+    let statuses = grants(&server, &server.admin, "ResellerAdmin", &acme).await;
+    assert_eq!(statuses, GRANTED);
 
     for rank in ["identity:user-admin", "admin"] {
         let caller = server.caller_with(rank, &acme).await;
-        assert_eq!(
-            grants(&server, &caller, "swiftoperator", &acme).await,
-            GRANTED
-        );
-        assert_eq!(
-            grants(&server, &caller, "ResellerAdmin", &acme).await,
-            REFUSED
-        );
+
+        let ordinary = grants(&server, &caller, "swiftoperator", &acme).await;
+        let reserved = grants(&server, &caller, "ResellerAdmin", &acme).await;
+
+        assert_eq!(ordinary, GRANTED);
+        assert_eq!(reserved, REFUSED);
     }
 }
 
@@ -88,11 +85,8 @@ async fn a_policy_file_does_not_hand_out_a_reserved_role() {
     let manager = server.caller_with("manager", &acme).await;
 
     for role in ["service", "ResellerAdmin"] {
-        assert_eq!(
-            grants(&server, &manager, role, &acme).await,
-            REFUSED,
-            "{role}"
-        );
+        let statuses = grants(&server, &manager, role, &acme).await;
+        assert_eq!(statuses, REFUSED, "{role}");
     }
 }
 
@@ -102,16 +96,13 @@ async fn the_setting_replaces_the_list_and_service_stays_reserved() {
     let acme = server.domain("acme").await;
     let admin = server.caller_with("admin", &acme).await;
 
-    for (role, statuses) in [
+    for (role, expected) in [
         ("billing", REFUSED),
         ("service", REFUSED),
         ("ResellerAdmin", GRANTED),
     ] {
-        assert_eq!(
-            grants(&server, &admin, role, &acme).await,
-            statuses,
-            "{role}"
-        );
+        let statuses = grants(&server, &admin, role, &acme).await;
+        assert_eq!(statuses, expected, "{role}");
     }
 }
 
@@ -124,32 +115,24 @@ async fn a_reserved_role_shields_the_users_and_groups_that_hold_it() {
     imply(&server, "storage", "ResellerAdmin").await;
 
     for role in ["ResellerAdmin", "storage"] {
-        let holder = server.caller_on(role, &acme, On::Project(&project)).await;
+        let on_project = On::Project(&project);
+        let holder = server.caller_on(role, &acme, on_project).await;
         let group = server.group(&acme).await;
-        server
-            .grant_to_group(role, &group, On::Project(&project))
-            .await;
+        server.grant_to_group(role, &group, on_project).await;
 
-        let statuses = [
-            admin
-                .patch(&holder.path(), json!({"user": {"password": NEW_PASSWORD}}))
-                .await,
+        let reset = json!({"user": {"password": NEW_PASSWORD}});
+        let disabled = json!({"user": {"enabled": false}});
+        let membership = format!("/v3/groups/{group}/users/{}", admin.id);
+        let answers = [
+            admin.patch(&holder.path(), reset).await,
             admin.get(&holder.api_key_path()).await,
-            admin
-                .patch(&holder.path(), json!({"user": {"enabled": false}}))
-                .await,
+            admin.patch(&holder.path(), disabled).await,
             admin.delete(&holder.path()).await,
-            admin
-                .put(
-                    &format!("/v3/groups/{group}/users/{}", admin.id),
-                    Value::Null,
-                )
-                .await,
+            admin.put(&membership, Value::Null).await,
             admin.delete(&format!("/v3/groups/{group}")).await,
-        ]
-        .map(|answer| answer.status);
+        ];
 
-        assert_eq!(statuses, [403; 6], "{role}");
+        assert_eq!(answers.map(|answer| answer.status), [403; 6], "{role}");
         assert!(server.is_valid(&holder.token).await);
     }
 }
