@@ -13,21 +13,17 @@ struct Scene {
 async fn scene() -> Scene {
     let server = TestServer::start().await;
     let project = server.project_named("service", "default").await;
-    let swift = server
-        .caller_on("admin", "default", On::Project(&project))
-        .await;
-    server
-        .grant("service", &swift.id, On::Project(&project))
-        .await;
+    let on_project = On::Project(&project);
+    let swift = server.caller_on("admin", "default", on_project).await;
+    server.grant("service", &swift.id, on_project).await;
 
-    let root = server
-        .caller_on("admin", "default", On::Project(&server.admin_project))
-        .await;
+    let on_admin_project = On::Project(&server.admin_project);
+    let root = server.caller_on("admin", "default", on_admin_project).await;
     server.ec2_key(&root, &server.admin_project, "ROOT").await;
+
     let ordinary = server.project("default").await;
-    let plain = server
-        .caller_on("member", "default", On::Project(&ordinary))
-        .await;
+    let on_ordinary = On::Project(&ordinary);
+    let plain = server.caller_on("member", "default", on_ordinary).await;
     server.ec2_key(&plain, &ordinary, "PLAIN").await;
 
     Scene {
@@ -51,7 +47,8 @@ async fn an_application_credential_does_not_shed_the_guard() {
     sign_in(&swift, "ROOT").await.assert_error(403);
 
     let narrowed = credential(&swift, only_service()).await;
-    let delegated = swift.with_token(&through_credential(&server, &narrowed).await.token());
+    let login = through_credential(&server, &narrowed).await;
+    let delegated = swift.with_token(&login.token());
 
     sign_in(&delegated, "PLAIN").await.expect(200);
     sign_in(&delegated, "ROOT").await.assert_error(401);
@@ -73,7 +70,8 @@ async fn a_trust_does_not_shed_the_guard() {
         for impersonation in [false, true] {
             let fields = merged(only_service(), json!({"impersonation": impersonation}));
             let lent = trust(trustor, trustee, &project, fields).await;
-            let delegated = swift.with_token(&through_trust(&server, trustee, &lent).await.token());
+            let login = through_trust(&server, trustee, &lent).await;
+            let delegated = swift.with_token(&login.token());
 
             sign_in(&delegated, "PLAIN").await.expect(200);
             sign_in(&delegated, "ROOT").await.assert_error(401);
@@ -85,12 +83,10 @@ async fn a_trust_does_not_shed_the_guard() {
 async fn a_token_for_another_project_does_not_shed_the_guard() {
     let Scene { server, swift, .. } = scene().await;
     let elsewhere = server.project("default").await;
-    server
-        .grant("service", &swift.id, On::Project(&elsewhere))
-        .await;
-    let login = server
-        .authenticate(by_token(&swift.token), On::Project(&elsewhere).scope())
-        .await;
+    let on_elsewhere = On::Project(&elsewhere);
+    server.grant("service", &swift.id, on_elsewhere).await;
+    let identity = by_token(&swift.token);
+    let login = server.authenticate(identity, on_elsewhere.scope()).await;
     let rescoped = swift.with_token(&login.token());
 
     sign_in(&rescoped, "PLAIN").await.expect(200);
@@ -106,10 +102,10 @@ async fn a_service_that_cannot_read_the_secret_passes_on_an_administrators_signa
     let nova = server
         .caller_on("service", "default", On::Project(&project))
         .await;
-    let login = through_credential(&server, &credential(&nova, json!({})).await).await;
+    let credential = credential(&nova, json!({})).await;
+    let login = through_credential(&server, &credential).await;
+    let delegated = nova.with_token(&login.token());
 
     sign_in(&nova, "ROOT").await.expect(200);
-    sign_in(&nova.with_token(&login.token()), "ROOT")
-        .await
-        .expect(200);
+    sign_in(&delegated, "ROOT").await.expect(200);
 }

@@ -36,11 +36,9 @@ async fn a_login_through_the_provider_meets_the_rule() {
 
     for name in ["mapped", "openid"] {
         let user = server.user_with("default", requiring(&[name])).await;
+        let bearer = issuer.token_picking(&user.id);
 
-        server
-            .login_by_bearer(&issuer.token_picking(&user.id))
-            .await
-            .expect(201);
+        server.login_by_bearer(&bearer).await.expect(201);
         server.login(&user, PASSWORD).await.expect(401);
     }
 }
@@ -48,9 +46,8 @@ async fn a_login_through_the_provider_meets_the_rule() {
 #[tokio::test]
 async fn the_rule_is_not_asked_for_where_no_protocol_is_on() {
     let server = TestServer::with(&["auth.methods = ['password', 'token']"]).await;
-    let user = server
-        .user_with("default", requiring(&["password", "mapped"]))
-        .await;
+    let options = requiring(&["password", "mapped"]);
+    let user = server.user_with("default", options).await;
 
     server.login(&user, PASSWORD).await.expect(201);
 }

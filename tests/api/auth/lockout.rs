@@ -6,9 +6,8 @@ const THREE_TRIES: &[&str] = &["security_compliance.lockout_failure_attempts = 3
 
 async fn member(cloud: &Cloud) -> User {
     let project = cloud.project("default").await;
-    cloud
-        .caller_on("member", "default", On::Project(&project))
-        .await
+    let on_project = On::Project(&project);
+    cloud.caller_on("member", "default", on_project).await
 }
 
 async fn lock_out(cloud: &Cloud, user: &User) {
@@ -55,10 +54,8 @@ async fn a_chosen_application_secret_and_a_totp_code_are_stopped() {
 
     through_credential(&server, &chosen).await.assert_error(401);
     let code = by_totp(&user.id, &server.totp_code());
-    server
-        .authenticate(code, Value::Null)
-        .await
-        .assert_error(401);
+    let login = server.authenticate(code, Value::Null).await;
+    login.assert_error(401);
 }
 
 #[tokio::test]

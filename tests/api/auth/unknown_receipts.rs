@@ -11,9 +11,8 @@ use crate::{credential::delegation::credential, support::*};
 
 async fn with_unknown_receipt(cloud: &Cloud, identity: Value) -> Answer {
     let client = cloud.anonymous.header("openstack-auth-receipt", "unknown");
-    client
-        .post("/v3/auth/tokens", json!({"auth": {"identity": identity}}))
-        .await
+    let body = json!({"auth": {"identity": identity}});
+    client.post("/v3/auth/tokens", body).await
 }
 
 #[tokio::test]
@@ -31,23 +30,17 @@ async fn the_directory_is_not_asked() {
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;
     let config = json!({"config": {"identity": {"driver": "ldap"}, "ldap": {"url": url}}});
-    server
-        .admin
-        .put(&format!("/v3/domains/{acme}/config"), config)
-        .await
-        .expect(201);
+    let path = format!("/v3/domains/{acme}/config");
+    server.admin.put(&path, config).await.expect(201);
     let user = json!({"name": "kim", "domain": {"id": acme}, "password": "a guess"});
     let identity = json!({"methods": ["password"], "password": {"user": user}});
 
-    with_unknown_receipt(&server, identity.clone())
-        .await
-        .assert_says(401, "receipt");
+    let with_receipt = with_unknown_receipt(&server, identity.clone()).await;
+    with_receipt.assert_says(401, "receipt");
     assert!(!was_asked.load(Ordering::SeqCst));
 
-    server
-        .authenticate(identity, Value::Null)
-        .await
-        .assert_error(503);
+    let without_receipt = server.authenticate(identity, Value::Null).await;
+    without_receipt.assert_error(503);
     assert!(was_asked.load(Ordering::SeqCst));
 }
 
@@ -66,8 +59,8 @@ async fn a_right_secret_leaves_no_trace() {
     let select = "SELECT secret_hash FROM application_credentials";
     let before = server.database.column(select).await;
 
-    with_unknown_receipt(&server, identity)
-        .await
-        .assert_says(401, "receipt");
+    let login = with_unknown_receipt(&server, identity).await;
+
+    login.assert_says(401, "receipt");
     assert_eq!(server.database.column(select).await, before);
 }
