@@ -3,10 +3,7 @@
 use std::sync::Arc;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio_rustls::rustls::{
-    pki_types::CertificateDer,
-    {self},
-};
+use tokio_rustls::rustls::{self, pki_types::CertificateDer};
 
 use crate::support::*;
 
@@ -18,17 +15,15 @@ async fn ask(process: &Process, certificate: &CertificateDer<'static>) -> Option
     let config = rustls::ClientConfig::builder()
         .with_root_certificates(roots)
         .with_no_client_auth();
+
     let address = process.url.strip_prefix("https://").unwrap();
     let socket = tokio::net::TcpStream::connect(address).await.unwrap();
     let connector = tokio_rustls::TlsConnector::from(Arc::new(config));
-    let mut stream = connector
-        .connect("localhost".try_into().unwrap(), socket)
-        .await
-        .ok()?;
-    stream
-        .write_all(format!("GET /v3 HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())
-        .await
-        .unwrap();
+    let name = "localhost".try_into().unwrap();
+    let mut stream = connector.connect(name, socket).await.ok()?;
+
+    let request = format!("GET /v3 HTTP/1.0\r\nHost: {address}\r\n\r\n");
+    stream.write_all(request.as_bytes()).await.unwrap();
     let mut answer = String::new();
     stream.read_to_string(&mut answer).await.unwrap();
     Some(answer)
@@ -37,34 +32,31 @@ async fn ask(process: &Process, certificate: &CertificateDer<'static>) -> Option
 #[tokio::test]
 async fn it_serves_tls_with_the_latest_certificate_that_is_whole() {
     let database = Database::new().await;
-    let [old, new] =
-        [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".into()]).unwrap());
-    let file = |key: &str, pem: String| {
+    let old = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    let new = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    // Writes the file, and gives the setting that names it.
+    let save = |key: &str, pem: String| {
         let path = database.dir.path().join(key);
         std::fs::write(&path, pem).unwrap();
         format!("tls.{key} = '{}'", path.display())
     };
-    let files = [
-        file("cert_file", old.cert.pem()),
-        file("key_file", old.signing_key.serialize_pem()),
-    ];
-    let process = Process::start(
-        &database,
-        &[&files[0], &files[1], "proxy.trusted = ['127.0.0.1']"],
-    )
-    .await;
+    let cert_file = save("cert_file", old.cert.pem());
+    let key_file = save("key_file", old.signing_key.serialize_pem());
+    let settings = [&cert_file, &key_file, "proxy.trusted = ['127.0.0.1']"];
+    let process = Process::start(&database, &settings).await;
+
     let answer = ask(&process, old.cert.der()).await.unwrap();
     assert!(answer.contains(&format!("{}/v3/", process.url)), "{answer}");
 
-    for (times, broken) in [(1, "not a certificate".into()), (2, new.cert.pem())] {
-        file("cert_file", broken);
+    // The new certificate is of no use either, until its key is there.
+    for (times, unusable) in [(1, "not a certificate".into()), (2, new.cert.pem())] {
+        save("cert_file", unusable);
         process.signal("HUP").await;
         process.logs("keeping the old TLS certificate", times).await;
         assert!(ask(&process, old.cert.der()).await.is_some());
     }
-    file("key_file", new.signing_key.serialize_pem());
-    assert!(
-        ask(&process, new.cert.der()).await.is_some()
-            && ask(&process, old.cert.der()).await.is_none()
-    );
+
+    save("key_file", new.signing_key.serialize_pem());
+    assert!(ask(&process, new.cert.der()).await.is_some());
+    assert!(ask(&process, old.cert.der()).await.is_none());
 }
