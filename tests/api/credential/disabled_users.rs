@@ -20,16 +20,12 @@ async fn application_credentials_rest_while_their_user_is_disabled_in_any_dialec
         let token = through_credential(&server, &credential).await.token();
 
         for (enabled, status) in [(false, 401), (true, 201)] {
+            let path = format!("{users}/{}", user.id);
             let change = json!({"user": {"enabled": enabled}});
-            server
-                .admin
-                .call(method, &format!("{users}/{}", user.id), change)
-                .await
-                .expect(200);
+            server.admin.call(method, &path, change).await.expect(200);
 
-            through_credential(&server, &credential)
-                .await
-                .expect(status);
+            let login = through_credential(&server, &credential).await;
+            login.expect(status);
             assert!(!server.is_valid(&token).await);
             assert!(!server.is_valid(&user.token).await);
         }
@@ -45,13 +41,9 @@ async fn tokens_through_a_trust_stay_ended_when_the_trustor_comes_back() {
         .await;
     let agent = server.user("default").await;
     let last = server.user("default").await;
-    let parent = trust(
-        &trustor,
-        &agent,
-        &project,
-        json!({"allow_redelegation": true}),
-    )
-    .await;
+
+    let redelegatable = json!({"allow_redelegation": true});
+    let parent = trust(&trustor, &agent, &project, redelegatable).await;
     let of_agent = through_trust(&server, &agent, &parent).await.token();
     let agent = User {
         client: agent.with_token(&of_agent),
@@ -60,13 +52,13 @@ async fn tokens_through_a_trust_stay_ended_when_the_trustor_comes_back() {
     let child = trust(&agent, &last, &project, json!({})).await;
     let of_last = through_trust(&server, &last, &child).await.token();
 
-    for (enabled, is_usable) in [(false, false), (true, true)] {
+    for enabled in [false, true] {
         server.change(&trustor, json!({"enabled": enabled})).await;
 
         assert!(!server.is_valid(&of_agent).await);
         assert!(!server.is_valid(&of_last).await);
         let login = through_trust(&server, &agent, &parent).await;
-        assert_eq!(login.status == 201, is_usable, "{}", login.text);
+        assert_eq!(login.status == 201, enabled, "{}", login.text);
     }
 }
 

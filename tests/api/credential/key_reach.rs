@@ -2,49 +2,46 @@
 
 use crate::support::*;
 
-/// An account's administrator, and a client that signs with its permanent key.
-async fn keyholder(cloud: &Cloud) -> (User, Client) {
-    let user = cloud
-        .caller_with("admin", &cloud.domain("acme").await)
-        .await;
+struct Keyholder {
+    /// An account's administrator.
+    user: User,
+    /// A client that signs with its permanent key.
+    signed: Client,
+}
+
+async fn keyholder(cloud: &Cloud) -> Keyholder {
+    let acme = cloud.domain("acme").await;
+    let user = cloud.caller_with("admin", &acme).await;
     let signed = user.with_key(&user.new_key(&user.id).await);
-    (user, signed)
+    Keyholder { user, signed }
 }
 
 #[tokio::test]
 async fn a_key_neither_changes_nor_deletes_its_users_totp_seed() {
     let server = TestServer::start().await;
-    let (user, signed) = keyholder(&server).await;
+    let Keyholder { user, signed } = keyholder(&server).await;
     let seed = format!("/v3/credentials/{}", server.enroll_totp(&user).await);
 
-    signed
-        .patch(&seed, json!({"credential": {"blob": "AAAA"}}))
-        .await
-        .assert_error(403);
+    let change = json!({"credential": {"blob": "AAAA"}});
+    signed.patch(&seed, change).await.assert_error(403);
     signed.delete(&seed).await.assert_error(403);
 
-    assert_eq!(
-        user.get(&seed).await.expect(200)["credential"]["blob"],
-        TOTP_SEED
-    );
+    let shown = user.get(&seed).await.expect(200);
+    assert_eq!(shown["credential"]["blob"], TOTP_SEED);
 }
 
 #[tokio::test]
 async fn a_key_changes_neither_its_users_password_nor_its_options() {
     let server = TestServer::start().await;
-    let (user, signed) = keyholder(&server).await;
+    let Keyholder { user, signed } = keyholder(&server).await;
     let password = json!({"user": {"password": NEW_PASSWORD}});
     let options = json!({"user": {"options": {"multi_factor_auth_enabled": false}}});
+    let v3 = user.path();
+    let os_user = format!("{OS_USERS}/{}", user.id);
 
-    signed.patch(&user.path(), options).await.assert_error(403);
-    signed
-        .patch(&user.path(), password.clone())
-        .await
-        .assert_error(403);
-    signed
-        .put(&format!("{OS_USERS}/{}", user.id), password)
-        .await
-        .assert_error(403);
+    signed.patch(&v3, options).await.assert_error(403);
+    signed.patch(&v3, password.clone()).await.assert_error(403);
+    signed.put(&os_user, password).await.assert_error(403);
 
     server.login(&user, PASSWORD).await.expect(201);
 }
@@ -52,7 +49,7 @@ async fn a_key_changes_neither_its_users_password_nor_its_options() {
 #[tokio::test]
 async fn a_key_neither_reads_nor_resets_its_users_api_key() {
     let server = TestServer::start().await;
-    let (user, signed) = keyholder(&server).await;
+    let Keyholder { user, signed } = keyholder(&server).await;
     let api_key = server.api_key(&user).await;
     let reset = format!("{}/RAX-AUTH/reset", user.api_key_path());
 
@@ -66,13 +63,11 @@ async fn a_key_neither_reads_nor_resets_its_users_api_key() {
 #[tokio::test]
 async fn a_key_still_looks_after_the_accounts_other_users() {
     let server = TestServer::start().await;
-    let (admin, signed) = keyholder(&server).await;
-    let user = server.user(&admin.domain).await;
-    let seed = format!("/v3/credentials/{}", server.enroll_totp(&user).await);
+    let Keyholder { user, signed } = keyholder(&server).await;
+    let other = server.user(&user.domain).await;
+    let seed = format!("/v3/credentials/{}", server.enroll_totp(&other).await);
+    let reset = json!({"user": {"password": NEW_PASSWORD}});
 
     signed.delete(&seed).await.expect(204);
-    signed
-        .patch(&user.path(), json!({"user": {"password": NEW_PASSWORD}}))
-        .await
-        .expect(200);
+    signed.patch(&other.path(), reset).await.expect(200);
 }

@@ -1,102 +1,126 @@
 //! `old_secret_keys` and `triarch rotate-key`.
 
+use tokio::process::Command;
+
 use crate::support::*;
 
-/// The settings of one who seals with the key made of `current`, and also opens with that of `old`.
-fn keys(current: &str, old: &[&str]) -> [String; 2] {
-    let old: Vec<_> = old.iter().map(|digit| digit.repeat(64)).collect();
-    [
-        format!("secret_key = '{}'", current.repeat(64)),
-        format!("old_secret_keys = {old:?}"),
-    ]
+/// A configuration's keys. Each is given as one hex digit, which is repeated to make the key.
+struct Keys {
+    /// It encrypts and decrypts.
+    current: &'static str,
+    /// These only decrypt.
+    old: &'static [&'static str],
 }
 
-fn command(
-    database: &Database,
-    [current, old]: [String; 2],
-    name: &str,
-) -> tokio::process::Command {
+const ONLY_A: Keys = Keys {
+    current: "a",
+    old: &[],
+};
+const A_AND_OLD_B: Keys = Keys {
+    current: "a",
+    old: &["b"],
+};
+const B_AND_OLD_A: Keys = Keys {
+    current: "b",
+    old: &["a"],
+};
+const ONLY_B: Keys = Keys {
+    current: "b",
+    old: &[],
+};
+
+fn command(database: &Database, keys: Keys, name: &str) -> Command {
+    let old: Vec<_> = keys.old.iter().map(|digit| digit.repeat(64)).collect();
+    let old = format!("old_secret_keys = {old:?}");
+    let current = format!("secret_key = '{}'", keys.current.repeat(64));
+
     let mut command = triarch(database, &[&current, &old]);
     command.arg(name);
     command
 }
 
-async fn serve(database: &Database, keys: [String; 2]) -> (Cloud, Process) {
+/// A server that runs until this is dropped.
+struct Running {
+    cloud: Cloud,
+    _process: Process,
+}
+
+async fn serve(database: &Database, keys: Keys) -> Running {
     let process = Process::spawn(database, &mut command(database, keys, "serve")).await;
-    (process.cloud().await, process)
+    Running {
+        cloud: process.cloud().await,
+        _process: process,
+    }
 }
 
 #[tokio::test]
 async fn the_key_changes_while_servers_serve() {
     let database = Database::new().await;
-    let (behind, _first) = serve(&database, keys("a", &["b"])).await;
-    let (ahead, _second) = serve(&database, keys("b", &["a"])).await;
+    let behind = serve(&database, A_AND_OLD_B).await;
+    let ahead = serve(&database, B_AND_OLD_A).await;
+
+    // Each user has two secrets. Those of 108 users, 216 in all, are under the key `a`.
     let mut users = Vec::new();
     for n in 0..120 {
-        let cloud = [&behind, &ahead][usize::from(n % 10 == 0)];
-        let user = cloud.user("default").await;
-        cloud.enroll_totp(&user).await;
-        users.push((cloud.api_key(&user).await, user));
+        let server = if n % 10 == 0 { &ahead } else { &behind };
+        let user = server.cloud.user("default").await;
+        server.cloud.enroll_totp(&user).await;
+        let api_key = server.cloud.api_key(&user).await;
+        users.push((user, api_key));
     }
-    let all_open = async |cloud: &Cloud| {
-        for (key, user) in &users {
-            cloud.login_by_key(user, key).await.expect(200);
+    let assert_reads_all = async |server: &Running| {
+        for (user, api_key) in &users {
+            server.cloud.login_by_key(user, api_key).await.expect(200);
         }
-        assert_eq!(
-            cloud
-                .admin
-                .get("/v3/credentials")
-                .await
-                .text
-                .matches(TOTP_SEED)
-                .count(),
-            users.len()
-        );
+        let listed = server.cloud.admin.get("/v3/credentials").await;
+        assert_eq!(listed.text.matches(TOTP_SEED).count(), users.len());
     };
-    for alone in ["a", "b"] {
-        assert!(
-            failure_of(&mut command(&database, keys(alone, &[]), "serve"))
-                .await
-                .contains("old_secret_keys")
-        );
+
+    for keys in [ONLY_A, ONLY_B] {
+        let said = failure_of(&mut command(&database, keys, "serve")).await;
+        assert!(said.contains("old_secret_keys"));
     }
 
-    let mut rotate = command(&database, keys("b", &["a"]), "rotate-key");
-    let (said, (), ()) = tokio::join!(output_of(&mut rotate), all_open(&behind), all_open(&ahead));
+    let mut rotate = command(&database, B_AND_OLD_A, "rotate-key");
+    let (said, (), ()) = tokio::join!(
+        output_of(&mut rotate),
+        assert_reads_all(&behind),
+        assert_reads_all(&ahead),
+    );
     assert!(said.contains("216 secrets"), "{said}");
-    all_open(&serve(&database, keys("b", &[])).await.0).await;
+    assert_reads_all(&serve(&database, ONLY_B).await).await;
 
-    // One that was left behind makes its key needed again.
-    behind.api_key(&behind.user("default").await).await;
-    failure_of(&mut command(&database, keys("b", &[]), "serve")).await;
+    // A server that still encrypts with the old key makes that key needed again.
+    let latecomer = behind.cloud.user("default").await;
+    behind.cloud.api_key(&latecomer).await;
+    failure_of(&mut command(&database, ONLY_B, "serve")).await;
+
     assert!(output_of(&mut rotate).await.contains("1 secrets"));
-    serve(&database, keys("b", &[])).await;
+    serve(&database, ONLY_B).await;
 }
 
 #[tokio::test]
 async fn a_rotation_that_did_not_finish_keeps_both_keys_needed_and_can_be_run_again() {
     let database = Database::new().await;
-    let (cloud, _process) = serve(&database, keys("a", &[])).await;
-    let user = cloud.user("default").await;
-    let (key, damaged) = (cloud.api_key(&user).await, cloud.enroll_totp(&user).await);
-    database
-        .execute("UPDATE credentials SET blob = 'damaged'")
-        .await;
+    let before = serve(&database, ONLY_A).await;
+    let user = before.cloud.user("default").await;
+    let api_key = before.cloud.api_key(&user).await;
+    let damaged = before.cloud.enroll_totp(&user).await;
+    let damage = "UPDATE credentials SET blob = 'damaged'";
+    database.execute(damage).await;
 
-    let mut rotate = command(&database, keys("b", &["a"]), "rotate-key");
+    let mut rotate = command(&database, B_AND_OLD_A, "rotate-key");
     let output = rotate.output().await.unwrap();
-    assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains(&damaged));
-    for alone in ["a", "b"] {
-        failure_of(&mut command(&database, keys(alone, &[]), "serve")).await;
+
+    assert!(!output.status.success());
+    assert!(String::from_utf8_lossy(&output.stderr).contains(&damaged));
+    for keys in [ONLY_A, ONLY_B] {
+        failure_of(&mut command(&database, keys, "serve")).await;
     }
+
     database.execute("DELETE FROM credentials").await;
     output_of(&mut rotate).await;
-    assert_eq!(
-        serve(&database, keys("b", &[]))
-            .await
-            .0
-            .api_key(&user)
-            .await,
-        key
-    );
+
+    let after = serve(&database, ONLY_B).await;
+    assert_eq!(after.cloud.api_key(&user).await, api_key);
 }

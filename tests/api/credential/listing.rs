@@ -6,7 +6,8 @@ const OTHERS: usize = 5000;
 
 /// Gives a user of another account [`OTHERS`] credentials.
 async fn fill_another_account(server: &TestServer) {
-    let stranger = server.user(&server.domain("globex").await).await;
+    let globex = server.domain("globex").await;
+    let stranger = server.user(&globex).await;
     let fields = json!({"user_id": stranger.id, "type": "cert", "blob": "b"});
     let id = server
         .admin
@@ -56,7 +57,8 @@ async fn a_file_that_widens_a_building_block_of_the_rule_is_followed() {
     let auditor = server
         .caller_on("auditor", "default", On::Project(&project))
         .await;
-    let seed = server.enroll_totp(&server.user("default").await).await;
+    let user = server.user("default").await;
+    let seed = server.enroll_totp(&user).await;
 
     let listed = auditor.get("/v3/credentials").await.expect(200);
 

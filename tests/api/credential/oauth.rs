@@ -8,42 +8,43 @@ use crate::support::*;
 pub const CONSUMERS: &str = "/v3/OS-OAUTH1/consumers";
 const REQUEST_TOKEN: &str = "/v3/OS-OAUTH1/request_token";
 const ACCESS_TOKEN: &str = "/v3/OS-OAUTH1/access_token";
+const LOGIN: &str = "/v3/auth/tokens";
+
+fn escape(text: &str) -> String {
+    form_urlencoded::byte_serialize(text.as_bytes()).collect()
+}
 
 /// A client for one request to `path`. `more` holds the token and whatever else is signed.
 fn signed(server: &TestServer, consumer: &Value, path: &str, more: Value) -> Client {
-    let escape = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
     let usual = json!({
-        "oauth_consumer_key": consumer["id"], "oauth_nonce": uuid::Uuid::new_v4().to_string(), "oauth_callback": "oob",
-        "oauth_signature_method": "HMAC-SHA256", "oauth_timestamp": server.clock.now().timestamp().to_string(),
+        "oauth_consumer_key": consumer["id"],
+        "oauth_nonce": uuid::Uuid::new_v4().to_string(),
+        "oauth_callback": "oob",
+        "oauth_signature_method": "HMAC-SHA256",
+        "oauth_timestamp": server.clock.now().timestamp().to_string(),
     });
-    let mut all = merged(usual, more).as_object().unwrap().clone();
-    let key = format!(
-        "{}&{}",
-        text(&consumer["secret"]),
-        all.remove("oauth_token_secret")
-            .as_ref()
-            .map(text)
-            .unwrap_or_default()
-    );
-    let pairs: Vec<_> = all
+    let mut parameters = merged(usual, more).as_object().unwrap().clone();
+
+    // The token's secret is part of the signing key, and is not sent.
+    let token_secret = parameters.remove("oauth_token_secret");
+    let token_secret = token_secret.as_ref().map(text).unwrap_or_default();
+    let key = format!("{}&{token_secret}", text(&consumer["secret"]));
+
+    let pairs: Vec<_> = parameters
         .iter()
         .map(|(name, value)| format!("{name}={}", escape(&text(value))))
         .collect();
-    let base = format!(
-        "POST&{}&{}",
-        escape(&format!("{}{path}", server.url())),
-        escape(&pairs.join("&"))
-    );
-    let signature = escape(&BASE64.encode(&hmac_sha256(key.as_bytes(), &base)));
-    server.anonymous.header(
-        "authorization",
-        &format!(
-            "OAuth {}, oauth_signature=\"{signature}\"",
-            pairs.join(", ")
-        ),
-    )
+    let url = format!("{}{path}", server.url());
+    let base_string = format!("POST&{}&{}", escape(&url), escape(&pairs.join("&")));
+    let digest = hmac_sha256(key.as_bytes(), &base_string);
+    let signature = escape(&BASE64.encode(&digest));
+
+    let listed = pairs.join(", ");
+    let authorization = format!("OAuth {listed}, oauth_signature=\"{signature}\"");
+    server.anonymous.header("authorization", &authorization)
 }
 
+/// The token and its secret, from an answer that is a form.
 fn token_in(answer: &Answer) -> Value {
     answer.expect(201);
     form_urlencoded::parse(answer.text.as_bytes())
@@ -51,90 +52,78 @@ fn token_in(answer: &Answer) -> Value {
         .collect()
 }
 
-async fn request_token(server: &TestServer, consumer: &Value, project: &str) -> (Value, String) {
-    let client =
-        signed(server, consumer, REQUEST_TOKEN, json!({})).header("requested-project-id", project);
-    let token = token_in(&client.post(REQUEST_TOKEN, Value::Null).await);
-    let path = format!("/v3/OS-OAUTH1/authorize/{}", text(&token["oauth_token"]));
-    (token, path)
+async fn request_token(server: &TestServer, consumer: &Value, project: &str) -> Value {
+    let client = signed(server, consumer, REQUEST_TOKEN, json!({}));
+    let client = client.header("requested-project-id", project);
+    token_in(&client.post(REQUEST_TOKEN, Value::Null).await)
+}
+
+/// Lends the caller's role to a request token. The answer holds the verifier.
+async fn authorize(caller: &Client, request_token: &Value, role: &str) -> Answer {
+    let id = text(&request_token["oauth_token"]);
+    let path = format!("/v3/OS-OAUTH1/authorize/{id}");
+    caller.put(&path, json!({"roles": [{"name": role}]})).await
+}
+
+/// Trades a request token and its verifier for an access token.
+async fn trade(server: &TestServer, consumer: &Value, request: &Value, verifier: &Value) -> Answer {
+    let parameters = merged(request.clone(), verifier.clone());
+    let client = signed(server, consumer, ACCESS_TOKEN, parameters);
+    client.post(ACCESS_TOKEN, Value::Null).await
 }
 
 /// A consumer, and its access token for the first administrator's `role` on the project.
 pub async fn authorized(server: &TestServer, project: &str, role: &str) -> (Value, Value) {
-    let consumer = server
-        .admin
-        .post(CONSUMERS, json!({"consumer": {}}))
-        .await
-        .expect(201)["consumer"]
-        .take();
-    let (request, authorize) = request_token(server, &consumer, project).await;
-    let verifier = server
-        .admin
-        .put(&authorize, json!({"roles": [{"name": role}]}))
-        .await
-        .expect(200)["token"]
-        .take();
-    let trade = signed(server, &consumer, ACCESS_TOKEN, merged(request, verifier));
-    (
-        consumer,
-        token_in(&trade.post(ACCESS_TOKEN, Value::Null).await),
-    )
+    let created = server.admin.post(CONSUMERS, json!({"consumer": {}})).await;
+    let consumer = created.expect(201)["consumer"].take();
+
+    let request = request_token(server, &consumer, project).await;
+    let approval = authorize(&server.admin, &request, role).await.expect(200);
+    let access = token_in(&trade(server, &consumer, &request, &approval["token"]).await);
+
+    (consumer, access)
 }
 
 async fn log_in(client: &Client) -> Answer {
-    let auth =
-        json!({"identity": {"methods": ["oauth1"], "oauth1": {}}, "scope": On::System.scope()});
-    client.post("/v3/auth/tokens", json!({"auth": auth})).await
+    let identity = json!({"methods": ["oauth1"], "oauth1": {}});
+    let body = json!({"auth": {"identity": identity, "scope": On::System.scope()}});
+    client.post(LOGIN, body).await
 }
 
 #[tokio::test]
 async fn an_access_token_gives_delegated_tokens_until_it_is_deleted() {
     let server = TestServer::start().await;
     let project = server.project("default").await;
-    let grant = server
-        .grant("manager", &server.admin_id, On::Project(&project))
-        .await;
+    let on_project = On::Project(&project);
+    let grant = server.grant("manager", &server.admin_id, on_project).await;
     let (consumer, access) = authorized(&server, &project, "member").await;
-    let login = log_in(&signed(
-        &server,
-        &consumer,
-        "/v3/auth/tokens",
-        access.clone(),
-    ))
-    .await;
-    let (token, id) = (login.token(), text(&access["oauth_token"]));
-    assert_eq!(
-        login.json["token"]["OS-OAUTH1"],
-        json!({"access_token_id": id, "consumer_id": consumer["id"]})
-    );
+    let id = text(&access["oauth_token"]);
+
+    let login = log_in(&signed(&server, &consumer, LOGIN, access)).await;
+
+    let token = login.token();
+    let origin = json!({"access_token_id": id, "consumer_id": consumer["id"]});
+    assert_eq!(login.json["token"]["OS-OAUTH1"], origin);
     assert_eq!(server.roles_of(&token).await.unwrap(), ["member", "reader"]);
 
-    let (client, own) = (
-        server.anonymous.with_token(&token),
-        format!("/v3/users/{}", server.admin_id),
-    );
-    server
-        .authenticate(by_token(&token), On::System.scope())
-        .await
-        .assert_error(403);
-    client.get("/v3/credentials").await.assert_error(403);
-    client
-        .post(
-            &format!("{own}/application_credentials"),
-            json!({"application_credential": {"name": "n"}}),
-        )
-        .await
-        .assert_error(403);
+    let scope = On::System.scope();
+    let rescoped = server.authenticate(by_token(&token), scope).await;
+    rescoped.assert_error(403);
+
+    let delegated = server.anonymous.with_token(&token);
+    delegated.get("/v3/credentials").await.assert_error(403);
+    let user_path = format!("/v3/users/{}", server.admin_id);
+    let path = format!("{user_path}/application_credentials");
+    let credential = json!({"application_credential": {"name": "n"}});
+    delegated.post(&path, credential).await.assert_error(403);
 
     server.admin.delete(&grant).await.expect(204);
     assert!(!server.is_valid(&token).await);
     server.link(grant).await;
     assert!(server.is_valid(&token).await);
-    server
-        .admin
-        .delete(&format!("{own}/OS-OAUTH1/access_tokens/{id}"))
-        .await
-        .expect(204);
+
+    let path = format!("{user_path}/OS-OAUTH1/access_tokens/{id}");
+    server.admin.delete(&path).await.expect(204);
     assert!(!server.is_valid(&token).await);
 }
 
@@ -143,168 +132,110 @@ async fn a_signed_request_counts_once_and_only_in_its_time() {
     let server = TestServer::start().await;
     let (consumer, access) = authorized(&server, &server.admin_project, "reader").await;
     let sign = |consumer: &Value, more| {
-        signed(
-            &server,
-            consumer,
-            "/v3/auth/tokens",
-            merged(access.clone(), more),
-        )
+        let parameters = merged(access.clone(), more);
+        signed(&server, consumer, LOGIN, parameters)
     };
+
     let once = sign(&consumer, json!({}));
     let answers = join_all((0..4).map(|_| log_in(&once))).await;
-    assert_eq!((count(&answers, 201), count(&answers, 401)), (1, 3));
-    log_in(&sign(&consumer, json!({"oauth_token_secret": "wrong"})))
-        .await
-        .assert_says(401, "signature");
-    log_in(&sign(
-        &consumer,
-        json!({"oauth_signature_method": "PLAINTEXT"}),
-    ))
-    .await
-    .assert_error(400);
+    assert_eq!(count(&answers, 201), 1);
+    assert_eq!(count(&answers, 401), 3);
+
+    let wrong_secret = sign(&consumer, json!({"oauth_token_secret": "wrong"}));
+    log_in(&wrong_secret).await.assert_says(401, "signature");
+
+    let plaintext = sign(&consumer, json!({"oauth_signature_method": "PLAINTEXT"}));
+    log_in(&plaintext).await.assert_error(400);
+
     let (other, _) = authorized(&server, &server.admin_project, "reader").await;
-    log_in(&sign(&other, json!({})))
-        .await
-        .assert_says(401, "another consumer");
+    let by_other = sign(&other, json!({}));
+    log_in(&by_other).await.assert_says(401, "another consumer");
+
     server.clock.advance(TimeDelta::minutes(11));
     log_in(&once).await.assert_says(400, "oauth_timestamp");
-
     let token = log_in(&sign(&consumer, json!({}))).await.token();
     assert!(server.is_valid(&token).await);
-    server
-        .admin
-        .delete(&format!("{CONSUMERS}/{}", text(&consumer["id"])))
-        .await
-        .expect(204);
+
+    let path = format!("{CONSUMERS}/{}", text(&consumer["id"]));
+    server.admin.delete(&path).await.expect(204);
     assert!(!server.is_valid(&token).await);
 }
 
 #[tokio::test]
 async fn a_request_token_needs_roles_that_its_user_holds_and_its_verifier_and_works_once() {
     let server = TestServer::start().await;
+    let admin = &server.admin;
     let (consumer, _) = authorized(&server, &server.admin_project, "reader").await;
-    let (request, authorize) = request_token(&server, &consumer, &server.admin_project).await;
-    let trade = async |verifier| {
-        signed(
-            &server,
-            &consumer,
-            ACCESS_TOKEN,
-            merged(request.clone(), verifier),
-        )
-        .post(ACCESS_TOKEN, Value::Null)
-        .await
+    let request = request_token(&server, &consumer, &server.admin_project).await;
+    let log_in_by = async |token: &Value| {
+        let client = signed(&server, &consumer, LOGIN, token.clone());
+        log_in(&client).await
     };
-    log_in(&signed(
-        &server,
-        &consumer,
-        "/v3/auth/tokens",
-        request.clone(),
-    ))
-    .await
-    .assert_error(404);
-    server
-        .admin
-        .put(&authorize, json!({"roles": [{"name": "service"}]}))
-        .await
-        .assert_error(401);
-    let verifier = server
-        .admin
-        .put(&authorize, json!({"roles": [{"name": "admin"}]}))
-        .await
-        .expect(200)["token"]
-        .take();
-    trade(json!({"oauth_verifier": "guessed"}))
-        .await
-        .assert_error(401);
-    let access = token_in(&trade(verifier.clone()).await);
-    trade(verifier).await.assert_error(404);
+    let trade_with = async |verifier| trade(&server, &consumer, &request, verifier).await;
 
-    let delegated = server.anonymous.with_token(
-        &log_in(&signed(
-            &server,
-            &consumer,
-            "/v3/auth/tokens",
-            access.clone(),
-        ))
-        .await
-        .token(),
-    );
-    let (_, authorize) = request_token(&server, &consumer, &server.admin_project).await;
-    delegated
-        .put(&authorize, json!({"roles": [{"name": "admin"}]}))
-        .await
-        .assert_says(403, "delegation");
+    log_in_by(&request).await.assert_error(404);
+
+    let not_held = authorize(admin, &request, "service").await;
+    not_held.assert_error(401);
+    let approval = authorize(admin, &request, "admin").await.expect(200);
+
+    let guessed = json!({"oauth_verifier": "guessed"});
+    let verifier = &approval["token"];
+    trade_with(&guessed).await.assert_error(401);
+    let access = token_in(&trade_with(verifier).await);
+    trade_with(verifier).await.assert_error(404);
+
+    let token = log_in_by(&access).await.token();
+    let delegated = server.anonymous.with_token(&token);
+    let another = request_token(&server, &consumer, &server.admin_project).await;
+    let passed_on = authorize(&delegated, &another, "admin").await;
+    passed_on.assert_says(403, "delegation");
+
     server.clock.advance(TimeDelta::days(1));
-    log_in(&signed(&server, &consumer, "/v3/auth/tokens", access))
-        .await
-        .assert_says(401, "expired");
-    assert!(!server.is_valid(&delegated.token).await);
+    log_in_by(&access).await.assert_says(401, "expired");
+    assert!(!server.is_valid(&token).await);
 
+    // A consumer's secret is neither shown again nor changed.
     let path = format!("{CONSUMERS}/{}", text(&consumer["id"]));
-    assert!(!server.admin.get(&path).await.text.contains("secret"));
-    server
-        .admin
-        .patch(&path, json!({"consumer": {"secret": "mine"}}))
-        .await
-        .assert_says(400, "secret");
+    assert!(!admin.get(&path).await.text.contains("secret"));
+    let change = json!({"consumer": {"secret": "mine"}});
+    admin.patch(&path, change).await.assert_says(400, "secret");
 }
 
 #[tokio::test]
 async fn an_application_credential_is_an_oauth2_client() {
     let server = TestServer::start().await;
-    let user = server
-        .caller_on(
-            "member",
-            "default",
-            On::Project(&server.project("default").await),
-        )
-        .await;
+    let project = server.project("default").await;
+    let on_project = On::Project(&project);
+    let user = server.caller_on("member", "default", on_project).await;
     let credential = delegation::credential(&user, json!({})).await;
-    let (id, secret) = (text(&credential["id"]), text(&credential["secret"]));
+    let id = text(&credential["id"]);
+    let secret = text(&credential["secret"]);
+
     let ask = async |basic: &str, form: &str| {
-        let client = server.anonymous.header(
-            "authorization",
-            &format!("Basic {}", BASE64.encode(basic.as_bytes())),
-        );
-        client
-            .post_raw(
-                "/v3/OS-OAUTH2/token",
-                "application/x-www-form-urlencoded",
-                form,
-            )
-            .await
+        let authorization = format!("Basic {}", BASE64.encode(basic.as_bytes()));
+        let client = server.anonymous.header("authorization", &authorization);
+        let as_form = "application/x-www-form-urlencoded";
+        client.post_raw("/v3/OS-OAUTH2/token", as_form, form).await
     };
-    let (right, grant) = (format!("{id}:{secret}"), "grant_type=client_credentials");
-    for answer in [
-        ask(&right, grant).await,
-        ask(
-            "",
-            &format!("{grant}&client_id={id}&client_secret={secret}"),
-        )
-        .await,
-    ] {
-        assert_eq!(
-            server
-                .roles_of(&text(&answer.expect(200)["access_token"]))
-                .await
-                .unwrap(),
-            ["member", "reader"]
-        );
+    let right = format!("{id}:{secret}");
+    let wrong = format!("{id}:wrong");
+    let grant = "grant_type=client_credentials";
+    let with_secret = format!("{grant}&client_id={id}&client_secret={secret}");
+
+    let by_header = ask(&right, grant).await;
+    let by_form = ask("", &with_secret).await;
+    for answer in [by_header, by_form] {
+        let token = text(&answer.expect(200)["access_token"]);
+        assert_eq!(server.roles_of(&token).await.unwrap(), ["member", "reader"]);
     }
-    assert_eq!(
-        ask(&format!("{id}:wrong"), grant).await.expect(401)["error"],
-        "invalid_client"
-    );
-    assert_eq!(
-        ask(&right, "grant_type=password").await.expect(400)["error"],
-        "unsupported_grant_type"
-    );
-    assert_eq!(
-        ask(&right, "").await.expect(400)["error"],
-        "invalid_request"
-    );
-    assert_eq!(
-        ask("a\0:b", grant).await.expect(400)["error"],
-        "invalid_request"
-    );
+
+    for (basic, form, status, error) in [
+        (wrong.as_str(), grant, 401, "invalid_client"),
+        (&right, "grant_type=password", 400, "unsupported_grant_type"),
+        (&right, "", 400, "invalid_request"),
+        ("a\0:b", grant, 400, "invalid_request"),
+    ] {
+        assert_eq!(ask(basic, form).await.expect(status)["error"], error);
+    }
 }

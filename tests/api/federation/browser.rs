@@ -4,7 +4,8 @@ use crate::support::*;
 
 const DASHBOARD: &str = "https://horizon.example.org/auth/websso/";
 
-/// Serves a provider that has `signer`'s keys, and trades a code for that same text as the ID token.
+/// Serves a provider that has `signer`'s keys. It answers a code with that same text as the ID
+/// token, so a test chooses the ID token by choosing the code.
 async fn echoing_provider(signer: &Issuer) -> String {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
@@ -38,11 +39,8 @@ async fn sign_on(server: &TestServer, signer: &Issuer, claims: Value) -> Answer 
     let code = signer.token(merged(json!({"nonce": field_of(query, "nonce")}), claims));
     let state = field_of(query, "state");
     let callback = format!("/v3/auth/OS-FEDERATION/callback?state={state}&code={code}");
-    server
-        .anonymous
-        .header("cookie", cookie)
-        .get(&callback)
-        .await
+    let browser = server.anonymous.header("cookie", cookie);
+    browser.get(&callback).await
 }
 
 #[tokio::test]

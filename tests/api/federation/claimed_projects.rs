@@ -2,8 +2,14 @@
 
 use crate::support::*;
 
-/// Logs in with this claim, by a mapping that grants `admin` on `project`.
-async fn log_in(project: Value, entry: Value, picked: &str) -> (TestServer, Answer) {
+struct Outcome {
+    server: TestServer,
+    answer: Answer,
+}
+
+/// Logs in with the claim `picked`, by a mapping that grants `admin` on `project`.
+/// `entry` holds further fields for the mapping's one local entry.
+async fn log_in(project: Value, entry: Value, picked: &str) -> Outcome {
     let issuer = Issuer::start().await;
     let server = TestServer::with(&[&issuer.setting()]).await;
     server.domain("acme").await;
@@ -14,7 +20,7 @@ async fn log_in(project: Value, entry: Value, picked: &str) -> (TestServer, Answ
     server.federate("openid", json!({}), mapping).await;
 
     let answer = server.login_by_bearer(&issuer.token_picking(picked)).await;
-    (server, answer)
+    Outcome { server, answer }
 }
 
 #[tokio::test]
@@ -25,7 +31,7 @@ async fn a_claim_that_names_the_projects_domain_is_refused_and_leaves_nothing() 
             (json!({"id": "{1}"}), "default"),
         ] {
             let project = json!({"name": name, "domain": domain});
-            let (server, answer) = log_in(project, json!({}), picked).await;
+            let Outcome { server, answer } = log_in(project, json!({}), picked).await;
 
             answer.assert_error(401);
             let projects = server.admin.get("/v3/projects").await.expect(200);
@@ -40,29 +46,27 @@ async fn a_claim_that_names_the_projects_domain_is_refused_and_leaves_nothing() 
 async fn a_claim_that_names_the_whole_entrys_domain_is_refused() {
     let entry = json!({"domain": {"name": "{1}"}});
 
-    let (_server, answer) = log_in(json!({"name": "admin"}), entry, "Default").await;
+    let outcome = log_in(json!({"name": "admin"}), entry, "Default").await;
 
-    answer.assert_error(401);
+    outcome.answer.assert_error(401);
 }
 
 #[tokio::test]
 async fn a_claim_may_pick_a_namesake_in_another_domain() {
     let project = json!({"name": "admin", "domain": {"name": "{1}"}});
 
-    let (_server, answer) = log_in(project, json!({}), "acme").await;
+    let outcome = log_in(project, json!({}), "acme").await;
 
-    answer.expect(201);
+    outcome.answer.expect(201);
 }
 
 #[tokio::test]
 async fn the_mappings_own_text_may_name_the_admin_project() {
     let project = json!({"name": "admin", "domain": {"name": "Default"}});
 
-    let (server, answer) = log_in(project, json!({}), "anything").await;
+    let Outcome { server, answer } = log_in(project, json!({}), "anything").await;
 
     let scope = On::Project(&server.admin_project).scope();
-    server
-        .authenticate(by_token(&answer.token()), scope)
-        .await
-        .expect(201);
+    let scoped = server.authenticate(by_token(&answer.token()), scope).await;
+    scoped.expect(201);
 }

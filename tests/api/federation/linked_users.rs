@@ -15,27 +15,20 @@ async fn scene() -> Scene {
     let issuer = Issuer::start().await;
     let server = TestServer::with(&[&issuer.setting()]).await;
     let local = json!([{"user": {"id": "{0}"}}, {"groups": "{1}", "domain": {"id": "default"}}]);
-    server
-        .federate(
-            "openid",
-            json!({"authorization_ttl": 60}),
-            mapping_to(local),
-        )
-        .await;
+    let provider = json!({"authorization_ttl": 60});
+    server.federate("openid", provider, mapping_to(local)).await;
+
     let project = server.project("default").await;
+    let on_project = On::Project(&project);
     let group = server.group_named("ops", "default").await;
-    server
-        .grant_to_group("member", &group, On::Project(&project))
-        .await;
-    let user = server
-        .user_with(&server.domain("acme").await, linked_to_corp())
-        .await;
+    server.grant_to_group("member", &group, on_project).await;
+    let acme = server.domain("acme").await;
+    let user = server.user_with(&acme, linked_to_corp()).await;
 
     let login = server.login_by_bearer(&issuer.token_picking("ops")).await;
     assert_eq!(login.expect(201)["token"]["user"]["id"], user.id);
-    let scoped = server
-        .authenticate(by_token(&login.token()), On::Project(&project).scope())
-        .await;
+    let identity = by_token(&login.token());
+    let scoped = server.authenticate(identity, on_project.scope()).await;
     let user = User {
         client: user.with_token(&scoped.token()),
         ..user
@@ -48,12 +41,9 @@ async fn scene() -> Scene {
 }
 
 async fn by_password_to(cloud: &Cloud, user: &User, project: &str) -> Answer {
-    cloud
-        .authenticate(
-            by_password(&user.id, PASSWORD),
-            On::Project(project).scope(),
-        )
-        .await
+    let identity = by_password(&user.id, PASSWORD);
+    let scope = On::Project(project).scope();
+    cloud.authenticate(identity, scope).await
 }
 
 #[tokio::test]
@@ -63,22 +53,19 @@ async fn a_password_does_not_have_the_mapped_groups_roles() {
         project,
         user,
     } = scene().await;
-    assert_eq!(
-        server.roles_of(&user.token).await.unwrap(),
-        ["member", "reader"]
-    );
+    let roles = server.roles_of(&user.token).await.unwrap();
+    assert_eq!(roles, ["member", "reader"]);
 
-    by_password_to(&server, &user, &project)
-        .await
-        .assert_error(401);
+    let scoped = by_password_to(&server, &user, &project).await;
+    scoped.assert_error(401);
 
-    let unscoped = user.with_token(&server.login(&user, PASSWORD).await.token());
-    assert_eq!(
-        unscoped.get("/v3/auth/projects").await.expect(200)["projects"],
-        json!([])
-    );
-    let rescope = server.authenticate(by_token(&unscoped.token), On::Project(&project).scope());
-    rescope.await.assert_error(401);
+    let unscoped = server.login(&user, PASSWORD).await.token();
+    let listed = user.with_token(&unscoped).get("/v3/auth/projects").await;
+    assert_eq!(listed.expect(200)["projects"], json!([]));
+
+    let scope = On::Project(&project).scope();
+    let rescoped = server.authenticate(by_token(&unscoped), scope).await;
+    rescoped.assert_error(401);
 }
 
 #[tokio::test]
@@ -89,28 +76,20 @@ async fn keys_do_not_have_the_mapped_groups_roles() {
         user,
     } = scene().await;
     server.ec2_key(&user, &project, "AK").await;
-    let signed = user.with_key(&server.admin.new_key(&user.id).await);
-    let by_api_key = server
-        .login_by_key(&user, &server.api_key(&user).await)
-        .await
-        .token();
+    let ec2_request = ec2_request_now("AK");
+    let access_key = server.admin.new_key(&user.id).await;
+    let signed = user.with_key(&access_key).header("x-project-id", &project);
+    let api_key = server.api_key(&user).await;
+    let of_api_key = server.login_by_key(&user, &api_key).await.token();
+    let scope = On::Project(&project).scope();
 
-    let statuses = [
-        server
-            .admin
-            .post("/v3/ec2tokens", ec2_request_now("AK"))
-            .await,
-        signed
-            .header("x-project-id", &project)
-            .get("/v3/auth/catalog")
-            .await,
-        server
-            .authenticate(by_token(&by_api_key), On::Project(&project).scope())
-            .await,
-    ]
-    .map(|answer| answer.status);
+    let answers = [
+        server.admin.post("/v3/ec2tokens", ec2_request).await,
+        signed.get("/v3/auth/catalog").await,
+        server.authenticate(by_token(&of_api_key), scope).await,
+    ];
 
-    assert_eq!(statuses, [401; 3]);
+    assert_eq!(answers.map(|answer| answer.status), [401; 3]);
 }
 
 #[tokio::test]
@@ -137,9 +116,8 @@ async fn what_is_made_from_a_token_of_the_provider_has_the_mapped_groups_roles()
     for token in &tokens {
         assert!(!server.is_valid(token).await);
     }
-    through_credential(&server, &credential)
-        .await
-        .assert_error(401);
+    let login = through_credential(&server, &credential).await;
+    login.assert_error(401);
 }
 
 #[tokio::test]
@@ -152,16 +130,15 @@ async fn a_password_cannot_delegate_the_mapped_groups_roles() {
     server
         .grant("reader", &user.id, On::Project(&project))
         .await;
-    let local = user.with_token(&by_password_to(&server, &user, &project).await.token());
+    let login = by_password_to(&server, &user, &project).await;
+    let local = user.with_token(&login.token());
 
-    let member = json!({"roles": [{"name": "member"}]});
-    create_credential(&local, &user, member)
-        .await
-        .assert_says(400, "roles");
-    local
-        .post(TRUSTS, trust_body(&user.id, &user, &project, json!({})))
-        .await
-        .assert_error(404);
+    let as_member = json!({"roles": [{"name": "member"}]});
+    let credential = create_credential(&local, &user, as_member).await;
+    credential.assert_says(400, "roles");
+
+    let trust = trust_body(&user.id, &user, &project, json!({}));
+    local.post(TRUSTS, trust).await.assert_error(404);
 }
 
 #[tokio::test]
@@ -185,9 +162,8 @@ async fn what_is_made_from_a_password_does_not_fall_back_on_a_mapped_group() {
 
     server.admin.delete(&grant).await.expect(204);
 
-    through_credential(&server, &credential)
-        .await
-        .assert_error(401);
+    let login = through_credential(&server, &credential).await;
+    login.assert_error(401);
     assert!(!server.is_valid(&of_trust).await);
     assert!(!server.is_valid(&local.token).await);
 }
@@ -197,11 +173,11 @@ async fn a_manager_cannot_take_over_a_user_whose_mapping_grants_roles_on_project
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;
     let manager = server.caller_with("manager", &acme).await;
-    let by_groups =
-        json!([{"user": {"id": "{0}"}}, {"groups": "{1}", "domain": {"id": "default"}}]);
-    server
-        .federate("openid", json!({}), mapping_to(by_groups))
-        .await;
+    let by_groups = mapping_to(json!([
+        {"user": {"id": "{0}"}},
+        {"groups": "{1}", "domain": {"id": "default"}},
+    ]));
+    server.federate("openid", json!({}), by_groups).await;
     let user = server.user_with(&acme, linked_to_corp()).await;
     let reset = json!({"user": {"password": PASSWORD}});
     manager.patch(&user.path(), reset.clone()).await.expect(200);
@@ -209,20 +185,13 @@ async fn a_manager_cannot_take_over_a_user_whose_mapping_grants_roles_on_project
     // These grants go to the user itself, where a password would have them too.
     let projects = json!([{"name": "lab", "roles": [{"name": "member"}]}]);
     let mapping = mapping_to(json!([{"user": {"id": "{0}"}, "projects": projects}]));
-    server
-        .admin
-        .patch(CORP_MAPPING, json!({"mapping": mapping}))
-        .await
-        .expect(200);
+    let change = json!({"mapping": mapping});
+    server.admin.patch(CORP_MAPPING, change).await.expect(200);
 
-    manager
-        .patch(&user.path(), reset.clone())
-        .await
-        .assert_error(403);
+    let answer = manager.patch(&user.path(), reset.clone()).await;
+    answer.assert_error(403);
     manager.get(&user.api_key_path()).await.assert_error(403);
-    manager
-        .post(KEYS, json!({"credential": {"user_id": user.id}}))
-        .await
-        .assert_error(403);
+    let access_key = json!({"credential": {"user_id": user.id}});
+    manager.post(KEYS, access_key).await.assert_error(403);
     server.admin.patch(&user.path(), reset).await.expect(200);
 }

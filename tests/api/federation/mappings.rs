@@ -1,21 +1,22 @@
-//! The mapping language. The results in `mappings.json` are Keystone 30's, unless a case has Keystone's beside ours.
+//! The mapping language. The results in `mappings.json` are what Keystone 30 gives. Where ours
+//! differs, the case holds Keystone's result beside ours.
+
+use std::collections::BTreeSet;
 
 use crate::support::*;
 
-/// Keystone's lists are in no order, and hold nulls.
+/// Sorts lists and drops null fields, since Keystone's results have no order and hold nulls.
 fn canonical(value: &Value) -> Value {
     match value {
         Value::Array(items) => {
-            let items: std::collections::BTreeSet<_> = items
-                .iter()
-                .map(|item| canonical(item).to_string())
-                .collect();
-            items.into_iter().collect()
+            let texts = items.iter().map(|item| canonical(item).to_string());
+            let sorted: BTreeSet<_> = texts.collect();
+            sorted.into_iter().collect()
         }
-        Value::Object(all) => all
+        Value::Object(fields) => fields
             .iter()
-            .filter(|(_, one)| !one.is_null())
-            .map(|(key, one)| (key, canonical(one)))
+            .filter(|(_, field)| !field.is_null())
+            .map(|(name, field)| (name, canonical(field)))
             .collect(),
         other => other.clone(),
     }
@@ -23,28 +24,21 @@ fn canonical(value: &Value) -> Value {
 
 #[tokio::test]
 async fn every_mapping_gives_its_result() {
-    let (server, cases) = (TestServer::start().await, include_str!("mappings.json"));
+    let server = TestServer::start().await;
+    let cases: Vec<Value> = serde_json::from_str(include_str!("mappings.json")).unwrap();
     let file = server.database.dir.path().join("claims");
-    for (index, case) in serde_json::from_str::<Vec<Value>>(cases)
-        .unwrap()
-        .iter()
-        .enumerate()
-    {
-        let mapping =
-            json!({"mapping": {"rules": case["rules"], "schema_version": case["schema_version"]}});
-        let saved = server
-            .admin
-            .put(&format!("{CORP_MAPPING}{index}"), mapping)
-            .await;
-        assert_eq!(
-            saved.status,
-            if case["refused"] == "save" { 400 } else { 201 },
-            "{case}"
-        );
-        let Some(claims) = case["assertion"]
-            .as_object()
-            .filter(|_| saved.status == 201)
-        else {
+
+    for (index, case) in cases.iter().enumerate() {
+        let path = format!("{CORP_MAPPING}{index}");
+        let mapping = json!({"rules": case["rules"], "schema_version": case["schema_version"]});
+        let saved = server.admin.put(&path, json!({"mapping": mapping})).await;
+        if case["refused"] == "save" {
+            assert_eq!(saved.status, 400, "{case}");
+            continue;
+        }
+        assert_eq!(saved.status, 201, "{case}");
+
+        let Some(claims) = case["assertion"].as_object() else {
             continue;
         };
         let lines: Vec<_> = claims
@@ -52,13 +46,11 @@ async fn every_mapping_gives_its_result() {
             .map(|(name, value)| format!("{name}: {}", text(value)))
             .collect();
         std::fs::write(&file, lines.join("\n")).unwrap();
+
         let mut command = triarch(&server.database, &[]);
-        let output = command
-            .args(["try-mapping", &format!("corp{index}")])
-            .arg(&file)
-            .output()
-            .await
-            .unwrap();
+        command.args(["try-mapping", &format!("corp{index}")]);
+        let output = command.arg(&file).output().await.unwrap();
+
         let result = serde_json::from_slice(&output.stdout).unwrap_or_default();
         assert_eq!(canonical(&result), canonical(&case["result"]), "{case}");
         assert_eq!(output.status.success(), case["refused"].is_null());
@@ -83,11 +75,8 @@ impl Federated {
     async fn set_rule(&self, remote: Value, local: Value) {
         let rules = json!([{"remote": remote, "local": local}]);
         let body = json!({"mapping": {"rules": rules, "schema_version": "2.0"}});
-        self.server
-            .admin
-            .patch(CORP_MAPPING, body)
-            .await
-            .expect(200);
+        let answer = self.server.admin.patch(CORP_MAPPING, body).await;
+        answer.expect(200);
     }
 
     async fn add_group(&self, name: &str) {
@@ -132,9 +121,9 @@ async fn a_blacklist_keeps_out_every_spelling_that_finds_the_group() {
         json!({"blacklist": ["cloud-admins", "Straße", "café"]}),
         json!({"blacklist": ["^CLOUD-", "^Straße$", r"^café\Z"], "regex": true}),
     ] {
-        cloud
-            .set_rule(on_groups(list.clone()), claimed_groups())
-            .await;
+        let remote = on_groups(list.clone());
+        cloud.set_rule(remote, claimed_groups()).await;
+
         for spelling in spellings {
             assert!(!cloud.gets_group(spelling).await, "{spelling} {list}");
         }
@@ -148,9 +137,8 @@ async fn a_blacklist_keeps_out_another_keystones_group_however_its_json_is_spell
     cloud.add_group("admins").await;
     cloud.add_group("devs").await;
     let list = json!({"blacklist": [r#"JSON:{"name": "admins", "domain": {"name": "Default"}}"#]});
-    cloud
-        .set_rule(on_groups(list), json!([{"groups": "{0}"}]))
-        .await;
+    let local = json!([{"groups": "{0}"}]);
+    cloud.set_rule(on_groups(list), local).await;
 
     let admins = r#"JSON:{"domain":{"name":"default"},"name":"\u0061dmins"}"#;
     let devs = r#"JSON:{"domain":{"name":"default"},"name":"devs"}"#;
@@ -229,18 +217,14 @@ async fn an_empty_name_beside_an_id_is_no_fault() {
 async fn one_claim_does_not_pass_for_another_that_differs_in_case() {
     let cloud = Federated::start().await;
     let remote = json!([{"type": "HTTP_OIDC_UPN"}]);
-    cloud
-        .set_rule(remote, json!([{"user": {"name": "{0}"}}]))
-        .await;
+    let local = json!([{"user": {"name": "{0}"}}]);
+    cloud.set_rule(remote, local).await;
 
-    cloud
-        .login(json!({"UPN": "ada", "upn": "eve"}))
-        .await
-        .expect(401);
-    cloud
-        .login(json!({"UPN": "ada", "upn": "ada"}))
-        .await
-        .expect(201);
+    let differing = cloud.login(json!({"UPN": "ada", "upn": "eve"})).await;
+    let agreeing = cloud.login(json!({"UPN": "ada", "upn": "ada"})).await;
+
+    differing.expect(401);
+    agreeing.expect(201);
 }
 
 #[tokio::test]

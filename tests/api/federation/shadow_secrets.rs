@@ -1,4 +1,4 @@
-//! Every secret of a shadow user hangs on its identity provider.
+//! Every secret of a shadow user works only while its identity provider is enabled.
 
 use crate::{credential::delegation::*, support::*};
 
@@ -19,9 +19,9 @@ async fn scene() -> Scene {
 
     let project = server.project("default").await;
     server.grant("member", &id, On::Project(&project)).await;
-    let scoped = server
-        .authenticate(by_token(&login.token()), On::Project(&project).scope())
-        .await;
+    let scope = On::Project(&project).scope();
+    let scoped = server.authenticate(by_token(&login.token()), scope).await;
+
     let shadow = User {
         id,
         name: "ada".into(),
@@ -36,11 +36,8 @@ async fn scene() -> Scene {
 }
 
 async fn set_provider(cloud: &Cloud, fields: Value) {
-    cloud
-        .admin
-        .patch(CORP, json!({"identity_provider": fields}))
-        .await
-        .expect(200);
+    let change = json!({"identity_provider": fields});
+    cloud.admin.patch(CORP, change).await.expect(200);
 }
 
 /// Asserts that the login works only while the provider is enabled, and that its token ends too.
@@ -77,11 +74,9 @@ async fn an_api_key_needs_the_provider() {
 async fn an_application_credential_needs_the_provider() {
     let Scene { server, shadow, .. } = scene().await;
     let credential = credential(&shadow, json!({})).await;
+    let log_in = async || through_credential(&server, &credential).await;
 
-    assert_needs_provider(&server, async || {
-        through_credential(&server, &credential).await
-    })
-    .await;
+    assert_needs_provider(&server, log_in).await;
 }
 
 #[tokio::test]
@@ -93,10 +88,8 @@ async fn an_ec2_key_needs_the_provider() {
     } = scene().await;
     server.ec2_key(&shadow, &project, "AK").await;
     let sign_in = async || {
-        server
-            .admin
-            .post("/v3/ec2tokens", ec2_request_now("AK"))
-            .await
+        let signed = ec2_request_now("AK");
+        server.admin.post("/v3/ec2tokens", signed).await
     };
 
     assert_needs_provider(&server, sign_in).await;
