@@ -1,5 +1,7 @@
 //! How v2.0 shows a token and its catalog.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -65,11 +67,10 @@ pub struct RoleView {
 
 impl RoleView {
     pub fn new(role: &Role, tenant_id: Option<&str>) -> Self {
-        let description = role.description.clone().unwrap_or_default();
         Self {
             id: role.id.clone(),
             name: role.name.clone(),
-            description,
+            description: role.description.clone().unwrap_or_default(),
             tenant_id: tenant_id.map(Into::into),
         }
     }
@@ -83,7 +84,7 @@ pub struct ServiceView {
     pub endpoints: Vec<EndpointView>,
 }
 
-/// A service's interfaces in one region, which v3 keeps as an endpoint each.
+/// All of a service's interfaces in one region. v3 has an endpoint for each of them.
 #[derive(Default, Serialize, JsonSchema)]
 pub struct EndpointView {
     id: String,
@@ -99,12 +100,35 @@ pub struct EndpointView {
     admin_url: Option<String>,
 }
 
-pub fn access(
-    token: &Secret,
-    session: &Session,
-    service_catalog: Option<Vec<ServiceView>>,
-) -> AccessBody {
-    let credential = |method: &Method| match method {
+impl AccessBody {
+    pub fn new(token: &Secret, session: &Session, catalog: Option<Vec<ServiceView>>) -> Self {
+        let access = Access {
+            token: token_view(token, session),
+            user: user_view(session),
+            service_catalog: catalog,
+        };
+        Self { access }
+    }
+}
+
+fn token_view(token: &Secret, session: &Session) -> TokenView {
+    let (tenant_id, tenant_name) = session.tenant();
+    let methods = session.token.methods.iter();
+
+    TokenView {
+        id: token.expose().into(),
+        issued_at: timestamp(session.token.issued_at),
+        expires: timestamp(session.token.expires_at),
+        tenant: Tenant {
+            id: tenant_id.into(),
+            name: tenant_name.into(),
+        },
+        authenticated_by: methods.filter_map(name_at_rackspace).collect(),
+    }
+}
+
+fn name_at_rackspace(method: &Method) -> Option<&'static str> {
+    match method {
         Method::Password => Some("PASSWORD"),
         Method::ApiKey => Some("APIKEY"),
         Method::Totp => Some("OTPPASSCODE"),
@@ -114,76 +138,63 @@ pub fn access(
         | Method::Ec2credential
         | Method::Oauth1
         | Method::AccessKey => None,
-    };
-    let (id, name) = session.tenant();
-    let token = TokenView {
-        id: token.expose().into(),
-        issued_at: timestamp(session.token.issued_at),
-        expires: timestamp(session.token.expires_at),
-        tenant: Tenant {
-            id: id.into(),
-            name: name.into(),
-        },
-        authenticated_by: session
-            .token
-            .methods
-            .iter()
-            .filter_map(credential)
-            .collect(),
-    };
-    let user = UserView {
-        id: session.user.id.clone(),
-        name: session.user.name.clone(),
-        roles: session
-            .roles
-            .iter()
-            .map(|role| RoleView::new(role, session.project_id()))
-            .collect(),
-        default_region: session
-            .user
-            .default_region
-            .as_deref()
-            .unwrap_or(DEFAULT_REGION)
-            .into(),
-        domain_id: session.user.domain.id.clone(),
-    };
-    AccessBody {
-        access: Access {
-            token,
-            user,
-            service_catalog,
-        },
     }
 }
 
-pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
-    let services = session
-        .catalog
-        .services
+fn user_view(session: &Session) -> UserView {
+    let user = &session.user;
+    let default_region = user.default_region.as_deref().unwrap_or(DEFAULT_REGION);
+    let roles = session
+        .roles
         .iter()
-        .map(|(service, endpoints)| ServiceView {
-            name: service.name.clone(),
-            kind: service.kind.clone(),
-            endpoints: by_region(endpoints, session, base),
-        });
-    services
-        .filter(|service| !service.endpoints.is_empty())
-        .collect()
+        .map(|role| RoleView::new(role, session.project_id()))
+        .collect();
+
+    UserView {
+        id: user.id.clone(),
+        name: user.name.clone(),
+        roles,
+        default_region: default_region.into(),
+        domain_id: user.domain.id.clone(),
+    }
 }
 
-fn by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<EndpointView> {
+/// The services of a token's catalog. One that has no endpoint to show is left out.
+pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
+    let mut services = Vec::new();
+    for (service, endpoints) in session.catalog.services.iter() {
+        let endpoints = endpoints_by_region(endpoints, session, base);
+        if endpoints.is_empty() {
+            continue;
+        }
+
+        services.push(ServiceView {
+            name: service.name.clone(),
+            kind: service.kind.clone(),
+            endpoints,
+        });
+    }
+    services
+}
+
+fn endpoints_by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<EndpointView> {
     let (tenant_id, _) = session.tenant();
     let values = UrlValues {
         project_id: Some(tenant_id),
         ..session.url_values(base)
     };
-    let mut regions = std::collections::BTreeMap::new();
+
+    let mut regions = BTreeMap::new();
     for endpoint in endpoints {
-        let url = match UrlTemplate::fill(&endpoint.url, values) {
-            _ if endpoint.url == OWN_ENDPOINT => format!("{base}/v2.0"),
-            Some(url) => url.to_string(),
-            None => continue,
+        // A v2.0 client expects the identity service's own endpoint to speak v2.0.
+        let url = if endpoint.url == OWN_ENDPOINT {
+            format!("{base}/v2.0")
+        } else if let Some(url) = UrlTemplate::fill(&endpoint.url, values) {
+            url.to_string()
+        } else {
+            continue;
         };
+
         let view = regions
             .entry(&endpoint.region_id)
             .or_insert_with(|| EndpointView {

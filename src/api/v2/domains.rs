@@ -1,15 +1,16 @@
-//! `/v2.0/RAX-AUTH/domains`: accounts.
+//! `/v2.0/RAX-AUTH/domains`. At Rackspace, a domain is a customer's account.
 
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::{
+    format::Format,
+    page::{Item, ListNames, Page},
+};
 use crate::{
-    api::{
-        http::{params::Path, reply::Reply, routes::Routes},
-        v2::format::{Format, ListNames, Page},
-    },
+    api::http::{params::Path, reply::Reply, routes::Routes},
     identity::{Caller, Tenants},
     model::{Domain, Result},
 };
@@ -39,13 +40,13 @@ impl From<Domain> for View {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct One {
+struct DomainBody {
     #[serde(rename = "RAX-AUTH:domain")]
     domain: View,
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Many {
+struct DomainsBody {
     #[serde(rename = "RAX-AUTH:domains")]
     domains: Items,
 }
@@ -56,17 +57,22 @@ struct Items {
     items: Vec<View>,
 }
 
-async fn list(tenants: Arc<Tenants>, caller: Caller, page: Page) -> Result<Reply<Many>> {
+async fn list(tenants: Arc<Tenants>, caller: Caller, page: Page) -> Result<Reply<DomainsBody>> {
     let domains = tenants.accounts(&caller, page.query()).await?;
+
     let names = ListNames {
         item: "RAX-AUTH:domain",
         json_open: r#"{"RAX-AUTH:domains":{"rax-auth:domain":["#.into(),
         json_close: "]}",
     };
-    page.reply_as(names, domains, |domain| {
-        (domain.id.clone(), View::from(domain))
-    })
-    .await
+    page.reply_as(names, domains, list_item).await
+}
+
+fn list_item(domain: Domain) -> Item<View> {
+    Item {
+        id: domain.id.clone(),
+        view: domain.into(),
+    }
 }
 
 async fn show(
@@ -74,8 +80,7 @@ async fn show(
     caller: Caller,
     format: Format,
     Path(id): Path<String>,
-) -> Result<Reply<One>> {
-    format.reply(&One {
-        domain: tenants.account(&caller, &id).await?.into(),
-    })
+) -> Result<Reply<DomainBody>> {
+    let domain = tenants.account(&caller, &id).await?.into();
+    format.reply(&DomainBody { domain })
 }

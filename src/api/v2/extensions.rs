@@ -1,39 +1,42 @@
-//! `/v2.0/extensions`. jclouds offers the calls of those that are listed, and no others.
+//! `/v2.0/extensions`. jclouds offers an extension's calls only if the extension is listed here.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::xml_out::EXTENSIONS;
+use super::{format::Format, xml_out};
 use crate::{
-    api::{
-        http::{params::Path, reply::Reply, routes::Routes},
-        v2::format::Format,
-    },
+    api::http::{params::Path, reply::Reply, routes::Routes},
     model::{Error, Kind, Result},
 };
 
-/// The alias, the name, and what is served of it.
-const SERVED: [[&str; 3]; 4] = [
-    [
-        "OS-KSADM",
-        "OpenStack Keystone Admin",
-        "Managing users, tenants, roles and grants.",
-    ],
-    [
-        "OS-KSCRUD",
-        "OpenStack Keystone User CRUD",
-        "A user's change of its own password.",
-    ],
-    [
-        "RAX-AUTH",
-        "Rackspace Authentication",
-        "Accounts, default regions and password changes.",
-    ],
-    [
-        "RAX-KSKEY",
-        "Rackspace API Key Authentication",
-        "Logging in with an API key.",
-    ],
+struct Extension {
+    alias: &'static str,
+    name: &'static str,
+    /// What this server offers of it.
+    description: &'static str,
+}
+
+const EXTENSIONS: [Extension; 4] = [
+    Extension {
+        alias: "OS-KSADM",
+        name: "OpenStack Keystone Admin",
+        description: "Managing users, tenants, roles and grants.",
+    },
+    Extension {
+        alias: "OS-KSCRUD",
+        name: "OpenStack Keystone User CRUD",
+        description: "A user's change of its own password.",
+    },
+    Extension {
+        alias: "RAX-AUTH",
+        name: "Rackspace Authentication",
+        description: "Accounts, default regions and password changes.",
+    },
+    Extension {
+        alias: "RAX-KSKEY",
+        name: "Rackspace API Key Authentication",
+        description: "Logging in with an API key.",
+    },
 ];
 
 pub fn routes(routes: &mut Routes) {
@@ -51,25 +54,29 @@ struct View {
     links: [String; 0],
 }
 
-fn view([alias, name, description]: [&'static str; 3]) -> View {
-    let known = EXTENSIONS
-        .iter()
-        .find(|extension| extension.json_prefix == alias)
-        .map(|extension| extension.namespace.into());
-    let namespace =
-        known.unwrap_or_else(|| format!("http://docs.openstack.org/identity/api/ext/{alias}/v1.0"));
-    View {
-        alias,
-        name,
-        namespace,
-        description,
-        updated: "2014-04-17T00:00:00Z",
-        links: [],
+impl From<Extension> for View {
+    fn from(extension: Extension) -> Self {
+        Self {
+            alias: extension.alias,
+            name: extension.name,
+            namespace: namespace_of(extension.alias),
+            description: extension.description,
+            updated: "2014-04-17T00:00:00Z",
+            links: [],
+        }
+    }
+}
+
+fn namespace_of(alias: &str) -> String {
+    let mut with_xml_fields = xml_out::EXTENSIONS.iter();
+    match with_xml_fields.find(|extension| extension.json_prefix == alias) {
+        Some(extension) => extension.namespace.into(),
+        None => format!("http://docs.openstack.org/identity/api/ext/{alias}/v1.0"),
     }
 }
 
 #[derive(Serialize, JsonSchema)]
-struct Many {
+struct ExtensionsBody {
     extensions: Values,
 }
 
@@ -79,21 +86,22 @@ struct Values {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct One {
+struct ExtensionBody {
     extension: View,
 }
 
-async fn list(format: Format) -> Result<Reply<Many>> {
-    format.reply(&Many {
-        extensions: Values {
-            values: SERVED.map(view),
-        },
-    })
+async fn list(format: Format) -> Result<Reply<ExtensionsBody>> {
+    let extensions = Values {
+        values: EXTENSIONS.map(View::from),
+    };
+    format.reply(&ExtensionsBody { extensions })
 }
 
-async fn show(format: Format, Path(alias): Path<String>) -> Result<Reply<One>> {
-    let found = SERVED.into_iter().find(|[own, ..]| *own == alias);
-    format.reply(&One {
-        extension: view(found.ok_or_else(|| Error::not_found(Kind::Extension, alias))?),
-    })
+async fn show(format: Format, Path(alias): Path<String>) -> Result<Reply<ExtensionBody>> {
+    let extension = EXTENSIONS
+        .into_iter()
+        .find(|extension| extension.alias == alias)
+        .map(View::from)
+        .ok_or_else(|| Error::not_found(Kind::Extension, alias))?;
+    format.reply(&ExtensionBody { extension })
 }

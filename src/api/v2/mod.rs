@@ -1,37 +1,33 @@
 //! Identity v2.0 as Rackspace speaks it, in JSON and in XML.
 
 mod access;
+mod api_keys;
+mod body;
 mod domains;
 mod extensions;
+mod faults;
 mod format;
+mod grants;
+mod login;
+mod page;
+mod passwords;
 mod roles;
-mod secrets;
 mod tenants;
 mod tokens;
 mod users;
 mod xml_in;
 mod xml_out;
 
-use std::collections::BTreeMap;
-
-use axum::{
-    http::{HeaderValue, header, request::Parts},
-    response::Response,
-};
-use schemars::JsonSchema;
-use serde::Serialize;
+use axum::http::{HeaderMap, HeaderValue, header, request::Parts};
 
 use self::format::{Format, XML};
 use super::http::{
     origin::Base,
     params::set_path,
-    reply::{JSON, Link, MediaType, Reply, Version, VersionBody, respond, usual_status},
-    routes::Routes,
+    reply::{JSON, Link, MediaType, Reply, Version, VersionBody},
+    routes::{Dialect, Routes},
 };
-use crate::{
-    api::http::routes::Dialect,
-    model::{Error, Kind, Result},
-};
+use crate::model::Result;
 
 pub(super) const DIALECT: Dialect = Dialect {
     name: "v2.0",
@@ -40,27 +36,29 @@ pub(super) const DIALECT: Dialect = Dialect {
     takes_signatures: false,
     routes,
     prepare,
-    refuse,
-    error_schema: |generator| generator.subschema_for::<BTreeMap<String, Fault>>(),
+    refuse: faults::render,
+    error_schema: |generator| generator.subschema_for::<faults::FaultBody>(),
 };
 
 fn routes(routes: &mut Routes) {
-    routes
-        .get("/v2.0", "Show the version", show_version)
-        .public();
+    let summary = "Show the version";
+    routes.get("/v2.0", summary, show_version).public();
+
+    login::routes(routes);
     tokens::routes(routes);
     tenants::routes(routes);
     users::routes(routes);
-    secrets::routes(routes);
+    api_keys::routes(routes);
+    passwords::routes(routes);
     roles::routes(routes);
+    grants::routes(routes);
     domains::routes(routes);
     extensions::routes(routes);
 }
 
 async fn show_version(format: Format, base: Base) -> Result<Reply<VersionBody>> {
-    format.reply(&VersionBody {
-        version: version(&base),
-    })
+    let version = version(&base);
+    format.reply(&VersionBody { version })
 }
 
 pub fn version(base: &str) -> Version {
@@ -85,89 +83,35 @@ pub fn version(base: &str) -> Version {
     }
 }
 
-/// Every `Accept` line counts, unless a `.json` or `.xml` suffix overrides them.
-/// Some clients escape the colon in a route's name.
 fn prepare(parts: &mut Parts) {
-    let lines: Vec<_> = parts
-        .headers
-        .get_all(header::ACCEPT)
-        .iter()
-        .map(HeaderValue::as_bytes)
-        .collect();
-    if let (2.., Ok(joined)) = (lines.len(), HeaderValue::from_bytes(&lines.join(&b','))) {
-        parts.headers.insert(header::ACCEPT, joined);
-    }
+    join_accept_lines(&mut parts.headers);
+
+    // Some clients escape the colon in a path such as `RAX-KSKEY:apiKeyCredentials`.
     let mut path = parts.uri.path().replace("%3A", ":").replace("%3a", ":");
+
+    // A suffix, as in `/v2.0/users.xml`, overrides `Accept`.
     for (suffix, media_type) in [(".json", JSON), (".xml", XML)] {
         if let Some(bare) = path.strip_suffix(suffix) {
             path = bare.trim_end_matches('/').into();
-            parts
-                .headers
-                .insert(header::ACCEPT, HeaderValue::from_static(media_type));
+
+            let accept = HeaderValue::from_static(media_type);
+            parts.headers.insert(header::ACCEPT, accept);
         }
     }
+
     if path != parts.uri.path() {
         set_path(parts, &path);
     }
 }
 
-#[derive(Serialize, JsonSchema)]
-struct Fault {
-    code: u16,
-    message: String,
-}
+/// A client may send several `Accept` lines, and all of them count.
+fn join_accept_lines(headers: &mut HeaderMap) {
+    let values = headers.get_all(header::ACCEPT);
+    let lines: Vec<_> = values.iter().map(HeaderValue::as_bytes).collect();
 
-fn refuse(error: &Error, accept: Option<&str>) -> Response {
-    let code = match error {
-        Error::MediaType(_) => 415,
-        Error::Quota(_) => 413,
-        other => usual_status(other),
-    };
-    let name = match code {
-        400 | 408 => "badRequest",
-        401 => "unauthorized",
-        403 => "forbidden",
-        404 => "itemNotFound",
-        405 => "badMethod",
-        409 => "conflict",
-        413 | 429 => "overLimit",
-        415 => "badMediaType",
-        503 => "serviceUnavailable",
-        _ => "identityFault",
-    };
-    let format = Format::accepted(accept).unwrap_or(Format::Json);
-    let body = BTreeMap::from([(
-        name,
-        Fault {
-            code,
-            message: in_own_words(error).to_string(),
-        },
-    )]);
-    respond(
-        code,
-        format.media_type(),
-        format.write(&body).unwrap_or_default(),
-    )
-}
-
-/// The error with the model's field names replaced by this dialect's.
-fn in_own_words(error: &Error) -> Error {
-    let own_name = |field: &str| match field {
-        "name" => Some("username"),
-        "password" => Some("OS-KSADM:password"),
-        "domain_id" => Some("RAX-AUTH:domainId"),
-        "default_project_id" => Some("tenantId"),
-        _ => None,
-    };
-    match error.clone() {
-        Error::Invalid { field, rule } => Error::invalid(own_name(&field).unwrap_or(&field), rule),
-        Error::Conflict {
-            kind: kind @ Kind::User,
-            field,
-        } => Error::Conflict {
-            kind,
-            field: own_name(field).unwrap_or(field),
-        },
-        other => other,
+    if lines.len() > 1
+        && let Ok(joined) = HeaderValue::from_bytes(&lines.join(&b','))
+    {
+        headers.insert(header::ACCEPT, joined);
     }
 }

@@ -1,4 +1,4 @@
-//! `/v2.0/tenants`: projects, and the caller's account.
+//! `/v2.0/tenants`. A tenant is a project. The caller's account is shown as a tenant too.
 
 use std::sync::Arc;
 
@@ -6,25 +6,27 @@ use futures_util::TryStreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::format::Page;
+use super::{
+    body::Body,
+    format::Format,
+    page::{Item, Page},
+};
 use crate::{
-    api::{
-        http::{
-            checked::Name,
-            params::{Params, Path},
-            reply::{Created, NoContent, Reply, empty},
-            routes::Routes,
-        },
-        v2::format::{Body, Format},
+    api::http::{
+        checked::Name,
+        params::{Params, Path},
+        reply::{Created, NoContent, Reply, empty},
+        routes::Routes,
     },
     identity::{Caller, Crud, Tenants},
     model::{Error, Kind, Patch, Project, Result, columns::projects, new_id},
 };
 
 pub fn routes(routes: &mut Routes) {
-    let tenant = "/v2.0/tenants/{tenant_id}";
     routes.get("/v2.0/tenants", "List tenants, or find one by name", list);
     routes.post("/v2.0/tenants", "Create tenant", create);
+
+    let tenant = "/v2.0/tenants/{tenant_id}";
     routes.get(tenant, "Show tenant", show);
     routes.post(tenant, "Update tenant", update);
     routes.put(tenant, "Update tenant", update);
@@ -70,38 +72,40 @@ async fn list(
     page: Page,
     Params(search): Params<Search>,
 ) -> Result<Reply<Found>> {
-    let Some(name) = search.name else {
-        let projects = tenants.tenants(&caller, page.query()).await?;
-        return page
-            .reply("tenant", projects, |project| {
-                (project.id.clone(), Tenant::from(project))
-            })
-            .await;
-    };
-    // Of several of that name, it is one that a login would find: a project before the account, and the nearest.
-    let held: Vec<_> = tenants
-        .own_projects(&caller, projects::NAME.is(&name))
-        .await?
-        .try_collect()
-        .await?;
-    let found = if held.is_empty() {
-        tenants
-            .tenants(&caller, projects::NAME.is(&name))
-            .await?
-            .try_collect()
-            .await?
-    } else {
-        held
-    };
-    let best = found.into_iter().max_by_key(|found: &Project| {
-        (
-            found.domain_id.as_ref() == Some(&caller.user.domain.id),
-            !found.is_domain(),
-        )
+    if let Some(name) = search.name {
+        let tenant = Tenant::from(find_by_name(&tenants, &caller, name).await?);
+        return page.format.reply_like(&Envelope { tenant });
+    }
+
+    let projects = tenants.tenants(&caller, page.query()).await?;
+    page.reply("tenant", projects, list_item).await
+}
+
+fn list_item(project: Project) -> Item<Tenant> {
+    Item {
+        id: project.id.clone(),
+        view: project.into(),
+    }
+}
+
+/// Tenants in different domains may share a name. This picks the one that a login would find.
+async fn find_by_name(tenants: &Tenants, caller: &Caller, name: String) -> Result<Project> {
+    let has_name = || projects::NAME.is(&name);
+
+    // The caller's own projects come before those that it can merely see.
+    let own = tenants.own_projects(caller, has_name()).await?;
+    let mut namesakes: Vec<Project> = own.try_collect().await?;
+    if namesakes.is_empty() {
+        let visible = tenants.tenants(caller, has_name()).await?;
+        namesakes = visible.try_collect().await?;
+    }
+
+    // Of those, one in the caller's domain comes first, and then a project before an account.
+    let best = namesakes.into_iter().max_by_key(|project| {
+        let is_in_own_domain = project.domain_id.as_ref() == Some(&caller.user.domain.id);
+        (is_in_own_domain, !project.is_domain())
     });
-    page.format.reply_like(&Envelope {
-        tenant: Tenant::from(best.ok_or_else(|| Error::not_found(Kind::Project, name))?),
-    })
+    best.ok_or_else(|| Error::not_found(Kind::Project, name))
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -115,7 +119,7 @@ struct Fields {
     name: Option<Name<64>>,
     description: Option<String>,
     enabled: Option<bool>,
-    /// The account of a new tenant, if not the caller's.
+    /// The account of a new tenant. The default is the caller's.
     #[serde(rename = "RAX-AUTH:domainId")]
     domain_id: Option<String>,
 }
@@ -136,22 +140,22 @@ async fn create(
     format: Format,
     Body(Envelope { tenant }): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<Tenant>>> {
-    tenant
-        .name
-        .as_ref()
-        .ok_or_else(|| Error::missing("tenant.name"))?;
-    let domain_id = Some(caller.domain_id().unwrap_or(&caller.user.domain.id).into());
+    if tenant.name.is_none() {
+        return Err(Error::missing("tenant.name"));
+    }
+
+    let own_domain_id = caller.domain_id().unwrap_or(&caller.user.domain.id);
     let mut project = Project {
         id: new_id(),
-        domain_id,
+        domain_id: Some(own_domain_id.into()),
         enabled: true,
         description: Some(String::new()),
         ..Project::default()
     };
     tenant.apply(&mut project)?;
-    format.reply(&Envelope {
-        tenant: projects.create(&caller, project).await?.into(),
-    })
+
+    let tenant = projects.create(&caller, project).await?.into();
+    format.reply(&Envelope { tenant })
 }
 
 async fn show(
@@ -160,9 +164,8 @@ async fn show(
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<Tenant>>> {
-    format.reply(&Envelope {
-        tenant: tenants.tenant(&caller, &id).await?.into(),
-    })
+    let tenant = tenants.tenant(&caller, &id).await?.into();
+    format.reply(&Envelope { tenant })
 }
 
 async fn update(
@@ -172,12 +175,10 @@ async fn update(
     Path(id): Path<String>,
     Body(Envelope { tenant }): Body<Envelope<Fields>>,
 ) -> Result<Reply<Envelope<Tenant>>> {
-    format.reply(&Envelope {
-        tenant: projects
-            .update(&caller, &id, |project| tenant.apply(project))
-            .await?
-            .into(),
-    })
+    let edit = |project: &mut Project| tenant.apply(project);
+
+    let tenant = projects.update(&caller, &id, edit).await?.into();
+    format.reply(&Envelope { tenant })
 }
 
 async fn delete(

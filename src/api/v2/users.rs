@@ -6,7 +6,11 @@ use futures_util::TryStreamExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::format::{Body, Format, Page};
+use super::{
+    body::Body,
+    format::Format,
+    page::{Item, Page},
+};
 use crate::{
     api::http::{
         checked::{Name, Text},
@@ -23,22 +27,22 @@ use crate::{
 };
 
 pub fn routes(routes: &mut Routes) {
-    let user = "/v2.0/users/{user_id}";
     routes.post("/v2.0/users", "Create user", create);
     routes.get("/v2.0/users", "List users, or find one by name", list);
+
+    let user = "/v2.0/users/{user_id}";
     routes.get(user, "Show user", show);
     routes.post(user, "Update user", update);
     routes.put(user, "Update user", update);
+    routes.delete(user, "Delete user", delete);
+
     // python-keystoneclient has a path for each of these fields, and sends the usual body to it.
     for field in ["password", "enabled", "tenant"] {
         routes.put(&format!("{user}/OS-KSADM/{field}"), "Update user", update);
     }
-    routes.delete(user, "Delete user", delete);
-    routes.get(
-        "/v2.0/tenants/{tenant_id}/users",
-        "List users of tenant",
-        of_tenant,
-    );
+
+    let tenant_users = "/v2.0/tenants/{tenant_id}/users";
+    routes.get(tenant_users, "List users of tenant", list_of_tenant);
 }
 
 pub const RULES: UserRules = UserRules {
@@ -59,6 +63,7 @@ pub const RULES: UserRules = UserRules {
     capped: true,
 };
 
+/// v2.0 has the same rules in every account.
 fn rules(_: RuleSet) -> &'static UserRules {
     &RULES
 }
@@ -68,7 +73,8 @@ struct Envelope<T> {
     user: T,
 }
 
-/// `name`, `password` and `tenantId` are python-keystoneclient's, which also sends null for what is unset.
+/// `name`, `password` and `tenantId` are the names that python-keystoneclient uses. That client
+/// also sends null for what is unset, so null leaves a field as it is.
 #[derive(Deserialize, JsonSchema)]
 struct Fields {
     /// Required at creation.
@@ -90,16 +96,20 @@ struct Fields {
 
 impl From<Fields> for UserFields {
     fn from(fields: Fields) -> Self {
+        let password = fields.ksadm_password.or(fields.password);
+        let default_region = fields.default_region.map(String::from);
+
+        // An empty `tenantId` clears the default project.
+        let tenant_id = fields.tenant_id.map(String::from);
+        let default_project_id = tenant_id.map(|id| (!id.is_empty()).then_some(id));
+
         Self {
             name: fields.username.or(fields.name),
             email: fields.email.map(Some).into(),
             enabled: fields.enabled,
-            password: fields.ksadm_password.or(fields.password).map(Some).into(),
-            default_project_id: fields
-                .tenant_id
-                .map(|id| Some(id.0).filter(|id| !id.is_empty()))
-                .into(),
-            default_region: fields.default_region.map(|region| Some(region.0)).into(),
+            password: password.map(Some).into(),
+            default_project_id: default_project_id.into(),
+            default_region: default_region.map(Some).into(),
             domain_id: fields.domain_id,
             ..Self::default()
         }
@@ -110,7 +120,7 @@ impl From<Fields> for UserFields {
 struct View {
     id: String,
     username: String,
-    /// The same, where jclouds and python-keystoneclient look for it.
+    /// The same as `username`. This is where jclouds and python-keystoneclient look for it.
     name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     email: Option<String>,
@@ -132,25 +142,29 @@ struct View {
 }
 
 impl From<Profile> for View {
-    fn from(
-        Profile {
-            user,
-            enabled,
-            password_expires_at,
-            ..
-        }: Profile,
-    ) -> Self {
+    fn from(profile: Profile) -> Self {
+        let user = profile.user;
         Self {
             id: user.id,
             name: user.name.clone(),
             username: user.name,
             email: user.email,
-            enabled,
+            enabled: profile.enabled,
             default_region: user.default_region.unwrap_or_else(|| DEFAULT_REGION.into()),
             domain_id: user.domain_id,
             tenant_id: user.default_project_id,
-            password_expires_at: password_expires_at.map(timestamp),
+            password_expires_at: profile.password_expires_at.map(timestamp),
             password: None,
+        }
+    }
+}
+
+impl From<CreatedUser> for View {
+    fn from(created: CreatedUser) -> Self {
+        let password = created.generated_password;
+        Self {
+            password: password.map(|password| password.expose().into()),
+            ..created.profile.into()
         }
     }
 }
@@ -158,18 +172,19 @@ impl From<Profile> for View {
 impl Fields {
     /// The new user joins the caller's account and region, unless the request names others.
     fn into_new_user(mut self, caller: &Caller) -> Result<NewUser> {
-        self.username
-            .as_ref()
-            .or(self.name.as_ref())
-            .ok_or_else(|| Error::missing("user.username"))?;
-        self.email
-            .as_ref()
-            .ok_or_else(|| Error::missing("user.email"))?;
-        self.default_region = self
-            .default_region
-            .or(caller.user.default_region.clone().map(Name));
-        let own_domain = || caller.domain_id().unwrap_or(&caller.user.domain.id).into();
-        let domain_id = Some(self.domain_id.take().unwrap_or_else(own_domain));
+        if self.username.is_none() && self.name.is_none() {
+            return Err(Error::missing("user.username"));
+        }
+        if self.email.is_none() {
+            return Err(Error::missing("user.email"));
+        }
+
+        if self.default_region.is_none() {
+            self.default_region = caller.user.default_region.clone().map(Name);
+        }
+        let own_domain_id = caller.domain_id().unwrap_or(&caller.user.domain.id);
+        let domain_id = self.domain_id.take().or_else(|| Some(own_domain_id.into()));
+
         Ok(NewUser {
             domain_id,
             fields: self.into(),
@@ -185,18 +200,11 @@ async fn create(
     format: Format,
     Body(body): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<View>>> {
-    let CreatedUser {
-        profile,
-        generated_password,
-    } = users
-        .create_user(&caller, body.user.into_new_user(&caller)?)
-        .await?;
-    format.reply(&Envelope {
-        user: View {
-            password: generated_password.map(|password| password.expose().into()),
-            ..profile.into()
-        },
-    })
+    let new = body.user.into_new_user(&caller)?;
+    let created = users.create_user(&caller, new).await?;
+
+    let user = View::from(created);
+    format.reply(&Envelope { user })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -220,28 +228,30 @@ async fn list(
     page: Page,
     Params(search): Params<Search>,
 ) -> Result<Reply<Found>> {
-    let Some(name) = search.name else {
-        let query = search.email.into_iter().fold(page.query(), |query, email| {
-            query.and(users::EMAIL.is(email))
-        });
-        let users = users.visible_users(&caller, query).await?;
-        return page.reply("user", users, listed).await;
-    };
-    // Of several users of that name, it is the one that a v2.0 login would find.
-    let namesakes: Vec<_> = users
-        .visible_users(&caller, users::NAME.is(&name))
-        .await?
-        .try_collect()
-        .await?;
-    let best = namesakes.into_iter().max_by_key(|found| {
-        (
-            found.user.name_is_global,
-            found.user.domain_id == DEFAULT_DOMAIN,
-        )
+    if let Some(name) = search.name {
+        let user = View::from(find_by_name(&users, &caller, name).await?);
+        return page.format.reply_like(&Envelope { user });
+    }
+
+    let mut query = page.query();
+    if let Some(email) = search.email {
+        query = query.and(users::EMAIL.is(email));
+    }
+
+    let profiles = users.visible_users(&caller, query).await?;
+    page.reply("user", profiles, list_item).await
+}
+
+/// Users in different domains may share a name. This picks the one that a v2.0 login would find.
+async fn find_by_name(users: &Users, caller: &Caller, name: String) -> Result<Profile> {
+    let namesakes = users.visible_users(caller, users::NAME.is(&name)).await?;
+    let namesakes: Vec<_> = namesakes.try_collect().await?;
+
+    let best = namesakes.into_iter().max_by_key(|profile| {
+        let is_in_default_domain = profile.user.domain_id == DEFAULT_DOMAIN;
+        (profile.user.name_is_global, is_in_default_domain)
     });
-    page.format.reply_like(&Envelope {
-        user: View::from(best.ok_or_else(|| Error::not_found(Kind::User, name))?),
-    })
+    best.ok_or_else(|| Error::not_found(Kind::User, name))
 }
 
 async fn show(
@@ -250,9 +260,8 @@ async fn show(
     format: Format,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<View>>> {
-    format.reply(&Envelope {
-        user: users.user(&caller, &id).await?.into(),
-    })
+    let user = users.user(&caller, &id).await?.into();
+    format.reply(&Envelope { user })
 }
 
 async fn update(
@@ -267,28 +276,29 @@ async fn update(
         access: UserAccess::ManagersAndSelf,
         rules,
     };
-    format.reply(&Envelope {
-        user: users.update_user(&caller, &id, change).await?.into(),
-    })
+
+    let user = users.update_user(&caller, &id, change).await?.into();
+    format.reply(&Envelope { user })
 }
 
 async fn delete(users: Arc<Users>, caller: Caller, Path(id): Path<String>) -> Result<NoContent> {
-    users
-        .delete_user(&caller, &id, UserAccess::ManagersAndSelf)
-        .await
-        .map(empty)
+    let access = UserAccess::ManagersAndSelf;
+    users.delete_user(&caller, &id, access).await.map(empty)
 }
 
-async fn of_tenant(
+async fn list_of_tenant(
     tenants: Arc<Tenants>,
     caller: Caller,
     page: Page,
     Path(id): Path<String>,
 ) -> Result<Reply<Found>> {
-    let users = tenants.users_of_tenant(&caller, &id, page.query()).await?;
-    page.reply("user", users, listed).await
+    let profiles = tenants.users_of_tenant(&caller, &id, page.query()).await?;
+    page.reply("user", profiles, list_item).await
 }
 
-fn listed(profile: Profile) -> (String, View) {
-    (profile.user.id.clone(), profile.into())
+fn list_item(profile: Profile) -> Item<View> {
+    Item {
+        id: profile.user.id.clone(),
+        view: profile.into(),
+    }
 }

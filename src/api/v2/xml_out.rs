@@ -1,15 +1,14 @@
-//! Writes an answer's JSON shape as v2.0's XML: scalars become attributes, and the rest child elements.
+//! Writes an answer's JSON shape as v2.0's XML. As a rule, a scalar becomes an attribute, and an
+//! object or a list becomes a child element.
 
-use std::fmt::Write;
-
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 pub struct Extension {
     pub json_prefix: &'static str,
     pub namespace: &'static str,
 }
 
-/// In XML, each prefix is in lower case.
+/// Each has the same prefix in XML as in JSON, but in lower case.
 pub const EXTENSIONS: [Extension; 3] = [
     Extension {
         json_prefix: "OS-KSADM",
@@ -26,49 +25,48 @@ pub const EXTENSIONS: [Extension; 3] = [
 ];
 
 const PROLOG: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
+const IDENTITY_NAMESPACE: &str = "http://docs.openstack.org/identity/api/v2.0";
+const ATOM_NAMESPACE: &str = "http://www.w3.org/2005/Atom";
 
 /// `body` is an object whose first key names the root element.
 pub fn document(body: &Value) -> String {
     let mut out = String::from(PROLOG);
-    if let Some((name, value)) = body.as_object().and_then(|object| object.iter().next()) {
-        element(&mut out, name, value, &namespaces());
+    if let Some(object) = body.as_object()
+        && let Some((name, value)) = object.iter().next()
+    {
+        let mut root = Element::of(name, value);
+        root.attributes.insert_str(0, &namespace_declarations());
+        root.write_to(&mut out);
     }
     out
 }
 
 /// The start of a document whose root's children follow as fragments.
 pub fn opening(root: &str) -> String {
-    format!("{PROLOG}<{root}{}>", namespaces())
+    format!("{PROLOG}<{root}{}>", namespace_declarations())
 }
 
 pub fn fragment(name: &str, value: &Value) -> String {
     let mut out = String::new();
-    element(&mut out, name, value, "");
+    Element::of(name, value).write_to(&mut out);
     out
 }
 
-fn namespaces() -> String {
-    let mut text = String::from(
-        r#" xmlns="http://docs.openstack.org/identity/api/v2.0" xmlns:atom="http://www.w3.org/2005/Atom""#,
-    );
-    for Extension {
-        json_prefix,
-        namespace,
-    } in EXTENSIONS
-    {
-        let _ = write!(
-            text,
-            r#" xmlns:{}="{namespace}""#,
-            json_prefix.to_lowercase()
-        );
+fn namespace_declarations() -> String {
+    let mut text = format!(r#" xmlns="{IDENTITY_NAMESPACE}" xmlns:atom="{ATOM_NAMESPACE}""#);
+    for extension in EXTENSIONS {
+        let prefix = extension.json_prefix.to_lowercase();
+        text += &format!(r#" xmlns:{prefix}="{}""#, extension.namespace);
     }
     text
 }
 
+/// For example, the key `RAX-AUTH:domainId` is `rax-auth:domainId` in XML.
 pub fn xml_name(key: &str) -> String {
-    key.split_once(':').map_or(key.into(), |(prefix, local)| {
-        format!("{}:{local}", prefix.to_lowercase())
-    })
+    match key.split_once(':') {
+        Some((prefix, local)) => format!("{}:{local}", prefix.to_lowercase()),
+        None => key.into(),
+    }
 }
 
 /// What the items of the list `name` are called.
@@ -81,68 +79,111 @@ fn item_name(name: &str) -> &str {
     }
 }
 
-/// Names come from wire types alone. Users' text only ever goes through [`escape`].
-fn element(out: &mut String, name: &str, value: &Value, declarations: &str) {
-    let tag = xml_name(name);
-    let _ = write!(out, "<{tag}{declarations}");
-    let mut content = String::new();
-    match value {
-        Value::Object(object) => {
-            for (key, value) in object {
-                match (name, key.as_str(), value) {
-                    (_, _, Value::Null) => {}
-                    ("service", "endpoints", Value::Array(items))
-                    | (_, "links", Value::Array(items)) => {
-                        items
-                            .iter()
-                            .for_each(|item| element(&mut content, item_name(key), item, ""));
-                    }
-                    ("extensions", "values", Value::Array(items)) => {
-                        items
-                            .iter()
-                            .for_each(|item| element(&mut content, "extension", item, ""));
-                    }
-                    ("RAX-AUTH:domain", "description", _) => {
-                        element(&mut content, "RAX-AUTH:description", value, "")
-                    }
-                    (_, _, Value::Object(_) | Value::Array(_))
-                    | (_, "message", _)
-                    | ("tenant" | "extension", "description", _) => {
-                        element(&mut content, key, value, "");
-                    }
-                    _ => drop(write!(out, r#" {}="{}""#, xml_name(key), escape(value))),
-                }
-            }
-        }
-        // Each is an object whose one key names its kind.
-        Value::Array(items) if name == "credentials" => {
-            items
-                .iter()
-                .filter_map(Value::as_object)
-                .flatten()
-                .for_each(|(kind, item)| element(&mut content, kind, item, ""));
-        }
-        Value::Array(items) => items
-            .iter()
-            .for_each(|item| element(&mut content, item_name(name), item, "")),
-        scalar => content = escape(scalar),
-    }
-    let _ = if content.is_empty() {
-        write!(out, "/>")
-    } else {
-        write!(out, ">{content}</{tag}>")
-    };
+/// An element that is being put together.
+///
+/// Names come from wire types alone, so they need no escaping. What users have written is only
+/// ever a value, and every value goes through [`escape`].
+struct Element<'a> {
+    /// Its key in the JSON shape.
+    name: &'a str,
+    attributes: String,
+    content: String,
 }
 
-/// Line breaks survive only as references, and XML has no way at all to say the other controls.
+impl<'a> Element<'a> {
+    fn of(name: &'a str, value: &Value) -> Self {
+        let mut element = Self {
+            name,
+            attributes: String::new(),
+            content: String::new(),
+        };
+
+        match value {
+            Value::Object(fields) => element.add_fields(fields),
+            // Each of these is an object whose one key names the kind of credential.
+            Value::Array(items) if name == "credentials" => {
+                for (kind, credential) in items.iter().filter_map(Value::as_object).flatten() {
+                    element.add_child(kind, credential);
+                }
+            }
+            Value::Array(items) => element.add_children(item_name(name), items),
+            scalar => element.content = escape(scalar),
+        }
+        element
+    }
+
+    fn add_fields(&mut self, fields: &Map<String, Value>) {
+        for (key, value) in fields {
+            match (self.name, key.as_str(), value) {
+                (_, _, Value::Null) => {}
+
+                // The items of these lists have no element around them.
+                ("service", "endpoints", Value::Array(items))
+                | (_, "links", Value::Array(items)) => self.add_children(item_name(key), items),
+                ("extensions", "values", Value::Array(items)) => {
+                    self.add_children("extension", items);
+                }
+
+                // These texts are elements, where other scalars are attributes.
+                ("RAX-AUTH:domain", "description", _) => {
+                    self.add_child("RAX-AUTH:description", value);
+                }
+                ("tenant" | "extension", "description", _) | (_, "message", _) => {
+                    self.add_child(key, value);
+                }
+
+                (_, _, Value::Object(_) | Value::Array(_)) => self.add_child(key, value),
+                _ => self.add_attribute(key, value),
+            }
+        }
+    }
+
+    fn add_attribute(&mut self, key: &str, scalar: &Value) {
+        let name = xml_name(key);
+        let text = escape(scalar);
+        self.attributes.extend([" ", &name, "=\"", &text, "\""]);
+    }
+
+    fn add_child(&mut self, name: &str, value: &Value) {
+        Element::of(name, value).write_to(&mut self.content);
+    }
+
+    fn add_children(&mut self, name: &str, items: &[Value]) {
+        for item in items {
+            self.add_child(name, item);
+        }
+    }
+
+    fn write_to(&self, out: &mut String) {
+        let tag = xml_name(self.name);
+        out.extend(["<", &tag, &self.attributes]);
+
+        if self.content.is_empty() {
+            out.push_str("/>");
+        } else {
+            out.extend([">", &self.content, "</", &tag, ">"]);
+        }
+    }
+}
+
 fn escape(scalar: &Value) -> String {
-    let text = scalar
-        .as_str()
-        .map_or_else(|| scalar.to_string(), Into::into);
-    let unsayable =
-        |c: char| c < ' ' && !"\t\n\r".contains(c) || matches!(c, '\u{FFFE}' | '\u{FFFF}');
-    quick_xml::escape::escape(text.replace(unsayable, "\u{FFFD}"))
+    let text = match scalar {
+        Value::String(text) => text.replace(is_forbidden_in_xml, "\u{FFFD}"),
+        other => other.to_string(),
+    };
+
+    // A parser turns tabs and line breaks in an attribute into spaces, unless they are references.
+    quick_xml::escape::escape(text)
         .replace('\t', "&#9;")
         .replace('\n', "&#10;")
         .replace('\r', "&#13;")
+}
+
+/// XML 1.0 cannot hold these characters, not even as references.
+fn is_forbidden_in_xml(character: char) -> bool {
+    match character {
+        '\t' | '\n' | '\r' => false,
+        '\u{FFFE}' | '\u{FFFF}' => true,
+        other => other < ' ',
+    }
 }
