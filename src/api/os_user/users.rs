@@ -1,24 +1,25 @@
-//! `/v3.0/OS-USER/users`. Throughout, `""` means unset.
+//! `/v3.0/OS-USER/users`. In this dialect, an empty string means that a field is not set.
 
 use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::user_view::{FullView, View};
 use crate::{
     api::http::{
         body::Body,
         checked::Text,
-        fields::read,
+        fields,
         origin::Base,
         params::Path,
-        reply::{Created, NoContent, Reply, empty, timestamp},
+        reply::{Created, NoContent, Reply, empty},
         routes::Routes,
     },
     identity::{Caller, Users},
     model::{
         AccessMode, Alphabet, Error, First, NameRule, NewUser, PasswordRule, Patch, Profile,
-        Result, RuleSet, Secret, Strength, UserAccess, UserChange, UserFields, UserRules, ensure,
+        Result, RuleSet, Secret, UserAccess, UserChange, UserFields, UserRules, ensure,
     },
 };
 
@@ -26,15 +27,16 @@ const USERS: &str = "/v3.0/OS-USER/users";
 
 pub fn routes(routes: &mut Routes) {
     routes.post(USERS, "Create user", create);
-    routes.get(&format!("{USERS}/{{user_id}}"), "Show user", show);
-    routes.put(&format!("{USERS}/{{user_id}}"), "Update user", update);
-    routes.put(
-        &format!("{USERS}/{{user_id}}/info"),
-        "Update own email and mobile number",
-        update_own,
-    );
+
+    let user = format!("{USERS}/{{user_id}}");
+    routes.get(&user, "Show user", show);
+    routes.put(&user, "Update user", update);
+
+    let info = format!("{user}/info");
+    routes.put(&info, "Update own email and mobile number", update_own);
 }
 
+/// OS-USER has the same rules in every account.
 pub fn rules(_: RuleSet) -> &'static UserRules {
     &UserRules {
         name: NameRule {
@@ -67,7 +69,8 @@ struct Fields {
     areacode: Option<String>,
     phone: Option<String>,
     enabled: Option<bool>,
-    /// Whether the password must be changed before the user logs in. True at creation, unless given.
+    /// Whether the password must be changed before the user logs in. The default for a new user
+    /// is true.
     pwd_status: Option<bool>,
     xuser_type: Option<String>,
     xuser_id: Option<Text<0, 128>>,
@@ -75,28 +78,31 @@ struct Fields {
     description: Option<String>,
 }
 
-/// Absent keeps a field, and `""` clears it.
+fn non_empty(text: String) -> Option<String> {
+    (!text.is_empty()).then_some(text)
+}
+
+/// A field that is absent stays as it is, and one that is `""` is cleared.
 fn clearable(text: Option<String>) -> Patch<Option<String>> {
-    Patch::from(text).map(|text| Some(text).filter(|text| !text.is_empty()))
+    Patch::from(text).map(non_empty)
 }
 
 fn check_phone(areacode: Option<&str>, phone: Option<&str>) -> Result<()> {
-    let is_digits = |text: &str, max| text.len() <= max && text.bytes().all(|c| c.is_ascii_digit());
-    let areacode = areacode.map(|code| {
-        code.strip_prefix('+')
-            .filter(|rest| !rest.is_empty())
-            .unwrap_or(code)
-    });
-    ensure(
-        areacode.is_none_or(|code| is_digits(code, 8)),
-        "areacode",
-        "must be up to 8 digits",
-    )?;
-    ensure(
-        phone.is_none_or(|phone| is_digits(phone, 32)),
-        "phone",
-        "must be up to 32 digits",
-    )
+    if let Some(areacode) = areacode {
+        // A plus sign may stand before the digits, but not alone.
+        let digits = areacode.strip_prefix('+').unwrap_or(areacode);
+        let is_valid = areacode != "+" && is_digits(digits, 8);
+        ensure(is_valid, "areacode", "must be up to 8 digits")?;
+    }
+
+    if let Some(phone) = phone {
+        ensure(is_digits(phone, 32), "phone", "must be up to 32 digits")?;
+    }
+    Ok(())
+}
+
+fn is_digits(text: &str, max_length: usize) -> bool {
+    text.len() <= max_length && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 impl TryFrom<Fields> for UserFields {
@@ -104,16 +110,17 @@ impl TryFrom<Fields> for UserFields {
 
     fn try_from(fields: Fields) -> Result<Self> {
         check_phone(fields.areacode.as_deref(), fields.phone.as_deref())?;
-        ensure(
-            matches!(fields.xuser_type.as_deref(), None | Some("" | "TenantIdp")),
-            "xuser_type",
-            "must be TenantIdp",
-        )?;
-        let access_mode = fields.access_mode.filter(|mode| !mode.is_empty());
-        let access_mode =
-            access_mode.map(|mode| read::<AccessMode>(mode.into(), "user.access_mode"));
+
+        let is_known_type = matches!(fields.xuser_type.as_deref(), None | Some("" | "TenantIdp"));
+        ensure(is_known_type, "xuser_type", "must be TenantIdp")?;
+
+        let access_mode: Option<AccessMode> = match fields.access_mode.and_then(non_empty) {
+            Some(mode) => Some(fields::read(mode.into(), "user.access_mode")?),
+            None => None,
+        };
+
         Ok(Self {
-            domain_id: fields.domain_id.filter(|id| !id.is_empty()),
+            domain_id: fields.domain_id.and_then(non_empty),
             name: fields.name,
             password: fields.password.and_then(Secret::non_empty).map(Some).into(),
             must_change_password: fields.pwd_status.into(),
@@ -124,109 +131,22 @@ impl TryFrom<Fields> for UserFields {
             phone: clearable(fields.phone),
             xuser_type: clearable(fields.xuser_type),
             xuser_id: clearable(fields.xuser_id.map(Into::into)),
-            access_mode: access_mode.transpose()?.into(),
+            access_mode: access_mode.into(),
             ..Self::default()
         })
     }
 }
 
-#[derive(Serialize, JsonSchema)]
-struct View {
-    id: String,
-    name: String,
-    domain_id: String,
-    enabled: bool,
-    /// Always null: the vendor's SDKs disagree on its type.
-    status: Option<i32>,
-    is_domain_owner: bool,
-    access_mode: AccessMode,
-    description: String,
-    email: String,
-    areacode: String,
-    phone: String,
-    xuser_type: String,
-    xuser_id: String,
-    xdomain_type: String,
-    xdomain_id: String,
-    pwd_status: bool,
-    password_expires_at: Option<String>,
-    create_time: String,
-}
-
-/// What reading and updating show beyond what creation does.
-#[derive(Serialize, JsonSchema)]
-struct FullView {
-    #[serde(flatten)]
-    view: View,
-    pwd_strength: Strength,
-    update_time: Option<String>,
-    last_login_time: Option<String>,
-    last_pwd_auth_time: Option<String>,
-    links: Links,
-}
-
-#[derive(Serialize, JsonSchema)]
-struct Links {
-    #[serde(rename = "self")]
-    this: String,
-    previous: Option<String>,
-    next: Option<String>,
-}
-
-fn view(
-    Profile {
-        user,
-        domain,
-        enabled,
-        password_expires_at,
-        ..
-    }: Profile,
-    is_domain_owner: bool,
-) -> View {
-    View {
-        id: user.id,
-        name: user.name,
-        domain_id: user.domain_id,
-        enabled,
-        status: None,
-        is_domain_owner,
-        access_mode: user.access_mode,
-        description: user.description.unwrap_or_default(),
-        email: user.email.unwrap_or_default(),
-        areacode: user.areacode.unwrap_or_default(),
-        phone: user.phone.unwrap_or_default(),
-        xuser_type: user.xuser_type.unwrap_or_default(),
-        xuser_id: user.xuser_id.unwrap_or_default(),
-        xdomain_type: domain.xdomain_type().unwrap_or_default(),
-        xdomain_id: domain.xdomain_id().unwrap_or_default(),
-        pwd_status: user.must_change_password,
-        password_expires_at: password_expires_at.map(timestamp),
-        create_time: timestamp(user.created_at),
-    }
-}
-
-async fn full_view(
+async fn full_reply(
     users: &Users,
     base: &str,
     profile: Profile,
 ) -> Result<Reply<Envelope<FullView>>> {
-    let user = &profile.user;
     let is_owner = users.is_owner(&profile).await?;
-    let user = FullView {
-        pwd_strength: user
-            .password
-            .as_ref()
-            .map_or(Strength::None, |password| password.strength),
-        update_time: user.updated_at.map(timestamp),
-        last_login_time: user.logins.last_at.map(timestamp),
-        last_pwd_auth_time: user.logins.last_by_password_at.map(timestamp),
-        links: Links {
-            this: format!("{base}{USERS}/{}", user.id),
-            previous: None,
-            next: None,
-        },
-        view: view(profile, is_owner),
-    };
+    let url = format!("{base}{USERS}/{}", profile.user.id);
+
+    let mut user = FullView::new(profile, url);
+    user.view.is_domain_owner = is_owner;
     Reply::json(&Envelope { user })
 }
 
@@ -235,25 +155,24 @@ async fn create(
     caller: Caller,
     Body(Envelope { mut user }): Body<Envelope<Fields>>,
 ) -> Result<Created<Envelope<View>>> {
-    user.name
-        .as_ref()
-        .ok_or_else(|| Error::missing("user.name"))?;
-    let domain_id = user
-        .domain_id
-        .take()
-        .filter(|id| !id.is_empty())
-        .ok_or_else(|| Error::missing("user.domain_id"))?;
+    if user.name.is_none() {
+        return Err(Error::missing("user.name"));
+    }
+    let Some(domain_id) = user.domain_id.take().and_then(non_empty) else {
+        return Err(Error::missing("user.domain_id"));
+    };
     user.pwd_status.get_or_insert(true);
+
     let new = NewUser {
         domain_id: Some(domain_id),
         fields: user.try_into()?,
         generate_password: false,
         rules,
     };
-    let profile = users.create_user(&caller, new).await?.profile;
-    Reply::json(&Envelope {
-        user: view(profile, false),
-    })
+    let created = users.create_user(&caller, new).await?;
+
+    let user = View::from(created.profile);
+    Reply::json(&Envelope { user })
 }
 
 async fn show(
@@ -262,7 +181,8 @@ async fn show(
     base: Base,
     Path(id): Path<String>,
 ) -> Result<Reply<Envelope<FullView>>> {
-    full_view(&users, &base, users.user(&caller, &id).await?).await
+    let profile = users.user(&caller, &id).await?;
+    full_reply(&users, &base, profile).await
 }
 
 async fn update(
@@ -277,12 +197,9 @@ async fn update(
         access: UserAccess::Managers,
         rules,
     };
-    full_view(
-        &users,
-        &base,
-        users.update_user(&caller, &id, change).await?,
-    )
-    .await
+
+    let profile = users.update_user(&caller, &id, change).await?;
+    full_reply(&users, &base, profile).await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -292,43 +209,41 @@ struct Contact {
     mobile: Option<String>,
 }
 
+/// Sets the area code and the phone number from `mobile`. An empty one clears both.
+fn set_mobile(fields: &mut UserFields, mobile: &str) -> Result<()> {
+    let (areacode, phone) = match mobile.split_once('-') {
+        Some(parts) => parts,
+        None if mobile.is_empty() => ("", ""),
+        None => {
+            let rule = "must be like 0049-1701234567";
+            return Err(Error::invalid("user.mobile", rule));
+        }
+    };
+    check_phone(Some(areacode), Some(phone))?;
+
+    fields.areacode = clearable(Some(areacode.into()));
+    fields.phone = clearable(Some(phone.into()));
+    Ok(())
+}
+
 async fn update_own(
     users: Arc<Users>,
     caller: Caller,
     Path(id): Path<String>,
     Body(Envelope { user }): Body<Envelope<Contact>>,
 ) -> Result<NoContent> {
-    let (areacode, phone) = match user.mobile.as_deref() {
-        None => None,
-        Some("") => Some(("", "")),
-        Some(mobile) => Some(
-            mobile
-                .split_once('-')
-                .ok_or_else(|| Error::invalid("user.mobile", "must be like 0049-1701234567"))?,
-        ),
-    }
-    .unzip();
-    check_phone(areacode, phone)?;
-    let (areacode, phone) = (
-        clearable(areacode.map(Into::into)),
-        clearable(phone.map(Into::into)),
-    );
-    let fields = UserFields {
+    let mut fields = UserFields {
         email: clearable(user.email),
-        areacode,
-        phone,
         ..UserFields::default()
     };
-    users
-        .update_user(
-            &caller,
-            &id,
-            UserChange {
-                fields,
-                access: UserAccess::SelfOnly,
-                rules,
-            },
-        )
-        .await
-        .map(empty)
+    if let Some(mobile) = &user.mobile {
+        set_mobile(&mut fields, mobile)?;
+    }
+
+    let change = UserChange {
+        fields,
+        access: UserAccess::SelfOnly,
+        rules,
+    };
+    users.update_user(&caller, &id, change).await.map(empty)
 }
