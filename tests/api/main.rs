@@ -16,6 +16,7 @@ mod events;
 mod federation;
 mod http;
 mod import;
+mod openapi;
 mod resource;
 mod search;
 mod store;
