@@ -1,4 +1,5 @@
-//! HTTP. Each dialect has a folder, `http` has what they share, and `ops` the routes that belong to none.
+//! The HTTP interface. Each dialect has a folder. `http` has what the dialects share, and `ops`
+//! has the routes that belong to none of them.
 
 mod http;
 mod ops;
@@ -14,9 +15,12 @@ use crate::{config::Settings, identity::Identity};
 
 pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> Arc<Api> {
     let metrics = Arc::new(Metrics::new());
-    // A path belongs to the first dialect whose prefix it has. v3's is empty, so it answers for the rest.
+
+    // A path belongs to the first dialect whose prefix it has. v3 comes last and its prefix is
+    // empty, so it answers for all other paths.
     let mut routes = Routes::of(&[&v2::DIALECT, &os_user::DIALECT, &v3::DIALECT]);
     ops::routes(&mut routes, metrics.clone(), &settings.metrics);
+
     Api::new(
         routes,
         v3::token_json,

@@ -1,6 +1,6 @@
 //! Reading a request's body, within its limits.
 
-use std::time::Duration;
+use std::{borrow::Cow, time::Duration};
 
 use axum::http::{HeaderMap, header};
 use bytes::Bytes;
@@ -13,16 +13,19 @@ use serde_json::Value;
 
 use super::{
     describe::{Describe, Operation},
-    fields, json,
+    fields,
+    handler::{Extract, Input},
+    json,
 };
 use crate::{
-    api::http::handler::{Extract, Input},
     model::{Error, Result},
     text,
 };
 
-/// As in Keystone.
+/// This is Keystone's limit too.
 const MAX_BYTES: usize = 114_688;
+
+/// How long a client may take to send its body.
 const MAX_WAIT: Duration = Duration::from_secs(30);
 
 /// A JSON body of shape `T`.
@@ -42,62 +45,76 @@ impl<T: DeserializeOwned + JsonSchema> Extract for Body<T> {
     }
 }
 
+/// Parses the body, and notes it for the policy rules that read it.
 pub fn read_json(input: &Input) -> Result<Value> {
-    parse_json(input).inspect(|body| input.note_body(|| body.to_string()))
+    let body = parse_json(input)?;
+    input.note_body(|| body.to_string());
+    Ok(body)
 }
 
 pub fn parse_json(input: &Input) -> Result<Value> {
-    let media_type =
-        content_type(&input.parts.headers).filter(|media_type| is_format(media_type, "json"));
-    let media_type = media_type
+    let media_type = content_type(&input.parts.headers)
+        .filter(|media_type| is_format(media_type, "json"))
         .ok_or_else(|| Error::MediaType("Content-Type must be application/json.".into()))?;
-    json::parse(&decode(&input.body.clone()?, charset(&media_type))?)
+
+    let bytes = input.body.clone()?;
+    let text = decode(&bytes, charset(&media_type))?;
+    json::parse(&text)
 }
 
 pub fn content_type(headers: &HeaderMap) -> Option<Mime> {
-    parse_media_type(headers.get(header::CONTENT_TYPE)?.to_str().ok()?)
+    let text = headers.get(header::CONTENT_TYPE)?.to_str().ok()?;
+    parse_media_type(text)
 }
 
-/// The `mime` crate allows no space before a `;`, and no `;` at the end, which people do write.
+/// The `mime` crate allows no space before a `;`, and no `;` at the end. Clients send both.
 pub fn parse_media_type(text: &str) -> Option<Mime> {
-    text.split(';')
+    let parts: Vec<_> = text
+        .split(';')
         .map(str::trim)
         .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join(";")
-        .parse()
-        .ok()
+        .collect();
+    parts.join(";").parse().ok()
 }
 
-/// Whether it is `application/json` or `application/…+json`, for a `format` of `json`.
+/// For a `format` of `json`, this accepts `application/json` and `application/…+json`. XML is
+/// also accepted as `text/xml`.
 pub fn is_format(media_type: &Mime, format: &str) -> bool {
-    let family = media_type.type_() == mime::APPLICATION
-        || media_type.type_() == mime::TEXT && format == "xml";
-    family && media_type.suffix().unwrap_or(media_type.subtype()) == format
+    let is_application = media_type.type_() == mime::APPLICATION;
+    let is_xml_text = media_type.type_() == mime::TEXT && format == "xml";
+    let syntax = media_type.suffix().unwrap_or(media_type.subtype());
+
+    (is_application || is_xml_text) && syntax == format
 }
 
 pub fn charset(media_type: &Mime) -> Option<&str> {
-    media_type
-        .get_param(mime::CHARSET)
-        .map(|name| name.as_str())
+    let name = media_type.get_param(mime::CHARSET)?;
+    Some(name.as_str())
 }
 
-pub fn decode<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<std::borrow::Cow<'a, str>> {
+pub fn decode<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<Cow<'a, str>> {
     text::decode(bytes, charset).map_err(|problem| Error::Malformed(format!("The body {problem}.")))
 }
 
 pub async fn read_bytes(body: axum::body::Body) -> Result<Bytes> {
     let too_large = || Error::TooLarge(format!("The body must be at most {MAX_BYTES} bytes."));
 
+    // If `Content-Length` is over the limit, there is no need to wait for the body.
     if body.size_hint().lower() > MAX_BYTES as u64 {
         return Err(too_large());
     }
-    match tokio::time::timeout(MAX_WAIT, Limited::new(body, MAX_BYTES).collect()).await {
-        Ok(Ok(body)) => Ok(body.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(_)) => Err(Error::Malformed(
-            "The body broke off before its end.".into(),
-        )),
-        Err(_) => Err(Error::SlowBody),
+
+    let reading = Limited::new(body, MAX_BYTES).collect();
+    let Ok(outcome) = tokio::time::timeout(MAX_WAIT, reading).await else {
+        return Err(Error::SlowBody);
+    };
+
+    match outcome {
+        Ok(body) => Ok(body.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => Err(too_large()),
+        Err(_) => {
+            let message = "The body broke off before its end.";
+            Err(Error::Malformed(message.into()))
+        }
     }
 }

@@ -20,8 +20,9 @@ pub struct Name<const MAX: usize>(pub String);
 #[derive(Clone, Copy)]
 pub struct Number<const MIN: i64, const MAX: i64>(pub i64);
 
-/// Restates a model's rule as serde's error, which gets its field from where it arises.
-fn broken<E: de::Error>(error: Error) -> E {
+/// Turns the model's error into serde's. Only the rule is kept, because the reader in `fields.rs`
+/// knows which field it is reading and adds the name.
+fn to_serde_error<E: de::Error>(error: Error) -> E {
     match error {
         Error::Invalid { rule, .. } => E::custom(rule),
         other => E::custom(other),
@@ -31,32 +32,33 @@ fn broken<E: de::Error>(error: Error) -> E {
 impl<'de, const MIN: usize, const MAX: usize> Deserialize<'de> for Text<MIN, MAX> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
-        model::check_length("", &text, &(MIN..=MAX)).map_err(broken)?;
+        model::check_length("", &text, &(MIN..=MAX)).map_err(to_serde_error)?;
         Ok(Self(text))
     }
 }
 
 impl<'de, const MAX: usize> Deserialize<'de> for Name<MAX> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        NameRule::printable(MAX)
-            .admit(&String::deserialize(deserializer)?)
-            .map(Self)
-            .map_err(broken)
+        let text = String::deserialize(deserializer)?;
+        let name = NameRule::printable(MAX).admit(&text);
+        name.map(Self).map_err(to_serde_error)
     }
 }
 
 impl<'de, const MIN: i64, const MAX: i64> Deserialize<'de> for Number<MIN, MAX> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let number = Value::deserialize(deserializer)?
-            .as_i64()
-            .filter(|number| (MIN..=MAX).contains(number));
-        number
-            .map(Self)
-            .ok_or_else(|| de::Error::custom(format!("must be a whole number from {MIN} to {MAX}")))
+        let value = Value::deserialize(deserializer)?;
+        match value.as_i64() {
+            Some(number) if (MIN..=MAX).contains(&number) => Ok(Self(number)),
+            _ => {
+                let rule = format!("must be a whole number from {MIN} to {MAX}");
+                Err(de::Error::custom(rule))
+            }
+        }
     }
 }
 
-/// Gives a checked type its schema, and its way back to the plain type.
+/// Gives a checked type its schema, and a conversion into the plain type that it wraps.
 macro_rules! checked {
     ([$($generics:tt)*] $type:ty => $plain:ty, $schema:tt) => {
         impl<$($generics)*> From<$type> for $plain {
@@ -81,8 +83,14 @@ checked!(
     [const MIN: usize, const MAX: usize] Text<MIN, MAX> => String,
     {"type": "string", "minLength": MIN, "maxLength": MAX}
 );
-checked!([const MAX: usize] Name<MAX> => String, {"type": "string", "minLength": 1, "maxLength": MAX});
-checked!([const MIN: i64, const MAX: i64] Number<MIN, MAX> => i64, {"type": "integer", "minimum": MIN, "maximum": MAX});
+checked!(
+    [const MAX: usize] Name<MAX> => String,
+    {"type": "string", "minLength": 1, "maxLength": MAX}
+);
+checked!(
+    [const MIN: i64, const MAX: i64] Number<MIN, MAX> => i64,
+    {"type": "integer", "minimum": MIN, "maximum": MAX}
+);
 
 impl<const MIN: i64, const MAX: i64> Number<MIN, MAX> {
     pub fn unsigned(self) -> u32 {

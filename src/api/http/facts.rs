@@ -1,4 +1,5 @@
-//! What a site's rules may read of a request: its URL, its body and its tokens, under Keystone's names.
+//! What the rules in a site's policy file may read of a request: its URL, its body and its tokens.
+//! All of it goes by the names that Keystone gives it.
 
 use std::sync::{Arc, OnceLock};
 
@@ -7,15 +8,15 @@ use axum::{
     http::request::Parts,
 };
 use futures_util::FutureExt;
-use serde_json::json;
+use serde_json::{Value, json};
 
+use super::{
+    handler::Input,
+    origin::Base,
+    params::{query_object, secret_header},
+};
 use crate::{
-    api::http::{
-        handler::Input,
-        origin::Base,
-        params::{query_object, secret_header},
-    },
-    identity::{RequestFacts, Tokens},
+    identity::{Caller, RequestFacts, Tokens},
     model::{Result, Session},
 };
 
@@ -23,51 +24,64 @@ use crate::{
 pub type ShowToken = fn(&Session, &str, bool) -> Result<Vec<u8>>;
 
 pub async fn gather(parts: &mut Parts, tokens: &Tokens, show: ShowToken) -> Arc<RequestFacts> {
-    let mut url = json!({"filter_attr": query_object(&parts.uri)});
-    for (name, value) in RawPathParams::from_request_parts(parts, &())
-        .now_or_never()
-        .and_then(Result::ok)
-        .iter()
-        .flatten()
-    {
-        let name = match name {
-            "tenant_id" => "project_id",
-            "tag" => "value",
-            "identity_provider_id" => "idp_id",
-            "access" => "credential_id",
-            same => same,
-        };
-        url[name] = value.into();
-    }
-    let mut service = None;
-    if let Some(token) = secret_header(&parts.headers, "x-service-token") {
-        service = tokens
-            .authenticate(&token, parts.method.as_str(), parts.uri.path())
-            .await
-            .ok();
-    }
+    let url = url_facts(parts).to_string();
+    let service = service_caller(parts, tokens).await;
+
     let base = parts.extensions.get::<Base>().cloned();
     let show_token = move |session: &Session, with_catalog| {
-        let body = show(session, base.as_deref().unwrap_or_default(), with_catalog);
-        String::from_utf8(body.unwrap_or_default()).unwrap_or_default()
+        let base = base.as_deref().unwrap_or_default();
+        let json = show(session, base, with_catalog).unwrap_or_default();
+        String::from_utf8(json).unwrap_or_default()
     };
+
     Arc::new(RequestFacts {
-        url: url.to_string(),
+        url,
         body: OnceLock::new(),
         show_token: Box::new(show_token),
         service,
     })
 }
 
+/// The path's parameters, with those of the query string under `filter_attr`.
+fn url_facts(parts: &mut Parts) -> Value {
+    let mut facts = json!({"filter_attr": query_object(&parts.uri)});
+
+    // axum's extractor is `async`, but it never waits.
+    let extracted = RawPathParams::from_request_parts(parts, &()).now_or_never();
+    if let Some(Ok(parameters)) = extracted {
+        for (name, value) in &parameters {
+            facts[name_in_keystone(name)] = value.into();
+        }
+    }
+    facts
+}
+
+fn name_in_keystone(path_parameter: &str) -> &str {
+    match path_parameter {
+        "tenant_id" => "project_id",
+        "tag" => "value",
+        "identity_provider_id" => "idp_id",
+        "access" => "credential_id",
+        same => same,
+    }
+}
+
+/// The service that `X-Service-Token` names. A token that is not valid counts as none.
+async fn service_caller(parts: &Parts, tokens: &Tokens) -> Option<Caller> {
+    let token = secret_header(&parts.headers, "x-service-token")?;
+    let method = parts.method.as_str();
+    let path = parts.uri.path();
+    tokens.authenticate(&token, method, path).await.ok()
+}
+
 impl Input {
-    /// `body` gives the request's body in v3's words. It is called only if a rule may read that.
+    /// `body` gives the request's body with v3's field names. It is called only if a rule may
+    /// read the body.
     pub fn note_body(&self, body: impl FnOnce() -> String) {
-        if let Some(request) = self
-            .caller
-            .as_ref()
-            .and_then(|caller| caller.request.as_ref())
+        if let Some(caller) = &self.caller
+            && let Some(facts) = &caller.request
         {
-            request.body.get_or_init(body);
+            facts.body.get_or_init(body);
         }
     }
 }

@@ -1,12 +1,13 @@
-//! Reads a parsed body into a wire type. Unlike serde_json's own, the errors name the field and the
-//! rule and never quote the value, which may be a password; and a list does not pass for an object.
+//! Reads a parsed body into a wire type.
+//!
+//! `serde_json::from_value` does that too, but this differs in two ways. Its errors name the field
+//! and the rule, and never quote the value, which may be a password. And it does not accept a list
+//! in place of an object.
 
 use std::fmt;
 
 use serde::de::{
-    DeserializeOwned, Expected, IntoDeserializer, Unexpected, Visitor,
-    value::SeqDeserializer,
-    {self},
+    self, DeserializeOwned, Expected, IntoDeserializer, Unexpected, Visitor, value::SeqDeserializer,
 };
 use serde_json::Value;
 
@@ -17,24 +18,42 @@ pub fn read<T: DeserializeOwned>(value: Value, path: &str) -> model::Result<T> {
     T::deserialize(Node(value)).map_err(|fault| fault.into_error(path))
 }
 
+/// What is wrong with a field, and where the field is.
+#[derive(Debug, thiserror::Error)]
+#[error("{problem:?}")]
+struct Fault {
+    /// The path to the field, innermost key first. Each object adds its key as the fault passes
+    /// through it.
+    keys: Vec<String>,
+    problem: Problem,
+}
+
+#[derive(Debug)]
+enum Problem {
+    MissingKey(&'static str),
+    UnknownKey(String),
+    BrokenRule(String),
+}
+
 impl Fault {
+    fn new(problem: Problem) -> Self {
+        Self {
+            keys: Vec::new(),
+            problem,
+        }
+    }
+
     fn into_error(self, root: &str) -> Error {
-        let Self { keys, problem } = self;
-        let path = keys
-            .iter()
-            .rev()
-            .fold(root.to_owned(), |path, key| join(&path, key));
-        match problem {
-            Problem::Missing(key) => Error::missing(join(&path, key)),
-            Problem::Unknown(key) => Error::invalid(join(&path, &key), "is not a known field"),
-            Problem::Breaks(rule) => Error::invalid(
-                if path.is_empty() {
-                    "The body".into()
-                } else {
-                    path
-                },
-                rule,
-            ),
+        let mut path = root.to_owned();
+        for key in self.keys.iter().rev() {
+            path = join(&path, key);
+        }
+
+        match self.problem {
+            Problem::MissingKey(key) => Error::missing(join(&path, key)),
+            Problem::UnknownKey(key) => Error::invalid(join(&path, &key), "is not a known field"),
+            Problem::BrokenRule(rule) if path.is_empty() => Error::invalid("The body", rule),
+            Problem::BrokenRule(rule) => Error::invalid(path, rule),
         }
     }
 }
@@ -47,29 +66,9 @@ fn join(path: &str, key: &str) -> String {
     }
 }
 
-struct Node(Value);
-
-#[derive(Debug, thiserror::Error)]
-#[error("{problem:?}")]
-struct Fault {
-    /// Where it lies, from the inside out. Each object adds its key as the fault passes through.
-    keys: Vec<String>,
-    problem: Problem,
-}
-
-#[derive(Debug)]
-enum Problem {
-    Missing(&'static str),
-    Unknown(String),
-    Breaks(String),
-}
-
 impl de::Error for Fault {
     fn custom<T: fmt::Display>(rule: T) -> Self {
-        Self {
-            keys: Vec::new(),
-            problem: Problem::Breaks(rule.to_string()),
-        }
+        Self::new(Problem::BrokenRule(rule.to_string()))
     }
 
     fn invalid_type(_: Unexpected, expected: &dyn Expected) -> Self {
@@ -90,23 +89,19 @@ impl de::Error for Fault {
     }
 
     fn unknown_field(key: &str, _: &'static [&'static str]) -> Self {
-        Self {
-            keys: Vec::new(),
-            problem: Problem::Unknown(key.into()),
-        }
+        Self::new(Problem::UnknownKey(key.into()))
     }
 
     fn missing_field(key: &'static str) -> Self {
-        Self {
-            keys: Vec::new(),
-            problem: Problem::Missing(key),
-        }
+        Self::new(Problem::MissingKey(key))
     }
 }
 
-/// An object's entries. It places the faults that a field's type finds after it has read the value.
+/// An object's entries. This is where a fault learns its key, because a field's type may find the
+/// fault only after it has read the value.
 struct Entries {
     entries: serde_json::map::IntoIter,
+    /// The entry whose key has been read, and whose value comes next.
     current: Option<(String, Value)>,
 }
 
@@ -117,24 +112,28 @@ impl<'de> de::MapAccess<'de> for Entries {
         &mut self,
         seed: K,
     ) -> Result<Option<K::Value>, Fault> {
-        let Some((key, value)) = self.entries.next() else {
+        let Some(entry) = self.entries.next() else {
             return Ok(None);
         };
-        let (key, _) = self.current.insert((key, value));
+
+        let (key, _) = self.current.insert(entry);
         seed.deserialize(key.as_str().into_deserializer()).map(Some)
     }
 
     fn next_value_seed<V: de::DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Fault> {
-        let (key, value) = self
-            .current
-            .take()
-            .ok_or_else(|| <Fault as de::Error>::custom("has a value without a key"))?;
+        let Some((key, value)) = self.current.take() else {
+            return Err(de::Error::custom("has a value without a key"));
+        };
+
         seed.deserialize(Node(value)).map_err(|mut fault| {
             fault.keys.push(key);
             fault
         })
     }
 }
+
+/// A value of the body, as a deserializer whose errors are [`Fault`]s.
+struct Node(Value);
 
 impl IntoDeserializer<'_, Fault> for Node {
     type Deserializer = Self;

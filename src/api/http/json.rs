@@ -11,40 +11,44 @@ use crate::model::{Error, Result};
 pub const MAX_DEPTH: usize = 32;
 
 pub fn parse(text: &str) -> Result<Value> {
-    let mut parser = serde_json::Deserializer::from_str(text);
-    let value = Strict { depth: 0 }
-        .deserialize(&mut parser)
-        .and_then(|value| parser.end().map(|()| value));
-    value.map_err(|error| Error::Malformed(format!("The body is not valid JSON: {error}.")))
+    parse_strictly(text)
+        .map_err(|error| Error::Malformed(format!("The body is not valid JSON: {error}.")))
 }
 
+fn parse_strictly(text: &str) -> serde_json::Result<Value> {
+    let mut parser = serde_json::Deserializer::from_str(text);
+    let value = StrictValue { depth: 0 }.deserialize(&mut parser)?;
+
+    parser.end()?;
+    Ok(value)
+}
+
+/// Reads one value, which lies inside `depth` lists and objects.
 #[derive(Clone, Copy)]
-struct Strict {
+struct StrictValue {
     depth: usize,
 }
 
-impl Strict {
+impl StrictValue {
     fn deeper<E: de::Error>(self) -> Result<Self, E> {
         if self.depth == MAX_DEPTH {
-            return Err(E::custom(format!(
-                "it is nested more than {MAX_DEPTH} levels deep"
-            )));
+            let problem = format!("it is nested more than {MAX_DEPTH} levels deep");
+            return Err(E::custom(problem));
         }
-        Ok(Self {
-            depth: self.depth + 1,
-        })
+
+        let depth = self.depth + 1;
+        Ok(Self { depth })
     }
 }
 
-fn without_nul<E: de::Error>(text: &str) -> Result<(), E> {
+fn refuse_nul<E: de::Error>(text: &str) -> Result<(), E> {
     if text.contains('\0') {
-        Err(E::custom("a string holds a NUL character"))
-    } else {
-        Ok(())
+        return Err(E::custom("a string holds a NUL character"));
     }
+    Ok(())
 }
 
-impl<'de> DeserializeSeed<'de> for Strict {
+impl<'de> DeserializeSeed<'de> for StrictValue {
     type Value = Value;
 
     fn deserialize<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
@@ -52,7 +56,7 @@ impl<'de> DeserializeSeed<'de> for Strict {
     }
 }
 
-impl<'de> Visitor<'de> for Strict {
+impl<'de> Visitor<'de> for StrictValue {
     type Value = Value;
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -80,18 +84,26 @@ impl<'de> Visitor<'de> for Strict {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
-        without_nul(text).map(|()| text.into())
+        refuse_nul(text)?;
+        Ok(text.into())
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
         let inner = self.deeper()?;
-        std::iter::from_fn(|| access.next_element_seed(inner).transpose()).collect()
+
+        let mut items = Vec::new();
+        while let Some(item) = access.next_element_seed(inner)? {
+            items.push(item);
+        }
+        Ok(items.into())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut access: A) -> Result<Value, A::Error> {
-        let (inner, mut object) = (self.deeper()?, Map::new());
+        let inner = self.deeper()?;
+
+        let mut object = Map::new();
         while let Some(key) = access.next_key::<String>()? {
-            without_nul(&key)?;
+            refuse_nul(&key)?;
             if object.contains_key(&key) {
                 return Err(de::Error::custom(format!("duplicate key {key:?}")));
             }

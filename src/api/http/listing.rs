@@ -8,55 +8,77 @@ use crate::model::{Error, Listing, Result};
 
 const CHUNK_BYTES: usize = 64 * 1024;
 
+/// A chunk is sent once it is full, so it needs room for the item that fills it.
+const CHUNK_CAPACITY: usize = CHUNK_BYTES + 4096;
+
 /// How a dialect writes a list around its items.
 pub struct Frame {
     pub open: String,
     pub separator: &'static str,
-    /// Gets the marker of the next page, if there is one.
+    /// Writes the end of the list, given the marker of the next page if there is one.
     pub close: Box<dyn FnOnce(Option<String>) -> String + Send>,
 }
 
 /// An item as it is written, and the marker that a page ending with it would give.
 pub type Written = (Vec<u8>, String);
 
-/// A short list becomes one body of known length, and its errors proper answers. A long one is
-/// streamed; if that fails halfway, the connection breaks, so no client takes it for complete.
-pub async fn body(mut items: Listing<Written>, limit: Option<usize>, frame: Frame) -> Result<Body> {
+/// A short list becomes one body of known length, and an error in reading it becomes an error
+/// answer. A long list is streamed. If that fails halfway the connection breaks, so that no client
+/// takes the list for complete.
+pub async fn body(items: Listing<Written>, limit: Option<usize>, frame: Frame) -> Result<Body> {
+    let mut chunks = chunks(items, limit, frame);
+
+    let first = chunks.try_next().await?.unwrap_or_default();
+    let Some(second) = chunks.try_next().await? else {
+        return Ok(first.into());
+    };
+
+    let start = stream::iter([Ok(first), Ok(second)]);
+    let rest = chunks.inspect_err(log_broken_list);
+    Ok(Body::from_stream(start.chain(rest)))
+}
+
+fn log_broken_list(error: &Error) {
+    tracing::error!(cause = error.cause(), "a list broke off");
+}
+
+/// The text of the list, in pieces of about [`CHUNK_BYTES`].
+fn chunks(mut items: Listing<Written>, limit: Option<usize>, frame: Frame) -> Listing<Bytes> {
     let Frame {
         open,
         separator,
         close,
     } = frame;
-    let chunks = async_stream::try_stream! {
-        let (mut chunk, mut count, mut last, mut next) = (open.into_bytes(), 0, None, None);
+
+    Box::pin(async_stream::try_stream! {
+        let mut chunk = open.into_bytes();
+        let mut count = 0;
+        let mut last_marker = None;
+        let mut next_page = None;
+
         while let Some((item, marker)) = items.try_next().await? {
+            // An item beyond the limit is not sent. It only shows that there is another page.
             if Some(count) == limit {
-                next = last;
+                next_page = last_marker;
                 break;
             }
+
             if count > 0 {
                 chunk.extend(separator.as_bytes());
             }
             chunk.extend(item);
-            last = Some(marker);
+            last_marker = Some(marker);
             count += 1;
+
             if chunk.len() >= CHUNK_BYTES {
-                yield Bytes::from(std::mem::replace(&mut chunk, Vec::with_capacity(CHUNK_BYTES + 4096)));
+                let full = std::mem::replace(&mut chunk, Vec::with_capacity(CHUNK_CAPACITY));
+                yield Bytes::from(full);
             }
         }
-        chunk.extend(close(next).as_bytes());
+
+        chunk.extend(close(next_page).as_bytes());
         yield Bytes::from(chunk);
-    };
-    let mut chunks: Listing<Bytes> = chunks.boxed();
-    let first = chunks.try_next().await?.unwrap_or_default();
-    let Some(second) = chunks.try_next().await? else {
-        return Ok(first.into());
-    };
-    let rest = chunks
-        .inspect_err(|error: &Error| tracing::error!(cause = error.cause(), "a list broke off"));
-    Ok(Body::from_stream(
-        stream::iter([Ok(first), Ok(second)]).chain(rest),
-    ))
+    })
 }
 
 /// A list that is already in memory.

@@ -1,10 +1,12 @@
-//! Prometheus metrics. Labels hold route patterns, so no client can add to their number.
+//! Prometheus metrics. A label holds a route's pattern and never a request's path, so no client
+//! can add to the number of series.
 
 use prometheus_client::{
     encoding::{EncodeLabelSet, text},
     metrics::{
         counter::{ConstCounter, Counter},
         family::Family,
+        gauge::ConstGauge,
         histogram::{Histogram, exponential_buckets},
     },
     registry::Registry,
@@ -12,6 +14,8 @@ use prometheus_client::{
 
 use super::request_log::RequestLog;
 use crate::model::{Error, Result};
+
+const PREFIX: &str = "triarch";
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 struct Labels {
@@ -26,19 +30,24 @@ pub struct Metrics {
     durations: Family<Labels, Histogram, fn() -> Histogram>,
 }
 
+/// Its buckets run from a quarter of a millisecond to about five seconds.
+fn duration_histogram() -> Histogram {
+    Histogram::new(exponential_buckets(0.000_25, 3.0, 10))
+}
+
 impl Metrics {
     pub fn new() -> Self {
         let requests = Family::<Labels, Counter>::default();
-        let histogram: fn() -> Histogram =
-            || Histogram::new(exponential_buckets(0.000_25, 3.0, 10));
-        let durations = Family::new_with_constructor(histogram);
-        let mut registry = Registry::with_prefix("triarch");
+        let durations = Family::new_with_constructor(duration_histogram as fn() -> Histogram);
+
+        let mut registry = Registry::with_prefix(PREFIX);
         registry.register("http_requests", "Requests answered", requests.clone());
         registry.register(
             "http_request_duration_seconds",
             "Time until the answer began",
             durations.clone(),
         );
+
         Self {
             registry,
             requests,
@@ -56,28 +65,31 @@ impl Metrics {
             route: route.into(),
             status: entry.status.as_u16(),
         };
+
+        let seconds = entry.elapsed.as_secs_f64();
         self.requests.get_or_create(&labels).inc();
-        self.durations
-            .get_or_create(&labels)
-            .observe(entry.elapsed.as_secs_f64());
+        self.durations.get_or_create(&labels).observe(seconds);
     }
 
-    /// `backlog` is how many notifications wait, if any are sent.
+    /// `backlog` is how many notifications wait for the broker, or `None` if none are sent.
     pub fn render(&self, backlog: Option<i64>, statements: u64) -> Result<String> {
-        let (mut page, mut current) = (String::new(), Registry::with_prefix("triarch"));
-        current.register(
+        // These two are counted elsewhere, so they are registered anew for each page.
+        let mut snapshot = Registry::with_prefix(PREFIX);
+        snapshot.register(
             "database_statements",
             "Statements sent to the database",
             ConstCounter::new(statements),
         );
         if let Some(count) = backlog {
-            current.register(
+            snapshot.register(
                 "notifications_backlog",
                 "Events that wait for the broker",
-                prometheus_client::metrics::gauge::ConstGauge::new(count),
+                ConstGauge::new(count),
             );
         }
-        text::encode_registry(&mut page, &current).map_err(Error::internal)?;
+
+        let mut page = String::new();
+        text::encode_registry(&mut page, &snapshot).map_err(Error::internal)?;
         text::encode(&mut page, &self.registry).map_err(Error::internal)?;
         Ok(page)
     }

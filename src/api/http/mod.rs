@@ -1,4 +1,4 @@
-//! What the dialects share: the edge, the route table, decoding, answers and OpenAPI.
+//! What the dialects share: the edge, the route table, the token check, decoding and answers.
 
 pub mod body;
 pub mod checked;
@@ -6,6 +6,8 @@ pub mod describe;
 pub mod edge;
 pub mod facts;
 pub mod fields;
+mod forwarded;
+mod guard;
 pub mod handler;
 pub mod json;
 pub mod listing;

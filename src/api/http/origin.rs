@@ -4,13 +4,15 @@ use std::{fmt, net::IpAddr, sync::Arc};
 
 use axum::http::{HeaderMap, Uri};
 use ipnet::IpNet;
+use url::Url;
 
-use super::describe::Describe;
+use super::{
+    describe::Describe,
+    forwarded::{self, Hop},
+    handler::{Extract, Input},
+    params::query_pairs,
+};
 use crate::{
-    api::http::{
-        handler::{Extract, Input},
-        params::query_pairs,
-    },
     config::{ProxyHeaders, Settings},
     model::Error,
 };
@@ -37,12 +39,8 @@ impl Describe for Base {}
 
 impl Extract for Base {
     fn extract(input: &mut Input) -> Result<Self, Error> {
-        input
-            .parts
-            .extensions
-            .get()
-            .cloned()
-            .ok_or_else(|| Error::internal("the request did not pass the edge"))
+        let base = input.parts.extensions.get().cloned();
+        base.ok_or_else(|| Error::internal("the request did not pass the edge"))
     }
 }
 
@@ -57,64 +55,67 @@ pub const SSO_CALLBACK: &str = "/v3/auth/OS-FEDERATION/callback";
 #[derive(Clone)]
 pub struct Redirected;
 
+/// The settings that decide a request's client address and its base URL.
 pub struct Origins {
     /// The paths of the `redirect_uri` settings.
     redirect_paths: Vec<String>,
     base: Base,
-    /// `public_url` was set, so no header overrides it.
+    /// Whether `public_url` was set, in which case no header overrides it.
     base_is_fixed: bool,
     /// The path of `public_url`, which a proxy may or may not strip.
     prefix: String,
     /// The scheme that a request came by, unless a proxy says otherwise.
     own_scheme: &'static str,
-    trusted: Vec<IpNet>,
-    headers: ProxyHeaders,
+    trusted_proxies: Vec<IpNet>,
+    proxy_headers: ProxyHeaders,
 }
 
 impl Origins {
     pub fn new(settings: &Settings, public_url: &str) -> Self {
-        let redirect_uris = settings
+        let redirect_paths = settings
             .oidc
             .values()
-            .filter_map(|oidc| url::Url::parse(oidc.redirect_uri.as_ref()?).ok());
+            .filter_map(|oidc| path_of(oidc.redirect_uri.as_ref()?))
+            .collect();
+        let has_tls = settings.tls.cert_file.is_some();
+
         Self {
+            redirect_paths,
             base: Base(public_url.into()),
             base_is_fixed: settings.public_url.is_some(),
-            redirect_paths: redirect_uris
-                .map(|url| url.path().trim_end_matches('/').into())
-                .collect(),
-            prefix: url::Url::parse(public_url)
-                .map(|url| url.path().trim_end_matches('/').into())
-                .unwrap_or_default(),
-            own_scheme: if settings.tls.cert_file.is_some() {
-                "https"
-            } else {
-                "http"
-            },
-            trusted: settings.proxy.trusted.clone(),
-            headers: settings.proxy.headers,
+            prefix: path_of(public_url).unwrap_or_default(),
+            own_scheme: if has_tls { "https" } else { "http" },
+            trusted_proxies: settings.proxy.trusted.clone(),
+            proxy_headers: settings.proxy.headers,
         }
     }
 
+    /// The rest of a path that starts with the path of `public_url`.
     pub fn strip_prefix<'a>(&self, path: &'a str) -> Option<&'a str> {
-        match path
-            .strip_prefix(&self.prefix)
-            .filter(|_| !self.prefix.is_empty())?
-        {
+        if self.prefix.is_empty() {
+            return None;
+        }
+
+        match path.strip_prefix(&self.prefix)? {
             "" => Some("/"),
             rest => rest.starts_with('/').then_some(rest),
         }
     }
 
-    /// A site's registered address may be any path, even another route's. `uri` has lost a proxy's prefix.
+    /// Whether this is a provider's answer at a site's own `redirect_uri`. That may be any path,
+    /// even another route's, so it is the `state` parameter that tells them apart.
+    ///
+    /// A proxy's prefix must have been stripped from `uri`.
     pub fn is_redirect_uri(&self, uri: &Uri) -> bool {
         let path = uri.path().trim_end_matches('/');
-        path != SSO_CALLBACK
-            && self
-                .redirect_paths
-                .iter()
-                .any(|own| own == path || self.strip_prefix(own) == Some(uri.path()))
-            && query_pairs(uri).any(|(key, _)| key == "state")
+        if path == SSO_CALLBACK {
+            return false;
+        }
+
+        let is_registered = self.redirect_paths.iter().any(|registered| {
+            registered == path || self.strip_prefix(registered) == Some(uri.path())
+        });
+        is_registered && query_pairs(uri).any(|(key, _)| key == "state")
     }
 
     /// The client's address and the base URL. Forwarded headers count only from a trusted proxy.
@@ -123,16 +124,19 @@ impl Origins {
         if !self.trusts(client) {
             return (client, self.base.clone());
         }
-        let mut seen = Hop::default();
-        // Each proxy appends whom it heard from; what lies left of the first stranger is hearsay.
-        for hop in self.hops(headers) {
-            seen = Hop {
-                scheme: hop.scheme.or(seen.scheme),
-                host: hop.host.or(seen.host),
-                prefix: hop.prefix.or(seen.prefix),
+
+        // Each proxy appends the address that it heard from. The first one that is not a trusted
+        // proxy is the client, who may have made up everything before it.
+        let mut outermost = Hop::default();
+        for hop in forwarded::hops(headers, self.proxy_headers) {
+            outermost = Hop {
                 client: hop.client,
+                scheme: hop.scheme.or(outermost.scheme),
+                host: hop.host.or(outermost.host),
+                prefix: hop.prefix.or(outermost.prefix),
             };
-            let Some(address) = hop.client.and_then(address_in) else {
+
+            let Some(address) = hop.client_address() else {
                 break;
             };
             client = address;
@@ -140,121 +144,39 @@ impl Origins {
                 break;
             }
         }
-        let forwarded = (!self.base_is_fixed)
-            .then(|| self.base_of(&seen, headers))
-            .flatten();
-        (client, forwarded.unwrap_or_else(|| self.base.clone()))
-    }
 
-    /// What the proxies say, the nearest first. The two families of headers are never mixed, since
-    /// a proxy passes on whichever it does not set itself.
-    fn hops<'a>(&self, headers: &'a HeaderMap) -> Vec<Hop<'a>> {
-        let [client, scheme, host, prefix] = X_FORWARDED.map(|name| items(headers, name).next());
-        let is_standard = match self.headers {
-            ProxyHeaders::Either => X_FORWARDED.iter().all(|name| !headers.contains_key(*name)),
-            ProxyHeaders::XForwarded => false,
-            ProxyHeaders::Forwarded => true,
-        };
-        if is_standard {
-            return items(headers, "forwarded").map(Hop::parse).collect();
+        if !self.base_is_fixed
+            && let Some(base) = self.base_seen_by(&outermost, headers)
+        {
+            return (client, base);
         }
-        let further = items(headers, X_FORWARDED[0]).skip(1).map(|client| Hop {
-            client: Some(client),
-            ..Hop::default()
-        });
-        [Hop {
-            client,
-            scheme,
-            host,
-            prefix,
-        }]
-        .into_iter()
-        .chain(further)
-        .collect()
+        (client, self.base.clone())
     }
 
-    fn base_of(&self, hop: &Hop, headers: &HeaderMap) -> Option<Base> {
-        let scheme = hop.scheme.and_then(|given| {
-            ["http", "https"]
-                .into_iter()
-                .find(|known| given.eq_ignore_ascii_case(known))
-        });
-        let host = hop.host.or_else(|| items(headers, "host").next())?;
-        let mut url =
-            url::Url::parse(&format!("{}://{host}", scheme.unwrap_or(self.own_scheme))).ok()?;
+    fn base_seen_by(&self, hop: &Hop, headers: &HeaderMap) -> Option<Base> {
+        let scheme = match hop.scheme {
+            Some(given) if given.eq_ignore_ascii_case("http") => "http",
+            Some(given) if given.eq_ignore_ascii_case("https") => "https",
+            _ => self.own_scheme,
+        };
+        let host = hop.host.or_else(|| forwarded::last_item(headers, "host"))?;
+
+        let mut url = Url::parse(&format!("{scheme}://{host}")).ok()?;
         url.set_path(hop.prefix.unwrap_or_default());
-        Some(Base(
-            format!(
-                "{}{}",
-                url.origin().ascii_serialization(),
-                url.path().trim_end_matches('/')
-            )
-            .into(),
-        ))
+
+        let origin = url.origin().ascii_serialization();
+        let prefix = url.path().trim_end_matches('/');
+        Some(Base(format!("{origin}{prefix}").into()))
     }
 
     pub fn trusts(&self, address: IpAddr) -> bool {
-        self.trusted
-            .iter()
-            .any(|network| network.contains(&address))
+        let mut networks = self.trusted_proxies.iter();
+        networks.any(|network| network.contains(&address))
     }
 }
 
-const X_FORWARDED: [&str; 4] = [
-    "x-forwarded-for",
-    "x-forwarded-proto",
-    "x-forwarded-host",
-    "x-forwarded-prefix",
-];
-
-/// What one proxy saw of a request.
-#[derive(Clone, Copy, Default)]
-struct Hop<'a> {
-    client: Option<&'a str>,
-    scheme: Option<&'a str>,
-    host: Option<&'a str>,
-    prefix: Option<&'a str>,
-}
-
-impl<'a> Hop<'a> {
-    /// One element of RFC 7239's `Forwarded`.
-    fn parse(element: &'a str) -> Self {
-        let value = |name: &str| {
-            let mut pairs = element.split(';').filter_map(|pair| pair.split_once('='));
-            pairs
-                .find(|(key, _)| key.trim().eq_ignore_ascii_case(name))
-                .map(|(_, value)| value.trim().trim_matches('"'))
-        };
-        Self {
-            client: value("for"),
-            scheme: value("proto"),
-            host: value("host"),
-            prefix: None,
-        }
-    }
-}
-
-/// The items of a header's list, the last first. They are split as bytes and without regard to quotes,
-/// so that nothing a client writes can swallow what a proxy appends.
-fn items<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a str> {
-    let items = headers
-        .get_all(name)
-        .into_iter()
-        .rev()
-        .flat_map(|value| value.as_bytes().rsplit(|&byte| byte == b','));
-    items.map(|item| std::str::from_utf8(item).unwrap_or_default().trim())
-}
-
-/// With or without a port or brackets.
-fn address_in(text: &str) -> Option<IpAddr> {
-    let bare = match text.strip_prefix('[') {
-        Some(rest) => rest.split_once(']')?.0,
-        None => text
-            .split_once(':')
-            .filter(|(_, port)| !port.contains(':'))
-            .map_or(text, |(address, _)| address),
-    };
-    bare.parse()
-        .ok()
-        .map(|address: IpAddr| address.to_canonical())
+/// A URL's path, without a trailing slash.
+fn path_of(url: &str) -> Option<String> {
+    let url = Url::parse(url).ok()?;
+    Some(url.path().trim_end_matches('/').into())
 }

@@ -15,11 +15,9 @@ use serde_json::Value;
 use super::{
     describe::{Describe, Operation},
     fields,
+    handler::{Extract, Input},
 };
-use crate::{
-    api::http::handler::{Extract, Input},
-    model::{Error, Result, Secret, URL_RESERVED, ensure},
-};
+use crate::model::{Error, Result, Secret, URL_RESERVED, ensure};
 
 /// The path's parameters.
 pub struct Path<T>(pub T);
@@ -28,12 +26,13 @@ impl<T> Describe for Path<T> {}
 
 impl<T: DeserializeOwned + Send> Extract for Path<T> {
     fn extract(input: &mut Input) -> Result<Self> {
-        // axum's extractor is `async` in name only.
-        let path = axum::extract::Path::from_request_parts(&mut input.parts, &())
-            .now_or_never()
-            .and_then(Result::ok);
-        path.map(|path| Self(path.0))
-            .ok_or_else(|| Error::Malformed("The URL's path must be valid UTF-8.".into()))
+        // axum's extractor is `async`, but it never waits.
+        let extracting = axum::extract::Path::from_request_parts(&mut input.parts, &());
+        let Some(Ok(path)) = extracting.now_or_never() else {
+            let message = "The URL's path must be valid UTF-8.";
+            return Err(Error::Malformed(message.into()));
+        };
+        Ok(Self(path.0))
     }
 }
 
@@ -53,28 +52,26 @@ impl<T: DeserializeOwned + JsonSchema> Extract for Params<T> {
 }
 
 pub fn query_object(uri: &Uri) -> Value {
-    Value::Object(
-        query_pairs(uri)
-            .map(|(key, value)| (key.into_owned(), value.into()))
-            .collect(),
-    )
+    let entries = query_pairs(uri).map(|(key, value)| (key.into_owned(), value.into()));
+    Value::Object(entries.collect())
 }
 
 pub fn query_pairs(uri: &Uri) -> form_urlencoded::Parse<'_> {
     form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes())
 }
 
-/// A parameter that is on by being there, as in `?nocatalog`, unless it says otherwise.
+/// A parameter that needs no value, as in `?nocatalog`. It is off if it is absent, or if its value
+/// is a word such as `false`.
 #[derive(Clone, Copy, Default)]
 pub struct Switch(pub bool);
 
 impl Switch {
     pub fn parse(value: &str) -> Self {
-        Self(
-            !["0", "f", "false", "n", "no", "off"]
-                .iter()
-                .any(|word| value.trim().eq_ignore_ascii_case(word)),
-        )
+        const OFF: [&str; 6] = ["0", "f", "false", "n", "no", "off"];
+
+        let value = value.trim();
+        let is_off = OFF.iter().any(|word| value.eq_ignore_ascii_case(word));
+        Self(!is_off)
     }
 }
 
@@ -94,40 +91,43 @@ impl JsonSchema for Switch {
     }
 }
 
-/// A page's size, where zero means no limit.
+/// Reads the `limit` parameter. Zero means that there is no limit, and gives `None`.
 pub fn page_limit(text: &str) -> Result<Option<usize>> {
-    ensure(
-        !text.is_empty() && text.bytes().all(|c| c.is_ascii_digit()),
-        "limit",
-        "must be a whole number",
-    )?;
-    Ok(Some(text.parse().unwrap_or(usize::MAX)).filter(|&limit| limit > 0))
+    let is_number = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    ensure(is_number, "limit", "must be a whole number")?;
+
+    // Digits fail to parse only if the number is too large.
+    let limit = text.parse().unwrap_or(usize::MAX);
+    Ok((limit > 0).then_some(limit))
 }
 
+/// An empty header counts as absent.
 pub fn secret_header(headers: &HeaderMap, name: &str) -> Option<Secret> {
-    Secret::new(headers.get(name)?.to_str().ok()?).non_empty()
+    let text = headers.get(name)?.to_str().ok()?;
+    Secret::new(text).non_empty()
 }
 
 /// What follows the name of the scheme in `Authorization`, if it is that scheme.
 pub fn authorization<'a>(headers: &'a HeaderMap, scheme: &str) -> Option<&'a str> {
-    let (given, rest) = headers
-        .get("authorization")?
-        .to_str()
-        .ok()?
-        .split_once(' ')?;
-    given.eq_ignore_ascii_case(scheme).then(|| rest.trim())
+    let text = headers.get("authorization")?.to_str().ok()?;
+    let (given_scheme, rest) = text.split_once(' ')?;
+
+    let is_wanted = given_scheme.eq_ignore_ascii_case(scheme);
+    is_wanted.then(|| rest.trim())
 }
 
 pub fn bearer(headers: &HeaderMap) -> Option<Secret> {
-    Secret::new(authorization(headers, "bearer")?).non_empty()
+    let token = authorization(headers, "bearer")?;
+    Secret::new(token).non_empty()
 }
 
 /// Replaces the request's path, and keeps its query.
 pub fn set_path(parts: &mut Parts, path: &str) {
-    let target = parts
-        .uri
-        .query()
-        .map_or(path.into(), |query| format!("{path}?{query}"));
+    let target = match parts.uri.query() {
+        Some(query) => format!("{path}?{query}"),
+        None => path.into(),
+    };
+
     if let Ok(uri) = target.parse() {
         parts.uri = uri;
     }
@@ -135,14 +135,16 @@ pub fn set_path(parts: &mut Parts, path: &str) {
 
 /// The request's path and query, for the page that starts after `marker`.
 pub fn with_marker(uri: &Uri, marker: &str) -> String {
+    let other_pairs = query_pairs(uri).filter(|(key, _)| key != "marker");
+
     let mut query = form_urlencoded::Serializer::new(String::new());
-    query
-        .extend_pairs(query_pairs(uri).filter(|(key, _)| key != "marker"))
-        .append_pair("marker", marker);
+    query.extend_pairs(other_pairs);
+    query.append_pair("marker", marker);
+
     format!("{}?{}", uri.path(), query.finish())
 }
 
-/// Text as one segment of a link's path.
+/// Percent-encodes text as one segment of a link's path.
 pub fn segment(text: &str) -> PercentEncode<'_> {
     utf8_percent_encode(text, URL_RESERVED)
 }

@@ -22,7 +22,10 @@ use crate::model::{Error, Result, Time};
 pub const JSON: &str = "application/json";
 
 /// An answer with status `STATUS`, whose body has the shape of `T`.
-pub struct Reply<T, const STATUS: u16 = 200>(Response, PhantomData<fn() -> T>);
+pub struct Reply<T, const STATUS: u16 = 200> {
+    response: Response,
+    shape: PhantomData<fn() -> T>,
+}
 
 pub type Created<T> = Reply<T, 201>;
 pub type NoContent = Reply<(), 204>;
@@ -35,30 +38,35 @@ impl<T, const STATUS: u16> Reply<T, STATUS> {
         Self::json_like(value)
     }
 
-    /// For a value that borrows, or whose envelope is only known at run time.
+    /// Sends a value that has the shape of `T` without being one. This is for a value that
+    /// borrows, or whose envelope is only known at run time.
     pub fn json_like(value: &impl Serialize) -> Result<Self> {
         let mut body = Vec::with_capacity(2048);
         serde_json::to_writer(&mut body, value).map_err(Error::internal)?;
         Ok(Self::new(JSON, body))
     }
 
-    /// `{key: value}`.
+    /// Sends `{key: value}`. The key is written as it is, so it must need no escaping.
     pub fn enveloped(key: &str, value: &impl Serialize) -> Result<Self> {
         let mut body = Vec::with_capacity(1024);
-        body.extend([b"{\"", key.as_bytes(), b"\":"].into_iter().flatten());
+        body.extend(b"{\"");
+        body.extend(key.as_bytes());
+        body.extend(b"\":");
         serde_json::to_writer(&mut body, value).map_err(Error::internal)?;
         body.push(b'}');
+
         Ok(Self::new(JSON, body))
     }
 
     pub fn new(content_type: &'static str, body: impl Into<Body>) -> Self {
-        Self(respond(STATUS, content_type, body), PhantomData)
+        Self {
+            response: respond(STATUS, content_type, body),
+            shape: PhantomData,
+        }
     }
 
     pub fn header(mut self, name: &'static str, value: &str) -> Result<Self> {
-        self.0
-            .headers_mut()
-            .insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        set_header(&mut self.response, name, value)?;
         Ok(self)
     }
 }
@@ -69,16 +77,21 @@ pub fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(text)
 }
 
-/// A [`Reply`] whose body is yet to be read. Unlike an `async` block, it adds no code for each `T`.
-pub struct Answer<T>(
-    &'static str,
-    BoxFuture<'static, Result<Body>>,
-    PhantomData<fn() -> T>,
-);
+/// The future of a [`Reply`] whose body is still being made, as that of a list is. An `async`
+/// block would do the same, but its code would be compiled again for each `T`.
+pub struct Answer<T> {
+    content_type: &'static str,
+    body: BoxFuture<'static, Result<Body>>,
+    shape: PhantomData<fn() -> T>,
+}
 
 impl<T> Answer<T> {
     pub fn new(content_type: &'static str, body: BoxFuture<'static, Result<Body>>) -> Self {
-        Self(content_type, body, PhantomData)
+        Self {
+            content_type,
+            body,
+            shape: PhantomData,
+        }
     }
 }
 
@@ -86,21 +99,22 @@ impl<T> Future for Answer<T> {
     type Output = Result<Reply<T>>;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        self.1
-            .as_mut()
-            .poll(context)
-            .map_ok(|body| Reply::new(self.0, body))
+        let body = self.body.as_mut().poll(context);
+        body.map_ok(|body| Reply::new(self.content_type, body))
     }
 }
 
-/// An answer without a body, for an operation that returns nothing: `.map(empty)`.
+/// Drops an operation's result and answers without a body. Handlers use it as `.map(empty)`.
 pub fn empty<T, const STATUS: u16>(_: T) -> Reply<(), STATUS> {
-    Reply(status_code(STATUS).into_response(), PhantomData)
+    Reply {
+        response: status_code(STATUS).into_response(),
+        shape: PhantomData,
+    }
 }
 
 impl<T, const STATUS: u16> IntoResponse for Reply<T, STATUS> {
     fn into_response(self) -> Response {
-        self.0
+        self.response
     }
 }
 
@@ -132,7 +146,7 @@ impl<A: Describe, B: Describe> Describe for Either<A, B> {
     }
 }
 
-/// A page that is not part of an API.
+/// An answer that has no schema, such as a web page.
 pub struct Text(Response);
 
 impl Text {
@@ -141,9 +155,7 @@ impl Text {
     }
 
     pub fn header(mut self, name: &'static str, value: &str) -> Result<Self> {
-        self.0
-            .headers_mut()
-            .insert(name, HeaderValue::from_str(value).map_err(Error::internal)?);
+        set_header(&mut self.0, name, value)?;
         Ok(self)
     }
 
@@ -167,10 +179,17 @@ impl Describe for Text {
 pub fn respond(status: u16, content_type: &'static str, body: impl Into<Body>) -> Response {
     let mut response = Response::new(body.into());
     *response.status_mut() = status_code(status);
+
+    let content_type = HeaderValue::from_static(content_type);
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, content_type);
     response
-        .headers_mut()
-        .insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
-    response
+}
+
+fn set_header(response: &mut Response, name: &'static str, value: &str) -> Result<()> {
+    let value = HeaderValue::from_str(value).map_err(Error::internal)?;
+    response.headers_mut().insert(name, value);
+    Ok(())
 }
 
 pub fn status_code(status: u16) -> StatusCode {
@@ -183,8 +202,8 @@ pub fn usual_status(error: &Error) -> u16 {
         Error::Malformed(_)
         | Error::Missing { .. }
         | Error::Invalid { .. }
-        | Error::Unpaired { .. } => 400,
-        Error::KeyQuota
+        | Error::Unpaired { .. }
+        | Error::KeyQuota
         | Error::PasswordUnchanged
         | Error::PasswordPolicy(_)
         | Error::MediaType(_) => 400,
@@ -201,7 +220,7 @@ pub fn usual_status(error: &Error) -> u16 {
     }
 }
 
-/// Like `2027-01-06T08:05:16.000000Z`.
+/// Writes a time like `2027-01-06T08:05:16.000000Z`.
 pub fn timestamp(time: Time) -> String {
     time.to_rfc3339_opts(SecondsFormat::Micros, true)
 }
