@@ -1,4 +1,4 @@
-//! What an import tells the operator. As a whole it is a settings file.
+//! What an import tells the operator. The whole text is a valid settings file.
 
 use std::fmt;
 
@@ -10,55 +10,87 @@ pub struct Report {
     pub refusals: Vec<String>,
     /// What does not come exactly as it was, and what to do about it.
     pub notes: Vec<String>,
-    /// Who holds `admin` where it administers less here than in Keystone.
+    /// A sentence for each grant of `admin` that administers everything in Keystone, but not here.
     pub admins_elsewhere: Vec<String>,
-    /// One of those is no administrator of the cloud besides.
+    /// Whether someone has such a grant, and no other that makes it an administrator of the cloud.
     pub needs_admin_anywhere: bool,
+    /// The settings that match Keystone's, in TOML.
     pub settings: String,
-    /// How many of each kind came, and how many were left out.
-    counts: Vec<(Kind, [usize; 2])>,
+    /// In the order in which the kinds were first met.
+    counts: Vec<Count>,
+}
+
+struct Count {
+    kind: Kind,
+    came: usize,
+    left_out: usize,
 }
 
 impl Report {
-    pub fn count(&mut self, kind: Kind, came: bool) {
-        let at = self.counts.iter().position(|(own, _)| *own == kind);
-        let (_, counts) = match at {
-            Some(at) => &mut self.counts[at],
-            None => self.counts.push_mut((kind, [0, 0])),
+    pub fn note(&mut self, text: impl Into<String>) {
+        self.notes.push(text.into());
+    }
+
+    pub fn count_imported(&mut self, kind: Kind) {
+        self.count_of(kind).came += 1;
+    }
+
+    pub fn count_left_out(&mut self, kind: Kind) {
+        self.count_of(kind).left_out += 1;
+    }
+
+    fn count_of(&mut self, kind: Kind) -> &mut Count {
+        match self.counts.iter().position(|count| count.kind == kind) {
+            Some(index) => &mut self.counts[index],
+            None => self.counts.push_mut(Count {
+                kind,
+                came: 0,
+                left_out: 0,
+            }),
+        }
+    }
+
+    fn write_admins(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.admins_elsewhere.is_empty() {
+            let nobody = "Nobody holds admin outside the system, the admin project and the \
+                service projects.";
+            write_comment(out, nobody)?;
+        }
+        for holder in &self.admins_elsewhere {
+            write_comment(out, holder)?;
+        }
+
+        let needs = if self.needs_admin_anywhere {
+            "needs admin_anywhere, if those are to administer everything"
+        } else {
+            "does not need admin_anywhere"
         };
-        counts[usize::from(!came)] += 1;
+        writeln!(out, "# So the site {needs}.\n")
+    }
+
+    fn write_counts(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(out, "\n# {:<24}{:>10}{:>10}", "", "came", "left out")?;
+        for count in &self.counts {
+            let kind = count.kind.to_string();
+            writeln!(out, "# {kind:<24}{:>10}{:>10}", count.came, count.left_out)?;
+        }
+        Ok(())
     }
 }
 
-/// Names and ids come from the site, and must not end a comment.
-fn comment(out: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
+/// Names and ids come from the site. A line break in one would end the comment, and make the rest
+/// a setting.
+fn write_comment(out: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
     writeln!(out, "# {}", text.replace(char::is_control, " "))
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "{}", self.settings)?;
-        if self.admins_elsewhere.is_empty() {
-            comment(
-                out,
-                "Nobody holds admin outside the system, the admin project and the service projects.",
-            )?;
+        self.write_admins(out)?;
+        for note in &self.notes {
+            write_comment(out, &format!("Note: {note}"))?;
         }
-        self.admins_elsewhere
-            .iter()
-            .try_for_each(|holder| comment(out, holder))?;
-        let needs = if self.needs_admin_anywhere {
-            "needs admin_anywhere, if those are to administer everything"
-        } else {
-            "does not need admin_anywhere"
-        };
-        writeln!(out, "# So the site {needs}.\n")?;
-        self.notes
-            .iter()
-            .try_for_each(|note| comment(out, &format!("Note: {note}")))?;
-        writeln!(out, "\n# {:<24}{:>10}{:>10}", "", "came", "left out")?;
-        self.counts.iter().try_for_each(|(kind, [came, left])| {
-            writeln!(out, "# {:<24}{came:>10}{left:>10}", kind.to_string())
-        })
+        self.write_counts(out)
     }
 }

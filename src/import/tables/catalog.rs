@@ -1,10 +1,10 @@
-//! Regions, services, endpoints, and what is tied to them.
+//! Regions, services and endpoints, and the filters and policies that are tied to them.
 
 use crate::{
     Failure,
     import::{
-        site::{Site, take_text},
-        source::Source,
+        site::{Outcome, Site, parents_first, take_text},
+        source::{Row, Source, stream_of},
     },
     model::{
         Endpoint, EndpointGroup, Kind, Policy, PolicyAssociation, ProjectEndpoint,
@@ -12,157 +12,168 @@ use crate::{
     },
 };
 
-pub async fn catalog(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
-    let regions = source.all("SELECT * FROM region").await?;
-    site.each_parent_first(
-        regions,
-        Kind::Region,
-        "parent_region_id",
-        &mut |site, row| {
-            let (id, extra) = (
-                row.text("id"),
-                site.extra(row, &["description", "parent_region_id"]),
-            );
-            let parent_region_id = site
-                .find_in(row, "parent_region_id", Kind::Region)
-                .unwrap_or_else(|reason| {
-                    site.note(format!(
-                        "region {id} comes without its parent, since {reason}."
-                    ));
-                    None
-                });
-            site.add(&Region {
-                id,
-                description: row.text("description"),
-                parent_region_id,
-                extra,
-            });
-            Ok(())
-        },
-    )
-    .await?;
-    site.each(
-        source,
-        Kind::Service,
-        "SELECT * FROM service",
-        &mut |site, row| {
-            let mut extra = site.extra(row, &["type", "enabled"]);
-            let name = take_text(&mut extra, "name").unwrap_or_default();
-            extra.retain(|key| key != "name");
-            site.add(&Service {
-                id: row.text("id"),
-                kind: row.text("type"),
-                name,
-                enabled: row.flag("enabled"),
-                extra,
-            });
-            Ok(())
-        },
-    )
-    .await?;
-    site.each(source, Kind::Endpoint, "SELECT * FROM endpoint", &mut |site, row| {
-        let interface = serde_json::from_value(row.str("interface").into());
-        let endpoint = Endpoint {
-            id: row.text("id"),
-            service_id: site.find(Kind::Service, row.str("service_id"))?,
-            region_id: site.find_in(row, "region_id", Kind::Region)?,
-            interface: interface.map_err(|_| "its interface is none of public, internal and admin; create it again")?,
-            url: row.text("url"),
-            enabled: row.flag("enabled"),
-            creates_region: false,
-            extra: site.extra(
-                row,
-                &["service_id", "region_id", "region", "interface", "url", "enabled", "legacy_endpoint_id"],
-            ),
-        };
-        if UrlTemplate::check(&endpoint.url).is_err() || endpoint.url.contains("(compute_host)") {
-            site.note(format!(
-                "the URL of the endpoint {} is malformed, or has a placeholder without a value; mend it.",
-                endpoint.id
-            ));
-        }
-        site.add(&endpoint);
-        Ok(())
-    })
-    .await?;
-    endpoint_filters(source, site).await?;
-    policies(source, site).await
+const SHADOWED_IN_ENDPOINT: [&str; 7] = [
+    "service_id",
+    "region_id",
+    "region",
+    "interface",
+    "url",
+    "enabled",
+    "legacy_endpoint_id",
+];
+
+pub async fn import(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
+    let rows = source.all("SELECT * FROM region").await?;
+    let rows = stream_of(parents_first(rows, "parent_region_id"));
+    site.add_each(Kind::Region, rows, region).await?;
+
+    let rows = source.rows("SELECT * FROM service");
+    site.add_each(Kind::Service, rows, service).await?;
+
+    let rows = source.rows("SELECT * FROM endpoint");
+    site.add_each(Kind::Endpoint, rows, endpoint).await?;
+
+    let rows = source.rows("SELECT * FROM endpoint_group");
+    site.add_each(Kind::EndpointGroup, rows, endpoint_group)
+        .await?;
+
+    let rows = source.rows("SELECT * FROM project_endpoint");
+    site.link_each(Kind::ProjectEndpoint, rows, project_endpoint)
+        .await?;
+
+    let rows = source.rows("SELECT * FROM project_endpoint_group");
+    site.import_each(Kind::ProjectEndpoint, rows, &mut link_endpoint_group)
+        .await?;
+
+    let rows = source.rows("SELECT * FROM policy");
+    site.add_each(Kind::Policy, rows, policy).await?;
+
+    let rows = source.rows("SELECT * FROM policy_association");
+    site.add_each(Kind::PolicyAssociation, rows, policy_association)
+        .await
 }
 
-async fn endpoint_filters(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
-    site.each(
-        source,
-        Kind::EndpointGroup,
-        "SELECT * FROM endpoint_group",
-        &mut |site, row| {
-            let filters = serde_json::from_value(row.json("filters"))
-                .map_err(|_| "its filters are not valid; create it again")?;
-            site.add(&EndpointGroup {
-                id: row.text("id"),
-                name: row.text("name"),
-                description: row.optional("description"),
-                filters,
-            });
-            Ok(())
-        },
-    )
-    .await?;
+pub fn region(site: &mut Site, row: &Row) -> Outcome<Region> {
+    let id = row.text("id");
+    let extra = site.extra(row, &["description", "parent_region_id"]);
 
-    let query = "SELECT * FROM project_endpoint";
-    site.each(source, Kind::ProjectEndpoint, query, &mut |site, row| {
-        site.link(&ProjectEndpoint {
-            project_id: site.find(Kind::Project, row.str("project_id"))?,
-            endpoint_id: site.find(Kind::Endpoint, row.str("endpoint_id"))?,
-        });
-        Ok(())
-    })
-    .await?;
+    let parent = site.find_in(row, "parent_region_id", Kind::Region);
+    let parent_region_id = parent.unwrap_or_else(|reason| {
+        site.note(format!(
+            "region {id} comes without its parent, since {reason}."
+        ));
+        None
+    });
 
-    let query = "SELECT * FROM project_endpoint_group";
-    site.each(source, Kind::ProjectEndpoint, query, &mut |site, row| {
-        site.batch.add(&ProjectEndpointGroup {
-            project_id: site.find(Kind::Project, row.str("project_id"))?,
-            endpoint_group_id: site.find(Kind::EndpointGroup, row.str("endpoint_group_id"))?,
-        });
-        site.report.count(Kind::ProjectEndpoint, true);
-        Ok(())
+    Ok(Region {
+        id,
+        description: row.text("description"),
+        parent_region_id,
+        extra,
     })
-    .await
 }
 
-async fn policies(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
-    site.each(
-        source,
-        Kind::Policy,
-        "SELECT * FROM policy",
-        &mut |site, row| {
-            let (blob, extra) = (row.json("blob"), site.extra(row, &["type", "blob"]));
-            let blob = blob
-                .as_str()
-                .filter(|text| !text.contains('\0'))
-                .unwrap_or(row.str("blob"))
-                .into();
-            site.add(&Policy {
-                id: row.text("id"),
-                kind: row.text("type"),
-                blob,
-                extra,
-            });
-            Ok(())
-        },
-    )
-    .await?;
-    site.each(source, Kind::PolicyAssociation, "SELECT * FROM policy_association", &mut |site, row| {
-        let [endpoint, service, region] =
-            [("endpoint_id", Kind::Endpoint), ("service_id", Kind::Service), ("region_id", Kind::Region)]
-                .map(|(column, kind)| site.find_in(row, column, kind));
-        let association =
-            PolicyAssociation::new(&site.find(Kind::Policy, row.str("policy_id"))?, [endpoint?, service?, region?]);
-        if site.find(Kind::PolicyAssociation, &association.id).is_ok() {
-            return Err("another policy is associated with the same; check that it is the one that you want".into());
-        }
-        site.add(&association);
-        Ok(())
+pub fn service(site: &mut Site, row: &Row) -> Outcome<Service> {
+    let mut extra = site.extra(row, &["type", "enabled"]);
+
+    // Keystone keeps the name among the extra attributes. One that is no text is dropped.
+    let name = take_text(&mut extra, "name").unwrap_or_default();
+    extra.retain(|key| key != "name");
+
+    Ok(Service {
+        id: row.text("id"),
+        kind: row.text("type"),
+        name,
+        enabled: row.flag("enabled"),
+        extra,
     })
-    .await
+}
+
+pub fn endpoint(site: &mut Site, row: &Row) -> Outcome<Endpoint> {
+    let service_id = site.find(Kind::Service, row.str("service_id"))?;
+    let region_id = site.find_in(row, "region_id", Kind::Region)?;
+    let Ok(interface) = serde_json::from_value(row.str("interface").into()) else {
+        return Err("its interface is none of public, internal and admin; create it again".into());
+    };
+
+    let endpoint = Endpoint {
+        id: row.text("id"),
+        service_id,
+        region_id,
+        interface,
+        url: row.text("url"),
+        enabled: row.flag("enabled"),
+        creates_region: false,
+        extra: site.extra(row, &SHADOWED_IN_ENDPOINT),
+    };
+    if UrlTemplate::check(&endpoint.url).is_err() || endpoint.url.contains("(compute_host)") {
+        site.note(format!(
+            "the URL of the endpoint {} is malformed, or has a placeholder without a value; \
+            mend it.",
+            endpoint.id
+        ));
+    }
+    Ok(endpoint)
+}
+
+fn endpoint_group(_: &mut Site, row: &Row) -> Outcome<EndpointGroup> {
+    let Ok(filters) = serde_json::from_value(row.json("filters")) else {
+        return Err("its filters are not valid; create it again".into());
+    };
+
+    Ok(EndpointGroup {
+        id: row.text("id"),
+        name: row.text("name"),
+        description: row.optional("description"),
+        filters,
+    })
+}
+
+fn project_endpoint(site: &mut Site, row: &Row) -> Outcome<ProjectEndpoint> {
+    Ok(ProjectEndpoint {
+        project_id: site.find(Kind::Project, row.str("project_id"))?,
+        endpoint_id: site.find(Kind::Endpoint, row.str("endpoint_id"))?,
+    })
+}
+
+fn link_endpoint_group(site: &mut Site, row: &Row) -> Outcome<()> {
+    let link = ProjectEndpointGroup {
+        project_id: site.find(Kind::Project, row.str("project_id"))?,
+        endpoint_group_id: site.find(Kind::EndpointGroup, row.str("endpoint_group_id"))?,
+    };
+    site.batch.add(&link);
+
+    // The report has one line for a project's ties to endpoints and to groups of them.
+    site.report.count_imported(Kind::ProjectEndpoint);
+    Ok(())
+}
+
+pub fn policy(site: &mut Site, row: &Row) -> Outcome<Policy> {
+    // Keystone stores the blob as a JSON string. If it is something else, or a column could not
+    // hold its text, it comes as it is stored.
+    let json = row.json("blob");
+    let text = json.as_str().filter(|text| !text.contains('\0'));
+
+    Ok(Policy {
+        id: row.text("id"),
+        kind: row.text("type"),
+        blob: text.unwrap_or(row.str("blob")).into(),
+        extra: site.extra(row, &["type", "blob"]),
+    })
+}
+
+pub fn policy_association(site: &mut Site, row: &Row) -> Outcome<PolicyAssociation> {
+    let policy_id = site.find(Kind::Policy, row.str("policy_id"))?;
+    let endpoint_id = site.find_in(row, "endpoint_id", Kind::Endpoint)?;
+    let service_id = site.find_in(row, "service_id", Kind::Service)?;
+    let region_id = site.find_in(row, "region_id", Kind::Region)?;
+
+    // An association's id is made from those three, so a second one for them has the same.
+    let association = PolicyAssociation::new(&policy_id, [endpoint_id, service_id, region_id]);
+    if site.find(Kind::PolicyAssociation, &association.id).is_ok() {
+        let reason =
+            "another policy is associated with the same; check that it is the one that you want";
+        return Err(reason.into());
+    }
+    Ok(association)
 }

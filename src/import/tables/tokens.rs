@@ -1,17 +1,18 @@
-//! What lets Keystone's tokens go on: its keys, and its revocation events.
+//! What keeps Keystone's tokens working after the switch: its keys, and its revocation events.
 
 use chrono::TimeDelta;
 
 use crate::{
     Failure,
     import::{
-        site::{Site, auth_methods},
-        source::Source,
+        site::{Outcome, Site},
+        source::{Row, Source},
     },
     model::{KeystoneKeys, Kind, Revocation, Secret},
 };
 
-/// Each column with its key in an event, the most telling first.
+/// Each column of `revocation_event`, with its key in an event. Those that match the fewest tokens
+/// come first.
 const CONDITIONS: [(&str, &str); 9] = [
     ("audit_id", Revocation::AUDIT_ID),
     ("audit_chain_id", Revocation::CHAIN),
@@ -24,49 +25,53 @@ const CONDITIONS: [(&str, &str); 9] = [
     ("role_id", Revocation::ROLE),
 ];
 
-pub async fn tokens(
+pub async fn import(
     source: &mut Source,
     site: &mut Site,
     keys: Option<Secret>,
 ) -> Result<(), Failure> {
     match keys {
-        Some(keys) => site.batch.add(&KeystoneKeys {
-            id: KeystoneKeys::ID.into(),
-            sealed: site.seal(keys.expose(), KeystoneKeys::ID).map_err(Failure)?,
-            methods: auth_methods(&site.conf),
-            imported_at: site.now,
-            expires_at: site.now + TimeDelta::seconds(site.conf.number("token", "expiration", 3600).into()),
-        }),
+        Some(keys) => {
+            let record = token_keys(site, &keys).map_err(Failure)?;
+            site.batch.add(&record);
+        }
         None => site.note(
-            "the site's tokens are JWS, or otherwise not Fernet, so they end with the switch; clients log in again."
-                .into(),
+            "the site's tokens are JWS, or otherwise not Fernet, so they end with the switch; \
+            clients log in again.",
         ),
     }
-    site.each(
-        source,
-        Kind::Revocation,
-        "SELECT * FROM revocation_event",
-        &mut |site, row| {
-            let mut conditions: Vec<_> = CONDITIONS
-                .iter()
-                .filter_map(|(column, key)| Some((key.to_string(), row.optional(column)?)))
-                .collect();
-            conditions.extend(
-                row.time("expires_at")
-                    .map(|at| (Revocation::EXPIRY.into(), Revocation::expiry(at))),
-            );
-            let (key, subject) = conditions.first().cloned().unwrap_or_default();
-            let event = Revocation::new(
-                &key,
-                &subject,
-                row.time("issued_before").unwrap_or(site.now),
-            );
-            site.add(&Revocation {
-                conditions: conditions.into_iter().collect(),
-                ..event
-            });
-            Ok(())
-        },
-    )
-    .await
+
+    let rows = source.rows("SELECT * FROM revocation_event");
+    site.add_each(Kind::Revocation, rows, revocation).await
+}
+
+pub fn token_keys(site: &Site, keys: &Secret) -> Outcome<KeystoneKeys> {
+    let token_lifetime = site.conf.number("token", "expiration", 3600);
+    Ok(KeystoneKeys {
+        id: KeystoneKeys::ID.into(),
+        sealed: site.seal(keys.expose(), KeystoneKeys::ID)?,
+        methods: site.conf.auth_methods(),
+        imported_at: site.now,
+        expires_at: site.now + TimeDelta::seconds(token_lifetime.into()),
+    })
+}
+
+/// An event ends the tokens that meet all of its conditions. It is looked up by the first.
+pub fn revocation(site: &mut Site, row: &Row) -> Outcome<Revocation> {
+    let mut conditions = Vec::new();
+    for (column, key) in CONDITIONS {
+        if let Some(value) = row.optional(column) {
+            conditions.push((key.to_owned(), value));
+        }
+    }
+    if let Some(time) = row.time("expires_at") {
+        conditions.push((Revocation::EXPIRY.into(), Revocation::expiry(time)));
+    }
+
+    let (key, subject) = conditions.first().cloned().unwrap_or_default();
+    let revoked_at = row.time("issued_before").unwrap_or(site.now);
+    Ok(Revocation {
+        conditions: conditions.into_iter().collect(),
+        ..Revocation::new(&key, &subject, revoked_at)
+    })
 }
