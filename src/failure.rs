@@ -16,10 +16,11 @@ impl fmt::Display for Failure {
 
 impl<E: std::error::Error + 'static> From<E> for Failure {
     fn from(error: E) -> Self {
-        // The operator may see the cause that a client may not.
-        let cause = (&error as &dyn std::error::Error)
-            .downcast_ref()
-            .and_then(Error::cause);
-        Self(cause.map_or_else(|| error.to_string(), Into::into))
+        // An `Error` hides its cause from clients. This is for the operator, who needs the cause.
+        let any_error: &dyn std::error::Error = &error;
+        match any_error.downcast_ref().and_then(Error::cause) {
+            Some(cause) => Self(cause.into()),
+            None => Self(error.to_string()),
+        }
     }
 }

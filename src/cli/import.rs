@@ -2,67 +2,91 @@
 
 use std::path::Path;
 
-use super::data_dir;
+use super::{commands::print_line, data_dir, database};
 use crate::{
     Clock, Failure, Settings,
-    cli::{commands::say, server::open_store},
     identity::Keys,
-    import::Keystone,
+    import::{Keystone, Report},
     model::Secret,
     store::{Location, Store},
 };
 
-pub async fn keystone(mut settings: Settings, config: &Path, dry_run: bool) -> Result<(), Failure> {
-    let location = data_dir::location(&settings)?;
+#[derive(Clone, Copy)]
+pub enum Mode {
+    Write,
+    DryRun,
+}
+
+pub async fn keystone(settings: Settings, config: &Path, mode: Mode) -> Result<(), Failure> {
+    let location = database::location(&settings)?;
     let keystone = Keystone::open(config).await?;
-    let in_use = || {
-        Failure(format!(
-            "the database at {location} is in use; an import needs an empty one"
-        ))
+    check_target(&settings, &location).await?;
+
+    let report = match mode {
+        Mode::Write => write(keystone, settings, &location).await?,
+        Mode::DryRun => dry_run(keystone).await?,
     };
-    let is_absent = matches!(&location, Location::Sqlite(path) if !path.exists());
-    if !is_absent && !Store::inspect(&location).await?.db().is_empty().await? {
-        return Err(in_use());
-    }
-    if settings.secret_key.is_none() && matches!(location, Location::Postgres(_)) {
-        return Err(Failure(
-            "an import into PostgreSQL needs secret_key, to encrypt credentials and Keystone's keys with".into(),
-        ));
+    print_line(report.to_string().trim_end())?;
+
+    if !report.refusals.is_empty() {
+        for refusal in &report.refusals {
+            eprintln!("Refused: {refusal}");
+        }
+        let message =
+            "nothing was imported; mend what is refused above in Keystone, and run this again";
+        return Err(Failure(message.into()));
     }
 
-    let report = if dry_run {
-        keystone
-            .import(None, Keys::new(Some(&Secret::random::<32>()), &[])?)
-            .await?
-    } else {
-        let (store, _) = open_store(&settings, Clock::default()).await?;
-        data_dir::complete_secret_key(&mut settings, &location, &store).await?;
-        let load = store.begin_load().await?.ok_or_else(in_use)?;
-        let report = keystone
-            .import(Some(load), Keys::new(settings.secret_key.as_ref(), &[])?)
-            .await?;
-        store.close().await;
-        report
+    let outcome = match mode {
+        Mode::Write => format!("Imported into {location}"),
+        Mode::DryRun => "Nothing was written, and an import would succeed".into(),
     };
-    say(report.to_string().trim_end())?;
-    report
-        .refusals
-        .iter()
-        .for_each(|refusal| eprintln!("Refused: {refusal}"));
-    if !report.refusals.is_empty() {
-        return Err(Failure(
-            "nothing was imported; mend what is refused above in Keystone, and run this again"
-                .into(),
-        ));
-    }
-    let outcome = if dry_run {
-        "Nothing was written, and an import would succeed".into()
-    } else {
-        format!("Imported into {location}")
-    };
-    eprintln!(
-        "{outcome}. Read the {} notes in the output.",
-        report.notes.len()
-    );
+    let count = report.notes.len();
+    eprintln!("{outcome}. Read the {count} notes in the output.");
     Ok(())
+}
+
+/// This changes nothing, so a dry run checks it too.
+async fn check_target(settings: &Settings, location: &Location) -> Result<(), Failure> {
+    if !database::is_missing_file(location) {
+        let store = Store::inspect(location).await?;
+        if !store.db().is_empty().await? {
+            return Err(in_use(location));
+        }
+    }
+
+    if settings.secret_key.is_none() && matches!(location, Location::Postgres(_)) {
+        let message = "an import into PostgreSQL needs secret_key, \
+            to encrypt credentials and Keystone's keys with";
+        return Err(Failure(message.into()));
+    }
+    Ok(())
+}
+
+fn in_use(location: &Location) -> Failure {
+    Failure(format!(
+        "the database at {location} is in use; an import needs an empty one"
+    ))
+}
+
+async fn write(
+    keystone: Keystone,
+    mut settings: Settings,
+    location: &Location,
+) -> Result<Report, Failure> {
+    let store = database::open_or_create(&settings, location, Clock::default()).await?;
+    data_dir::complete_secret_key(&mut settings, location, &store).await?;
+
+    let load = store.begin_load().await?.ok_or_else(|| in_use(location))?;
+    let keys = Keys::new(settings.secret_key.as_ref(), &[])?;
+    let report = keystone.import(Some(load), keys).await?;
+
+    store.close().await;
+    Ok(report)
+}
+
+/// Nothing that it encrypts is kept, so any key will do.
+async fn dry_run(keystone: Keystone) -> Result<Report, Failure> {
+    let keys = Keys::new(Some(&Secret::random::<32>()), &[])?;
+    keystone.import(None, keys).await
 }

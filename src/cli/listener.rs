@@ -1,4 +1,4 @@
-//! Accepting connections, within bounds on their number and their patience.
+//! Accepting connections, with limits on how many there are and on how slow each may be.
 
 use std::{collections::HashMap, convert::Infallible, net::IpAddr, sync::Arc, time::Duration};
 
@@ -8,7 +8,7 @@ use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::{TcpListener, TcpStream},
     sync::watch,
-    task::{AbortHandle, JoinSet},
+    task::{self, AbortHandle, JoinSet},
     time::timeout,
 };
 
@@ -19,6 +19,7 @@ use super::{
 use crate::api::Api;
 
 const MAX_HEADER_BYTES: usize = 64 * 1024;
+/// How long a closing connection is still read from.
 const LINGER: Duration = Duration::from_secs(2);
 /// How long the requests under way get when the server stops.
 const SHUTDOWN_WAIT: Duration = Duration::from_secs(25);
@@ -30,37 +31,43 @@ pub struct Listener {
     pub idle_timeout: Duration,
 }
 
+struct OpenConnection {
+    task: AbortHandle,
+    watchdog: Arc<Watchdog>,
+}
+
 impl Listener {
     /// Serves until `stop`, and then finishes the requests under way.
     pub async fn run(self, api: Arc<Api>, stop: impl Future) {
         let (running, stopped) = watch::channel(());
         let mut tasks = JoinSet::new();
-        let mut open: HashMap<_, (AbortHandle, Arc<Watchdog>)> = HashMap::new();
+        let mut open = HashMap::new();
         tokio::pin!(stop);
+
         loop {
             let accepted = tokio::select! {
                 biased;
                 _ = &mut stop => break,
                 Some(ended) = tasks.join_next_with_id() => {
-                    open.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                    let id = match ended {
+                        Ok((id, ())) => id,
+                        Err(error) => error.id(),
+                    };
+                    open.remove(&id);
                     continue;
                 }
                 accepted = self.socket.accept() => accepted,
             };
-            // When full, the connection that has gone longest without progress makes room. Slow
-            // clients thus crowd out each other, and not the ones that are being served.
+
+            // Accepting fails when the process has run out of open files.
             if open.len() >= self.max_connections || accepted.is_err() {
-                let idlest = open
-                    .iter()
-                    .min_by_key(|(_, (_, watchdog))| watchdog.progressed_at());
-                if let Some((task, _)) = idlest.map(|(id, _)| *id).and_then(|id| open.remove(&id)) {
-                    task.abort();
-                }
+                close_idlest(&mut open);
             }
             let Ok((stream, peer)) = accepted else {
                 tokio::time::sleep(Duration::from_millis(1)).await;
                 continue;
             };
+
             let watchdog = Arc::new(Watchdog::new(self.idle_timeout));
             let connection = Connection {
                 api: api.clone(),
@@ -69,13 +76,29 @@ impl Listener {
                 stopped: stopped.clone(),
             };
             let task = tasks.spawn(connection.open(stream, self.tls.clone()));
-            open.insert(task.id(), (task, watchdog));
+            open.insert(task.id(), OpenConnection { task, watchdog });
         }
-        drop((self.socket, running));
-        let _ = timeout(SHUTDOWN_WAIT, async {
-            while tasks.join_next().await.is_some() {}
-        })
-        .await;
+
+        // Refuse new connections, and tell the open ones to finish.
+        drop(self.socket);
+        drop(running);
+
+        let all_ended = async { while tasks.join_next().await.is_some() {} };
+        let _ = timeout(SHUTDOWN_WAIT, all_ended).await;
+    }
+}
+
+/// Makes room by closing the connection that has gone longest without progress. Slow clients thus
+/// crowd out each other, and not the ones that are being served.
+fn close_idlest(open: &mut HashMap<task::Id, OpenConnection>) {
+    let idlest = open
+        .values()
+        .min_by_key(|connection| connection.watchdog.progressed_at());
+
+    if let Some(OpenConnection { task, .. }) = idlest {
+        let id = task.id();
+        task.abort();
+        open.remove(&id);
     }
 }
 
@@ -90,15 +113,15 @@ struct Connection {
 impl Connection {
     async fn open(self, stream: TcpStream, tls: Option<Arc<Certificate>>) {
         let _ = stream.set_nodelay(true);
-        match tls {
-            None => Box::pin(self.serve(stream)).await,
-            Some(tls) => {
-                if let Ok(Ok(stream)) =
-                    timeout(HEADER_WAIT, Box::pin(tls.refreshed().accept(stream))).await
-                {
-                    Box::pin(self.serve(stream)).await;
-                }
-            }
+
+        // The futures are boxed so that a plain connection does not take the memory of a TLS one.
+        let Some(certificate) = tls else {
+            return Box::pin(self.serve(stream)).await;
+        };
+
+        let handshake = Box::pin(certificate.refresh().accept(stream));
+        if let Ok(Ok(stream)) = timeout(HEADER_WAIT, handshake).await {
+            Box::pin(self.serve(stream)).await;
         }
     }
 
@@ -110,6 +133,7 @@ impl Connection {
             mut stopped,
         } = self;
         let watchdog = &*watchdog;
+
         let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
             watchdog.enter(Phase::Handling);
             let answer = api.clone().handle(request.map(axum::body::Body::new), peer);
@@ -119,20 +143,24 @@ impl Connection {
                 Ok::<_, Infallible>(response)
             }
         });
-        let mut http = http1::Builder::new();
-        http.header_read_timeout(None)
-            .title_case_headers(true)
-            .half_close(true);
-        http.max_header_size(MAX_HEADER_BYTES)
-            .max_buf_size(MAX_HEADER_BYTES);
+
+        // The block ends hyper's borrow of the stream.
         {
-            let mut connection = std::pin::pin!(
-                http.serve_connection(TokioIo::new(Watched(&mut stream, watchdog)), service)
-            );
-            // What cannot be parsed has been answered. Any other error is a client that hung up, or was too slow.
+            let stream = TokioIo::new(Watched {
+                stream: &mut stream,
+                watchdog,
+            });
+            let mut connection = std::pin::pin!(http_options().serve_connection(stream, service));
+
             tokio::select! {
                 biased;
-                ended = connection.as_mut() => if ended.is_err_and(|error| !error.is_parse()) { return },
+                ended = connection.as_mut() => {
+                    // A request that cannot be parsed has been answered. Any other error means
+                    // that the client has hung up, or was too slow.
+                    if ended.is_err_and(|error| !error.is_parse()) {
+                        return;
+                    }
+                }
                 () = watchdog.expired() => return,
                 _ = stopped.changed() => {
                     connection.as_mut().graceful_shutdown();
@@ -141,8 +169,21 @@ impl Connection {
                 }
             }
         }
-        // Closing on unread bytes resets the connection, and a client that is still sending a request
-        // which was refused would then never see why.
+
+        // Closing with unread bytes resets the connection. A client that is still sending a
+        // request which has been refused would then never see why.
         let _ = timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await;
     }
+}
+
+fn http_options() -> http1::Builder {
+    let mut http = http1::Builder::new();
+
+    // The watchdog takes the place of hyper's timeout.
+    http.header_read_timeout(None)
+        .title_case_headers(true)
+        .half_close(true)
+        .max_header_size(MAX_HEADER_BYTES)
+        .max_buf_size(MAX_HEADER_BYTES);
+    http
 }

@@ -5,16 +5,70 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::{commands::print_line, database};
 use crate::{
-    cli::{
-        Failure,
-        commands::{open_existing, say},
-    },
+    Failure,
     config::Settings,
     identity::SignOn,
     model::{Claims, Mapping},
     text,
 };
+
+/// `mapping` is a file's path, or the id of a stored mapping.
+pub async fn try_mapping(
+    settings: Settings,
+    mapping: &str,
+    claims_file: &Path,
+    default_schema_version: String,
+) -> Result<(), Failure> {
+    let path = Path::new(mapping);
+    let mapping = if path.exists() || mapping.ends_with(".json") {
+        read_mapping(path, default_schema_version)?
+    } else {
+        let identity = database::open_existing(settings).await?;
+        identity.get::<SignOn>().stored_mapping(mapping).await?
+    };
+    mapping.validate()?;
+    let claims = read_claims(claims_file)?;
+
+    let mut misses = Vec::new();
+    let mapped = mapping.apply(&claims, &mut misses);
+    for miss in &misses {
+        eprintln!("Passed over {miss}");
+    }
+
+    match mapped {
+        Ok(mapped) => print_line(&serde_json::to_string_pretty(&mapped)?),
+        Err(problem) => Err(Failure(format!("the login would be refused: {problem}"))),
+    }
+}
+
+/// The file holds a list of rules, or a mapping as the API shows it.
+fn read_mapping(path: &Path, default_schema_version: String) -> Result<Mapping, Failure> {
+    let document: Value = parse(path, &read(path)?)?;
+    let mapping = document.get("mapping").unwrap_or(&document);
+    let schema_version = mapping.get("schema_version").and_then(Value::as_str);
+
+    Ok(Mapping {
+        id: String::new(),
+        rules: mapping.get("rules").unwrap_or(mapping).clone(),
+        schema_version: schema_version.map_or(default_schema_version, Into::into),
+    })
+}
+
+/// The file holds a token's claims in JSON, or a line like `name: value` for each attribute.
+fn read_claims(path: &Path) -> Result<Claims, Failure> {
+    let text = read(path)?;
+    if text.trim_start().starts_with('{') {
+        return Ok(Claims::from_oidc(&parse(path, &text)?, false));
+    }
+
+    let attributes = text
+        .lines()
+        .filter_map(|line| line.split_once(": "))
+        .map(|(name, value)| (name.trim(), value.trim()));
+    Ok(Claims::from_attributes(attributes))
+}
 
 fn read(path: &Path) -> Result<String, Failure> {
     text::read_file(path).map_err(|problem| Failure(format!("{} {problem}", path.display())))
@@ -23,52 +77,4 @@ fn read(path: &Path) -> Result<String, Failure> {
 fn parse<T: DeserializeOwned>(path: &Path, json: &str) -> Result<T, Failure> {
     serde_json::from_str(json)
         .map_err(|error| Failure(format!("{} is not valid JSON: {error}", path.display())))
-}
-
-/// It takes a list of rules, or a mapping as the API shows it.
-fn mapping_in(path: &Path, schema_version: String) -> Result<Mapping, Failure> {
-    let document: Value = parse(path, &read(path)?)?;
-    let mapping = document.get("mapping").unwrap_or(&document);
-    Ok(Mapping {
-        id: String::new(),
-        rules: mapping.get("rules").unwrap_or(mapping).clone(),
-        schema_version: mapping
-            .get("schema_version")
-            .and_then(Value::as_str)
-            .map_or(schema_version, Into::into),
-    })
-}
-
-pub async fn try_on(
-    settings: Settings,
-    mapping: &str,
-    claims: &Path,
-    schema_version: String,
-) -> Result<(), Failure> {
-    let mapping = match Path::new(mapping) {
-        path if path.exists() || mapping.ends_with(".json") => mapping_in(path, schema_version)?,
-        _ => {
-            let identity = open_existing(settings).await?;
-            identity.get::<SignOn>().stored_mapping(mapping).await?
-        }
-    };
-    mapping.validate()?;
-    let text = read(claims)?;
-    let claims = if text.trim_start().starts_with('{') {
-        Claims::from_oidc(&parse(claims, &text)?, false)
-    } else {
-        Claims::from_attributes(
-            text.lines()
-                .filter_map(|line| line.split_once(": "))
-                .map(|(name, value)| (name.trim(), value.trim())),
-        )
-    };
-    let mut misses = Vec::new();
-    let mapped = mapping.apply(&claims, &mut misses);
-    misses
-        .iter()
-        .for_each(|miss| eprintln!("Passed over {miss}"));
-    say(&serde_json::to_string_pretty(&mapped.map_err(
-        |problem| Failure(format!("the login would be refused: {problem}")),
-    )?)?)
 }

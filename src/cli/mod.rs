@@ -2,11 +2,14 @@
 
 mod commands;
 mod data_dir;
+mod database;
+mod health;
 mod import;
 mod listener;
 mod logging;
 mod mapping;
 mod server;
+mod signals;
 mod tls;
 mod watchdog;
 
@@ -14,6 +17,7 @@ use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
+use self::commands::NewPassword;
 pub use self::server::Server;
 use crate::{
     Failure,
@@ -47,14 +51,16 @@ struct Cli {
     /// Where SQLite, its key and clouds.yaml are kept [default: ./triarch-data]
     #[arg(long, global = true, value_name = "DIR")]
     data_dir: Option<String>,
-    /// The URL at which clients reach this server, for links and the catalog [default: from --listen]
+    /// The URL at which clients reach this server, for links and the catalog
+    /// [default: from --listen]
     #[arg(long, global = true, value_name = "URL")]
     public_url: Option<String>,
 }
 
 const SETTINGS_HELP: &str = "\
-Settings come from the defaults, then the file, then the environment, then flags. The key `expiration` \
-of the section `[token]` is TRIARCH_TOKEN__EXPIRATION. `triarch settings` prints them all.
+Settings come from the defaults, then the file, then the environment, then flags. \
+The key `expiration` of the section `[token]` is TRIARCH_TOKEN__EXPIRATION. \
+`triarch settings` prints them all.
 
 Example:
   triarch &
@@ -91,7 +97,8 @@ enum Command {
     RotateKey,
     /// Print the access rules in force, as a file that `[policy] file` takes
     Policy,
-    /// Show what a federation mapping makes of a person's claims, and why each other rule does not apply
+    /// Show what a federation mapping makes of a person's claims, and why each other rule does not
+    /// apply
     TryMapping {
         /// A JSON file of rules, or else the id of a stored mapping
         mapping: String,
@@ -114,7 +121,8 @@ enum Command {
 enum ImportSource {
     /// Bring everything from a Keystone of the Zed release or later, which is only read
     ///
-    /// Stop Keystone first, unless this is a dry run. What it prints can be saved as Triarch's settings file.
+    /// Stop Keystone first, unless this is a dry run. What it prints can be saved as Triarch's
+    /// settings file.
     Keystone {
         /// Its keystone.conf, which names its database and its keys
         #[arg(long, value_name = "FILE")]
@@ -143,30 +151,51 @@ fn execute(cli: Cli) -> Result<(), Failure> {
         ("data_dir", cli.data_dir),
         ("public_url", cli.public_url),
     ];
-    let (settings, strays) = Settings::load(cli.config.as_deref(), &flags)?;
-    tokio::runtime::Runtime::new()?.block_on(async {
-        match cli.command.unwrap_or(Command::Serve) {
-            Command::Serve => commands::serve(settings, &strays).await,
-            Command::Token => commands::token(settings).await,
-            Command::Migrate => commands::migrate(&settings).await,
-            Command::ResetPassword {
+    let loaded = Settings::load(cli.config.as_deref(), &flags)?;
+
+    let command = cli.command.unwrap_or(Command::Serve);
+    let runtime = tokio::runtime::Runtime::new()?;
+    runtime.block_on(command.run(loaded.settings, &loaded.unknown_variables))
+}
+
+impl Command {
+    async fn run(self, settings: Settings, unknown_variables: &[String]) -> Result<(), Failure> {
+        match self {
+            Self::Serve => commands::serve(settings, unknown_variables).await,
+            Self::Token => commands::token(settings).await,
+            Self::Migrate => commands::migrate(&settings).await,
+            Self::ResetPassword {
                 name,
                 domain,
                 stdin,
-            } => commands::reset_password(settings, &name, &domain, stdin).await,
-            Command::RotateKey => commands::rotate_key(settings).await,
-            Command::Policy => commands::policy(&settings),
-            Command::TryMapping {
+            } => {
+                let new_password = if stdin {
+                    NewPassword::FromStdin
+                } else {
+                    NewPassword::Generated
+                };
+                commands::reset_password(settings, &name, &domain, new_password).await
+            }
+            Self::RotateKey => commands::rotate_key(settings).await,
+            Self::Policy => commands::policy(&settings),
+            Self::TryMapping {
                 mapping,
                 claims,
                 schema_version,
-            } => mapping::try_on(settings, &mapping, &claims, schema_version).await,
-            Command::Import(ImportSource::Keystone {
+            } => mapping::try_mapping(settings, &mapping, &claims, schema_version).await,
+            Self::Import(ImportSource::Keystone {
                 keystone_config,
                 dry_run,
-            }) => import::keystone(settings, &keystone_config, dry_run).await,
-            Command::Health => commands::health(&settings).await,
-            Command::Settings => commands::say(config::EXAMPLE.trim_end()),
+            }) => {
+                let mode = if dry_run {
+                    import::Mode::DryRun
+                } else {
+                    import::Mode::Write
+                };
+                import::keystone(settings, &keystone_config, mode).await
+            }
+            Self::Health => health::check(&settings).await,
+            Self::Settings => commands::print_line(config::EXAMPLE.trim_end()),
         }
-    })
+    }
 }

@@ -1,6 +1,7 @@
 //! Starting and stopping a server.
 
 use std::{
+    io,
     net::{Ipv4Addr, Ipv6Addr, SocketAddr},
     sync::Arc,
     time::Duration,
@@ -12,16 +13,23 @@ use tokio::{
     task::JoinHandle,
 };
 
-use super::{Failure, data_dir, listener::Listener, tls::Certificate};
+use super::{data_dir, database, listener::Listener, tls::Certificate};
 use crate::{
+    Failure,
+    api::{self, Api},
     config::Settings,
-    identity::{self, Access, Identity, KeyRotation, Relay, Resources, Sweeper, load_rules},
+    identity::{self, Access, Identity, Relay, Resources, Rules, Sweeper, load_rules},
     model::Clock,
     outside::rabbitmq::Broker,
-    store::{Location, Store},
+    store::Store,
 };
 
 const SWEEP_EVERY: Duration = Duration::from_secs(60);
+const CLOSE_WAIT: Duration = Duration::from_secs(2);
+/// For the database, the logs and outside systems, beside the clients' connections.
+const SPARE_OPEN_FILES: u64 = 1024;
+/// The default of 128 drops connections in a burst.
+const BACKLOG: u32 = 4096;
 
 /// A running server. Dropping it stops it too, without waiting.
 pub struct Server {
@@ -36,68 +44,44 @@ pub struct Server {
 impl Server {
     /// Migrates the database, sets it up if it is empty, and serves in the background.
     pub async fn start(mut settings: Settings, clock: Clock) -> Result<Self, Failure> {
+        // What can fail without the database comes first, so that a mistake in the settings
+        // leaves the database untouched.
         let tls = Certificate::load(&settings.tls)?;
         let rules = load_rules(&settings).map_err(Failure)?;
-        let broker = settings
-            .notifications
-            .transport_url
-            .as_ref()
-            .map(|url| Broker::from_url(url.expose()))
-            .transpose();
-        let broker =
-            broker.map_err(|problem| Failure(format!("notifications.transport_url {problem}")))?;
-        let socket = bind(&settings.listen)
-            .await
-            .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
-        let url = format!(
-            "{}://{}",
-            if tls.is_some() { "https" } else { "http" },
-            reachable(socket.local_addr()?)
-        );
-        let public_url = settings.public_url.clone().unwrap_or_else(|| url.clone());
-        let max_connections = settings.http.max_connections;
-        // The usual limit of 1024 open files would run out first.
-        let _ = rlimit::increase_nofile_limit((max_connections as u64).saturating_add(1024));
+        let broker = broker(&settings)?;
+        let listener = listen(&settings, tls.clone()).await?;
 
-        let (store, location) = open_store(&settings, clock).await?;
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let url = format!("{scheme}://{}", reachable(listener.socket.local_addr()?));
+        let public_url = settings.public_url.clone().unwrap_or_else(|| url.clone());
+
+        let location = database::location(&settings)?;
+        let store = database::open_or_create(&settings, &location, clock).await?;
         data_dir::complete_secret_key(&mut settings, &location, &store).await?;
+
         let settings = Arc::new(settings);
-        identity::set_up(&store, &settings, |password| {
-            data_dir::write_clouds_yaml(&settings, &public_url, password)
-        })
-        .await?;
-        let identity = Identity::open(&store, settings.clone(), rules).await?;
-        let identity =
-            identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))?;
-        require_keys(&identity, &location).await?;
+        let identity = set_up(&store, &settings, rules, &public_url).await?;
+        database::require_keys(&identity, &location).await?;
         identity.get::<Resources>().check_limit_model().await?;
+
         for name in settings.auth.unknown() {
             tracing::warn!(
                 name,
                 "auth.methods has a name that counts only as a federation protocol's id"
             );
         }
-        let api = crate::api::build(identity.clone(), &settings, &public_url);
-        let (stop, stopped) = oneshot::channel();
-        let idle_timeout = Duration::from_secs(settings.http.idle_timeout.into());
-        let listener = Listener {
-            socket,
-            tls: tls.clone(),
-            max_connections,
-            idle_timeout,
-        };
-        let relay = identity.get::<Relay>().clone();
-        let relay = broker.map(|broker| tokio::spawn(relay.relay_events(broker)));
-        let sweeper = identity.get::<Sweeper>().clone();
-        let task = tokio::spawn(async move {
-            tokio::select! {
-                () = listener.run(api, stopped) => {}
-                () = sweep_forever(sweeper) => {}
-            }
-            relay.iter().for_each(JoinHandle::abort);
 
-            let _ = tokio::time::timeout(Duration::from_secs(2), store.close()).await;
-        });
+        let relay = identity.get::<Relay>().clone();
+        let work = Work {
+            listener,
+            api: api::build(identity.clone(), &settings, &public_url),
+            relay: broker.map(|broker| tokio::spawn(relay.relay_events(broker))),
+            sweeper: identity.get::<Sweeper>().clone(),
+            store,
+        };
+        let (stop, stopped) = oneshot::channel();
+        let task = tokio::spawn(work.run(stopped));
+
         Ok(Self {
             url,
             public_url,
@@ -110,9 +94,9 @@ impl Server {
 
     /// Reads again the files that may change while it serves.
     pub(super) fn reload(&self) {
-        self.tls
-            .iter()
-            .for_each(|certificate| drop(certificate.refreshed()));
+        if let Some(certificate) = &self.tls {
+            certificate.refresh();
+        }
         match self.access.reload_rules() {
             Ok(()) => tracing::info!("reloaded the access rules"),
             Err(cause) => tracing::error!(cause, "keeping the old access rules"),
@@ -135,55 +119,100 @@ impl Server {
     }
 }
 
-pub(super) async fn require_keys(identity: &Identity, location: &Location) -> Result<(), Failure> {
-    if identity.get::<KeyRotation>().has_every_key().await? {
-        return Ok(());
-    }
-    Err(Failure(format!(
-        "the database at {location} needs a key that is neither secret_key nor among old_secret_keys"
-    )))
+/// What a server does in the background.
+struct Work {
+    listener: Listener,
+    api: Arc<Api>,
+    /// The task that sends events to the broker, if there is one.
+    relay: Option<JoinHandle<()>>,
+    sweeper: Arc<Sweeper>,
+    store: Store,
 }
 
-pub(super) async fn open_store(
-    settings: &Settings,
-    clock: Clock,
-) -> Result<(Store, Location), Failure> {
-    let location = data_dir::location(settings)?;
-    if let Location::Sqlite(path) = &location {
-        data_dir::prepare_database(path)?;
+impl Work {
+    async fn run(self, stopped: oneshot::Receiver<()>) {
+        tokio::select! {
+            () = self.listener.run(self.api, stopped) => {}
+            () = sweep_forever(self.sweeper) => {}
+        }
+
+        if let Some(relay) = self.relay {
+            relay.abort();
+        }
+        let _ = tokio::time::timeout(CLOSE_WAIT, self.store.close()).await;
     }
-    Ok((
-        Store::open(&location, settings.database.max_connections, clock).await?,
-        location,
-    ))
 }
 
-async fn bind(listen: &str) -> std::io::Result<TcpListener> {
-    let addresses: Vec<_> = tokio::net::lookup_host(listen).await?.collect();
-    let address = addresses
-        .iter()
-        .min_by_key(|address| address.is_ipv6())
-        .ok_or(std::io::ErrorKind::AddrNotAvailable)?;
-    let socket = if address.is_ipv4() {
-        TcpSocket::new_v4()
-    } else {
-        TcpSocket::new_v6()
-    }?;
-    // Restarts need it on Unix. On Windows it would let a second server take the port.
+fn broker(settings: &Settings) -> Result<Option<Broker>, Failure> {
+    let Some(url) = &settings.notifications.transport_url else {
+        return Ok(None);
+    };
+
+    match Broker::from_url(url.expose()) {
+        Ok(broker) => Ok(Some(broker)),
+        Err(problem) => Err(Failure(format!("notifications.transport_url {problem}"))),
+    }
+}
+
+/// Fills the database if this is the first start, and builds the services.
+async fn set_up(
+    store: &Store,
+    settings: &Arc<Settings>,
+    rules: Rules,
+    public_url: &str,
+) -> Result<Arc<Identity>, Failure> {
+    identity::set_up(store, settings, |password| {
+        data_dir::write_clouds_yaml(settings, public_url, password)
+    })
+    .await?;
+
+    let identity = Identity::open(store, settings.clone(), rules).await?;
+    identity.ok_or_else(|| Failure("the database was emptied during start-up".into()))
+}
+
+async fn listen(settings: &Settings, tls: Option<Arc<Certificate>>) -> Result<Listener, Failure> {
+    let socket = bind(&settings.listen)
+        .await
+        .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
+
+    // The usual limit of 1024 open files would be reached before `max_connections` is.
+    let max_connections = settings.http.max_connections;
+    let open_files = (max_connections as u64).saturating_add(SPARE_OPEN_FILES);
+    let _ = rlimit::increase_nofile_limit(open_files);
+
+    Ok(Listener {
+        socket,
+        tls,
+        max_connections,
+        idle_timeout: Duration::from_secs(settings.http.idle_timeout.into()),
+    })
+}
+
+async fn bind(listen: &str) -> io::Result<TcpListener> {
+    // Of a name that has both, the IPv4 address is taken.
+    let address = tokio::net::lookup_host(listen)
+        .await?
+        .min_by_key(SocketAddr::is_ipv6)
+        .ok_or(io::ErrorKind::AddrNotAvailable)?;
+    let socket = match address {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+
+    // On Unix a restart needs this. On Windows it would let a second server take the port.
     socket.set_reuseaddr(cfg!(unix))?;
-    socket.bind(*address)?;
-    // The default backlog of 128 drops connections in a burst.
-    socket.listen(4096)
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
 }
 
-/// Loopback in place of "every address", which no client can connect to.
+/// Puts loopback in place of `0.0.0.0` or `::`, which no client can connect to.
 pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
     if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() {
-            Ipv4Addr::LOCALHOST.into()
-        } else {
-            Ipv6Addr::LOCALHOST.into()
-        });
+        let loopback = match address {
+            SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
+            SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
+        };
+        address.set_ip(loopback);
     }
     address
 }

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    path::PathBuf,
+    path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError},
 };
 
@@ -14,89 +14,108 @@ use tokio_rustls::{
     },
 };
 
-use super::Failure;
-use crate::config::Tls;
+use crate::{Failure, config::Tls};
 
 pub struct Certificate {
-    files: [PathBuf; 2],
+    files: Files,
     current: Mutex<Current>,
+}
+
+struct Files {
+    cert_file: PathBuf,
+    key_file: PathBuf,
+}
+
+/// What the files hold. One that cannot be read counts as empty.
+#[derive(PartialEq)]
+struct Pem {
+    chain: Vec<u8>,
+    key: Vec<u8>,
 }
 
 struct Current {
     /// What the files held when they were last read, usable or not.
-    seen: [Vec<u8>; 2],
+    last_read: Pem,
     acceptor: TlsAcceptor,
 }
 
 impl Certificate {
+    /// `None` if TLS is not set up.
     pub fn load(settings: &Tls) -> Result<Option<Arc<Self>>, Failure> {
         let (Some(cert_file), Some(key_file)) = (&settings.cert_file, &settings.key_file) else {
             return Ok(None);
         };
-        let files = [cert_file.clone(), key_file.clone()];
-        let seen = read(&files);
-        let acceptor = acceptor(&files, &seen)?;
-        Ok(Some(Arc::new(Self {
-            files,
-            current: Mutex::new(Current { seen, acceptor }),
-        })))
+        let files = Files {
+            cert_file: cert_file.clone(),
+            key_file: key_file.clone(),
+        };
+
+        let pem = files.read();
+        let current = Mutex::new(Current {
+            acceptor: files.acceptor(&pem)?,
+            last_read: pem,
+        });
+        Ok(Some(Arc::new(Self { files, current })))
     }
 
     /// Reads the files again, which costs little beside a handshake. A pair that is broken, or only
     /// half renewed, is logged once, and the last good one stays.
-    pub fn refreshed(&self) -> TlsAcceptor {
+    pub fn refresh(&self) -> TlsAcceptor {
         let mut current = self.current.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = read(&self.files);
-        if found != current.seen {
-            match acceptor(&self.files, &found) {
+
+        let pem = self.files.read();
+        if pem != current.last_read {
+            match self.files.acceptor(&pem) {
                 Ok(acceptor) => {
                     tracing::info!("serving with the renewed TLS certificate");
                     current.acceptor = acceptor;
                 }
                 Err(cause) => tracing::error!(%cause, "keeping the old TLS certificate"),
             }
-            current.seen = found;
+            current.last_read = pem;
         }
         current.acceptor.clone()
     }
 }
 
-fn read(files: &[PathBuf; 2]) -> [Vec<u8>; 2] {
-    files
-        .each_ref()
-        .map(|path| fs::read(path).unwrap_or_default())
-}
+impl Files {
+    fn read(&self) -> Pem {
+        Pem {
+            chain: fs::read(&self.cert_file).unwrap_or_default(),
+            key: fs::read(&self.key_file).unwrap_or_default(),
+        }
+    }
 
-fn acceptor(
-    [cert_file, key_file]: &[PathBuf; 2],
-    [chain, key]: &[Vec<u8>; 2],
-) -> Result<TlsAcceptor, Failure> {
-    let unusable = |key: &str, path: &PathBuf| {
-        let cause = fs::File::open(path)
-            .err()
-            .map(|error| format!(": {error}"))
-            .unwrap_or_default();
-        Failure(format!(
-            "tls.{key} {} is not usable PEM{cause}",
-            path.display()
-        ))
-    };
-    let chain: Option<Vec<_>> = CertificateDer::pem_slice_iter(chain)
-        .collect::<Result<_, _>>()
-        .ok();
-    let chain = chain
-        .filter(|chain| !chain.is_empty())
-        .ok_or_else(|| unusable("cert_file", cert_file))?;
-    let key = PrivateKeyDer::from_pem_slice(key).map_err(|_| unusable("key_file", key_file))?;
-    let mut config = ServerConfig::builder_with_provider(crate::tls::provider())
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(chain, key)
-        .map_err(|error| {
+    fn acceptor(&self, pem: &Pem) -> Result<TlsAcceptor, Failure> {
+        let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&pem.chain).collect();
+        let chain = chain.unwrap_or_default();
+        if chain.is_empty() {
+            return Err(unusable("cert_file", &self.cert_file));
+        }
+        let Ok(key) = PrivateKeyDer::from_pem_slice(&pem.key) else {
+            return Err(unusable("key_file", &self.key_file));
+        };
+
+        let builder = ServerConfig::builder_with_provider(crate::tls::provider())
+            .with_safe_default_protocol_versions()?
+            .with_no_client_auth();
+        let mut config = builder.with_single_cert(chain, key).map_err(|error| {
             Failure(format!(
                 "tls.cert_file and tls.key_file do not make a pair: {error}"
             ))
         })?;
-    config.alpn_protocols = vec![b"http/1.1".into()];
-    Ok(TlsAcceptor::from(Arc::new(config)))
+
+        config.alpn_protocols = vec![b"http/1.1".into()];
+        Ok(TlsAcceptor::from(Arc::new(config)))
+    }
+}
+
+fn unusable(setting: &str, path: &Path) -> Failure {
+    let cause = match fs::File::open(path) {
+        Ok(_) => String::new(),
+        Err(error) => format!(": {error}"),
+    };
+
+    let path = path.display();
+    Failure(format!("tls.{setting} {path} is not usable PEM{cause}"))
 }

@@ -1,15 +1,17 @@
 //! The settings and their defaults. `config/triarch.toml` describes each.
 
+mod checks;
 mod federation;
 mod load;
 mod secrets;
+mod values;
 
 use std::{collections::BTreeMap, path::PathBuf};
 
 use ipnet::IpNet;
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 
-use crate::model::{Compliance, LimitModel, Method, RuleSet, Secret, fold};
+use crate::model::{Compliance, IdentityProvider, LimitModel, Method, RuleSet, Secret};
 
 pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
 
@@ -22,7 +24,7 @@ pub struct Settings {
     pub(crate) database_url: Option<Secret>,
     pub(crate) admin_password: Option<Secret>,
     pub(crate) secret_key: Option<Secret>,
-    #[serde(deserialize_with = "secrets")]
+    #[serde(deserialize_with = "values::secrets")]
     pub(crate) old_secret_keys: Vec<Secret>,
     old_secret_keys_file: Option<PathBuf>,
     database_url_file: Option<PathBuf>,
@@ -107,92 +109,124 @@ macro_rules! section {
 }
 
 section!(Auth {
-    #[serde(deserialize_with = "some_list")]
-    methods: Option<Vec<String>> = None
+    #[serde(deserialize_with = "values::optional_list")]
+    methods: Option<Vec<String>> = None,
 });
+
 section!(OAuth1 {
     request_token_duration: u32 = 28_800,
-    access_token_duration: u32 = 86_400
+    access_token_duration: u32 = 86_400,
 });
+
 section!(UnifiedLimit {
-    #[serde(deserialize_with = "choice")]
-    enforcement_model: LimitModel = LimitModel::Flat
+    #[serde(deserialize_with = "values::choice")]
+    enforcement_model: LimitModel = LimitModel::Flat,
 });
+
 section!(Database {
-    max_connections: u32 = 16
+    max_connections: u32 = 16,
 });
+
 section!(Http {
     max_connections: usize = 2048,
-    idle_timeout: u32 = 120
+    idle_timeout: u32 = 120,
 });
-section!(Tls { cert_file: Option<PathBuf> = None, key_file: Option<PathBuf> = None });
-section!(Proxy { #[serde(deserialize_with = "networks")] trusted: Vec<IpNet> = Vec::new(),
-    #[serde(deserialize_with = "choice")]
+
+section!(Tls {
+    cert_file: Option<PathBuf> = None,
+    key_file: Option<PathBuf> = None,
+});
+
+section!(Proxy {
+    #[serde(deserialize_with = "values::networks")]
+    trusted: Vec<IpNet> = Vec::new(),
+    #[serde(deserialize_with = "values::choice")]
     headers: ProxyHeaders = ProxyHeaders::Either,
 });
-section!(Cors { #[serde(deserialize_with = "list")] allowed_origins: Vec<String> = Vec::new() });
+
+section!(Cors {
+    #[serde(deserialize_with = "values::list")]
+    allowed_origins: Vec<String> = Vec::new(),
+});
+
 section!(Log {
-    #[serde(deserialize_with = "choice")]
+    #[serde(deserialize_with = "values::choice")]
     level: LogLevel = LogLevel::Info,
-    #[serde(deserialize_with = "choice")]
+    #[serde(deserialize_with = "values::choice")]
     format: LogFormat = LogFormat::Text,
 });
-section!(Metrics { public: bool = false, token: Option<Secret> = None, token_file: Option<PathBuf> = None });
+
+section!(Metrics {
+    public: bool = false,
+    token: Option<Secret> = None,
+    token_file: Option<PathBuf> = None,
+});
+
 section!(V3 {
-    #[serde(deserialize_with = "choice")]
-    rules: RuleSet = RuleSet::Keystone
+    #[serde(deserialize_with = "values::choice")]
+    rules: RuleSet = RuleSet::Keystone,
 });
+
 section!(V2 {
-    max_users: u32 = 100
+    max_users: u32 = 100,
 });
+
 section!(Notifications {
     transport_url: Option<Secret> = None,
     transport_url_file: Option<PathBuf> = None,
-    #[serde(deserialize_with = "choice")]
+    #[serde(deserialize_with = "values::choice")]
     format: EventFormat = EventFormat::Cadf,
-    #[serde(deserialize_with = "list")]
-    opt_out: Vec<String> = vec!["identity.authenticate.success".into(), "identity.authenticate.pending".into()],
+    #[serde(deserialize_with = "values::list")]
+    opt_out: Vec<String> = vec![
+        "identity.authenticate.success".into(),
+        "identity.authenticate.pending".into(),
+    ],
 });
+
 section!(Policy {
     file: Option<PathBuf> = None,
     admin_anywhere: bool = false,
-    #[serde(deserialize_with = "names")]
+    #[serde(deserialize_with = "values::names")]
     service_projects: Vec<String> = vec!["service".into(), "services".into()],
-    #[serde(deserialize_with = "names")]
+    #[serde(deserialize_with = "values::names")]
     reserved_roles: Vec<String> = vec!["reselleradmin".into()],
 });
+
 section!(Federation {
-    #[serde(deserialize_with = "list")]
+    #[serde(deserialize_with = "values::list")]
     trusted_dashboards: Vec<String> = Vec::new(),
     default_authorization_ttl: u32 = 0,
     proxy_secret: Option<Secret> = None,
     proxy_secret_file: Option<PathBuf> = None,
-    #[serde(deserialize_with = "list")]
+    #[serde(deserialize_with = "values::list")]
     proxy_protocols: Vec<String> = vec!["saml2".into()],
     proxy_headers: BTreeMap<String, String> = BTreeMap::new(),
     remote_id_attribute: Option<String> = None,
 });
+
 section!(Oidc {
     issuer: Option<String> = None,
     client_id: Option<String> = None,
     client_secret: Option<Secret> = None,
     client_secret_file: Option<PathBuf> = None,
     redirect_uri: Option<String> = None,
-    #[serde(deserialize_with = "list")]
+    #[serde(deserialize_with = "values::list")]
     scopes: Vec<String> = Vec::new(),
-    #[serde(deserialize_with = "list")]
+    #[serde(deserialize_with = "values::list")]
     audiences: Vec<String> = Vec::new(),
     ca_file: Option<PathBuf> = None,
 });
+
 section!(PasswordHash {
     memory_kib: u32 = 19_456,
-    iterations: u32 = 2
+    iterations: u32 = 2,
 });
+
 section!(Token {
     expiration: u32 = 3600,
     allow_expired_window: u32 = 172_800,
     cache_size: usize = 12_288,
-    show_admin_project: bool = false
+    show_admin_project: bool = false,
 });
 
 impl Token {
@@ -203,21 +237,24 @@ impl Token {
 }
 
 impl Federation {
-    /// For how many minutes a provider's word on a membership counts outside a token.
-    pub fn authorization_ttl(&self, provider: &crate::model::IdentityProvider) -> i64 {
-        let own = provider.authorization_ttl.filter(|&minutes| minutes > 0);
-        own.unwrap_or(self.default_authorization_ttl.into())
+    /// For how many minutes a group membership that the provider vouched for lasts after a login.
+    pub fn authorization_ttl(&self, provider: &IdentityProvider) -> i64 {
+        match provider.authorization_ttl {
+            Some(minutes) if minutes > 0 => minutes,
+            _ => self.default_authorization_ttl.into(),
+        }
     }
 }
 
 impl Auth {
+    /// Every method is allowed unless `methods` is set.
     pub fn allows(&self, method: &str) -> bool {
         self.methods
             .as_ref()
             .is_none_or(|names| names.iter().any(|name| name == method))
     }
 
-    /// The names that are no method's, unless they are the ids of federation protocols.
+    /// The names in `methods` that are no method's. Each is a federation protocol's id, or a typo.
     pub fn unknown(&self) -> impl Iterator<Item = &String> {
         self.methods
             .iter()
@@ -257,53 +294,4 @@ pub(crate) enum ProxyHeaders {
     Either,
     XForwarded,
     Forwarded,
-}
-
-/// One of an enum's names, in any case. By way of its text, so that a refusal lists the names.
-fn choice<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<T, D::Error> {
-    T::deserialize(de::value::StringDeserializer::new(
-        String::deserialize(deserializer)?.to_lowercase(),
-    ))
-}
-
-/// A TOML array, or the comma-separated text that an environment variable has to use.
-fn list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    #[derive(Deserialize)]
-    #[serde(untagged, expecting = "expected a list of strings")]
-    enum List {
-        Array(Vec<String>),
-        Text(String),
-    }
-    Ok(match List::deserialize(deserializer)? {
-        List::Array(items) => items,
-        List::Text(text) => text
-            .split(',')
-            .map(str::trim)
-            .filter(|item| !item.is_empty())
-            .map(Into::into)
-            .collect(),
-    })
-}
-
-fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
-    let network = |text: String| {
-        let single = || text.parse::<std::net::IpAddr>().map(IpNet::from);
-        text.parse()
-            .or_else(|_| single())
-            .map_err(|_| de::Error::custom(format!("{text:?} is not an address or network")))
-    };
-    list(deserializer)?.into_iter().map(network).collect()
-}
-
-fn some_list<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
-    list(deserializer).map(Some)
-}
-
-fn secrets<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Secret>, D::Error> {
-    Ok(list(deserializer)?.into_iter().map(Secret::new).collect())
-}
-
-/// In the form in which names are compared.
-fn names<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    Ok(list(deserializer)?.iter().map(|name| fold(name)).collect())
 }
