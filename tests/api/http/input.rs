@@ -11,26 +11,30 @@ fn latin1(text: &str) -> Vec<u8> {
 #[tokio::test]
 async fn a_password_is_the_same_in_every_encoding() {
     let server = TestServer::start().await;
-    let user = server
-        .user_with("default", json!({"name": "u", "password": UMLAUTS}))
-        .await;
-    let json = format!(
-        "{{\r\n\"auth\": {{\"passwordCredentials\": {{\"username\": \"u\", \"password\": \"{UMLAUTS}\"}}}}}}\r\n"
-    );
+    let fields = json!({"name": "u", "password": UMLAUTS});
+    let user = server.user_with("default", fields).await;
+    let client = &server.anonymous;
+
+    let credentials = format!(r#"{{"username": "u", "password": "{UMLAUTS}"}}"#);
+    let json = format!("{{\r\n\"auth\": {{\"passwordCredentials\": {credentials}}}}}\r\n");
     let xml = |encoding: &str| {
         format!(
-            "<?xml version='1.0' encoding='{encoding}'?>\r\n<!-- a note -->\r\n<auth><passwordCredentials username='u' password=\"{UMLAUTS}\"/></auth>"
+            "<?xml version='1.0' encoding='{encoding}'?>\r\n<!-- a note -->\r\n\
+             <auth><passwordCredentials username='u' password=\"{UMLAUTS}\"/></auth>"
         )
     };
+    let marked_json = format!("\u{FEFF}{json}");
+    let marked_xml = format!("\u{FEFF}{}", xml("UTF-16"));
+
     for (content_type, body) in [
         (
             "APPLICATION/Json ; Charset=\"UTF8\";",
             json.clone().into_bytes(),
         ),
-        ("application/json", format!("\u{FEFF}{json}").into()),
+        ("application/json", marked_json.clone().into()),
         (
             "application/json;charset=utf-8",
-            utf16(&format!("\u{FEFF}{json}"), u16::to_le_bytes),
+            utf16(&marked_json, u16::to_le_bytes),
         ),
         ("application/json", utf16(&json, u16::to_be_bytes)),
         (
@@ -42,20 +46,12 @@ async fn a_password_is_the_same_in_every_encoding() {
         ("application/xml", format!("\n{}", xml("UTF-8")).into()),
         ("application/xml", xml("utf-16").into()),
         ("text/xml", latin1(&xml("ISO-8859-1"))),
-        (
-            "application/xml",
-            utf16(&format!("\u{FEFF}{}", xml("UTF-16")), u16::to_be_bytes),
-        ),
+        ("application/xml", utf16(&marked_xml, u16::to_be_bytes)),
     ] {
-        let answer = server
-            .anonymous
-            .post_raw("/v2.0/tokens", content_type, body)
-            .await;
-        assert_eq!(
-            answer.expect(200)["access"]["user"]["id"],
-            user.id,
-            "{content_type}"
-        );
+        let answer = client.post_raw("/v2.0/tokens", content_type, body).await;
+
+        let access = &answer.expect(200)["access"];
+        assert_eq!(access["user"]["id"], user.id, "{content_type}");
     }
 
     for (content_type, body, words) in [
@@ -75,24 +71,22 @@ async fn a_password_is_the_same_in_every_encoding() {
             "the declaration in line 1 names ISO-8859-1",
         ),
     ] {
-        server
-            .anonymous
-            .post_raw("/v2.0/tokens", content_type, body)
-            .await
-            .assert_says(400, words);
+        let answer = client.post_raw("/v2.0/tokens", content_type, body).await;
+
+        answer.assert_says(400, words);
     }
 }
 
 #[tokio::test]
 async fn hostile_json_gets_400_in_every_dialect_and_no_password_is_repeated() {
     let server = TestServer::start().await;
+    let admin = &server.admin;
+    // The body and the user are the first two levels.
     let nested = |levels: usize| {
-        format!(
-            r#"{{"user": {{"name": "deep", "x": {}{}}}}}"#,
-            "[".repeat(levels - 2),
-            "]".repeat(levels - 2)
-        )
+        let arrays = "[".repeat(levels - 2) + &"]".repeat(levels - 2);
+        format!(r#"{{"user": {{"name": "deep", "x": {arrays}}}}}"#)
     };
+
     for path in ["/v2.0/users", "/v3/users", OS_USERS] {
         for (body, words) in [
             (r#"{"user": {"name": "a\u0000"}}"#, "NUL"),
@@ -113,31 +107,30 @@ async fn hostile_json_gets_400_in_every_dialect_and_no_password_is_repeated() {
             (&nested(33), "more than 32 levels"),
             (&"[".repeat(100_000), "more than 32 levels"),
         ] {
-            let answer = server.admin.post_raw(path, "application/json", body).await;
+            let answer = admin.post_raw(path, "application/json", body).await;
+
             answer.assert_says(400, words);
             assert!(!answer.text.contains("73219846"));
         }
-        server
-            .admin
-            .get(&format!("{path}/a%00"))
-            .await
-            .assert_says(400, "NUL");
-        server
-            .admin
-            .get(&format!("{path}/%ff"))
-            .await
-            .assert_says(400, "UTF-8");
+
+        for (id, words) in [("a%00", "NUL"), ("%ff", "UTF-8")] {
+            let answer = admin.get(&format!("{path}/{id}")).await;
+            answer.assert_says(400, words);
+        }
     }
-    server
-        .admin
-        .post_raw("/v3/users", "application/json", nested(32))
-        .await
-        .expect(201);
+
+    let deepest = nested(32);
+    let answer = admin
+        .post_raw("/v3/users", "application/json", deepest)
+        .await;
+    answer.expect(201);
 }
 
 #[tokio::test]
 async fn hostile_xml_gets_400() {
     let server = TestServer::start().await;
+    let admin = &server.admin;
+
     for (body, words) in [
         (
             r#"<!DOCTYPE user [<!ENTITY e "x">]><user username="&e;" email="a@example.org"/>"#,
@@ -160,10 +153,8 @@ async fn hostile_xml_gets_400() {
         ),
         (&"<a>".repeat(30_000), "more than 200 nodes"),
     ] {
-        let answer = server
-            .admin
-            .post_raw("/v2.0/users", "application/xml", body)
-            .await;
+        let answer = admin.post_raw("/v2.0/users", "application/xml", body).await;
+
         answer.assert_says(400, words);
         assert!(!answer.text.contains("hunter22"));
     }
@@ -173,18 +164,14 @@ async fn hostile_xml_gets_400() {
 async fn users_text_stays_text_in_xml() {
     let server = TestServer::start().await;
     let name = r#""/><x a='&amp;'>]]>"#;
-    let user = server
-        .user_with("default", json!({"name": name, "email": "line\none\u{1}"}))
-        .await;
-    let xml = server
-        .admin
-        .get(&format!("/v2.0/users/{}.xml", user.id))
-        .await
-        .text;
-    let document = roxmltree::Document::parse(&xml).unwrap();
+    let fields = json!({"name": name, "email": "line\none\u{1}"});
+    let user = server.user_with("default", fields).await;
+
+    let path = format!("/v2.0/users/{}.xml", user.id);
+    let answer = server.admin.get(&path).await;
+
+    let document = roxmltree::Document::parse(&answer.text).unwrap();
     let root = document.root_element();
-    assert_eq!(
-        (root.attribute("username"), root.attribute("email")),
-        (Some(name), Some("line\none\u{FFFD}"))
-    );
+    assert_eq!(root.attribute("username"), Some(name));
+    assert_eq!(root.attribute("email"), Some("line\none\u{FFFD}"));
 }

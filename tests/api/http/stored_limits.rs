@@ -21,7 +21,7 @@ async fn assert_room_for_one(
     );
 }
 
-/// Copies the table's only row.
+/// Copies the table's only row, until the table is one row short of the limit.
 async fn fill(server: &TestServer, table: &str, limit: usize) {
     server
         .database
@@ -55,10 +55,8 @@ async fn a_user_makes_10_000_trusts() {
 
     // Being lent to uses up nothing, and a deletion makes room.
     lend(&trustee, &trustor).await.expect(201);
-    trustor
-        .delete(&format!("{TRUSTS}/{}", text(&first["trust"]["id"])))
-        .await
-        .expect(204);
+    let path = format!("{TRUSTS}/{}", text(&first["trust"]["id"]));
+    trustor.delete(&path).await.expect(204);
     server.clock.advance(TimeDelta::minutes(1));
     lend(&trustor, &trustee).await.expect(201);
 }
@@ -105,10 +103,9 @@ async fn an_accounts_managers_make_50_000_groups_and_as_many_projects() {
 
     for kind in ["group", "project"] {
         let first = create(&manager, kind, "first", &acme).await.expect(201);
-        server
-            .database
-            .copy_named(&format!("{kind}s"), &text(&first[kind]["id"]), 49_998)
-            .await;
+        let table = format!("{kind}s");
+        let id = text(&first[kind]["id"]);
+        server.database.copy_named(&table, &id, 49_998).await;
 
         let add = async |name: &str| create(&manager, kind, name, &acme).await;
         assert_room_for_one(&server, 50_000, 201, add).await;
@@ -127,9 +124,7 @@ async fn a_manager_puts_a_user_in_2_000_groups() {
     let manager = server.caller_with("manager", &acme).await;
     let user = server.user(&acme).await;
     let first = server.group(&acme).await;
-    let membership = server
-        .link(format!("/v3/groups/{first}/users/{}", user.id))
-        .await;
+    let membership = server.add_to_group(&first, &user.id).await;
     server.database.copy_named("groups", &first, 1998).await;
     server
         .database
@@ -138,12 +133,8 @@ async fn a_manager_puts_a_user_in_2_000_groups() {
 
     let join = async |name: &str| {
         let group = server.group_named(name, &acme).await;
-        manager
-            .put(
-                &format!("/v3/groups/{group}/users/{}", user.id),
-                Value::Null,
-            )
-            .await
+        let path = format!("/v3/groups/{group}/users/{}", user.id);
+        manager.put(&path, Value::Null).await
     };
     assert_room_for_one(&server, 2000, 204, join).await;
 
@@ -156,16 +147,10 @@ async fn a_policy_file_opens_a_table_of_the_cloud_for_10_000_rows() {
     let rule = "identity:create_policy: rule:admin_required or role:member";
     let server = TestServer::with_policy(rule, &[]).await;
     let project = server.project("default").await;
-    let member = server
-        .caller_on("member", "default", On::Project(&project))
-        .await;
+    let member = server.member_of(&project).await;
     let add = async |caller: &Client| {
-        caller
-            .post(
-                "/v3/policies",
-                json!({"policy": {"type": "t", "blob": "b"}}),
-            )
-            .await
+        let body = json!({"policy": {"type": "t", "blob": "b"}});
+        caller.post("/v3/policies", body).await
     };
     add(&member).await.expect(201);
     fill(&server, "policies", 10_000).await;

@@ -24,9 +24,7 @@ fn near_misses() -> [String; 3] {
 async fn an_application_credential_outlives_a_near_miss() {
     let server = TestServer::start().await;
     let project = server.project("default").await;
-    let user = server
-        .caller_on("member", "default", On::Project(&project))
-        .await;
+    let user = server.member_of(&project).await;
 
     for near_miss in near_misses() {
         let id = text(&credential(&user, json!({})).await["id"]);

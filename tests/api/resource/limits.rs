@@ -4,61 +4,48 @@ use crate::support::*;
 
 const STRICT: &str = "unified_limit.enforcement_model = 'strict_two_level'";
 
+/// Registers a default limit of 10, and returns its path.
 async fn register(server: &TestServer, resource: &Value) -> String {
-    let body =
-        json!({"registered_limits": [merged(resource.clone(), json!({"default_limit": 10}))]});
-    let created = server
-        .admin
-        .post("/v3/registered_limits", body)
-        .await
-        .expect(201);
-    format!(
-        "/v3/registered_limits/{}",
-        text(&created["registered_limits"][0]["id"])
-    )
+    let limit = merged(resource.clone(), json!({"default_limit": 10}));
+    let body = json!({"registered_limits": [limit]});
+    let answer = server.admin.post("/v3/registered_limits", body).await;
+
+    let id = text(&answer.expect(201)["registered_limits"][0]["id"]);
+    format!("/v3/registered_limits/{id}")
 }
 
 #[tokio::test]
 async fn under_the_strict_model_no_child_exceeds_its_parent() {
     let server = TestServer::with(&[STRICT]).await;
-    assert_eq!(
-        server.admin.get("/v3/limits/model").await.expect(200)["model"]["name"],
-        "strict_two_level"
-    );
-    let (project, cores) = (
-        server.project("default").await,
-        json!({"service_id": server.service("compute").await, "resource_name": "cores"}),
-    );
+    let admin = &server.admin;
+    let model = admin.read("/v3/limits/model", "model").await;
+    assert_eq!(model["name"], "strict_two_level");
+
+    let project = server.project("default").await;
+    let service = server.service("compute").await;
+    let cores = json!({"service_id": service, "resource_name": "cores"});
     register(&server, &cores).await;
     let limit = |key: &str, id: &str, amount: i64| {
         merged(cores.clone(), json!({key: id, "resource_limit": amount}))
     };
+
+    // The domain has the default of 10, and -1 means no limit.
     for amount in [11, -1] {
-        server
-            .admin
-            .post(
-                "/v3/limits",
-                json!({"limits": [limit("project_id", &project, amount)]}),
-            )
-            .await
-            .assert_says(403, "parent");
+        let body = json!({"limits": [limit("project_id", &project, amount)]});
+        let answer = admin.post("/v3/limits", body).await;
+        answer.assert_says(403, "parent");
     }
-    let batch =
-        json!({"limits": [limit("project_id", &project, 15), limit("domain_id", "default", 20)]});
-    let of_domain = format!(
-        "/v3/limits/{}",
-        text(&server.admin.post("/v3/limits", batch).await.expect(201)["limits"][1]["id"])
-    );
-    server
-        .admin
-        .patch(&of_domain, json!({"limit": {"resource_limit": 14}}))
-        .await
-        .assert_says(403, "child");
-    server
-        .admin
-        .patch(&of_domain, json!({"limit": {"resource_limit": -1}}))
-        .await
-        .expect(200);
+
+    let of_project = limit("project_id", &project, 15);
+    let of_domain = limit("domain_id", "default", 20);
+    let body = json!({"limits": [of_project, of_domain]});
+    let created = admin.post("/v3/limits", body).await.expect(201);
+
+    let path = format!("/v3/limits/{}", text(&created["limits"][1]["id"]));
+    let set_domains =
+        |amount: i64| admin.patch(&path, json!({"limit": {"resource_limit": amount}}));
+    set_domains(14).await.assert_says(403, "child");
+    set_domains(-1).await.expect(200);
 }
 
 #[tokio::test]
@@ -73,20 +60,16 @@ async fn projects_nest_as_deep_as_the_settings_say() {
         for _ in 1..depth {
             parent = server.subproject(&parent).await;
         }
-        server
-            .admin
-            .post(
-                "/v3/projects",
-                json!({"project": {"name": "deep", "parent_id": parent}}),
-            )
-            .await
-            .assert_says(403, "depth");
+
+        let body = json!({"project": {"name": "deep", "parent_id": parent}});
+        let answer = server.admin.post("/v3/projects", body).await;
+        answer.assert_says(403, "depth");
+
+        // A server with the strict model does not start on a deeper tree.
         if depth > 2 {
-            assert!(
-                failure_of(&mut triarch(&server.stop().await, &[STRICT]))
-                    .await
-                    .contains("lies deeper")
-            );
+            let database = server.stop().await;
+            let said = failure_of(&mut triarch(&database, &[STRICT])).await;
+            assert!(said.contains("lies deeper"));
         }
     }
 }
@@ -94,25 +77,19 @@ async fn projects_nest_as_deep_as_the_settings_say() {
 #[tokio::test]
 async fn a_registered_limit_outlives_its_service_and_its_region() {
     let server = TestServer::start().await;
-    server
-        .admin
-        .put("/v3/regions/Paris", json!({"region": {}}))
-        .await
-        .expect(201);
+    let admin = &server.admin;
+    let region = "/v3/regions/Paris";
+    admin.put(region, json!({"region": {}})).await.expect(201);
     let service = server.service("compute").await;
     let resource = json!({"service_id": service, "region_id": "Paris", "resource_name": "cores"});
-    let path = register(&server, &resource).await;
-    server.admin.delete("/v3/regions/Paris").await.expect(204);
-    server
-        .admin
-        .delete(&format!("/v3/services/{service}"))
-        .await
-        .expect(204);
-    let changed = server
-        .admin
-        .patch(&path, json!({"registered_limit": {"default_limit": 5}}))
-        .await
-        .expect(200);
+    let limit = register(&server, &resource).await;
+
+    for path in [region, &format!("/v3/services/{service}")] {
+        admin.delete(path).await.expect(204);
+    }
+
+    let body = json!({"registered_limit": {"default_limit": 5}});
+    let changed = admin.patch(&limit, body).await.expect(200);
     assert_has(&changed["registered_limit"], resource);
-    server.admin.delete(&path).await.expect(204);
+    admin.delete(&limit).await.expect(204);
 }

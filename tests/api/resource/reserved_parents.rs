@@ -19,9 +19,8 @@ async fn the_default_domains_managers_create_nothing_there_at_any_depth() {
 
     for role in ["manager", "admin"] {
         let caller = server.caller_with(role, "default").await;
-        create_below(&caller, &server.project("default").await)
-            .await
-            .expect(201);
+        let ordinary = server.project("default").await;
+        create_below(&caller, &ordinary).await.expect(201);
 
         for parent in [
             &server.admin_project,
@@ -39,11 +38,10 @@ async fn a_policy_file_does_not_allow_it() {
     let rule = "identity:create_project: rule:admin_required or role:member";
     let server = TestServer::with_policy(rule, &[]).await;
     let member = server.caller_with("member", "default").await;
-    create_below(&member, &server.project("default").await)
-        .await
-        .expect(201);
+    let ordinary = server.project("default").await;
+    create_below(&member, &ordinary).await.expect(201);
 
-    create_below(&member, &server.admin_project)
-        .await
-        .assert_error(403);
+    let answer = create_below(&member, &server.admin_project).await;
+
+    answer.assert_error(403);
 }

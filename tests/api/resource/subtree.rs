@@ -7,29 +7,22 @@ use crate::support::*;
 async fn tree(cloud: &Cloud, database: &Database, children: usize, notes: &str) -> String {
     let top = cloud.project("default").await;
     let child = cloud.subproject(&top).await;
-    let fields = json!({"project": {"notes": notes}});
-    cloud
-        .admin
-        .patch(&format!("/v3/projects/{child}"), fields)
-        .await
-        .expect(200);
+    let path = format!("/v3/projects/{child}");
+    let body = json!({"project": {"notes": notes}});
+    cloud.admin.patch(&path, body).await.expect(200);
 
+    let original = format!("id = '{child}'");
     let name = format!("'{top}' || i");
     let changes = ["id", "name", "name_key"].map(|column| (column, name.as_str()));
     database
-        .copy_row(
-            "projects",
-            &format!("id = '{child}'"),
-            children - 1,
-            &changes,
-        )
+        .copy_row("projects", &original, children - 1, &changes)
         .await;
 
     let admin = format!("users/{}", cloud.admin_id);
     let grant = cloud.grant_path("reader", &admin, On::Project(&top)).await;
-    cloud
-        .link(grant.replace("/v3", "/v3/OS-INHERIT") + "/inherited_to_projects")
-        .await;
+    let inherited = grant.replace("/v3", "/v3/OS-INHERIT") + "/inherited_to_projects";
+    cloud.link(inherited).await;
+
     format!("/v3/projects/{top}?subtree_as_list")
 }
 

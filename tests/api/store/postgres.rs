@@ -1,11 +1,13 @@
-//! Reaching PostgreSQL as libpq does. `tests/interop/test_postgres.py` has what needs servers of its own.
+//! Reaching PostgreSQL as libpq does. The checks that need a PostgreSQL server of their own are in
+//! `tests/interop/test_postgres.py`.
 
 use crate::support::*;
 
 #[tokio::test]
 async fn a_parameter_that_cannot_be_honoured_stops_the_start_by_its_name() {
     let database = Database::new().await;
-    for pair in [
+
+    for parameter in [
         "sslMode=verify-full",
         "sslmode=hunter22",
         "channel_binding=require",
@@ -21,32 +23,27 @@ async fn a_parameter_that_cannot_be_honoured_stops_the_start_by_its_name() {
         "port=hunter22",
         "connect_timeout=hunter22",
     ] {
-        let said = failure_of(&mut triarch(
-            &database,
-            &[&format!(
-                "database_url = 'postgres://u:hunter22@127.0.0.1:1/db?{pair}'"
-            )],
-        ))
-        .await;
-        assert!(
-            said.contains(pair.split('=').next().unwrap()) && !said.contains("hunter22"),
-            "{said}"
-        );
+        let setting = format!("database_url = 'postgres://u:hunter22@127.0.0.1:1/db?{parameter}'");
+
+        let said = failure_of(&mut triarch(&database, &[&setting])).await;
+
+        let (name, _) = parameter.split_once('=').unwrap();
+        assert!(said.contains(name), "{said}");
+        assert!(!said.contains("hunter22"), "{said}");
     }
+
     let mut command = triarch(&database, &["database_url = 'postgres://127.0.0.1:1/db'"]);
-    assert!(
-        failure_of(command.env("PGCHANNELBINDING", "require"))
-            .await
-            .contains("PGCHANNELBINDING")
-    );
+    let said = failure_of(command.env("PGCHANNELBINDING", "require")).await;
+    assert!(said.contains("PGCHANNELBINDING"));
 }
 
+/// A database whose sessions start with this setting of PostgreSQL's.
 async fn with_default(setting: &str) -> Database {
     let database = Database::new().await;
-    let name = &database.postgres_url.as_ref().unwrap().path()[1..];
-    database
-        .execute(&format!("ALTER DATABASE {name} SET {setting}"))
-        .await;
+    let name = &database.require_postgres().path()[1..];
+
+    let alter = format!("ALTER DATABASE {name} SET {setting}");
+    database.execute(&alter).await;
     database
 }
 
@@ -54,33 +51,38 @@ async fn with_default(setting: &str) -> Database {
 #[ignore = "needs PostgreSQL"]
 async fn every_commit_is_synced_whatever_the_default() {
     let server = TestServer::on(with_default("synchronous_commit = off").await, &[]).await;
-    let trigger = |table| {
-        format!(
-            "CREATE CONSTRAINT TRIGGER t AFTER INSERT ON {table} INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note();"
-        )
-    };
-    let note = "CREATE TABLE seen (value text); CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS
-        $$ BEGIN INSERT INTO seen VALUES (current_setting('synchronous_commit')); RETURN NULL; END $$;";
-    server
-        .database
-        .execute(&format!(
-            "{note} {}",
-            ["users", "tokens", "groups"].map(trigger).concat()
-        ))
-        .await;
+
+    // A deferred trigger runs at the commit, and notes the setting that holds then.
+    let function = "
+        CREATE TABLE seen (value text);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            INSERT INTO seen VALUES (current_setting('synchronous_commit'));
+            RETURN NULL;
+        END $$";
+    server.database.execute(function).await;
+    for table in ["users", "tokens", "groups"] {
+        let trigger = format!(
+            "CREATE CONSTRAINT TRIGGER t AFTER INSERT ON {table}
+             INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note()"
+        );
+        server.database.execute(&trigger).await;
+    }
+
     server.ordinary("default").await;
     server.group("default").await;
-    assert_eq!(
-        server.database.column("SELECT value FROM seen").await,
-        ["on"; 3]
-    );
+
+    let seen = server.database.column("SELECT value FROM seen").await;
+    assert_eq!(seen, ["on"; 3]);
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn replicas_start_together_whatever_the_default_isolation() {
     let database = with_default("default_transaction_isolation = serializable").await;
-    for process in join_all((0..4).map(|_| Process::start(&database, &[]))).await {
+
+    let processes = join_all((0..4).map(|_| Process::start(&database, &[]))).await;
+
+    for process in processes {
         assert_eq!(process.cloud().await.users_of("default").await, ["admin"]);
     }
 }
@@ -89,22 +91,20 @@ async fn replicas_start_together_whatever_the_default_isolation() {
 #[ignore = "needs PostgreSQL"]
 async fn a_host_that_is_down_or_hangs_does_not_hide_the_next() {
     let database = Database::new().await;
-    let (mut url, silent) = (
-        database.postgres_url.clone().unwrap(),
-        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
-    );
-    let ports = format!(
-        "1,{},{}",
-        silent.local_addr().unwrap().port(),
-        url.port().unwrap_or(5432)
-    );
+    let mut url = database.require_postgres().clone();
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let silent_port = silent.local_addr().unwrap().port();
+
+    // The first host refuses the connection, and the second never answers.
     let hosts = format!("127.0.0.1,127.0.0.1,{}", url.host_str().unwrap());
+    let ports = format!("1,{silent_port},{}", url.port().unwrap_or(5432));
     url.query_pairs_mut()
         .append_pair("host", &hosts)
         .append_pair("port", &ports)
         .append_pair("keepalives", "1");
-    TestServer::on(database, &[&format!("database_url = '{url}'")])
-        .await
-        .ordinary("default")
-        .await;
+
+    let server = TestServer::on(database, &[&format!("database_url = '{url}'")]).await;
+
+    let user = server.user("default").await;
+    server.login(&user, PASSWORD).await.expect(201);
 }

@@ -14,14 +14,11 @@ struct Pair {
 /// Both start at once, on an empty database.
 async fn pair(settings: &[&str]) -> Pair {
     let database = Database::new().await;
-    assert!(
-        database.postgres_url.is_some(),
-        "this test needs TRIARCH_TEST_DATABASE_URL"
-    );
-    let (first, second) = tokio::join!(
-        Process::start(&database, settings),
-        Process::start(&database, settings)
-    );
+    database.require_postgres();
+
+    let start = || Process::start(&database, settings);
+    let (first, second) = tokio::join!(start(), start());
+
     Pair {
         one: first.cloud().await,
         other: second.cloud().await,
@@ -36,97 +33,126 @@ impl Pair {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+enum Change {
+    RevokeToken,
+    ResetPassword,
+    DisableUser,
+    DeleteUser,
+    RevokeGrant,
+    LeaveGroup,
+    DeleteImpliedRole,
+    DeleteEndpoint,
+}
+
+const CHANGES: [Change; 8] = [
+    Change::RevokeToken,
+    Change::ResetPassword,
+    Change::DisableUser,
+    Change::DeleteUser,
+    Change::RevokeGrant,
+    Change::LeaveGroup,
+    Change::DeleteImpliedRole,
+    Change::DeleteEndpoint,
+];
+
+/// A reader of a project, and a word that the validation of its token is to show.
+struct Scene<'a> {
+    cloud: &'a Cloud,
+    on_project: On<'a>,
+    service: &'a str,
+    user: &'a User,
+    word: &'a str,
+}
+
+impl Scene<'_> {
+    /// Makes the validation show the word, and returns the call after which it no longer does.
+    async fn prepare(&self, change: Change) -> Call {
+        let Self {
+            cloud,
+            on_project,
+            service,
+            user,
+            word,
+        } = *self;
+        let rename_user = || cloud.change(user, json!({"name": word}));
+
+        match change {
+            Change::RevokeToken => {
+                rename_user().await;
+                Call::delete(format!("/v2.0/tokens/{}", user.token))
+            }
+            Change::ResetPassword => {
+                rename_user().await;
+                Call::patch(user.path(), json!({"user": {"password": NEW_PASSWORD}}))
+            }
+            Change::DisableUser => {
+                rename_user().await;
+                Call::patch(user.path(), json!({"user": {"enabled": false}}))
+            }
+            Change::DeleteUser => {
+                rename_user().await;
+                Call::delete(user.path())
+            }
+            Change::RevokeGrant => Call::delete(cloud.grant(word, &user.id, on_project).await),
+            Change::LeaveGroup => {
+                let group = cloud.group("default").await;
+                cloud.grant_to_group(word, &group, on_project).await;
+                Call::delete(cloud.add_to_group(&group, &user.id).await)
+            }
+            Change::DeleteImpliedRole => {
+                let reader = cloud.role("reader").await;
+                let implied = cloud.role(word).await;
+                let path = format!("/v3/roles/{reader}/implies/{implied}");
+                cloud.admin.put(&path, Value::Null).await.expect(201);
+                Call::delete(path)
+            }
+            Change::DeleteEndpoint => {
+                let url = format!("http://{word}");
+                let endpoint = cloud.endpoint(service, "public", &url).await;
+                Call::delete(format!("/v3/endpoints/{endpoint}"))
+            }
+        }
+    }
+}
+
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn every_change_of_access_holds_on_the_other_replica_from_the_next_request() {
     let Pair { one, other, .. } = &pair(&[]).await;
     assert_eq!(other.users_of("default").await, ["admin"]);
-    let (project, service) = (one.project("default").await, one.service("compute").await);
-    let changes = [
-        "revocation",
-        "password",
-        "disabling",
-        "deleting",
-        "grant",
-        "membership",
-        "implied role",
-        "catalog",
-    ];
-    for (round, change) in changes.iter().cycle().take(5 * changes.len()).enumerate() {
-        // `word` is in the token's validation before the change, and not after it.
+    let project = one.project("default").await;
+    let on_project = On::Project(&project);
+    let service = one.service("compute").await;
+
+    for (round, change) in CHANGES.repeat(5).into_iter().enumerate() {
         let word = format!("word-{round}-");
-        let (user, group) = (
-            one.caller_on("reader", "default", On::Project(&project))
-                .await,
-            one.group("default").await,
-        );
-        let null = Value::Null;
-        let (method, path, body) = match *change {
-            "grant" => (
-                "DELETE",
-                one.grant(&word, &user.id, On::Project(&project)).await,
-                null,
-            ),
-            "membership" => {
-                one.link(
-                    one.grant_path(&word, &format!("groups/{group}"), On::Project(&project))
-                        .await,
-                )
-                .await;
-                (
-                    "DELETE",
-                    one.link(format!("/v3/groups/{group}/users/{}", user.id))
-                        .await,
-                    null,
-                )
-            }
-            "implied role" => {
-                let path = format!(
-                    "/v3/roles/{}/implies/{}",
-                    one.role("reader").await,
-                    one.role(&word).await
-                );
-                one.admin.put(&path, Value::Null).await.expect(201);
-                ("DELETE", path, null)
-            }
-            "catalog" => (
-                "DELETE",
-                format!(
-                    "/v3/endpoints/{}",
-                    one.endpoint(&service, "public", &format!("http://{word}"))
-                        .await
-                ),
-                null,
-            ),
-            _ => {
-                one.change(&user, json!({"name": word})).await;
-                match *change {
-                    "revocation" => ("DELETE", format!("/v2.0/tokens/{}", user.token), null),
-                    "password" => (
-                        "PATCH",
-                        user.path(),
-                        json!({"user": {"password": NEW_PASSWORD}}),
-                    ),
-                    "disabling" => ("PATCH", user.path(), json!({"user": {"enabled": false}})),
-                    _ => ("DELETE", user.path(), null),
-                }
-            }
+        let user = one.caller_on("reader", "default", on_project).await;
+        let scene = Scene {
+            cloud: one,
+            on_project,
+            service: &service,
+            user: &user,
+            word: &word,
         };
+        let call = scene.prepare(change).await;
         let shows_word = async || other.admin.validate(&user.token).await.text.contains(&word);
-        assert!(shows_word().await, "{change}");
+        assert!(shows_word().await, "{change:?}");
 
         let changed = Cell::new(false);
         let validate_in_a_loop = async |_| {
             while !changed.get() {
                 shows_word().await;
             }
-            assert!(!shows_word().await, "{change} was stale");
+            assert!(!shows_word().await, "{change:?} was stale");
         };
-        tokio::join!(join_all((0..4).map(validate_in_a_loop)), async {
-            assert!(one.admin.call(method, &path, body).await.status < 300);
+        let make_the_change = async {
+            assert!(call.send_as(&one.admin).await.status < 300);
             changed.set(true);
-            assert!(!shows_word().await, "{change} was stale");
-        });
+            assert!(!shows_word().await, "{change:?} was stale");
+        };
+
+        tokio::join!(join_all((0..4).map(validate_in_a_loop)), make_the_change);
     }
 }
 
@@ -134,51 +160,30 @@ async fn every_change_of_access_holds_on_the_other_replica_from_the_next_request
 #[ignore = "needs PostgreSQL"]
 async fn uniqueness_caps_lockout_and_use_counts_hold_across_replicas() {
     let pair = pair(&[]).await;
-    let (one, twenty) = (&pair.one, || (0..20).map(|n| (n, pair.either(n))));
-    let same_name = join_all(twenty().map(|(_, cloud)| {
-        cloud
-            .admin
-            .post("/v3/users", json!({"user": {"name": "twin"}}))
-    }))
-    .await;
-    assert_eq!(count(&same_name, 201), 1);
+    let one = &pair.one;
 
-    let acme = one
-        .admin
-        .create(
-            "/v3/domains",
-            "domain",
-            json!({"name": "acme", "options": {"max_users": 7}}),
-        )
-        .await;
-    let capped = twenty().map(|(n, cloud)| {
+    let twins = (0..20).map(|n| {
+        let body = json!({"user": {"name": "twin"}});
+        pair.either(n).admin.post("/v3/users", body)
+    });
+    assert_eq!(count(&join_all(twins).await, 201), 1);
+
+    let fields = json!({"name": "acme", "options": {"max_users": 7}});
+    let acme = one.admin.create("/v3/domains", "domain", fields).await;
+    let capped = (0..20).map(|n| {
         let (path, body) = creations(&acme, &format!("u{n}"), PASSWORD)[n % 3].clone();
-        cloud.admin.post(path, body)
+        pair.either(n).admin.post(path, body)
     });
     assert_eq!(count(&join_all(capped).await, 201), 7);
 
     let project = one.project("default").await;
-    let (trustor, user) = (
-        one.caller_on("member", "default", On::Project(&project))
-            .await,
-        one.user("default").await,
-    );
+    let trustor = one.member_of(&project).await;
+    let user = one.user("default").await;
     let trust = delegation::trust(&trustor, &user, &project, json!({"remaining_uses": 3})).await;
-    assert_eq!(
-        count(
-            &join_all(twenty().map(|(_, cloud)| delegation::through_trust(cloud, &user, &trust)))
-                .await,
-            201
-        ),
-        3
-    );
+    let uses = (0..20).map(|n| delegation::through_trust(pair.either(n), &user, &trust));
+    assert_eq!(count(&join_all(uses).await, 201), 3);
 
-    join_all(
-        twenty()
-            .take(10)
-            .map(|(_, cloud)| cloud.login(&user, "wrong")),
-    )
-    .await;
+    join_all((0..10).map(|n| pair.either(n).login(&user, "wrong"))).await;
     pair.one.assert_locked_out(&user).await;
     pair.other.assert_locked_out(&user).await;
 }

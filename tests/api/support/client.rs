@@ -1,7 +1,7 @@
 //! An HTTP client, and what tests assert of its answers.
 
-use reqwest::header::HeaderMap;
-use serde_json::Value;
+use reqwest::header::{HeaderMap, HeaderValue};
+use serde_json::{Value, json};
 
 use super::text;
 
@@ -19,11 +19,14 @@ impl Client {
     pub fn new(url: &str) -> Self {
         #[allow(deprecated, reason = "ring is the one provider that the server has")]
         let _ = tokio_rustls::rustls::crypto::ring::default_provider().install_default();
+
         let http = reqwest::Client::builder()
             .no_proxy()
             .tls_certs_only([])
-            .redirect(reqwest::redirect::Policy::none());
-        let http = http.build().unwrap();
+            .redirect(reqwest::redirect::Policy::none())
+            .build()
+            .unwrap();
+
         Self {
             http,
             url: url.into(),
@@ -66,19 +69,18 @@ impl Client {
         self.call("PATCH", path, body).await
     }
 
-    /// A null body is none.
+    /// With `Value::Null`, the request has no body.
     pub async fn call(&self, method: &str, path: &str, body: Value) -> Answer {
         self.try_call(method, path, body).await.unwrap()
     }
 
     pub async fn try_call(&self, method: &str, path: &str, body: Value) -> reqwest::Result<Answer> {
-        match body {
-            Value::Null => self.send(method, path, "", Vec::new()).await,
-            body => {
-                self.send(method, path, "application/json", body.to_string().into())
-                    .await
-            }
+        if body.is_null() {
+            return self.send(method, path, "", Vec::new()).await;
         }
+
+        let body = body.to_string().into_bytes();
+        self.send(method, path, "application/json", body).await
     }
 
     pub async fn post_raw(
@@ -99,34 +101,29 @@ impl Client {
         content_type: &str,
         body: Vec<u8>,
     ) -> reqwest::Result<Answer> {
-        let signed = self
-            .signer
-            .iter()
-            .flat_map(|signer| signer.headers(method, &self.url, path, &body))
-            .collect::<Vec<_>>();
-        let mut request = self
-            .http
-            .request(method.parse().unwrap(), format!("{}{path}", self.url))
-            .body(body);
-        let usual = [
+        let mut headers = vec![
             ("x-auth-token", self.token.clone()),
             ("content-type", content_type.into()),
         ];
-        for (name, value) in usual
-            .iter()
-            .chain(&self.headers)
-            .chain(&signed)
-            .filter(|(_, value)| !value.is_empty())
-        {
-            request = request.header(
-                *name,
-                reqwest::header::HeaderValue::from_bytes(value.as_bytes()).unwrap(),
-            );
+        headers.extend(self.headers.clone());
+        if let Some(signer) = &self.signer {
+            headers.extend(signer.headers(method, &self.url, path, &body));
         }
+        headers.retain(|(_, value)| !value.is_empty());
+
+        let url = format!("{}{path}", self.url);
+        let mut request = self.http.request(method.parse().unwrap(), url).body(body);
+        for (name, value) in headers {
+            let value = HeaderValue::from_bytes(value.as_bytes()).unwrap();
+            request = request.header(name, value);
+        }
+
         let response = request.send().await?;
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
         let text = response.text().await?;
         let json = serde_json::from_str(&text).unwrap_or_default();
+
         Ok(Answer {
             request: format!("{method} {path}"),
             status,
@@ -138,20 +135,20 @@ impl Client {
 
     /// Creates a v3 resource, and returns its id.
     pub async fn create(&self, path: &str, key: &str, fields: Value) -> String {
-        text(
-            &self
-                .post(path, serde_json::json!({key: fields}))
-                .await
-                .expect(201)[key]["id"],
-        )
+        let created = self.post(path, json!({key: fields})).await.expect(201);
+        text(&created[key]["id"])
+    }
+
+    /// Sends a GET that must succeed, and returns what its answer has under `key`.
+    pub async fn read(&self, path: &str, key: &str) -> Value {
+        self.get(path).await.expect(200)[key].take()
     }
 
     /// A v2.0 login that names no domain.
     pub async fn login_by_name(&self, name: &str, password: &str) -> Answer {
-        let auth =
-            serde_json::json!({"passwordCredentials": {"username": name, "password": password}});
-        self.post("/v2.0/tokens", serde_json::json!({"auth": auth}))
-            .await
+        let credentials = json!({"username": name, "password": password});
+        let body = json!({"auth": {"passwordCredentials": credentials}});
+        self.post("/v2.0/tokens", body).await
     }
 
     pub async fn validate(&self, token: &str) -> Answer {
@@ -191,24 +188,20 @@ impl Answer {
     #[track_caller]
     pub fn assert_error(&self, status: u16) -> String {
         let body = self.expect(status);
+
         if self.request.contains(" /v3.0") {
             assert!(body["error_code"].is_string(), "{body}");
             return text(&body["error_msg"]);
         }
-        let key = match status {
-            _ if !self.request.contains(" /v2.0") => "error",
-            400 => "badRequest",
-            401 => "unauthorized",
-            403 => "forbidden",
-            404 => "itemNotFound",
-            405 => "badMethod",
-            409 => "conflict",
-            413 | 429 => "overLimit",
-            415 => "badMediaType",
-            _ => "serviceUnavailable",
+
+        let is_v2 = self.request.contains(" /v2.0");
+        let key = if is_v2 {
+            v2_fault_name(status)
+        } else {
+            "error"
         };
         assert_eq!(body[key]["code"], status, "{body}");
-        assert_eq!(body[key]["title"].is_string(), key == "error", "{body}");
+        assert_eq!(body[key]["title"].is_string(), !is_v2, "{body}");
         text(&body[key]["message"])
     }
 
@@ -243,7 +236,22 @@ impl Answer {
         if self.request.contains(" /v2.0") {
             return text(&self.expect(200)["access"]["token"]["id"]);
         }
+
         self.expect(201);
         self.header("x-subject-token").into()
+    }
+}
+
+fn v2_fault_name(status: u16) -> &'static str {
+    match status {
+        400 => "badRequest",
+        401 => "unauthorized",
+        403 => "forbidden",
+        404 => "itemNotFound",
+        405 => "badMethod",
+        409 => "conflict",
+        413 | 429 => "overLimit",
+        415 => "badMediaType",
+        _ => "serviceUnavailable",
     }
 }

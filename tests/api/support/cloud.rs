@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::{Value, json};
 
-use super::{Answer, Client, EC2_SECRET, PASSWORD, TOTP_SEED, merged, text};
+use super::{Answer, Client, EC2_SECRET, PASSWORD, TOTP_SEED, each, merged, text};
 
+/// A running server, as its first administrator sees it.
 pub struct Cloud {
     pub anonymous: Client,
     /// The first administrator, on the admin project.
@@ -14,6 +15,7 @@ pub struct Cloud {
     pub admin_project: String,
 }
 
+/// What a role is granted on, or a token is scoped to.
 #[derive(Clone, Copy)]
 pub enum On<'a> {
     System,
@@ -85,16 +87,16 @@ impl Cloud {
     pub async fn at(url: &str) -> Self {
         let anonymous = Client::new(url);
         let user = json!({"name": "admin", "domain": {"name": "Default"}, "password": PASSWORD});
-        let auth = json!({
+        let body = json!({"auth": {
             "identity": {"methods": ["password"], "password": {"user": user}},
             "scope": {"project": {"name": "admin", "domain": {"id": "default"}}},
-        });
-        let answer = anonymous
-            .post("/v3/auth/tokens", json!({"auth": auth}))
-            .await;
-        let (admin, token) = (anonymous.with_token(&answer.token()), &answer.json["token"]);
+        }});
+
+        let login = anonymous.post("/v3/auth/tokens", body).await;
+        let token = &login.json["token"];
+
         Self {
-            admin,
+            admin: anonymous.with_token(&login.token()),
             anonymous,
             admin_id: text(&token["user"]["id"]),
             admin_project: text(&token["project"]["id"]),
@@ -102,19 +104,12 @@ impl Cloud {
     }
 
     pub async fn domain(&self, name: &str) -> String {
-        self.admin
-            .create("/v3/domains", "domain", json!({"name": name}))
-            .await
+        let fields = json!({"name": name});
+        self.admin.create("/v3/domains", "domain", fields).await
     }
 
     pub async fn project(&self, domain: &str) -> String {
-        self.admin
-            .create(
-                "/v3/projects",
-                "project",
-                json!({"name": unique("project"), "domain_id": domain}),
-            )
-            .await
+        self.project_named(&unique("project"), domain).await
     }
 
     pub async fn project_named(&self, name: &str, domain: &str) -> String {
@@ -128,58 +123,42 @@ impl Cloud {
     }
 
     pub async fn subproject(&self, parent: &str) -> String {
-        let domain = self
-            .admin
-            .get(&format!("/v3/projects/{parent}"))
-            .await
-            .expect(200)["project"]["domain_id"]
-            .take();
-        self.admin
-            .create(
-                "/v3/projects",
-                "project",
-                json!({"name": unique("project"), "parent_id": parent, "domain_id": domain}),
-            )
-            .await
+        let path = format!("/v3/projects/{parent}");
+        let domain = self.admin.read(&path, "project").await["domain_id"].take();
+
+        let fields = json!({"name": unique("project"), "parent_id": parent, "domain_id": domain});
+        self.admin.create("/v3/projects", "project", fields).await
     }
 
     pub async fn group(&self, domain: &str) -> String {
-        self.admin
-            .create(
-                "/v3/groups",
-                "group",
-                json!({"name": unique("group"), "domain_id": domain}),
-            )
-            .await
+        self.group_named(&unique("group"), domain).await
     }
 
     pub async fn service(&self, kind: &str) -> String {
-        self.admin
-            .create("/v3/services", "service", json!({"type": kind}))
-            .await
+        let fields = json!({"type": kind});
+        self.admin.create("/v3/services", "service", fields).await
     }
 
     pub async fn endpoint(&self, service: &str, interface: &str, url: &str) -> String {
-        let fields = json!({"service_id": service, "interface": interface, "url": url, "region_id": "RegionOne"});
+        let fields = json!({
+            "service_id": service,
+            "interface": interface,
+            "url": url,
+            "region_id": "RegionOne",
+        });
         self.admin.create("/v3/endpoints", "endpoint", fields).await
     }
 
     /// The id of the global role of that name, which is created if need be.
     pub async fn role(&self, name: &str) -> String {
-        match self
-            .admin
-            .get(&format!("/v3/roles?name={name}"))
-            .await
-            .expect(200)["roles"]
-            .get(0)
-        {
-            Some(role) => text(&role["id"]),
-            None => {
-                self.admin
-                    .create("/v3/roles", "role", json!({"name": name}))
-                    .await
-            }
+        let path = format!("/v3/roles?name={name}");
+        let found = self.admin.read(&path, "roles").await;
+        if let Some(role) = found.get(0) {
+            return text(&role["id"]);
         }
+
+        let fields = json!({"name": name});
+        self.admin.create("/v3/roles", "role", fields).await
     }
 
     /// `actor` is like `users/ID`.
@@ -189,16 +168,22 @@ impl Cloud {
 
     /// Returns the grant's path.
     pub async fn grant_to_group(&self, role: &str, group_id: &str, on: On<'_>) -> String {
-        let path = self
-            .grant_path(role, &format!("groups/{group_id}"), on)
-            .await;
+        let actor = format!("groups/{group_id}");
+        let path = self.grant_path(role, &actor, on).await;
         self.link(path).await
     }
 
     /// Returns the grant's path.
     pub async fn grant(&self, role: &str, user_id: &str, on: On<'_>) -> String {
-        self.link(self.grant_path(role, &format!("users/{user_id}"), on).await)
-            .await
+        let actor = format!("users/{user_id}");
+        let path = self.grant_path(role, &actor, on).await;
+        self.link(path).await
+    }
+
+    /// Returns the membership's path.
+    pub async fn add_to_group(&self, group_id: &str, user_id: &str) -> String {
+        let path = format!("/v3/groups/{group_id}/users/{user_id}");
+        self.link(path).await
     }
 
     /// PUTs a grant or a membership as the administrator, and returns its path.
@@ -212,14 +197,12 @@ impl Cloud {
     }
 
     pub async fn user_with(&self, domain: &str, fields: Value) -> User {
-        let fields = merged(
-            json!({"name": unique("user"), "domain_id": domain, "password": PASSWORD}),
-            fields,
-        );
-        let (name, id) = (
-            text(&fields["name"]),
-            self.admin.create("/v3/users", "user", fields).await,
-        );
+        let defaults = json!({"name": unique("user"), "domain_id": domain, "password": PASSWORD});
+        let fields = merged(defaults, fields);
+        let name = text(&fields["name"]);
+
+        let id = self.admin.create("/v3/users", "user", fields).await;
+
         User {
             id,
             name,
@@ -228,21 +211,20 @@ impl Cloud {
         }
     }
 
+    /// Updates a user as the administrator, and returns it as it then is.
     pub async fn change(&self, user: &User, fields: Value) -> Value {
-        self.admin
-            .patch(&user.path(), json!({"user": fields}))
-            .await
-            .expect(200)["user"]
-            .take()
+        let body = json!({"user": fields});
+        let answer = self.admin.patch(&user.path(), body).await;
+        answer.expect(200)["user"].take()
     }
 
     /// A user without roles, logged in.
     pub async fn ordinary(&self, domain: &str) -> User {
         let user = self.user(domain).await;
+        let token = self.login(&user, PASSWORD).await.token();
+
         User {
-            client: self
-                .anonymous
-                .with_token(&self.login(&user, PASSWORD).await.token()),
+            client: self.anonymous.with_token(&token),
             ..user
         }
     }
@@ -252,58 +234,65 @@ impl Cloud {
         self.caller_on(role, domain, On::Domain(domain)).await
     }
 
+    /// A user of the default domain with the role `member` on the project, logged in to it.
+    pub async fn member_of(&self, project: &str) -> User {
+        self.caller_on("member", "default", On::Project(project))
+            .await
+    }
+
+    /// A user of the domain with a role on `on`, logged in to that.
     pub async fn caller_on(&self, role: &str, domain: &str, on: On<'_>) -> User {
         let user = self.user(domain).await;
         self.grant(role, &user.id, on).await;
-        let token = self
-            .authenticate(by_password(&user.id, PASSWORD), on.scope())
-            .await
-            .token();
+
+        let identity = by_password(&user.id, PASSWORD);
+        let token = self.authenticate(identity, on.scope()).await.token();
+
         User {
             client: self.anonymous.with_token(&token),
             ..user
         }
     }
 
-    /// A null scope is none.
+    /// A v3 login. With `Value::Null`, it asks for no scope.
     pub async fn authenticate(&self, identity: Value, scope: Value) -> Answer {
-        self.anonymous
-            .post(
-                "/v3/auth/tokens",
-                json!({"auth": {"identity": identity, "scope": scope}}),
-            )
-            .await
+        let body = json!({"auth": {"identity": identity, "scope": scope}});
+        self.anonymous.post("/v3/auth/tokens", body).await
+    }
+
+    /// A v3 login with a token, for another token with this scope.
+    pub async fn exchange(&self, token: &str, scope: Value) -> Answer {
+        self.authenticate(by_token(token), scope).await
     }
 
     pub async fn login(&self, user: &User, password: &str) -> Answer {
-        self.authenticate(by_password(&user.id, password), Value::Null)
-            .await
+        let identity = by_password(&user.id, password);
+        self.authenticate(identity, Value::Null).await
     }
 
     pub async fn login_v2(&self, user: &User, password: &str) -> Answer {
-        let credentials = json!({"username": user.name, "password": password});
-        let auth = json!({"passwordCredentials": credentials, "RAX-AUTH:domainId": user.domain});
-        self.anonymous
-            .post("/v2.0/tokens", json!({"auth": auth}))
-            .await
+        let body = json!({"auth": {
+            "passwordCredentials": {"username": user.name, "password": password},
+            "RAX-AUTH:domainId": user.domain,
+        }});
+        self.anonymous.post("/v2.0/tokens", body).await
     }
 
     pub async fn login_by_key(&self, user: &User, key: &str) -> Answer {
-        let credentials = json!({"username": user.name, "apiKey": key});
-        let auth =
-            json!({"RAX-KSKEY:apiKeyCredentials": credentials, "RAX-AUTH:domainId": user.domain});
-        self.anonymous
-            .post("/v2.0/tokens", json!({"auth": auth}))
-            .await
+        let body = json!({"auth": {
+            "RAX-KSKEY:apiKeyCredentials": {"username": user.name, "apiKey": key},
+            "RAX-AUTH:domainId": user.domain,
+        }});
+        self.anonymous.post("/v2.0/tokens", body).await
     }
 
     /// Asserts that no dialect lets the user in, with its right password and its right key.
     pub async fn assert_shut_out(&self, user: &User) {
         self.login(user, PASSWORD).await.expect(401);
         self.login_v2(user, PASSWORD).await.assert_error(401);
-        self.login_by_key(user, &self.api_key(user).await)
-            .await
-            .assert_error(401);
+
+        let key = self.api_key(user).await;
+        self.login_by_key(user, &key).await.assert_error(401);
     }
 
     /// Asserts that no dialect takes the user's right password.
@@ -313,80 +302,72 @@ impl Cloud {
     }
 
     pub async fn change_password(&self, user: &User, from: &str, to: &str) -> Answer {
+        let path = format!("{}/password", user.path());
         let body = json!({"user": {"original_password": from, "password": to}});
-        self.anonymous
-            .post(&format!("{}/password", user.path()), body)
-            .await
+        self.anonymous.post(&path, body).await
     }
 
     pub async fn change_password_v2(&self, user: &User, from: &str, to: &str) -> Answer {
-        let change = json!({"username": user.name, "password": from, "newPassword": to, "RAX-AUTH:domainId": user.domain});
-        self.anonymous
-            .post(
-                "/v2.0/users/RAX-AUTH/change-pwd",
-                json!({"RAX-AUTH:changePasswordCredentials": change}),
-            )
-            .await
+        let path = "/v2.0/users/RAX-AUTH/change-pwd";
+        let body = json!({"RAX-AUTH:changePasswordCredentials": {
+            "username": user.name,
+            "password": from,
+            "newPassword": to,
+            "RAX-AUTH:domainId": user.domain,
+        }});
+        self.anonymous.post(path, body).await
     }
 
     pub async fn api_key(&self, user: &User) -> String {
-        text(
-            &self.admin.get(&user.api_key_path()).await.expect(200)["RAX-KSKEY:apiKeyCredentials"]
-                ["apiKey"],
-        )
+        let shown = self.admin.get(&user.api_key_path()).await.expect(200);
+        text(&shown["RAX-KSKEY:apiKeyCredentials"]["apiKey"])
     }
 
     pub async fn enroll_totp(&self, user: &User) -> String {
+        let fields = json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED});
         self.admin
-            .create(
-                "/v3/credentials",
-                "credential",
-                json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED}),
-            )
+            .create("/v3/credentials", "credential", fields)
             .await
     }
 
     pub async fn ec2_key(&self, user: &User, project: &str, access: &str) -> String {
         let blob = json!({"access": access, "secret": EC2_SECRET}).to_string();
+        let fields = json!({
+            "user_id": user.id,
+            "project_id": project,
+            "type": "ec2",
+            "blob": blob,
+        });
         self.admin
-            .create(
-                "/v3/credentials",
-                "credential",
-                json!({"user_id": user.id, "project_id": project, "type": "ec2", "blob": blob}),
-            )
+            .create("/v3/credentials", "credential", fields)
             .await
     }
 
     /// `which` is `password` or `login`.
     pub async fn set_policy(&self, domain: &str, which: &str, fields: Value) -> Answer {
         let path = format!("/v3.0/OS-SECURITYPOLICY/domains/{domain}/{which}-policy");
-        self.admin
-            .put(&path, json!({format!("{which}_policy"): fields}))
-            .await
+        let body = json!({format!("{which}_policy"): fields});
+        self.admin.put(&path, body).await
     }
 
+    /// The names of a domain's users, sorted.
     pub async fn users_of(&self, domain: &str) -> Vec<String> {
-        super::each(
-            &self
-                .admin
-                .get(&format!("/v3/users?domain_id={domain}"))
-                .await
-                .expect(200)["users"],
-            "name",
-        )
+        let path = format!("/v3/users?domain_id={domain}");
+        let users = self.admin.read(&path, "users").await;
+        each(&users, "name")
     }
 
     /// The names of a token's roles, or `None` if it is not valid.
     pub async fn roles_of(&self, token: &str) -> Option<Vec<String>> {
         let answer = self.admin.validate(token).await;
-        (answer.status != 404).then(|| {
-            super::each(
-                answer.expect(200)["token"]
-                    .get("roles")
-                    .unwrap_or(&json!([])),
-                "name",
-            )
-        })
+        if answer.status == 404 {
+            return None;
+        }
+
+        match answer.expect(200)["token"].get("roles") {
+            Some(roles) => Some(each(roles, "name")),
+            None => Some(Vec::new()),
+        }
     }
 
     pub async fn is_valid(&self, token: &str) -> bool {
@@ -403,7 +384,13 @@ pub fn creations(domain: &str, name: &str, password: &str) -> [(&'static str, Va
         "RAX-AUTH:domainId": domain,
     });
     let v3 = json!({"name": format!("{name}-b"), "domain_id": domain, "password": password});
-    let os_user = json!({"name": format!("{name}-c"), "domain_id": domain, "password": password, "pwd_status": false});
+    let os_user = json!({
+        "name": format!("{name}-c"),
+        "domain_id": domain,
+        "password": password,
+        "pwd_status": false,
+    });
+
     [
         ("/v2.0/users", v2),
         ("/v3/users", v3),

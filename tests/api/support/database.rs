@@ -33,10 +33,17 @@ impl Database {
             on_postgres(url, format!("CREATE DATABASE {name}")).await;
             url.set_path(&name);
         }
+
         Self {
             dir: TempDir::new().unwrap(),
             postgres_url,
         }
+    }
+
+    /// The database's URL, for a test that cannot run on SQLite.
+    pub fn require_postgres(&self) -> &url::Url {
+        let url = self.postgres_url.as_ref();
+        url.expect("this test needs TRIARCH_TEST_DATABASE_URL")
     }
 
     /// A settings file for this database. `overrides` are lines like `token.expiration = 60`.
@@ -57,25 +64,20 @@ impl Database {
                 format!("secret_key = '{}'", "5a".repeat(32)),
             ]);
         }
+
         let key = |line: &str| line.split(' ').next().unwrap().to_owned();
         lines.retain(|line| !overrides.iter().any(|other| key(other) == key(line)));
-        // A bare key only removes its default.
-        lines.extend(
-            overrides
-                .iter()
-                .filter(|line| line.contains('='))
-                .map(|line| line.to_string()),
-        );
+
+        // An override with no value only removes the default of that name.
+        let with_values = overrides.iter().filter(|line| line.contains('='));
+        lines.extend(with_values.map(|line| line.to_string()));
+
         lines.join("\n")
     }
 
     pub async fn sqlite(&self) -> SqliteConnection {
-        SqliteConnection::connect(&format!(
-            "sqlite:{}/triarch.db?mode=rwc",
-            self.dir.path().display()
-        ))
-        .await
-        .unwrap()
+        let url = format!("sqlite:{}/triarch.db?mode=rwc", self.dir.path().display());
+        SqliteConnection::connect(&url).await.unwrap()
     }
 
     pub async fn execute(&self, statements: &str) {
@@ -102,6 +104,7 @@ impl Database {
                 .unwrap();
             return Box::new(connection);
         };
+
         let mut connection = PgConnection::connect(url.as_str()).await.unwrap();
         sqlx::raw_sql("BEGIN; LOCK TABLE users IN SHARE MODE")
             .execute(&mut connection)
@@ -112,37 +115,40 @@ impl Database {
 
     /// The values of one text column.
     pub async fn column(&self, select: &str) -> Vec<String> {
-        let select = AssertSqlSafe(select.to_owned());
-        match &self.postgres_url {
+        let query = AssertSqlSafe(select.to_owned());
+
+        let values = match &self.postgres_url {
             Some(url) => {
-                sqlx::query_scalar(select)
-                    .fetch_all(&mut PgConnection::connect(url.as_str()).await.unwrap())
-                    .await
+                let mut connection = PgConnection::connect(url.as_str()).await.unwrap();
+                sqlx::query_scalar(query).fetch_all(&mut connection).await
             }
             None => {
-                sqlx::query_scalar(select)
-                    .fetch_all(&mut self.sqlite().await)
-                    .await
+                let mut connection = self.sqlite().await;
+                sqlx::query_scalar(query).fetch_all(&mut connection).await
             }
-        }
-        .unwrap()
+        };
+        values.unwrap()
     }
 }
 
 impl Drop for Database {
     fn drop(&mut self) {
-        let (Some(server), Some(own)) = (server_url(), &self.postgres_url) else {
+        let Some(server) = server_url() else {
+            return;
+        };
+        let Some(own) = &self.postgres_url else {
             return;
         };
         let statement = format!("DROP DATABASE {} WITH (FORCE)", &own.path()[1..]);
-        // The test's own runtime cannot be blocked on from here.
-        let runtime = || {
-            tokio::runtime::Builder::new_current_thread()
+
+        // The test's own runtime cannot be blocked on from here, so another thread makes its own.
+        let thread = std::thread::spawn(move || {
+            let runtime = tokio::runtime::Builder::new_current_thread()
                 .enable_all()
                 .build()
-                .unwrap()
-        };
-        let _ =
-            std::thread::spawn(move || runtime().block_on(on_postgres(&server, statement))).join();
+                .unwrap();
+            runtime.block_on(on_postgres(&server, statement));
+        });
+        let _ = thread.join();
     }
 }

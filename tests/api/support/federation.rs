@@ -13,27 +13,26 @@ pub const CORP_MAPPING: &str = "/v3/OS-FEDERATION/mappings/corp";
 impl Cloud {
     /// Returns the id of the provider's domain.
     pub async fn federate(&self, protocol: &str, provider: Value, mapping: Value) -> String {
-        let body = json!({"identity_provider": merged(json!({"enabled": true}), provider)});
+        let provider = merged(json!({"enabled": true}), provider);
+        let body = json!({"identity_provider": provider});
         let created = self.admin.put(CORP, body).await.expect(201);
-        self.admin
-            .put(CORP_MAPPING, json!({"mapping": mapping}))
-            .await
-            .expect(201);
+
+        let body = json!({"mapping": mapping});
+        self.admin.put(CORP_MAPPING, body).await.expect(201);
+
+        let path = format!("{CORP}/protocols/{protocol}");
         let body = json!({"protocol": {"mapping_id": "corp"}});
-        self.admin
-            .put(&format!("{CORP}/protocols/{protocol}"), body)
-            .await
-            .expect(201);
+        self.admin.put(&path, body).await.expect(201);
+
         super::text(&created["identity_provider"]["domain_id"])
     }
 
     pub async fn login_by_bearer(&self, token: &str) -> Answer {
-        let client = self
-            .anonymous
-            .header("authorization", &format!("Bearer {token}"));
-        client
-            .post(&format!("{CORP}/protocols/openid/auth"), Value::Null)
-            .await
+        let bearer = format!("Bearer {token}");
+        let client = self.anonymous.header("authorization", &bearer);
+
+        let path = format!("{CORP}/protocols/openid/auth");
+        client.post(&path, Value::Null).await
     }
 }
 
@@ -62,11 +61,13 @@ fn key_of(seed: u8) -> Ed25519KeyPair {
 impl Issuer {
     pub async fn start() -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let key = Arc::new(Mutex::new(1));
         let issuer = Self {
-            url: format!("http://{}", listener.local_addr().unwrap()),
-            key: Arc::new(Mutex::new(1)),
+            url: url.clone(),
+            key: key.clone(),
         };
-        let (url, key) = (issuer.url.clone(), issuer.key.clone());
+
         // One document serves as discovery and as the set of keys.
         let document = move || {
             let seed = *key.lock().unwrap();
@@ -74,7 +75,9 @@ impl Issuer {
             let keys = [json!({"kty": "OKP", "crv": "Ed25519", "kid": seed.to_string(), "x": x})];
             std::future::ready(json!({"issuer": url, "jwks_uri": url, "keys": keys}).to_string())
         };
-        tokio::spawn(axum::serve(listener, axum::Router::new().fallback(document)).into_future());
+        let router = axum::Router::new().fallback(document);
+        tokio::spawn(axum::serve(listener, router).into_future());
+
         issuer
     }
 
@@ -95,17 +98,20 @@ impl Issuer {
     }
 
     pub fn signed_with(&self, seed: u8, header: Value, claims: Value) -> String {
-        let header = merged(json!({"alg": "EdDSA", "kid": seed.to_string()}), header);
-        let claims = merged(
-            json!({"iss": self.url, "aud": "cloud", "sub": "s-1", "exp": 4_000_000_000_u32}),
-            claims,
-        );
-        let text = [header, claims]
-            .map(|part| BASE64URL_NOPAD.encode(part.to_string().as_bytes()))
-            .join(".");
-        format!(
-            "{text}.{}",
-            BASE64URL_NOPAD.encode(key_of(seed).sign(text.as_bytes()).as_ref())
-        )
+        let usual_header = json!({"alg": "EdDSA", "kid": seed.to_string()});
+        let usual_claims = json!({
+            "iss": self.url,
+            "aud": "cloud",
+            "sub": "s-1",
+            "exp": 4_000_000_000_u32,
+        });
+
+        let encode = |part: Value| BASE64URL_NOPAD.encode(part.to_string().as_bytes());
+        let header = encode(merged(usual_header, header));
+        let claims = encode(merged(usual_claims, claims));
+        let signed = format!("{header}.{claims}");
+
+        let signature = key_of(seed).sign(signed.as_bytes());
+        format!("{signed}.{}", BASE64URL_NOPAD.encode(signature.as_ref()))
     }
 }

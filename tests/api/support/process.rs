@@ -1,21 +1,25 @@
 //! The real binary, as a child process.
 
-use std::{fs, path::PathBuf, process::Stdio};
+use std::{fs, path::PathBuf, process::Stdio, time::Duration};
 
 use tokio::{
     io::{AsyncBufReadExt, BufReader, Lines},
     process::{Child, ChildStdout, Command},
 };
 
-use super::{Cloud, Database};
+use super::{Answer, Cloud, Database, Value};
+
+/// A path in the test's directory that nothing else uses.
+fn new_path(database: &Database, extension: &str) -> PathBuf {
+    let name = format!("{}.{extension}", uuid::Uuid::new_v4());
+    database.dir.path().join(name)
+}
 
 /// `triarch`, with a settings file for the database and nothing from the environment.
 pub fn triarch(database: &Database, settings: &[&str]) -> Command {
-    let file = database
-        .dir
-        .path()
-        .join(format!("{}.toml", uuid::Uuid::new_v4()));
+    let file = new_path(database, "toml");
     fs::write(&file, database.settings(settings)).unwrap();
+
     let mut command = bare_triarch();
     command.arg("--config").arg(file);
     command
@@ -33,11 +37,10 @@ pub fn bare_triarch() -> Command {
 /// Runs a command that must succeed, and gives what it printed.
 pub async fn output_of(command: &mut Command) -> String {
     let output = command.output().await.unwrap();
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr)
-    );
+
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{said}");
+
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -45,11 +48,9 @@ pub async fn output_of(command: &mut Command) -> String {
 pub async fn failure_of(command: &mut Command) -> String {
     let output = command.output().await.unwrap();
     let said = String::from_utf8(output.stderr).unwrap();
-    assert_eq!(
-        (output.status.code(), said.lines().count()),
-        (Some(1), 1),
-        "{said}"
-    );
+
+    assert_eq!(output.status.code(), Some(1), "{said}");
+    assert_eq!(said.lines().count(), 1, "{said}");
     said
 }
 
@@ -67,26 +68,20 @@ impl Process {
 
     /// Returns once it has said where it serves.
     pub async fn spawn(database: &Database, command: &mut Command) -> Self {
-        let log = database
-            .dir
-            .path()
-            .join(format!("{}.log", uuid::Uuid::new_v4()));
+        let log = new_path(database, "log");
         let mut child = command
             .stdout(Stdio::piped())
             .stderr(fs::File::create(&log).unwrap())
             .spawn()
             .unwrap();
+
         let mut stdout = BufReader::new(child.stdout.take().unwrap()).lines();
-        let greeting = stdout
-            .next_line()
-            .await
-            .unwrap()
-            .unwrap_or_else(|| panic!("{}", fs::read_to_string(&log).unwrap()));
-        let url = greeting
-            .split([' ', ','])
-            .find(|word| word.starts_with("http"))
-            .unwrap()
-            .into();
+        let Some(greeting) = stdout.next_line().await.unwrap() else {
+            panic!("{}", fs::read_to_string(&log).unwrap());
+        };
+        let mut words = greeting.split([' ', ',']);
+        let url = words.find(|word| word.starts_with("http")).unwrap().into();
+
         Self {
             child,
             url,
@@ -108,10 +103,8 @@ impl Process {
     }
 
     pub async fn signal(&self, name: &str) {
-        output_of(
-            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id().unwrap())]),
-        )
-        .await;
+        let kill = format!("kill -{name} {}", self.child.id().unwrap());
+        output_of(Command::new("sh").args(["-c", &kill])).await;
     }
 
     /// Returns once the log holds `words` so many times.
@@ -121,35 +114,28 @@ impl Process {
                 tokio::task::yield_now().await;
             }
         };
-        tokio::time::timeout(std::time::Duration::from_secs(30), logged)
-            .await
-            .unwrap_or_else(|_| panic!("{}", self.log()));
+
+        let outcome = tokio::time::timeout(Duration::from_secs(30), logged).await;
+        assert!(outcome.is_ok(), "{}", self.log());
     }
 
     /// The event of the request that got this answer, from a log in JSON.
-    pub fn event_of(&self, answer: &super::Answer) -> super::Value {
+    pub fn event_of(&self, answer: &Answer) -> Value {
+        let request_id = answer.header("x-openstack-request-id");
         let log = self.log();
-        let line = log
-            .lines()
-            .find(|line| line.contains(answer.header("x-openstack-request-id")));
-        serde_json::from_str(line.unwrap()).unwrap()
+
+        let line = log.lines().find(|line| line.contains(request_id)).unwrap();
+        serde_json::from_str(line).unwrap()
     }
 
     /// The most memory that the process has ever held, in megabytes.
     #[cfg(target_os = "linux")]
     pub fn peak_memory(&self) -> usize {
-        let status =
-            fs::read_to_string(format!("/proc/{}/status", self.child.id().unwrap())).unwrap();
-        status
-            .lines()
-            .find_map(|line| {
-                line.strip_prefix("VmHWM:")?
-                    .trim()
-                    .strip_suffix(" kB")?
-                    .parse::<usize>()
-                    .ok()
-            })
-            .unwrap()
-            / 1024
+        let path = format!("/proc/{}/status", self.child.id().unwrap());
+        let status = fs::read_to_string(path).unwrap();
+
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        let kilobytes = peak.unwrap().trim().strip_suffix(" kB").unwrap();
+        kilobytes.parse::<usize>().unwrap() / 1024
     }
 }

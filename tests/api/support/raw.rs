@@ -7,9 +7,9 @@ use tokio::{
 
 /// Opens a connection to a server's URL, and sends the start of a request.
 pub async fn send_raw(url: &str, start: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(url.trim_start_matches("http://"))
-        .await
-        .unwrap();
+    let address = url.trim_start_matches("http://");
+    let mut stream = TcpStream::connect(address).await.unwrap();
+
     stream.write_all(start.as_bytes()).await.unwrap();
     stream
 }
@@ -24,9 +24,11 @@ pub async fn read_rest(mut stream: TcpStream) -> String {
 /// Starts a POST, and returns once the server has begun to wait for its body.
 pub async fn begin_post(url: &str, path: &str, token: &str, length: usize) -> TcpStream {
     let head = format!(
-        "POST {path} HTTP/1.1\r\nHost: x\r\nX-Auth-Token: {token}\r\nContent-Type: application/json\r\n\
-         Content-Length: {length}\r\nExpect: 100-continue\r\n\r\n"
+        "POST {path} HTTP/1.1\r\nHost: x\r\nX-Auth-Token: {token}\r\n\
+         Content-Type: application/json\r\nContent-Length: {length}\r\n\
+         Expect: 100-continue\r\n\r\n"
     );
+
     let mut stream = send_raw(url, &head).await;
     assert!(read_head(&mut stream).await.starts_with("HTTP/1.1 100"));
     stream

@@ -7,6 +7,7 @@ use tokio::{
 
 use super::Database;
 
+/// The state of the network between a server and its database.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Line {
     Up,
@@ -24,21 +25,21 @@ pub struct Relay {
 
 impl Relay {
     pub async fn to(database: &Database) -> Self {
-        let mut url = database
-            .postgres_url
-            .clone()
-            .expect("this test needs TRIARCH_TEST_DATABASE_URL");
+        let mut url = database.require_postgres().clone();
         let upstream = format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432));
+
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let port = listener.local_addr().unwrap().port();
         url.set_host(Some("127.0.0.1")).unwrap();
-        url.set_port(Some(listener.local_addr().unwrap().port()))
-            .unwrap();
+        url.set_port(Some(port)).unwrap();
+
         let (state, watcher) = watch::channel(Line::Up);
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(carry(client, upstream.clone(), watcher.clone()));
             }
         });
+
         Self {
             state,
             setting: format!("database_url = '{url}'"),
@@ -55,10 +56,13 @@ async fn carry(mut client: TcpStream, upstream: String, mut state: watch::Receiv
     let mut server = TcpStream::connect(upstream).await.unwrap();
     client.set_nodelay(true).unwrap();
     server.set_nodelay(true).unwrap();
+
     tokio::select! {
         biased;
         _ = async { state.wait_for(|line| *line != Line::Up).await.is_ok() } => {}
         _ = tokio::io::copy_bidirectional(&mut client, &mut server) => return,
     }
+
+    // Returning closes both connections, which a silent network does not do.
     let _ = state.wait_for(|line| *line != Line::Silent).await;
 }

@@ -52,7 +52,7 @@ impl Database {
             .await;
     }
 
-    /// `rows` is what follows `FROM`.
+    /// Counts rows. `rows` is the SQL that follows `FROM`, like `users WHERE enabled`.
     pub async fn count(&self, rows: &str) -> usize {
         let select = format!("SELECT CAST(count(*) AS text) FROM {rows}");
         self.column(&select).await[0].parse().unwrap()
@@ -70,8 +70,7 @@ impl Database {
     }
 
     pub async fn lock_row(&self, table: &str, id: &str) -> RowLock {
-        let url = self.postgres_url.as_ref();
-        let url = url.expect("this test needs TRIARCH_TEST_DATABASE_URL");
+        let url = self.require_postgres();
         let mut connection = PgConnection::connect(url.as_str()).await.unwrap();
 
         let lock = format!("BEGIN; SELECT FROM {table} WHERE id = '{id}' FOR UPDATE");
@@ -82,7 +81,7 @@ impl Database {
         RowLock(connection)
     }
 
-    /// Returns once so many of PostgreSQL's sessions wait for a lock, and otherwise never.
+    /// Waits, with no time limit, until so many of PostgreSQL's sessions wait for a lock.
     pub async fn until_waiting(&self, sessions: usize) {
         let waiting =
             "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";

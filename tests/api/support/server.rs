@@ -42,12 +42,8 @@ impl TestServer {
     }
 
     pub async fn on(database: Database, settings: &[&str]) -> Self {
-        Self::launch(
-            database,
-            Clock::stopped_at("2027-01-06T08:05:16Z".parse().unwrap()),
-            settings,
-        )
-        .await
+        let clock = Clock::stopped_at("2027-01-06T08:05:16Z".parse().unwrap());
+        Self::launch(database, clock, settings).await
     }
 
     pub async fn restart(self, settings: &[&str]) -> Self {
@@ -78,11 +74,11 @@ impl TestServer {
     /// How many statements it has sent to the database. It needs [`PUBLIC_METRICS`].
     pub async fn statements(&self) -> usize {
         let page = self.anonymous.get("/metrics").await.text;
-        page.lines()
-            .find_map(|line| line.strip_prefix("triarch_database_statements_total "))
-            .unwrap()
-            .parse()
-            .unwrap()
+        let count = page
+            .lines()
+            .find_map(|line| line.strip_prefix("triarch_database_statements_total "));
+
+        count.unwrap().parse().unwrap()
     }
 
     /// The code that [`super::TOTP_SEED`] gives now.
@@ -90,8 +86,9 @@ impl TestServer {
         let totp = totp_rs::Builder::new()
             .with_secret(b"12345678901234567890".to_vec())
             .build_noncompliant();
-        totp.generate(self.clock.now().timestamp() as u64)
-            .to_string()
+
+        let now = self.clock.now().timestamp() as u64;
+        totp.generate(now).to_string()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Access keys, and signing with them as gophertelekomcloud does.
 
-use super::{Client, Value, hmac_sha256, json, sha256_hex, text};
+use super::{Answer, Client, Value, aws::sign_in_scope, json, sha256_hex, text};
 
 pub const KEYS: &str = "/v3.0/OS-CREDENTIAL/credentials";
 pub const TEMPORARY_KEYS: &str = "/v3.0/OS-CREDENTIAL/securitytokens";
@@ -21,33 +21,27 @@ impl Signer {
         target: &str,
         body: &[u8],
     ) -> [(&'static str, String); 2] {
+        let Self {
+            access,
+            secret,
+            date,
+        } = self;
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
-        let (
-            Self {
-                access,
-                secret,
-                date,
-            },
-            host,
-        ) = (self, url.trim_start_matches("http://"));
-        let body = sha256_hex(std::str::from_utf8(body).unwrap());
-        let canonical = format!(
-            "{method}\n{path}/\n{query}\nhost:{host}\nx-sdk-date:{date}\n\nhost;x-sdk-date\n{body}"
-        );
+        let host = url.trim_start_matches("http://");
+
+        let headers = format!("host:{host}\nx-sdk-date:{date}\n");
+        let header_names = "host;x-sdk-date";
+        let body_hash = sha256_hex(std::str::from_utf8(body).unwrap());
+        let request = format!("{method}\n{path}/\n{query}\n{headers}\n{header_names}\n{body_hash}");
+
         let scope = format!("{}///sdk_request", &date[..8]);
-        let signed = format!(
-            "SDK-HMAC-SHA256\n{date}\n{scope}\n{}",
-            sha256_hex(&canonical)
-        );
-        let signature = scope
-            .split('/')
-            .chain([&*signed])
-            .fold(format!("SDK{secret}").into_bytes(), |key, step| {
-                hmac_sha256(&key, step)
-            });
-        let signature = data_encoding::HEXLOWER.encode(&signature);
+        let request_hash = sha256_hex(&request);
+        let string_to_sign = format!("SDK-HMAC-SHA256\n{date}\n{scope}\n{request_hash}");
+        let signature = sign_in_scope(&format!("SDK{secret}"), &scope, &string_to_sign);
+
         let authorization = format!(
-            "SDK-HMAC-SHA256 Credential={access}/{scope}, SignedHeaders=host;x-sdk-date, Signature={signature}"
+            "SDK-HMAC-SHA256 Credential={access}/{scope}, \
+             SignedHeaders={header_names}, Signature={signature}"
         );
         [
             ("authorization", authorization),
@@ -59,31 +53,24 @@ impl Signer {
 impl Client {
     /// A client that signs with this key, at the time at which a test's clock starts.
     pub fn with_key(&self, key: &Value) -> Self {
-        let signer = Signer {
+        let security_token = key["securitytoken"].as_str().unwrap_or_default();
+        let mut client = Self::new(&self.url).header("x-security-token", security_token);
+
+        client.signer = Some(Signer {
             access: text(&key["access"]),
             secret: text(&key["secret"]),
             date: "20270106T080516Z".into(),
-        };
-        let mut client = Self::new(&self.url).header(
-            "x-security-token",
-            key["securitytoken"].as_str().unwrap_or_default(),
-        );
-        client.signer = Some(signer);
+        });
         client
     }
 
     pub async fn new_key(&self, user_id: &str) -> Value {
-        self.post(KEYS, json!({"credential": {"user_id": user_id}}))
-            .await
-            .expect(201)["credential"]
-            .take()
+        let body = json!({"credential": {"user_id": user_id}});
+        self.post(KEYS, body).await.expect(201)["credential"].take()
     }
 
-    pub async fn new_temporary_key(&self, token: Value) -> super::Answer {
-        self.post(
-            TEMPORARY_KEYS,
-            json!({"auth": {"identity": {"methods": ["token"], "token": token}}}),
-        )
-        .await
+    pub async fn new_temporary_key(&self, token: Value) -> Answer {
+        let body = json!({"auth": {"identity": {"methods": ["token"], "token": token}}});
+        self.post(TEMPORARY_KEYS, body).await
     }
 }

@@ -27,14 +27,13 @@ pub struct Wiretap {
 
 impl Wiretap {
     pub async fn on(database: &Database) -> Self {
-        let url = database.postgres_url.clone();
-        let mut url = url.expect("this test needs TRIARCH_TEST_DATABASE_URL");
+        let mut url = database.require_postgres().clone();
         let upstream = format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432));
 
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         url.set_host(Some("127.0.0.1")).unwrap();
-        url.set_port(Some(listener.local_addr().unwrap().port()))
-            .unwrap();
+        let port = listener.local_addr().unwrap().port();
+        url.set_port(Some(port)).unwrap();
         url.query_pairs_mut().append_pair("sslmode", "disable");
 
         let traffic = Arc::<Mutex<Traffic>>::default();

@@ -14,13 +14,11 @@ impl Bystanders {
     async fn new(cloud: &Cloud) -> Self {
         let domain = cloud.domain("globex").await;
         let project = cloud.project(&domain).await;
+        let on_project = On::Project(&project);
+
         let mut members = Vec::new();
         for _ in 0..BYSTANDERS {
-            members.push(
-                cloud
-                    .caller_on("member", &domain, On::Project(&project))
-                    .await,
-            );
+            members.push(cloud.caller_on("member", &domain, on_project).await);
         }
         Self { domain, members }
     }
@@ -34,22 +32,19 @@ impl Bystanders {
     }
 
     /// Makes each change, and gives those after which the bystanders' tokens were read again.
-    async fn disturbed_by(
-        &self,
-        server: &TestServer,
-        changes: Vec<(&str, String, Value)>,
-    ) -> Vec<String> {
+    async fn disturbed_by(&self, server: &TestServer, changes: &[Call]) -> Vec<String> {
+        // The first validation fills the cache.
         self.cost_of_validating(server).await;
         let cached = self.cost_of_validating(server).await;
 
         let mut disturbing = Vec::new();
-        for (method, path, body) in changes {
-            let answer = server.admin.call(method, &path, body).await;
-            assert!(answer.status < 300, "{method} {path}: {}", answer.text);
+        for change in changes {
+            let answer = change.send_as(&server.admin).await;
+            assert!(answer.status < 300, "{change}: {}", answer.text);
 
             let cost = self.cost_of_validating(server).await;
             if cost >= cached + BYSTANDERS {
-                disturbing.push(format!("{method} {path}: {cached} statements, then {cost}"));
+                disturbing.push(format!("{change}: {cached} statements, then {cost}"));
             }
         }
         disturbing
@@ -68,9 +63,7 @@ async fn deleting_in_one_account_leaves_another_accounts_tokens_cached() {
     server
         .grant_to_group("member", &crew, On::Project(&project))
         .await;
-    server
-        .link(format!("/v3/groups/{crew}/users/{}", user.id))
-        .await;
+    server.add_to_group(&crew, &user.id).await;
 
     let deletions = [
         format!("/v3/groups/{empty}"),
@@ -78,9 +71,9 @@ async fn deleting_in_one_account_leaves_another_accounts_tokens_cached() {
         format!("/v3/projects/{project}"),
         user.path(),
     ]
-    .map(|path| ("DELETE", path, Value::Null));
+    .map(Call::delete);
 
-    let disturbing = bystanders.disturbed_by(&server, deletions.into()).await;
+    let disturbing = bystanders.disturbed_by(&server, &deletions).await;
     assert!(disturbing.is_empty(), "{disturbing:#?}");
 }
 
@@ -105,11 +98,10 @@ async fn granting_in_one_account_leaves_cached_the_tokens_of_another_with_a_vali
         format!("/v3/{group}/{user}"),
     ];
     let mut changes = Vec::new();
-    for method in ["PUT", "DELETE"] {
-        changes.extend(paths.clone().map(|path| (method, path, Value::Null)));
-    }
+    changes.extend(paths.clone().map(|path| Call::put(path, Value::Null)));
+    changes.extend(paths.map(Call::delete));
 
-    let disturbing = bystanders.disturbed_by(&server, changes).await;
+    let disturbing = bystanders.disturbed_by(&server, &changes).await;
     assert!(disturbing.is_empty(), "{disturbing:#?}");
 }
 
@@ -119,26 +111,16 @@ async fn deleting_a_group_reaches_its_members_cached_tokens_in_every_account() {
     let acme = server.domain("acme").await;
     let globex = server.domain("globex").await;
     let project = server.project("default").await;
-    let member = server
-        .caller_on("reader", &globex, On::Project(&project))
-        .await;
+    let on_project = On::Project(&project);
+    let member = server.caller_on("reader", &globex, on_project).await;
     let group = server.group(&acme).await;
-    server
-        .grant_to_group("member", &group, On::Project(&project))
-        .await;
-    server
-        .link(format!("/v3/groups/{group}/users/{}", member.id))
-        .await;
-    assert_eq!(
-        server.roles_of(&member.token).await.unwrap(),
-        ["member", "reader"]
-    );
+    server.grant_to_group("member", &group, on_project).await;
+    server.add_to_group(&group, &member.id).await;
+    let roles = server.roles_of(&member.token).await.unwrap();
+    assert_eq!(roles, ["member", "reader"]);
 
-    server
-        .admin
-        .delete(&format!("/v3/groups/{group}"))
-        .await
-        .expect(204);
+    let path = format!("/v3/groups/{group}");
+    server.admin.delete(&path).await.expect(204);
 
     assert_eq!(server.roles_of(&member.token).await.unwrap(), ["reader"]);
 }

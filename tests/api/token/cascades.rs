@@ -1,23 +1,22 @@
 //! Tokens end at once, however many they are, and their rows are left to the sweep.
 
+use std::time::Duration;
+
 use crate::support::*;
 
 const CHILDREN: usize = 2000;
 const SETTINGS: &[&str] = &["token.expiration = 3600", "token.allow_expired_window = 0"];
 
-/// Asserts all that for a token with many children, which `end` is to end.
+/// Gives a user's token many children, and runs `end`. All of them must then be refused, while
+/// their rows stay until a sweep after they have expired.
 async fn assert_rows_go_afterwards(end: impl AsyncFnOnce(&Cloud, &User)) {
     let server = TestServer::with(SETTINGS).await;
     let user = server.ordinary("default").await;
-    let child = server
-        .authenticate(by_token(&user.token), Value::Null)
-        .await
-        .token();
-    let key = user
-        .with_token(&child)
-        .new_temporary_key(json!({}))
-        .await
-        .expect(201);
+    let child = server.exchange(&user.token, Value::Null).await.token();
+    let as_child = user.with_token(&child);
+    let key = as_child.new_temporary_key(json!({})).await.expect(201);
+    let signing = user.with_key(&key["credential"]);
+
     let original = format!("id = '{}'", sha256_hex(&child));
     let changes = [("id", COPY_NAME), ("audit_id", COPY_NAME)];
     server
@@ -31,14 +30,8 @@ async fn assert_rows_go_afterwards(end: impl AsyncFnOnce(&Cloud, &User)) {
 
     assert!(!server.is_valid(&user.token).await);
     assert!(!server.is_valid(&child).await);
-    server
-        .authenticate(by_token(&child), Value::Null)
-        .await
-        .assert_error(404);
-    user.with_key(&key["credential"])
-        .get(&user.path())
-        .await
-        .assert_error(401);
+    server.exchange(&child, Value::Null).await.assert_error(404);
+    signing.get(&user.path()).await.assert_error(401);
     assert_eq!(server.database.count(copies).await, CHILDREN);
 
     // A new process has nothing in its cache.
@@ -49,8 +42,7 @@ async fn assert_rows_go_afterwards(end: impl AsyncFnOnce(&Cloud, &User)) {
     server.clock.advance(TimeDelta::hours(2));
     let server = server.restart(SETTINGS).await;
     let swept = async { while server.database.count(copies).await > 0 {} };
-    let patience = std::time::Duration::from_secs(30);
-    tokio::time::timeout(patience, swept)
+    tokio::time::timeout(Duration::from_secs(30), swept)
         .await
         .expect("the rows were not swept");
 }
@@ -95,26 +87,16 @@ async fn changing_a_password_leaves_the_tokens_rows_to_the_sweep() {
 async fn a_deleted_shadows_tokens_stay_ended_when_the_same_id_comes_back() {
     let issuer = Issuer::start().await;
     let server = TestServer::with(&[&issuer.setting()]).await;
-    server
-        .federate(
-            "openid",
-            json!({}),
-            mapping_to(json!([{"user": {"id": "{0}"}}])),
-        )
-        .await;
-    let first = server
-        .login_by_bearer(&issuer.token_picking("anything"))
-        .await;
-    let id = text(&first.expect(201)["token"]["user"]["id"]);
-    server
-        .admin
-        .delete(&format!("/v3/users/{id}"))
-        .await
-        .expect(204);
+    let mapping = mapping_to(json!([{"user": {"id": "{0}"}}]));
+    server.federate("openid", json!({}), mapping).await;
+    let bearer = issuer.token_picking("anything");
 
-    let second = server
-        .login_by_bearer(&issuer.token_picking("anything"))
-        .await;
+    let first = server.login_by_bearer(&bearer).await;
+    let id = text(&first.expect(201)["token"]["user"]["id"]);
+    let path = format!("/v3/users/{id}");
+    server.admin.delete(&path).await.expect(204);
+
+    let second = server.login_by_bearer(&bearer).await;
 
     assert_eq!(second.expect(201)["token"]["user"]["id"], id);
     assert!(server.is_valid(&second.token()).await);

@@ -11,12 +11,8 @@ async fn the_password_policy_binds_all_three_dialects_in_its_own_account() {
         "password_char_combination": 3,
         "maximum_consecutive_identical_chars": 2,
     });
-    let shown = server
-        .set_policy(&acme, "password", policy.clone())
-        .await
-        .expect(200)["password_policy"]
-        .take();
-    assert_has(&shown, policy);
+    let answer = server.set_policy(&acme, "password", policy.clone()).await;
+    assert_has(&answer.expect(200)["password_policy"], policy);
 
     for (password, words) in [
         ("Short-one-1", "at least 12"),
@@ -29,77 +25,74 @@ async fn the_password_policy_binds_all_three_dialects_in_its_own_account() {
             assert_eq!(answer.json["error_code"] == "1118", path == OS_USERS);
         }
     }
-    server
-        .user_with("default", json!({"password": "weak"}))
-        .await;
 
+    // Other accounts are not bound.
+    let weak = json!({"password": "weak"});
+    server.user_with("default", weak).await;
+
+    let policy = json!({"password_not_username_or_invert": true});
     server
-        .set_policy(
-            &acme,
-            "password",
-            json!({"password_not_username_or_invert": true}),
-        )
+        .set_policy(&acme, "password", policy)
         .await
         .expect(200);
-    let mirrored = json!({"user": {"name": "Palindrome-123", "password": "321-emordnilaP", "domain_id": acme}});
-    server
-        .admin
-        .post("/v3/users", mirrored)
-        .await
-        .assert_says(400, "backwards");
+    let user = json!({"name": "Palindrome-123", "password": "321-emordnilaP", "domain_id": acme});
+    let answer = server.admin.post("/v3/users", json!({"user": user})).await;
+    answer.assert_says(400, "backwards");
 }
 
 #[tokio::test]
 async fn history_age_and_validity_apply_to_existing_users() {
     let server = TestServer::start().await;
-    let user = server.user(&server.domain("acme").await).await;
-    let policy = json!({"number_of_recent_passwords_disallowed": 2, "minimum_password_age": 20, "password_validity_period": 60});
+    let acme = server.domain("acme").await;
+    let user = server.user(&acme).await;
+    let change = |from, to| server.change_password(&user, from, to);
+    let policy = json!({
+        "number_of_recent_passwords_disallowed": 2,
+        "minimum_password_age": 20,
+        "password_validity_period": 60,
+    });
     server
-        .set_policy(&user.domain, "password", policy)
+        .set_policy(&acme, "password", policy)
         .await
         .expect(200);
+
     server.clock.advance(TimeDelta::days(60));
     server.assert_shut_out(&user).await;
+    change(PASSWORD, NEW_PASSWORD).await.expect(204);
 
-    server
-        .change_password(&user, PASSWORD, NEW_PASSWORD)
-        .await
-        .expect(204);
-    server
-        .change_password(&user, NEW_PASSWORD, "Third-one-3")
-        .await
-        .assert_says(400, "minimum age");
-    server
-        .admin
-        .patch(&user.path(), json!({"user": {"password": PASSWORD}}))
-        .await
-        .assert_says(400, "last 2");
+    let too_soon = change(NEW_PASSWORD, "Third-one-3").await;
+    too_soon.assert_says(400, "minimum age");
+
+    let body = json!({"user": {"password": PASSWORD}});
+    let reset_to_the_first = server.admin.patch(&user.path(), body).await;
+    reset_to_the_first.assert_says(400, "last 2");
+
     server.clock.advance(TimeDelta::minutes(20));
-    server
-        .change_password(&user, NEW_PASSWORD, "Third-one-3")
-        .await
-        .expect(204);
+    change(NEW_PASSWORD, "Third-one-3").await.expect(204);
 }
 
 #[tokio::test]
 async fn the_login_policy_counts_failures_within_its_window() {
     let server = TestServer::start().await;
-    let user = server.user(&server.domain("acme").await).await;
-    let policy =
-        json!({"login_failed_times": 3, "period_with_login_failures": 15, "lockout_duration": 20});
-    server
-        .set_policy(&user.domain, "login", policy)
-        .await
-        .expect(200);
+    let acme = server.domain("acme").await;
+    let user = server.user(&acme).await;
+    let policy = json!({
+        "login_failed_times": 3,
+        "period_with_login_failures": 15,
+        "lockout_duration": 20,
+    });
+    server.set_policy(&acme, "login", policy).await.expect(200);
     let fail = async |times| join_all((0..times).map(|_| server.login_v2(&user, "wrong"))).await;
 
     fail(2).await;
     server.clock.advance(TimeDelta::minutes(15));
     fail(2).await;
     server.login(&user, PASSWORD).await.expect(201);
+
     fail(3).await;
     server.clock.advance(TimeDelta::minutes(19));
     server.assert_locked_out(&user).await;
+
     server.clock.advance(TimeDelta::minutes(1));
     server.login(&user, PASSWORD).await.expect(201);
 }
@@ -112,32 +105,25 @@ async fn an_account_cannot_loosen_the_servers_policy() {
         "security_compliance.password_expires_days = 10",
     ])
     .await;
-    let user = server.user(&server.domain("acme").await).await;
-    server
-        .set_policy(
-            &user.domain,
+    let acme = server.domain("acme").await;
+    let user = server.user(&acme).await;
+    for (which, policy) in [
+        (
             "login",
             json!({"login_failed_times": 10, "lockout_duration": 15}),
-        )
-        .await
-        .expect(200);
-    server
-        .set_policy(
-            &user.domain,
-            "password",
-            json!({"password_validity_period": 180}),
-        )
-        .await
-        .expect(200);
+        ),
+        ("password", json!({"password_validity_period": 180})),
+    ] {
+        server.set_policy(&acme, which, policy).await.expect(200);
+    }
 
     join_all((0..2).map(|_| server.login(&user, "wrong"))).await;
     server.clock.advance(TimeDelta::hours(1));
     server.assert_locked_out(&user).await;
+
     server.clock.advance(TimeDelta::days(10));
-    server
-        .login(&user, PASSWORD)
-        .await
-        .assert_says(401, "expired");
+    let login = server.login(&user, PASSWORD).await;
+    login.assert_says(401, "expired");
 }
 
 #[tokio::test]
@@ -146,26 +132,20 @@ async fn values_are_checked_and_console_fields_kept() {
     let acme = server.domain("acme").await;
     let security_admin = server.caller_with("secu_admin", &acme).await;
     let path = format!("/v3.0/OS-SECURITYPOLICY/domains/{acme}/login-policy");
-    security_admin
-        .put(&path, json!({"login_policy": {"login_failed_times": 2}}))
-        .await
-        .assert_code(400, "IAM.0073");
-    security_admin
-        .put(&path, json!({}))
-        .await
-        .assert_code(400, "IAM.0072");
+    let put = |body| security_admin.put(&path, body);
 
-    let console = json!({"custom_info_for_login": "Hello", "session_timeout": 16, "show_recent_login_info": true});
-    security_admin
-        .put(&path, json!({"login_policy": console}))
-        .await
-        .expect(200);
-    let shown = security_admin.get(&path).await.expect(200)["login_policy"].take();
-    assert_has(&shown, console);
-    server
-        .ordinary(&acme)
-        .await
-        .get(&path)
-        .await
-        .assert_code(403, "IAM.0002");
+    let too_few = json!({"login_policy": {"login_failed_times": 2}});
+    put(too_few).await.assert_code(400, "IAM.0073");
+    put(json!({})).await.assert_code(400, "IAM.0072");
+
+    let console = json!({
+        "custom_info_for_login": "Hello",
+        "session_timeout": 16,
+        "show_recent_login_info": true,
+    });
+    put(json!({"login_policy": console})).await.expect(200);
+    assert_has(&security_admin.read(&path, "login_policy").await, console);
+
+    let ordinary = server.ordinary(&acme).await;
+    ordinary.get(&path).await.assert_code(403, "IAM.0002");
 }
