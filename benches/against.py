@@ -13,15 +13,15 @@ from scene import GRANTS_PER_SECOND
 def measure(benches: list[Bench], name: str, rounds: int) -> None:
     results: dict[Bench, list[Round]] = {bench: [] for bench in benches}
     for bench in benches:
-        # It opens the connections and fills the caches. Rows that use up their values are left out.
+        # A second of load opens the connections and fills the caches. Rows that use up their values are left out.
         if bench.works[name].method == "GET" and bench.works[name].values:
             load(bench.admin, bench.works[name], 1)
+
     for bench in in_turns(benches, rounds):
-        results[bench].append(bench.run(name, *bench.prepare(name)))
+        results[bench].append(bench.run(name, bench.prepare(name)))
 
     ours, theirs = (median_round(results[bench]) for bench in benches)
-    cells = " | ".join(f"{one.rate:,.0f}/s | {one.p99_ms:,.0f} ms" for one in (ours, theirs))
-    print(f"| {name} | {cells} | {ours.rate / theirs.rate:.2f} |", flush=True)
+    print(f"| {name} | {ours.cells()} | {theirs.cells()} | {ours.rate / theirs.rate:.2f} |", flush=True)
 
 
 def main(postgres: str, rounds: int, seconds: int, other: Path, only: list[str]) -> None:
@@ -29,7 +29,8 @@ def main(postgres: str, rounds: int, seconds: int, other: Path, only: list[str])
         benches = []
         for program in (UNDER_TEST, other):
             database_url = stack.enter_context(scratch_database(postgres))
-            benches.append(Bench(stack.enter_context(running(program, database_url, SETTINGS)), seconds))
+            server = stack.enter_context(running(program, database_url, SETTINGS))
+            benches.append(Bench(server, seconds))
 
         print(f"| Work | This build | p99 | {other.name} | p99 | Ratio |\n|---|--:|--:|--:|--:|--:|")
         for name in chosen(benches[0].works, only):
@@ -39,6 +40,7 @@ def main(postgres: str, rounds: int, seconds: int, other: Path, only: list[str])
             grown = bench.scene.grow(GRANTS_PER_SECOND * seconds * rounds)
             bench.works |= grown
             psql(bench.population.database_url, "VACUUM ANALYZE")
+
         for name in chosen(grown, only):
             measure(benches, name, rounds)
 

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from html import escape
 
-WIDTH, LEFT, LONGEST, ROW = 760, 20, 560, 62
+WIDTH = 760
+LEFT = 20
+LONGEST = 560
+ROW = 62
 COLOURS = {"Triarch": "#0b7285", "Keystone 30": "#b0541b"}
 
 
@@ -17,6 +20,7 @@ def draw(rows: Sequence[tuple[str, float, float]], caption: str) -> str:
         f'<rect width="{WIDTH}" height="{height}" fill="#fff"/>',
         f'<text x="{LEFT}" y="26" font-size="15">{escape(caption)}</text>',
     ]
+
     for index, (label, ours, theirs) in enumerate(rows):
         top = 58 + ROW * index
         parts.append(f'<text x="{LEFT}" y="{top}" font-weight="bold">{escape(label)}: {ours / theirs:.0f}×</text>')
@@ -24,4 +28,5 @@ def draw(rows: Sequence[tuple[str, float, float]], caption: str) -> str:
             length = max(1.0, LONGEST * rate / max(ours, theirs))
             parts.append(f'<rect x="{LEFT}" y="{top + offset}" width="{length:.1f}" height="16" fill="{colour}"/>')
             parts.append(f'<text x="{LEFT + length + 6:.1f}" y="{top + offset + 13}">{name}, {rate:,.0f}/s</text>')
+
     return "\n".join([*parts, "</svg>\n"])

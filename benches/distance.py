@@ -22,7 +22,7 @@ DISTANCE_MICROS = 1000
 
 
 def build_relay(folder: Path) -> Path:
-    """It needs no crate, and Cargo would build the server for it."""
+    """Calls rustc itself, since the relay needs no crate and Cargo would build the whole server first."""
     source = Path(__file__).with_name("relay.rs")
     program = folder / "relay"
     subprocess.run(["rustc", "--edition=2024", "-O", "-o", program, source], check=True)
@@ -35,6 +35,7 @@ def relayed(relay: Path, url: str, micros: int) -> Iterator[str]:
     parts = urlsplit(url)
     user, at, host = parts.netloc.rpartition("@")
     address = host if parts.port else f"{host}:5432"
+
     with subprocess.Popen([relay, address, str(micros)], stdout=subprocess.PIPE) as process:
         try:
             port = int(process.stdout.readline() if process.stdout else b"")
@@ -79,6 +80,7 @@ class Side:
         result = load(self.scene.admin, work, seconds)
         if name == GRANT and result.requests >= len(work.values):
             raise RuntimeError(f"{name}: the values ran out")
+
         # Requests that wrk walked away from must not spill into the next round.
         time.sleep(0.5)
         return result
@@ -105,12 +107,12 @@ def main(postgres: str, rounds: int, seconds: int, only: list[str]) -> None:
             # A second that does not count opens the connections, and prepares their statements.
             for side in sides:
                 side.run(name, 1)
+
             for side in in_turns(sides, rounds):
                 side.rounds[name].append(side.run(name, seconds))
 
             near, far = (median_round(side.rounds[name]) for side in sides)
-            cells = " | ".join(f"{one.rate:,.0f}/s | {one.p99_ms:,.0f} ms" for one in (near, far))
-            print(f"| {name} | {cells} | {far.rate / near.rate:.0%} |", flush=True)
+            print(f"| {name} | {near.cells()} | {far.cells()} | {far.rate / near.rate:.0%} |", flush=True)
 
         near_ms, far_ms = (statistics.median(side.round_trips) / 1000 for side in sides)
         print(f"\nBetween rounds, a round trip took {near_ms:.2f} and {far_ms:.2f} ms: {far_ms - near_ms:.2f} ms more.")

@@ -42,10 +42,14 @@ def under_load(cloud: Cloud, title: str, pause: float = 0, to_the_end: bool = Fa
             yield stories
         finally:
             stop.set()
+
         for one in clients:
             one.result()
+
         list(pool.map(Story.check, stories))
-    done, doubtful = sum(len(story.done) for story in stories), sum(bool(story.doubtful) for story in stories)
+
+    done = sum(len(story.done) for story in stories)
+    doubtful = sum(bool(story.doubtful) for story in stories)
     print(f"{title}: all {done:,} acknowledged changes hold; {doubtful:,} unanswered are whole or absent", flush=True)
 
 
@@ -65,11 +69,14 @@ def fail_over(cloud: Cloud, primary: Cluster, standby: Cluster) -> None:
         primary.control("stop", "--mode", "immediate")
         time.sleep(2)
         standby.control("promote")
-        promoted, first = time.monotonic(), next(NUMBERS)
+
+        promoted = time.monotonic()
+        first = next(NUMBERS)
         while not any(story.number > first and story.done for story in stories[-50:]):
             if time.monotonic() > promoted + 60:
                 raise RuntimeError("service did not resume")
             time.sleep(0.02)
+
         print(f"Service resumed {time.monotonic() - promoted:.1f} s after the promotion")
         time.sleep(5)
 
@@ -80,28 +87,35 @@ def soak(cloud: Cloud, replicas: Sequence[Triarch], database_url: str, minutes: 
         replica.stop()
         replica.settings |= {"token.expiration": "60", "token.allow_expired_window": "0"}
         replica.start()
+
     counts = "; ".join(f"SELECT count(*) FROM {table}" for table in TABLES)
     auth = {"identity": by_password("admin")}
     print(f"\n| Minute | Memory | {' | '.join(TABLES)} |")
+
     with under_load(cloud, f"{minutes} minutes", pause=0.5, to_the_end=True):
         started = time.monotonic()
         for minute in range(1, minutes + 1):
             while time.monotonic() < started + 60 * minute:
-                token = cloud.expect(201, "POST", "/v3/auth/tokens", {"auth": auth})[1]
+                token = cloud.expect(201, "POST", "/v3/auth/tokens", {"auth": auth}).token
                 cloud.expect(200, "GET", "/v3/auth/tokens", subject=token)
                 time.sleep(0.02)
+
             memory = " and ".join(f"{memory_mb([replica.process.pid]):.0f}" for replica in replicas)
-            print(f"| {minute} | {memory} MB | {' | '.join(psql(database_url, counts).split())} |", flush=True)
+            rows = " | ".join(psql(database_url, counts).split())
+            print(f"| {minute} | {memory} MB | {rows} |", flush=True)
 
 
 def main(kills: int, minutes: int) -> None:
     with ExitStack() as stack:
-        primary, rabbit = stack.enter_context(cluster()), stack.enter_context(broker())
+        primary = stack.enter_context(cluster())
+        rabbit = stack.enter_context(broker())
         rabbit.keep_only(1000)
+
         primary.start()
         standby = stack.enter_context(cluster(primary))
         standby.start()
         psql(primary.url, "ALTER SYSTEM SET synchronous_standby_names = '*'; SELECT pg_reload_conf()")
+
         settings = CHEAP_HASHES | {
             "database_url": f"postgres://postgres@127.0.0.1:{primary.port},127.0.0.1:{standby.port}/postgres",
             "secret_key": secrets.token_hex(32),
@@ -109,7 +123,9 @@ def main(kills: int, minutes: int) -> None:
             "token.expiration": "86400",
             "v2.max_users": "1000000",
         }
-        addresses, replicas = [f"127.0.0.1:{free_port()}" for _ in range(2)], []
+        addresses = [f"127.0.0.1:{free_port()}" for _ in range(2)]
+        replicas = []
+
         for address in addresses:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="triarch-")))
             replicas.append(Triarch(folder, settings | {"listen": address}, "release"))
@@ -117,10 +133,13 @@ def main(kills: int, minutes: int) -> None:
 
         admin = admin_of(replicas[0].url)
         admin.create("region", id="RegionTwo")
-        project, role = admin.create("project", name="stories"), admin.create("role", name="hero")
+        project = admin.create("project", name="stories")
+        role = admin.create("role", name="hero")
         cloud = Cloud(addresses, admin, project, role, admin.create("service", type="compute"))
+
         kill(cloud, replicas, kills)
         fail_over(cloud, primary, standby)
-        # They would hide whether the table levels off.
+
+        # The tokens made so far last a day, and would hide whether the table levels off.
         psql(standby.url, f"DELETE FROM tokens WHERE scope_id = '{project}'")
         soak(cloud, replicas, standby.url, minutes)

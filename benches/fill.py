@@ -39,10 +39,14 @@ class Population:
     """So many users, a tenth as many projects, and project-scoped tokens on demand."""
 
     def __init__(self, database_url: str, users: int) -> None:
-        self.database_url, self.users, self.issued = database_url, users, 0
+        self.database_url = database_url
+        self.users = users
+        self.issued = 0
         psql(database_url, PEOPLE.format(users=users, projects=users // 10))
 
     def tokens(self, count: int) -> list[str]:
-        first, self.issued = self.issued, self.issued + count
+        first = self.issued
+        self.issued += count
+
         psql(self.database_url, TOKENS.format(users=self.users, projects=self.users // 10, first=first, count=count))
         return [f"{number:064x}" for number in range(first, self.issued)]

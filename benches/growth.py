@@ -14,9 +14,11 @@ SIZES = (10_000, 1_000_000)
 def works(users: int, tokens: list[str]) -> dict[str, Work]:
     """One connection each, so that the median is the time of one request."""
     numbers = random.Random(0).sample(range(users), 10_000)
-    ids, names = [user_id(number) for number in numbers], [f"user{number}" for number in numbers]
+    ids = [user_id(number) for number in numbers]
+    names = [f"user{number}" for number in numbers]
     markers = sorted(ids)[:-100]
     random.Random(0).shuffle(markers)
+
     login = {"auth": {"identity": by_password("@")}}
     return {
         "Read a user": Work("GET", "/v3/users/@", values=ids, connections=1),
@@ -32,26 +34,34 @@ def list_everyone(server: Triarch, admin: Api) -> None:
     started = time.monotonic()
     curl = ["curl", "-fsS", "-o", "/dev/null", "-w", "%{size_download}", "-H", f"X-Auth-Token: {admin.token}"]
     process = subprocess.Popen([*curl, f"{server.url}/v3/users"], stdout=subprocess.PIPE, text=True)
-    peak, size = watch(process, [server.process.pid]), int(process.communicate()[0])
+    peak = watch(process, [server.process.pid])
+    size = int(process.communicate()[0])
     if process.returncode:
         raise RuntimeError("the list broke off")
+
     print(f"Listing every user: {size / 1e6:.0f} MB in {time.monotonic() - started:.0f} s, holding {peak:.0f} MB")
 
 
 def sweep(server: Triarch, admin: Api, tokens: list[str], seconds: int) -> None:
     """Expires all tokens but 200, and restarts the server, which sweeps when it starts."""
-    url, work, count = server.settings["database_url"], validating(tokens[:200]), "SELECT count(*) FROM tokens"
+    url = server.settings["database_url"]
+    work = validating(tokens[:200])
+    count = "SELECT count(*) FROM tokens"
+
     load(admin, work, 1)
     calm = load(admin, work, seconds)
+
     server.stop()
     spared = ", ".join(f"encode(sha256('{token}'), 'hex')" for token in [admin.token, *work.values])
     psql(url, f"UPDATE tokens SET expires_at = '2000-01-01' WHERE id NOT IN ({spared}); VACUUM ANALYZE; CHECKPOINT")
     server.start()
+
     admin = Api(server.url, admin.token)
     load(admin, work, 1)
     before = int(psql(url, count))
     busy = median_round([load(admin, work, seconds)])
     swept = before - int(psql(url, count))
+
     print(f"Validation's p99 while {swept / seconds:,.0f} tokens/s are swept: {busy.p99_ms:.1f} ms", end="")
     print(f" at {busy.rate:,.0f}/s, against {calm.p99_ms:.1f} ms at {calm.rate:,.0f}/s")
 
@@ -66,6 +76,7 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
             for name, work in works(users, tokens).items():
                 median = median_round([load(admin, work, seconds) for _ in range(rounds)])
                 times.setdefault(name, []).append(median.median_ms)
+
             if users == SIZES[-1]:
                 del server.settings["token.cache_size"]
                 server.stop()
@@ -73,6 +84,7 @@ def main(postgres: str, rounds: int, seconds: int) -> None:
                 admin = Api(server.url, admin.token)
                 list_everyone(server, admin)
                 sweep(server, admin, tokens, 2 * seconds)
+
     print("\n| Median time | 10,000 users | 1,000,000 users | Ratio |\n|---|--:|--:|--:|")
     for name, (small, large) in times.items():
         print(f"| {name} | {small:.2f} ms | {large:.2f} ms | {large / small:.2f} |")

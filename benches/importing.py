@@ -4,6 +4,7 @@ import os
 import secrets
 import subprocess
 import time
+from dataclasses import dataclass
 
 from harness import PASSWORD, TARGET, clean_environment, psql, scratch_database, variables
 from keystone_site import Keystone, keystone_on
@@ -36,15 +37,23 @@ def start_import(site: Keystone, database_url: str) -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
-def timed_import(site: Keystone, database_url: str, users: int) -> tuple[float, float]:
-    """Its seconds, and its megabytes at most."""
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_mb: float
+
+
+def timed_import(site: Keystone, database_url: str, users: int) -> Cost:
     started = time.monotonic()
     _, status, usage = os.wait4(start_import(site, database_url).pid, 0)
     seconds = time.monotonic() - started
-    came = psql(database_url, "SELECT count(*) FROM users; SELECT count(*) FROM grants").split()
-    if status or int(came[0]) != users + 1 or int(came[1]) < 3 * users:
-        raise RuntimeError(f"the import ended with {status}, and brought {came} users and grants")
-    return seconds, usage.ru_maxrss / 1024
+
+    counts = psql(database_url, "SELECT count(*) FROM users; SELECT count(*) FROM grants").split()
+    imported_users, imported_grants = map(int, counts)
+    if status or imported_users != users + 1 or imported_grants < 3 * users:
+        raise RuntimeError(f"the import ended with {status}, and brought {counts} users and grants")
+
+    return Cost(seconds, usage.ru_maxrss / 1024)
 
 
 def killed_import(site: Keystone, database_url: str, seconds: float) -> None:
@@ -62,10 +71,11 @@ def main(postgres: str) -> None:
             for first, users in zip((0, *SIZES), SIZES, strict=False):
                 site.sql(FILL.format(numbers=numbers.format(first, users - 1)))
                 with scratch_database(postgres) as url:
-                    seconds, memory = timed_import(site, url, users)
-                print(f"| {engine} | {users:,} | {seconds:.0f} s | {memory:.0f} MB |", flush=True)
+                    cost = timed_import(site, url, users)
+
+                print(f"| {engine} | {users:,} | {cost.seconds:.0f} s | {cost.peak_mb:.0f} MB |", flush=True)
                 if users == SIZES[0]:
                     with scratch_database(postgres) as url:
                         for share in (0.2, 0.4, 0.6):
-                            killed_import(site, url, seconds * share)
+                            killed_import(site, url, cost.seconds * share)
                         timed_import(site, url, users)

@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from harness import PASSWORD, Api, free_port, scratch_database
@@ -32,6 +33,12 @@ key_repository = {folder}/credential
 """
 
 
+@dataclass(frozen=True)
+class Peer:
+    url: str
+    pids: list[int]  # Those of uWSGI and of memcached.
+
+
 @contextmanager
 def running(command: list[str], folder: Path) -> Iterator[int]:
     environment = os.environ | {"OS_KEYSTONE_CONFIG_DIR": str(folder)}
@@ -52,12 +59,14 @@ def set_up(folder: Path, url: str, user: str) -> None:
 
 
 @contextmanager
-def keystone(postgres: str) -> Iterator[tuple[str, list[int]]]:
-    """Gives its URL and the ids of its processes, memcached included."""
+def keystone(postgres: str) -> Iterator[Peer]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="keystone-")))
         database = stack.enter_context(scratch_database(postgres)).split(":", 1)[1]
-        address, cache_port, user = f"127.0.0.1:{free_port()}", free_port(), pwd.getpwuid(os.getuid()).pw_name
+        address = f"127.0.0.1:{free_port()}"
+        cache_port = free_port()
+        user = pwd.getpwuid(os.getuid()).pw_name
+
         (folder / "keystone.conf").write_text(CONFIG.format(folder=folder, database=database, cache_port=cache_port))
         cache = stack.enter_context(running(["memcached", "-u", user, "-l", f"127.0.0.1:{cache_port}"], folder))
         set_up(folder, f"http://{address}", user)
@@ -66,7 +75,8 @@ def keystone(postgres: str) -> Iterator[tuple[str, list[int]]]:
         uwsgi += ["--master", "--processes", str(os.cpu_count()), "--lazy-apps", "--enable-threads"]
         uwsgi += ["--buffer-size", "65535", "--disable-logging", "--add-header", "Connection: close"]
         master = stack.enter_context(running(uwsgi, folder))
+
         time.sleep(2)
         Api(f"http://{address}").send("GET", "/v3")
         workers = Path(f"/proc/{master}/task/{master}/children").read_text().split()
-        yield f"http://{address}", [cache, master, *map(int, workers)]
+        yield Peer(f"http://{address}", [cache, master, *map(int, workers)])

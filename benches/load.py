@@ -36,6 +36,10 @@ class Round:
     refusals: int
     memory_mb: float
 
+    def cells(self) -> str:
+        """The rate and the p99, as two cells of a Markdown table."""
+        return f"{self.rate:,.0f}/s | {self.p99_ms:,.0f} ms"
+
 
 def validating(tokens: Sequence[str], connections: int = 32) -> Work:
     return Work("GET", "/v3/auth/tokens", header="X-Subject-Token", values=tokens, connections=connections)
@@ -60,15 +64,28 @@ def load(api: Api, work: Work, seconds: int, pids: Sequence[int] = ()) -> Round:
     with tempfile.NamedTemporaryFile("w") as values:
         values.writelines(f"{value}\n" for value in work.values)
         values.flush()
-        wrk = ["wrk", "-t1", f"-c{work.connections}", f"-d{seconds}s", "--timeout", "30s"]
-        wrk += ["-s", str(Path(__file__).with_name("load.lua"))]
-        wrk += ["-H", f"X-Auth-Token: {api.token}", "-H", "Content-Type: application/json", api.url, "--"]
+
+        options = ["-t1", f"-c{work.connections}", f"-d{seconds}s", "--timeout", "30s"]
+        script = ["-s", str(Path(__file__).with_name("load.lua"))]
+        headers = ["-H", f"X-Auth-Token: {api.token}", "-H", "Content-Type: application/json"]
         body = json.dumps(work.body) if work.body else ""
-        wrk += [work.method, work.path, body, work.header, values.name, f"u{secrets.token_hex(4)}-"]
-        process = subprocess.Popen(wrk, stdout=subprocess.PIPE, text=True)
+        name_prefix = f"u{secrets.token_hex(4)}-"
+        script_arguments = [work.method, work.path, body, work.header, values.name, name_prefix]
+
+        command = ["wrk", *options, *script, *headers, api.url, "--", *script_arguments]
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         peak = watch(process, pids)
-    requests, micros, median, p99, refusals = map(float, process.communicate()[0].splitlines()[-1].split())
-    return Round(int(requests), requests / micros * 1e6, median / 1000, p99 / 1000, int(refusals), peak)
+
+    output, _ = process.communicate()
+    requests, micros, median, p99, refusals = map(float, output.splitlines()[-1].split())
+    return Round(
+        requests=int(requests),
+        rate=requests / micros * 1e6,
+        median_ms=median / 1000,
+        p99_ms=p99 / 1000,
+        refusals=int(refusals),
+        memory_mb=peak,
+    )
 
 
 def chosen(names: Iterable[str], only: Sequence[str]) -> list[str]:

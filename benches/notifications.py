@@ -16,6 +16,7 @@ def measure(settings: dict[str, str], postgres: str, rounds: int, seconds: int) 
         def run(name: str) -> Round:
             while psql(server.settings["database_url"], "SELECT count(*) FROM events") != "0":
                 time.sleep(0.2)
+
             work = scene.with_new_grants(works[name], 6000 * seconds) if name == GRANT else works[name]
             return load(scene.admin, work, seconds)
 
@@ -25,7 +26,9 @@ def measure(settings: dict[str, str], postgres: str, rounds: int, seconds: int) 
 def main(postgres: str, rounds: int, seconds: int) -> None:
     with broker() as rabbit:
         rabbit.keep_only(1000)
-        on, off = (measure({"notifications.transport_url": url}, postgres, rounds, seconds) for url in (rabbit.url, ""))
+        on = measure({"notifications.transport_url": rabbit.url}, postgres, rounds, seconds)
+        off = measure({"notifications.transport_url": ""}, postgres, rounds, seconds)
+
     print("| Work | Without | With notifications | |\n|---|--:|--:|--:|")
     for name, quiet in off.items():
         print(f"| {name} | {quiet.rate:,.0f}/s | {on[name].rate:,.0f}/s | {on[name].rate / quiet.rate:.0%} |")

@@ -24,10 +24,13 @@ class Scene:
     """10 users with 20 tokens each, and a catalog of one service."""
 
     def __init__(self, admin: Api) -> None:
-        self.admin, self.project = admin, admin.create("project", name="bench")
+        self.admin = admin
+        self.project = admin.create("project", name="bench")
         self.users = [admin.create("user", name=f"bench{number}", password=PASSWORD) for number in range(10)]
+
         for user in self.users:
             admin.grant("member", user, f"projects/{self.project}")
+
         self.logins = [admin.log_in(by_password(f"bench{number}"), "bench") for number in range(10)]
         self.tokens = [admin.log_in(by_token(one.token), "bench").token for one in self.logins for _ in range(20)]
         self.grants: Iterator[str] = iter(())
@@ -56,20 +59,27 @@ class Scene:
             for interface in ("public", "internal", "admin"):
                 url = f"https://{interface}.cloud.example.com:{8000 + number}/v2/$(project_id)s"
                 admin.create("endpoint", service_id=service, interface=interface, url=url, region_id="RegionOne")
+
         domain = admin.create("domain", name="customer")
         people = [admin.create("user", name=f"person{number}", domain_id=domain) for number in range(500)]
         team, *others = [admin.create("project", name=f"team{number}", domain_id=domain) for number in range(51)]
         role_count = max(20, math.ceil(grants / (len(others) * len(people))))
         roles = [admin.create("role", name=f"role{number}") for number in range(role_count)]
+
         for person in people[:100]:
             admin.grant("member", person, f"projects/{team}")
-        self.grants = ("{1}/users/{2}/roles/{0}".format(*ids) for ids in itertools.product(roles, others, people))
+
+        combinations = itertools.product(roles, others, people)
+        self.grants = (f"{project}/users/{user}/roles/{role}" for role, project, user in combinations)
 
         keys = []
         for user, login in zip(self.users, self.logins, strict=True):
             body = {"application_credential": {"name": "job"}}
-            key = login.send("POST", f"/v3/users/{user}/application_credentials", body)[1]["application_credential"]
+            key = login.call("POST", f"/v3/users/{user}/application_credentials", body)["application_credential"]
+
+            # A request has one value, so this one closes the id's string in the JSON, and adds the secret.
             keys.append(f'{key["id"]}", "secret": "{key["secret"]}')
+
         by_key = {"methods": ["application_credential"], "application_credential": {"id": "@"}}
         members = f"/v3/role_assignments?effective&include_names&scope.project.id={team}"
         return {

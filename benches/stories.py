@@ -8,11 +8,40 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from harness import PASSWORD, Api, by_password
+from harness import PASSWORD, Api, by_password, non_empty
 
 
 class Unanswered(Exception):
     """After a 503 or a broken connection, a change has happened whole or not at all."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    body: Any
+    token: str  # The header X-Subject-Token, or empty.
+
+
+@dataclass(frozen=True)
+class State:
+    """What a story has left in the cloud."""
+
+    user_exists: bool
+    has_role: bool
+    token_is_valid: bool
+    has_description: bool
+    limits: int
+
+    @staticmethod
+    def after(steps: Sequence[str], token: str) -> "State":
+        exists = "create" in steps and "delete" not in steps
+        return State(
+            user_exists=exists,
+            has_role=exists and "grant" in steps,
+            token_is_valid=exists and bool(token) and "revoke" not in steps,
+            has_description=exists and "describe" in steps,
+            limits=3 if "limit" in steps else 0,
+        )
 
 
 @dataclass
@@ -23,25 +52,28 @@ class Cloud:
     role: str
     service: str
 
-    def send(self, method: str, path: str, body: object = None, subject: str = "") -> tuple[int, Any, str]:
-        """Asks any replica, and returns the status, the body and X-Subject-Token."""
+    def send(self, method: str, path: str, body: object = None, subject: str = "") -> Reply:
+        """Asks any replica."""
+        address = random.choice(self.addresses)
         headers = {"Content-Type": "application/json", "X-Auth-Token": self.admin.token, "X-Subject-Token": subject}
+
         try:
-            with closing(http.client.HTTPConnection(random.choice(self.addresses), timeout=60)) as link:
-                link.request(method, path, json.dumps(body) if body else None, {k: v for k, v in headers.items() if v})
-                reply = link.getresponse()
+            with closing(http.client.HTTPConnection(address, timeout=60)) as connection:
+                connection.request(method, path, json.dumps(body) if body else None, non_empty(headers))
+                reply = connection.getresponse()
                 answer = json.loads(reply.read() or "{}")
         except (OSError, http.client.HTTPException) as error:
             raise Unanswered from error
+
         if reply.status == 503:
             raise Unanswered
-        return reply.status, answer, reply.headers.get("X-Subject-Token", "")
+        return Reply(reply.status, answer, reply.headers.get("X-Subject-Token", ""))
 
-    def expect(self, status: int, method: str, path: str, body: object = None, subject: str = "") -> tuple[Any, str]:
-        found, answer, token = self.send(method, path, body, subject)
-        if found != status:
-            raise RuntimeError(f"{method} {path} answered {found}, not {status}: {answer}")
-        return answer, token
+    def expect(self, status: int, method: str, path: str, body: object = None, subject: str = "") -> Reply:
+        reply = self.send(method, path, body, subject)
+        if reply.status != status:
+            raise RuntimeError(f"{method} {path} answered {reply.status}, not {status}: {reply.body}")
+        return reply
 
 
 @dataclass
@@ -66,17 +98,17 @@ class Story:
             ("/v3/users", fields),
             ("/v3.0/OS-USER/users", fields | {"pwd_status": False}),
         ][self.number % 3]
-        self.user = self.cloud.expect(201, "POST", path, {"user": user})[0]["user"]["id"]
+        self.user = self.cloud.expect(201, "POST", path, {"user": user}).body["user"]["id"]
 
     def grant(self) -> None:
         self.cloud.expect(204, "PUT", f"/v3/projects/{self.cloud.project}/users/{self.user}/roles/{self.cloud.role}")
 
     def log_in(self) -> None:
         auth = {"identity": by_password(self.name), "scope": {"project": {"id": self.cloud.project}}}
-        self.token = self.cloud.expect(201, "POST", "/v3/auth/tokens", {"auth": auth})[1]
+        self.token = self.cloud.expect(201, "POST", "/v3/auth/tokens", {"auth": auth}).token
 
     def revoke(self) -> None:
-        # So that both replicas are likely to have it cached.
+        # After four validations, both replicas are likely to have the token cached.
         for _ in range(4):
             self.cloud.expect(200, "GET", "/v3/auth/tokens", subject=self.token)
         self.cloud.expect(204, "DELETE", "/v3/auth/tokens", subject=self.token)
@@ -95,9 +127,17 @@ class Story:
         self.cloud.expect(204, "DELETE", f"/v2.0/users/{self.user}")
 
     def live(self, to_the_end: bool) -> None:
-        """Stops at any step, so that each is some story's last; or else leaves nothing but a token to expire."""
+        """Stories stop after different steps, so that each step is the last of some.
+
+        With `to_the_end`, a story instead leaves nothing behind but a token, which expires.
+        """
         steps: list[Callable[[], None]] = [self.create, self.grant, self.log_in, self.revoke, self.describe]
-        steps = [*steps, self.delete] if to_the_end else [*steps, self.limit, self.delete][: 1 + self.number % 7]
+        if to_the_end:
+            steps.append(self.delete)
+        else:
+            steps += [self.limit, self.delete]
+            steps = steps[: 1 + self.number % len(steps)]
+
         for step in steps:
             try:
                 step()
@@ -106,24 +146,25 @@ class Story:
                 return
             self.done.append(step.__name__)
 
-    @staticmethod
-    def outcome(steps: Sequence[str], has_token: bool) -> tuple[bool, bool, bool, bool, int]:
-        exists = "create" in steps and "delete" not in steps
-        is_valid = exists and has_token and "revoke" not in steps
-        return exists, exists and "grant" in steps, is_valid, exists and "describe" in steps, 3 * ("limit" in steps)
-
-    def check(self) -> None:
+    def observe(self) -> State:
         def listed(key: str, query: str) -> list[dict[str, Any]]:
-            return list(self.cloud.expect(200, "GET", f"/v3/{key}?{query}")[0][key])
+            return list(self.cloud.expect(200, "GET", f"/v3/{key}?{query}").body[key])
 
         users = listed("users", f"name={self.name}")
-        found = (
-            bool(users),
-            bool(self.user and listed("role_assignments", f"user.id={self.user}&role.id={self.cloud.role}")),
-            bool(self.token) and self.cloud.send("GET", "/v3/auth/tokens", subject=self.token)[0] == 200,
-            any(user.get("description") == self.name for user in users),
-            len(listed("registered_limits", f"resource_name={self.name}")) if "describe" in self.done else 0,
+        grants = listed("role_assignments", f"user.id={self.user}&role.id={self.cloud.role}") if self.user else []
+        is_valid = bool(self.token) and self.cloud.send("GET", "/v3/auth/tokens", subject=self.token).status == 200
+        limits = listed("registered_limits", f"resource_name={self.name}") if "describe" in self.done else []
+
+        return State(
+            user_exists=bool(users),
+            has_role=bool(grants),
+            token_is_valid=is_valid,
+            has_description=any(user.get("description") == self.name for user in users),
+            limits=len(limits),
         )
-        allowed = [self.outcome(steps, bool(self.token)) for steps in (self.done, [*self.done, self.doubtful])]
+
+    def check(self) -> None:
+        found = self.observe()
+        allowed = [State.after(self.done, self.token), State.after([*self.done, self.doubtful], self.token)]
         if found not in allowed:
             raise RuntimeError(f"{self.name} did {self.done}, perhaps {self.doubtful!r}, and left {found}")

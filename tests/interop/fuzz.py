@@ -18,7 +18,8 @@ def set_scene(admin):
     targets["user"] = admin.create("user", name="fuzzed", password=PASSWORD)
     targets["endpoint"] = admin.create("endpoint", service_id=service, interface="public", url="http://compute")
     targets["credential"] = admin.create("credential", user_id=targets["user"], type="totp", blob="GEZDGNBV")
-    token = admin.send("GET", "/v3/auth/tokens", subject=admin.token)[1]["token"]
+
+    token = admin.call("GET", "/v3/auth/tokens", subject=admin.token)["token"]
     spared = ["default", admin.token, token["user"]["id"], token["project"]["id"], *(r["id"] for r in token["roles"])]
     return {f"{kind}_id": value for kind, value in (targets | {"service": service}).items()}, spared
 
@@ -28,10 +29,12 @@ def main():
         admin = admin_of(server.url)
         hooks = {"SCHEMATHESIS_HOOKS": str(Path(__file__).with_name("fuzz_hooks.py"))}
         environment = os.environ | hooks | {"FUZZ_SCENE": json.dumps(set_scene(admin))}
+
         command = ["schemathesis", "run", f"{server.url}/openapi.json", "--header", f"X-Auth-Token: {admin.token}"]
         command += ["--checks", CHECKS, "--max-examples", "25", "--seed", "1", "--suppress-health-check", "all"]
         command += ["--phases", "coverage,fuzzing", "--exclude-name", "DELETE /v2.0/tokens"]
         status = subprocess.call(command, cwd=server.folder, env=environment)
+
         # Had the fuzzer locked itself out, it would have tested nothing but 401.
         admin.send("GET", "/v3/users")
         return status

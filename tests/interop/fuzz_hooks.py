@@ -1,4 +1,4 @@
-"""Aims half of schemathesis's requests at records that exist, and no change at what its own token rests on."""
+"""Aims half of schemathesis's requests at records that exist, and keeps it away from those that its token needs."""
 
 import itertools
 import json

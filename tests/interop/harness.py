@@ -42,21 +42,25 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @contextmanager
 def serving(command: list[str], port: int, folder: Path, **options: Any) -> Iterator[subprocess.Popen[bytes]]:
-    """Runs someone else's server, from when it listens on `port`."""
+    """Runs another project's server for the length of the block, which starts once it listens on `port`."""
     log = folder / f"{port}.log"
     with log.open("w") as output:
         process = subprocess.Popen(command, stdout=output, stderr=output, cwd=folder, **options)
+
     try:
         deadline = time.monotonic() + 120
-        while True:
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
+        while not is_listening(port):
             if process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"{command[0]} did not start: {log.read_text()}")
             time.sleep(0.1)
+
         yield process
     finally:
         process.terminate()
@@ -67,7 +71,12 @@ def clean_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if not name.startswith(("TRIARCH_", "OS_"))}
 
 
+def non_empty(headers: dict[str, str]) -> dict[str, str]:
+    return {name: value for name, value in headers.items() if value}
+
+
 def variables(settings: dict[str, str]) -> dict[str, str]:
+    """The environment variables that stand for these settings."""
     return {f"TRIARCH_{key.replace('.', '__').upper()}": value for key, value in settings.items()}
 
 
@@ -75,25 +84,32 @@ class Api:
     """Just enough of a v3 client to set a scene."""
 
     def __init__(self, url: str, token: str = "") -> None:
-        self.url, self.token = url, token
+        self.url = url
+        self.token = token
 
     def send(self, method: str, path: str, body: object = None, subject: str = "") -> tuple[str, Any]:
         """Returns the answer's X-Subject-Token and its body."""
-        connection = http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=60)
         headers = {"Content-Type": "application/json", "X-Auth-Token": self.token, "X-Subject-Token": subject}
-        connection.request(method, path, json.dumps(body) if body else None, {k: v for k, v in headers.items() if v})
-        answer = connection.getresponse()
-        text = answer.read()
-        connection.close()
+
+        with closing(http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=60)) as connection:
+            connection.request(method, path, json.dumps(body) if body else None, non_empty(headers))
+            answer = connection.getresponse()
+            text = answer.read()
+
         if answer.status >= 400:
             raise RuntimeError(f"{method} {path} answered {answer.status}: {text!r}")
         return answer.getheader("X-Subject-Token", ""), json.loads(text or "null")
 
+    def call(self, method: str, path: str, body: object = None, subject: str = "") -> Any:
+        """Returns the answer's body."""
+        _, answer = self.send(method, path, body, subject)
+        return answer
+
     def create(self, kind: str, **fields: object) -> str:
-        return str(self.send("POST", f"/v3/{kind}s", {kind: fields})[1][kind]["id"])
+        return str(self.call("POST", f"/v3/{kind}s", {kind: fields})[kind]["id"])
 
     def grant(self, role: str, user_id: str, place: str) -> None:
-        role_id = self.send("GET", f"/v3/roles?name={role}")[1]["roles"][0]["id"]
+        role_id = self.call("GET", f"/v3/roles?name={role}")["roles"][0]["id"]
         self.send("PUT", f"/v3/{place}/users/{user_id}/roles/{role_id}")
 
     def log_in(self, identity: object, project: str, domain_id: str = "default") -> "Api":
@@ -120,7 +136,9 @@ class Triarch:
 
     def __init__(self, folder: Path, settings: dict[str, str], profile: str) -> None:
         defaults = {"listen": "127.0.0.1:0", "data_dir": str(folder), "admin_password": PASSWORD}
-        self.folder, self.settings, self.binary = folder, defaults | settings, TARGET / profile / "triarch"
+        self.folder = folder
+        self.settings = defaults | settings
+        self.binary = TARGET / profile / "triarch"
         self.start()
 
     def start(self) -> None:
@@ -128,10 +146,13 @@ class Triarch:
         log = self.folder / "log"
         with log.open("w") as stderr:
             self.process = subprocess.Popen(self.binary, env=self.environment, stdout=subprocess.PIPE, stderr=stderr)
-        greeting = re.search(rb"http://[\d.:]+", self.process.stdout.readline() if self.process.stdout else b"")
+
+        first_line = self.process.stdout.readline() if self.process.stdout else b""
+        greeting = re.search(rb"http://[\d.:]+", first_line)
         if not greeting:
             self.process.communicate()
             raise RuntimeError(f"triarch did not start: {log.read_text()}")
+
         self.url = greeting[0].decode()
 
     def execute(self, statements: str) -> None:
@@ -150,9 +171,12 @@ class Triarch:
 def triarch(settings: dict[str, str], profile: str = "debug", postgres: str = "") -> Iterator[Triarch]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="triarch-")))
-        if postgres := postgres or os.environ.get("TRIARCH_TEST_DATABASE_URL", ""):
+
+        postgres = postgres or os.environ.get("TRIARCH_TEST_DATABASE_URL", "")
+        if postgres:
             database_url = stack.enter_context(scratch_database(postgres))
             settings = {"database_url": database_url, "secret_key": secrets.token_hex(32)} | settings
+
         server = Triarch(folder, settings, profile)
         stack.callback(server.stop)
         yield server

@@ -27,9 +27,13 @@ def later(**span: float) -> str:
 
 
 def passcode(seed: str) -> str:
+    """The TOTP code of this moment, as RFC 6238 makes it."""
     key = base64.b32decode(seed + "=" * (-len(seed) % 8))
-    digest = hmac.digest(key, (int(time.time()) // 30).to_bytes(8, "big"), "sha1")
-    number = int.from_bytes(digest[digest[-1] & 15 :][:4], "big") & 0x7FFFFFFF
+    step = int(time.time()) // 30
+    digest = hmac.digest(key, step.to_bytes(8, "big"), "sha1")
+
+    offset = digest[-1] & 15
+    number = int.from_bytes(digest[offset : offset + 4], "big") & 0x7FFFFFFF
     return f"{number % 10**6:06}"
 
 
@@ -47,13 +51,20 @@ def signed(access: str, secret: str) -> Json:
         "Timestamp": later()[:19] + "Z",
     }
     query = "&".join(f"{key}={quote(value, safe='')}" for key, value in sorted(params.items()))
-    signature = base64.b64encode(hmac.digest(secret.encode(), f"GET\nec2.example.org\n/\n{query}".encode(), "sha256"))
+    string_to_sign = f"GET\nec2.example.org\n/\n{query}"
+    signature = base64.b64encode(hmac.digest(secret.encode(), string_to_sign.encode(), "sha256"))
+
     request = {"host": "ec2.example.org", "verb": "GET", "path": "/", "params": params}
     return {"credentials": request | {"access": access, "signature": signature.decode()}}
 
 
 class History:
-    """Lives through a site's history. Things are known by their names, and paths may hold them as {name}."""
+    """Plays a site's history against Keystone.
+
+    Each record has a label, under which `ids` holds its id. A path may name it so, as in `users/{alice}`.
+    `logins`, `ec2` and `tokens` note what must work, or fail, after the import. `misfits` has the ids of the records
+    that the import's report must name.
+    """
 
     TODAY = """\
 [token]
@@ -66,7 +77,7 @@ password_expires_days = 90
 """
 
     def __init__(self, keystone: Keystone) -> None:
-        self.k = keystone
+        self.keystone = keystone
         self.ids = {"default": "default"}
         self.logins: dict[str, Json] = {}
         self.ec2: dict[str, Json] = {}
@@ -75,26 +86,28 @@ password_expires_days = 90
         self.oauth: list[str] = []
 
     def make(self, kind: str, label: str, path: str = "", token: str | None = None, **fields: Any) -> Json:
-        """Creates a thing. A field that ends in _id may hold a name."""
+        """Creates a record. A field that ends in _id may hold a label."""
         fields = {key: self.ids.get(value, value) if key.endswith("_id") else value for key, value in fields.items()}
         if kind not in ("region", "endpoint", "policy", "credential", "trust"):
             fields = {"name": label} | fields
-        made = self.k.call("POST", (path or f"{kind}s").format_map(self.ids), {kind: fields}, token)[kind]
+
+        made = self.keystone.call("POST", (path or f"{kind}s").format_map(self.ids), {kind: fields}, token)[kind]
         self.ids[label] = made["id"]
         return made
 
     def do(self, method: str, path: str, token: str | None = None, **body: Any) -> Json:
-        return self.k.call(method, path.format_map(self.ids), body or None, token)
+        return self.keystone.call(method, path.format_map(self.ids), body or None, token)
 
     def user(self, label: str, password: str = PASSWORD, status: int = 201, **fields: Any) -> None:
         """Creates a member of `web`, and notes how it logs in."""
         made = self.make("user", label, **{"domain_id": "acme", "password": password} | fields)
         self.do("PUT", f"projects/{{web}}/users/{made['id']}/roles/{{member}}")
-        self.note(
-            label, by_password({"name": made["name"], "domain": {"id": made["domain_id"]}}, password), status=status
-        )
+
+        identity = by_password({"name": made["name"], "domain": {"id": made["domain_id"]}}, password)
+        self.note(label, identity, status=status)
 
     def note(self, label: str, identity: Json, scope: Any = None, status: int = 201, **more: Any) -> None:
+        """Notes a login, and the status that it must get."""
         self.logins[label] = {"identity": identity, "scope": scope, "status": status} | more
 
     def who(self, user: str, password: str = PASSWORD) -> Json:
@@ -104,15 +117,18 @@ password_expires_days = 90
         return {kind: {"id": self.ids[name]}}
 
     def token(self, label: str, identity: Json, scope: Any = None, status: int = 200) -> str:
-        self.tokens[label] = {"id": self.k.issue(identity, scope), "status": status}
+        """Issues a token, and notes the status with which it must validate at the end."""
+        self.tokens[label] = {"id": self.keystone.issue(identity, scope), "status": status}
         return self.tokens[label]["id"]
 
     def tenancy(self) -> None:
         for role in self.do("GET", "roles")["roles"]:
             self.ids[role["name"]] = role["id"]
+
         self.make("domain", "acme", description="A customer", billing={"plan": "gold"}, tags=["paying"])
         self.make("domain", "lab", name="Forschung 研究所", options={"immutable": True})
         self.make("domain", "former")
+
         self.make(
             "project",
             "web",
@@ -129,17 +145,19 @@ password_expires_days = 90
         self.make("project", "paused", domain_id="acme")
         self.make("project", "services", domain_id="default")
         self.make("project", "made as a project", is_domain=True)
+
         self.make("role", "_member_")
         self.make("role", "operator", description="Runs things", team="ops", options={"immutable": True})
         self.make("role", "load-balancer_member")
         self.make("role", "developer", domain_id="acme")
         self.make("role", "acme's member", name="member", domain_id="acme")
+
         for prior, implied in ("operator", "member"), ("developer", "member"), ("developer", "load-balancer_member"):
             self.do("PUT", f"roles/{self.ids[prior]}/implies/{self.ids[implied]}")
 
     def era(self, algorithm: str, more: str) -> None:
         """Keystone hashes with one algorithm at a time, so each takes a restart."""
-        self.k.start(f"[identity]\npassword_hash_algorithm = {algorithm}\n{more}")
+        self.keystone.start(f"[identity]\npassword_hash_algorithm = {algorithm}\n{more}")
         self.user(algorithm)
         self.user(f"long {algorithm}", LONG)
         self.logins[f"long {algorithm}"]["keystone_fails"] = True  # It cuts by today's algorithm, not by the hash's.
@@ -148,9 +166,9 @@ password_expires_days = 90
     def earlier_hashes(self) -> None:
         self.era("scrypt", "scrypt_block_size = 2")
         self.token("key rotated out", self.who("scrypt"), self.on("web"), 404)
-        self.k.manage("fernet_rotate")
-        self.k.manage("fernet_rotate")
-        self.k.sign_in()
+        self.keystone.manage("fernet_rotate")
+        self.keystone.manage("fernet_rotate")
+        self.keystone.sign_in()
         self.era("pbkdf2_sha512", "password_hash_rounds = 1000")
         self.era("bcrypt_sha256", f"password_hash_rounds = 10\n[token]\nexpiration = {BRIEF}")
         self.token("expired", self.who("scrypt"), self.on("web"), 404)
@@ -167,50 +185,65 @@ password_expires_days = 90
         self.user("zoe", "pässwörd-密码", name="Zoë Müller-李", domain_id="lab")
         self.user("other alice", "Another-456", name="alice", domain_id="lab")
         self.user("mail-like", name="First.Last+tag@example.org")
+
         self.user("decomposed", "cafe\u0301-not-in-NFC")
         self.user("long bcrypt", LONG)
         self.user("long bcrypt, other tail", LONG)
         self.note("long bcrypt, other tail", self.who("long bcrypt, other tail", LONG[:72] + " ends differently"))
+
         self.user("disabled", status=401, enabled=False)
         self.user("in a disabled domain", status=401, domain_id="former")
         self.do("PATCH", "domains/{former}", domain={"enabled": False})
         self.make("user", "no password", domain_id="acme")
         self.note("no password", self.who("no password"), status=401)
-        ignores = "change_password_upon_first_use", "password_expiry", "lockout_failure_attempts", "user_inactivity"
-        self.user(
-            "nova", domain_id="default", options={f"ignore_{rule}": True for rule in ignores} | {"lock_password": True}
-        )
+
+        rules = "change_password_upon_first_use", "password_expiry", "lockout_failure_attempts", "user_inactivity"
+        options = {f"ignore_{rule}": True for rule in rules} | {"lock_password": True}
+        self.user("nova", domain_id="default", options=options)
+
         self.user("locked out", status=401, options={"ignore_lockout_failure_attempts": False})
         for _ in range(6):
-            self.k.send("POST", "auth/tokens", login(self.who("locked out", "wrong")), "")
+            self.keystone.send("POST", "auth/tokens", login(self.who("locked out", "wrong")), "")
+
         self.user("historian", "First-pass-1")
         for old, new in ("First-pass-1", "Second-pass-2"), ("Second-pass-2", PASSWORD):
             self.do("POST", "users/{historian}/password", "", user={"original_password": old, "password": new})
+
         self.note("historian", self.who("historian"))
         self.note("historian's old password", self.who("historian", "Second-pass-2"), status=401)
 
     def grants(self) -> None:
         self.make("group", "devs", domain_id="acme", description="Développeurs", chat="#devs")
         self.make("group", "auditors", domain_id="default")
-        for path in """
-            groups/{devs}/users/{bob}  groups/{devs}/users/{zoe}  groups/{auditors}/users/{zoe}
-            projects/{web}/users/{alice}/roles/{operator}  projects/{web}/users/{alice}/roles/{_member_}
-            projects/{paused}/users/{alice}/roles/{member}  projects/{staging}/groups/{devs}/roles/{developer}
-            projects/{services}/users/{nova}/roles/{service}  projects/{services}/users/{nova}/roles/{admin}
-            domains/{acme}/users/{alice}/roles/{manager}  domains/default/groups/{auditors}/roles/{reader}
-            OS-INHERIT/projects/{web}/users/{alice}/roles/{operator}/inherited_to_projects
-            OS-INHERIT/domains/{lab}/groups/{devs}/roles/{reader}/inherited_to_projects
-            system/users/{nova}/roles/{service}  system/groups/{auditors}/roles/{reader}
-        """.split():
+
+        for path in [
+            "groups/{devs}/users/{bob}",
+            "groups/{devs}/users/{zoe}",
+            "groups/{auditors}/users/{zoe}",
+            "projects/{web}/users/{alice}/roles/{operator}",
+            "projects/{web}/users/{alice}/roles/{_member_}",
+            "projects/{paused}/users/{alice}/roles/{member}",
+            "projects/{staging}/groups/{devs}/roles/{developer}",
+            "projects/{services}/users/{nova}/roles/{service}",
+            "projects/{services}/users/{nova}/roles/{admin}",
+            "domains/{acme}/users/{alice}/roles/{manager}",
+            "domains/default/groups/{auditors}/roles/{reader}",
+            "OS-INHERIT/projects/{web}/users/{alice}/roles/{operator}/inherited_to_projects",
+            "OS-INHERIT/domains/{lab}/groups/{devs}/roles/{reader}/inherited_to_projects",
+            "system/users/{nova}/roles/{service}",
+            "system/groups/{auditors}/roles/{reader}",
+        ]:
             self.do("PUT", path)
 
     def catalog(self) -> None:
         self.make("region", "north", id="North Pole", description="Cold", rack=7)
         self.make("region", "north-a", id="north-a", parent_region_id="north")
+
         self.make("service", "compute", name="nova", type="compute", description="Compute")
         self.make("service", "swift", type="object-store")
         self.make("service", "retired", type="volume", enabled=False)
         self.ids["nameless"] = self.do("POST", "services", service={"type": "metering"})["service"]["id"]
+
         for label, service, interface, region, path, more in (
             ("compute public", "compute", "public", "RegionOne", "v2.1/%(tenant_id)s", {"owner": "ops"}),
             ("compute internal", "compute", "internal", "north-a", "v2.1", {}),
@@ -227,6 +260,7 @@ password_expires_days = 90
                 url=f"https://example.org/{path}",
                 **more,
             )
+
         self.make(
             "endpoint_group",
             "inside",
@@ -236,9 +270,10 @@ password_expires_days = 90
         )
         self.do("PUT", "OS-EP-FILTER/endpoint_groups/{inside}/projects/{staging}")
         self.do("PUT", "OS-EP-FILTER/projects/{staging}/endpoints/{swift public}")
-        self.make(
-            "policy", "policy", "policies", type="application/json", blob='{"default": "role:admin"}', note="unused"
-        )
+
+        blob = '{"default": "role:admin"}'
+        self.make("policy", "policy", "policies", type="application/json", blob=blob, note="unused")
+
         cores = {"service_id": self.ids["compute"], "resource_name": "cores", "region_id": "RegionOne"}
         ram = {"service_id": self.ids["compute"], "resource_name": "ram"}
         defaults = [cores | {"default_limit": 20, "description": "Per project"}, ram | {"default_limit": -1}]
@@ -246,6 +281,7 @@ password_expires_days = 90
             cores | {"project_id": self.ids["web"], "resource_limit": 0},
             ram | {"domain_id": self.ids["acme"], "resource_limit": 2**31 - 1},
         ]
+
         for kind, rows in ("registered_limits", defaults), ("limits", limits):
             for made in self.do("POST", kind, **{kind: rows})[kind]:
                 self.ids[f"{kind} {made['resource_name']}"] = made["id"]
@@ -260,21 +296,24 @@ password_expires_days = 90
         self.note("two factors", self.who("two factors"), self.on("web"), seed=SEED)
         self.note("one factor of two", self.who("two factors"), status=401)
         self.token("two factors", with_passcode(self.who("two factors"), SEED), self.on("web"))
+
         chosen = {"access": "ACCESS-CHOSEN", "secret": "chosen/secret+key"}
         self.make("credential", "chosen ec2", type="ec2", user_id="bob", project_id="web", blob=json.dumps(chosen))
-        self.k.manage("credential_rotate")
+
+        self.keystone.manage("credential_rotate")
+
         made = self.do("POST", "users/{alice}/credentials/OS-EC2", tenant_id=self.ids["web"])["credential"]
         self.ec2 = {"chosen": chosen, "generated": {"access": made["access"], "secret": made["secret"]}}
         self.make(
             "credential", "certificate", type="cert", user_id="zoe", blob="line one\nzweite Zeile ü", purpose="vpn"
         )
-        self.tokens["ec2"] = {"id": self.k.send("POST", "ec2tokens", signed(**chosen))[2], "status": 200}
+        self.tokens["ec2"] = {"id": self.keystone.send("POST", "ec2tokens", signed(**chosen)).token, "status": 200}
 
     def application_credential(self, label: str, user: str = "alice", status: int = 201, **fields: Any) -> Json:
-        token = self.k.issue(self.who(user), self.on("web"))
-        made = self.make(
-            "application_credential", label, f"users/{self.ids[user]}/application_credentials", token, **fields
-        )
+        token = self.keystone.issue(self.who(user), self.on("web"))
+        path = f"users/{self.ids[user]}/application_credentials"
+        made = self.make("application_credential", label, path, token, **fields)
+
         identity = {
             "methods": ["application_credential"],
             "application_credential": {"id": made["id"], "secret": made["secret"]},
@@ -289,7 +328,7 @@ password_expires_days = 90
             "roles": [{"id": self.ids["member"]}],
             "expires_at": later(days=30 + len(self.ids)),
         } | fields
-        token = token or self.k.issue(self.who("alice"), self.on("web"))
+        token = token or self.keystone.issue(self.who("alice"), self.on("web"))
         self.make("trust", label, "OS-TRUST/trusts", token, trustor_user_id="alice", trustee_user_id=trustee, **fields)
         self.note(label, self.who(trustee), self.on(label, "OS-TRUST:trust"), status)
         return self.on(label, "OS-TRUST:trust")
@@ -297,35 +336,32 @@ password_expires_days = 90
     def delegation(self) -> None:
         rule = {"service": "compute", "method": "GET", "path": "/v2.1/servers/*"}
         self.application_credential("lapsed secret", status=401, expires_at=later(seconds=BRIEF))
-        self.token(
-            "application credential", self.application_credential("generated secret", description="86 characters")
-        )
-        self.token(
-            "access rules", self.application_credential("ruled", access_rules=[rule], roles=[{"name": "reader"}])
-        )
-        self.application_credential(
-            "same rule", access_rules=[rule, rule | {"method": "DELETE"}], unrestricted=True, expires_at=later(days=400)
-        )
-        self.token(
-            "deleted application credential", self.application_credential("deleted secret", status=404), status=404
-        )
+
+        generated = self.application_credential("generated secret", description="86 characters")
+        self.token("application credential", generated)
+
+        ruled = self.application_credential("ruled", access_rules=[rule], roles=[{"name": "reader"}])
+        self.token("access rules", ruled)
+
+        rules = [rule, rule | {"method": "DELETE"}]
+        self.application_credential("same rule", access_rules=rules, unrestricted=True, expires_at=later(days=400))
+
+        deleted = self.application_credential("deleted secret", status=404)
+        self.token("deleted application credential", deleted, status=404)
         self.do("DELETE", "users/{alice}/application_credentials/{deleted secret}")
 
         bob = self.who("bob")
         self.trust("expired trust", 404, expires_at=later(seconds=BRIEF))
         self.token("trust", bob, self.trust("plain trust", expires_at=None))
-        parent = self.token(
-            "impersonation",
-            bob,
-            self.trust("heat", impersonation=True, allow_redelegation=True, expires_at=later(days=900)),
-        )
-        self.token(
-            "redelegation",
-            self.who("nova"),
-            self.trust("redelegated", token=parent, trustee="nova", impersonation=True),
-        )
-        self.k.issue(bob, self.trust("counted trust", remaining_uses=50))
-        self.k.issue(bob, self.trust("used-up trust", 404, remaining_uses=1))
+
+        heat = self.trust("heat", impersonation=True, allow_redelegation=True, expires_at=later(days=900))
+        parent = self.token("impersonation", bob, heat)
+        redelegated = self.trust("redelegated", token=parent, trustee="nova", impersonation=True)
+        self.token("redelegation", self.who("nova"), redelegated)
+
+        self.keystone.issue(bob, self.trust("counted trust", remaining_uses=50))
+        self.keystone.issue(bob, self.trust("used-up trust", 404, remaining_uses=1))
+
         self.token("deleted trust", bob, self.trust("deleted trust", 404), 404)
         self.do("DELETE", "OS-TRUST/trusts/{deleted trust}")
 
@@ -337,29 +373,38 @@ password_expires_days = 90
         self.do("PUT", "OS-FEDERATION/mappings/corp", mapping={"rules": rules})
         self.do("PUT", "OS-FEDERATION/identity_providers/corp/protocols/saml2", protocol={"mapping_id": "corp"})
         self.user("linked", federated=[{"idp_id": "corp", "protocols": [{"protocol_id": "saml2", "unique_id": "u-1"}]}])
+
         far = {"auth_url": "https://far.example/auth", "sp_url": "https://far.example/sp", "enabled": True}
         self.do("PUT", "OS-FEDERATION/service_providers/far", service_provider=far)
         self.do("PUT", "policies/{policy}/OS-ENDPOINT-POLICY/services/{compute}/regions/north-a")
         self.do("PUT", "domains/{former}/config", config={"ldap": {"url": "ldap://old.example", "password": "bind-pw"}})
 
-        nova = self.k.issue(self.who("nova"), self.on("services"))
-        client = keystone_client.Client(
-            session=Session(v3.Token(f"{self.k.url}/v3", nova, project_id=self.ids["services"]))
-        )
+        nova = self.keystone.issue(self.who("nova"), self.on("services"))
+        plugin = v3.Token(f"{self.keystone.url}/v3", nova, project_id=self.ids["services"])
+        client = keystone_client.Client(session=Session(plugin))
+
         consumer = client.oauth1.consumers.create("A printer")
         keys = consumer.id, consumer.secret
         request = client.oauth1.request_tokens.create(*keys, self.ids["web"])
         verifier = client.oauth1.request_tokens.authorize(request.key, [self.ids["member"]]).oauth_verifier
         access = client.oauth1.access_tokens.create(*keys, request.key, request.secret, verifier)
         self.oauth = [*keys, access.key, access.secret]
-        self.tokens["oauth1"] = {"id": Session(V3OAuth1(f"{self.k.url}/v3", *self.oauth)).get_token(), "status": 200}
+        self.tokens["oauth1"] = {
+            "id": Session(V3OAuth1(f"{self.keystone.url}/v3", *self.oauth)).get_token(),
+            "status": 200,
+        }
 
     def sessions(self) -> None:
-        alice, zoe, web = self.who("alice"), self.who("zoe", "pässwörd-密码"), self.on("web")
+        alice = self.who("alice")
+        zoe = self.who("zoe", "pässwörd-密码")
+        web = self.on("web")
         self.token("older key", alice, web)
-        self.k.manage("fernet_rotate")
+        self.keystone.manage("fernet_rotate")
+
         first = self.token("unscoped", alice, "unscoped")
-        self.token("rescoped twice", by_token(self.token("rescoped", by_token(first), web)), self.on("staging"))
+        second = self.token("rescoped", by_token(first), web)
+        self.token("rescoped twice", by_token(second), self.on("staging"))
+
         self.token("project", alice, web)
         self.token("inherited role", alice, self.on("branch"))
         self.token("domain role, filtered catalog", zoe, self.on("staging"))
@@ -369,17 +414,21 @@ password_expires_days = 90
         self.token("system", zoe, SYSTEM)
         self.token("service", self.who("nova"), self.on("services"))
 
-        self.k.call("DELETE", "auth/tokens", subject=self.token("revoked", alice, web, 404))
+        self.keystone.call("DELETE", "auth/tokens", subject=self.token("revoked", alice, web, 404))
+
         parent = self.token("revoked parent", alice, "unscoped", 404)
         self.token("child of a revoked token", by_token(parent), web, 404)
-        self.k.call("DELETE", "auth/tokens", subject=parent)
+        self.keystone.call("DELETE", "auth/tokens", subject=parent)
+
         parent = self.token("parent of a revoked token", alice, "unscoped")
-        self.k.call("DELETE", "auth/tokens", subject=self.token("revoked child", by_token(parent), web, 404))
+        self.keystone.call("DELETE", "auth/tokens", subject=self.token("revoked child", by_token(parent), web, 404))
+
         self.token("disabled project", alice, self.on("paused"), 404)
         self.do("PATCH", "projects/{paused}", project={"enabled": False})
         for label in "new password", "enabled again", "role taken", "deleted user":
             self.user(label)
             self.token(label, self.who(label), web, 404)
+
         self.do("PATCH", "users/{new password}", user={"password": "Another-456"})
         self.note("new password", self.who("new password", "Another-456"))
         self.do("PATCH", "users/{enabled again}", user={"enabled": False})
@@ -387,12 +436,14 @@ password_expires_days = 90
         self.do("DELETE", "projects/{web}/users/{role taken}/roles/{member}")
         self.do("DELETE", "users/{deleted user}")
         self.logins["deleted user"]["status"] = 401
+
         time.sleep(1.1)  # A revocation covers the whole of its second.
         self.token("after the new password", self.who("new password", "Another-456"), web)
 
     def leftovers(self) -> None:
         """What older releases and other backends left behind. Most of it cannot be made through today's API."""
-        ids, sql = self.ids, self.k.sql
+        ids = self.ids
+        sql = self.keystone.sql
         ids |= {"tenant": "1042", "veteran": "veteran"}
         sql("""insert into project (id, name, enabled, domain_id, parent_id, is_domain, extra)
                 values ('1042', 'tenant', true, 'default', 'default', false, '{}');
@@ -405,18 +456,19 @@ password_expires_days = 90
         self.token("ids that are no UUIDs", self.who("veteran"), self.on("tenant"))
 
         salt = b"\xfb\xef\xbe" * 5  # Its base64 is all `+`, which passlib wrote as `.`.
-        parts = (
-            base64.b64encode(part, b"./").decode().rstrip("=")
-            for part in (salt, hashlib.pbkdf2_hmac("sha512", PASSWORD.encode(), salt, 1000))
-        )
+        digest = hashlib.pbkdf2_hmac("sha512", PASSWORD.encode(), salt, 1000)
+        parts = [base64.b64encode(part, b"./").decode().rstrip("=") for part in (salt, digest)]
         crypt = run("openssl", "passwd", "-6", "-salt", "rounds=10000$0123456789abcdef", PASSWORD)
+
         for label, hashed in ("passlib pbkdf2", "$pbkdf2-sha512$1000$" + "$".join(parts)), ("sha512_crypt", crypt):
             self.user(label)
             sql(f"""update password set password_hash = '{hashed}'
                 where local_user_id = (select id from local_user where user_id = '{ids[label]}')""")
+
         self.logins["sha512_crypt"]["keystone_fails"] = True
 
-        gone, directory_user = uuid.uuid4().hex, hashlib.sha256(b"directory user").hexdigest()
+        gone = uuid.uuid4().hex
+        directory_user = hashlib.sha256(b"directory user").hexdigest()
         sql(f"""insert into assignment values ('UserProject', '{gone}', '{ids["web"]}', '{ids["member"]}', false);
             insert into "user" (id, enabled, domain_id, extra)
                 values ('{directory_user}', true, '{ids["lab"]}', '{{}}');
@@ -424,36 +476,45 @@ password_expires_days = 90
                 values ('{ids["lab"]}', 'from-ldap', '{directory_user}');
             insert into id_mapping (public_id, domain_id, local_id, entity_type)
                 values ('{directory_user}', '{ids["lab"]}', 'from-ldap', 'user');""")
-        bound = {"access": "ACCESS-BOUND", "secret": "made-by-heat", "trust_id": ids["heat"]}
-        self.ec2["bound to a trust"] = {"access": bound["access"], "secret": bound["secret"]}
+
+        key = {"access": "ACCESS-BOUND", "secret": "made-by-heat"}
+        self.ec2["bound to a trust"] = key
+        blob = json.dumps(key | {"trust_id": ids["heat"]})
+        bound = self.make("credential", "bound", type="ec2", user_id="alice", project_id="web", blob=blob)
+        orphan = self.make("credential", "orphan", type="cert", user_id=uuid.uuid4().hex, blob="x")
+        stray = self.make("role", "stray", domain_id=uuid.uuid4().hex)
+
         self.misfits = {
-            "EC2 key bound to a trust": self.make(
-                "credential", "bound", type="ec2", user_id="alice", project_id="web", blob=json.dumps(bound)
-            )["id"],
+            "EC2 key bound to a trust": bound["id"],
             "grant to a user that is gone": gone,
             "shadow of an LDAP user": directory_user,
-            "credential of no user": self.make("credential", "orphan", type="cert", user_id=uuid.uuid4().hex, blob="x")[
-                "id"
-            ],
-            "role of no domain": self.make("role", "stray", domain_id=uuid.uuid4().hex)["id"],
+            "credential of no user": orphan["id"],
+            "role of no domain": stray["id"],
         }
 
     def live(self) -> None:
-        self.k.start("[security_compliance]\nchange_password_upon_first_use = true")
-        self.k.sign_in()
+        self.keystone.start("[security_compliance]\nchange_password_upon_first_use = true")
+        self.keystone.sign_in()
         self.tenancy()
         self.user("must change", status=401)
         self.earlier_hashes()
-        self.k.start(self.TODAY)
-        for step in self.people, self.grants, self.catalog, self.credentials, self.delegation:
-            step()
+
+        self.keystone.start(self.TODAY)
+        self.people()
+        self.grants()
+        self.catalog()
+        self.credentials()
+        self.delegation()
         lapse = time.time() + BRIEF
+
         self.outside()
         self.sessions()
         self.leftovers()
         time.sleep(max(0, lapse - time.time()))
+
         for label, token in self.tokens.items():
-            status, body, _ = self.k.send("GET", "auth/tokens", subject=token["id"])
+            status, body, _ = self.keystone.send("GET", "auth/tokens", subject=token["id"])
             if status != token["status"]:
                 raise RuntimeError(f"the token `{label}` validates with {status}")
+
             token["body"] = body if status == 200 else None

@@ -13,7 +13,8 @@ from pathlib import Path
 from harness import free_port, serving
 
 BASE = "dc=example,dc=org"
-OID, SYNTAX = "1.3.6.1.4.1.32473", "1.3.6.1.4.1.1466.115.121.1"
+OID = "1.3.6.1.4.1.32473"
+SYNTAX = "1.3.6.1.4.1.1466.115.121.1"
 # Like Active Directory, it answers "success" to a bind with a name and no password, and sends 500 entries at a time.
 SLAPD = f"""\
 include /etc/ldap/schema/core.schema
@@ -44,15 +45,25 @@ access to * by dn.exact=cn=reader,{BASE} read by anonymous auth
 
 
 def entry(rdn: str, **attributes: str | list[str]) -> str:
-    pairs = ({"dn": f"{rdn},{BASE}".lstrip(",")} | attributes).items()
-    values = [(name, one) for name, value in pairs for one in ([value] if isinstance(value, str) else value)]
-    return "".join(f"{name}:: {base64.b64encode(value.encode()).decode()}\n" for name, value in values) + "\n"
+    """An entry in LDIF. Every value is in base64, so that none needs escaping."""
+    dn = f"{rdn},{BASE}".lstrip(",")
+
+    lines = []
+    for name, values in ({"dn": dn} | attributes).items():
+        for value in [values] if isinstance(values, str) else values:
+            lines.append(f"{name}:: {base64.b64encode(value.encode()).decode()}\n")
+
+    return "".join(lines) + "\n"
 
 
 def person(uid: str, cn: str, rdn: str = "", ou: str = "ou=people", on: bool = True, **more: str) -> str:
     """Its password is Ldap-UID-1. `on` is written as Keystone, 389 Directory Server and Active Directory would."""
-    more |= {"enabled": str(on).upper(), "nsAccountLock": str(not on).upper()}
-    more |= {"userAccountControl": "512" if on else "514", "userPassword": f"Ldap-{uid}-1"}
+    more |= {
+        "enabled": str(on).upper(),
+        "nsAccountLock": str(not on).upper(),
+        "userAccountControl": "512" if on else "514",
+        "userPassword": f"Ldap-{uid}-1",
+    }
     classes = ["inetOrgPerson", "switches"]
     return entry(f"{rdn or 'uid=' + uid},{ou}", objectClass=classes, uid=uid, cn=cn, sn=cn.split()[-1], **more)
 
@@ -66,7 +77,9 @@ def entries(crowd: int) -> Iterator[str]:
     yield entry("cn=reader", objectClass="person", cn="reader", sn="reader", userPassword="Reader-pw-41")
     for ou in ("people", "groups", "posix", "crowd"):
         yield entry(f"ou={ou}", objectClass="organizationalUnit", ou=ou)
+
     yield entry("ou=remote,ou=people", objectClass="organizationalUnit", ou="remote")
+
     yield person("alice", "Alice Archer", mail="alice@example.org", employeeType="cloud")
     yield person("bob", "Bob Baker", employeeType="cloud")
     yield person("carol", "Carol Cole", on=False)
@@ -75,7 +88,9 @@ def entries(crowd: int) -> Iterator[str]:
     yield person("jdoe", "Doe, Jane", rdn=r"cn=Doe\, Jane")
     yield person("dave", "Dave Deep", ou="ou=remote,ou=people")
     yield from (person(f"user{n:05}", f"User {n:05}", ou="ou=crowd") for n in range(crowd))
-    alice, jane = "uid=alice,ou=people", r"cn=Doe\, Jane,ou=people"
+
+    alice = "uid=alice,ou=people"
+    jane = r"cn=Doe\, Jane,ou=people"
     yield group("devs", alice, jane, "uid=zoë,ou=people")
     yield group("staff", "cn=devs,ou=groups", "uid=bob,ou=people", "uid=gone,ou=people")
     yield group("enabled_users", alice, jane, ou="ou=people")
@@ -108,35 +123,45 @@ class Directory:
         subprocess.run(command, input=ldif, text=True, check=True, stdout=subprocess.DEVNULL)
 
 
+def make_certificates(folder: Path) -> None:
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj"
+    for arguments in (
+        "/CN=ca -keyout ca.key -out ca.pem",
+        "/CN=other -keyout other-ca.key -out other-ca.pem",
+        "/CN=127.0.0.1 -keyout key.pem -out cert.pem -CA ca.pem -CAkey ca.key"
+        " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
+    ):
+        subprocess.run(f"{request} {arguments}".split(), cwd=folder, check=True, capture_output=True)
+
+
 @contextmanager
 def directory(crowd: int = 0) -> Iterator[Directory]:
-    """ca.pem in its folder vouches for it, and other-ca.pem does not."""
+    """Runs slapd. In its folder, ca.pem has signed its certificate, and other-ca.pem has not."""
     with tempfile.TemporaryDirectory(prefix="triarch-") as name:
-        folder, port, tls_port = Path(name), free_port(), free_port()
-        new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj"
-        for arguments in (
-            "/CN=ca -keyout ca.key -out ca.pem",
-            "/CN=other -keyout other-ca.key -out other-ca.pem",
-            "/CN=127.0.0.1 -keyout key.pem -out cert.pem -CA ca.pem -CAkey ca.key"
-            " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
-        ):
-            subprocess.run(f"{new} {arguments}".split(), cwd=folder, check=True, capture_output=True)
+        folder = Path(name)
+        port = free_port()
+        url = f"ldap://127.0.0.1:{port}"
+        tls_url = f"ldaps://127.0.0.1:{free_port()}"
+
+        make_certificates(folder)
         (folder / "data").mkdir()
         (folder / "slapd.conf").write_text(SLAPD)
         fill = ["/usr/sbin/slapadd", "-q", "-f", "slapd.conf"]
         subprocess.run(fill, input="".join(entries(crowd)), text=True, cwd=folder, check=True)
-        urls = f"ldap://127.0.0.1:{port}", f"ldaps://127.0.0.1:{tls_port}"
-        with serving(["/usr/sbin/slapd", "-d", "0", "-f", "slapd.conf", "-h", " ".join(urls)], port, folder) as process:
-            yield Directory(*urls, folder, process)
+
+        command = ["/usr/sbin/slapd", "-d", "0", "-f", "slapd.conf", "-h", f"{url} {tls_url}"]
+        with serving(command, port, folder) as process:
+            yield Directory(url, tls_url, folder, process)
 
 
 @contextmanager
 def provider() -> Iterator[str]:
-    """Gives its origin. provider/provider.mjs has the people and the clients."""
+    """Runs the OpenID provider, and gives its origin. provider/provider.mjs has the people and the clients."""
     folder = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"), "triarch", "provider")
     shutil.copytree(Path(__file__).with_name("provider"), folder, dirs_exist_ok=True)
     if not (folder / "node_modules" / "oidc-provider").exists():
         subprocess.run(["npm", "install", "--silent", "--no-audit", "--no-fund"], cwd=folder, check=True)
+
     port = free_port()
     with serving(["node", "provider.mjs", str(port)], port, folder):
         yield f"http://127.0.0.1:{port}"

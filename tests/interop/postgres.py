@@ -1,4 +1,4 @@
-"""PostgreSQL servers of a check's own."""
+"""Scratch PostgreSQL servers, which a check may stop, promote and configure as it likes."""
 
 import os
 import shutil
@@ -17,7 +17,9 @@ PROGRAMS = max(Path("/usr/lib/postgresql").glob("*/bin"), key=lambda path: float
 
 class Cluster:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.data, self.port = folder, folder / "data", free_port()
+        self.folder = folder
+        self.data = folder / "data"
+        self.port = free_port()
         self.url = f"postgres://postgres@127.0.0.1:{self.port}/postgres"
 
     def run(self, program: str, *arguments: str) -> None:
@@ -34,15 +36,17 @@ class Cluster:
 
 @contextmanager
 def cluster(standby_of: Cluster | None = None) -> Iterator[Cluster]:
-    """One that is yet to be started."""
+    """Gives a cluster that is yet to be started."""
     with tempfile.TemporaryDirectory(prefix="triarch-") as folder:
         if OWNER:
             shutil.chown(folder, OWNER)
+
         new = Cluster(Path(folder))
         if standby_of:
             new.run("pg_basebackup", "-d", standby_of.url, "-D", "data", "--write-recovery-conf", "--checkpoint=fast")
         else:
             new.run("initdb", "--auth=trust", "-U", "postgres", "-E", "UTF8", "--locale=C.UTF-8", "--no-sync", "data")
+
         try:
             yield new
         finally:

@@ -1,4 +1,4 @@
-"""A RabbitMQ of a check's own, which it may stop and start."""
+"""A scratch RabbitMQ, which a check may stop and start."""
 
 import os
 import subprocess
@@ -15,17 +15,32 @@ PROGRAMS = Path("/usr/lib/rabbitmq/bin")
 
 class Broker:
     def __init__(self, folder: Path, epmd_port: int) -> None:
-        self.port, self.tls_port, self.folder, self.running = free_port(), free_port(), folder, ExitStack()
-        self.url, self.certificate = f"rabbit://guest:guest@127.0.0.1:{self.port}/", folder / "broker.crt"
+        self.port = free_port()
+        self.tls_port = free_port()
+        self.folder = folder
+        self.running = ExitStack()
+        self.url = f"rabbit://guest:guest@127.0.0.1:{self.port}/"
+        self.certificate = folder / "broker.crt"
+
         request = "openssl req -x509 -nodes -newkey rsa:2048 -keyout broker.key -out broker.crt -subj /CN=localhost"
         subprocess.run(request.split(), cwd=folder, check=True, capture_output=True)
+
         (folder / "rabbitmq.conf").write_text(
-            f"listeners.tcp.1 = 127.0.0.1:{self.port}\nlisteners.ssl.1 = 127.0.0.1:{self.tls_port}\n"
-            f"ssl_options.certfile = {self.certificate}\nssl_options.keyfile = {folder}/broker.key\n"
+            f"listeners.tcp.1 = 127.0.0.1:{self.port}\n"
+            f"listeners.ssl.1 = 127.0.0.1:{self.tls_port}\n"
+            f"ssl_options.certfile = {self.certificate}\n"
+            f"ssl_options.keyfile = {folder}/broker.key\n"
             "ssl_options.verify = verify_none\n"
         )
-        files = {"CONFIG_FILE": "rabbitmq.conf", "MNESIA_BASE": "data", "LOG_BASE": "log"}
-        files |= {"CONF_ENV_FILE": "none", "ENABLED_PLUGINS_FILE": "plugins", "ADVANCED_CONFIG_FILE": "none.config"}
+
+        files = {
+            "CONFIG_FILE": "rabbitmq.conf",
+            "MNESIA_BASE": "data",
+            "LOG_BASE": "log",
+            "CONF_ENV_FILE": "none",
+            "ENABLED_PLUGINS_FILE": "plugins",
+            "ADVANCED_CONFIG_FILE": "none.config",
+        }
         self.environment = {f"RABBITMQ_{name}": str(folder / file) for name, file in files.items()} | {
             "HOME": str(folder),
             "PATH": os.environ["PATH"],
@@ -44,7 +59,7 @@ class Broker:
         subprocess.run(command, env=self.environment, check=True, capture_output=True)
 
     def keep_only(self, messages: int) -> None:
-        """For a queue that nobody reads."""
+        """Caps the length of every queue, so that one which nobody reads does not fill the memory."""
         self.control("set_policy", "short", ".", f'{{"max-length": {messages}}}', "--apply-to", "queues")
 
     def stop(self) -> None:

@@ -77,6 +77,7 @@ def main(suite, pattern=""):
         found = list(flatten(unittest.defaultTestLoader.discover(package)))
         tests = [test for test in found if re.search(pattern, test.id())]
         result = unittest.TextTestRunner(sys.stdout, resultclass=Result).run(unittest.TestSuite(tests))
+
     print(f"{suite}: {result.passed} of the suite's {len(found)} passed; {len(found) - len(tests)} were not run")
     return 0 if result.wasSuccessful() and result.passed >= (1 if pattern else expected) else 1
 

@@ -28,11 +28,13 @@ class Clients(unittest.TestCase):
         url = f"{self.url}/v3"
         admin = v3.Token(url, self.admin.token, project_name="admin", project_domain_id="default")
         client = v3_client.Client(session=session.Session(admin))
+
         consumer = client.oauth1.consumers.create()
         keys = consumer.id, consumer.secret
         request = client.oauth1.request_tokens.create(*keys, client.session.get_project_id())
         verifier = client.oauth1.request_tokens.authorize(request.key, client.roles.list(name="reader")).oauth_verifier
         access = client.oauth1.access_tokens.create(*keys, request.key, request.secret, verifier)
+
         plugin = oauth1.V3OAuth1(url, *keys, access.key, access.secret)
         self.assertEqual(plugin.get_access(session.Session()).role_names, ["reader"])
 
@@ -51,7 +53,8 @@ class Clients(unittest.TestCase):
             generic.Password(self.url, username="pat", password=PASSWORD, project_name="work"),
         ]:
             access = plugin.get_access(session.Session())
-            self.assertEqual((access.user_id, access.project_id), (self.user, self.project))
+            self.assertEqual(access.user_id, self.user)
+            self.assertEqual(access.project_id, self.project)
             self.assertEqual(sorted(access.role_names), ["member", "reader"])
             self.assertTrue(access.service_catalog.url_for(service_type="identity").startswith(self.url))
             self.assertLess(access.issued, access.expires)
@@ -59,20 +62,26 @@ class Clients(unittest.TestCase):
     def test_python_keystoneclient_v2(self):
         auth = v2.Password(f"{self.url}/v2.0", "admin", PASSWORD, tenant_name="admin")
         client = v2_client.Client(session=session.Session(auth))
+
         user = client.users.create("kc", password=PASSWORD, email="kc@example.org")
         client.users.update(user, email="new@example.org")
         client.users.update_enabled(user, False)
         shown = client.users.get(user.id)
-        self.assertEqual((shown.email, shown.enabled), ("new@example.org", False))
-        tenant, role = client.tenants.create("lab", "Experiments"), client.roles.create("tester")
+        self.assertEqual(shown.email, "new@example.org")
+        self.assertEqual(shown.enabled, False)
+
+        tenant = client.tenants.create("lab", "Experiments")
+        role = client.roles.create("tester")
         self.assertEqual(tenant.update(description="More").description, "More")
         self.assertEqual(client.tenants.find(name="lab").id, tenant.id)
         self.assertEqual(client.roles.find(name="tester").id, client.roles.get(role.id).id)
+
         for place in [tenant, None]:
             client.roles.add_user_role(user, role, place)
             self.assertEqual([held.name for held in client.roles.roles_for_user(user, place)], ["tester"])
             self.assertEqual([member.name for member in tenant.list_users()], ["kc"] if place else [])
             client.roles.remove_user_role(user, role, place)
+
         self.assertIn("OS-KSADM", [extension.alias for extension in client.extensions.list()])
         client.roles.delete(role)
         tenant.delete()
@@ -81,7 +90,7 @@ class Clients(unittest.TestCase):
 
     def test_libcloud(self):
         path = f"/v2.0/users/{self.user}/OS-KSADM/credentials/RAX-KSKEY:apiKeyCredentials"
-        key = self.admin.send("GET", path)[1]["RAX-KSKEY:apiKeyCredentials"]["apiKey"]
+        key = self.admin.call("GET", path)["RAX-KSKEY:apiKeyCredentials"]["apiKey"]
         for version, secret, arguments in [
             ("2.0_password", PASSWORD, {"auth_type": "password"}),
             ("2.0_apikey", key, {"auth_type": "api_key"}),
@@ -91,6 +100,7 @@ class Clients(unittest.TestCase):
             connection.authenticate(**arguments)
             self.assertEqual(connection.auth_user_info["id"], self.user)
             self.assertTrue(connection.is_token_valid())
+
             if version.startswith("2"):
                 self.assertEqual(sorted(project.name for project in connection.list_projects()), ["Default", "work"])
 
@@ -101,49 +111,35 @@ class Clients(unittest.TestCase):
         acme = self.admin.create("domain", name="acme")
         user = self.admin.create("user", name="sec", domain_id=acme)
         self.admin.grant("secu_admin", user, f"domains/{acme}")
-        request = iam.CreatePermanentAccessKeyRequest(
-            iam.CreatePermanentAccessKeyRequestBody(iam.CreateCredentialOption(user))
-        )
-        key = (
-            self.huawei(IamCredentials().with_x_auth_token(self.admin.token))
-            .create_permanent_access_key(request)
-            .credential
-        )
+
+        admin = self.huawei(IamCredentials().with_x_auth_token(self.admin.token))
+        body = iam.CreatePermanentAccessKeyRequestBody(iam.CreateCredentialOption(user))
+        key = admin.create_permanent_access_key(iam.CreatePermanentAccessKeyRequest(body)).credential
         permanent = self.huawei(GlobalCredentials(key.access, key.secret, acme))
+
         identity = iam.TokenAuthIdentity(methods=["token"], token=iam.IdentityToken(duration_seconds=3600))
         body = iam.CreateTemporaryAccessKeyByTokenRequestBody(iam.TokenAuth(identity))
-        brief = permanent.create_temporary_access_key_by_token(
-            iam.CreateTemporaryAccessKeyByTokenRequest(body=body)
-        ).credential
-        temporary = self.huawei(
-            GlobalCredentials(brief.access, brief.secret, acme).with_security_token(brief.securitytoken)
-        )
+        request = iam.CreateTemporaryAccessKeyByTokenRequest(body=body)
+        brief = permanent.create_temporary_access_key_by_token(request).credential
+        credentials = GlobalCredentials(brief.access, brief.secret, acme).with_security_token(brief.securitytoken)
+        temporary = self.huawei(credentials)
 
         for name, client in [("Jo 1", permanent), ("Jo-2", temporary)]:
-            made = client.create_user(
-                iam.CreateUserRequest(
-                    iam.CreateUserRequestBody(iam.CreateUserOption(name=name, domain_id=acme, description="Köln"))
-                )
-            ).user
+            option = iam.CreateUserOption(name=name, domain_id=acme, description="Köln")
+            made = client.create_user(iam.CreateUserRequest(iam.CreateUserRequestBody(option))).user
             found = client.keystone_list_users(iam.KeystoneListUsersRequest(domain_id=acme, enabled=True, name=name))
             self.assertEqual([one.id for one in found.users], [made.id])
-            self.assertFalse(
-                client.show_user_login_protect(iam.ShowUserLoginProtectRequest(made.id)).login_protect.enabled
-            )
-            self.assertTrue(
-                client.show_domain_protect_policy(
-                    iam.ShowDomainProtectPolicyRequest(acme)
-                ).protect_policy.allow_user.manage_accesskey
-            )
+
+            shown = client.show_user_login_protect(iam.ShowUserLoginProtectRequest(made.id))
+            self.assertFalse(shown.login_protect.enabled)
+
+            shown = client.show_domain_protect_policy(iam.ShowDomainProtectPolicyRequest(acme))
+            self.assertTrue(shown.protect_policy.allow_user.manage_accesskey)
+
         # Without a domain's id, the SDK asks for it.
-        self.assertEqual(
-            len(
-                self.huawei(GlobalCredentials(key.access, key.secret))
-                .list_permanent_access_keys(iam.ListPermanentAccessKeysRequest())
-                .credentials
-            ),
-            1,
-        )
+        without_domain = self.huawei(GlobalCredentials(key.access, key.secret))
+        listed = without_domain.list_permanent_access_keys(iam.ListPermanentAccessKeysRequest())
+        self.assertEqual(len(listed.credentials), 1)
 
         permanent.delete_permanent_access_key(iam.DeletePermanentAccessKeyRequest(key.access))
         for client in [permanent, temporary]:
@@ -157,14 +153,17 @@ class Clients(unittest.TestCase):
         option = iam.CreateUserOption(name="IAMUser", domain_id="default", password=PASSWORD, access_mode="default")
         creation = iam.CreateUserRequest(iam.CreateUserRequestBody(option))
         user = client.create_user(creation).user
-        self.assertEqual((user.name, user.pwd_status), ("IAMUser", True))
+        self.assertEqual(user.name, "IAMUser")
+        self.assertEqual(user.pwd_status, True)
         with self.assertRaises(ClientRequestException) as refusal:
             client.create_user(creation)
-        self.assertEqual((refusal.exception.status_code, refusal.exception.error_code), (409, "1109"))
+        self.assertEqual(refusal.exception.status_code, 409)
+        self.assertEqual(refusal.exception.error_code, "1109")
 
         change = iam.UpdateUserRequestBody(iam.UpdateUserOption(areacode="0049", phone="1701234"))
         client.update_user(iam.UpdateUserRequest(user.id, change))
         self.assertEqual(client.show_user(iam.ShowUserRequest(user.id)).user.phone, "1701234")
+
         client.keystone_delete_user(iam.KeystoneDeleteUserRequest(user.id))
         self.assertRaises(ClientRequestException, client.show_user, iam.ShowUserRequest(user.id))
 

@@ -47,7 +47,7 @@ class WithDirectory(unittest.TestCase):
         return domain
 
     def listed(self, path, key="users"):
-        return {one["name"]: one for one in self.admin.send("GET", path)[1][key]}
+        return {one["name"]: one for one in self.admin.call("GET", path)[key]}
 
     def users(self, domain):
         return self.listed(f"/v3/users?domain_id={domain}")
@@ -58,6 +58,10 @@ class WithDirectory(unittest.TestCase):
     def log_in(self, domain, name, password=None):
         identity = by_password(name, domain, f"Ldap-{name}-1" if password is None else password)
         return self.anonymous.send("POST", "/v3/auth/tokens", {"auth": {"identity": identity}})
+
+    def user_logged_in(self, domain, name, password=None):
+        _, body = self.log_in(domain, name, password)
+        return body["token"]["user"]
 
     def refused(self, words):
         return self.assertRaisesRegex(RuntimeError, words)
@@ -93,6 +97,7 @@ class WithDirectory(unittest.TestCase):
             connection.request(method, path, body and json.dumps(body), {"Content-Type": "application/json"} | headers)
             answer = connection.getresponse()
             text = answer.read().decode()
+
         if answer.status >= 400:
             raise RuntimeError(f"{method} {path} answered {answer.status}: {text}")
         return text
@@ -104,14 +109,17 @@ class Ldap(WithDirectory):
     def test_people_log_in_with_keystones_ids_in_every_dialect(self):
         domain = self.domain()
         for name in ("alice", "zoë", "st*r(1)", "jdoe"):
-            user = self.log_in(domain, name)[1]["token"]["user"]
+            user = self.user_logged_in(domain, name)
             self.assertEqual(user["id"], hashlib.sha256(f"{domain}user{name}".encode()).hexdigest())
-        alice = self.log_in(domain, "ALICE", "Ldap-alice-1")[1]["token"]["user"]
+
+        alice = self.user_logged_in(domain, "ALICE", "Ldap-alice-1")
         self.assertEqual(alice["name"], "alice")
+
         auth = {"passwordCredentials": {"username": "alice", "password": "Ldap-alice-1"}, "RAX-AUTH:domainId": domain}
-        access = self.anonymous.send("POST", "/v2.0/tokens", {"auth": auth})[1]["access"]
+        access = self.anonymous.call("POST", "/v2.0/tokens", {"auth": auth})["access"]
         self.assertEqual(access["user"]["id"], alice["id"])
-        shown = self.admin.send("GET", f"/v3.0/OS-USER/users/{alice['id']}")[1]["user"]
+
+        shown = self.admin.call("GET", f"/v3.0/OS-USER/users/{alice['id']}")["user"]
         self.assertEqual(shown["email"], "alice@example.org")
 
     def test_wrong_logins_are_refused(self):
@@ -137,15 +145,20 @@ class Ldap(WithDirectory):
 
     def test_groups_give_roles_and_nothing_can_be_written(self):
         domain = self.domain()
-        groups, alice = self.groups(domain), self.users(domain)["alice"]["id"]
-        devs, project = groups["devs"]["id"], self.admin.create("project", name="lab", domain_id=domain)
-        self.assertEqual(set(self.listed(f"/v3/groups/{devs}/users")), {"alice", "jdoe", "zoë"})
-        self.assertEqual(set(self.listed(f"/v3/groups/{groups['staff']['id']}/users")), {"bob"})
-        member = self.listed("/v3/roles", "roles")["member"]["id"]
+        groups = self.groups(domain)
+        alice = self.users(domain)["alice"]["id"]
+        devs = groups["devs"]["id"]
+        project = self.admin.create("project", name="lab", domain_id=domain)
+        self.assertEqual(self.members(devs), {"alice", "jdoe", "zoë"})
+        self.assertEqual(self.members(groups["staff"]["id"]), {"bob"})
+
+        member = self.role("member")
         self.admin.send("PUT", f"/v3/projects/{project}/groups/{devs}/roles/{member}")
         self.anonymous.log_in(by_password("alice", domain, "Ldap-alice-1"), "lab", domain)
+
         with self.refused("401"):
             self.anonymous.log_in(by_password("bob", domain, "Ldap-bob-1"), "lab", domain)
+
         for method, path, body in [
             ("POST", "/v3/users", {"user": {"name": "new", "domain_id": domain}}),
             ("PATCH", f"/v3/users/{alice}", {"user": {"enabled": False}}),
@@ -160,26 +173,34 @@ class Ldap(WithDirectory):
     def test_posix_groups(self):
         posix = {"group_objectclass": "posixGroup", "group_member_attribute": "memberUid"}
         domain = self.domain(group_tree_dn=f"ou=posix,{BASE}", group_members_are_ids=True, **posix)
-        self.assertEqual(set(self.listed(f"/v3/groups/{self.groups(domain)['wheel']['id']}/users")), {"alice"})
-        self.assertEqual(set(self.listed(f"/v3/users/{self.users(domain)['alice']['id']}/groups", "groups")), {"wheel"})
+
+        wheel = self.groups(domain)["wheel"]["id"]
+        self.assertEqual(self.members(wheel), {"alice"})
+
+        alice = self.users(domain)["alice"]["id"]
+        self.assertEqual(set(self.listed(f"/v3/users/{alice}/groups", "groups")), {"wheel"})
 
     def test_whoever_leaves_loses_tokens_and_credentials_and_keeps_grants(self):
         self.ldap.change(person("erin", "Erin Early", ou="ou=remote,ou=people"))
         domain = self.domain(query_scope="sub")
         user = self.users(domain)["erin"]["id"]
-        self.admin.grant("member", user, f"projects/{self.admin.create('project', name='lab', domain_id=domain)}")
+        project = self.admin.create("project", name="lab", domain_id=domain)
+        self.admin.grant("member", user, f"projects/{project}")
         erin = self.anonymous.log_in(by_password("erin", domain, "Ldap-erin-1"), "lab", domain)
-        made = erin.send("POST", f"/v3/users/{user}/application_credentials", {"application_credential": {"name": "c"}})
-        identity = {"methods": ["application_credential"]} | made[1]
-        self.ldap.change(f"dn: uid=erin,ou=remote,ou=people,{BASE}\nchangetype: delete\n")
-        # In place of waiting for the directory's last word to grow old.
+        made = erin.call("POST", f"/v3/users/{user}/application_credentials", {"application_credential": {"name": "c"}})
+        identity = {"methods": ["application_credential"]} | made
+
+        self.delete("uid=erin,ou=remote,ou=people")
+        # The server asks the directory again after a minute. Backdating its last check saves the wait.
         self.server.stop()
         self.server.execute("UPDATE users SET checked_at = '2020-01-01T00:00:00Z' WHERE checked_at IS NOT NULL")
         self.server.start()
+
         with self.refused("404"):
             self.admin.send("GET", "/v3/auth/tokens", subject=erin.token)
         with self.refused("401"):
             self.anonymous.send("POST", "/v3/auth/tokens", {"auth": {"identity": identity}})
+
         self.ldap.change(person("erin", "Erin Early", ou="ou=remote,ou=people"))
         self.anonymous.log_in(by_password("erin", domain, "Ldap-erin-1"), "lab", domain)
         with self.refused("404"):
@@ -199,6 +220,7 @@ class Ldap(WithDirectory):
         token, _ = self.log_in(domain, "alice")
         self.ldap.process.send_signal(signal.SIGSTOP)
         self.addCleanup(self.ldap.process.send_signal, signal.SIGCONT)
+
         with self.refused("503.*in time"):
             self.log_in(domain, "bob")
         admin_of(self.server.url).send("GET", "/v3/auth/tokens", subject=token)
@@ -220,7 +242,7 @@ def public_id(domain, local_id):
 
 
 class Doubt(WithDirectory):
-    """Two entries are never one user, and what is not understood lets nobody in."""
+    """Two entries are never taken for one user, and a value that is not understood lets nobody in."""
 
     def test_two_entries_with_one_id_are_both_refused(self):
         options = self.branch("twins") | {"user_id_attribute": "cn"}
@@ -230,19 +252,21 @@ class Doubt(WithDirectory):
         for spelling, page_size in [("Pat Doe", 0), ("PAT  DOE", 0), ("Pat Doe", 1), ("pat doe", 1)]:
             with self.subTest(spelling=spelling, page_size=page_size):
                 domain = self.domain(page_size=page_size, **options)
-                pat = self.log_in(domain, "pat")[1]["token"]["user"]["id"]
+                pat = self.user_logged_in(domain, "pat")["id"]
                 by_id = {"methods": ["password"], "password": {"user": {"id": pat, "password": "Ldap-eve-1"}}}
 
                 self.ldap.change(person("eve", spelling, ou="ou=twins"))
                 try:
                     for name in ("eve", "pat"):
                         self.assertRaisesRegex(RuntimeError, "answered 401", self.log_in, domain, name)
+
                     self.assertRaisesRegex(RuntimeError, "answered 401", self.authenticate, by_id)
                     self.assertEqual(set(self.users(domain)), {"sam"})
                     self.assertEqual(self.members(self.groups(domain)["all"]["id"]), {"sam"})
                 finally:
                     self.delete("uid=eve,ou=twins")
-                self.assertEqual(self.log_in(domain, "pat")[1]["token"]["user"]["id"], pat)
+
+                self.assertEqual(self.user_logged_in(domain, "pat")["id"], pat)
 
         log = (self.server.folder / "log").read_text().splitlines()
         self.assertTrue(any("uid=pat,ou=twins" in line and "uid=eve,ou=twins" in line for line in log))
@@ -272,7 +296,7 @@ class Doubt(WithDirectory):
 
         for name, local_id in [("pat", "aB"), ("sam", "Ab")]:
             self.assertEqual(self.users(domain)[name]["id"], public_id(domain, local_id))
-            self.assertEqual(self.log_in(domain, name)[1]["token"]["user"]["id"], public_id(domain, local_id))
+            self.assertEqual(self.user_logged_in(domain, name)["id"], public_id(domain, local_id))
 
     def test_of_several_ids_the_dns_own_counts_or_else_the_first(self):
         options = self.branch("aliases")
@@ -284,13 +308,14 @@ class Doubt(WithDirectory):
         domain = self.domain(**options)
 
         for name, local_id in [("kim", "kim"), ("eve", "eve"), ("pat", "patty")]:
-            self.assertEqual(self.log_in(domain, name)[1]["token"]["user"]["id"], public_id(domain, local_id))
+            self.assertEqual(self.user_logged_in(domain, name)["id"], public_id(domain, local_id))
 
     def test_only_a_value_that_is_understood_enables(self):
         options = self.branch("switches") | {"user_enabled_attribute": "audio"}
         values = ["TRUE", "true", "FALSE", "disabled", "N", "yes", "1", "0", "512", "514"]
         stored = {f"is-{index}-{value}": [value.encode()] for index, value in enumerate(values)}
         stored |= {"absent": [], "latin-1": [b"gel\xf6scht"], "torn": [b"TRUE", b"FALSE"]}
+
         for name, own in stored.items():
             self.ldap.change(person(name, name, ou="ou=switches"))
             self.modify(f"uid={name},ou=switches", "replace", "audio", *own)
@@ -298,6 +323,7 @@ class Doubt(WithDirectory):
         true = {"is-0-TRUE", "is-1-true"}
         false = {"is-2-FALSE", "is-4-N", "is-7-0"}
         bit_unset = {"is-6-1", "is-7-0", "is-8-512"}
+
         for more, enabled in [
             ({}, true | {"absent"}),
             ({"user_enabled_default": "maybe"}, true),
@@ -308,12 +334,14 @@ class Doubt(WithDirectory):
             ({"user_enabled_invert": True, "user_attribute_ignore": "enabled"}, set(stored)),
         ]:
             self.assertEqual(self.enabled_users(**options, **more), enabled, more)
+
         with self.refused("answered 401"):
             self.log_in(self.domain(**options), "is-3-disabled")
 
     def test_a_member_that_is_not_text_is_nobody(self):
         options = self.branch("bytes") | {"group_objectclass": "inetOrgPerson", "group_filter": "(cn=crew)"}
         self.ldap.change(person("j\ufffdrg", "Odd Name", ou="ou=bytes") + person("sam", "Sam Roe", ou="ou=bytes"))
+
         # No usual member attribute takes such bytes, so a person's entry stands in for the group.
         self.ldap.change(person("crew", "crew", ou="ou=bytes"))
         self.modify("uid=crew,ou=bytes", "replace", "audio", b"j\xf6rg", b"sam")
@@ -348,7 +376,8 @@ def overheard(url):
             with socket.create_connection(("127.0.0.1", urlsplit(url).port)) as upstream:
                 while True:
                     source = select.select([self.request, upstream], [], [])[0][0]
-                    if not (data := source.recv(65536)):
+                    data = source.recv(65536)
+                    if not data:
                         return
                     if source is upstream:
                         self.request.sendall(data)
@@ -385,19 +414,20 @@ class WaysIn(WithDirectory):
 
     def by_application_credential(self, client, user, project):
         body = {"application_credential": {"name": "ci"}}
-        made = client.send("POST", f"/v3/users/{user}/application_credentials", body)[1]
+        made = client.call("POST", f"/v3/users/{user}/application_credentials", body)
         return lambda: self.authenticate({"methods": ["application_credential"]} | made)
 
     def by_trust(self, client, user, project):
         trustee = self.admin.create("user", name=f"trustee-{user[:8]}", password="Trustee-pw-1")
         parties = {"trustor_user_id": user, "trustee_user_id": trustee, "impersonation": False}
         body = {"trust": parties | {"project_id": project, "roles": [{"name": "member"}]}}
-        trust = client.send("POST", "/v3/OS-TRUST/trusts", body)[1]["trust"]["id"]
+        trust = client.call("POST", "/v3/OS-TRUST/trusts", body)["trust"]["id"]
         identity = by_password(f"trustee-{user[:8]}", password="Trustee-pw-1")
         return lambda: self.authenticate(identity, {"OS-TRUST:trust": {"id": trust}})
 
     def by_ec2_key(self, client, user, project):
-        key = client.send("POST", f"/v3/users/{user}/credentials/OS-EC2", {"tenant_id": project})[1]["credential"]
+        key = client.call("POST", f"/v3/users/{user}/credentials/OS-EC2", {"tenant_id": project})["credential"]
+
         date = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
         scope = f"{date[:8]}/RegionOne/ec2/aws4_request"
         text = "\n".join(["AWS4-HMAC-SHA256", date, scope, sha256("GET\n/\n\n\n\n\nhash")])
@@ -414,26 +444,28 @@ class WaysIn(WithDirectory):
 
     def by_api_key(self, client, user, project):
         kind = "RAX-KSKEY:apiKeyCredentials"
-        key = self.admin.send("POST", f"/v2.0/users/{user}/OS-KSADM/credentials/{kind}/RAX-AUTH/reset")[1]
-        domain = self.admin.send("GET", f"/v3/users/{user}")[1]["user"]["domain_id"]
+        key = self.admin.call("POST", f"/v2.0/users/{user}/OS-KSADM/credentials/{kind}/RAX-AUTH/reset")
+        domain = self.admin.call("GET", f"/v3/users/{user}")["user"]["domain_id"]
         auth = key | {"RAX-AUTH:domainId": domain, "tenantId": project}
         return lambda: self.anonymous.send("POST", "/v2.0/tokens", {"auth": auth})
 
     def by_access_key(self, client, user, project):
-        key = self.admin.send("POST", "/v3.0/OS-CREDENTIAL/credentials", {"credential": {"user_id": user}})[1]
+        key = self.admin.call("POST", "/v3.0/OS-CREDENTIAL/credentials", {"credential": {"user_id": user}})
         key = key["credential"]
+
         path = f"/v3/projects/{project}"
         date = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
         scope = f"{date[:8]}///sdk_request"
         host = urlsplit(self.server.url).netloc
         request = f"GET\n{path}/\n\nhost:{host}\nx-sdk-date:{date}\n\nhost;x-sdk-date\n{sha256('')}"
         signed = signature(f"SDK{key['secret']}", scope, f"SDK-HMAC-SHA256\n{date}\n{scope}\n{sha256(request)}")
+
         fields = f"Credential={key['access']}/{scope}, SignedHeaders=host;x-sdk-date, Signature={signed}"
         headers = {"Authorization": f"SDK-HMAC-SHA256 {fields}", "X-Sdk-Date": date, "X-Project-Id": project}
         return lambda: self.send_with(headers, "GET", path)
 
     def by_oauth1(self, client, user, project):
-        consumer = self.admin.send("POST", "/v3/OS-OAUTH1/consumers", {"consumer": {}})[1]["consumer"]
+        consumer = self.admin.call("POST", "/v3/OS-OAUTH1/consumers", {"consumer": {}})["consumer"]
 
         def post(path, token, body=None):
             fields = token | {
@@ -448,14 +480,14 @@ class WaysIn(WithDirectory):
             text = "&".join(quote(part, safe="") for part in ("POST", self.server.url + path, "&".join(pairs)))
             signed = quote(b64encode(hmac.digest(key.encode(), text.encode(), "sha256")), safe="")
             authorization = f"OAuth {', '.join(pairs)}, oauth_signature={signed}"
-            answer = self.send_with(
-                {"Authorization": authorization, "Requested-Project-Id": project}, "POST", path, body
-            )
+
+            headers = {"Authorization": authorization, "Requested-Project-Id": project}
+            answer = self.send_with(headers, "POST", path, body)
             return {name: value for name, value in parse_qsl(answer) if name.startswith("oauth_token")}
 
         request = post("/v3/OS-OAUTH1/request_token", {})
         roles = {"roles": [{"name": "member"}]}
-        verifier = client.send("PUT", f"/v3/OS-OAUTH1/authorize/{request['oauth_token']}", roles)[1]["token"]
+        verifier = client.call("PUT", f"/v3/OS-OAUTH1/authorize/{request['oauth_token']}", roles)["token"]
         access = post("/v3/OS-OAUTH1/access_token", request | verifier)
         return lambda: post(TOKENS, access, {"auth": {"identity": {"methods": ["oauth1"], "oauth1": {}}}})
 
@@ -500,6 +532,7 @@ class WaysIn(WithDirectory):
 
         for rdn in rdns:
             self.modify("cn=admins,ou=leavers", "delete", "member", f"{rdn},{BASE}".encode())
+
         time.sleep(61)
 
         for way, status in refusals.items():
@@ -516,12 +549,14 @@ class WaysIn(WithDirectory):
         member = f"uid=pat,ou=movers,{BASE}".encode()
 
         password = by_password("pat", domain, "Ldap-pat-1")
-        unscoped = Api(self.server.url, self.authenticate(password)[0])
+        token, _ = self.authenticate(password)
+        unscoped = Api(self.server.url, token)
         ways = {
             "password": lambda: self.authenticate(password, {"project": {"id": project}}),
             "token": self.by_rescoping(unscoped, public_id(domain, "pat"), project),
             "API key": self.by_api_key(unscoped, public_id(domain, "pat"), project),
         }
+
         for name, log_in in ways.items():
             with self.subTest(name):
                 self.assertRaisesRegex(RuntimeError, "answered 401", log_in)
@@ -530,6 +565,7 @@ class WaysIn(WithDirectory):
                     log_in()
                 finally:
                     self.modify("cn=ops,ou=movers", "delete", "member", member)
+
                 self.assertRaisesRegex(RuntimeError, "answered 401", log_in)
 
     def test_a_newcomer_with_a_leavers_uid_gets_none_of_its_secrets(self):
@@ -549,26 +585,29 @@ class WaysIn(WithDirectory):
             self.by_oauth1,
         ]
         uses = {way.__name__: way(leaver, user, project) for way in ways}
+
         for use in uses.values():
             use()
 
         self.delete("uid=kim,ou=successors")
         self.assertEqual(self.users(domain), {})
+
         self.ldap.change(person("kim", "Kim Late", ou="ou=successors"))
-        # With a role of its own, the newcomer is not what the old secrets are refused for.
+        # The newcomer gets the role too, so that the old secrets cannot be refused merely for the lack of one.
         self.admin.grant("admin", self.users(domain)["kim"]["id"], f"projects/{project}")
         newcomer = self.anonymous.log_in(by_password("kim", domain, "Ldap-kim-1"), "admin")
 
         for name, use in uses.items():
             with self.subTest(name), self.refused("answered 40[134]"):
                 use()
+
         for path, key in [
             (f"/v3/users/{user}/application_credentials", "application_credentials"),
             (f"/v3/users/{user}/credentials/OS-EC2", "credentials"),
             (f"/v3/OS-TRUST/trusts?trustor_user_id={user}", "trusts"),
         ]:
             with self.subTest(key):
-                self.assertEqual(newcomer.send("GET", path)[1][key], [])
+                self.assertEqual(newcomer.call("GET", path)[key], [])
 
     def test_a_new_password_ends_no_token_and_disabling_for_a_moment_does(self):
         options = self.branch("victims")
@@ -584,6 +623,7 @@ class WaysIn(WithDirectory):
         self.admin.send("GET", f"/v3/users/{public_id(domain, 'pat')}")
         self.modify("uid=pat,ou=victims", "replace", "enabled", b"TRUE")
         self.log_in(domain, "pat", "Another-pw-2")
+
         with self.refused("answered 404"):
             self.admin.send("GET", TOKENS, subject=token)
 
@@ -592,11 +632,12 @@ class WaysIn(WithDirectory):
         for password in ("one", "two", "three", "Ldap-alice-1"):
             with self.refused("answered 401"):
                 self.log_in(domain, "alice", password)
+
         users = self.users(domain)
 
         self.admin.send("PATCH", f"/v3/users/{users['alice']['id']}", {"user": {"enabled": True}})
 
-        self.assertEqual(self.log_in(domain, "alice")[1]["token"]["user"]["id"], users["alice"]["id"])
+        self.assertEqual(self.user_logged_in(domain, "alice")["id"], users["alice"]["id"])
 
     def test_a_password_beside_an_unknown_receipt_is_not_tried(self):
         url, heard = self.enterContext(overheard(self.ldap.url))

@@ -19,15 +19,57 @@ from lived_in import History, signed, with_passcode
 
 from outside import directory
 
-LISTS = """domains projects users groups roles roles?domain_id={acme} role_inferences role_assignments?include_names
-    regions services endpoints policies registered_limits limits credentials OS-TRUST/trusts OS-OAUTH1/consumers
-    OS-EP-FILTER/endpoint_groups OS-EP-FILTER/projects/{staging}/endpoints groups/{devs}/users users/{linked}
-    users/{alice}/application_credentials users/{alice}/access_rules users/{nova}/OS-OAUTH1/access_tokens
-    OS-TRUST/trusts/{heat} OS-TRUST/trusts/{redelegated} OS-FEDERATION/identity_providers OS-FEDERATION/mappings
-    OS-FEDERATION/identity_providers/corp/protocols OS-FEDERATION/service_providers domains/{former}/config
-    policies/{policy}/OS-ENDPOINT-POLICY/endpoints""".split()
+LISTS = [
+    "domains",
+    "projects",
+    "users",
+    "groups",
+    "roles",
+    "roles?domain_id={acme}",
+    "role_inferences",
+    "role_assignments?include_names",
+    "regions",
+    "services",
+    "endpoints",
+    "policies",
+    "registered_limits",
+    "limits",
+    "credentials",
+    "OS-TRUST/trusts",
+    "OS-OAUTH1/consumers",
+    "OS-EP-FILTER/endpoint_groups",
+    "OS-EP-FILTER/projects/{staging}/endpoints",
+    "groups/{devs}/users",
+    "users/{linked}",
+    "users/{alice}/application_credentials",
+    "users/{alice}/access_rules",
+    "users/{nova}/OS-OAUTH1/access_tokens",
+    "OS-TRUST/trusts/{heat}",
+    "OS-TRUST/trusts/{redelegated}",
+    "OS-FEDERATION/identity_providers",
+    "OS-FEDERATION/mappings",
+    "OS-FEDERATION/identity_providers/corp/protocols",
+    "OS-FEDERATION/service_providers",
+    "domains/{former}/config",
+    "policies/{policy}/OS-ENDPOINT-POLICY/endpoints",
+]
 ADMIN = {"name": "admin", "domain": {"id": "default"}}
 OWN_ROLES = ("identity:user-admin", "identity:user-manage", "secu_admin", "te_admin", "readonly")
+
+
+def ignored_keys(record):
+    """The fields of a record in which Triarch is known to differ from Keystone."""
+    ignored = {"links", "roles_links"}
+    if record.get("system") is None:
+        ignored.add("system")
+    if "interface" in record and "service_id" not in record:
+        ignored.add("owner")
+    if "service_id" in record:
+        ignored.add("region")
+    if record.get("name") == "nova":
+        ignored.add("password_expires_at")
+
+    return ignored
 
 
 def canonical(value, unwanted=()):
@@ -35,19 +77,18 @@ def canonical(value, unwanted=()):
     if isinstance(value, list):
         items = {json.dumps(canonical(item, unwanted), sort_keys=True) for item in value}
         return [json.loads(item) for item in sorted(items) if not any(word in item for word in unwanted)]
+
     if not isinstance(value, dict):
         return value
-    ignored = {"links", "roles_links", "system" if value.get("system") is None else ""}
-    if "interface" in value and "service_id" not in value:
-        ignored |= {"owner"}
-    if "service_id" in value:
-        ignored |= {"region"}
+
     if "OS-TRUST:trust" in value:
-        value = value | {"is_domain": False, "roles": [{"id": r["id"], "name": r["name"]} for r in value["roles"]]}
+        roles = [{"id": role["id"], "name": role["name"]} for role in value["roles"]]
+        value = value | {"is_domain": False, "roles": roles}
+
     if "unrestricted" in value:
         value = value | {"unrestricted": bool(value["unrestricted"])}
-    if value.get("name") == "nova":
-        ignored |= {"password_expires_at"}
+
+    ignored = ignored_keys(value)
     return {key: canonical(item, unwanted) for key, item in value.items() if key not in ignored}
 
 
@@ -59,25 +100,33 @@ class FromMariaDb(unittest.TestCase):
     def setUpClass(cls):
         cls.folder = Path(cls.enterClassContext(tempfile.TemporaryDirectory(prefix="triarch-")))
         cls.settings = CHEAP_HASHES | {"data_dir": str(cls.folder / "data")}
-        if postgres := os.environ.get("TRIARCH_TEST_DATABASE_URL") if cls.engine == "postgres" else None:
+        postgres = os.environ.get("TRIARCH_TEST_DATABASE_URL")
+        if postgres and cls.engine == "postgres":
             cls.settings |= {"database_url": cls.enterClassContext(scratch_database(postgres)), "secret_key": "5a" * 32}
+
         cls.ldap = cls.enterClassContext(directory())
         with ExitStack() as stack:
-            cls.k = stack.enter_context(keystone_on(cls.engine))
-            cls.site = History(cls.k)
+            cls.keystone = stack.enter_context(keystone_on(cls.engine))
+            cls.site = History(cls.keystone)
             cls.site.live()
-            cls.project_admin = cls.k.issue(by_password(ADMIN), {"project": ADMIN})
+
+            cls.project_admin = cls.keystone.issue(by_password(ADMIN), {"project": ADMIN})
             cls.answers = {path: cls.read(path) for path in LISTS}
             cls.service = cls.guarded_service()
             cls.before = cls.ask_service("project")
+
             cls.dry_run = cls.run_import("--dry-run")
             cls.wrote_in_dry_run = (cls.folder / "data").exists()
-            cls.k.stop()
+
+            cls.keystone.stop()
             cls.add_directory()
             cls.refusals = cls.spoil_and_mend()
-            cls.imported, cls.again = cls.run_import(), cls.run_import()
+            cls.imported = cls.run_import()
+            cls.again = cls.run_import()
+
+        # Keystone and its database are gone now, and Triarch takes over its port.
         (cls.folder / "triarch.toml").write_text(cls.imported.stdout)
-        more = {"listen": f"127.0.0.1:{cls.k.port}", "config": str(cls.folder / "triarch.toml")}
+        more = {"listen": f"127.0.0.1:{cls.keystone.port}", "config": str(cls.folder / "triarch.toml")}
         cls.server = Triarch(cls.folder, cls.settings | more, "debug")
         cls.addClassCleanup(cls.server.stop)
 
@@ -88,17 +137,25 @@ class FromMariaDb(unittest.TestCase):
 
     @classmethod
     def run_import(cls, *flags):
-        command = [TARGET / "debug/triarch", "import", "keystone", "--keystone-config", cls.k.config, *flags]
-        return subprocess.run(
-            command, env=clean_environment() | variables(cls.settings), text=True, capture_output=True
-        )
+        command = [TARGET / "debug/triarch", "import", "keystone", "--keystone-config", cls.keystone.config, *flags]
+        environment = clean_environment() | variables(cls.settings)
+        return subprocess.run(command, env=environment, text=True, capture_output=True)
 
     @classmethod
     def guarded_service(cls):
-        account = {"username": "nova", "password": PASSWORD, "project_name": "services"}
-        account |= {"user_domain_id": "default", "project_domain_id": "default", "token_cache_time": -1}
-        where = {"auth_type": "password", "auth_url": f"{cls.k.url}/v3", "www_authenticate_uri": cls.k.url}
-        return AuthProtocol(webob.dec.wsgify(lambda request: request.headers["X-User-Name"]), account | where)
+        """A service behind keystonemiddleware, which answers with its caller's name."""
+        settings = {
+            "username": "nova",
+            "password": PASSWORD,
+            "project_name": "services",
+            "user_domain_id": "default",
+            "project_domain_id": "default",
+            "token_cache_time": -1,
+            "auth_type": "password",
+            "auth_url": f"{cls.keystone.url}/v3",
+            "www_authenticate_uri": cls.keystone.url,
+        }
+        return AuthProtocol(webob.dec.wsgify(lambda request: request.headers["X-User-Name"]), settings)
 
     @classmethod
     def ask_service(cls, label):
@@ -107,35 +164,42 @@ class FromMariaDb(unittest.TestCase):
 
     @classmethod
     def add_directory(cls):
-        """As Keystone records a group of a domain's directory that has been granted a role."""
-        cls.corp, cls.devs = "c" * 32, hashlib.sha256(b"c" * 32 + b"groupdevs").hexdigest()
-        cls.k.sql(f"""insert into project (id, name, enabled, domain_id, is_domain, extra)
+        """Adds a domain that reads LDAP, with a role for one of its groups, as Keystone would store them."""
+        cls.corp = "c" * 32
+        cls.devs = hashlib.sha256(b"c" * 32 + b"groupdevs").hexdigest()
+        cls.keystone.sql(f"""insert into project (id, name, enabled, domain_id, is_domain, extra)
                 values ('{cls.corp}', 'corp', true, '<<keystone.domain.root>>', true, '{{}}');
             insert into id_mapping values ('{cls.devs}', '{cls.corp}', 'devs', 'group');
             insert into assignment
                 values ('GroupDomain', '{cls.devs}', '{cls.corp}', '{cls.site.ids["reader"]}', false)""")
-        groups = cls.ldap.config()["config"].items()
-        lines = [line for name, group in groups for line in [f"[{name}]", *(f"{k} = {v}" for k, v in group.items())]]
-        (cls.k.folder / "keystone.corp.conf").write_text("\n".join(lines))
-        (cls.k.folder / "keystone.conf.d").mkdir()
-        more = f"[identity]\ndomain_specific_drivers_enabled = true\ndomain_config_dir = {cls.k.folder}"
-        (cls.k.folder / "keystone.conf.d/domains.conf").write_text(more)
+
+        lines = []
+        for section, options in cls.ldap.config()["config"].items():
+            lines.append(f"[{section}]")
+            lines.extend(f"{name} = {value}" for name, value in options.items())
+
+        (cls.keystone.folder / "keystone.corp.conf").write_text("\n".join(lines))
+        (cls.keystone.folder / "keystone.conf.d").mkdir()
+        more = f"[identity]\ndomain_specific_drivers_enabled = true\ndomain_config_dir = {cls.keystone.folder}"
+        (cls.keystone.folder / "keystone.conf.d/domains.conf").write_text(more)
 
     @classmethod
     def spoil_and_mend(cls):
-        """What the import says of each fault, by a word that it should hold."""
+        """Runs the import with one fault at a time. Returns each result under a word that its message must hold."""
         said = {}
         for word, keys in ("fernet-keys", "fernet-keys"), ("key_repository", "credential-keys"):
-            (cls.k.folder / keys).rename(cls.k.folder / "away")
+            (cls.keystone.folder / keys).rename(cls.keystone.folder / "away")
             said[word] = cls.run_import()
-            (cls.k.folder / "away").rename(cls.k.folder / keys)
-        cls.k.sql("insert into alembic_version values ('future')")
+            (cls.keystone.folder / "away").rename(cls.keystone.folder / keys)
+
+        cls.keystone.sql("insert into alembic_version values ('future')")
         said["schema"] = cls.run_import("--dry-run")
-        cls.k.sql("delete from alembic_version where version_num = 'future'")
+        cls.keystone.sql("delete from alembic_version where version_num = 'future'")
         if cls.engine == "postgres":
-            cls.k.sql("""insert into "group" (id, domain_id, name) values ('twin', 'default', 'AUDITORS')""")
+            cls.keystone.sql("""insert into "group" (id, domain_id, name) values ('twin', 'default', 'AUDITORS')""")
             said[cls.site.ids["auditors"]] = cls.run_import()
-            cls.k.sql("""delete from "group" where id = 'twin'""")
+            cls.keystone.sql("""delete from "group" where id = 'twin'""")
+
         return said
 
     def test_it_says_what_came_and_what_did_not_and_no_secret(self):
@@ -144,6 +208,7 @@ class FromMariaDb(unittest.TestCase):
             self.assertEqual(result.returncode, 0, result.stderr)
             for word in [*self.site.misfits.values(), "[cache] enabled", "lockout_failure_attempts = 6"]:
                 self.assertIn(word, result.stdout)
+
             for secret in DATABASE_PASSWORD, "word-9", "Reader-pw-41", "bind-pw", "made-by-heat":
                 self.assertNotIn(secret, result.stdout + result.stderr)
 
@@ -153,7 +218,8 @@ class FromMariaDb(unittest.TestCase):
             self.assertIn(word, result.stderr)
 
     def test_a_service_holds_its_own_token_and_its_users_across_the_switch(self):
-        self.assertEqual((self.before, self.ask_service("project")), ("alice", "alice"))
+        self.assertEqual(self.before, "alice")
+        self.assertEqual(self.ask_service("project"), "alice")
 
     def test_all_answers_are_keystones(self):
         unwanted = [*self.site.misfits.values(), *OWN_ROLES, self.corp, self.site.ids["expired trust"]]
@@ -164,7 +230,7 @@ class FromMariaDb(unittest.TestCase):
     def test_all_tokens_are_as_they_were(self):
         for label, token in self.site.tokens.items():
             with self.subTest(label):
-                status, body, _ = self.k.send("GET", "auth/tokens", subject=token["id"])
+                status, body, _ = self.keystone.send("GET", "auth/tokens", subject=token["id"])
                 self.assertEqual(status, token["status"])
                 self.assertEqual(canonical(body if status == 200 else None), canonical(token["body"]))
 
@@ -173,29 +239,40 @@ class FromMariaDb(unittest.TestCase):
             for label, due in self.site.logins.items():
                 if "seed" in due and turn:
                     continue
+
                 identity = with_passcode(due["identity"], due["seed"]) if "seed" in due else due["identity"]
-                status = self.k.send("POST", "auth/tokens", login(identity, due["scope"]), "")[0]
+                allowed = [due["status"]]
+                if "trust" in label and due["status"] == 404:
+                    allowed.append(401)
+
+                reply = self.keystone.send("POST", "auth/tokens", login(identity, due["scope"]), "")
+
                 with self.subTest(label):
-                    self.assertIn(
-                        status, (due["status"], 401) if "trust" in label and due["status"] == 404 else (due["status"],)
-                    )
+                    self.assertIn(reply.status, allowed)
+
         for label, keys in self.site.ec2.items():
-            self.assertEqual(self.k.send("POST", "ec2tokens", signed(**keys))[0], 404 if "trust" in label else 200)
-        self.assertTrue(Session(V3OAuth1(f"{self.k.url}/v3", *self.site.oauth)).get_token())
+            self.assertEqual(
+                self.keystone.send("POST", "ec2tokens", signed(**keys)).status, 404 if "trust" in label else 200
+            )
+
+        self.assertTrue(Session(V3OAuth1(f"{self.keystone.url}/v3", *self.site.oauth)).get_token())
         again = {"user": {"original_password": PASSWORD, "password": "First-pass-1"}}
-        self.assertEqual(self.k.send("POST", f"users/{self.site.ids['historian']}/password", again, "")[0], 400)
+        self.assertEqual(
+            self.keystone.send("POST", f"users/{self.site.ids['historian']}/password", again, "").status, 400
+        )
 
     def test_people_of_a_directory_keep_their_groups_roles(self):
         alice = by_password({"name": "alice", "domain": {"name": "corp"}}, "Ldap-alice-1")
-        self.k.issue(alice, {"domain": {"id": self.corp}})
+        self.keystone.issue(alice, {"domain": {"id": self.corp}})
 
     def test_revoking_an_old_token_ends_its_chain(self):
-        root, child = (self.site.tokens[label]["id"] for label in ("unscoped", "rescoped"))
-        grandchild = self.k.issue(by_token(child), self.site.on("staging"))
-        self.k.call("GET", "auth/tokens", subject=grandchild)
-        self.k.call("DELETE", "auth/tokens", subject=root)
+        root = self.site.tokens["unscoped"]["id"]
+        child = self.site.tokens["rescoped"]["id"]
+        grandchild = self.keystone.issue(by_token(child), self.site.on("staging"))
+        self.keystone.call("GET", "auth/tokens", subject=grandchild)
+        self.keystone.call("DELETE", "auth/tokens", subject=root)
         for token in root, root + "=" * (-len(root) % 4), child, grandchild:
-            self.assertEqual(self.k.send("GET", "auth/tokens", subject=token)[0], 404)
+            self.assertEqual(self.keystone.send("GET", "auth/tokens", subject=token).status, 404)
 
 
 class FromPostgres(FromMariaDb):

@@ -8,8 +8,12 @@ from webob import Request
 
 
 def service(environ, start_response):
+    user = environ["HTTP_X_USER_NAME"]
+    roles = environ["HTTP_X_ROLES"]
+    project = environ["HTTP_X_PROJECT_NAME"]
+
     start_response("200 OK", [("Content-Type", "text/plain")])
-    return [f"{environ['HTTP_X_USER_NAME']} is {environ['HTTP_X_ROLES']} on {environ['HTTP_X_PROJECT_NAME']}".encode()]
+    return [f"{user} is {roles} on {project}".encode()]
 
 
 class Middleware(unittest.TestCase):
@@ -19,9 +23,11 @@ class Middleware(unittest.TestCase):
         admin = admin_of(cls.url)
         compute = admin.create("service", type="compute")
         admin.create("endpoint", service_id=compute, interface="public", url="http://127.0.0.1/$(project_id)s")
+
         for name, role, project in [("nova", "service", "service"), ("pat", "member", "work")]:
             cls.user = admin.create("user", name=name, password=PASSWORD)
             admin.grant(role, cls.user, f"projects/{admin.create('project', name=project)}")
+
         settings = {
             "auth_type": "password",
             "auth_url": cls.url,
@@ -52,10 +58,12 @@ class Middleware(unittest.TestCase):
             "secret": "s",
             "access_rules": [{"service": "compute", "method": "GET", "path": "/a/*"}],
         }
-        _, created = pat.send(
-            "POST", f"/v3/users/{self.user}/application_credentials", {"application_credential": fields}
-        )
+        path = f"/v3/users/{self.user}/application_credentials"
+        created = pat.call("POST", path, {"application_credential": fields})
+
         proof = {"id": created["application_credential"]["id"], "secret": "s"}
         identity = {"methods": ["application_credential"], "application_credential": proof}
         token, _ = Api(self.url).send("POST", "/v3/auth/tokens", {"auth": {"identity": identity}})
-        self.assertEqual((self.call(token, "/a/1").status_code, self.call(token, "/b/1").status_code), (200, 401))
+
+        self.assertEqual(self.call(token, "/a/1").status_code, 200)
+        self.assertEqual(self.call(token, "/b/1").status_code, 401)

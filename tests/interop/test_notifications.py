@@ -12,6 +12,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from urllib.request import Request, urlopen
 
 import amqp
@@ -25,20 +26,33 @@ QUEUE = "notifications.info"
 logging.getLogger("oslo.messaging").setLevel(logging.ERROR)
 
 
+class Event(NamedTuple):
+    kind: str
+    payload: dict
+    message_id: str
+
+
 class Heard(queue.Queue):
+    """The endpoint of a listener, which queues the events."""
+
     def info(self, context, publisher_id, event_type, payload, metadata):
-        self.put((event_type.removeprefix("identity."), payload, metadata["message_id"]))
+        self.put(Event(event_type.removeprefix("identity."), payload, metadata["message_id"]))
 
     def until_now(self, admin):
-        """All that comes before a change that is made now."""
-        last, events = admin.create("region"), []
-        while (event := self.get(timeout=60))[1].get("resource_info") != last:
+        """Creates a region as a marker, and returns all the events that come before the marker's."""
+        marker = admin.create("region")
+
+        events = []
+        while True:
+            event = self.get(timeout=60)
+            if event.payload.get("resource_info") == marker:
+                return events
             events.append(event)
-        return events
 
 
 def about(events):
-    return [(kind, payload.get("resource_info")) for kind, payload, _ in events]
+    """Each event's kind, with the id of the record that it is about."""
+    return [(event.kind, event.payload.get("resource_info")) for event in events]
 
 
 class Notifications(unittest.TestCase):
@@ -62,62 +76,86 @@ class Notifications(unittest.TestCase):
         return self.enterContext(triarch(CHEAP_HASHES | url | settings, postgres=postgres))
 
     def listen(self, **options):
-        heard, settings = Heard(), cfg.ConfigOpts()
+        heard = Heard()
+        settings = cfg.ConfigOpts()
         settings([])
         transport = oslo_messaging.get_notification_transport(settings, self.broker.url)
+
         for name, value in options.items():
             settings.set_override(name, value, "oslo_messaging_rabbit")
+
         target = oslo_messaging.Target(exchange="keystone", topic="notifications")
         listener = oslo_messaging.get_notification_listener(transport, [target], [heard], executor="threading")
         listener.start(override_pool_size=1)
+
         for step in transport.cleanup, listener.wait, listener.stop:
             self.addCleanup(step)
+
         return heard
 
     def test_cadf_tells_who_did_what_in_any_dialect(self):
-        admin, heard = admin_of(self.triarch().url), self.listen()
-        me = admin.send("GET", "/v3/auth/tokens", subject=admin.token)[1]["token"]
+        admin = admin_of(self.triarch().url)
+        heard = self.listen()
+        me = admin.call("GET", "/v3/auth/tokens", subject=admin.token)["token"]
         heard.until_now(admin)
+
         v3 = admin.create("user", name="pat", password=PASSWORD)
-        v2 = admin.send("POST", "/v2.0/users", {"user": {"username": "sam", "email": "s@example.com"}})[1]["user"]["id"]
-        otc = admin.send("POST", "/v3.0/OS-USER/users", {"user": {"name": "robin", "domain_id": "default"}})[1]["user"]
+        v2 = admin.call("POST", "/v2.0/users", {"user": {"username": "sam", "email": "s@example.com"}})["user"]["id"]
+        otc = admin.call("POST", "/v3.0/OS-USER/users", {"user": {"name": "robin", "domain_id": "default"}})["user"]
         self.assertRaisesRegex(RuntimeError, "409", admin.create, "user", name="pat")
+
         admin.send("PUT", f"/v3.0/OS-USER/users/{otc['id']}", {"user": {"enabled": False}})
         admin.send("DELETE", f"/v2.0/users/{v2}")
-        users = [event for event in heard.until_now(admin) if event[0].startswith("user.")]
+
+        users = [event for event in heard.until_now(admin) if event.kind.startswith("user.")]
         created = [("user.created", user) for user in (v3, v2, otc["id"])]
         self.assertEqual(about(users), [*created, ("user.updated", otc["id"]), ("user.deleted", v2)])
-        payload = users[0][1]
+
+        payload = users[0].payload
         self.assertEqual(payload["target"], {"typeURI": "data/security/account/user", "id": v3})
-        self.assertEqual((payload["action"], payload["outcome"]), ("created.user", "success"))
+        self.assertEqual(payload["action"], "created.user")
+        self.assertEqual(payload["outcome"], "success")
         self.assertEqual(payload["observer"]["id"], me["catalog"][0]["id"])
+
         initiator = payload["initiator"]
-        self.assertEqual((initiator["id"], initiator["project_id"]), (me["user"]["id"], me["project"]["id"]))
+        self.assertEqual(initiator["id"], me["user"]["id"])
+        self.assertEqual(initiator["project_id"], me["project"]["id"])
         self.assertEqual(initiator["host"]["address"], "127.0.0.1")
 
         admin.grant("member", v3, "domains/default")
         admin.grant("reader", v3, "system")
         self.assertRaisesRegex(RuntimeError, "401", Api(admin.url).log_in, by_password("pat", password="no"), "admin")
+
         admin_of(admin.url)
         (kind, grant, _), (login_kind, login, _) = heard.until_now(admin)
-        self.assertEqual((kind, grant["user"], grant["domain"]), ("role_assignment.created", v3, "default"))
-        self.assertEqual((login_kind, login["outcome"], login["initiator"]["id"]), ("authenticate", "failure", v3))
+        self.assertEqual(kind, "role_assignment.created")
+        self.assertEqual(grant["user"], v3)
+        self.assertEqual(grant["domain"], "default")
+        self.assertEqual(login_kind, "authenticate")
+        self.assertEqual(login["outcome"], "failure")
+        self.assertEqual(login["initiator"]["id"], v3)
 
         self.assertRaisesRegex(RuntimeError, "401", Api(admin.url).log_in, by_password("nobody"), "admin")
         [(_, login, _)] = heard.until_now(admin)
-        self.assertEqual((login["initiator"]["user_name"], login["reason"]["reasonCode"]), ("nobody", "404"))
+        self.assertEqual(login["initiator"]["user_name"], "nobody")
+        self.assertEqual(login["reason"]["reasonCode"], "404")
 
     def test_basic_events_and_a_domain_announces_what_goes_with_it(self):
-        admin, heard = admin_of(self.triarch(format="basic", opt_out="identity.group.created").url), self.listen()
+        admin = admin_of(self.triarch(format="basic", opt_out="identity.group.created").url)
+        heard = self.listen()
         domain = admin.create("domain", name="acme", enabled=False)
-        user, project = (admin.create(kind, name="one", domain_id=domain) for kind in ("user", "project"))
+        user = admin.create("user", name="one", domain_id=domain)
+        project = admin.create("project", name="one", domain_id=domain)
         heard.until_now(admin)
         group = admin.create("group", name="staff")
         admin.send("PUT", f"/v3/groups/{group}/users/{user}")
         [(kind, payload, _)] = heard.until_now(admin)
         self.assertRegex(payload.pop("request_id"), "^req-")
+
         member = {"resource_info": group, "actor_id": user, "actor_type": "user", "actor_operation": "added"}
-        self.assertEqual((kind, payload), ("group.updated", member))
+        self.assertEqual(kind, "group.updated")
+        self.assertEqual(payload, member)
+
         admin.send("DELETE", f"/v3/domains/{domain}")
         gone = [
             ("user.deleted", user),
@@ -129,7 +167,8 @@ class Notifications(unittest.TestCase):
 
     def test_the_manuals_listener(self):
         [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/notifications.md").read_text(), re.S)
-        admin, cleaned = admin_of(self.triarch().url), queue.Queue()
+        admin = admin_of(self.triarch().url)
+        cleaned = queue.Queue()
         names = {"clean_up": cleaned.put, "TRANSPORT_URL": self.broker.url}
         project = admin.create("project", name="done")
         exec(example, names)
@@ -147,12 +186,14 @@ class Notifications(unittest.TestCase):
         users = [admin.create("user", name=f"unheard-{n}") for n in range(20)]
         metrics = Request(f"{server.url}/metrics", headers={"X-Auth-Token": admin.token})
         deadline = time.monotonic() + 60
+
         while b"triarch_notifications_backlog 0\n" not in urlopen(metrics).read():
             self.assertLess(time.monotonic(), deadline)
             time.sleep(0.1)
 
         with self.channel() as channel:
             kept = list(iter(lambda: channel.basic_get(QUEUE, no_ack=True), None))
+
         self.assertEqual(len(kept), 5)
         self.assertIn(users[-1], str(kept[-1].body))
 
@@ -160,51 +201,65 @@ class Notifications(unittest.TestCase):
         with self.channel() as channel:
             channel.exchange_declare("keystone", "topic", durable=True, auto_delete=False)
             channel.queue_declare(QUEUE, durable=True, auto_delete=False)
+
         server = self.triarch()
         admin = admin_of(server.url)
         users = [admin.create("user", name="before")]
+
         self.broker.stop()
         users += [admin.create("user", name=f"during-{n}") for n in range(600)]
         server.process.kill()
         server.process.communicate()
         server.start()
         self.broker.start()
+
         events = self.listen(amqp_durable_queues=True).until_now(admin_of(server.url))
         once = {message_id: payload for kind, payload, message_id in events if kind == "user.created"}
         self.assertEqual([payload["resource_info"] for payload in once.values()][-len(users) :], users)
 
     def test_a_broker_that_is_short_of_memory_gets_no_copies(self):
-        server, heard = self.triarch(), self.listen()
+        server = self.triarch()
+        heard = self.listen()
         admin = admin_of(server.url)
         heard.until_now(admin)
         self.broker.control("set_vm_memory_high_watermark", "0")
-        user, deadline = admin.create("user", name="pat"), time.monotonic() + 60
+        user = admin.create("user", name="pat")
+        deadline = time.monotonic() + 60
+
         while "confirms none" not in (server.folder / "log").read_text():
             self.assertLess(time.monotonic(), deadline)
             time.sleep(0.1)
+
         self.broker.control("set_vm_memory_high_watermark", "0.4")
         self.assertEqual(about(heard.until_now(admin)), [("user.created", user)])
 
     def test_tls_a_dead_first_host_and_a_quorum_queue(self):
         heard = self.listen(rabbit_quorum_queue=True)
         hosts = f"guest:guest@localhost:{free_port()},guest:guest@localhost:{self.broker.tls_port}"
-        untrusted = admin_of(self.triarch(transport_url=f"rabbit://{hosts}/?ssl=true").url).create("user", name="pat")
+        without_authority = self.triarch(transport_url=f"rabbit://{hosts}/?ssl=true")
+        untrusted = admin_of(without_authority.url).create("user", name="pat")
+
         url = f"rabbit://{hosts}/?ssl=true&ssl_ca_file={self.broker.certificate}"
         admin = admin_of(self.triarch(transport_url=url).url)
         user = admin.create("user", name="pat")
+
         events = about(heard.until_now(admin))
         self.assertIn(("user.created", user), events)
         self.assertNotIn(("user.created", untrusted), events)
 
     def test_replicas_send_each_event_once_and_in_order(self):
-        if not (url := os.environ.get("TRIARCH_TEST_DATABASE_URL")):
+        url = os.environ.get("TRIARCH_TEST_DATABASE_URL")
+        if not url:
             own = self.enterContext(cluster())
             own.start()
             url = own.url
-        first, heard = self.triarch(url), self.listen()
+
+        first = self.triarch(url)
+        heard = self.listen()
         second = Triarch(Path(self.enterContext(tempfile.TemporaryDirectory())), first.settings, "debug")
         self.addCleanup(second.stop)
-        one, other = admin_of(first.url), admin_of(second.url)
+        one = admin_of(first.url)
+        other = admin_of(second.url)
 
         def live(n):
             project = one.create("project", name=f"project-{n}")
@@ -214,8 +269,11 @@ class Notifications(unittest.TestCase):
 
         with ThreadPoolExecutor(4) as pool:
             projects = list(pool.map(live, range(100)))
+
         events = heard.until_now(other)
-        self.assertEqual(set(Counter(message_id for *_, message_id in events).values()), {1})
+        copies = Counter(event.message_id for event in events)
+        self.assertEqual(set(copies.values()), {1})
+
         for project in projects:
             kinds = [kind for kind, subject in about(events) if subject == project]
             self.assertEqual(kinds, ["project.created", "project.updated", "project.deleted"])

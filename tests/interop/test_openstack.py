@@ -23,14 +23,18 @@ def run_all(test, folder, password):
     (folder / "filters.json").write_text('{"interface": "public"}')
     (folder / "rules.json").write_text('[{"remote": [{"type": "REMOTE_USER"}], "local": [{"user": {"name": "{0}"}}]}]')
     values = {"PASSWORD": password}
+
     for line in COMMANDS:
         name, command, expected = re.fullmatch(r"(?:([A-Z]+)= )?(.*?)(?: => (.*))?", line).groups()
         if not command or command.startswith("#"):
             continue
+
         output = io.StringIO()
         with test.subTest(command), contextlib.chdir(folder):
+            arguments = shlex.split(string.Template(command).substitute(values))
             with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
-                status = shell.main(["--os-cloud=triarch", *shlex.split(string.Template(command).substitute(values))])
+                status = shell.main(["--os-cloud=triarch", *arguments])
+
             test.assertEqual(status, 0, output.getvalue())
             test.assertIn(expected or "", output.getvalue())
             values[name] = output.getvalue().strip()
@@ -43,6 +47,10 @@ class OpenStack(unittest.TestCase):
         with triarch(CHEAP_HASHES | {"admin_password": ""}) as server:
             environment = server.environment | {"OS_CLIENT_CONFIG_FILE": str(server.folder / "clouds.yaml")}
             self.enterContext(mock.patch.dict(os.environ, environment, clear=True))
+
             command = ["openstack", "--os-cloud=triarch", "user", "create", "first", "-f", "value", "-c", "name"]
             self.assertEqual(subprocess.check_output(command, text=True), "first\n")
-            run_all(self, server.folder, re.search(r"password: (.*)", (server.folder / "clouds.yaml").read_text())[1])
+
+            clouds_yaml = (server.folder / "clouds.yaml").read_text()
+            password = re.search(r"password: (.*)", clouds_yaml)[1]
+            run_all(self, server.folder, password)

@@ -17,29 +17,45 @@ from oslo_policy import policy
 
 KINDS = ["user", "project", "group", "role"]
 HELPERS = ["admin_required", "owner", "one", "two", "default"]
-LEFT = "user_id user_domain_id project_id project_domain_id domain_id system_scope roles is_admin service_user_id"
-LEFT += " token.user.name token.project.domain.id token.roles.name token.methods token.domain.id token.nothing.id"
-LEFT += " 'pat' \"gold\" 'default' 'member' None True False 1 7 2.5"
+# What may stand to the left of a check's colon: a credential, a path into the token, or a literal.
+IDS = ["user_id", "user_domain_id", "project_id", "project_domain_id", "domain_id"]
+LEFT = [
+    *IDS,
+    *"system_scope roles is_admin service_user_id".split(),
+    *"token.user.name token.project.domain.id token.roles.name token.methods token.domain.id token.nothing.id".split(),
+    *"'pat' \"gold\" 'default' 'member' None True False 1 7 2.5".split(),
+]
 FIELDS = "id name domain_id enabled tier level ratio deep.er nothing".split()
 
 
 def flattened(value, key):
+    """The leaves of nested dictionaries, by keys like `target.user.name`."""
     if not isinstance(value, dict):
         return {key: value}
-    return {k: v for name, inner in value.items() for k, v in flattened(inner, f"{key}.{name}").items()}
+
+    leaves = {}
+    for name, inner in value.items():
+        leaves |= flattened(inner, f"{key}.{name}")
+
+    return leaves
 
 
 def credentials(token):
-    def at(*path):
-        return flattened(token, "").get(".".join(["", *path]))
+    """What oslo.policy is told about the holder of a token."""
+    leaves = flattened(token, "token")
+    ids = {name: leaves.get("token." + name.replace("_", ".")) for name in IDS}
 
-    known = {key: at(*key.split("_")) for key in LEFT.split()[:5]}
-    roles = [role["name"] for role in token.get("roles", [])]
-    system = "all" if "system" in token else None
-    return known | {"system_scope": system, "roles": roles, "service_user_id": None, "token": token}
+    return ids | {
+        "system_scope": "all" if "system" in token else None,
+        "roles": [role["name"] for role in token.get("roles", [])],
+        "service_user_id": None,
+        "token": token,
+    }
 
 
 class Writer(random.Random):
+    """Writes random rules. A choice that is listed several times is that much more likely."""
+
     def check(self, kind, helpers):
         slot = f"%(target.{kind}.{self.choice(FIELDS)})s"
         text = self.choice(["pat", "default", "member", "Reader", "all", "None", "True", "7", "password", "100%%"])
@@ -48,7 +64,7 @@ class Writer(random.Random):
         return self.choice(["@", "!", rule, rule, f"role:{text}", f"role:{right}", *[self.left() + right] * 6])
 
     def left(self):
-        return self.choice(LEFT.split()) + ":"
+        return self.choice(LEFT) + ":"
 
     def text(self, kind, helpers, depth):
         def keyword(word):
@@ -57,11 +73,12 @@ class Writer(random.Random):
         form = self.choice(["check", "not", "brackets", "and", "or", "or"] if depth else ["check"])
         if form == "check":
             return self.check(kind, helpers)
+
         one, other = (self.text(kind, helpers, depth - 1) for _ in range(2))
         space = self.choice(["", " "])
-        return {"not": keyword("not") + one, "brackets": f"({space}{one}{space})"}.get(
-            form, one + keyword(form) + other
-        )
+        negated = keyword("not") + one
+        joined = one + keyword(form) + other
+        return {"not": negated, "brackets": f"({space}{one}{space})"}.get(form, joined)
 
     def rule(self, kind, helpers):
         lists = [[self.check(kind, helpers) for _ in range(self.randrange(3))] for _ in range(self.randrange(3))]
@@ -74,50 +91,79 @@ class Writer(random.Random):
 
 
 class Policy(unittest.TestCase):
-    def test_random_rules(self):
-        file = Path(self.enterContext(tempfile.TemporaryDirectory())) / "policy"
-        file.touch()
-        server = self.enterContext(triarch(CHEAP_HASHES | {"policy.file": str(file)}))
-        admin, extra = admin_of(server.url), {"tier": "gold", "level": 7, "ratio": 2.5, "deep": {"er": "member"}}
-        ids = {kind: admin.create(kind, name="pat", **extra) for kind in KINDS}
-        admin.send("PATCH", f"/v3/users/{ids['user']}", {"user": {"password": PASSWORD}})
-        targets = {}
-        for kind, record_id in ids.items():
-            record = admin.send("GET", f"/v3/{kind}s/{record_id}")[1][kind]
-            targets[kind] = flattened(record, f"target.{kind}") | {f"{kind}_id": record_id}
-        for role, place in [("member", f"projects/{ids['project']}"), ("reader", "domains/default"), ("pat", "system")]:
-            admin.grant(role, ids["user"], place)
-        callers = []
+    def setUp(self):
+        self.file = Path(self.enterContext(tempfile.TemporaryDirectory())) / "policy"
+        self.file.touch()
+        self.server = self.enterContext(triarch(CHEAP_HASHES | {"policy.file": str(self.file)}))
+        self.reloads = 0
+        admin = admin_of(self.server.url)
+
+        extra = {"tier": "gold", "level": 7, "ratio": 2.5, "deep": {"er": "member"}}
+        self.ids = {kind: admin.create(kind, name="pat", **extra) for kind in KINDS}
+        admin.send("PATCH", f"/v3/users/{self.ids['user']}", {"user": {"password": PASSWORD}})
+
+        self.targets = {}
+        for kind, record_id in self.ids.items():
+            record = admin.call("GET", f"/v3/{kind}s/{record_id}")[kind]
+            self.targets[kind] = flattened(record, f"target.{kind}") | {f"{kind}_id": record_id}
+
+        project = self.ids["project"]
+        for role, place in [("member", f"projects/{project}"), ("reader", "domains/default"), ("pat", "system")]:
+            admin.grant(role, self.ids["user"], place)
+
+        self.callers = []
         for scope in [
-            {"project": {"id": ids["project"]}},
+            {"project": {"id": project}},
             {"domain": {"id": "default"}},
             {"system": {"all": True}},
             "unscoped",
         ]:
-            token, body = admin.send(
-                "POST", "/v3/auth/tokens", {"auth": {"identity": by_password("pat"), "scope": scope}}
-            )
-            callers.append((Api(server.url, token), credentials(body["token"])))
+            auth = {"identity": by_password("pat"), "scope": scope}
+            token, body = admin.send("POST", "/v3/auth/tokens", {"auth": auth})
+            self.callers.append((Api(self.server.url, token), credentials(body["token"])))
 
-        writer, verdicts, settings = Writer(int(os.environ.get("SEED", 1))), Counter(), cfg.ConfigOpts()
+    def load(self, text):
+        """Replaces the policy file, and waits until the server has read it."""
+        self.file.write_text(text)
+        self.server.process.send_signal(signal.SIGHUP)
+        self.reloads += 1
+
+        deadline = time.monotonic() + 10
+        while True:
+            log = (self.server.folder / "log").read_text()
+            if log.count("reloaded the access rules") >= self.reloads:
+                return
+
+            self.assertLess(time.monotonic(), deadline, log[-2000:])
+            time.sleep(0.002)
+
+    def may_read(self, api, kind):
+        try:
+            api.send("GET", f"/v3/{kind}s/{self.ids[kind]}")
+        except RuntimeError as error:
+            self.assertIn("answered 403", str(error))
+            return False
+        return True
+
+    def test_random_rules(self):
+        writer = Writer(int(os.environ.get("SEED", 1)))
+        settings = cfg.ConfigOpts()
         settings([])
         enforcer = policy.Enforcer(settings, use_conf=False)
-        for turn in range(1, 401):
-            text = writer.choice([json.dumps, yaml.safe_dump])(writer.rules())
-            file.write_text(text)
-            server.process.send_signal(signal.SIGHUP)
-            deadline = time.monotonic() + 10
-            while (log := (server.folder / "log").read_text()).count("reloaded the access rules") < turn:
-                self.assertLess(time.monotonic(), deadline, log[-2000:])
-                time.sleep(0.002)
+        verdicts = Counter()
+
+        for _ in range(400):
+            serialize = writer.choice([json.dumps, yaml.safe_dump])
+            text = serialize(writer.rules())
+            self.load(text)
             enforcer.set_rules(policy.Rules.load(text, "default"))
-            for api, known in callers:
+
+            for api, known in self.callers:
                 for kind in KINDS:
-                    try:
-                        allowed = bool(api.send("GET", f"/v3/{kind}s/{ids[kind]}"))
-                    except RuntimeError as error:
-                        allowed = self.assertIn("answered 403", str(error)) or False
-                    expected = bool(enforcer.enforce(f"identity:get_{kind}", targets[kind], known))
+                    allowed = self.may_read(api, kind)
+                    expected = bool(enforcer.enforce(f"identity:get_{kind}", self.targets[kind], known))
                     self.assertEqual(allowed, expected, f"{kind} for {known}\n{text}")
+
                     verdicts[allowed] += 1
+
         self.assertGreater(min(verdicts[True], verdicts[False]), 1000)

@@ -31,10 +31,12 @@ class Postgres(unittest.TestCase):
         return self.primary.folder / f"{name}.crt"
 
     def test_a_url_connects_exactly_if_psql_would(self):
-        authority, stranger = self.certificate("ca", "-subj", "/CN=ca"), self.certificate("other", "-subj", "/CN=other")
+        authority = self.certificate("ca", "-subj", "/CN=ca")
+        stranger = self.certificate("other", "-subj", "/CN=other")
         leaf = ["-addext", "basicConstraints=CA:FALSE", "-addext", "subjectAltName=DNS:localhost"]
         signed = self.certificate("signed", "-subj", "/CN=db", "-CA", "ca.crt", "-CAkey", "ca.key", *leaf)
         self_signed = self.certificate("own", "-subj", "/O=x/CN=localhost")
+
         # The system's authorities must not count beside sslrootcert.
         self.enterContext(mock.patch.dict(os.environ, SSL_CERT_FILE=str(authority)))
         for shown, right in [(signed, authority), (self_signed, self_signed)]:
@@ -49,13 +51,14 @@ class Postgres(unittest.TestCase):
             ]:
                 url = f"postgres://postgres@{host}:{self.primary.port}/postgres?sslmode={mode}&sslrootcert={roots}"
                 with self.subTest(url):
-                    self.assertEqual(
-                        subprocess.run(["psql", url, "-c", ""], capture_output=True).returncode == 0, connects
-                    )
+                    by_psql = subprocess.run(["psql", url, "-c", ""], capture_output=True)
+                    self.assertEqual(by_psql.returncode == 0, connects)
+
                     if connects:
                         admin_of(self.triarch(url).url).send("GET", "/v3/users")
                     else:
                         self.assertRaisesRegex(RuntimeError, "sslrootcert", self.triarch, url)
+
             self.primary.control("stop", "--mode", "immediate")
 
     def test_it_follows_a_failover_and_a_standby_vouches_for_nothing(self):
@@ -63,14 +66,15 @@ class Postgres(unittest.TestCase):
         standby = self.enterContext(cluster(self.primary))
         standby.start()
         psql(self.primary.url, "ALTER SYSTEM SET synchronous_standby_names = '*'; SELECT pg_reload_conf()")
-        admin = admin_of(
-            self.triarch(f"postgres://postgres@127.0.0.1:{standby.port},127.0.0.1:{self.primary.port}/postgres").url
-        )
+
+        both = f"postgres://postgres@127.0.0.1:{standby.port},127.0.0.1:{self.primary.port}/postgres"
+        admin = admin_of(self.triarch(both).url)
         user = admin.create("user", name="pat")
         self.assertRaisesRegex(RuntimeError, "standby", self.triarch, standby.url)
 
         self.primary.control("stop", "--mode", "immediate")
         self.assertRaisesRegex(RuntimeError, "503", admin.send, "GET", "/v3/auth/tokens", subject=admin.token)
+
         standby.control("promote")
         admin.send("DELETE", f"/v3/users/{user}")
 
@@ -81,24 +85,29 @@ class Postgres(unittest.TestCase):
 
     def test_pgbouncer_needs_no_setting_for_it(self):
         self.primary.start()
-        port, folder = free_port(), self.primary.folder
+        port = free_port()
+        folder = self.primary.folder
         (folder / "pgbouncer.ini").write_text(
             f"[databases]\npostgres = host=127.0.0.1 port={self.primary.port} user=postgres\n"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nauth_type = any\nunix_socket_dir =\n"
         )
         program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
         self.enterContext(serving([program, "pgbouncer.ini"], port, folder, user=OWNER))
-        self.assertTrue(
-            admin_of(self.triarch(f"postgres://postgres@127.0.0.1:{port}/postgres").url).create("user", name="pat")
-        )
+
+        server = self.triarch(f"postgres://postgres@127.0.0.1:{port}/postgres")
+
+        self.assertTrue(admin_of(server.url).create("user", name="pat"))
 
     def test_the_manuals_restore_recipe(self):
         self.primary.start()
         psql(self.primary.url, "CREATE ROLE triarch LOGIN; CREATE DATABASE triarch OWNER triarch")
         url = f"postgres://triarch@/DATABASE?host={self.primary.folder}&port={self.primary.port}"
-        user = admin_of(self.triarch(url.replace("DATABASE", "triarch")).url).create("user", name="pat")
+        original = self.triarch(url.replace("DATABASE", "triarch"))
+        user = admin_of(original.url).create("user", name="pat")
 
         recipe = re.search(r"# PostgreSQL.*?\n(.*?)```", (ROOT / "docs/operating.md").read_text(), re.DOTALL)[1]
         place = {"PGHOST": str(self.primary.folder), "PGPORT": str(self.primary.port), "PGUSER": "postgres"}
         subprocess.run(["bash", "-euc", recipe], env=os.environ | place, cwd=self.primary.folder, check=True)
-        admin_of(self.triarch(url.replace("DATABASE", "restored")).url).send("DELETE", f"/v3/users/{user}")
+
+        restored = self.triarch(url.replace("DATABASE", "restored"))
+        admin_of(restored.url).send("DELETE", f"/v3/users/{user}")

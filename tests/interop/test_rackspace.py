@@ -27,14 +27,17 @@ class Rackspace(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
         server = cls.enterClassContext(triarch(CHEAP_HASHES))
-        cls.url, admin = f"{server.url}/v2.0/", admin_of(server.url)
+        cls.url = f"{server.url}/v2.0/"
+        admin = admin_of(server.url)
         cls.account = admin.create("domain", name="acme")
+
         for name in ["owner", "jo"]:
             user = {"username": name, "email": "a@example.org", "password": PASSWORD, "RAX-AUTH:domainId": cls.account}
-            cls.user = admin.send("POST", "/v2.0/users", {"user": user})[1]["user"]["id"]
+            cls.user = admin.call("POST", "/v2.0/users", {"user": user})["user"]["id"]
             if name == "owner":
                 admin.grant("identity:user-admin", cls.user, f"domains/{cls.account}")
-        _, listed = admin.send("GET", f"/v2.0/users/{cls.user}/OS-KSADM/credentials")
+
+        listed = admin.call("GET", f"/v2.0/users/{cls.user}/OS-KSADM/credentials")
         cls.key = listed["credentials"][0]["RAX-KSKEY:apiKeyCredentials"]["apiKey"]
 
         swift = cls.enterClassContext(http.server.HTTPServer(("127.0.0.1", 0), Swift))
@@ -54,9 +57,8 @@ class Rackspace(unittest.TestCase):
 
     def test_pyrax(self):
         identity = self.pyrax("jo", self.key)
-        self.assertEqual(
-            (identity.tenant_id, [one.name for one in identity.list_tenants(admin=False)]), (self.account, ["acme"])
-        )
+        self.assertEqual(identity.tenant_id, self.account)
+        self.assertEqual([one.name for one in identity.list_tenants(admin=False)], ["acme"])
         # Without an id, pyrax puts a whole dictionary into the URL.
         self.assertEqual(identity.list_credentials(self.user)[0]["RAX-KSKEY:apiKeyCredentials"]["apiKey"], self.key)
 

@@ -1,4 +1,4 @@
-"""keystoneauth's OpenID Connect plugins, and a browser's way, against a real provider."""
+"""keystoneauth's OpenID Connect plugins, and a login through a browser, against a real provider."""
 
 import re
 import unittest
@@ -24,12 +24,18 @@ RULES = [
 
 
 def settings_for(origin, dashboard=DASHBOARD):
-    client = {"issuer": f"{origin}/corp", "client_id": "cloud", "client_secret": "cloud-secret-41"}
-    return (
-        CHEAP_HASHES
-        | {f"oidc.corp.{key}": value for key, value in client.items()}
-        | {"federation.trusted_dashboards": dashboard}
-    )
+    return CHEAP_HASHES | {
+        "oidc.corp.issuer": f"{origin}/corp",
+        "oidc.corp.client_id": "cloud",
+        "oidc.corp.client_secret": "cloud-secret-41",
+        "federation.trusted_dashboards": dashboard,
+    }
+
+
+def token_in(page, admin):
+    """Validates the token that a page would post to the dashboard, and returns its details."""
+    token = re.search(r'value="(\w+)"', page.text)[1]
+    return admin.call("GET", "/v3/auth/tokens", subject=token)["token"]
 
 
 def federate(admin, rules=RULES, protocol="openid"):
@@ -38,8 +44,10 @@ def federate(admin, rules=RULES, protocol="openid"):
     admin.send("PUT", f"{base}/identity_providers/corp", {"identity_provider": {"enabled": True}})
     admin.send("PUT", f"{base}/mappings/corp", {"mapping": {"rules": rules}})
     admin.send("PUT", f"{base}/identity_providers/corp/protocols/{protocol}", {"protocol": {"mapping_id": "corp"}})
-    project, group = admin.create("project", name="lab"), admin.create("group", name="ops")
-    member = admin.send("GET", "/v3/roles?name=member")[1]["roles"][0]["id"]
+
+    project = admin.create("project", name="lab")
+    group = admin.create("group", name="ops")
+    member = admin.call("GET", "/v3/roles?name=member")["roles"][0]["id"]
     admin.send("PUT", f"/v3/projects/{project}/groups/{group}/roles/{member}")
     return project
 
@@ -47,7 +55,8 @@ def federate(admin, rules=RULES, protocol="openid"):
 class OpenIdConnect(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
-        cls.origin, address = cls.enterClassContext(provider()), f"127.0.0.1:{free_port()}"
+        cls.origin = cls.enterClassContext(provider())
+        address = f"127.0.0.1:{free_port()}"
         own = {"listen": address, "oidc.corp.redirect_uri": f"http://{address}/v3/redirect_uri"}
         cls.server = cls.enterClassContext(triarch(settings_for(cls.origin) | own))
         cls.admin = admin_of(cls.server.url)
@@ -70,7 +79,8 @@ class OpenIdConnect(unittest.TestCase):
     def test_the_plugins_log_in_and_rescope(self):
         for client in ("cli", "cloud", "opaque"):
             access = self.access(client=client)
-            self.assertEqual((access.username, access.role_names), ("ada", ["member", "reader"]))
+            self.assertEqual(access.username, "ada")
+            self.assertEqual(access.role_names, ["member", "reader"])
         self.assertEqual(self.access(v3.OidcClientCredentials, "robot").username, "robot")
 
     def test_tokens_that_are_not_for_this_cloud_are_refused(self):
@@ -80,18 +90,24 @@ class OpenIdConnect(unittest.TestCase):
                 self.access(**wrong)
 
     def begin(self):
+        """Returns a browser that has been sent on to the provider, and the URL of the login form there."""
         browser = requests.Session()
-        return browser, browser.get(f"{self.server.url}/v3/auth/OS-FEDERATION/websso/openid?origin={DASHBOARD}").url
+        form = browser.get(f"{self.server.url}/v3/auth/OS-FEDERATION/websso/openid?origin={DASHBOARD}")
+        return browser, form.url
 
     def test_a_browser_brings_a_token_to_the_dashboard_across_a_restart(self):
         browser, form = self.begin()
         self.server.stop()
         self.server.start()
+
         page = browser.post(form, {"username": "ada", "password": "Oidc-ada-1"})
+
         self.assertIn(f'action="{DASHBOARD}"', page.text)
         self.assertIn("/v3/auth/", page.url)
-        token = self.admin.send("GET", "/v3/auth/tokens", subject=re.search(r'value="(\w+)"', page.text)[1])[1]["token"]
-        self.assertEqual((token["user"]["name"], token["methods"]), ("ada", ["openid"]))
+
+        token = token_in(page, self.admin)
+        self.assertEqual(token["user"]["name"], "ada")
+        self.assertEqual(token["methods"], ["openid"])
         self.assertEqual(browser.get(page.url).status_code, 401)
 
     def test_a_login_that_is_cancelled_says_so(self):
