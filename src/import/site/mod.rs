@@ -53,6 +53,9 @@ pub struct Site {
     /// The domains whose users come from a directory.
     pub directory_domain_ids: HashSet<String>,
     pub roles: RoleGraph,
+    /// By a user's id, the provider that has put it in groups. Keystone does not record how a
+    /// secret was made, so all of that user's count as made from a sign-on there.
+    pub provider_ids: HashMap<String, String>,
     /// The id of each project's domain, by the project's id. A domain is listed as its own.
     domain_ids: HashMap<String, Arc<str>>,
     known: Known,
@@ -68,6 +71,7 @@ impl Site {
             conf,
             report: Report::default(),
             batch: Batch::default(),
+            provider_ids: HashMap::new(),
             now: Clock::default().now(),
             admin_project_id: None,
             service_project_ids: Vec::new(),

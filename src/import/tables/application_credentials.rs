@@ -66,6 +66,7 @@ impl ApplicationCredentials {
 
         Ok(ApplicationCredential {
             access_rules: rules.collect(),
+            idp_id: site.provider_ids.get(&user_id).cloned(),
             id,
             user_id,
             project_id,
@@ -76,7 +77,6 @@ impl ApplicationCredentials {
             role_ids: site.find_roles(&roles),
             unrestricted: row.flag("unrestricted"),
             expires_at: row.time("expires_at"),
-            idp_id: None,
         })
     }
 }

@@ -71,6 +71,9 @@ pub fn credential(site: &mut Site, row: &Row, blob: &str) -> Outcome<Credential>
         extra: site.extra(row, &SHADOWED),
         ..Credential::default()
     };
+    if credential.kind == Credential::EC2 {
+        credential.idp_id = site.provider_ids.get(&credential.user_id).cloned();
+    }
 
     if credential.kind == Credential::EC2 {
         check_ec2_key(site, &credential)?;

@@ -71,5 +71,8 @@ pub fn expiring_membership(
     };
     let last_verified = row.time("last_verified").unwrap_or_default();
     let until = last_verified + TimeDelta::minutes(minutes);
+    site.provider_ids
+        .entry(membership.user_id.clone())
+        .or_insert_with(|| idp_id.clone());
     Ok(membership.vouched_for_by(&idp_id, until))
 }

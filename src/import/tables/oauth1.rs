@@ -39,12 +39,19 @@ pub fn consumer(site: &mut Site, row: &Row) -> Outcome<Consumer> {
 }
 
 pub fn token(site: &Site, row: &Row, kind: Kind) -> Outcome<OAuthToken> {
+    let user_id = site.find_in(row, "authorizing_user_id", Kind::User);
+    let provider_id = user_id
+        .iter()
+        .flatten()
+        .find_map(|id| site.provider_ids.get(id));
+
     Ok(OAuthToken {
+        idp_id: provider_id.cloned(),
         id: row.text("id"),
         is_access: kind == Kind::AccessToken,
         consumer_id: site.find(Kind::Consumer, row.str("consumer_id"))?,
         project_id: site.find_project(row.str("project_id"))?,
-        user_id: site.find_in(row, "authorizing_user_id", Kind::User)?,
+        user_id: user_id?,
         role_ids: serde_json::from_value(row.json("role_ids")).unwrap_or_default(),
         sealed: site.seal(row.str("secret"), row.str("id"))?,
         verifier_digest: row.get("verifier").map(digest),

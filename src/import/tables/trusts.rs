@@ -56,6 +56,7 @@ pub fn trust(site: &mut Site, row: &Row, roles: &[Row]) -> Outcome<Trust> {
 
     Ok(Trust {
         id: row.text("id"),
+        idp_id: site.provider_ids.get(&trustor_user_id).cloned(),
         trustor_user_id,
         trustee_user_id,
         project_id,
@@ -65,7 +66,6 @@ pub fn trust(site: &mut Site, row: &Row, roles: &[Row]) -> Outcome<Trust> {
         remaining_uses: row.number("remaining_uses").map(|uses| uses.max(0)),
         redelegation_count: row.number("redelegation_count").unwrap_or_default(),
         redelegated_trust_id: site.find_in(row, "redelegated_trust_id", Kind::Trust)?,
-        idp_id: None,
         extra: site.extra(row, &SHADOWED),
     })
 }

@@ -27,7 +27,7 @@ use crate::{
 const MAX_BATCH: usize = 32;
 
 /// With this many waiting, a second batch starts while the first is still being synced.
-const MIN_OVERLAPPING: usize = 8;
+const MIN_OVERLAPPING: usize = 4;
 /// A batch that takes longer does not hold up the next one.
 const PATIENCE: Duration = Duration::from_millis(50);
 
@@ -101,7 +101,6 @@ async fn form_batches(
     let mut under_way = UnderWay::default();
     // SQLite has one writer at a time.
     let overlaps = reader.pools.writer().is_postgres();
-    let min: usize = std::env::var("X_MIN").map_or(MIN_OVERLAPPING, |v| v.parse().unwrap_or(0));
 
     loop {
         tokio::select! {
@@ -118,7 +117,7 @@ async fn form_batches(
         loop {
             let may_start = match under_way.touched.len() {
                 0 => !queue.is_empty(),
-                1 => overlaps && queue.len() >= min,
+                1 => overlaps && queue.len() >= MIN_OVERLAPPING,
                 _ => false,
             };
             if !may_start {

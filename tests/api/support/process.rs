@@ -124,8 +124,11 @@ impl Process {
         let request_id = answer.header("x-openstack-request-id");
         let log = self.log();
 
-        let line = log.lines().find(|line| line.contains(request_id)).unwrap();
-        serde_json::from_str(line).unwrap()
+        // At the debug level its spans come first.
+        let line = log
+            .lines()
+            .rfind(|line| line.contains(request_id) && !line.contains("time.busy"));
+        serde_json::from_str(line.unwrap()).unwrap()
     }
 
     /// The most memory that the process has ever held, in megabytes.
