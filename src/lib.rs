@@ -12,12 +12,12 @@ mod failure;
 mod fair_queue;
 mod identity;
 mod import;
+mod keyed_locks;
 mod model;
 mod outside;
 mod store;
 mod text;
 mod tls;
-mod turns;
 
 pub use self::{
     cli::{Server, run},

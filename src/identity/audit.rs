@@ -1,4 +1,5 @@
-//! What an operation tells the audit log that its URL cannot: who it turned out to be, and what it made.
+//! Notes that an operation leaves for the audit log: who the caller turned out to be, what it
+//! created, and why it was refused.
 
 use std::{cell::RefCell, net::IpAddr};
 
@@ -10,7 +11,7 @@ pub struct Notes {
     pub target: Option<String>,
     /// The access key that signed the request.
     pub key: Option<String>,
-    /// Why the caller was refused, where the answer must not say.
+    /// Why the caller was refused. The response does not show this.
     pub reason: Option<String>,
     /// Where the request came from, past any trusted proxies.
     client: Option<IpAddr>,
@@ -52,7 +53,8 @@ pub(super) fn request_origin() -> Option<RequestOrigin> {
         .flatten()
 }
 
-/// The first one stays: it is the caller, and a later one the service that passed its request on.
+/// The first actor that is noted stays. It is the caller, while a later one is the service that
+/// passed the request on.
 pub(super) fn note_actor(user_id: &str) {
     let _ = NOTES.try_with(|notes| {
         notes
@@ -70,7 +72,7 @@ pub(super) fn note_key(access: &str) {
     let _ = NOTES.try_with(|notes| notes.borrow_mut().key = Some(access.into()));
 }
 
-/// The one 401, with its reason for the log alone.
+/// The generic 401. The reason goes only to the log.
 pub fn refusal(reason: impl Into<String>) -> Error {
     note_reason(reason);
     Error::unauthenticated()
@@ -80,7 +82,7 @@ pub fn note_reason(reason: impl Into<String>) {
     let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = Some(reason.into()));
 }
 
-/// A reason that has been noted already is the more exact one, and stays.
+/// Notes a reason unless there is one already, which is the more exact one.
 pub fn note_first_reason(reason: impl ToString) {
     let _ = NOTES.try_with(|notes| {
         notes
@@ -90,7 +92,7 @@ pub fn note_first_reason(reason: impl ToString) {
     });
 }
 
-/// For a refusal that the request has got past, as when it falls back on another scope.
+/// Clears the reason when the request goes on after a refusal, as when it tries another scope.
 pub fn forget_reason() {
     let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = None);
 }

@@ -37,14 +37,14 @@ mod wiring;
 
 pub use self::{
     access::{Access, Caller, RequestFacts, Rules, load_rules},
-    assignment::{Assignments, Grants, ImpliedRoles, Tenants},
+    assignment::{Assignments, Grants, Implication, ImpliedRoles, Inference, Tenants},
     auth::{
         Ec2Logins, Issued, LoginOutcome, Logins, OwnPasswords, SignedRequests, SingleSignOn, Sso,
     },
     catalog::{EndpointFilter, EndpointPolicy},
     credential::{
-        AccessKeys, ApiKeys, ApplicationCredentials, CreatedCredential, Credentials, OAuth,
-        ShownApiKey, Trusts,
+        AccessKeys, ApiKeys, ApplicationCredentials, CreatedCredential, Credentials, NewOAuthToken,
+        OAuth, ShownApiKey, Trusts,
     },
     crud::Crud,
     directory::{ChangedConfig, ConfigChange, DomainConfigs},

@@ -1,4 +1,4 @@
-//! Builds the services, each from those before it, and hands them out. It decides nothing.
+//! Builds each service from the parts that it needs, and hands the services out by their types.
 
 use std::sync::Arc;
 
@@ -46,7 +46,7 @@ impl<R: Served> Service for Crud<R> {
     }
 }
 
-/// Whether the database answers, and how much it has been asked.
+/// Whether the database answers, and how many statements it has been sent.
 pub struct Health(Reader);
 
 impl Health {
@@ -59,13 +59,21 @@ impl Health {
     }
 }
 
-/// Builds `$name` from the variables of the same names. Each is a handle that is cheap to clone.
+/// Builds a service in an `Arc`. Fields before the `;` are clones of the variables of the same
+/// names, which are cheap handles. Fields after it are given as usual.
+///
+/// ```text
+/// service!(Tokens { reader, writer; grace: grace })
+/// Arc::new(Tokens { reader: reader.clone(), writer: writer.clone(), grace: grace })
+/// ```
 macro_rules! service {
     ($name:ident { $($part:ident),* $(; $($field:ident: $value:expr),*)? }) => {
         Arc::new($name { $($part: $part.clone(),)* $($($field: $value,)*)? })
     };
 }
 
+/// Declares [`Identity`] with a field for each entry, and lets [`Identity::get`] find each field by
+/// its type.
 macro_rules! services {
     (
         services { $($field:ident: $service:ident,)* }
@@ -339,7 +347,11 @@ impl Identity {
                 settings
             }),
             tokens: service!(Tokens { reader, writer, access, sessions; grace: grace }),
-            sweeper: service!(Sweeper { reader, writer, housekeeping; token_life: token_life, grace: grace }),
+            sweeper: service!(Sweeper {
+                reader, writer, housekeeping;
+                token_life: token_life,
+                grace: grace
+            }),
             own_passwords: service!(OwnPasswords {
                 reader,
                 writer,
@@ -372,7 +384,7 @@ impl Identity {
             relay: service!(Relay {
                 reader;
                 outbox: store.outbox(),
-                announcer: writer.announcer().clone(),
+                recorder: writer.recorder().clone(),
                 format: settings.notifications.format
             }),
             recoveries: service!(Recoveries {

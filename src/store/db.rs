@@ -49,7 +49,7 @@ impl Reader {
     }
 
     /// Returns once every commit made before this call is reflected in the caches.
-    /// It fails while the database is away, so a replica that is cut off vouches for nothing.
+    /// It fails while the database is unavailable, so a replica that is cut off accepts no token.
     #[tracing::instrument(name = "db.catch_up", level = "debug", skip_all)]
     pub async fn catch_up(&self) -> Result<()> {
         self.follower.catch_up().await
@@ -83,7 +83,7 @@ impl Db {
         self.link.release();
     }
 
-    /// Whether it reads for a change that has reserved what it lost on before.
+    /// Whether it belongs to a change that has reserved the keys of its earlier conflicts.
     pub fn holds_reservation(&self) -> bool {
         self.link.in_transaction()
     }
@@ -98,7 +98,7 @@ impl Db {
         self.depend_on_keys(T::SCHEMA.keys_of_query(query.conditions()));
     }
 
-    /// Depends on the columns of a record that an ordinary read does not answer for.
+    /// Depends on a record's volatile columns, which an ordinary read does not.
     pub fn depend_on_volatile<T: Record>(&mut self, id: &str) {
         self.depend_on_keys([Key::of_volatile(T::SCHEMA.name, id)]);
     }
@@ -107,7 +107,7 @@ impl Db {
         self.dependencies.mark()
     }
 
-    /// For reads that only gave a hint, which what follows does not rest on.
+    /// Drops the dependencies since `mark`. This is for reads that the result does not rest on.
     pub fn forget_since(&mut self, mark: Mark) {
         self.dependencies.forget_since(mark);
     }
@@ -121,7 +121,7 @@ impl Db {
         self.dependencies.keys.extend(keys);
     }
 
-    /// Reads by SQL of its own, which has to say what its answer depends on.
+    /// Runs a hand-written query. `keys` must cover everything that its result depends on.
     pub(super) async fn rows<T: FromRow>(&mut self, sql: Sql, keys: Vec<Key>) -> Result<Vec<T>> {
         self.depend_on_keys(keys);
         Ok(self.link.rows(sql).await?)

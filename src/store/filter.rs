@@ -7,7 +7,7 @@ use super::{
 };
 use crate::model::{Condition, Field, Pattern, Position, Query, TagTest, fold};
 
-/// More than any field holds that can be searched. SQLite refuses a very long pattern.
+/// This is longer than any field that can be searched. SQLite refuses a very long pattern.
 const MAX_PATTERN_BYTES: usize = 4096;
 
 pub(super) fn from_where<T: Table>(query: &Query<T>) -> Sql {
@@ -20,7 +20,7 @@ pub(super) fn from_where<T: Table>(query: &Query<T>) -> Sql {
     )
 }
 
-/// Each after an `AND`.
+/// The conditions, each with an `AND` before it.
 pub(super) fn conditions(all: &[Condition]) -> Sql {
     joined("", all.iter().map(|one| sql!(" AND ", condition(one))))
 }

@@ -1,5 +1,5 @@
-//! The writes that change no answer, and so go past the log of changes: deleting what has
-//! expired, and sealing the same secrets under another key.
+//! The writes that change no response, and so bypass the log of changes: deleting what has expired,
+//! and encrypting the same secrets under another key.
 
 use super::{
     Db,

@@ -12,14 +12,14 @@ use super::{
 };
 use crate::model::{Kind, Result};
 
-/// Of one statement. SQLite takes time by their square.
+/// The most arguments in one statement. SQLite's time grows with the square of their number.
 const MAX_ARGUMENTS: usize = 1000;
 
-/// Their indexes and foreign keys are made once at the end, which keeps the time in proportion to
-/// the rows.
+/// The indexes and foreign keys of these tables are built once, at the end. That keeps the time of
+/// a load proportional to its rows.
 const LARGE_TABLES: &str = "('users', 'grants', 'memberships')";
 
-/// Rows of these that say the same twice count once.
+/// Duplicate rows of these kinds are skipped.
 const MAY_REPEAT: [Kind; 5] = [
     Kind::Grant,
     Kind::Membership,
@@ -55,7 +55,7 @@ impl Batch {
         }
     }
 
-    /// For a table whose newest row is one that waiting rows of others will refer to.
+    /// Writes this table first, because waiting rows of other tables will refer to its newest row.
     pub fn bring_forward(&mut self, kind: Kind) {
         self.0.sort_by_key(|rows| rows.schema.kind != kind);
     }

@@ -28,7 +28,7 @@ pub use self::{
     handle::Store,
     housekeeping::{Housekeeping, SEALED_COLUMNS},
     load::{Batch, Load},
-    outbox::{Outbox, StoredEvent},
+    outbox::Outbox,
     projects::Descent,
     reads::{Holder, Site},
     table::{Record, Table},

@@ -30,7 +30,8 @@ impl Outbox {
         Ok(rows.into_iter().map(event).collect())
     }
 
-    /// By their ids and not by a range, since one with a lower id may have been committed meanwhile.
+    /// Deletes by id and not by range, since an event with a lower id may have been committed
+    /// meanwhile.
     pub async fn delete(&self, events: &[StoredEvent]) -> Result<()> {
         let (Some(first), Some(last)) = (events.first(), events.last()) else {
             return Ok(());

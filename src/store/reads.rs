@@ -1,4 +1,4 @@
-//! The few reads that a query on one table's columns cannot say.
+//! The few reads that cannot be written as a query on one table's columns.
 
 use super::{
     Db,
@@ -43,11 +43,11 @@ pub struct Named {
     pub domain_id: Option<String>,
 }
 
-/// A token, with what judging it is going to read next.
+/// A token, with the rows that validating it reads next.
 pub struct TokenWithUser {
     pub token: Token,
     pub user: Prefetched<User>,
-    /// Only if there are none.
+    /// It is set only if the user has no memberships, which saves a statement.
     pub memberships: Option<Prefetched<Vec<Membership>>>,
 }
 
@@ -159,7 +159,7 @@ impl Db {
     }
 
     /// The matching trusts without their extra attributes. Anyone can make a trust to anyone, so
-    /// those may add up to more than a request should hold.
+    /// those attributes could add up to more memory than a request should use.
     pub async fn bare_trusts(&mut self, query: Query<Trust>) -> Result<Vec<Trust>> {
         let column = |column: &'static str| match column {
             "trusts.extra" => name("'{}'"),
@@ -172,7 +172,7 @@ impl Db {
         self.records(sql, keys).await
     }
 
-    /// By the access key that it has now.
+    /// Finds an EC2 credential by its current access key, which may differ from the one in its id.
     pub async fn ec2_credential(&mut self, access: &str) -> Result<Option<Credential>> {
         let digest = Credential::ec2_id(access);
         let table = Credential::SCHEMA.name;

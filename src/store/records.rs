@@ -82,7 +82,7 @@ impl Db {
         self.records(sql, keys(&query)).await
     }
 
-    /// Of every match, in order.
+    /// The ids of all matches, in order.
     pub async fn ids<T: Record>(&mut self, query: Query<T>) -> Result<Vec<String>> {
         let sql = sql!("SELECT id", from_where(&query), " ORDER BY id");
         self.rows(sql, keys(&query)).await
@@ -129,7 +129,7 @@ impl Reader {
         flatten(self.pages(query))
     }
 
-    /// As they are read, for a reader that looks up something for all of a page at once.
+    /// The matches a page at a time, for a caller that looks up more data for each whole page.
     pub fn pages<T: Record>(&self, mut query: Query<T>) -> Listing<Vec<T>> {
         let reader = self.clone();
         // One more than the limit tells whether there is a next page. Rounding up keeps the

@@ -1,4 +1,4 @@
-//! How a model type maps to a table, and what a read of it or a write to it concerns.
+//! How a model type maps to a table, and which keys its reads depend on and its writes touch.
 
 use super::{
     engine::row::{Arg, FromRow},
@@ -20,10 +20,11 @@ pub struct Schema {
     /// The sets of columns that rows are looked up by, the narrowest first. A read that gives all
     /// columns of one depends on only those rows, and any other read on the whole table.
     pub lookups: &'static [&'static [&'static str]],
-    /// Columns that are written often and decide little, like the record of a user's logins.
-    /// Only a reader that says so depends on them.
+    /// Columns that are written often and seldom matter, like a user's login times. A read depends
+    /// on them only if it calls `depend_on_volatile`.
     pub volatile: &'static [&'static str],
-    /// Nobody can have looked for a row before it is inserted, since its id is a new secret.
+    /// The ids are new secrets, so no read can have missed a row before its insert. An insert then
+    /// touches no key.
     pub has_secret_ids: bool,
 }
 
@@ -34,8 +35,8 @@ pub trait Table: FromRow + Clone + Send + Sync + 'static {
     /// One value for each of the schema's columns.
     fn values(&self) -> Vec<Arg>;
 
-    /// The records whose deletion changes or deletes this row, unseen by the log of changes.
-    /// Whoever reads the row depends on them too.
+    /// The records whose deletion changes or deletes this row by a cascade, which the log of
+    /// changes does not see. A read of the row depends on them too.
     fn parents(&self) -> impl Iterator<Item = Key>;
 }
 
@@ -44,7 +45,7 @@ pub trait Record: Table {
     fn id(&self) -> &str;
 }
 
-/// A column that names another record, or perhaps does.
+/// A column that holds another record's id, and may be optional.
 pub(super) trait ParentId {
     fn parent_in(&self, table: &str) -> Option<Key>;
 }

@@ -5,7 +5,7 @@ use std::{fs, path::Path};
 /// Each may import only from those before it. `tls` and the like are files, and count the same.
 const LAYERS: [&str; 12] = [
     "text",
-    "turns",
+    "keyed_locks",
     "fair_queue",
     "tls",
     "model",

@@ -12,7 +12,8 @@ use crate::{
 
 /// How a caller has shown who it is: by a token, or by a signature.
 pub trait WayIn: Send + Sync {
-    /// What that amounts to now. It fails as unauthorized once it has ended.
+    /// The session that the token or the signature gives now. It fails as unauthorized once that
+    /// has been revoked or has expired.
     fn session<'a>(&'a self, db: &'a mut Db) -> BoxFuture<'a, Result<Arc<Session>>>;
 }
 
@@ -23,20 +24,21 @@ pub struct Caller {
     pub(super) session: Arc<Session>,
     pub(super) way_in: Arc<dyn WayIn>,
     pub(super) access: Arc<Access>,
-    /// One request is judged by one set, even while a new one is loaded.
+    /// A request keeps the rules that it started with, even if the policy file is reloaded.
     pub(in crate::identity) rules: Arc<Rules>,
-    /// Only if the rules read it.
+    /// It is set only if a rule of the policy file reads the request.
     pub request: Option<Arc<RequestFacts>>,
 }
 
-/// What a site's rules may read of the request itself.
+/// What the rules of a policy file may read of the request itself.
 pub struct RequestFacts {
-    /// The parameters of the URL's path, and those of its query under `filter_attr`, as a JSON object.
+    /// The parameters of the URL's path, and those of its query under `filter_attr`, as a JSON
+    /// object.
     pub url: String,
-    /// In v3's words.
+    /// The request's body, in the form that v3 gives it.
     pub body: OnceLock<String>,
     pub show_token: Box<ShowToken>,
-    /// Of `X-Service-Token`.
+    /// The bearer of `X-Service-Token`.
     pub service: Option<Caller>,
 }
 
@@ -56,7 +58,8 @@ impl Caller {
         self.rules.read_request
     }
 
-    /// The same caller with the roles that it has now, which `db` then depends on.
+    /// The same caller with the roles that it has now. A change that reads through `db` runs again
+    /// if those change before it commits.
     pub(in crate::identity) async fn renewed(&self, db: &mut Db) -> Result<Self> {
         let session = self.way_in.session(db).await?;
 
@@ -64,7 +67,8 @@ impl Caller {
         if let Some(service) = request.as_ref().and_then(|facts| facts.service.as_ref()) {
             match service.way_in.session(db).await {
                 Ok(now) if now.roles == service.roles => {}
-                // The service no longer vouches as it did, so nothing that it brought counts.
+                // The service token has ended or its roles have changed, so the rules no longer see
+                // the request's facts.
                 Ok(_) | Err(Error::Unauthorized(_)) => request = None,
                 Err(other) => return Err(other),
             }
@@ -100,8 +104,8 @@ impl Caller {
         Err(refusal(rule, "", self.ask(rule, target, true)))
     }
 
-    /// For what holds beside the rule that allowed an operation, and binds all but the cloud's
-    /// administrators.
+    /// If `needed`, refuses everyone but the cloud's administrators. This is for limits that apply
+    /// on top of the policy rule that allowed an operation.
     pub(in crate::identity) fn require_admin_if(
         &self,
         needed: bool,
@@ -128,7 +132,8 @@ impl Caller {
         other.is_admin()
     }
 
-    /// The provider that a new secret of this user hangs on. One that others make hangs on none.
+    /// The identity provider that a new secret of this user depends on. That is the one the caller
+    /// logged in through, or none if the caller makes the secret for someone else.
     pub(in crate::identity) fn provider_for(&self, user_id: &str) -> Option<String> {
         let provider_id = self.provider_id().filter(|_| self.user.id == user_id);
         provider_id.map(Into::into)
@@ -158,7 +163,8 @@ fn refusal(rule: Rule, why: &str, admin_anywhere_would_allow: bool) -> Error {
         text = format!("{text} {why}");
     }
     if admin_anywhere_would_allow {
-        text += " The admin role reaches only as far as its scope, unless [policy] admin_anywhere is set.";
+        text += " The admin role reaches only as far as its scope, unless \
+            [policy] admin_anywhere is set.";
     }
     Error::Forbidden(text)
 }

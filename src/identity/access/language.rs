@@ -4,7 +4,7 @@ use std::{borrow::Cow, iter::Peekable};
 
 use serde_json::Value;
 
-/// Of brackets and `not`s within one rule.
+/// How deeply brackets and `not`s may nest within one rule.
 const MAX_DEPTH: usize = 64;
 
 /// What a rule can ask about. Values are compared as Python prints them.
@@ -20,61 +20,86 @@ pub trait Facts {
     fn rule(&self, index: usize) -> bool;
 }
 
+/// A parsed rule, or a part of one.
 pub enum Check {
+    /// `@` or `!`.
     Always(bool),
+    /// `rule:admin_required`, with the index of that rule.
     Rule(usize),
+    /// `role:admin`.
     Role(Template),
+    /// `'member':%(target.role.name)s`, which compares with a constant.
     Literal(String, Template),
+    /// `user_id:%(target.user.id)s`, which compares with an attribute of the caller.
     Credential(String, Template),
     Not(Box<Check>),
     All(Vec<Check>),
     Any(Vec<Check>),
 }
 
-/// Text, and then each `%(key)s` with the text that follows it.
-pub struct Template(String, Vec<(String, String)>);
+/// The right side of a check: text in which each `%(key)s` stands for a value of the target.
+#[derive(Default)]
+pub struct Template {
+    /// The text before the first placeholder.
+    start: String,
+    placeholders: Vec<Placeholder>,
+}
+
+/// One `%(key)s`, and the text that follows it.
+struct Placeholder {
+    key: String,
+    after: String,
+}
 
 impl Template {
     fn parse(mut text: &str) -> Result<Self, String> {
-        let mut template = Self(String::new(), Vec::new());
-        loop {
-            let (literal, rest) = text
-                .split_once('%')
-                .map_or((text, None), |(literal, rest)| (literal, Some(rest)));
-            let last = template
-                .1
-                .last_mut()
-                .map_or(&mut template.0, |(_, after)| after);
-            last.push_str(literal);
-            let Some(rest) = rest else {
-                return Ok(template);
-            };
+        let mut template = Self::default();
+        while let Some((literal, rest)) = text.split_once('%') {
+            template.push_text(literal);
+
             if let Some(rest) = rest.strip_prefix('%') {
-                last.push('%');
+                template.push_text("%");
                 text = rest;
                 continue;
             }
-            let slot = rest
+
+            let (key, rest) = rest
                 .strip_prefix('(')
                 .and_then(|rest| rest.split_once(")s"))
-                .filter(|(key, _)| !key.contains(['(', ')']));
-            let (key, rest) = slot.ok_or("has a % that starts neither %(key)s nor %%")?;
-            template.1.push((key.into(), String::new()));
+                .filter(|(key, _)| !key.contains(['(', ')']))
+                .ok_or("has a % that starts neither %(key)s nor %%")?;
+            template.placeholders.push(Placeholder {
+                key: key.into(),
+                after: String::new(),
+            });
             text = rest;
+        }
+
+        template.push_text(text);
+        Ok(template)
+    }
+
+    fn push_text(&mut self, text: &str) {
+        match self.placeholders.last_mut() {
+            Some(last) => last.after.push_str(text),
+            None => self.start.push_str(text),
         }
     }
 
-    /// `None` if the target lacks a key.
+    /// The text with the target's values put in, or `None` if the target lacks one of the keys.
     fn fill<'a>(&'a self, facts: &'a dyn Facts) -> Option<Cow<'a, str>> {
-        match (self.0.as_str(), &self.1[..]) {
+        // Nearly every template has one of the first two forms, which need no new string.
+        match (self.start.as_str(), &self.placeholders[..]) {
             (text, []) => Some(text.into()),
-            ("", [(key, after)]) if after.is_empty() => facts.target(key),
-            (text, slots) => slots
-                .iter()
-                .try_fold(text.to_owned(), |text, (key, after)| {
-                    Some(text + &facts.target(key)? + after)
-                })
-                .map(Into::into),
+            ("", [only]) if only.after.is_empty() => facts.target(&only.key),
+            (start, placeholders) => {
+                let mut text = start.to_owned();
+                for Placeholder { key, after } in placeholders {
+                    text.push_str(&facts.target(key)?);
+                    text.push_str(after);
+                }
+                Some(text.into())
+            }
         }
     }
 }
@@ -108,83 +133,94 @@ impl Check {
 
     /// The keys that a leaf reads from the target.
     pub fn keys(&self) -> impl Iterator<Item = &str> {
-        let slots = match self {
+        let placeholders = match self {
             Self::Role(template) | Self::Literal(_, template) | Self::Credential(_, template) => {
-                &template.1[..]
+                &template.placeholders[..]
             }
             _ => &[],
         };
-        slots.iter().map(|(key, _)| key.as_str())
+        placeholders.iter().map(|one| one.key.as_str())
     }
 }
 
 /// Gives the check that `rule:NAME` stands for.
 pub type Resolve<'a> = &'a mut dyn FnMut(&str) -> Check;
 
-/// A rule is text, or the older list of lists. An error continues the sentence "The rule …".
+/// Parses a rule, which is text or oslo.policy's older list of lists. The text of an error
+/// continues the sentence "The rule …".
 pub fn parse(rule: &Value, resolve: Resolve) -> Result<Check, String> {
-    let mut word = |item: &Value| {
-        single(
-            item.as_str()
-                .ok_or("is a list that holds something other than checks")?,
-            resolve,
-        )
-    };
     match rule {
         Value::Null => Ok(Check::Always(true)),
         Value::String(text) if text.is_empty() => Ok(Check::Always(true)),
         Value::Array(options) if options.is_empty() => Ok(Check::Always(true)),
-        Value::Array(options) => {
-            let given = options.iter().filter(|option| {
-                !option.is_null()
-                    && *option != ""
-                    && option.as_array().is_none_or(|all| !all.is_empty())
-            });
-            let option = |option: &Value| match option {
-                Value::Array(all) => all
-                    .iter()
-                    .map(&mut word)
-                    .collect::<Result<_, _>>()
-                    .map(Check::All),
-                one => word(one),
-            };
-            given.map(option).collect::<Result<_, _>>().map(Check::Any)
-        }
-        Value::String(text) => {
-            let mut parser = Parser {
-                words: words(text).into_iter().peekable(),
-                resolve,
-            };
-            let check = parser.any(0)?;
-            parser.words.next().map_or(Ok(check), |word| {
-                Err(format!(
-                    "has {word:?} where \"and\", \"or\" or its end should be"
-                ))
-            })
-        }
+        Value::Array(options) => parse_lists(options, resolve),
+        Value::String(text) => parse_text(text, resolve),
         _ => Err("is neither text nor a list".into()),
     }
 }
 
-/// White space separates words, and brackets cling to their ends.
+/// `[[a, b], [c]]` means `(a and b) or c`. Empty options are skipped.
+fn parse_lists(options: &[Value], resolve: Resolve) -> Result<Check, String> {
+    let mut parse_item = |item: &Value| match item.as_str() {
+        Some(word) => parse_check(word, resolve),
+        None => Err("is a list that holds something other than checks".into()),
+    };
+
+    let mut any = Vec::new();
+    for option in options {
+        match option {
+            Value::Null => {}
+            Value::String(text) if text.is_empty() => {}
+            Value::Array(items) if items.is_empty() => {}
+            Value::Array(items) => {
+                let all: Result<_, _> = items.iter().map(&mut parse_item).collect();
+                any.push(Check::All(all?));
+            }
+            item => any.push(parse_item(item)?),
+        }
+    }
+    Ok(Check::Any(any))
+}
+
+fn parse_text(text: &str, resolve: Resolve) -> Result<Check, String> {
+    let mut parser = Parser {
+        words: words(text).into_iter().peekable(),
+        resolve,
+    };
+    let check = parser.any(0)?;
+
+    match parser.words.next() {
+        None => Ok(check),
+        Some(word) => Err(format!(
+            "has {word:?} where \"and\", \"or\" or its end should be"
+        )),
+    }
+}
+
+/// Splits at white space. Each bracket at the start or the end of a word is a word of its own.
 fn words(text: &str) -> Vec<&str> {
     let mut words = Vec::new();
     for word in text.split_whitespace() {
         let opened = word.trim_start_matches('(');
         let bare = opened.trim_end_matches(')');
+
         words.extend(std::iter::repeat_n("(", word.len() - opened.len()));
-        words.extend(Some(bare).filter(|bare| !bare.is_empty()));
+        if !bare.is_empty() {
+            words.push(bare);
+        }
         words.extend(std::iter::repeat_n(")", opened.len() - bare.len()));
     }
     words
 }
 
+/// A recursive descent parser. `not` binds most tightly, then `and`, then `or`.
 struct Parser<'a> {
     words: Peekable<std::vec::IntoIter<&'a str>>,
     resolve: Resolve<'a>,
 }
 
 impl Parser<'_> {
+    /// Consumes the next word if it is this keyword.
     fn takes(&mut self, keyword: &str) -> bool {
         self.words
             .next_if(|word| word.eq_ignore_ascii_case(keyword))
@@ -196,11 +232,11 @@ impl Parser<'_> {
         while self.takes("or") {
             options.push(self.all(depth)?);
         }
-        Ok(if options.len() == 1 {
-            options.remove(0)
-        } else {
-            Check::Any(options)
-        })
+
+        if options.len() == 1 {
+            return Ok(options.remove(0));
+        }
+        Ok(Check::Any(options))
     }
 
     fn all(&mut self, depth: usize) -> Result<Check, String> {
@@ -208,60 +244,62 @@ impl Parser<'_> {
         while self.takes("and") {
             parts.push(self.one(depth)?);
         }
-        Ok(if parts.len() == 1 {
-            parts.remove(0)
-        } else {
-            Check::All(parts)
-        })
+
+        if parts.len() == 1 {
+            return Ok(parts.remove(0));
+        }
+        Ok(Check::All(parts))
     }
 
     fn one(&mut self, depth: usize) -> Result<Check, String> {
         if depth > MAX_DEPTH {
             return Err(format!("nests more than {MAX_DEPTH} levels deep"));
         }
+
         if self.takes("not") {
             return Ok(Check::Not(Box::new(self.one(depth + 1)?)));
         }
+
         if self.takes("(") {
             let inner = self.any(depth + 1)?;
-            return if self.takes(")") {
-                Ok(inner)
-            } else {
-                Err("has a bracket that is not closed".into())
-            };
+            if !self.takes(")") {
+                return Err("has a bracket that is not closed".into());
+            }
+            return Ok(inner);
         }
-        single(
-            self.words.next().ok_or("ends where a check should be")?,
-            self.resolve,
-        )
+
+        let word = self.words.next().ok_or("ends where a check should be")?;
+        parse_check(word, self.resolve)
     }
 }
 
-fn single(word: &str, resolve: Resolve) -> Result<Check, String> {
+/// Parses one word, such as `role:admin`.
+fn parse_check(word: &str, resolve: Resolve) -> Result<Check, String> {
     let malformed = || format!("has {word:?} where a check like role:admin should be");
     let (left, right) = match word {
         "@" | "!" => return Ok(Check::Always(word == "@")),
         _ if unquoted(word).is_some() => return Err(malformed()),
         _ => word.split_once(':').ok_or_else(malformed)?,
     };
-    let is_name = |name: &str| {
-        name.starts_with(|c: char| c.is_alphabetic() || c == '_')
-            && name
-                .chars()
-                .all(|c| c.is_alphanumeric() || "_-".contains(c))
-    };
+
     match left {
         "rule" => Ok(resolve(right)),
         "http" | "https" => Err("asks a server for its verdict, which Triarch does not do".into()),
         "role" => Template::parse(right).map(Check::Role),
         _ => match literal(left) {
             Some(literal) => Ok(Check::Literal(literal, Template::parse(right)?)),
-            None if left.split('.').all(is_name) => {
+            None if left.split('.').all(is_attribute_name) => {
                 Ok(Check::Credential(left.into(), Template::parse(right)?))
             }
             None => Err(malformed()),
         },
     }
+}
+
+fn is_attribute_name(name: &str) -> bool {
+    let can_start = |c: char| c.is_alphabetic() || c == '_';
+    let can_follow = |c: char| c.is_alphanumeric() || "_-".contains(c);
+    name.starts_with(can_start) && name.chars().all(can_follow)
 }
 
 fn unquoted(text: &str) -> Option<&str> {
@@ -270,15 +308,17 @@ fn unquoted(text: &str) -> Option<&str> {
         .find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote))
 }
 
-/// As Python prints it.
+/// If the text is a Python literal, its value as Python prints it.
 fn literal(text: &str) -> Option<String> {
-    match text {
-        "None" | "True" | "False" | "[]" => Some(text.into()),
-        _ => match serde_json::from_str::<serde_json::Number>(text) {
-            Ok(number) => Some(number.to_string()),
-            Err(_) => unquoted(text)
-                .filter(|inner| !inner.contains(['\\', char::from(text.as_bytes()[0])]))
-                .map(Into::into),
-        },
+    if matches!(text, "None" | "True" | "False" | "[]") {
+        return Some(text.into());
     }
+    if let Ok(number) = serde_json::from_str::<serde_json::Number>(text) {
+        return Some(number.to_string());
+    }
+
+    // Escapes are not supported.
+    let inner = unquoted(text)?;
+    let quote = text.chars().next()?;
+    (!inner.contains(['\\', quote])).then(|| inner.into())
 }

@@ -6,7 +6,7 @@ use crate::{
     model::{Error, Method, Result},
 };
 
-/// The refusal of a login by a method that there is not, or that is off.
+/// The error for a login method that does not exist or is turned off.
 pub fn unsupported_method(settings: &Settings) -> Error {
     let usual = [
         Method::Password,

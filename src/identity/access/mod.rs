@@ -3,6 +3,7 @@
 mod attributes;
 mod caller;
 mod file;
+mod granting;
 mod language;
 mod methods;
 mod picks;

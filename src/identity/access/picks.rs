@@ -1,4 +1,5 @@
-//! What the stored mappings can give to a sign-on: records picked by name, and roles on projects.
+//! What the stored mappings can give at a federated login: users, groups and projects that they
+//! pick by name, and roles on those projects.
 
 use std::{collections::HashSet, sync::Arc};
 
@@ -13,11 +14,11 @@ use crate::{
     store::Db,
 };
 
-/// A mapping's pick, with its domains looked up.
+/// A place where a mapping picks a record by name, with the ids of the domains that it looks in.
 pub struct Pick {
     mapping_id: String,
     pub by_name: NamePick,
-    /// `None` if a claim decides.
+    /// `None` if the domain comes from a claim, and so may be any.
     domain_ids: Option<Vec<String>>,
 }
 
@@ -71,7 +72,8 @@ impl Access {
         Ok(load.finish(db, "", picks))
     }
 
-    /// The ids of those of the users who may gain any role at any time, with nobody here granting it.
+    /// The ids of those among `users` who can gain a role at any time, without anyone granting it
+    /// through the API.
     ///
     /// A directory or a provider may put its own users into any group. A stored user that is linked
     /// to a provider gets lasting grants at each sign-on, if the mapping has `projects`.

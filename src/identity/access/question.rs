@@ -15,7 +15,8 @@ pub struct Question<'a> {
     pub admin_anywhere: bool,
 }
 
-/// The attributes that a service's token has too. Unset ones are `None`.
+/// Compares one of the attributes that both the caller's token and `X-Service-Token` have. An unset
+/// attribute has the value `None`, as in Python.
 fn is_attribute(session: Option<&Session>, name: &str, value: &str) -> bool {
     let project = || match &session?.scope {
         Scope::Project(project, _) => Some(project),

@@ -1,18 +1,19 @@
-//! Rank: nobody gains a role they could not grant, and nobody undoes someone stronger.
+//! Rank: the checks that protect users and groups who hold more than the caller could grant.
 //!
-//! `rule` is always the one that allowed the action.
+//! Suppose a domain's manager may update the domain's users, and one of them is a cloud
+//! administrator. The manager must not reset that user's password, which would give it the user's
+//! roles, nor disable the user. No policy file turns these checks off.
+//!
+//! The `rule` argument is always the policy rule that allowed the action.
 
 use std::collections::{HashMap, HashSet};
 
 use futures_util::future::BoxFuture;
 
-use super::{
-    Caller, Rule, Target,
-    ranks::{Ranks, WithinReach},
-};
+use super::{Caller, Rule, ranks::WithinReach};
 use crate::{
     model::{
-        Grant, Group, Manager, Project, Result, Trust, User,
+        Grant, Group, Result, Trust, User,
         columns::{grants, projects, trusts},
         role_names::ADMIN,
     },
@@ -22,108 +23,21 @@ use crate::{
 /// What an action on a user or a group would give the caller.
 #[derive(Clone, Copy, PartialEq)]
 pub enum RankCheck {
-    /// Its roles: a new password, a key, membership of the group.
+    /// The caller could gain its roles, as by setting a password, making a key, or joining the
+    /// group.
     Takeover,
-    /// Only the power to hinder it: renaming, disabling, deleting.
+    /// The caller could only hinder it, as by renaming, disabling or deleting it.
     Interference,
 }
 
 impl Caller {
-    pub(in crate::identity) fn as_manager(&self) -> Manager {
-        Manager {
-            user_id: self.user.id.clone(),
-            roles: self.roles.iter().map(|role| role.name.clone()).collect(),
-        }
-    }
-
-    /// Adds what the built-in rules for granting and revoking need to know from the database.
-    pub(in crate::identity) async fn describe_grant<'a>(
-        &self,
-        db: &mut Db,
-        target: Target<'a>,
-        grant: &Grant,
-    ) -> Result<Target<'a>> {
-        let ranks = self.access.ranks(db).await?;
-        Ok(self.described(&ranks, target, grant))
-    }
-
-    fn described<'a>(&self, ranks: &Ranks, target: Target<'a>, grant: &Grant) -> Target<'a> {
-        let home = self.domain_id().unwrap_or_default();
-        let within_rank = ranks.is_within_rank(&self.as_manager(), home, grant);
-        target
-            .flag(
-                "target.on_ordinary_place",
-                ranks.is_on_ordinary_place(grant),
-            )
-            .flag("target.within_rank", within_rank)
-    }
-
-    /// Why no rule can let anyone but an administrator give this, if that is so.
-    pub(super) fn bar_to_granting(&self, ranks: &Ranks, grant: &Grant) -> Option<&'static str> {
-        if ranks.brings_reserved_role(grant) {
-            Some("Only the cloud's administrators grant that role, or one that implies it.")
-        } else if self.is_outside_account(ranks, grant) {
-            Some("That place is outside your own account.")
-        } else {
-            None
-        }
-    }
-
-    /// The admin project and the service projects belong to the cloud, and so to no account.
-    fn is_outside_account(&self, ranks: &Ranks, grant: &Grant) -> bool {
-        let is_inside = grant.domain_id.as_deref() == Some(self.account_id())
-            && ranks.is_on_ordinary_place(grant);
-        !is_inside && !self.admin_anywhere()
-    }
-
-    /// Another account may give its own users and groups a role at any time.
+    /// Whether the domain is another account. Its users and groups are off limits even without
+    /// roles, since that account may grant them some at any time.
     fn is_foreign(&self, domain_id: &str) -> bool {
         domain_id != self.account_id() && !self.admin_anywhere()
     }
 
-    /// Those of the grants that the caller could not make to a user of its own.
-    pub(super) async fn beyond_granting(
-        &self,
-        db: &mut Db,
-        mut grants: Vec<Grant>,
-    ) -> Result<Vec<Grant>> {
-        let ranks = self.access.ranks(db).await?;
-
-        // The built-in rule asks only where a place lies. A site's may ask anything about it.
-        let mut places = HashMap::new();
-        if self.rules.differ_from_built_in && !grants.is_empty() {
-            let ids = grants.iter().filter_map(|grant| grant.target_id.as_ref());
-            let found = db.all(projects::ID.among(ids)).await?;
-            places.extend(found.into_iter().map(|place| (place.id.clone(), place)));
-        }
-
-        grants.retain(|grant| !self.could_grant(&ranks, grant, &places));
-        Ok(grants)
-    }
-
-    fn could_grant(&self, ranks: &Ranks, grant: &Grant, places: &HashMap<String, Project>) -> bool {
-        let Some(id) = grant.target_id.as_deref() else {
-            return false;
-        };
-        let place = match grant.domain_id.as_deref() {
-            Some(domain_id) if domain_id != id => Target::default()
-                .with("target.project.domain_id", domain_id)
-                .and("target.project", places.get(id)),
-            _ => Target::default()
-                .with("target.domain.id", id)
-                .and("target.domain", places.get(id)),
-        };
-        let role = ranks.graph.get(&grant.role_id).map(|role| &**role);
-        let own_domain = self.domain_id().unwrap_or(&self.user.domain.id);
-        let target = place
-            .with("target.user.domain_id", own_domain)
-            .and("target.role", role);
-
-        self.bar_to_granting(ranks, grant).is_none()
-            && self.may(Rule::CreateGrant, &self.described(ranks, target, grant))
-    }
-
-    /// Those of the grants that put their holder beyond the caller's reach.
+    /// Keeps the grants that protect their holder from this action of the caller.
     fn shielding<'a>(
         &'a self,
         db: &'a mut Db,
@@ -136,10 +50,11 @@ impl Caller {
                 return Ok(grants);
             }
             let ranks = self.access.ranks(db).await?;
-            // A site that has written this rule itself has said who may do it to ordinary users.
-            let is_sites_own = self.rules.is_overridden(rule.for_rank());
 
-            grants.retain(|grant| match (check, is_sites_own) {
+            // If the policy file overrides the rule, the operator has decided who may do this to
+            // ordinary users. Fewer grants protect their holder then.
+            let is_overridden = self.rules.is_overridden(rule.for_rank());
+            grants.retain(|grant| match (check, is_overridden) {
                 (RankCheck::Takeover, false) => true,
                 (RankCheck::Takeover, true) => {
                     ranks.is_ranked_role(grant) || self.is_outside_account(&ranks, grant)
@@ -155,7 +70,7 @@ impl Caller {
         })
     }
 
-    /// The ids of those of the users whom rank keeps from the caller.
+    /// The ids of those among `users` whom the caller lacks the rank to act on.
     pub(in crate::identity) async fn users_beyond_reach(
         &self,
         db: &mut Db,
@@ -185,7 +100,8 @@ impl Caller {
         Ok(beyond)
     }
 
-    /// Lifting a lockout buys more guesses at the password, so it takes the rank for the user's roles.
+    /// Lifting a lockout allows more guesses at the password, so it needs the same rank as taking
+    /// over the user's roles.
     pub(in crate::identity) async fn may_unlock(
         &self,
         db: &mut Db,
@@ -262,6 +178,7 @@ impl Caller {
         if user_ids.is_empty() || self.is_admin() {
             return Ok(Vec::new());
         }
+
         let borrowed = trusts::TRUSTEE_USER_ID.among(user_ids);
         let mut trusts = db
             .bare_trusts(borrowed.and(trusts::PROJECT_ID.is_set()))
@@ -296,7 +213,7 @@ impl Caller {
     }
 
     /// Whether the caller, or anyone who has delegated to it, holds `admin` on a service project.
-    /// Its own roles do not tell, since a delegation can leave that one out.
+    /// The roles in the caller's token do not show this, since a delegation can leave `admin` out.
     pub(in crate::identity) async fn stems_from_service_admin(&self, db: &mut Db) -> Result<bool> {
         let delegators = self.delegators.iter().map(String::as_str);
         let ids: Vec<_> = delegators.chain([&*self.token.user_id]).collect();
@@ -304,8 +221,9 @@ impl Caller {
         let ranks = self.access.ranks(db).await?;
         let mut held = WithinReach::of(db, &ids).await?.grants;
         held.extend(db.all(grants::GROUP_ID.among(self.token.groups())).await?);
-        Ok(held
-            .iter()
-            .any(|grant| ranks.reaches_service_project(grant) && ranks.brings(grant, &[ADMIN])))
+
+        let is_service_admin =
+            |grant: &Grant| ranks.reaches_service_project(grant) && ranks.brings(grant, &[ADMIN]);
+        Ok(held.iter().any(is_service_admin))
     }
 }

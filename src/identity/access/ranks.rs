@@ -1,4 +1,5 @@
-//! How much a grant weighs: which roles and places set their holders above an account's managers.
+//! Classifies grants for the rank checks: which roles and places put their holders above an
+//! account's managers.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -12,15 +13,15 @@ use crate::{
     store::Db,
 };
 
-/// Beside the reserved roles, these are the ones whose holders not every manager may hinder.
+/// The holders of these roles, and of the reserved ones, are protected from lesser managers.
 const RANKED: [&str; 4] = [ADMIN, OWNER, USER_MANAGER, SECURITY_ADMIN];
 
 pub struct Ranks {
     pub graph: Arc<RoleGraph>,
-    /// Their folded names.
+    /// The names of the reserved roles, case-folded.
     pub reserved_roles: Vec<String>,
     pub admin_project_id: String,
-    /// The places whose inherited grants reach it.
+    /// The places whose inherited grants reach the admin project.
     pub above_admin: Vec<String>,
     pub service_projects: Vec<String>,
     /// The places whose inherited grants reach a service project.
@@ -36,8 +37,8 @@ impl Ranks {
             .any(|role| names.iter().any(|name| role.is(name)))
     }
 
-    /// Such a role acts on every account, as `service` does on tokens and Swift's `ResellerAdmin` on
-    /// objects.
+    /// A reserved role acts on every account. For example, `service` validates any token, and
+    /// Swift's `ResellerAdmin` reads any object.
     pub fn brings_reserved_role(&self, grant: &Grant) -> bool {
         let is_reserved = |role: &Arc<Role>| {
             role.is(SERVICE)
@@ -60,8 +61,8 @@ impl Ranks {
         !self.reaches_admin_project(grant) && !self.reaches_service_project(grant)
     }
 
-    /// Whether its rank in the domain `home` lets a manager give this, beside what the rules let any
-    /// manager give.
+    /// Whether a manager's own roles on the domain `home` let it make this grant. That is in
+    /// addition to what the rules let every manager grant.
     pub fn is_within_rank(&self, manager: &Manager, home: &str, grant: &Grant) -> bool {
         let has = |name: &str| manager.roles.iter().any(|role| role == name);
         let is_at_home =
@@ -84,8 +85,8 @@ impl Ranks {
         }
     }
 
-    /// Whether a manager has this very role on its own domain. User managers are no match for each
-    /// other.
+    /// Whether the grant gives a role on `home` that the manager has there too, which makes the two
+    /// peers. User managers are the exception: they may not act on each other.
     pub fn holds(&self, manager: &Manager, home: &str, grant: &Grant) -> bool {
         let is_own = |role: &Arc<Role>| {
             role.domain_id.is_none()
@@ -115,8 +116,8 @@ fn is_on_one_of(grant: &Grant, places: &[String]) -> bool {
     target.is_some_and(|id| places.contains(id))
 }
 
-/// The grants to some users and to their groups. A membership that has expired counts too, since
-/// the user's next sign-on brings it back.
+/// The grants to some users and to their groups. An expired membership counts too, since the user's
+/// next federated login renews it.
 pub struct WithinReach {
     pub grants: Vec<Grant>,
     memberships: Vec<Membership>,
@@ -128,7 +129,7 @@ impl WithinReach {
         let mut grants = db.all(grants::USER_ID.among(ids())).await?;
         let memberships = db.all(memberships::USER_ID.among(ids())).await?;
 
-        // They are sorted by group.
+        // The memberships are sorted by group, so `dedup` removes all repeats.
         let mut group_ids: Vec<_> = memberships.iter().map(|one| &one.group_id).collect();
         group_ids.dedup();
         if !group_ids.is_empty() {
@@ -140,7 +141,7 @@ impl WithinReach {
         })
     }
 
-    /// Only the users that hold one of the grants are in it.
+    /// The grants by the id of each user that holds them. A user with no grant has no entry.
     pub fn by_user(&self) -> HashMap<&str, Vec<&Grant>> {
         let mut by_user = HashMap::<_, Vec<_>>::new();
         let mut by_group = HashMap::<_, Vec<_>>::new();

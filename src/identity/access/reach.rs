@@ -1,4 +1,4 @@
-//! What a write could give whoever makes it, and the rank that each such gain takes.
+//! What a caller could gain by a write, and the rank that it needs for each such gain.
 
 use super::{Caller, RankCheck, Rule};
 use crate::{
@@ -6,27 +6,30 @@ use crate::{
     store::Db,
 };
 
-/// Each record declares these for its own writes, in `write/declarations`. Users and groups are
-/// given by their ids.
+/// What a write lets its caller do. Each type of record declares this for its own writes, in
+/// `write/declarations`. Users and groups are given by their ids.
 pub enum Reach<'a> {
+    /// Get in the user's way, as by disabling or deleting it.
     HinderUser(&'a str),
+    /// Get in the way of the group's members, as by deleting it or removing one.
     HinderGroup(&'a str),
-    /// Gain the user's roles, as by a key of its own.
+    /// Gain the user's roles, as by making an access key for it.
     ActAsUser(&'a str),
-    /// Gain the user's own login, and with it the trusts that others have made to the user.
+    /// Log in as the user, and so also use the trusts that others have made to it.
     LogInAsUser(&'a str),
-    /// Change how the user logs in, which a delegated token or a key of that user may not.
+    /// Change how the user logs in. A delegated token or an access key of that user may not.
     ChangeLoginOf(&'a str),
     JoinGroup(&'a str),
     GiveRole(&'a Grant),
-    /// A name is a key, if a mapping can pick a record by it.
+    /// Rename a record. If a mapping picks records by name, that changes who gets which roles.
     Rename(Renaming<'a>),
-    /// It may be, or become, the admin project or a service project.
+    /// Change a project, which may be, or become, the admin project or a service project.
     ChangeProject(&'a Project),
+    /// Add a project, which may lie below the admin project or a service project.
     PlaceInTree(&'a Project),
-    /// Gain roles in any account. The text says how.
+    /// Gain roles in any account. The text says how, for the error.
     AnyAccount(&'static str),
-    /// No policy file can allow this. The text says what it is.
+    /// Something that no policy file can allow to others. The text says what, for the error.
     AdministratorsOnly(&'static str),
 }
 
@@ -41,8 +44,9 @@ pub struct Renaming<'a> {
 impl Caller {
     /// Refuses what the caller lacks the rank for. `rule` is the one that allowed the action.
     ///
-    /// Returns the trusts that have to end with it. Anyone can lend to anyone, so a trust cannot
-    /// shield its trustee; but neither may it pass to the caller.
+    /// Returns the trusts that must be deleted with the write. Suppose a user in another account
+    /// has made a trust to one of the caller's users. The caller can still reset that user's
+    /// password, but the trust is deleted, so that the caller does not gain its roles.
     pub(in crate::identity) async fn require_rank_for(
         &self,
         db: &mut Db,
@@ -84,7 +88,7 @@ impl Caller {
         Ok(Vec::new())
     }
 
-    /// Whatever its roles, a delegated token does not change how those behind it log in.
+    /// Whatever its roles, a delegated token may not change how its user or its delegators log in.
     fn require_undelegated_for(&self, user_id: &str) -> Result<()> {
         forbid_if(
             self.is_delegated_for(user_id),
@@ -104,7 +108,8 @@ impl Caller {
             return self.require_admin_if(true, rule, why);
         }
 
-        // An operation that was allowed by some other rule has not asked the one for granting.
+        // If the rule for granting allowed the operation, it has already been checked for this
+        // grant.
         if rule.is_for_granting() {
             return Ok(());
         }
@@ -129,7 +134,8 @@ impl Caller {
         self.require_admin_if(line.iter().any(is_reserved), Rule::AdminRequired, why)
     }
 
-    /// The old name counts too. Freeing it could send someone else's sign-on to another record.
+    /// The old name is checked too, because freeing it could send someone else's federated login to
+    /// another record.
     async fn require_renaming(
         &self,
         db: &mut Db,
@@ -170,7 +176,7 @@ impl Caller {
         Ok(Vec::new())
     }
 
-    /// `names` are those of the roles that mappings give on the project, unless a claim decides.
+    /// `names` are the roles that mappings give on the project, or `None` if a claim decides those.
     async fn require_mapped_roles(
         &self,
         db: &mut Db,

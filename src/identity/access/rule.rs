@@ -1,5 +1,5 @@
-//! The rules that operations ask, each with its name in a policy file and the tokens that it takes.
-//! What each says by default is in `rules.yaml`.
+//! The policy rules that operations check, each with its name in a policy file and its scope types.
+//! Their defaults are in `rules.yaml`.
 
 use crate::model::Scope;
 
@@ -12,7 +12,7 @@ pub enum ScopeTypes {
 }
 
 impl ScopeTypes {
-    /// An unscoped token counts as a project's.
+    /// Whether a token of this scope may be used. An unscoped token counts as project-scoped.
     pub fn take(self, scope: &Scope) -> bool {
         match scope {
             Scope::Project(..) | Scope::Unscoped => true,
@@ -25,6 +25,7 @@ impl ScopeTypes {
 macro_rules! rules {
     ($($scopes:ident { $($variant:ident = $name:literal,)* })*) => {
         #[derive(Clone, Copy, Debug, PartialEq)]
+        #[expect(clippy::enum_variant_names, reason = "the names are Keystone's")]
         pub enum Rule {
             $($($variant,)*)*
         }
@@ -49,8 +50,9 @@ macro_rules! rules {
 }
 
 impl Rule {
-    /// The rule whose wording decides how far rank binds an action that this one allows.
-    /// Keystone has none of these, so a policy file that was written for it means `update_user`.
+    /// The rule that the rank checks look at, to see whether the policy file overrides it. Keystone
+    /// has none of the rules below, so a file that was written for it covers them with
+    /// `update_user`.
     pub fn for_rank(self) -> Self {
         match self {
             Self::UpdateOwnUser

@@ -1,4 +1,4 @@
-//! The rules in force: the built-in ones of `rules.yaml`, with a site's file on top.
+//! The rules in force: the built-in ones of `rules.yaml`, overridden by the operator's policy file.
 
 use std::{
     collections::{BTreeMap, HashMap, HashSet},
@@ -16,7 +16,8 @@ use super::{
 use crate::text;
 
 const BUILT_IN: &str = include_str!("rules.yaml");
-/// Of rules that use rules.
+
+/// The longest chain of rules that refer to each other with `rule:`.
 const MAX_CHAIN: usize = 64;
 
 pub struct Compiled {
@@ -30,17 +31,19 @@ pub struct Compiled {
 enum Origin {
     BuiltIn,
     Overridden,
-    /// The file's own helper, or a slip.
+    /// Only the policy file has it. It is a helper for the file's other rules, or a misspelled
+    /// name.
     Added,
 }
 
 pub struct Rules {
     pub all: Vec<Compiled>,
     index: HashMap<String, usize>,
-    /// Where in `all` each [`Rule`] is.
+    /// For each [`Rule`], its index in `all`.
     asked: Vec<usize>,
     pub differ_from_built_in: bool,
-    /// Whether one of them reads the URL, the body, the token's body or a service's token.
+    /// Whether a rule of the policy file reads the URL, the body, the token's body or
+    /// `X-Service-Token`.
     pub read_request: bool,
     pub warnings: Vec<String>,
 }
@@ -50,11 +53,15 @@ impl Rules {
         let Some(path) = path else {
             return Self::compile(Vec::new());
         };
-        let read = || Self::compile(file::entries(&text::read_file(path)?)?);
+
+        let read = || {
+            let text = text::read_file(path)?;
+            Self::compile(file::entries(&text)?)
+        };
         read().map_err(|problem| format!("policy.file {}: {problem}", path.display()))
     }
 
-    fn compile(own: Vec<(String, Value)>) -> Result<Self, String> {
+    fn compile(from_file: Vec<(String, Value)>) -> Result<Self, String> {
         let mut rules = Self {
             all: Vec::new(),
             index: HashMap::new(),
@@ -63,6 +70,7 @@ impl Rules {
             read_request: false,
             warnings: Vec::new(),
         };
+
         for (name, source) in file::entries(BUILT_IN)? {
             rules.put(name, source, Origin::BuiltIn);
         }
@@ -71,14 +79,18 @@ impl Rules {
             let index = index.ok_or_else(|| format!("{} is not built in", rule.name()))?;
             rules.asked.push(*index);
         }
-        for (name, source) in own.into_iter().collect::<BTreeMap<_, _>>() {
+
+        // If a name is given twice, the map keeps the later rule.
+        for (name, source) in BTreeMap::from_iter(from_file) {
             match rules.index.get(&name).map(|&index| &rules.all[index]) {
                 Some(known) if known.source == source => {}
                 Some(_) => rules.put(name, source, Origin::Overridden),
                 None => rules.put(name, source, Origin::Added),
             }
         }
+
         rules.parse()?;
+
         let mut chains = vec![None; rules.all.len()];
         for index in 0..rules.all.len() {
             rules.longest_chain(index, &mut Vec::new(), &mut chains)?;
@@ -94,6 +106,7 @@ impl Rules {
             source,
             origin,
         };
+
         match self.index.get(&rule.name) {
             Some(&index) => self.all[index] = rule,
             None => {
@@ -104,34 +117,43 @@ impl Rules {
     }
 
     fn parse(&mut self) -> Result<(), String> {
-        let (mut used, fallback) = (HashSet::new(), self.index.get("default").copied());
+        // As in oslo.policy, a reference to an undefined rule means the rule `default`.
+        let fallback = self.index.get("default").copied();
+        let mut used = HashSet::new();
+
         for rule in &mut self.all {
+            let own_name = &rule.name;
             let mut resolve = |name: &str| {
                 used.insert(name.to_owned());
+
                 let found = self.index.get(name).copied();
-                self.warnings.extend(found.is_none().then(|| {
-                    format!(
-                        "the rule {:?} uses {name:?}, which is not defined",
-                        rule.name
-                    )
-                }));
+                if found.is_none() {
+                    let warning =
+                        format!("the rule {own_name:?} uses {name:?}, which is not defined");
+                    self.warnings.push(warning);
+                }
                 found.or(fallback).map_or(Check::Always(false), Check::Rule)
             };
             rule.check = language::parse(&rule.source, &mut resolve)
-                .map_err(|cause| format!("the rule {:?} {cause}", rule.name))?;
+                .map_err(|cause| format!("the rule {own_name:?} {cause}"))?;
+
             self.read_request |= rule.origin != Origin::BuiltIn
                 && rule.check.leaves().into_iter().any(reads_request);
         }
-        let strays = self.all.iter().filter(|rule| {
-            rule.origin == Origin::Added && rule.name != "default" && !used.contains(&rule.name)
-        });
-        self.warnings.extend(
-            strays.map(|rule| format!("the rule {:?} is unknown, and nothing uses it", rule.name)),
-        );
+
+        for Compiled { name, origin, .. } in &self.all {
+            if *origin == Origin::Added && name != "default" && !used.contains(name) {
+                let warning = format!("the rule {name:?} is unknown, and nothing uses it");
+                self.warnings.push(warning);
+            }
+        }
         Ok(())
     }
 
-    /// Refuses a circle, and a chain that would overflow the stack.
+    /// The length of the longest chain of references from a rule. It fails on a cycle, and on a
+    /// chain so long that evaluating it could overflow the stack.
+    ///
+    /// `path` holds the rules that led here, and `known` the lengths that are already worked out.
     fn longest_chain(
         &self,
         index: usize,
@@ -149,6 +171,7 @@ impl Rules {
                 circle.join(" -> ")
             ));
         }
+
         if path.len() + known[index].unwrap_or(0) > MAX_CHAIN {
             return Err(format!(
                 "the rule {name:?} is in a chain of more than {MAX_CHAIN} rules"
@@ -157,6 +180,7 @@ impl Rules {
         if let Some(length) = known[index] {
             return Ok(length);
         }
+
         path.push(index);
         let mut longest = 0;
         for leaf in self.all[index].check.leaves() {
@@ -165,6 +189,7 @@ impl Rules {
             }
         }
         path.pop();
+
         Ok(*known[index].insert(longest))
     }
 
@@ -172,15 +197,17 @@ impl Rules {
         &self.all[self.asked[rule as usize]]
     }
 
-    /// Whether the file has replaced this very rule with another.
+    /// Whether the policy file overrides this rule itself, and not just a rule that it refers to.
     pub fn is_overridden(&self, rule: Rule) -> bool {
         self.get(rule).origin == Origin::Overridden
     }
 
-    /// Whether something that the file says of the target bears on this rule, however indirectly.
+    /// Whether this rule, or one that it refers to, comes from the policy file and reads the
+    /// target.
     pub fn file_reads_target_of(&self, rule: Rule) -> bool {
         let mut pending = vec![self.asked[rule as usize]];
         let mut seen = HashSet::new();
+
         while let Some(index) = pending.pop() {
             let used = &self.all[index];
             for leaf in used.check.leaves() {
@@ -198,26 +225,25 @@ impl Rules {
 }
 
 fn reads_request(leaf: &Check) -> bool {
-    leaf.keys().any(|key| !key.starts_with("target."))
-        || matches!(leaf, Check::Credential(path, _) if path.starts_with("token") || path.starts_with("service_"))
+    let reads_other_token = match leaf {
+        Check::Credential(path, _) => path.starts_with("token") || path.starts_with("service_"),
+        _ => false,
+    };
+    leaf.keys().any(|key| !key.starts_with("target.")) || reads_other_token
 }
 
-/// As a file that `[policy] file` takes. JSON's strings and lists are YAML too.
+/// Prints the rules as a policy file. JSON's strings and lists are valid YAML too.
 impl fmt::Display for Rules {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "# The rules in force.")?;
-        self.all.iter().try_for_each(|rule| {
-            let remark = if rule.origin == Origin::BuiltIn {
-                ""
-            } else {
-                "  # from the file"
-            };
-            write!(
-                out,
-                "\n{}: {}{remark}",
-                Value::from(&*rule.name),
-                rule.source
-            )
-        })
+
+        for rule in &self.all {
+            let name = Value::from(&*rule.name);
+            write!(out, "\n{name}: {}", rule.source)?;
+            if rule.origin != Origin::BuiltIn {
+                write!(out, "  # from the file")?;
+            }
+        }
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The rules in force, and what rank is judged by.
+//! Holds the rules in force, and caches the role graph and the other data for the rank checks.
 
 use std::{
     collections::HashSet,
@@ -23,7 +23,7 @@ pub struct Access {
     pub(super) settings: Arc<Settings>,
     pub(in crate::identity) admin_project_id: String,
     rules: RwLock<Arc<Rules>>,
-    // There is one of each of these, under the empty name.
+    // Each of these caches has one entry, whose name is empty.
     role_graph: Cache<RoleGraph>,
     ranks: Cache<Ranks>,
     pub(super) picks: Cache<Vec<Pick>>,
@@ -50,7 +50,7 @@ impl Access {
         }
     }
 
-    /// From the next request on. A file that is broken leaves the old rules in force.
+    /// The new rules apply from the next request on. If the file is broken, the old ones stay.
     pub fn reload_rules(&self) -> Result<(), String> {
         let rules = Arc::new(load_rules(&self.settings)?);
         *self.rules.write().unwrap_or_else(PoisonError::into_inner) = rules;
@@ -66,7 +66,7 @@ impl Access {
         rules.unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// `session` is what `way_in` has just given.
+    /// `session` must be the one that `way_in` has just returned.
     pub(in crate::identity) fn caller(
         self: &Arc<Self>,
         session: Arc<Session>,
@@ -117,7 +117,8 @@ impl Access {
             above_services.extend(db.places_above(project).await?);
         }
 
-        // A recovery puts the admin project back into the default domain, should it be gone.
+        // If the admin project is deleted, a recovery puts it back into the default domain. So
+        // grants inherited from there always count as reaching it.
         let mut above_admin = vec![DEFAULT_DOMAIN.to_owned()];
         if let Some(project) = db.find(&self.admin_project_id).await? {
             above_admin.extend(db.places_above(&project).await?);
@@ -134,8 +135,9 @@ impl Access {
         Ok(load.finish(db, "", ranks))
     }
 
-    /// Those of these users, each given with its domain, whom their account's policy does not bind,
-    /// because whoever set it could not disable them.
+    /// The ids of those among `users` who are exempt from their account's policy. A user is exempt
+    /// if the manager who set the policy lacks the rank to disable it. Each user is given with its
+    /// domain.
     pub(in crate::identity) async fn exempt_among(
         &self,
         db: &mut Db,

@@ -1,5 +1,8 @@
-//! What the rules know of the thing acted on, under Keystone's keys. It comes from stored records.
-//! One that does not exist adds nothing, so only those who could see any such record learn that.
+//! The target of a policy check: the stored records that an operation acts on, under Keystone's
+//! keys, such as `target.user.domain_id`.
+//!
+//! A record that does not exist adds no keys. So a caller gets 404 only if the rule would let it
+//! see any record of that kind, and 403 otherwise.
 
 use std::borrow::Cow;
 
@@ -17,7 +20,8 @@ use crate::model::{
 pub trait Attributes: Sync {
     fn json(&self) -> String;
 
-    /// Spares the built-in rules the writing of all that.
+    /// A shortcut for the attribute that the built-in rules read most, so that the whole record
+    /// need not be serialized.
     fn domain_id(&self) -> Option<&str> {
         None
     }
@@ -29,7 +33,25 @@ enum Part<'a> {
     Record(&'a dyn Attributes),
 }
 
-/// The first part that has a key counts.
+impl<'a> Part<'a> {
+    /// `rest` is what follows this part's own key, such as `.domain_id` after `target.user`.
+    fn get(self, rest: &str) -> Option<Cow<'a, str>> {
+        let record = match self {
+            Self::Text(text) => return rest.is_empty().then_some(text.into()),
+            Self::Record(record) => record,
+        };
+
+        let path = rest.strip_prefix('.')?;
+        if path == "domain_id"
+            && let Some(id) = record.domain_id()
+        {
+            return Some(id.into());
+        }
+        value_at(&record.json(), path).map(Into::into)
+    }
+}
+
+/// Texts and records, each under a key. If several parts have a value for a key, the first counts.
 #[derive(Clone, Default)]
 pub struct Target<'a>(Vec<(&'static str, Part<'a>)>);
 
@@ -41,14 +63,16 @@ impl<'a> Target<'a> {
     }
 
     pub fn and(mut self, key: &'static str, record: Option<&'a impl Attributes>) -> Self {
-        self.0
-            .extend(record.map(|record| (key, Part::Record(record))));
+        if let Some(record) = record {
+            self.0.push((key, Part::Record(record)));
+        }
         self
     }
 
     pub fn with(mut self, key: &'static str, text: impl Into<Option<&'a str>>) -> Self {
-        self.0
-            .extend(text.into().map(|text| (key, Part::Text(text))));
+        if let Some(text) = text.into() {
+            self.0.push((key, Part::Text(text)));
+        }
         self
     }
 
@@ -65,16 +89,7 @@ impl<'a> Target<'a> {
     pub fn get(&self, key: &str) -> Option<Cow<'a, str>> {
         self.0
             .iter()
-            .find_map(|&(own, part)| match (key.strip_prefix(own)?, part) {
-                ("", Part::Text(text)) => Some(text.into()),
-                (".domain_id", Part::Record(record)) if record.domain_id().is_some() => {
-                    record.domain_id().map(Into::into)
-                }
-                (rest, Part::Record(record)) => {
-                    value_at(&record.json(), rest.strip_prefix('.')?).map(Into::into)
-                }
-                _ => None,
-            })
+            .find_map(|&(prefix, part)| part.get(key.strip_prefix(prefix)?))
     }
 }
 
@@ -82,7 +97,7 @@ fn text_of(value: &impl Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
 }
 
-/// The `known` attributes that are set, on top of the extra ones.
+/// The extra attributes as JSON text, with the `known` ones added. A known one wins a clash.
 fn with_extra(known: Value, extra: &Extra) -> String {
     let mut all = extra.clone();
     all.extend(&Extra::from_json(known.to_string()));
@@ -90,10 +105,9 @@ fn with_extra(known: Value, extra: &Extra) -> String {
 }
 
 fn without_nulls(mut object: Value) -> Value {
-    object
-        .as_object_mut()
-        .into_iter()
-        .for_each(|object| object.retain(|_, value| !value.is_null()));
+    if let Some(fields) = object.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
+    }
     object
 }
 
@@ -127,10 +141,8 @@ records_as_they_are!(
 
 impl Attributes for Project {
     fn json(&self) -> String {
-        with_extra(
-            json!({"is_domain": self.is_domain()}),
-            &Extra::from_json(text_of(self)),
-        )
+        let fields = Extra::from_json(text_of(self));
+        with_extra(json!({"is_domain": self.is_domain()}), &fields)
     }
 
     fn domain_id(&self) -> Option<&str> {
@@ -140,27 +152,21 @@ impl Attributes for Project {
 
 impl Attributes for User {
     fn json(&self) -> String {
-        let Self {
-            id,
-            name,
-            domain_id,
-            enabled,
-            email,
-            description,
-            default_project_id,
-            options,
-            ..
-        } = self;
-        let known = json!({
-            "id": id, "name": name, "domain_id": domain_id, "enabled": enabled, "email": email,
-            "description": description, "default_project_id": default_project_id, "options": options,
-        });
-        let mut known = without_nulls(known);
-        known["password_expires_at"] = json!(
-            self.password
-                .as_ref()
-                .and_then(|password| password.expires_at)
-        );
+        let mut known = without_nulls(json!({
+            "id": self.id,
+            "name": self.name,
+            "domain_id": self.domain_id,
+            "enabled": self.enabled,
+            "email": self.email,
+            "description": self.description,
+            "default_project_id": self.default_project_id,
+            "options": self.options,
+        }));
+
+        let password = self.password.as_ref();
+        let expires_at = password.and_then(|password| password.expires_at);
+        known["password_expires_at"] = json!(expires_at);
+
         with_extra(known, &self.extra)
     }
 
@@ -175,9 +181,14 @@ impl Attributes for UserFields {
         let given = |field: &Patch<Option<String>>| field.clone().given().flatten();
         let mut options = UserOptions::default();
         let _ = self.options.clone().apply(&mut options);
+
         let known = json!({
-            "name": self.name.as_deref().map(str::trim), "enabled": self.enabled.unwrap_or(true), "email": given(&self.email),
-            "description": given(&self.description), "default_project_id": given(&self.default_project_id), "options": options,
+            "name": self.name.as_deref().map(str::trim),
+            "enabled": self.enabled.unwrap_or(true),
+            "email": given(&self.email),
+            "description": given(&self.description),
+            "default_project_id": given(&self.default_project_id),
+            "options": options,
         });
         with_extra(without_nulls(known), &self.extra)
     }
@@ -185,33 +196,43 @@ impl Attributes for UserFields {
 
 impl Attributes for Credential {
     fn json(&self) -> String {
-        let known = json!({"id": self.id, "user_id": self.user_id, "project_id": self.project_id, "type": self.kind});
+        let known = json!({
+            "id": self.id,
+            "user_id": self.user_id,
+            "project_id": self.project_id,
+            "type": self.kind,
+        });
         with_extra(known, &self.extra)
     }
 }
 
 impl Attributes for ApplicationCredential {
     fn json(&self) -> String {
-        let Self {
-            id,
-            name,
-            user_id,
-            project_id,
-            description,
-            unrestricted,
-            ..
-        } = self;
-        json!({"id": id, "name": name, "user_id": user_id, "project_id": project_id, "description": description, "unrestricted": unrestricted}).to_string()
+        let known = json!({
+            "id": self.id,
+            "name": self.name,
+            "user_id": self.user_id,
+            "project_id": self.project_id,
+            "description": self.description,
+            "unrestricted": self.unrestricted,
+        });
+        known.to_string()
     }
 }
 
 impl Attributes for Trust {
     fn json(&self) -> String {
         let known = json!({
-            "id": self.id, "trustor_user_id": self.trustor_user_id, "trustee_user_id": self.trustee_user_id,
-            "project_id": self.project_id, "impersonation": self.impersonation, "remaining_uses": self.remaining_uses,
-            "redelegation_count": self.redelegation_count, "redelegated_trust_id": self.redelegated_trust_id,
-            "expires_at": self.expires_at, "deleted_at": null,
+            "id": self.id,
+            "trustor_user_id": self.trustor_user_id,
+            "trustee_user_id": self.trustee_user_id,
+            "project_id": self.project_id,
+            "impersonation": self.impersonation,
+            "remaining_uses": self.remaining_uses,
+            "redelegation_count": self.redelegation_count,
+            "redelegated_trust_id": self.redelegated_trust_id,
+            "expires_at": self.expires_at,
+            "deleted_at": null,
         });
         with_extra(known, &self.extra)
     }

@@ -1,4 +1,5 @@
-//! Listing grants, either as they are stored or as what they come to.
+//! Listing role assignments: the grants as they are stored, or with `effective`, expanded by group
+//! membership, inheritance and implied roles.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -43,59 +44,69 @@ impl Assignments {
         wanted: AssignmentQuery,
     ) -> Result<Listing<Assignment>> {
         let mut db = self.reader.db();
-        let effects = match (&wanted.place, wanted.include_subtree) {
+        let places = match (&wanted.place, wanted.include_subtree) {
             (Some(Place::Project(id)), true) => {
-                Effects::within(id, subtree(&mut db, caller, id).await?)
+                let below = subtree(&mut db, caller, id).await?;
+                PlaceFinder::within(id, below)
             }
             (place, _) => {
                 caller.require(Rule::ListRoleAssignments, &list_target(caller))?;
                 match place {
-                    Some(Place::Project(id)) => Effects::within(id, Vec::new()),
-                    _ => Effects::default(),
+                    Some(Place::Project(id)) => PlaceFinder::within(id, Vec::new()),
+                    _ => PlaceFinder::default(),
                 }
             }
         };
-        if let (Some(Actor::User(id)), true) = (&wanted.actor, wanted.effective) {
+
+        // If the user comes from a directory, this brings its groups up to date.
+        if wanted.effective
+            && let Some(Actor::User(id)) = &wanted.actor
+        {
             self.loader.current(&mut db, id, Freshness::Recent).await?;
         }
 
         let graph = self.access.role_graph(&mut db).await?;
         let grants = within_scope(caller, grants::DOMAIN_ID, grants_to_read(&wanted));
         let include_names = wanted.include_names;
-        let assignments = self.clone().expand(grants, effects, graph, wanted);
-        Ok(match include_names {
-            true => with_names(self.reader.clone(), assignments),
-            false => assignments,
-        })
+        let assignments = self.clone().expand(grants, places, graph, wanted);
+
+        if include_names {
+            return Ok(with_names(self.reader.clone(), assignments));
+        }
+        Ok(assignments)
     }
 
+    /// Gives one assignment for each holder, place and role of each grant.
     fn expand(
         self,
         grants: Query<Grant>,
-        mut effects: Effects,
+        mut places: PlaceFinder,
         graph: Arc<RoleGraph>,
         wanted: AssignmentQuery,
     ) -> Listing<Assignment> {
         Box::pin(try_stream! {
             let mut batches = self.reader.list(grants).try_chunks(BATCH);
             let mut roles = HashMap::new();
+
             while let Some(mut grants) = batches.try_next().await.map_err(|error| error.1)? {
-                grants.retain(|grant| {
-                    let given = roles.entry(grant.role_id.clone());
-                    !given.or_insert_with(|| roles_from(grant, &graph, &wanted)).is_empty()
-                });
-                effects.read_trees(&self.reader, &grants, wanted.effective).await?;
+                for grant in &grants {
+                    roles
+                        .entry(grant.role_id.clone())
+                        .or_insert_with(|| roles_from(grant, &graph, &wanted));
+                }
+                grants.retain(|grant| !roles[&grant.role_id].is_empty());
+                places.read_trees(&self.reader, &grants, &wanted).await?;
 
                 let mut holders = self.clone().holders(grants, &wanted);
                 while let Some((grant, actor)) = holders.try_next().await? {
-                    for place in effects.of(&grant, wanted.effective).iter() {
-                        for (role, prior_role_id) in roles[&grant.role_id].iter().cloned() {
+                    for place in places.of(&grant, &wanted).iter() {
+                        for GivenRole { role, prior_role_id } in &roles[&grant.role_id] {
                             yield Assignment {
                                 grant: grant.clone(),
                                 actor: actor.clone(),
                                 place: place.clone(),
-                                role,
-                                prior_role_id,
+                                role: role.clone(),
+                                prior_role_id: prior_role_id.clone(),
                                 names: None,
                             };
                         }
@@ -105,7 +116,8 @@ impl Assignments {
         })
     }
 
-    /// Each grant with whoever is listed as having it. The members of all the groups are read together.
+    /// Pairs each grant with the actor to list for it. In an effective list, a group's grant is
+    /// paired with each member. The members of all the groups are read together.
     fn holders(self, grants: Vec<Grant>, wanted: &AssignmentQuery) -> Listing<(Arc<Grant>, Actor)> {
         let mut direct = Vec::new();
         let mut by_group = HashMap::<_, Vec<_>>::new();
@@ -120,6 +132,7 @@ impl Assignments {
                 }
             }
         }
+
         if by_group.is_empty() {
             return stream::iter(direct).boxed();
         }
@@ -142,10 +155,12 @@ impl Assignments {
         stream::iter(direct).chain(members).boxed()
     }
 
+    /// Asks the directories for the members of those groups that come from one.
     async fn refresh_members(&self, group_ids: &[&str]) -> Result<()> {
         let named = groups::ID.among(group_ids.iter().copied());
         let copies = named.and(groups::SOURCE.is(Source::Directory));
         let copies = self.reader.db().all(copies).await?;
+
         for group in copies {
             match self.directories.refresh_members(group).await {
                 Ok(()) | Err(Error::NotFound { .. }) => {}
@@ -162,6 +177,7 @@ async fn subtree(db: &mut Db, caller: &Caller, id: &str) -> Result<Vec<String>> 
         caller.require(Rule::ListRoleAssignments, &list_target(caller))?;
         return Err(Error::not_found(Kind::Project, id));
     };
+
     let target = root
         .target()
         .with("target.domain_id", root.domain_id.as_deref());
@@ -181,74 +197,87 @@ fn with_names(reader: Reader, assignments: Listing<Assignment>) -> Listing<Assig
     }))
 }
 
-/// Works out where grants take effect.
+/// Works out the places on which grants take effect.
 #[derive(Default)]
-struct Effects {
-    /// The projects that effects are wanted on, if not on all.
-    wanted: Option<(HashSet<String>, Arc<[Place]>)>,
-    /// The wanted projects below each place that has been asked about.
+struct PlaceFinder {
+    /// `None` if the list is not limited to a project or its subtree.
+    filter: Option<ProjectFilter>,
+    /// The projects below a place, by that place's id, as far as they have been read.
     below: HashMap<String, Arc<[Place]>>,
 }
 
-impl Effects {
+/// The projects that a list is limited to.
+struct ProjectFilter {
+    ids: HashSet<String>,
+    places: Arc<[Place]>,
+}
+
+impl PlaceFinder {
+    /// Limits the list to the project `root` and the projects `below` it.
     fn within(root: &str, below: Vec<String>) -> Self {
         let places = |ids: &[String]| ids.iter().cloned().map(Place::Project).collect();
         let all = [&[root.to_owned()], &below[..]].concat();
+
+        let filter = ProjectFilter {
+            places: places(&all),
+            ids: all.into_iter().collect(),
+        };
         Self {
+            filter: Some(filter),
             below: HashMap::from([(root.into(), places(&below))]),
-            wanted: Some((all.iter().cloned().collect(), places(&all))),
         }
     }
 
-    /// Reads what lies below the places of those grants that are inherited, all at once.
+    /// The filter, if it leaves out the place with this id.
+    fn filter_excluding(&self, id: &str) -> Option<&ProjectFilter> {
+        self.filter.as_ref().filter(|one| !one.ids.contains(id))
+    }
+
+    /// Reads the projects below the places of the inherited grants, in one statement.
     async fn read_trees(
         &mut self,
         reader: &Reader,
         grants: &[Grant],
-        effective: bool,
+        wanted: &AssignmentQuery,
     ) -> Result<()> {
-        let is_wanted = |id: &&String| {
-            self.wanted
-                .as_ref()
-                .is_none_or(|(ids, _)| ids.contains(*id))
-                && !self.below.contains_key(*id)
-        };
-        let roots = grants
-            .iter()
-            .filter(|grant| effective && grant.inherited)
-            .filter_map(|grant| grant.target_id.as_ref());
-        let mut trees: HashMap<_, Vec<_>> = roots
-            .filter(is_wanted)
-            .map(|id| (id.clone(), Vec::new()))
-            .collect();
-        if !trees.is_empty() {
-            for Descent { id, ancestor_id } in reader
-                .db()
-                .trees_below(&Vec::from_iter(trees.keys()))
-                .await?
+        let mut trees = HashMap::<_, Vec<_>>::new();
+        for grant in grants {
+            if wanted.effective
+                && grant.inherited
+                && let Some(id) = &grant.target_id
+                && self.filter_excluding(id).is_none()
+                && !self.below.contains_key(id)
             {
-                trees
-                    .entry(ancestor_id)
-                    .or_default()
-                    .push(Place::Project(id));
+                trees.insert(id.clone(), Vec::new());
             }
         }
-        self.below.extend(
-            trees
-                .into_iter()
-                .map(|(root, places)| (root, places.into())),
-        );
+        if trees.is_empty() {
+            return Ok(());
+        }
+
+        let roots = Vec::from_iter(trees.keys());
+        let descents = reader.db().trees_below(&roots).await?;
+        for Descent { id, ancestor_id } in descents {
+            let tree = trees.entry(ancestor_id).or_default();
+            tree.push(Place::Project(id));
+        }
+
+        for (root, places) in trees {
+            self.below.insert(root, places.into());
+        }
         Ok(())
     }
 
-    fn of(&self, grant: &Grant, effective: bool) -> Arc<[Place]> {
+    fn of(&self, grant: &Grant, wanted: &AssignmentQuery) -> Arc<[Place]> {
         let Some(id) = &grant.target_id else {
             return [Place::System].into();
         };
-        let is_inherited = effective && grant.inherited;
-        match self.wanted.as_ref().filter(|(ids, _)| !ids.contains(id)) {
-            // What was read and is not wanted itself lies above all that is.
-            Some((_, all)) if is_inherited => all.clone(),
+
+        let is_inherited = wanted.effective && grant.inherited;
+        match self.filter_excluding(id) {
+            // A grant outside the filter was read only because it lies above the filter's root. So
+            // if it is inherited, it reaches all of the filter's projects.
+            Some(filter) if is_inherited => filter.places.clone(),
             Some(_) => Arc::default(),
             None if is_inherited => self.below.get(id).cloned().unwrap_or_default(),
             None => [grant.actor_scope().place].into(),
@@ -264,7 +293,9 @@ fn grants_to_read(wanted: &AssignmentQuery) -> Query<Grant> {
         Some(Actor::Group(id)) => grants::GROUP_ID.is(id),
         None => Query::all(),
     };
+
     let on_domain = |id: &String| grants::TARGET_ID.is(id).and(grants::DOMAIN_ID.is(id));
+
     let on_place = match (&wanted.place, wanted.effective, wanted.include_subtree) {
         (None, ..) => Query::all(),
         (Some(Place::System), ..) => grants::TARGET_ID.is_unset(),
@@ -286,27 +317,31 @@ fn grants_to_read(wanted: &AssignmentQuery) -> Query<Grant> {
     }
 }
 
-/// The wanted roles that a grant gives, each with the id of the role that implies it.
-fn roles_from(
-    grant: &Grant,
-    graph: &RoleGraph,
-    wanted: &AssignmentQuery,
-) -> Vec<(Arc<Role>, Option<String>)> {
+struct GivenRole {
+    role: Arc<Role>,
+    /// The role that implies it, unless it was granted itself.
+    prior_role_id: Option<String>,
+}
+
+/// The roles to list for a grant.
+fn roles_from(grant: &Grant, graph: &RoleGraph, wanted: &AssignmentQuery) -> Vec<GivenRole> {
     if !wanted.effective {
-        return graph
-            .get(&grant.role_id)
-            .map(|role| (role.clone(), None))
-            .into_iter()
-            .collect();
+        let granted = graph.get(&grant.role_id).map(|role| GivenRole {
+            role: role.clone(),
+            prior_role_id: None,
+        });
+        return Vec::from_iter(granted);
     }
-    let is_wanted = |role: &Role| {
-        role.domain_id.is_none() && wanted.role_id.as_ref().is_none_or(|id| *id == role.id)
-    };
-    let traced = graph
-        .trace([&grant.role_id])
-        .into_iter()
-        .filter(|(role, _)| is_wanted(role));
-    traced
-        .map(|(role, prior)| (role.clone(), prior.cloned()))
-        .collect()
+
+    let mut roles = Vec::new();
+    for (role, prior_role_id) in graph.trace([&grant.role_id]) {
+        let is_wanted = wanted.role_id.as_ref().is_none_or(|id| *id == role.id);
+        if role.domain_id.is_none() && is_wanted {
+            roles.push(GivenRole {
+                role: role.clone(),
+                prior_role_id: prior_role_id.cloned(),
+            });
+        }
+    }
+    roles
 }

@@ -12,8 +12,8 @@ use crate::{
         write::{Change, CheckedCaller, Permit, Writer},
     },
     model::{
-        Actor, ActorScope, Error, Grant, Group, Kind, Place, Project, Result, Role, Source, User,
-        Vouchers, columns::grants, ensure, forbid_if,
+        Actor, ActorScope, Error, Grant, Group, Kind, Place, Project, ProviderMemberships, Result,
+        Role, Source, User, columns::grants, ensure, forbid_if,
     },
     store::{Db, Reader},
 };
@@ -85,10 +85,10 @@ impl Parties {
 
     fn require_present(&self) -> Result<()> {
         match (&self.user, &self.group) {
-            (Some(user), _) if user.source == Source::Gone => {
+            (Some(user), _) if user.source == Source::Removed => {
                 Err(Error::not_found(Kind::User, &user.id))
             }
-            (_, Some(group)) if group.source == Source::Gone => {
+            (_, Some(group)) if group.source == Source::Removed => {
                 Err(Error::not_found(Kind::Group, &group.id))
             }
             _ => Ok(()),
@@ -188,7 +188,7 @@ impl Grants {
         Ok(())
     }
 
-    /// The roles granted in this very scope, without what they imply.
+    /// The roles that are granted to exactly this actor and place, without implied ones.
     pub async fn granted(&self, caller: &Caller, scope: &ActorScope) -> Result<Vec<Arc<Role>>> {
         let mut db = self.reader.db();
         let parties = self.parties(&mut db, caller, scope).await?;
@@ -237,8 +237,8 @@ impl Grants {
         self.roles_on(&mut db, user_id, tenant_id).await
     }
 
-    /// A user's own account, as the place of its v2.0 roles. Only the grant that follows is
-    /// authorized, as in v3.
+    /// A user's own account, which is where v2.0 grants its roles. This checks no rule for an
+    /// existing user: the grant operation that follows does, as in v3.
     pub async fn account_scope(&self, caller: &Caller, user_id: &str) -> Result<ActorScope> {
         let user = self
             .loader
@@ -264,7 +264,7 @@ impl Grants {
 
         let holder = RoleHolder {
             user,
-            vouchers: &Vouchers::All,
+            provider_memberships: &ProviderMemberships::All,
             token_groups: &[],
         };
         let ids = self.held.on(db, holder, place.site()).await?;
@@ -308,7 +308,8 @@ impl Grants {
         if let Place::Domain(_) = scope.place {
             self.places.domain(db, id).await?;
         }
-        // The built-in rules ask only where a place lies. A site's may ask anything about it.
+        // The built-in rules need only the id and the domain, which the cache has. A policy file's
+        // rules may read any attribute.
         parties.place = Some(match caller.rules.differ_from_built_in {
             true => Arc::new(db.get(id).await?),
             false => self.places.get(db, id).await?.project.clone(),

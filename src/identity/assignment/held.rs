@@ -5,15 +5,15 @@ use std::sync::Arc;
 use crate::{
     config,
     identity::user::{CurrentUser, UserLoader},
-    model::{Result, Vouchers},
+    model::{ProviderMemberships, Result},
     store::{Cache, Db, Holder, ID_BYTES, Site},
 };
 
-/// A user, as it has come in.
+/// A user, with what its way of logging in adds to its groups.
 #[derive(Clone, Copy)]
 pub struct RoleHolder<'a> {
     pub user: &'a CurrentUser,
-    pub vouchers: &'a Vouchers,
+    pub provider_memberships: &'a ProviderMemberships,
     /// The groups that a mapping has put its token in.
     pub token_groups: &'a [String],
 }
@@ -34,7 +34,10 @@ impl HeldRoles {
 
     /// The ids of all the groups whose roles it holds.
     pub async fn groups(&self, db: &mut Db, holder: RoleHolder<'_>) -> Result<Vec<String>> {
-        let mut ids = self.loader.groups(db, holder.user, holder.vouchers).await?;
+        let mut ids = self
+            .loader
+            .groups(db, holder.user, holder.provider_memberships)
+            .await?;
         ids.extend_from_slice(holder.token_groups);
         Ok(ids)
     }
@@ -47,9 +50,12 @@ impl HeldRoles {
         site: Site<'_>,
     ) -> Result<Arc<Vec<String>>> {
         let user_id = &holder.user.user.id;
-        // A token's own groups are shared with no other token of the user.
+        // Groups that only this token has must not get into the cache of the user's other tokens.
         let is_shared = holder.token_groups.is_empty();
-        let name = format!("{user_id}\0{:?}\0{:?}", site.id, holder.vouchers);
+        let name = format!(
+            "{user_id}\0{:?}\0{:?}",
+            site.id, holder.provider_memberships
+        );
         if is_shared && let Some(ids) = self.role_ids.get(db, &name) {
             return Ok(ids);
         }

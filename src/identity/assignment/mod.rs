@@ -1,4 +1,4 @@
-//! Roles, grants, and what grants come to.
+//! Roles, grants, and the effective roles that follow from them.
 
 mod assignments;
 mod grants;
@@ -11,6 +11,6 @@ pub use self::{
     assignments::Assignments,
     grants::Grants,
     held::{HeldRoles, RoleHolder},
-    roles::ImpliedRoles,
+    roles::{Implication, ImpliedRoles, Inference},
     tenants::Tenants,
 };

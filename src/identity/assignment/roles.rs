@@ -82,10 +82,16 @@ impl Resource for Role {
 }
 
 /// A prior role, and roles that it implies directly.
-pub type Inference = (Arc<Role>, Vec<Arc<Role>>);
+pub struct Inference {
+    pub prior: Arc<Role>,
+    pub implied: Vec<Arc<Role>>,
+}
 
 /// A prior role, and one role that it implies.
-pub type Implication = (Arc<Role>, Arc<Role>);
+pub struct Implication {
+    pub prior: Arc<Role>,
+    pub implied: Arc<Role>,
+}
 
 fn role(graph: &RoleGraph, id: &str) -> Result<Arc<Role>> {
     let found = graph.get(id).cloned();
@@ -150,7 +156,10 @@ impl ImpliedRoles {
                 change
                     .insert(&permit, &ImpliedRole::new(prior_id, implied_id))
                     .await?;
-                Ok((prior, new))
+                Ok(Implication {
+                    prior,
+                    implied: new,
+                })
             })
             .await
     }
@@ -202,18 +211,20 @@ impl ImpliedRoles {
     ) -> Result<Implication> {
         let graph = self.access.role_graph(&mut self.reader.db()).await?;
         caller.require(rule, &target(&graph, prior_id, implied_id))?;
-        Ok((
-            role(&graph, prior_id)?,
-            implied(&graph, prior_id, implied_id)?,
-        ))
+        Ok(Implication {
+            prior: role(&graph, prior_id)?,
+            implied: implied(&graph, prior_id, implied_id)?,
+        })
     }
 
     pub async fn inference(&self, caller: &Caller, prior_id: &str) -> Result<Inference> {
         let graph = self.access.role_graph(&mut self.reader.db()).await?;
         caller.require(Rule::ListImpliedRoles, &target(&graph, prior_id, ""))?;
 
-        let implied = graph.implied_by(prior_id).cloned().collect();
-        Ok((role(&graph, prior_id)?, implied))
+        Ok(Inference {
+            prior: role(&graph, prior_id)?,
+            implied: graph.implied_by(prior_id).cloned().collect(),
+        })
     }
 
     pub async fn inferences(&self, caller: &Caller) -> Result<Vec<Inference>> {
@@ -224,10 +235,13 @@ impl ImpliedRoles {
         for prior in graph.all() {
             let implied: Vec<_> = graph.implied_by(&prior.id).cloned().collect();
             if !implied.is_empty() {
-                all.push((prior.clone(), implied));
+                all.push(Inference {
+                    prior: prior.clone(),
+                    implied,
+                });
             }
         }
-        all.sort_by(|(one, _), (other, _)| one.id.cmp(&other.id));
+        all.sort_by(|one, other| one.prior.id.cmp(&other.prior.id));
         Ok(all)
     }
 }

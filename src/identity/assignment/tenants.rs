@@ -8,7 +8,7 @@ use super::{HeldRoles, RoleHolder};
 use crate::{
     identity::{
         access::{Caller, Rule, Target},
-        crud::{admit, fetch, list_target, listing, within_scope},
+        crud::{authorize_found, fetch, list_target, listing, within_scope},
         directory::Freshness,
         resource::Direction,
         user::{CurrentUser, UserLoader, Users},
@@ -31,7 +31,7 @@ pub struct Tenants {
 fn holder<'a>(caller: &'a Caller, user: &'a CurrentUser) -> RoleHolder<'a> {
     RoleHolder {
         user,
-        vouchers: &caller.vouchers,
+        provider_memberships: &caller.provider_memberships,
         token_groups: caller.token.groups(),
     }
 }
@@ -103,7 +103,7 @@ impl Tenants {
                 held.sort_by_key(|parent| above.iter().position(|id| *id == parent.id));
                 Ok(stream::iter(held).map(Ok).boxed())
             }
-            // The tree is walked once, for the ids. Each page of a list would walk it again.
+            // The ids are read first, because a paged list would walk the tree again for each page.
             Direction::Subtree => {
                 let ids = self
                     .reader
@@ -129,7 +129,8 @@ impl Tenants {
             .read_user(caller, Rule::ListUserProjects, user_id)
             .await?;
 
-        // Keystone's own policy shows a domain's readers their users' projects in other domains too.
+        // Keystone's own policy shows a domain's readers their users' projects in other domains
+        // too.
         if caller.user.id != user_id && !caller.admin_anywhere() {
             query = within_scope(caller, projects::DOMAIN_ID, query);
         }
@@ -161,7 +162,7 @@ impl Tenants {
         let found = self.reader.db().find::<Project>(id).await?;
         match found {
             Some(account) if account.is_domain() => self.account(caller, id).await.map(|_| account),
-            project => admit(caller, Rule::GetProject, id, project),
+            project => authorize_found(caller, Rule::GetProject, id, project),
         }
     }
 
@@ -180,7 +181,7 @@ impl Tenants {
         listing(&self.reader, query).await
     }
 
-    /// One's own is no more than [`Self::accounts`] shows.
+    /// The caller's own account needs only the rule of [`Self::accounts`], which shows it too.
     pub async fn account(&self, caller: &Caller, id: &str) -> Result<Domain> {
         let rule = match id == caller.user.domain.id {
             true => Rule::GetAuthDomains,

@@ -1,6 +1,6 @@
 //! AWS's signatures, as services that speak EC2 or S3 pass them on.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use chrono::TimeDelta;
 use data_encoding::BASE64;
@@ -18,82 +18,101 @@ const MAX_AGE: TimeDelta = TimeDelta::minutes(15);
 const MAX_PRESIGNED: TimeDelta = TimeDelta::days(7);
 const V4: &str = "AWS4-HMAC-SHA256";
 
-/// A presigned URL may be meant to last for days, so within those the text's age is for the S3
-/// service to judge.
+/// Checks the signature on S3's "string to sign", in version 2 or 4.
+///
+/// A presigned URL may be meant to last for days. So any date within that limit passes here, and
+/// the S3 service decides whether the request is too old.
 pub fn is_signed_for_s3(text: &[u8], key: &str, signature: &Secret, now: Time) -> bool {
-    let Some(text) = str::from_utf8(text)
+    let v4_text = str::from_utf8(text)
         .ok()
-        .filter(|text| text.starts_with(V4))
-    else {
-        return signature.matches(&BASE64.encode(&mac::<Hmac<Sha1>>(key.as_bytes(), text)));
+        .filter(|text| text.starts_with(V4));
+    let Some(text) = v4_text else {
+        let expected = mac::<Hmac<Sha1>>(key.as_bytes(), text);
+        return signature.matches(&BASE64.encode(&expected));
     };
-    let [date, scope] = [1, 2].map(|line| text.lines().nth(line).unwrap_or_default());
-    let ages = -MAX_AGE..=MAX_PRESIGNED + MAX_AGE;
 
-    parse_time(date).is_some_and(|time| ages.contains(&(now - time)))
+    let date = text.lines().nth(1).unwrap_or_default();
+    let scope = text.lines().nth(2).unwrap_or_default();
+    let allowed_ages = -MAX_AGE..=MAX_PRESIGNED + MAX_AGE;
+
+    parse_time(date).is_some_and(|time| allowed_ages.contains(&(now - time)))
         && matches!(service_in(scope, date), Some("s3" | "iam" | "sts"))
         && signature.matches(&sign_v4(key, scope, text))
 }
 
-/// Versions 2 and 4. The two before them can be forged, and AWS has withdrawn them.
+/// Checks an EC2 request's signature, in version 2 or 4. Versions 0 and 1 can be forged, and AWS
+/// has withdrawn them.
 pub fn is_signed(request: &SignedRequest, key: &str, signature: &Secret, now: Time) -> bool {
-    let param = |name: &str| request.params.get(name).map(String::as_str);
-    let is_recent = |time: &str| parse_time(time).is_some_and(|time| (now - time).abs() <= MAX_AGE);
-    if param("SignatureVersion") != Some("2") {
-        return expected_v4(request, key)
-            .is_some_and(|(expected, date)| signature.matches(&expected) && is_recent(date));
+    if param(request, "SignatureVersion") == Some("2") {
+        return is_signed_v2(request, key, signature, now);
     }
+
+    let Some(expected) = expected_v4(request, key) else {
+        return false;
+    };
+    signature.matches(&expected.signature) && is_recent(expected.date, now)
+}
+
+fn param<'a>(request: &'a SignedRequest, name: &str) -> Option<&'a str> {
+    request.params.get(name).map(String::as_str)
+}
+
+fn is_recent(time: &str, now: Time) -> bool {
+    parse_time(time).is_some_and(|time| (now - time).abs() <= MAX_AGE)
+}
+
+fn is_signed_v2(request: &SignedRequest, key: &str, signature: &Secret, now: Time) -> bool {
     let is_ahead = |time: &str| {
         parse_time(time).is_some_and(|time| (now..=now + MAX_PRESIGNED).contains(&time))
     };
-    let (made, expires) = (param("Timestamp"), param("Expires"));
-    let in_time =
-        made.or(expires).is_some() && made.is_none_or(is_recent) && expires.is_none_or(is_ahead);
+    let made = param(request, "Timestamp");
+    let expires = param(request, "Expires");
+    let in_time = made.or(expires).is_some()
+        && made.is_none_or(|time| is_recent(time, now))
+        && expires.is_none_or(is_ahead);
+
     // Some clients sign the host without its port.
-    let bare_host = request
-        .host
-        .rsplit_once(':')
-        .map_or(&*request.host, |(host, _)| host);
-    in_time
-        && [&request.host, bare_host]
-            .iter()
-            .any(|host| signature.matches(&expected_v2(request, host, key)))
+    let bare_host = match request.host.rsplit_once(':') {
+        Some((host, _port)) => host,
+        None => &request.host,
+    };
+    let is_signed_for = |host: &str| signature.matches(&expected_v2(request, host, key));
+
+    in_time && (is_signed_for(&request.host) || is_signed_for(bare_host))
 }
 
 fn expected_v2(request: &SignedRequest, host: &str, key: &str) -> String {
     let mut params = request.params.clone();
-    let sha1 = params
+    let method = params
         .entry("SignatureMethod".into())
-        .or_insert("HmacSHA256".into())
-        == "HmacSHA1";
-    let text = format!(
-        "{}\n{host}\n{}\n{}",
-        request.verb,
-        request.path,
-        canonical_query(&params)
-    );
-    let sign = if sha1 {
-        mac::<Hmac<Sha1>>
-    } else {
-        mac::<Hmac<Sha256>>
+        .or_insert("HmacSHA256".into());
+    let sign = match method.as_str() {
+        "HmacSHA1" => mac::<Hmac<Sha1>>,
+        _ => mac::<Hmac<Sha256>>,
     };
+
+    let query = canonical_query(&params);
+    let text = format!("{}\n{host}\n{}\n{query}", request.verb, request.path);
     BASE64.encode(&sign(key.as_bytes(), text.as_bytes()))
 }
 
-/// The signature, and the date that it covers.
-fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<(String, &'a str)> {
+struct ExpectedV4<'a> {
+    signature: String,
+    /// The request's date, which the signature covers.
+    date: &'a str,
+}
+
+/// `None` if the request lacks a part that version 4 needs, or has a malformed one.
+fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<ExpectedV4<'a>> {
     let headers: HashMap<_, _> = request
         .headers
         .iter()
         .map(|(name, value)| (name.to_ascii_lowercase(), value.trim()))
         .collect();
     let header = |name: &str| headers.get(&name.to_ascii_lowercase()).copied();
-    let in_query = |name: &str| {
-        request
-            .params
-            .get(&format!("X-Amz-{name}"))
-            .map(String::as_str)
-    };
+    let in_query = |name: &str| param(request, &format!("X-Amz-{name}"));
+
+    // The parts are in the `Authorization` header, or in the query of a presigned URL.
     let part = |name: &str| match header("Authorization") {
         Some(value) => value
             .strip_prefix(V4)?
@@ -101,71 +120,77 @@ fn expected_v4<'a>(request: &'a SignedRequest, key: &str) -> Option<(String, &'a
             .find_map(|part| part.trim().strip_prefix(name)?.strip_prefix('=')),
         None => in_query(name),
     };
-    let (date, signed) = (
-        header("X-Amz-Date").or(in_query("Date"))?,
-        part("SignedHeaders")?,
-    );
-    // A header that was named again and again would be copied each time.
-    if !distinct(&signed.to_ascii_lowercase().split(';').collect::<Vec<_>>()) {
+    let date = header("X-Amz-Date").or(in_query("Date"))?;
+    let signed_names = part("SignedHeaders")?;
+
+    // Naming one large header many times would make the canonical request huge.
+    let lowercase_names = signed_names.to_ascii_lowercase();
+    if !distinct(&Vec::from_iter(lowercase_names.split(';'))) {
         return None;
     }
-    let (_, scope) = part("Credential")?.split_once('/')?;
+
+    let (_access, scope) = part("Credential")?.split_once('/')?;
     service_in(scope, date)?;
+
+    let signed_headers: Vec<_> = signed_names
+        .split(';')
+        .filter_map(|name| Some(format!("{name}:{}", header(name)?)))
+        .collect();
+    let canonical = canonical_request(request, &signed_headers, signed_names);
+    let text = [V4, date, scope, &digest(&canonical)].join("\n");
+
+    Some(ExpectedV4 {
+        signature: sign_v4(key, scope, &text),
+        date,
+    })
+}
+
+fn canonical_request(request: &SignedRequest, headers: &[String], signed_names: &str) -> String {
     let verb = request.verb.to_uppercase();
     let query = if verb == "POST" {
         String::new()
     } else {
         canonical_query(&request.params)
     };
-    let headers: Vec<_> = signed
-        .split(';')
-        .filter_map(|name| Some(format!("{name}:{}", header(name)?)))
-        .collect();
     let headers = headers.join("\n") + "\n";
-    let canonical = [
+
+    let lines = [
         &verb,
         &request.path,
         &query,
         &headers,
-        signed,
+        signed_names,
         &request.body_hash,
-    ]
-    .join("\n");
-    Some((
-        sign_v4(
-            key,
-            scope,
-            &[V4, date, scope, &digest(&canonical)].join("\n"),
-        ),
-        date,
-    ))
+    ];
+    lines.join("\n")
 }
 
-/// The service of a scope that is whole and of the request's own day. A key that was derived for
-/// another day, or only part of the way, must not sign today.
+/// The service that a credential scope names, if the scope has all four parts and is for the
+/// request's day. Otherwise a signing key that was derived for another day, or from only some of
+/// the parts, could sign today.
 fn service_in<'a>(scope: &'a str, date: &str) -> Option<&'a str> {
-    match scope.splitn(5, '/').collect::<Vec<_>>()[..] {
-        [day, _, service, "aws4_request"]
-            if day == parse_time(date)?.format("%Y%m%d").to_string() =>
-        {
-            Some(service)
-        }
-        _ => None,
-    }
+    let parts: Vec<_> = scope.splitn(5, '/').collect();
+    let [day, _region, service, "aws4_request"] = parts[..] else {
+        return None;
+    };
+
+    let request_day = parse_time(date)?.format("%Y%m%d").to_string();
+    (day == request_day).then_some(service)
 }
 
-/// `scope` is like `20270101/region/s3/aws4_request`, and the signing key is derived along it.
+/// `scope` is like `20270101/region/s3/aws4_request`. The signing key is derived from its parts.
 fn sign_v4(key: &str, scope: &str, text: &str) -> String {
     chained_mac(&format!("AWS4{key}"), scope.split('/').chain([text]))
 }
 
-fn canonical_query(params: &std::collections::BTreeMap<String, String>) -> String {
-    let signed = params
-        .iter()
-        .filter(|(name, _)| !matches!(name.as_str(), "Signature" | "X-Amz-Signature"));
+fn canonical_query(params: &BTreeMap<String, String>) -> String {
     let encode = |text| utf8_percent_encode(text, URL_RESERVED);
-    signed
-        .map(|(name, value)| format!("{}={}", encode(name), encode(value)))
-        .collect::<Vec<_>>()
-        .join("&")
+
+    let mut pairs = Vec::new();
+    for (name, value) in params {
+        if !matches!(name.as_str(), "Signature" | "X-Amz-Signature") {
+            pairs.push(format!("{}={}", encode(name), encode(value)));
+        }
+    }
+    pairs.join("&")
 }

@@ -120,7 +120,7 @@ impl Ec2Logins {
             .await?;
         let user = user.ok_or_else(|| audit::refusal("the user has left its directory"))?;
         let methods = vec![Method::Ec2credential];
-        user.policy().admit(&user.user, &methods)?;
+        user.policy().check_login(&user.user, &methods)?;
 
         let (secret, mut token) = draft_token(&user.user, methods, db.now(), &self.settings);
         token.scope_id = credential.project_id;
@@ -134,8 +134,8 @@ impl Ec2Logins {
 }
 
 /// An administrator of a service project can read any EC2 secret, and so could have signed the
-/// request itself. It must not become an administrator of the cloud that way, whichever of its
-/// tokens it asks with.
+/// request itself. This keeps it from becoming a cloud administrator that way, whichever of its
+/// tokens it calls with.
 async fn refuse_gain(db: &mut Db, caller: &Caller, session: Session) -> Result<Session> {
     let session = Arc::new(session);
     if caller.would_be_admin_as(session.clone()) && !caller.is_admin() {

@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// A rule names a method, `mapped` for any sign-on, or the id of one federation protocol.
-/// `protocol_id` is that of the login, if it came through a provider.
+/// `protocol_id` is the login's protocol, if it came through an identity provider.
 pub async fn are_complete(
     db: &mut Db,
     settings: &config::Auth,

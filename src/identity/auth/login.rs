@@ -6,7 +6,8 @@ use chrono::TimeDelta;
 
 use super::{
     Verifier,
-    attempt::{Attempt, Authenticated, Judgement, Purpose},
+    attempt::Attempt,
+    judgement::{Authenticated, Judgement, Purpose},
     scope::Scoper,
 };
 use crate::{
@@ -39,12 +40,12 @@ pub struct Issued {
 
 pub enum LoginOutcome {
     Token(Box<Issued>),
-    /// The user's multi-factor rules want more. The secret is the receipt to come back with.
+    /// The user's multi-factor rules need more methods. The secret is the auth receipt.
     MoreFactors(Secret, Receipt, Box<Profile>),
 }
 
 impl Logins {
-    /// The refusal of a login by a method that there is not.
+    /// The error for a login method that does not exist.
     pub fn unsupported_method(&self) -> Error {
         unsupported_method(&self.settings)
     }
@@ -61,8 +62,8 @@ impl Logins {
     }
 
     async fn conclude(&self, attempt: &Attempt, wanted: &WantedScope) -> Result<LoginOutcome> {
-        // The inner result is the answer. What the attempt has counted or used up is committed even
-        // if that is a refusal.
+        // The inner result is the answer to the login. The outer one is `Ok` even for a refusal, so
+        // that counted failures and used codes are committed.
         let login = self.writer.perform(Duty::Login, async |change, permit| {
             let judgement =
                 self.verifier
@@ -93,9 +94,9 @@ impl Logins {
         let Authenticated { user, methods, .. } = authenticated;
         let (secret, mut token) =
             draft_token(&user.user, methods.clone(), change.now(), &self.settings);
-        attempt
-            .origins()
-            .for_each(|origin| (origin.bind)(&mut token));
+        for origin in attempt.origins() {
+            (origin.bind)(&mut token);
+        }
 
         let scoping = attempt.origins().map(|origin| origin.scoping).max();
         let scoper = Scoper {
@@ -138,7 +139,8 @@ async fn issue_receipt(
     attempt: &Attempt,
     authenticated: &Authenticated,
 ) -> Result<LoginOutcome> {
-    // A receipt would launder a delegated credential or a token into the user's own login.
+    // A receipt does not keep the limits of a delegated credential or a token, so it would turn one
+    // into a full login of the user.
     if attempt.origins().next().is_some() {
         return Err(Error::unauthorized(
             "The user's multi-factor rules need further methods in the same request.",

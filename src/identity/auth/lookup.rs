@@ -14,7 +14,7 @@ use crate::{
     store::Db,
 };
 
-/// No user has a longer one, so the directory is not asked about it.
+/// No user has a longer name, so the directory is not asked about one.
 const MAX_NAME: usize = 255;
 
 /// Where a user was looked for, and what was found.
@@ -25,7 +25,8 @@ pub enum Located {
 }
 
 impl Verifier {
-    /// Renewing the hash of a locked user would tell, by its cost, that the guess was right.
+    /// A locked user's hash is not renewed, because the extra time would show that the guess was
+    /// right.
     pub(super) fn may_renew_hash(&self, user: Option<&User>) -> bool {
         user.is_some_and(|user| user.logins.locked_until < Some(self.reader.now()))
     }

@@ -5,6 +5,7 @@ mod attempt;
 mod aws_signature;
 mod ec2;
 mod factors;
+mod judgement;
 mod login;
 mod lookup;
 mod methods;

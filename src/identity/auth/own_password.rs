@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{
     Verifier,
-    attempt::{Judgement, Purpose},
+    judgement::{Judgement, Purpose},
 };
 use crate::{
     config::Settings,
@@ -48,7 +48,8 @@ impl OwnPasswords {
 
         self.writer
             .perform(Duty::OwnPassword, async |change, permit| {
-                // Hashing took a while, and whatever ends the user's tokens ends this too.
+                // Hashing took a while. If the user's tokens were revoked meanwhile, so is this
+                // proof.
                 let old = self.loader.stored(change, &seen.user.id).await?;
                 let old = old.filter(|old| old.user.token_epoch == seen.user.token_epoch);
                 let old =

@@ -11,7 +11,7 @@ use crate::{
         user::CurrentUser,
     },
     model::{
-        Error, Project, Reference, Result, Session, Token, Trust, Vouchers, WantedScope,
+        Error, Project, ProviderMemberships, Reference, Result, Session, Token, Trust, WantedScope,
         columns::{Place, projects},
         fold, forbid_if,
     },
@@ -39,7 +39,7 @@ impl Scoper<'_> {
             other => other,
         };
 
-        // Scopes that are taken if the user has roles there, and passed over if not.
+        // These scopes are tried in order, and skipped if the user has no role there.
         let mut preferred = Vec::new();
         match (wanted, self.scoping) {
             (WantedScope::DefaultProject, Scoping::Fixed) | (_, Scoping::Ignored) => {}
@@ -60,7 +60,8 @@ impl Scoper<'_> {
             (place, _) => {
                 forbid_if(
                     self.scoping == Scoping::NoProjectOrDomain,
-                    "A system-scoped token cannot be used to create a project- or domain-scoped one.",
+                    "A system-scoped token cannot be used to create a \
+                     project- or domain-scoped one.",
                 )?;
                 let id = self.find_place(db, &token, place).await?;
                 token.scope_id = Some(id.ok_or_else(|| refusal("the scope is unknown"))?);
@@ -87,8 +88,9 @@ impl Scoper<'_> {
         Box::pin(self.sessions.assemble(db, token, self.user, Freshness::Now)).await
     }
 
-    /// At Rackspace an account's name as a tenant is its id, so clients send either for both.
-    /// A project of the account's name, on which the user has a role, comes first.
+    /// Whether a v2.0 tenant means the user's own account. At Rackspace an account's tenant name
+    /// equals its id, so clients send either in both fields. A project with the account's name
+    /// comes first, if the user has a role on it.
     async fn names_account(&self, db: &mut Db, token: &Token, tenant: &Reference) -> Result<bool> {
         let account = &self.user.domain;
         Ok(match tenant {
@@ -135,19 +137,20 @@ impl Scoper<'_> {
         })
     }
 
-    /// Of the places of this name on which the user has a role: the one in its own account, or else
-    /// the only one.
+    /// Finds a tenant by name, among those on which the user has a role. One in the user's own
+    /// account comes first. Otherwise the name must be unique.
     async fn held_tenant(&self, db: &mut Db, token: &Token, name: &str) -> Result<Option<String>> {
         let user = &self.user.user;
         let provider_id = token.protocol().map(|(idp_id, _)| idp_id);
         let holder = RoleHolder {
             user: self.user,
-            vouchers: &Vouchers::of(user, provider_id),
+            provider_memberships: &ProviderMemberships::of(user, provider_id),
             token_groups: token.groups(),
         };
         let group_ids = self.sessions.held.groups(db, holder).await?;
 
-        // This only picks the scope. Whether the token holds there is decided afterwards.
+        // This read only picks the scope, and the user's roles there are checked afterwards. So the
+        // change need not depend on it.
         let before = db.mark();
         let held = projects::NAME
             .is(name)
@@ -172,7 +175,7 @@ async fn bind_to_trust(db: &mut Db, token: &mut Token, id: &str) -> Result<()> {
         "The user is not a trustee of this trust.",
     )?;
 
-    token.end_by(trust.expires_at);
+    token.expire_by(trust.expires_at);
     token.scope_id = trust.project_id;
     token.trust_id = Some(trust.id);
     Ok(())

@@ -22,7 +22,8 @@ use crate::{
 
 const ALGORITHM: &str = "SDK-HMAC-SHA256";
 const MAX_SKEW: TimeDelta = TimeDelta::minutes(15);
-/// A key's use is written down this often at most, so that a signed request costs what a token's does.
+
+/// A key's last use is stored at most this often, so that most signed requests write nothing.
 const USE_NOTED_EVERY: TimeDelta = TimeDelta::minutes(1);
 
 pub struct SignedRequests {
@@ -70,19 +71,11 @@ impl SignedRequests {
         Ok(self.access.caller(session, Arc::new(signer)))
     }
 
-    /// A user whose key is in use is not inactive.
+    /// Stores the time of the key's last use, so that its user is not disabled for inactivity.
     async fn note_use(&self, signer: &SigningKey) -> Result<()> {
-        let now = self.reader.now();
-        let if_due = |noted: i64| {
-            (now.timestamp() - noted >= USE_NOTED_EVERY.num_seconds()).then_some(now.timestamp())
-        };
         let is_temporary = signer.key.expires_at.is_some();
-        if is_temporary
-            || signer
-                .noted_at
-                .fetch_update(Relaxed, Relaxed, if_due)
-                .is_err()
-        {
+        let now = self.reader.now();
+        if is_temporary || !claim_noting(signer, now) {
             return Ok(());
         }
 
@@ -103,6 +96,15 @@ impl SignedRequests {
         });
         Box::pin(noting).await
     }
+}
+
+/// Whether the key's last use is due to be stored. Of concurrent requests, only one gets `true`.
+fn claim_noting(signer: &SigningKey, now: Time) -> bool {
+    let now = now.timestamp();
+    let if_due = |noted: i64| (now - noted >= USE_NOTED_EVERY.num_seconds()).then_some(now);
+
+    let update = signer.noted_at.fetch_update(Relaxed, Relaxed, if_due);
+    update.is_ok()
 }
 
 fn check_security_token(request: &KeySignature, key: &AccessKey) -> Result<()> {
@@ -126,6 +128,8 @@ fn check_signature(request: &KeySignature, secret: &Secret, now: Time) -> Result
             "X-Sdk-Date is not within 15 minutes of the server's clock",
         ));
     }
+
+    // If the credential has a scope, the signing key is derived from its parts.
     let steps: Vec<_> = key_scope
         .iter()
         .flat_map(|scope| scope.splitn(5, '/'))
@@ -141,30 +145,30 @@ fn check_signature(request: &KeySignature, secret: &Secret, now: Time) -> Result
             ));
         }
     };
-    let signs = |canonical: &String| {
+
+    let is_signed = |canonical: &String| {
         let hash = digest(canonical);
-        let lines: Vec<_> = [ALGORITHM, date]
-            .into_iter()
-            .chain(key_scope.as_deref())
-            .chain([&*hash])
-            .collect();
-        request.signature.matches(&chained_mac(
-            key.expose(),
-            steps.iter().copied().chain([&*lines.join("\n")]),
-        ))
+        let mut lines = vec![ALGORITHM, date];
+        lines.extend(key_scope.as_deref());
+        lines.push(&hash);
+        let text = lines.join("\n");
+
+        let expected = chained_mac(key.expose(), steps.iter().copied().chain([&*text]));
+        request.signature.matches(&expected)
     };
-    if request.canonical.iter().any(signs) {
+    if request.canonical.iter().any(is_signed) {
         return Ok(());
     }
-    // The other headers and the query may hold secrets.
-    let mut lines = request
+
+    // Only the host goes into the log, since the other headers and the query may hold secrets.
+    let host = request
         .canonical
         .iter()
-        .flat_map(|canonical| canonical.lines());
-    let host = lines
+        .flat_map(|canonical| canonical.lines())
         .find_map(|line| line.strip_prefix("host:"))
         .unwrap_or_default();
     Err(refusal(format!(
-        "the signature does not match: the secret is wrong, or the request was altered. It arrived with Host {host}"
+        "the signature does not match: the secret is wrong, or the request was \
+         altered. It arrived with Host {host}"
     )))
 }

@@ -1,4 +1,4 @@
-//! Federated logins from beginning to end: with a token in hand, or in a browser.
+//! Federated logins: by a client that has its provider's token, or through a browser (WebSSO).
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use crate::{
         federation::{Providers, misconfigured},
     },
     model::{
-        AuthMethod, Error, Evidence, FederatedLogin, IdentityProvider, Login, Protocol,
+        AuthMethod, Claims, Error, Evidence, FederatedLogin, IdentityProvider, Login, Protocol,
         ProxyAssertion, Query, Result, Secret, SsoAttempt, WantedScope,
         columns::identity_providers,
     },
@@ -26,11 +26,11 @@ pub struct SingleSignOn {
     pub(in crate::identity) settings: Arc<Settings>,
 }
 
-/// How a browser's login goes on.
+/// The next step of a browser's login.
 pub enum Sso {
-    /// To this URL at the provider, keeping the attempt.
+    /// Send the browser to this URL at the provider. It must bring the attempt back.
     Redirect(String, SsoAttempt),
-    /// A proxy has done that already.
+    /// A trusted proxy has already authenticated the user, so here is the token.
     Done(Box<Issued>),
 }
 
@@ -42,6 +42,7 @@ impl SingleSignOn {
             scope: WantedScope::Unscoped,
             receipt: None,
         };
+
         match self.logins.log_in(login).await? {
             LoginOutcome::Token(issued) => Ok(issued),
             LoginOutcome::MoreFactors(..) => {
@@ -50,7 +51,8 @@ impl SingleSignOn {
         }
     }
 
-    /// `origin` is the dashboard that will get the token, and `callback` this server's own address for the provider's answer.
+    /// Starts a browser's login. `origin` is the dashboard that will get the token, and `callback`
+    /// is the URL of this server to which the provider sends its answer.
     pub async fn begin_sso(
         &self,
         idp_id: Option<String>,
@@ -60,11 +62,13 @@ impl SingleSignOn {
         callback: String,
     ) -> Result<Sso> {
         self.require_trusted_dashboard(&origin)?;
+
         let proxy = proxy.filter(|_| self.providers.is_proxied(&protocol_id));
         let idp_id = match idp_id {
             Some(id) => id,
             None => self.provider_with(&protocol_id, proxy.as_ref()).await?,
         };
+
         if let Some(assertion) = proxy {
             let login = FederatedLogin {
                 idp_id,
@@ -73,16 +77,15 @@ impl SingleSignOn {
             };
             return self.log_in_federated(login).await.map(Sso::Done);
         }
+
         require_method(&self.settings, &protocol_id)?;
         self.providers
             .protocol_in_use(&idp_id, &protocol_id)
             .await?;
         let oidc = self.providers.oidc_for(&idp_id, &protocol_id)?;
-        let registered = self
-            .settings
-            .oidc
-            .get(&idp_id.to_lowercase())
-            .and_then(|section| section.redirect_uri.clone());
+
+        let section = self.settings.oidc.get(&idp_id.to_lowercase());
+        let registered = section.and_then(|section| section.redirect_uri.clone());
         let attempt = SsoAttempt {
             random: Secret::random::<32>().expose().into(),
             idp_id,
@@ -91,13 +94,13 @@ impl SingleSignOn {
             redirect_uri: registered.unwrap_or(callback),
             started_at: self.reader.now(),
         };
-        Ok(Sso::Redirect(
-            oidc.authorization_url(&attempt).await?,
-            attempt,
-        ))
+
+        let url = oidc.authorization_url(&attempt).await?;
+        Ok(Sso::Redirect(url, attempt))
     }
 
-    /// The attempt comes from the browser, so all that it says is checked again.
+    /// Finishes a browser's login. The attempt comes back from the browser, so everything in it is
+    /// checked again.
     pub async fn finish_sso(
         &self,
         attempt: SsoAttempt,
@@ -105,35 +108,30 @@ impl SingleSignOn {
         issuer: Option<String>,
     ) -> Result<Box<Issued>> {
         self.require_trusted_dashboard(&attempt.origin)?;
+
         if (self.reader.now() - attempt.started_at).abs() > SsoAttempt::LIFE {
-            return Err(OidcError::Refused(
-                "it took too long; start again from the dashboard".into(),
-            )
-            .into());
+            let fault = "it took too long; start again from the dashboard";
+            return Err(OidcError::Refused(fault.into()).into());
         }
-        let (idp_id, protocol_id) = (attempt.idp_id.clone(), attempt.protocol_id.clone());
-        self.log_in_federated(FederatedLogin {
-            idp_id,
-            protocol_id,
+
+        let login = FederatedLogin {
+            idp_id: attempt.idp_id.clone(),
+            protocol_id: attempt.protocol_id.clone(),
             evidence: Evidence::Code {
                 code,
                 issuer,
                 attempt,
             },
-        })
-        .await
+        };
+        self.log_in_federated(login).await
     }
 
     fn require_trusted_dashboard(&self, origin: &str) -> Result<()> {
-        if self
-            .settings
-            .federation
-            .trusted_dashboards
-            .iter()
-            .any(|trusted| trusted == origin)
-        {
+        let dashboards = &self.settings.federation.trusted_dashboards;
+        if dashboards.iter().any(|trusted| trusted == origin) {
             return Ok(());
         }
+
         audit::note_reason(format!(
             "the origin {origin:.255?} is not among federation.trusted_dashboards"
         ));
@@ -142,7 +140,7 @@ impl SingleSignOn {
         ))
     }
 
-    /// The provider that the proxy names, or else the only one with this protocol.
+    /// Picks the identity provider when the URL names only a protocol. Exactly one must fit.
     async fn provider_with(
         &self,
         protocol_id: &str,
@@ -151,28 +149,19 @@ impl SingleSignOn {
         let claims = proxy
             .map(|assertion| self.providers.proxied_claims(assertion, protocol_id))
             .transpose()?;
+
         let mut db = self.reader.db();
         let mut protocols: Vec<Protocol> = db.all(Query::all()).await?;
         protocols.retain(|protocol| protocol.own_id() == protocol_id);
+
         if protocols.len() > 1 {
-            let providers: Vec<IdentityProvider> =
-                db.all(identity_providers::ENABLED.is(true)).await?;
+            let enabled = db.all(identity_providers::ENABLED.is(true)).await?;
             protocols.retain(|protocol| {
-                providers
-                    .iter()
-                    .find(|provider| provider.id == protocol.idp_id)
-                    .is_some_and(|provider| match &claims {
-                        Some(claims) => provider.remote_ids.iter().any(|id| {
-                            Some(id.as_str()) == self.providers.remote_id(claims, protocol)
-                        }),
-                        None => self
-                            .settings
-                            .oidc
-                            .get(&provider.id.to_lowercase())
-                            .is_some_and(|oidc| oidc.client_secret.is_some()),
-                    })
+                let provider = enabled.iter().find(|one| one.id == protocol.idp_id);
+                provider.is_some_and(|provider| self.fits(provider, protocol, claims.as_ref()))
             });
         }
+
         match &protocols[..] {
             [only] => Ok(only.idp_id.clone()),
             all => Err(misconfigured(format!(
@@ -180,5 +169,25 @@ impl SingleSignOn {
                 all.len()
             ))),
         }
+    }
+
+    /// With a proxy's claims, a provider fits if they name one of its remote ids. Without, it fits
+    /// if it is set up for OpenID Connect in a browser.
+    fn fits(
+        &self,
+        provider: &IdentityProvider,
+        protocol: &Protocol,
+        claims: Option<&Claims>,
+    ) -> bool {
+        let Some(claims) = claims else {
+            let section = self.settings.oidc.get(&provider.id.to_lowercase());
+            return section.is_some_and(|oidc| oidc.client_secret.is_some());
+        };
+
+        let remote_id = self.providers.remote_id(claims, protocol);
+        provider
+            .remote_ids
+            .iter()
+            .any(|id| Some(id.as_str()) == remote_id)
     }
 }

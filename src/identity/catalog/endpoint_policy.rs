@@ -70,7 +70,7 @@ async fn stored(db: &mut Db, wanted: &PolicyAssociation) -> Result<Option<Policy
 }
 
 impl EndpointPolicy {
-    /// It takes the place of any other policy there.
+    /// It replaces any other policy that is associated with the same endpoint or service.
     pub async fn associate_policy(
         &self,
         caller: &Caller,
@@ -99,7 +99,7 @@ impl EndpointPolicy {
         }
     }
 
-    /// As in Keystone, one that is not there is no error.
+    /// As in Keystone, deleting an association that does not exist succeeds.
     pub async fn dissociate_policy(
         &self,
         caller: &Caller,
@@ -143,7 +143,8 @@ impl EndpointPolicy {
         Ok(listed.cloned().collect())
     }
 
-    /// Its own, or its service's in the nearest region, or its service's.
+    /// The endpoint's own policy, or else its service's policy in the nearest region, or else its
+    /// service's general policy.
     pub async fn policy_of_endpoint(&self, caller: &Caller, id: &str) -> Result<Policy> {
         let mut db = self.reader.db();
         let endpoint: Endpoint = fetch(&mut db, caller, Rule::GetPolicyForEndpoint, id).await?;

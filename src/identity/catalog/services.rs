@@ -73,7 +73,7 @@ impl Resource for Region {
         ensure(depth <= MAX_REGION_DEPTH, "parent_region_id", rule)
     }
 
-    /// Its child regions go with it, so they must be unused too.
+    /// Its child regions are deleted with it, so they must have no endpoints either.
     async fn check_deletion(&self, db: &mut Db) -> Result<()> {
         let levels = levels_from(&self.id, &db.region_tree().await?);
         let within = endpoints::REGION_ID.among(levels.into_iter().flatten());

@@ -13,7 +13,7 @@ use crate::{
 };
 
 pub struct Catalogs {
-    /// There is one, under the empty name.
+    /// It has one entry, whose name is empty.
     whole: Cache<Catalog>,
     /// By project id. `None` if the project sees the whole catalog.
     parts: Cache<Option<Arc<Catalog>>>,

@@ -62,7 +62,7 @@ async fn authorize_read(db: &mut Db, caller: &Caller, rule: Rule, user_id: &str)
         .await
 }
 
-/// An access key cannot be guessed, so its absence can be told.
+/// An access key's id cannot be guessed, so it is safe to answer 404 before any rule is checked.
 async fn permanent_key(db: &mut Db, caller: &Caller, access: &str) -> Result<AccessKey> {
     caller.require_undelegated()?;
     let key = db.find::<AccessKey>(access).await?;
@@ -92,7 +92,7 @@ impl AccessKeys {
             .await
     }
 
-    /// It ends with the token or the key that asks for it.
+    /// A temporary key stops working when the token or the key that created it does.
     pub async fn create_temporary_key(
         &self,
         caller: &Caller,
@@ -103,14 +103,16 @@ impl AccessKeys {
                 caller.require_undelegated()?;
                 let permit = caller.authorize(Rule::CreateTemporaryAccessKey, Target::NONE)?;
                 forbid_if(
-                    caller.token.is_keystones(),
-                    "A token of Keystone's cannot make a temporary key. Trade it for a new token first.",
+                    caller.token.is_from_keystone(),
+                    "A token of Keystone's cannot make a temporary key. \
+                     Trade it for a new token first.",
                 )?;
 
                 let maker = Some(caller.token.id.clone());
                 let expires_at = change.now() + lasts;
                 let mut key = AccessKey {
-                    user_id: caller.user.id.clone(), idp_id: caller.provider_for(&caller.user.id),
+                    user_id: caller.user.id.clone(),
+                    idp_id: caller.provider_for(&caller.user.id),
                     ..AccessKey::default()
                 };
                 if caller.is_signed() {

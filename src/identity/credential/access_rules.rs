@@ -7,7 +7,7 @@ use crate::{
     model::{AccessRule, Error, Kind, Result, WantedRule, columns::access_rules},
 };
 
-/// The wanted rules, each once. One that the user has already is used again.
+/// The wanted rules, without repeats. A rule that the user already has is reused.
 pub async fn find_or_add(
     change: &mut Change,
     permit: &Permit,

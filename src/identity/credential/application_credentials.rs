@@ -23,7 +23,7 @@ use crate::{
     store::{Db, Reader, Record},
 };
 
-/// Of each credential.
+/// How many access rules one credential may have.
 const MAX_RULES: usize = 1000;
 
 pub struct ApplicationCredentials {
@@ -106,7 +106,7 @@ impl<'a, T: Owned> Requested<'a, T> {
     }
 }
 
-/// Of delegated tokens, only an application credential's may look at these.
+/// The only delegated token that may read application credentials is one that came from one.
 fn require_reader(caller: &Caller) -> Result<()> {
     match caller.delegation {
         Some(Delegation::ApplicationCredential(_)) => Ok(()),
@@ -114,7 +114,7 @@ fn require_reader(caller: &Caller) -> Result<()> {
     }
 }
 
-/// And only an unrestricted one may change them.
+/// To create or delete them, that application credential must also be unrestricted.
 fn require_manager(caller: &Caller) -> Result<()> {
     require_reader(caller)?;
     let own = caller.application_credential();
@@ -190,7 +190,8 @@ impl ApplicationCredentials {
         new: &NewApplicationCredential,
     ) -> Result<Vec<Arc<Role>>> {
         require_manager(caller)?;
-        // It gets the roles of the caller's token, whatever a site's rule lets through.
+        // The credential gets the roles of the caller's token, so no policy file can allow this for
+        // another user.
         forbid_if(
             user_id != caller.user.id,
             "An application credential can be made only by its own user.",
@@ -229,7 +230,8 @@ impl ApplicationCredentials {
             ensure(
                 ids_of(&roles).is_subset(&ids_of(&lasting)),
                 "roles",
-                "must not rest on groups that count only in this token, since the provider has no authorization_ttl",
+                "must not rest on groups that count only in this token, since the \
+                 provider has no authorization_ttl",
             )?;
         }
         Ok(roles)

@@ -76,7 +76,7 @@ async fn authorize_read(
     Ok(shielded.sees(caller, owner_id, owner.as_ref()))
 }
 
-/// Whoever may not act on any credential learns nothing of this one's absence.
+/// If there is no such credential, only a caller who may act on any credential gets 404.
 async fn find(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<Credential> {
     let found = db.find(id).await?;
     if found.is_none() {
@@ -91,8 +91,8 @@ async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
     found.ok_or_else(|| Error::not_found(Kind::Ec2Credential, access))
 }
 
-/// The credentials that the rule for reading one can let this caller see, as far as that is known
-/// without reading them.
+/// Narrows a list to the credentials that `get_credential` could allow for this caller. The rule is
+/// still checked on each one.
 fn within_reach(caller: &Caller) -> Query<Credential> {
     let rule = Rule::GetCredential;
     if caller.rules.file_reads_target_of(rule) || caller.may(rule, Target::NONE) {
@@ -131,7 +131,7 @@ impl Credentials {
         sees.show(&self.vault, sealed)
     }
 
-    /// As in Keystone, it holds those that the caller may read one by one.
+    /// As in Keystone, the list has the credentials that the caller may read one by one.
     pub async fn credentials(
         &self,
         caller: &Caller,
@@ -147,12 +147,12 @@ impl Credentials {
         Ok(flatten(readable.boxed()))
     }
 
-    /// Those of a page that the caller may read, as it may see them.
+    /// The credentials of a page that the caller may read, without the secrets that it may not see.
     async fn readable(self, caller: Caller, page: Vec<Credential>) -> Result<Vec<Credential>> {
         let rule = Rule::GetCredential;
         let mut db = self.reader.db();
 
-        // Under the built-in rules, all owners are alike to one who reads everything.
+        // Under the built-in rules, the owners do not matter for a caller who may read everything.
         let mut owners = Vec::new();
         if caller.rules.differ_from_built_in || !caller.reads_all() {
             let ids: HashSet<_> = page.iter().map(|one| &one.user_id).collect();

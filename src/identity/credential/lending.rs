@@ -1,4 +1,4 @@
-//! The roles that a caller has to lend, by a trust, an application credential or OAuth1.
+//! The roles that a user can delegate, by a trust, an application credential or OAuth1.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use crate::{
         resource::Places,
         user::UserLoader,
     },
-    model::{Result, Role, Vouchers, ensure},
+    model::{ProviderMemberships, Result, Role, ensure},
     store::Db,
 };
 
@@ -43,7 +43,7 @@ impl Lending {
 
         let holder = RoleHolder {
             user,
-            vouchers: &Vouchers::of(&user.user, provider_id),
+            provider_memberships: &ProviderMemberships::of(&user.user, provider_id),
             token_groups: &[],
         };
         let ids = self.held.on(db, holder, place.site()).await?;

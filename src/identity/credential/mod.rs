@@ -18,7 +18,7 @@ pub use self::{
     application_credentials::{ApplicationCredentials, CreatedCredential},
     credentials::Credentials,
     lending::Lending,
-    oauth::OAuth,
+    oauth::{NewOAuthToken, OAuth},
     oauth_signature::OAuthSignatures,
     trusts::Trusts,
     visibility::unseal,

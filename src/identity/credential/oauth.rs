@@ -64,7 +64,10 @@ pub struct OAuth {
 }
 
 /// A new token with its secret, which cannot be read again.
-pub type NewOAuthToken = (OAuthToken, Secret);
+pub struct NewOAuthToken {
+    pub token: OAuthToken,
+    pub secret: Secret,
+}
 
 fn owner(user_id: &str) -> Target<'_> {
     Target::default().with("user_id", user_id)
@@ -221,7 +224,7 @@ impl OAuth {
         change.insert(permit, &token).await?;
 
         audit::note_target(&token.id);
-        Ok((token, secret))
+        Ok(NewOAuthToken { token, secret })
     }
 
     pub async fn access_tokens(

@@ -68,7 +68,7 @@ impl OAuthSignatures {
         Ok(token)
     }
 
-    /// A request counts once, on any replica.
+    /// Checks the signature, and stores the nonce, so that no replica accepts the request again.
     pub(super) async fn check(
         &self,
         signature: &OAuthSignature,
@@ -97,7 +97,8 @@ impl OAuthSignatures {
         };
         if !signature.base_strings.iter().any(is_signed) {
             audit::note_reason(
-                "a secret is wrong, or the client signed another URL than public_url's or its Host's",
+                "a secret is wrong, or the client signed another URL \
+                 than public_url's or its Host's",
             );
             return Err(Error::unauthorized("Invalid signature."));
         }

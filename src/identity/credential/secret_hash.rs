@@ -11,8 +11,9 @@ use crate::{
 };
 
 const FAST: &str = "$sha256$";
-/// Keystone's secrets are longer than bcrypt reads, so its hash vouches only for their start.
-/// This form takes exactly the secrets that the old hash took.
+
+/// Keystone's secrets are longer than the 72 bytes that bcrypt reads, so its hashes cover only
+/// their start. This form hashes the same start, and so accepts exactly the same secrets.
 const FAST_OF_START: &str = "$sha256-72$";
 
 pub fn fast_hash(secret: &Secret) -> String {
@@ -37,7 +38,8 @@ pub fn check_fast(hash: &str, secret: &Secret) -> Option<bool> {
 
 /// Whether a secret that has proved right was made by a server.
 ///
-/// Older rows do not say. Triarch's are 32 random bytes in hex, and Keystone's 64 in base64.
+/// Older rows do not record that, so the form of the secret decides. Triarch generates 32 random
+/// bytes in hex, and Keystone 64 in base64.
 pub fn is_generated(credential: &ApplicationCredential, secret: &Secret) -> bool {
     let text = secret.expose().as_bytes();
     let variety = text.iter().collect::<HashSet<_>>().len();
@@ -46,17 +48,18 @@ pub fn is_generated(credential: &ApplicationCredential, secret: &Secret) -> bool
         .decode(text)
         .is_ok_and(|bytes| bytes.len() == 64)
         && variety >= 36;
+
     !credential.secret_is_chosen && (is_triarchs || is_keystones)
 }
 
-/// A new hash for a secret that a slow one has accepted, if that is not what it would get today.
+/// A new hash for a secret that its slow hash has accepted, if that hash is of an outdated form.
 pub async fn renewed(
     hasher: &Hasher,
     credential: &ApplicationCredential,
     secret: &Secret,
 ) -> Result<Option<String>> {
     let old = &credential.secret_hash;
-    let is_whole = Hasher::vouches_for_whole(old, secret);
+    let is_whole = Hasher::covers_whole_secret(old, secret);
     Ok(match (is_generated(credential, secret), is_whole) {
         (true, true) => Some(fast_hash(secret)),
         (true, false) => Some(fast_hash_of_start(secret)),

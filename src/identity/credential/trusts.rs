@@ -68,7 +68,7 @@ fn narrow(trust: &mut Trust, parent: &Trust) -> Result<()> {
     Ok(())
 }
 
-/// Settles all of a new trust but its roles.
+/// Checks and completes the terms of a new trust, apart from its roles.
 fn settle_terms(trust: &mut Trust, new: &NewTrust, caller: &Caller, now: Time) -> Result<()> {
     forbid_if(
         trust.project_id.is_some() && new.roles.is_empty(),
@@ -83,7 +83,7 @@ fn settle_terms(trust: &mut Trust, new: &NewTrust, caller: &Caller, now: Time) -
             narrow(trust, parent)?;
             allowed = parent.redelegation_count - 1;
         }
-        // Only the trustor's own sign-on brings the groups that a provider vouches for.
+        // Groups from an identity provider count only if the trustor itself logged in through it.
         None => trust.idp_id = caller.provider_for(&trust.trustor_user_id),
     }
 

@@ -1,4 +1,4 @@
-//! Who is shown a stored secret that logs in by itself: its owner, and whoever could set the
+//! Who may see a stored secret that is enough to log in with: its owner, and whoever could set the
 //! owner's password.
 
 use std::collections::HashSet;
@@ -39,10 +39,11 @@ impl Sees {
     }
 }
 
-/// The ids of the owners whose secrets rank keeps from a caller that may otherwise set their passwords.
+/// The users whose secrets the caller lacks the rank to see, although the rules let it update them.
 pub struct Shielded {
     owners: HashSet<String>,
-    /// Their TOTP seeds would pass on their trusts.
+    /// Trustees whose TOTP seeds would let the caller use a trust with roles that it could not
+    /// grant.
     trustees: HashSet<String>,
 }
 

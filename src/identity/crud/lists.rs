@@ -32,7 +32,7 @@ pub fn within_scope<T>(caller: &Caller, domain_id: Column<T, String>, query: Que
     }
 }
 
-/// Lists without asking who may. The marker must be one of the list's own records.
+/// Lists without checking any rule. The marker must be the id of a record in the list.
 pub async fn listing<T: Record>(reader: &Reader, query: Query<T>) -> Result<Listing<T>> {
     paged_listing(reader, query).await.map(flatten)
 }

@@ -6,6 +6,8 @@ mod service;
 
 pub use self::{
     lists::{confine_to_domain, list_target, listing, paged_listing, within_scope},
-    resource::{Authorized, Resource, ResourceRules, admit, fetch, fetch_to_change, referenced},
+    resource::{
+        Authorized, Resource, ResourceRules, authorize_found, fetch, fetch_to_change, referenced,
+    },
     service::Crud,
 };

@@ -23,13 +23,13 @@ pub struct ResourceRules {
 /// and limits are not here: the write path takes them from [`Writable`].
 pub trait Resource: Writable + Record + Attributes {
     const RULES: ResourceRules;
-    /// Keystone tells any caller that these do not exist, before it asks whether they may.
+    /// For these rules, Keystone answers 404 for a missing record before it checks the rule.
     const ABSENCE_IS_PUBLIC: &[Rule] = &[];
 
     /// What its checks need beside the database.
     type Context: Send + Sync;
 
-    /// For a record that Keystone has other rules for than its kind's.
+    /// The rule to check in place of `usual`. For example, a domain's role has rules of its own.
     fn rule(&self, usual: Rule) -> Rule {
         usual
     }
@@ -51,7 +51,7 @@ pub trait Resource: Writable + Record + Attributes {
         }
     }
 
-    /// Brings a record that is being read up to date with where it comes from.
+    /// Updates a record that is being read from its source, such as a group from its directory.
     fn refreshed(self, _context: &Self::Context) -> impl Future<Output = Result<Self>> + Send {
         async { Ok(self) }
     }
@@ -67,7 +67,7 @@ pub trait Resource: Writable + Record + Attributes {
         async { Ok(()) }
     }
 
-    /// Checks all the records of one request, which the database does not show yet.
+    /// Checks the records of one request against each other. They are not in the database yet.
     fn check_together(
         _records: &[Self],
         _db: &mut Db,
@@ -81,8 +81,14 @@ pub trait Resource: Writable + Record + Attributes {
     }
 }
 
-/// Hands over a record that the caller may act on. Whoever may not learns nothing of its existence.
-pub fn admit<R: Resource>(caller: &Caller, rule: Rule, id: &str, record: Option<R>) -> Result<R> {
+/// Checks the rule on a record that was looked up, and returns the record. A caller that the rule
+/// refuses does not learn whether it exists.
+pub fn authorize_found<R: Resource>(
+    caller: &Caller,
+    rule: Rule,
+    id: &str,
+    record: Option<R>,
+) -> Result<R> {
     match &record {
         Some(record) => caller.require(record.rule(rule), &record.target())?,
         None if R::ABSENCE_IS_PUBLIC.contains(&rule) => {}
@@ -92,7 +98,7 @@ pub fn admit<R: Resource>(caller: &Caller, rule: Rule, id: &str, record: Option<
 }
 
 pub async fn fetch<R: Resource>(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<R> {
-    admit(caller, rule, id, db.find(id).await?)
+    authorize_found(caller, rule, id, db.find(id).await?)
 }
 
 /// A record, and the permit to change it.
@@ -112,7 +118,7 @@ pub async fn fetch_to_change<R: Resource>(
     Ok(Authorized { record, permit })
 }
 
-/// A record that the request's `field` refers to: its absence is the request's fault.
+/// The record that the request's `field` refers to. If there is none, the request is invalid.
 pub async fn referenced<T: Record>(db: &mut Db, field: &str, id: &str) -> Result<T> {
     let absent = || Error::invalid(field, format!("must name an existing {}", T::SCHEMA.kind));
     db.find(id).await?.ok_or_else(absent)

@@ -24,14 +24,14 @@ pub trait Copied: Writable + Record + PartialEq {
 
     fn source(&self) -> Source;
 
-    /// As it is by what the entry says, or by there being none.
+    /// This record, updated from its entry. `None` means that the entry has left the directory.
     fn following(&self, entry: Option<&Entry>) -> Self;
 
     fn memberships(id: &str) -> Query<Membership>;
 }
 
 fn source_of(entry: Option<&Entry>) -> Source {
-    entry.map_or(Source::Gone, |_| Source::Directory)
+    entry.map_or(Source::Removed, |_| Source::Directory)
 }
 
 impl Copied for User {

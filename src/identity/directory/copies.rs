@@ -1,4 +1,4 @@
-//! Keeping the rows that stand for a directory's entries true to them.
+//! Keeps the stored copies of a directory's users and groups up to date.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -87,7 +87,7 @@ impl DomainDirectory {
         Ok(())
     }
 
-    /// Asks again about the users who are known by one of these names, which no entry has now.
+    /// Checks whether the users with these names, which no entry has now, have left the directory.
     pub async fn look_for_leavers(&self, names: &[String]) -> Result<()> {
         let known = users::NAME
             .among(names)
@@ -102,7 +102,8 @@ impl DomainDirectory {
         Ok(())
     }
 
-    /// Those of these entries that are still there.
+    /// Looks up entries by their local ids, updates their copies, and returns those that still
+    /// exist.
     pub async fn look_up<T: Copied>(&self, local_ids: &[String]) -> Result<Vec<Found<T>>> {
         let entries = self.ldap.entries(T::TREE, Wanted::Ids(local_ids));
         let entries: Vec<_> = entries.try_concat().await?;
@@ -185,7 +186,7 @@ impl DomainDirectory {
                 new.insert(id, blank.following(Some(entry)));
             }
         }
-        // A provider's user may have the same id. It is someone else, so the entry gets no copy.
+        // A shadow user may have the same id. That is another person, so the entry gets no copy.
         if !new.is_empty() {
             for other in db.all_including_removed(T::ID.among(new.keys())).await? {
                 new.remove(other.id());
@@ -219,7 +220,7 @@ impl DomainDirectory {
                 Some(stored) => change.update(permit, stored, wanted).await?,
                 None => change.insert(permit, wanted).await?,
             }
-            if wanted.source() == Source::Gone {
+            if wanted.source() == Source::Removed {
                 change
                     .delete_all(permit, T::memberships(wanted.id()))
                     .await?;
@@ -234,8 +235,8 @@ impl DomainDirectory {
         Ok(domain.is_some_and(|domain| domain.config.has_directory()))
     }
 
-    /// Makes `wanted` the lasting ones among the memberships that `of_one` gives, which are those of
-    /// one user or of one group.
+    /// Replaces the memberships of one user or one group with `wanted`. `of_one` selects the stored
+    /// ones. Those that an identity provider gave are not deleted.
     pub(super) async fn set_memberships(
         &self,
         of_one: &Query<Membership>,

@@ -17,7 +17,7 @@ use crate::{
 /// With the time that asking takes, tokens follow the directory within a minute.
 const TRUSTED_FOR: TimeDelta = TimeDelta::seconds(50);
 
-/// How lately a directory must have been asked about its user.
+/// How recently a directory must have been asked about its user.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Freshness {
     /// Within the last minute. This is for tokens and signatures.
@@ -33,7 +33,7 @@ pub struct Directories {
     vault: Arc<Vault>,
     /// By domain id. Each keeps its connections.
     clients: Cache<Directory>,
-    /// The users whose copy and groups are as their directory has lately said, by id.
+    /// The ids of the users whose copy and groups the directory has recently confirmed.
     confirmed: Cache<()>,
 }
 
@@ -55,7 +55,8 @@ impl Directories {
         }
     }
 
-    /// The domain's directory, if it has one. `db` holds no connection afterwards, if so.
+    /// The domain's directory, if it has one. In that case `db` gives back its connection, so that
+    /// none is held while the directory is asked.
     pub async fn of_domain(&self, db: &mut Db, domain_id: &str) -> Result<Option<DomainDirectory>> {
         let Some(ldap) = self.client(db, domain_id).await? else {
             return Ok(None);
@@ -109,7 +110,7 @@ impl Directories {
             directory.set_memberships(&own, &groups).await?;
         }
 
-        // What the directory said is remembered for as long as the rows say the same.
+        // The confirmation is cached until it grows old, or until one of the rows changes.
         let load = self.confirmed.begin_load(db);
         db.holds_until(asked_at + TRUSTED_FOR);
         self.client(db, &user.domain_id).await?;
@@ -146,8 +147,8 @@ impl Directories {
         let found = directory.look_up::<Group>(&local_id).await?.pop();
         let found = found.ok_or_else(gone)?;
 
-        // A user who is added here is asked about again before a token gets a role by it, since its
-        // rows no longer say what was confirmed.
+        // Adding a member here drops that user's cached confirmation. So the directory is asked
+        // about the user again before a token gets the group's roles.
         if members == Members::Refresh {
             let pages = directory.ldap.members_of(&found.entry);
             let ids = directory.copy_all::<User>(pages).await?;
@@ -162,8 +163,8 @@ impl Directories {
 
     /// Prepares a list of users or groups that has been authorized.
     ///
-    /// One that names no domain asks only the caller's own directory, and shows the others' entries
-    /// as they were last seen. Later pages come from what the first has copied.
+    /// A list that names no domain asks only the directory of the caller's domain, and shows other
+    /// directories' entries as they were last seen. Later pages use what the first page has copied.
     pub async fn before_listing<T: Copied>(
         &self,
         caller: &Caller,

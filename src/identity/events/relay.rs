@@ -1,5 +1,7 @@
 //! Sends the recorded events, oldest first, and deletes each once the broker has confirmed it.
-//! Replicas take turns, a batch at a time, so that order holds and an event is sent once unless one dies in mid-batch.
+//!
+//! Only one replica sends at a time, a batch in each turn. That keeps the events in order. An event
+//! is sent twice only if a replica dies in the middle of a batch.
 
 use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
@@ -9,69 +11,80 @@ use tokio::time::{sleep, timeout};
 
 use crate::{
     config::EventFormat,
-    identity::write::Announcer,
+    identity::write::EventRecorder,
     model::{Error, Result, columns::services},
     outside::{
         oslo::Sender,
         rabbitmq::{Broker, Publisher},
     },
-    store::{Outbox, Reader, StoredEvent},
+    store::{Outbox, Reader},
 };
 
 const BATCH: usize = 500;
-/// For the events of other replicas and of the command line, and between tries.
+
+/// How often to look for events that other replicas or the command line have recorded, and how long
+/// to wait after a failure.
 const POLL: Duration = Duration::from_secs(1);
-/// This lets a batch gather.
+
+/// The wait after a new event, so that more can join its batch.
 const GATHER: Duration = Duration::from_millis(20);
 
-/// What the others wait for if a replica dies or is stuck in its turn.
+/// How long a turn lasts at most. The other replicas wait this long for one that dies or hangs.
 const TURN: TimeDelta = TimeDelta::seconds(8);
 
 pub struct Relay {
     pub(in crate::identity) reader: Reader,
     pub(in crate::identity) outbox: Outbox,
-    pub(in crate::identity) announcer: Arc<Announcer>,
+    pub(in crate::identity) recorder: Arc<EventRecorder>,
     pub(in crate::identity) format: EventFormat,
 }
 
 impl Relay {
     pub fn notifies(&self) -> bool {
-        self.announcer.is_on()
+        self.recorder.is_on()
     }
 
-    /// How many events wait for the broker, if any are sent.
+    /// How many events wait for the broker, or `None` if notifications are off.
     pub async fn event_backlog(&self) -> Result<Option<i64>> {
-        match self.notifies() {
-            true => self.outbox.count().await.map(Some),
-            false => Ok(None),
+        if !self.notifies() {
+            return Ok(None);
         }
+        self.outbox.count().await.map(Some)
     }
 
     pub async fn relay_events(self: Arc<Self>, broker: Broker) {
-        let (mut publisher, mut last_failure) = (None, None);
+        let mut publisher = None;
+        let mut last_failure = None;
+
         loop {
-            let round = AssertUnwindSafe(self.relay_batch(&broker, &mut publisher))
-                .catch_unwind()
-                .await;
-            match round.unwrap_or_else(|_| Err(Error::internal("the broker's client panicked"))) {
+            let round = AssertUnwindSafe(self.relay_batch(&broker, &mut publisher));
+            let outcome = match round.catch_unwind().await {
+                Ok(outcome) => outcome,
+                Err(_) => Err(Error::internal("the broker's client panicked")),
+            };
+
+            match outcome {
                 Ok(more) => {
                     if last_failure.take().is_some() {
                         tracing::info!("sending notifications again");
                     }
                     if !more {
-                        let _ = timeout(POLL, self.announcer.new_event.notified()).await;
+                        let _ = timeout(POLL, self.recorder.new_event.notified()).await;
                         sleep(GATHER).await;
                     }
                 }
                 Err(error) => {
                     let cause = error.cause().map(String::from);
+                    // A failure that lasts is logged only once.
                     if cause != last_failure {
                         tracing::warn!(
                             cause,
                             "notifications are waiting, since they cannot be sent"
                         );
                     }
-                    (publisher, last_failure) = (None, cause);
+
+                    publisher = None;
+                    last_failure = cause;
                     sleep(POLL).await;
                 }
             }
@@ -89,6 +102,7 @@ impl Relay {
             Some(open) => publisher.insert(open),
             None => publisher.insert(broker.connect().await.map_err(Error::internal)?),
         };
+
         let now = self.reader.now();
         let outbox = &self.outbox;
         if outbox.oldest(1).await?.is_empty() || !outbox.take_turn(now, now + TURN).await? {
@@ -102,22 +116,22 @@ impl Relay {
 
     async fn send_batch(&self, publisher: &mut Publisher) -> Result<()> {
         let events = self.outbox.oldest(BATCH).await?;
-        let service = self
-            .reader
-            .db()
-            .first(services::KIND.is("identity"))
-            .await?;
+
+        let identity = services::KIND.is("identity");
+        let service = self.reader.db().first(identity).await?;
         let sender = Sender::new(self.format == EventFormat::Cadf, service.map(|one| one.id));
 
-        let message = |event: &StoredEvent| {
+        let mut messages = Vec::new();
+        for event in &events {
             let announcement = serde_json::from_str(&event.announcement).ok();
-            let message = announcement.and_then(|read| sender.message(&read, &event.subject));
-            if message.is_none() {
-                tracing::error!(id = event.id, "dropping a stored event that cannot be read");
+            match announcement.and_then(|read| sender.message(&read, &event.subject)) {
+                Some(message) => messages.push(message),
+                None => {
+                    tracing::error!(id = event.id, "dropping a stored event that cannot be read")
+                }
             }
-            message
-        };
-        let messages = events.iter().filter_map(message).collect();
+        }
+
         publisher.publish(messages).await.map_err(Error::internal)?;
         self.outbox.delete(&events).await
     }

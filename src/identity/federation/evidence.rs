@@ -1,4 +1,5 @@
-//! Judging what a federated login presents, and getting the claims out of it.
+//! Verifies what a federated login presents, and extracts its claims. That is a bearer token, an
+//! authorization code, or the headers of a trusted proxy.
 
 use std::{collections::HashMap, sync::Arc};
 
@@ -16,11 +17,13 @@ use crate::{
 /// Where the two usual SAML modules name the issuer.
 const REMOTE_ID_ATTRIBUTES: [&str; 2] = ["Shib-Identity-Provider", "MELLON_IDP"];
 
-/// A 401 that is not the person's fault. Only the log says what is wrong.
+/// A 401 that is caused by the cloud's configuration, and not by the user. The reason goes only to
+/// the log.
 pub fn misconfigured(reason: impl Into<String>) -> Error {
     audit::note_reason(reason);
     Error::unauthorized(
-        "This cloud is not set up to let you in this way. Tell its operator, whose log has the reason.",
+        "This cloud is not set up to let you in this way. Tell its \
+         operator, whose log has the reason.",
     )
 }
 
@@ -32,7 +35,8 @@ impl From<OidcError> for Error {
                 Self::Unauthorized(format!("The login was refused: {fault}."))
             }
             OidcError::Away(cause) => Self::Unavailable {
-                message: "The identity provider cannot be reached, or does not answer as it should. Try again shortly."
+                message: "The identity provider cannot be reached, or does not answer \
+                    as it should. Try again shortly."
                     .into(),
                 cause: format!("identity provider: {cause}"),
             },
@@ -40,7 +44,7 @@ impl From<OidcError> for Error {
     }
 }
 
-/// The ways in which identity providers speak to this cloud.
+/// The configured ways to verify a provider's claims: OpenID Connect, and trusted proxies.
 pub struct Providers {
     reader: Reader,
     settings: Arc<Settings>,
@@ -56,6 +60,7 @@ impl Providers {
                 .map_err(|cause| Error::internal(format!("oidc.{id}: {cause}")))?;
             oidc.insert(id.clone(), provider);
         }
+
         Ok(Self {
             reader,
             settings,
@@ -71,24 +76,26 @@ impl Providers {
         let mut db = self.reader.db();
         let provider: IdentityProvider = db.get(idp_id).await?;
         forbid_if(!provider.enabled, "The identity provider is disabled.")?;
-        Ok((provider, db.get(&Protocol::key(idp_id, protocol_id)).await?))
+
+        let protocol = db.get(&Protocol::key(idp_id, protocol_id)).await?;
+        Ok((provider, protocol))
     }
 
     pub fn is_proxied(&self, protocol_id: &str) -> bool {
-        self.settings
-            .federation
-            .proxy_protocols
-            .iter()
-            .any(|id| id == protocol_id)
+        let proxied = &self.settings.federation.proxy_protocols;
+        proxied.iter().any(|id| id == protocol_id)
     }
 
-    /// A protocol is the proxy's or else OpenID Connect's, never both: its mapping was written for one of them.
+    /// The OpenID Connect client for a provider. It refuses a protocol that a proxy serves, since a
+    /// mapping is written for one source of claims and is not safe with the other.
     pub fn oidc_for(&self, idp_id: &str, protocol_id: &str) -> Result<&OidcProvider> {
         if self.is_proxied(protocol_id) {
             return Err(misconfigured(
-                "the protocol is among federation.proxy_protocols, and no trusted proxy vouched for the request",
+                "the protocol is among federation.proxy_protocols, and no \
+                 trusted proxy vouched for the request",
             ));
         }
+
         self.oidc
             .get(&idp_id.to_lowercase())
             .ok_or_else(|| misconfigured(format!("the settings have no [oidc.{idp_id}]")))
@@ -100,48 +107,45 @@ impl Providers {
         provider: &IdentityProvider,
         protocol: &Protocol,
     ) -> Result<Claims> {
-        let (oidc, now) = (
-            || self.oidc_for(&provider.id, protocol.own_id()),
-            self.reader.now(),
-        );
+        let now = self.reader.now();
         let (claims, issuer) = match evidence {
-            Evidence::Bearer(token) => (
-                Claims::from_oidc(&oidc()?.check_bearer(&token, now).await?, false),
-                Some(oidc()?.issuer()),
-            ),
+            Evidence::Bearer(token) => {
+                let oidc = self.oidc_for(&provider.id, protocol.own_id())?;
+                let verified = oidc.check_bearer(&token, now).await?;
+                (Claims::from_oidc(&verified, false), Some(oidc.issuer()))
+            }
             Evidence::Code {
                 code,
                 issuer,
                 attempt,
             } => {
-                let oidc = oidc()?;
+                let oidc = self.oidc_for(&provider.id, protocol.own_id())?;
+
                 // RFC 9207: a code must not go to a provider other than the one that sent it.
                 if issuer.is_some_and(|issuer| issuer != oidc.issuer()) {
-                    return Err(
-                        OidcError::Refused("the answer came from another issuer".into()).into(),
-                    );
+                    let fault = "the answer came from another issuer";
+                    return Err(OidcError::Refused(fault.into()).into());
                 }
-                (
-                    Claims::from_oidc(&oidc.redeem(&code, &attempt, now).await?, true),
-                    Some(oidc.issuer()),
-                )
+
+                let verified = oidc.redeem(&code, &attempt, now).await?;
+                (Claims::from_oidc(&verified, true), Some(oidc.issuer()))
             }
             Evidence::Proxy(assertion) => {
-                (self.proxied_claims(&assertion, protocol.own_id())?, None)
+                let claims = self.proxied_claims(&assertion, protocol.own_id())?;
+                (claims, None)
             }
         };
+
         let issuer = issuer.or_else(|| self.remote_id(&claims, protocol));
-        if !provider.remote_ids.is_empty()
-            && !provider
-                .remote_ids
-                .iter()
-                .any(|id| Some(id.as_str()) == issuer)
-        {
+        let remote_ids = &provider.remote_ids;
+        let is_listed = remote_ids.iter().any(|id| Some(id.as_str()) == issuer);
+        if !remote_ids.is_empty() && !is_listed {
             audit::note_reason(format!(
                 "the issuer {issuer:.255?} is not among the provider's remote_ids"
             ));
             return Err(Error::forbidden(
-                "Incoming identity provider identifier not included among the accepted identifiers.",
+                "Incoming identity provider identifier not included \
+                 among the accepted identifiers.",
             ));
         }
         Ok(claims)
@@ -149,20 +153,19 @@ impl Providers {
 
     pub fn proxied_claims(&self, assertion: &ProxyAssertion, protocol_id: &str) -> Result<Claims> {
         let settings = &self.settings.federation;
-        if !settings
-            .proxy_secret
-            .as_ref()
-            .is_some_and(|secret| secret.matches(assertion.secret.expose()))
-        {
+        let secret = settings.proxy_secret.as_ref();
+        if !secret.is_some_and(|secret| secret.matches(assertion.secret.expose())) {
             return Err(misconfigured(
                 "the proxy's secret is not federation.proxy_secret",
             ));
         }
+
         if !self.is_proxied(protocol_id) {
             return Err(misconfigured(
                 "the protocol is not among federation.proxy_protocols",
             ));
         }
+
         let mut attributes = Vec::new();
         for (header, value) in &assertion.headers {
             let Some(attribute) = settings.proxy_headers.get(header) else {
@@ -173,24 +176,24 @@ impl Providers {
             })?;
             attributes.push((attribute.as_str(), value));
         }
-        // The proxy has added its own to one that the client sent.
-        if !distinct(&attributes.iter().map(|(name, _)| name).collect::<Vec<_>>()) {
+
+        // A header comes twice if the client forged it and the proxy then appended its own.
+        let names: Vec<_> = attributes.iter().map(|(name, _)| name).collect();
+        if !distinct(&names) {
             return Err(misconfigured(
                 "the proxy passed on an attribute's header twice; it must set them, not add them",
             ));
         }
-        // Apache writes this for a variable that is unset.
+
+        // Apache writes `(null)` for a variable that is unset.
         attributes.retain(|(_, value)| !["", "(null)"].contains(value));
         Ok(Claims::from_attributes(attributes.into_iter()))
     }
 
+    /// The issuer that a proxy's claims name.
     pub fn remote_id<'a>(&self, claims: &'a Claims, protocol: &Protocol) -> Option<&'a str> {
-        match protocol.remote_id_attribute.as_ref().or(self
-            .settings
-            .federation
-            .remote_id_attribute
-            .as_ref())
-        {
+        let default = self.settings.federation.remote_id_attribute.as_ref();
+        match protocol.remote_id_attribute.as_ref().or(default) {
             Some(name) => claims.single(name),
             None => REMOTE_ID_ATTRIBUTES
                 .into_iter()

@@ -146,7 +146,8 @@ async fn find_or_add_projects(
         let project = &by_name[&key];
         if mapped.from_claims && access.is_reserved(project) {
             return Err(misconfigured(
-                "a claim names the admin project or a service project, which only the mapping's own text may",
+                "a claim names the admin project or a service project, which \
+                 only the mapping's own text may",
             ));
         }
         ids.push(project.id.clone());

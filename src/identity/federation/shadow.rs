@@ -1,4 +1,5 @@
-//! Shadow users: the rows of people who sign on through a provider, and the identities that lead to them.
+//! Shadow users: the rows of people who log in through an identity provider, and the links from
+//! their federated identities to those rows.
 
 use std::collections::HashMap;
 
@@ -19,7 +20,7 @@ use crate::{
     },
 };
 
-/// What Python's `quote` escapes, from which Keystone's ids follow.
+/// The characters that Python's `quote` escapes. Keystone derives a user's id from the quoted text.
 const QUOTED: &percent_encoding::AsciiSet = &URL_RESERVED.remove(b'/');
 
 /// What a mapping says of a person, once it has been checked.
@@ -56,7 +57,7 @@ impl Person {
         })
     }
 
-    /// A shadow has the name and the address that its provider last gave.
+    /// Gives a shadow user the name and the email address that its provider has just sent.
     fn describe(&self, user: &mut User) {
         if user.source != Source::Federated {
             return;
@@ -130,7 +131,8 @@ async fn new_shadow(
     })
 }
 
-/// The user `id`, if there is one. It must be this person, come by another protocol of the provider.
+/// The user `id`, if there is one. It must be the same person, who has logged in before by another
+/// protocol of the same provider.
 async fn same_person(change: &mut Change, id: &str, person: &Person) -> Result<Option<User>> {
     let Some(user) = change.find_including_removed::<User>(id).await? else {
         return Ok(None);
@@ -149,7 +151,7 @@ async fn same_person(change: &mut Change, id: &str, person: &Person) -> Result<O
 
 /// Replaces the groups that a provider has put the user in, for so many minutes.
 /// A membership that lasts longer stays as it is.
-pub async fn vouch_for_groups(
+pub async fn set_provider_groups(
     change: &mut Change,
     permit: &Permit,
     user: &User,

@@ -1,4 +1,4 @@
-//! From what a provider says of a person to a user, its groups and its projects.
+//! Applies a mapping to a provider's claims, which gives a user, its groups and its projects.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -8,7 +8,7 @@ use std::{
 use super::{
     Providers, misconfigured,
     provision::{existing_domain, provision},
-    shadow::{Person, find_or_add_user, vouch_for_groups},
+    shadow::{Person, find_or_add_user, set_provider_groups},
 };
 use crate::{
     config::Settings,
@@ -36,7 +36,7 @@ pub struct SignOn {
     pub(in crate::identity) settings: Arc<Settings>,
 }
 
-/// Whom a mapping has made of a person.
+/// The user that a mapping has chosen.
 pub enum SignedOn {
     /// A user that has to exist already, and gets nothing from the mapping.
     Local(UserRef),
@@ -68,7 +68,7 @@ impl SignOn {
         if mapped.user.name.is_none() {
             mapped.user.name = given(claims.single(REMOTE_USER).map(Into::into));
         }
-        self.admit(&protocol, &mapped).await
+        self.provision_user(&protocol, &mapped).await
     }
 
     async fn apply_mapping(&self, protocol: &Protocol, claims: &Claims) -> Result<Mapped> {
@@ -92,7 +92,7 @@ impl SignOn {
     }
 
     /// Finds or makes the user, and gives it what the mapping says.
-    async fn admit(&self, protocol: &Protocol, mapped: &Mapped) -> Result<SignedOn> {
+    async fn provision_user(&self, protocol: &Protocol, mapped: &Mapped) -> Result<SignedOn> {
         let person = Person::new(protocol, &mapped.user)?;
         self.refresh_groups(mapped).await?;
 
@@ -106,7 +106,7 @@ impl SignOn {
                 let user = find_or_add_user(change, permit, &provider, &person).await?;
                 let permit = permit.on_behalf_of(Initiator::user(&user));
                 let minutes = self.settings.federation.authorization_ttl(&provider);
-                vouch_for_groups(change, &permit, &user, &provider, &group_ids, minutes).await?;
+                set_provider_groups(change, &permit, &user, &provider, &group_ids, minutes).await?;
                 provision(change, &permit, &self.access, &user, &provider, mapped).await?;
 
                 let user = Box::new(user);
@@ -164,7 +164,8 @@ async fn names_by_domain(db: &mut Db, mapped: &Mapped) -> Result<Vec<(String, Ve
     Ok(by_id)
 }
 
-/// An unknown name is passed over, and an unknown id is a mistake.
+/// The ids of the groups that a mapping gives. An unknown name is skipped, and an unknown id is an
+/// error.
 async fn mapped_groups(db: &mut Db, mapped: &Mapped) -> Result<Vec<String>> {
     let mut ids = mapped.group_ids.clone();
     if !ids.is_empty() {
@@ -186,7 +187,8 @@ async fn mapped_groups(db: &mut Db, mapped: &Mapped) -> Result<Vec<String>> {
             by_name.entry(fold(&group.name)).or_default().push(group.id);
         }
 
-        // A directory may have two groups of one name. Neither is known to be the one that is meant.
+        // A directory may have two groups of one name. Neither is known to be the one that is
+        // meant.
         for (name, mut namesakes) in by_name {
             match namesakes.len() {
                 1 => ids.extend(namesakes.pop()),

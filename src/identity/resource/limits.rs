@@ -1,4 +1,4 @@
-//! The rules of registered limits and of the limits that depart from them.
+//! The rules of registered limits, and of the project and domain limits that override them.
 
 use crate::{
     identity::{
@@ -88,8 +88,8 @@ impl Resource for Limit {
             .and(Self::RULES.key, Some(self))
     }
 
-    /// An empty list would say "no limit" to the service that asks, so a filter beyond the caller's
-    /// reach is refused.
+    /// A filter for a project or a domain that the caller may not see is refused, because the
+    /// asking service would read an empty list as "no limit".
     async fn confine(
         query: Query<Self>,
         caller: &Caller,

@@ -24,7 +24,7 @@ impl PlaceInTree {
     }
 }
 
-/// It gives only the essentials of each, without what a caller can make large.
+/// Cached domains and projects. The copies leave out the fields that a caller can make large.
 pub struct Places {
     domains: Cache<Domain>,
     projects: Cache<PlaceInTree>,

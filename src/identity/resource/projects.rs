@@ -18,7 +18,7 @@ use crate::{
     store::Db,
 };
 
-/// An immutable record takes one change only: that of its `immutable` option.
+/// The only change allowed to an immutable record is that of its `immutable` option.
 pub fn check_mutable<T: Clone + PartialEq>(
     old: &T,
     new: &T,
@@ -87,7 +87,7 @@ impl Resource for Domain {
     }
 }
 
-/// What placing a new project takes.
+/// Checks where in the tree a new project goes.
 pub struct ProjectTree {
     places: Arc<Places>,
     max_depth: usize,

@@ -139,7 +139,7 @@ impl Resources {
         Ok(self.limit_model)
     }
 
-    /// Whether the projects that there are fit the model.
+    /// Checks that the existing projects fit the limit model.
     pub async fn check_limit_model(&self) -> Result<()> {
         if self.limit_model == LimitModel::StrictTwoLevel
             && let Some(id) = self.reader.db().third_level_project().await?

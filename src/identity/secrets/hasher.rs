@@ -25,8 +25,8 @@ use crate::{
     outside::keystone::hashes::KeystoneHash,
 };
 
-/// This is about two seconds of work at the default cost. A machine counts as two cores at least,
-/// so a client with 128 connections always has room.
+/// This is about two seconds of work at the default cost. The limit is worked out for two cores at
+/// least, so a client with 128 connections always has room.
 const WAITING_PER_CLIENT_AND_CORE: usize = 96;
 
 /// It bounds the memory that waiting requests hold. How long a client waits depends only on how
@@ -50,7 +50,8 @@ pub struct Hasher {
     workers: Arc<Workers>,
 }
 
-/// It is called once: with the workers in its turn, or with the reason why it lost its place.
+/// It is called once: with the workers when it runs, or with an error if it is pushed out of the
+/// queue.
 type Job = Box<dyn FnOnce(Result<&Workers>) + Send>;
 
 struct Backlog {
@@ -209,7 +210,7 @@ impl Hasher {
 
     /// Whether a secret that `hash` has accepted is surely the one that was set. bcrypt reads only
     /// 72 bytes, so it also accepts a long secret with a slip at its end.
-    pub fn vouches_for_whole(hash: &str, secret: &Secret) -> bool {
+    pub fn covers_whole_secret(hash: &str, secret: &Secret) -> bool {
         let is_bcrypt = matches!(KeystoneHash::parse(hash), Some(KeystoneHash::Bcrypt(_)));
         !is_bcrypt || secret.expose().len() < BCRYPT_BYTES
     }

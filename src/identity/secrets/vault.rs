@@ -1,4 +1,5 @@
-//! Sealing secrets, knowing which keys the database needs, and moving all its secrets to one.
+//! Encrypting secrets at rest ("sealing"), knowing which keys the database needs, and rotating to a
+//! new key.
 //!
 //! For each key that has sealed something, the database has a check value that only that key opens.
 //! A rotation first marks the other keys' values as retiring, and drops them when it is done. A
@@ -64,7 +65,7 @@ impl Vault {
         self.keys.open(sealed, owner)
     }
 
-    /// One that is retiring never is.
+    /// Whether the check value is that of the current key. One that is marked as retiring never is.
     fn is_own(&self, check_value: &str) -> bool {
         self.keys.is_current(check_value, CHECK_OWNER)
     }
@@ -92,8 +93,8 @@ pub struct KeyRotation {
 }
 
 impl KeyRotation {
-    /// Whether the settings hold every key of the database. The first that a server starts with
-    /// becomes one.
+    /// Whether the settings have every key that the database needs. If it needs none yet, the
+    /// current key is recorded as needed.
     pub async fn has_every_key(&self) -> Result<bool> {
         let keys = &self.vault.keys;
         if keys.check_value().is_err() {
@@ -125,7 +126,7 @@ impl KeyRotation {
         Ok(rotation)
     }
 
-    /// Returns their check values.
+    /// Marks all keys but the current one as retiring, and returns their check values.
     async fn mark_other_keys(&self) -> Result<Vec<String>> {
         self.writer
             .perform(Duty::Operator, async |change, permit| {
@@ -168,7 +169,7 @@ impl KeyRotation {
         Ok(rotation)
     }
 
-    /// Returns whether only the own key is needed now.
+    /// Drops the retiring keys' check values. Returns whether only the current key is needed now.
     async fn retire(&self, retiring: &[String]) -> Result<bool> {
         self.writer
             .perform(Duty::Operator, async |change, permit| {

@@ -1,4 +1,5 @@
-//! What an installation needs to be administered. The first start makes it, and a recovery restores it.
+//! What an installation needs to be administered. The first start makes it, and a recovery restores
+//! it.
 
 use super::built_in_roles::BuiltInRoles;
 use crate::{
@@ -14,7 +15,7 @@ use crate::{
 
 pub const ADMIN_NAME: &str = "admin";
 
-/// Without a password.
+/// The user `admin`, without a password.
 pub fn new_admin_user(now: Time) -> User {
     User {
         id: new_id(),
@@ -69,7 +70,7 @@ pub async fn make_administrator(
     Ok(report)
 }
 
-/// It keeps its id, by which running servers know it.
+/// Restores or enables the admin project. It keeps its id, since running servers know it by that.
 async fn add_admin_project(
     change: &mut Change,
     permit: &Permit,

@@ -20,8 +20,8 @@ use crate::{
     store::Store,
 };
 
-/// Of several replicas that try at once, one does. If the administrator's password is generated,
-/// `keep` must put it somewhere safe before anything is committed.
+/// Fills an empty database. If several replicas try at once, only one does it. If the
+/// administrator's password is generated, `keep` must save it before anything is committed.
 pub async fn set_up<E: From<Error>>(
     store: &Store,
     settings: &Arc<Settings>,

@@ -16,7 +16,7 @@ use crate::{
     store::Db,
 };
 
-/// A role, and the one before it in its list that it implies.
+/// A role's name, and the name of the role that it implies, which must come earlier in the list.
 type BuiltIn = (&'static str, Option<&'static str>);
 
 /// What an administrator needs.
@@ -53,8 +53,8 @@ fn built_in_role(name: &str) -> Role {
     }
 }
 
-/// Those of the roles that Keystone lacks which `has` does not know, for a site that moves in.
-/// Each is to imply `manager`.
+/// The account roles to add to an imported Keystone, apart from those that it `has` already. Each
+/// must be made to imply `manager`.
 pub fn account_roles(has: impl Fn(&str) -> bool) -> Vec<Role> {
     let missing = OF_ACCOUNTS.into_iter().filter(|name| !has(name));
     missing.map(built_in_role).collect()
@@ -106,7 +106,7 @@ pub async fn add_roles(
     Ok(BuiltInRoles { admin_id, added })
 }
 
-/// A role that has one of their names already is the site's own, and stays exactly as it is.
+/// Adds Open Telekom Cloud's roles. An existing role with one of their names stays as it is.
 pub async fn add_otc_roles(change: &mut Change, permit: &Permit) -> Result<()> {
     for [id, name, title, implied] in OTC {
         if global_role(change, name).await?.is_some() {

@@ -1,4 +1,5 @@
-//! What the command line does for whoever has access to the database itself.
+//! Recovering access from the command line: issuing an administrator's token, and resetting a
+//! password. Access to the database is the only authority that these need.
 
 use std::sync::Arc;
 
@@ -13,12 +14,12 @@ use crate::{
         directory::Freshness,
         secrets::Hasher,
         token::{Sessions, draft_token},
-        user::{UserLoader, random_password},
+        user::{CurrentUser, UserLoader, random_password},
         write::{Change, Duty, Permit, Writable, Writer},
     },
     model::{
         AccessMode, Credential, DEFAULT_DOMAIN, Domain, Error, FactName, Kind, Method, Query,
-        Result, Secret, SetBy, Time, Token, User,
+        Result, Secret, Session, SetBy, Time, Token, User,
         columns::{
             access_keys, api_keys, application_credentials, credentials, domains, oauth_tokens,
             trusts, users,
@@ -40,7 +41,7 @@ pub struct Recoveries {
 pub struct Recovery {
     pub user_id: String,
     pub password: Secret,
-    /// What else was done, in sentences.
+    /// What else was done, as sentences for the operator.
     pub report: Vec<String>,
 }
 
@@ -53,45 +54,47 @@ struct Reset {
 impl Recoveries {
     /// A token for the first administrator: on the admin project, or on the system if that fails.
     pub async fn admin_token(&self) -> Result<Issued> {
-        self.writer
-            .perform(Duty::Operator, async |change, permit| {
-                let id = change.fact(FactName::AdminUser).await?.unwrap_or_default();
-                let user = self.loader.current(change, &id, Freshness::Now).await?;
-                let user = user.ok_or_else(|| Error::not_found(Kind::User, &id))?;
+        let issuing = self.writer.perform(Duty::Operator, async |change, permit| {
+            let id = change.fact(FactName::AdminUser).await?.unwrap_or_default();
+            let user = self.loader.current(change, &id, Freshness::Now).await?;
+            let user = user.ok_or_else(|| Error::not_found(Kind::User, &id))?;
 
-                let (secret, token) = draft_token(
-                    &user.user,
-                    vec![Method::Password],
-                    change.now(),
-                    &self.settings,
-                );
-                let on_project = Token {
-                    scope_id: Some(self.admin_project_id.clone()),
-                    ..token.clone()
-                };
-                let on_system = Token {
-                    system_scope: true,
-                    ..token
-                };
-
-                let session = match self
-                    .sessions
-                    .assemble(change, on_project, &user, Freshness::Now)
-                    .await
-                {
-                    Err(Error::Unauthorized(_)) => {
-                        self.sessions
-                            .assemble(change, on_system, &user, Freshness::Now)
-                            .await?
-                    }
-                    other => other?,
-                };
-                issue(change, permit, secret, session).await
-            })
-            .await
+            let methods = vec![Method::Password];
+            let (secret, token) = draft_token(&user.user, methods, change.now(), &self.settings);
+            let session = self.admin_session(change, token, &user).await?;
+            issue(change, permit, secret, session).await
+        });
+        issuing.await
     }
 
-    /// Gives a user a new password, and lifts all that could keep it from logging in with it.
+    async fn admin_session(
+        &self,
+        db: &mut Db,
+        token: Token,
+        user: &CurrentUser,
+    ) -> Result<Session> {
+        let sessions = &self.sessions;
+        let on_project = Token {
+            scope_id: Some(self.admin_project_id.clone()),
+            ..token.clone()
+        };
+        let on_system = Token {
+            system_scope: true,
+            ..token
+        };
+
+        match sessions
+            .assemble(db, on_project, user, Freshness::Now)
+            .await
+        {
+            Err(Error::Unauthorized(_)) => {
+                sessions.assemble(db, on_system, user, Freshness::Now).await
+            }
+            other => other,
+        }
+    }
+
+    /// Gives a user a new password, and removes whatever could keep it from logging in with that.
     /// `domain` is an id or a name.
     pub async fn reset_password(
         &self,
@@ -144,10 +147,13 @@ impl Recoveries {
             None => change.insert(permit, &user).await?,
             Some(old) => {
                 change.update(permit, old, &user).await?;
-                // Whoever made a user of this name may hold its other secrets.
-                let ending = match asks_for_admin && user.id != first_admin {
-                    true => Ending::All,
-                    false => Ending::Unguarded,
+
+                // A user named `admin` that is not the first administrator may have been planted.
+                // It is about to become an administrator, so all its other secrets must go.
+                let ending = if asks_for_admin && user.id != first_admin {
+                    Ending::All
+                } else {
+                    Ending::Unguarded
                 };
                 end_secrets(change, permit, old, ending, &mut report).await?;
             }
@@ -155,17 +161,18 @@ impl Recoveries {
 
         if asks_for_admin || user.id == first_admin {
             let roles = add_roles(change, permit, PERSONAS).await?;
-            report.extend(
-                make_administrator(change, permit, &roles, &user.id, &self.admin_project_id)
-                    .await?,
-            );
+            let project_id = &self.admin_project_id;
+            let restored = make_administrator(change, permit, &roles, &user.id, project_id).await?;
+            report.extend(restored);
         }
+
         if domain.config.has_directory() {
             let id = &user.id;
             report.push(format!(
                 "The domain's users come from a directory, so this one logs in by its id, {id}."
             ));
         }
+
         // With the default domain disabled there is no administrator left to enable it.
         if !domain.enabled && domain.id == DEFAULT_DOMAIN {
             let enabled = Domain {
@@ -175,6 +182,7 @@ impl Recoveries {
             change.update(permit, domain, &enabled).await?;
             report.push("Enabled the default domain.".into());
         }
+
         Ok(Recovery {
             user_id: user.id,
             password: reset.password.clone(),
@@ -189,12 +197,13 @@ impl Recoveries {
         domain: &Domain,
         reset: &Reset,
     ) -> Result<()> {
-        let stored = self.loader.stored(db, &user.id).await?;
-        let as_new = || {
-            self.loader
-                .unexempted(user.clone().into(), domain.clone().into(), db.now())
+        let owner = match self.loader.stored(db, &user.id).await? {
+            Some(stored) => stored,
+            None => {
+                let new = Arc::new(user.clone());
+                self.loader.unexempted(new, domain.clone().into(), db.now())
+            }
         };
-        let owner = stored.unwrap_or_else(as_new);
 
         let policy = owner.policy();
         let password = policy.stamp(
@@ -215,12 +224,13 @@ async fn find_domain(db: &mut Db, id_or_name: &str) -> Result<Domain> {
     found.ok_or_else(|| Error::not_found(Kind::Domain, id_or_name))
 }
 
-/// The first administrator with its name back, or a new one.
+/// The first administrator, renamed back to `admin`, or a new user if it has been deleted.
 fn restored_admin(renamed: Option<User>, now: Time, report: &mut Vec<String>) -> User {
     let Some(renamed) = renamed else {
         report.push("Created the user admin.".into());
         return new_admin_user(now);
     };
+
     report.push(format!(
         "Renamed the user {:?} back to admin.",
         renamed.name
@@ -238,6 +248,7 @@ fn lift_barriers(user: &mut User, now: Time, report: &mut Vec<String>) {
     user.access_mode = AccessMode::Default;
     user.logins.enabled_at = Some(now);
     user.logins.unlock();
+
     if !user.options.factor_names().is_empty() {
         user.options.multi_factor_auth_enabled = Some(false);
         report.push("Turned off its multi-factor rules.".into());
@@ -247,8 +258,8 @@ fn lift_barriers(user: &mut User, now: Time, report: &mut Vec<String>) {
 /// Which of a user's secrets a reset ends.
 #[derive(Clone, Copy, PartialEq)]
 enum Ending {
-    /// Those that would log in alone, now that no multi-factor rule holds them back. What programs
-    /// could already use stays, since a forgotten password is no reason to stop them.
+    /// Those that could log in alone once the multi-factor rules are off. The secrets that programs
+    /// could already use stay, since a forgotten password is no reason to stop them.
     Unguarded,
     All,
 }
@@ -262,11 +273,21 @@ async fn end_secrets(
 ) -> Result<()> {
     let id = &old.id;
     let of_kind = |kind| credentials::USER_ID.is(id).and(credentials::KIND.is(kind));
-    let all = ending == Ending::All;
     let credential_is_enough = old.options.is_satisfied(
         |name| Method::named(name).is_some(),
         |name| name == Method::ApplicationCredential.name(),
     );
+
+    // What happens to the secrets that programs could use before the reset.
+    let in_use = match ending {
+        Ending::All => Fate::Delete,
+        Ending::Unguarded => Fate::Keep,
+    };
+    let of_credentials = if credential_is_enough {
+        in_use
+    } else {
+        Fate::Delete
+    };
 
     let mut review = Review {
         change,
@@ -274,37 +295,42 @@ async fn end_secrets(
         report,
         some_remain: false,
     };
+
+    let seeds = of_kind(Credential::TOTP);
+    review.apply(Fate::Delete, seeds, "TOTP seeds").await?;
+
+    let api_key = api_keys::USER_ID.is(id);
+    review.apply(Fate::Delete, api_key, "API key").await?;
+
+    let credentials = application_credentials::USER_ID.is(id);
     review
-        .end(true, of_kind(Credential::TOTP), "TOTP seeds")
-        .await?;
-    review
-        .end(true, api_keys::USER_ID.is(id), "API key")
-        .await?;
-    let application_credentials = application_credentials::USER_ID.is(id);
-    review
-        .end(
-            all || !credential_is_enough,
-            application_credentials,
-            "application credentials",
-        )
-        .await?;
-    review
-        .end(all, of_kind(Credential::EC2), "EC2 keys")
-        .await?;
-    review
-        .end(all, access_keys::USER_ID.is(id), "access keys")
-        .await?;
-    review
-        .end(all, oauth_tokens::USER_ID.is(id), "OAuth tokens")
-        .await?;
-    review
-        .end(all, trusts::TRUSTOR_USER_ID.is(id), "trusts")
+        .apply(of_credentials, credentials, "application credentials")
         .await?;
 
+    let ec2_keys = of_kind(Credential::EC2);
+    review.apply(in_use, ec2_keys, "EC2 keys").await?;
+
+    let access_keys = access_keys::USER_ID.is(id);
+    review.apply(in_use, access_keys, "access keys").await?;
+
+    let oauth_tokens = oauth_tokens::USER_ID.is(id);
+    review.apply(in_use, oauth_tokens, "OAuth tokens").await?;
+
+    let trusts = trusts::TRUSTOR_USER_ID.is(id);
+    review.apply(in_use, trusts, "trusts").await?;
+
     if review.some_remain {
-        report.push("Its remaining application credentials, keys and trusts still work: delete any that may be stolen.".into());
+        let warning = "Its remaining application credentials, keys and trusts still \
+            work: delete any that may be stolen.";
+        report.push(warning.into());
     }
     Ok(())
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fate {
+    Keep,
+    Delete,
 }
 
 /// Goes through a user's secrets, kind by kind.
@@ -316,13 +342,8 @@ struct Review<'a> {
 }
 
 impl Review<'_> {
-    async fn end<T: Writable>(
-        &mut self,
-        must_end: bool,
-        query: Query<T>,
-        what: &str,
-    ) -> Result<()> {
-        if !must_end {
+    async fn apply<T: Writable>(&mut self, fate: Fate, query: Query<T>, what: &str) -> Result<()> {
+        if fate == Fate::Keep {
             self.some_remain |= self.change.any(query).await?;
         } else if self.change.delete_all(self.permit, query).await? > 0 {
             self.report.push(format!("Ended its {what}."));

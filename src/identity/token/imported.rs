@@ -1,5 +1,5 @@
-//! Tokens that Keystone issued before its site was imported. They have no rows, so revocation
-//! events end them.
+//! Fernet tokens that Keystone issued before its data was imported. They have no rows that could be
+//! deleted, so they are checked against revocation events, as in Keystone.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::{
     store::{Cache, Db},
 };
 
-/// For a Keystone whose clock was ahead of the importer's.
+/// How far Keystone's clock may have been ahead of the importer's.
 const MAX_SKEW: TimeDelta = TimeDelta::minutes(5);
 
 pub struct ImportedTokens {
@@ -33,12 +33,13 @@ impl ImportedTokens {
         if let Some(keys) = self.keys.get(db, KeystoneKeys::ID) {
             return Ok(keys);
         }
+
         let load = self.keys.begin_load(db);
         let keys = db.find(KeystoneKeys::ID).await?;
         Ok(load.finish(db, KeystoneKeys::ID, keys))
     }
 
-    /// The token, if the imported keys open it.
+    /// The token, if the imported keys decrypt it.
     pub(super) async fn read(
         &self,
         db: &mut Db,
@@ -48,15 +49,18 @@ impl ImportedTokens {
         let Some(keys) = &*self.keys(db).await? else {
             return Ok(None);
         };
-        let fernet = Fernet::new(self.vault.open(&keys.sealed, &keys.id)?.expose());
-        let read =
-            fernet.and_then(|fernet| KeystoneToken::read(&fernet, &keys.methods, text.expose()));
+
+        let key_text = self.vault.open(&keys.sealed, &keys.id)?;
+        let Some(fernet) = Fernet::new(key_text.expose()) else {
+            return Ok(None);
+        };
+        let read = KeystoneToken::read(&fernet, &keys.methods, text.expose());
         let Some(KeystoneToken { mut token, scope }) = read else {
             return Ok(None);
         };
 
-        // Whoever still has the keys can go on making tokens. None of those may be newer than the
-        // import, or last longer than the site's own did.
+        // Whoever still has Keystone's keys can go on making tokens. So a token must not be newer
+        // than the import, or last longer than Keystone's tokens did.
         if token.issued_at > keys.imported_at + MAX_SKEW {
             return Ok(None);
         }
@@ -64,10 +68,8 @@ impl ImportedTokens {
         token.expires_at = token.expires_at.min(token.issued_at + longest_life);
 
         if let Some(id) = &token.scope_id {
-            let is_domain = places
-                .find(db, id)
-                .await?
-                .map(|place| place.project.is_domain());
+            let place = places.find(db, id).await?;
+            let is_domain = place.map(|place| place.project.is_domain());
             if is_domain != Some(scope == ScopeKind::Domain) {
                 return Ok(None);
             }
@@ -75,14 +77,15 @@ impl ImportedTokens {
         Ok(Some(token))
     }
 
-    /// Whether an event ends it. One that Triarch made from Keystone's token ends with the first of
-    /// its chain.
+    /// Whether a revocation event ends the token. A token that Triarch issued in exchange for one
+    /// of Keystone's ends when the first token of its chain is revoked.
     pub(super) async fn is_revoked(&self, db: &mut Db, session: &Session) -> Result<bool> {
         let token = &session.token;
         if !token.stems_from_keystone() {
             return Ok(false);
         }
-        if !token.is_keystones() {
+
+        if !token.is_from_keystone() {
             let chain = token.root_audit_id.clone().unwrap_or_default();
             let events = db.all(revocations::SUBJECT.is(chain)).await?;
             let ends_chain = |event: &Revocation| event.conditions.contains_key(Revocation::CHAIN);
@@ -104,38 +107,37 @@ impl ImportedTokens {
     }
 }
 
-/// What an event's conditions can name.
+/// The token's attributes that a revocation event can match, each under the event's key for it.
 fn values_of(session: &Session) -> Vec<(&'static str, &str)> {
-    let (token, trust, access) = (&session.token, session.trust(), session.access_token());
-    let all = [
+    let token = &session.token;
+    let chain = token.root_audit_id.as_ref().unwrap_or(&token.audit_id);
+    let trustor_id = session.trust().map(|trust| &*trust.trustor_user_id);
+    let consumer_id = session.access_token().map(|access| &*access.consumer_id);
+    let provider_id = token.protocol().map(|(idp_id, _)| idp_id);
+
+    let attributes = [
         (Revocation::AUDIT_ID, Some(&*token.audit_id)),
-        (
-            Revocation::CHAIN,
-            Some(token.root_audit_id.as_ref().unwrap_or(&token.audit_id)),
-        ),
+        (Revocation::CHAIN, Some(chain)),
         (Revocation::USER, Some(&token.user_id)),
-        (Revocation::USER, trust.map(|trust| &*trust.trustor_user_id)),
+        (Revocation::USER, trustor_id),
         (Revocation::TRUST, token.trust_id.as_deref()),
         (Revocation::PROJECT, session.project_id()),
         (Revocation::DOMAIN, Some(&session.user.domain.id)),
         (Revocation::DOMAIN, session.domain_id()),
-        (
-            Revocation::CONSUMER,
-            access.map(|access| &*access.consumer_id),
-        ),
+        (Revocation::CONSUMER, consumer_id),
         (Revocation::ACCESS_TOKEN, token.access_token_id.as_deref()),
-        (
-            Revocation::PROVIDER,
-            token.protocol().map(|(idp_id, _)| idp_id),
-        ),
+        (Revocation::PROVIDER, provider_id),
         (Revocation::PROVIDER, token.protocol_key.as_deref()),
     ];
-    let roles = session
-        .roles
-        .iter()
-        .map(|role| (Revocation::ROLE, &*role.id));
-    all.into_iter()
-        .filter_map(|(key, value)| Some((key, value?)))
-        .chain(roles)
-        .collect()
+
+    let mut values = Vec::new();
+    for (key, value) in attributes {
+        if let Some(value) = value {
+            values.push((key, value));
+        }
+    }
+    for role in &session.roles {
+        values.push((Revocation::ROLE, &*role.id));
+    }
+    values
 }

@@ -1,4 +1,4 @@
-//! What an access key amounts to. It gets no token: each request that it signs stands by itself.
+//! The session of an access key. A key gets no token: each request that it signs is checked anew.
 
 use std::sync::{Arc, atomic::AtomicI64};
 
@@ -53,15 +53,15 @@ impl KeySessions {
         Ok(load.finish(db, access, signer))
     }
 
-    /// What a token of the key's user on that place would amount to. Without a place, that is the
-    /// user's account if it has roles there.
+    /// The session that a token of the key's user would have on that place. Without a place, the
+    /// scope is the user's account, if the user has roles there.
     pub async fn session(
         &self,
         db: &mut Db,
         access: &str,
         place: Option<&Place>,
     ) -> Result<Arc<Session>> {
-        // No token's id has a slash.
+        // The cache is shared with tokens. No token's id has a slash, so the names cannot clash.
         let name = format!("{access}/{place:?}");
         if let Some(session) = self.sessions.cache.get(db, &name) {
             return Ok(session);

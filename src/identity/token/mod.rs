@@ -1,4 +1,4 @@
-//! What a token or a key amounts to: its sources, its roles, validating and revoking it.
+//! Validating and revoking tokens, and working out the scope and roles of a token or an access key.
 
 mod imported;
 mod keys;

@@ -33,9 +33,10 @@ pub struct Tokens {
 pub struct Validation {
     /// Accept a token that expired lately, so that a service can finish a long job.
     pub allow_expired: bool,
-    /// The asker will enforce access rules. To any other, a token that has some is not valid.
+    /// The validating service says that it enforces access rules. Otherwise a token that has any is
+    /// not valid.
     pub knows_access_rules: bool,
-    /// It asks with HEAD, for which Keystone has another rule.
+    /// The request is a HEAD, for which Keystone has another rule.
     pub only_checks: bool,
 }
 
@@ -64,7 +65,8 @@ fn target(session: &Session) -> Target<'_> {
 }
 
 impl Tokens {
-    /// Turns a token into a caller. `method` and `path` are what its access rules are held against.
+    /// Turns a token into a caller. The request's `method` and `path` are checked against the
+    /// token's access rules.
     #[instrument(level = "debug", skip_all)]
     pub async fn authenticate(&self, token: &Secret, method: &str, path: &str) -> Result<Caller> {
         self.reader.catch_up().await?;
@@ -113,7 +115,8 @@ impl Tokens {
         };
         let session = session.ok_or_else(Error::no_such_token)?;
 
-        // The grace is for the token's own age, not for what it was made from.
+        // `allow_expired` extends only the token itself, not the trust or credential that it came
+        // from.
         let fault = if session.token.expires_at + grace <= now {
             Some(EXPIRED)
         } else if session.delegation_ends().is_some_and(|at| at <= now) {

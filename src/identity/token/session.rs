@@ -1,4 +1,5 @@
-//! What a token amounts to now. Issuing and validating both decide that here.
+//! Works out a token's session: its user, scope and roles as they are now. Issuing and validating a
+//! token both do that here.
 
 use std::sync::Arc;
 
@@ -41,7 +42,7 @@ pub struct Sessions {
     pub(in crate::identity) settings: Arc<Settings>,
     /// By the token's id.
     pub(in crate::identity) cache: Cache<Session>,
-    /// There is one list, under the empty name.
+    /// It has one entry, whose name is empty.
     pub(in crate::identity) service_providers: Cache<Vec<ServiceProvider>>,
 }
 
@@ -69,7 +70,7 @@ pub fn draft_token(
 /// A token as its bearer presents it.
 pub struct Presented {
     id: String,
-    /// One of Keystone's has no row, so its text is needed.
+    /// A token of Keystone's has no row, so its whole text is needed.
     fernet: Option<Secret>,
 }
 
@@ -112,12 +113,12 @@ impl Sessions {
         Ok(Some(session))
     }
 
-    /// The session of a token that is valid in all but, perhaps, its age.
+    /// The session of a token that is valid, except that it may have expired.
     pub async fn of_any_age(&self, db: &mut Db, token: &Presented) -> Result<Option<Arc<Session>>> {
         if let Some(session) = self.cache.get(db, &token.id) {
             return Ok(Some(session));
         }
-        // Boxed, so that the common case does not carry this one's state around.
+        // Boxed, so that the future stays small for the common case, a cache hit.
         match Box::pin(self.load(db, token)).await {
             Err(error @ (Error::Unauthorized(_) | Error::Forbidden(_))) => {
                 audit::note_first_reason(error);
@@ -144,7 +145,7 @@ impl Sessions {
         let sources_when_issued = token.sources;
         let session = self.assemble(db, token, &user, Freshness::Recent).await?;
         let has_same_sources =
-            session.token.is_keystones() || session.token.sources == sources_when_issued;
+            session.token.is_from_keystone() || session.token.sources == sources_when_issued;
         if !has_same_sources {
             return Err(refusal(
                 "its provider, EC2 key or domain has ended since, or its trustor's tokens have",
@@ -157,8 +158,9 @@ impl Sessions {
         Ok(load.finish(db, &presented.id, session))
     }
 
-    /// Fails as unauthorized or forbidden if the token does not hold. Otherwise the session's token
-    /// has the `sources` of today, which a new one is stored with.
+    /// Builds a token's session, or fails as unauthorized or forbidden if the token is not valid.
+    /// The session's token has `sources` set to their current generations, ready to be stored if it
+    /// is new.
     pub async fn assemble(
         &self,
         db: &mut Db,
@@ -207,7 +209,7 @@ impl Sessions {
             user: standing.acting.principal(),
             delegation: standing.delegation,
             delegators: standing.delegators,
-            vouchers: standing.vouchers,
+            provider_memberships: standing.provider_memberships,
             token,
             scope,
             roles,
@@ -223,7 +225,7 @@ impl Sessions {
     ) -> Result<(Scope, Arc<Vec<String>>)> {
         let holder = RoleHolder {
             user: &standing.role_holder,
-            vouchers: &standing.vouchers,
+            provider_memberships: &standing.provider_memberships,
             // Under a trust the roles are the trustor's alone.
             token_groups: if token.trust_id.is_some() {
                 &[]

@@ -1,4 +1,5 @@
-//! Whether a way in still stands. Logins, signatures and validation all ask here.
+//! Checks that everything a token came from is still valid. Logins, signatures and validation all
+//! check that here.
 //!
 //! A token names its sources: its user, the first token of its chain, and perhaps a provider, a
 //! trust, an application credential, an EC2 key or an OAuth1 access token. It holds only while each
@@ -16,24 +17,25 @@ use crate::{
     },
     model::{
         AccessKey, AccessMode, AccessRule, ApplicationCredential, Credential, Delegation, Error,
-        Extra, IdentityProvider, Method, OAuthToken, Protocol, Result, Source, Token, Trust, User,
-        Vouchers,
+        Extra, IdentityProvider, Method, OAuthToken, Protocol, ProviderMemberships, Result, Source,
+        Token, Trust, User,
         columns::{federated_users, identity_providers},
     },
     store::{Cache, Db, ID_BYTES},
 };
 
-/// Who stands behind a token whose sources all hold.
+/// The users and the delegation behind a token whose sources are all valid.
 pub struct Standing {
     /// The user that it acts as.
     pub acting: CurrentUser,
     /// The user whose roles it has.
     pub role_holder: CurrentUser,
-    pub vouchers: Vouchers,
-    /// It keeps only what a token shows or is judged by.
+    pub provider_memberships: ProviderMemberships,
+    /// It has only the fields that are needed to show and to check a token.
     pub delegation: Option<Delegation>,
     pub delegators: Vec<String>,
-    /// What the token's `sources` must be. It changes if one of them ends and comes back.
+    /// The sum of the sources' generations, which the token's `sources` must equal. It changes if a
+    /// source ends and comes back.
     pub generations: i64,
 }
 
@@ -72,7 +74,7 @@ impl Sources {
 
     /// Fails as unauthorized, forbidden or not found if a source has ended.
     ///
-    /// `user` is the token's own. `freshness` is for the users that have lent to it.
+    /// `user` is the token's own user. `freshness` applies to the users that have delegated to it.
     pub async fn standing(
         &self,
         db: &mut Db,
@@ -129,7 +131,7 @@ impl Sources {
         let own = Standing {
             acting: user.clone(),
             role_holder: user.clone(),
-            vouchers: Vouchers::of(&user.user, provider_id.as_deref()),
+            provider_memberships: ProviderMemberships::of(&user.user, provider_id.as_deref()),
             delegation,
             delegators: Vec::new(),
             generations,
@@ -140,8 +142,8 @@ impl Sources {
         }
     }
 
-    /// Everyone that a trust has passed through must be in good standing. The roles are those of
-    /// its first trustor.
+    /// Checks every user in a trust's chain of redelegation. The token gets the roles of the first
+    /// trustor.
     async fn under_trust(
         &self,
         db: &mut Db,
@@ -171,7 +173,7 @@ impl Sources {
 
             // A new password ends what the trustor has lent, as it does the trustor's own tokens.
             standing.generations += trustor.user.token_epoch;
-            standing.vouchers = Vouchers::of(&trustor.user, provider_id);
+            standing.provider_memberships = ProviderMemberships::of(&trustor.user, provider_id);
             if link.id == trust.id && trust.impersonation {
                 standing.acting = trustor.clone();
             }
@@ -205,8 +207,8 @@ impl Sources {
         Ok(user)
     }
 
-    /// The first token of a chain goes when it is revoked, and ends with its own scope.
-    /// Returns the generation of that.
+    /// Requires that the first token of a chain has not been revoked, and that its scope still
+    /// exists. Returns the generation of that scope.
     async fn require_root(&self, db: &mut Db, id: &str) -> Result<i64> {
         if let Some(generation) = self.roots.get(db, id) {
             return Ok(*generation);
@@ -223,7 +225,7 @@ impl Sources {
         Ok(*load.finish(db, id, generation))
     }
 
-    /// Without its description.
+    /// The cached credential, which leaves out the description.
     pub async fn application_credential(
         &self,
         db: &mut Db,
@@ -239,8 +241,8 @@ impl Sources {
     }
 }
 
-/// Requires a user to be enabled, and so the provider that it has come through.
-/// Returns the sum of their generations.
+/// Requires that a user is enabled, and also the identity provider that it came through. Returns
+/// the sum of their generations.
 async fn require_user(db: &mut Db, user: &CurrentUser, provider_id: Option<&str>) -> Result<i64> {
     user.require_enabled(db)?;
     let providers = match provider_id {
@@ -262,7 +264,7 @@ async fn require_user(db: &mut Db, user: &CurrentUser, provider_id: Option<&str>
     Ok(generations.fold(user.user.generation.0, i64::wrapping_add))
 }
 
-/// A shadow is nobody without a provider, so each of its secrets needs one.
+/// The providers that a shadow user is linked to. Its secrets work only while one is enabled.
 async fn providers_of(db: &mut Db, shadow: &User) -> Result<Vec<String>> {
     let links = db.all(federated_users::USER_ID.is(&shadow.id)).await?;
     Ok(links.into_iter().map(|link| link.idp_id).collect())

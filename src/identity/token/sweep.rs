@@ -35,7 +35,8 @@ impl Sweeper {
         self.sweep_table(receipts::EXPIRES_AT, at_once).await?;
         self.sweep_table(nonces::EXPIRES_AT, at_once).await?;
 
-        // Keystone's tokens have only revocations to end them.
+        // Revocation events are kept while Keystone's tokens can be used, since nothing else ends
+        // those.
         if self.sweep_keystone_keys().await? {
             let kept_for = self.token_life + REVOCATIONS_OUTLAST;
             self.sweep_table(revocations::REVOKED_AT, kept_for).await?;
@@ -58,8 +59,8 @@ impl Sweeper {
         }
     }
 
-    /// Deletes the keys once the last of their tokens is past all use. Returns whether there are
-    /// none now.
+    /// Deletes the imported Fernet keys once none of their tokens can be validated any more.
+    /// Returns whether there are no keys now.
     async fn sweep_keystone_keys(&self) -> Result<bool> {
         self.writer
             .perform(Duty::Sweep, async |change, permit| {

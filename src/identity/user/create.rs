@@ -68,7 +68,8 @@ impl Users {
             let user = &*draft.user;
             change.insert(&permit, user).await?;
             link_identities(change, &permit, &user.id, new.fields.federated.as_deref()).await?;
-            // A creation that is repeated is refused for its name, even if it filled the account.
+            // If a request is repeated after it filled the account, the duplicate name is the
+            // better error.
             if let Some(cap) = self.exceeded_cap(change, &draft, rules).await? {
                 change.refuse_last(Error::Quota(cap));
             }
@@ -150,7 +151,7 @@ impl Users {
         let count = db
             .count(stored(users::DOMAIN_ID.is(&domain.id)), room + 1)
             .await?;
-        // One owner is free, however many there are.
+        // One owner does not count toward the cap, however many owners there are.
         let fits = count < room || count == room && has_owner(db, &self.access, &domain.id).await?;
         Ok((!fits).then_some(cap))
     }

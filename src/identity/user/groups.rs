@@ -117,7 +117,7 @@ impl Parties<'_> {
 
 pub struct GroupsOfUser {
     pub groups: Listing<Group>,
-    /// When the memberships that a provider vouched for end, by the group's id.
+    /// When each membership that an identity provider gave expires, by the group's id.
     pub expiries: HashMap<String, Time>,
 }
 
@@ -141,7 +141,7 @@ impl Groups {
         })
     }
 
-    /// It takes the place of a membership that would expire.
+    /// The membership is permanent, and replaces one that would expire.
     pub async fn add_member(&self, caller: &Caller, group_id: &str, user_id: &str) -> Result<()> {
         self.users
             .writer

@@ -10,7 +10,7 @@ use crate::{
     model::{FederatedUser, Protocol, Result, columns::federated_users},
 };
 
-/// Replaces them, unless none are given.
+/// Replaces the user's federated identities. If none are given, they stay as they are.
 pub async fn link_identities(
     change: &mut Change,
     permit: &Permit,

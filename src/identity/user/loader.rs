@@ -1,4 +1,4 @@
-//! The one way to load a user, its standing and its groups.
+//! The only way to load a user for a decision, with its domain, its policy and its groups.
 
 use std::{collections::HashSet, ops::Deref, sync::Arc};
 
@@ -11,21 +11,21 @@ use crate::{
         resource::Places,
     },
     model::{
-        AccountPolicy, Domain, Membership, Principal, Profile, Result, RulesFor, Source, Time,
-        Token, User, UserPolicy, UserRules, Vouchers, columns::memberships,
+        AccountPolicy, Domain, Membership, Principal, Profile, ProviderMemberships, Result,
+        RulesFor, Source, Time, Token, User, UserPolicy, UserRules, columns::memberships,
     },
     store::{Cache, Db, ID_BYTES},
 };
 
 /// A user as the database has it, with its domain and the policy that binds it.
 ///
-/// That is enough to refuse it, to change it, or to grant it a role. It may be a directory's user
-/// that has left since, so nothing lets it in or tells its roles without a [`CurrentUser`].
+/// That is enough to refuse it, change it, or grant it a role. But it may have left its directory
+/// since it was stored, so logging in and working out roles need a [`CurrentUser`].
 #[derive(Clone)]
 pub struct StoredUser {
     pub user: Arc<User>,
     pub domain: Arc<Domain>,
-    /// Whoever set its account's policy could not disable it, and so cannot bind it.
+    /// Its account's policy does not apply, because whoever set that lacks the rank to disable it.
     is_exempt: bool,
     settings: Arc<Settings>,
     now: Time,
@@ -61,11 +61,12 @@ impl StoredUser {
         rules(chosen.unwrap_or(self.settings.v3.rules))
     }
 
-    /// Requires it and its domain to be enabled. `db` comes to depend on that staying so.
+    /// Requires that the user and its domain are enabled, and notes in `db` that the result depends
+    /// on that.
     pub fn require_enabled(&self, db: &mut Db) -> Result<()> {
         let policy = self.policy();
         match policy.inactive_at(&self.user) {
-            // A login only ever puts this off.
+            // A login can only move this deadline later, so there is no need to depend on logins.
             Some(at) if self.now < at => db.holds_until(at),
             Some(_) => db.depend_on_volatile::<User>(&self.user.id),
             None => {}
@@ -156,10 +157,10 @@ impl UserLoader {
         }
     }
 
-    /// The bare row, also of a user that has left its directory. It is for a rule's target.
+    /// Only the user's row, even if it has left its directory. This is for the target of a rule.
     ///
-    /// Its `logins` are true as of now, but `db` does not come to depend on them. Otherwise each
-    /// login would drop the user's cached tokens, and conflict with the user's changes.
+    /// Its `logins` are current, but `db` does not note them as a dependency. Otherwise each login
+    /// would drop the user's cached tokens, and conflict with changes to the user.
     pub async fn record(&self, db: &mut Db, id: &str) -> Result<Option<Arc<User>>> {
         let before = db.mark();
         let mut found = self.records.get(db, id);
@@ -173,7 +174,7 @@ impl UserLoader {
         Ok(found)
     }
 
-    /// Reads a token's row. Its user comes along, and is then at hand.
+    /// Reads a token's row. The same statement reads its user, which is put into the cache.
     pub async fn token(&self, db: &mut Db, id: &str) -> Result<Option<Token>> {
         let Some(found) = db.token_with_user(id).await? else {
             return Ok(None);
@@ -189,7 +190,7 @@ impl UserLoader {
     /// As [`Self::record`], but one that is known to have left its directory is not found.
     pub async fn present_record(&self, db: &mut Db, id: &str) -> Result<Option<Arc<User>>> {
         let user = self.record(db, id).await?;
-        Ok(user.filter(|user| user.source != Source::Gone))
+        Ok(user.filter(|user| user.source != Source::Removed))
     }
 
     pub async fn stored(&self, db: &mut Db, id: &str) -> Result<Option<StoredUser>> {
@@ -226,7 +227,7 @@ impl UserLoader {
         &self,
         db: &mut Db,
         user: &CurrentUser,
-        vouchers: &Vouchers,
+        provider_memberships: &ProviderMemberships,
     ) -> Result<Vec<String>> {
         let id = &user.user.id;
         let all = match self.memberships.get(db, id) {
@@ -240,7 +241,7 @@ impl UserLoader {
 
         let mut ids = Vec::new();
         for membership in all.iter() {
-            if vouchers.count(membership) && membership.is_current(db.now()) {
+            if provider_memberships.count(membership) && membership.is_current(db.now()) {
                 db.holds_until(membership.ends_at());
                 ids.push(membership.group_id.clone());
             }
@@ -292,7 +293,7 @@ impl UserLoader {
             return Ok(*is_exempt);
         }
         let load = self.exemptions.begin_load(db);
-        // It is read again, so that the entry depends on it from no later than it was read.
+        // The domain is read again inside the load, so that the cache entry depends on it.
         let domain = self.places.domain(db, &domain.id).await?;
         let exempt = self.access.exempt_among(db, &[(id, &domain)]).await?;
         Ok(*load.finish(db, id, !exempt.is_empty()))

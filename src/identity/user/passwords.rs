@@ -1,4 +1,4 @@
-//! New passwords: judging them, hashing them, and making them up.
+//! Checking, hashing and generating new passwords.
 
 use std::sync::Arc;
 
@@ -27,8 +27,8 @@ pub fn random_password() -> Secret {
 
 pub struct NewPassword {
     pub password: Password,
-    /// The refusal if it is one of the user's recent ones. That tells of a secret, so it must be
-    /// the last thing that can refuse a request.
+    /// The error to give if it is one of the user's recent passwords. That error reveals a secret,
+    /// so every other check must come first.
     pub reuse: Option<Error>,
 }
 
@@ -36,7 +36,7 @@ pub struct Passwords {
     pub(in crate::identity) hasher: Arc<Hasher>,
 }
 
-/// Holds a password to the dialect's rule and to policy.
+/// Checks a password against the dialect's rule and the password policy.
 pub(super) fn check(
     password: &Secret,
     owner: &StoredUser,
@@ -80,7 +80,7 @@ impl Passwords {
         let recent = current.chain(&user.past_passwords);
         let recent: Vec<_> = recent.take(remembered.max(must_differ.into())).collect();
 
-        // The work is the same whichever matches.
+        // There is no early exit, so that timing does not show which one matches.
         let mut reuse = None;
         for (age, hash) in recent.into_iter().enumerate() {
             if self.hasher.verify(password, Some(hash)).await? {

@@ -37,7 +37,7 @@ impl Users {
         user.ok_or_else(|| Error::not_found(Kind::User, id))
     }
 
-    /// For a user that is shown by itself.
+    /// The profile with the user's federated identities, which lists leave out.
     pub(super) async fn whole_profile(&self, user: StoredUser) -> Result<Profile> {
         let mut profile = user.into_profile();
         if profile.user.is_federated {
@@ -47,7 +47,8 @@ impl Users {
         Ok(profile)
     }
 
-    /// Whether a user that has been shown owns its account.
+    /// Whether the user owns its account. This checks no rule, as the caller has the profile
+    /// already.
     pub async fn is_owner(&self, Profile { user, .. }: &Profile) -> Result<bool> {
         is_owner(
             &mut self.reader.db(),
@@ -70,7 +71,7 @@ impl Users {
         self.profiles(query, expiry).await
     }
 
-    /// As [`Self::users`], but a caller who may list nobody gets itself.
+    /// As [`Self::users`], but a caller who may not list users gets a list of only itself.
     pub async fn visible_users(
         &self,
         caller: &Caller,
@@ -85,7 +86,8 @@ impl Users {
         self.profiles(query.and(users::ID.is(id)), Vec::new()).await
     }
 
-    /// Expiry and inactivity follow from policy and the time, so they are tested here and not in SQL.
+    /// Expiry and inactivity follow from policy and the time, so they are tested here and not in
+    /// SQL.
     pub(super) async fn profiles(
         &self,
         query: Query<User>,

@@ -5,13 +5,13 @@ use crate::{
     store::Db,
 };
 
-/// Leaves out the users that come from outside.
+/// Leaves out the users that come from a directory or an identity provider.
 pub(super) fn stored(query: Query<User>) -> Query<User> {
     query.and(users::LOCAL_ID.is_unset())
 }
 
-/// The indexes keep apart the users that are held to the same rule. These checks add the users that
-/// were made under a laxer one.
+/// The unique indexes compare only users that were made under the same dialect's rules. These
+/// checks also compare with the users that were made under laxer rules.
 pub async fn check_against_others(
     db: &mut Db,
     user: &User,
@@ -40,7 +40,7 @@ pub async fn check_against_others(
         return Err(conflict_in(db, user, old, "email").await?);
     }
 
-    // The index knows only the country's code as it was written.
+    // The index compares country codes as they were written, and one code has several spellings.
     let is_same_number =
         |other: &User| other.phone == user.phone && other.country_code() == user.country_code();
     if let Some(phone) = &user.phone
@@ -66,7 +66,8 @@ fn conflict(field: &'static str) -> Error {
     }
 }
 
-/// A creation that is repeated whole is refused for its name.
+/// The conflict on `field`. If a new user's name is taken too, as when a request is repeated, the
+/// error names that instead.
 async fn conflict_in(
     db: &mut Db,
     user: &User,

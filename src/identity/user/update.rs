@@ -23,8 +23,8 @@ struct Acting {
 }
 
 impl Acting {
-    /// `own` is the rule for acting on oneself. Keystone has none, so a file that was written for it
-    /// means its `usual` rule for that too.
+    /// `own` is the rule for acting on oneself. Keystone has no such rule, so if a policy file
+    /// overrides only `usual`, that applies to oneself too.
     fn new(caller: &Caller, id: &str, access: UserAccess, own: Rule, usual: Rule) -> Result<Self> {
         let is_self = caller.user.id == id;
         forbid_if(
@@ -162,13 +162,13 @@ impl Users {
     }
 }
 
-/// The user with all that the request says of it, but for its password and its links.
+/// The user with the request's changes applied, apart from its password and federated identities.
 fn edited(caller: &Caller, acting: Acting, old: &StoredUser, request: &UserChange) -> Result<User> {
     let policy = old.policy();
     let fields = &request.fields;
     let mut user = User::clone(&old.user);
 
-    // A directory's user is locked out here and not in its directory, so that is lifted here too.
+    // A directory's user is read-only, except that enabling it lifts a lockout, which is kept here.
     if !(fields.only_enables() && user.enabled) {
         user.source.require_writable()?;
     }
@@ -189,7 +189,8 @@ fn edited(caller: &Caller, acting: Acting, old: &StoredUser, request: &UserChang
         let has_new_number = user.areacode != old.user.areacode || user.phone != old.user.phone;
         forbid_if(
             locks.locks_email && has_new_email || locks.locks_mobile && has_new_number,
-            "The account's policy lets only its administrators change that email address or mobile number.",
+            "The account's policy lets only its administrators change that \
+             email address or mobile number.",
         )?;
     }
     // Otherwise a stolen token could lift a lockout.

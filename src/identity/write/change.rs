@@ -8,7 +8,7 @@ use std::{
 use futures_util::future::BoxFuture;
 
 use super::{
-    Announcer, Permit, Writable,
+    EventRecorder, Permit, Writable,
     permit::Authority,
     quotas::{Quotas, Tallies},
     writable::{Notice, Write},
@@ -23,12 +23,12 @@ use crate::{
     store::{Db, Record, Writes},
 };
 
-/// Anyone can cause these, so past this many waiting ones the further are dropped.
+/// Anyone can cause login events, so new ones are dropped while this many wait to be sent.
 const MAX_WAITING_LOGINS: i64 = 10_000;
 
 /// What every change needs, beside the database.
 pub(super) struct Bookkeeping {
-    pub announcer: Arc<Announcer>,
+    pub recorder: Arc<EventRecorder>,
     pub quotas: Quotas,
     pub settings: Arc<Settings>,
 }
@@ -75,7 +75,8 @@ impl Change {
         Ok(())
     }
 
-    /// For a record that is all said by its id, like a grant. One that is there already stays.
+    /// Inserts a record unless it exists. This is for records whose id determines all else, like
+    /// grants.
     pub async fn insert_missing<T: Writable>(&mut self, permit: &Permit, record: &T) -> Result<()> {
         self.prepare(permit, Write::Insert(record)).await?;
         self.writes.insert_missing(record);
@@ -108,7 +109,7 @@ impl Change {
         Ok(records.len())
     }
 
-    /// Handing over a stored secret gives as much as setting it, and takes the same rank.
+    /// Checks that the caller may see a stored secret. That needs the same rank as setting it.
     pub async fn reveal<T: Writable>(&mut self, permit: &Permit, record: &T) -> Result<()> {
         let reach = T::reach(Write::Insert(record));
         self.guard(permit, T::SCHEMA.kind, reach).await
@@ -128,7 +129,7 @@ impl Change {
         self.guard(permit, Kind::Token, reach).await?;
 
         let token = &session.token;
-        if !token.is_keystones() {
+        if !token.is_from_keystone() {
             self.writes.delete(token);
         }
         self.note_revocation(Revocation::AUDIT_ID, &token.audit_id);
@@ -136,29 +137,30 @@ impl Change {
         Ok(())
     }
 
-    /// Makes every replica read everything anew, and so see what was changed by hand in SQL.
+    /// Makes every replica drop its caches, so that it also sees what was changed by hand in SQL.
     pub fn drop_all_caches(&mut self) {
         self.writes.reach_everything();
     }
 
-    /// A login is the one event that is about no write.
+    /// Records a login's event. All other events follow from writes.
     pub fn record_login(&mut self, initiator: Initiator, event: Event) {
         if matches!(event, Event::Login { succeeded, .. } if !succeeded) {
             self.writes.count_refused_login();
         }
-        if let Some(text) = self.announcement(initiator, event) {
+        if let Some(text) = self.event_text(initiator, event) {
             self.writes.add_login_event(&text, MAX_WAITING_LOGINS);
         }
     }
 
     /// Refuses the change only if nothing else does, not even a constraint of the database.
     ///
-    /// This is for a refusal that tells of a secret, such as "that is your current password".
-    /// If it came first, a request that is bound to fail anyway could test a guess.
+    /// This is for an error that reveals a secret, such as "that is your current password". If it
+    /// came first, a request that is bound to fail anyway could be used to test a guess.
     pub fn refuse_last(&mut self, refusal: Error) {
         self.last_refusal = Some(refusal);
     }
 
+    /// What comes before each write: the rank check, the quotas, the consequences and the event.
     fn prepare<'a, T: Writable>(
         &'a mut self,
         permit: &'a Permit,
@@ -205,12 +207,12 @@ impl Change {
 
     async fn follow_up<T: Writable>(&mut self, permit: &Permit, write: Write<'_, T>) -> Result<()> {
         T::consequences(write, self, permit).await?;
-        self.announce(permit, T::SCHEMA.kind, T::notice(write));
+        self.record_event(permit, T::SCHEMA.kind, T::notice(write));
         Ok(())
     }
 }
 
-/// What declarations write their consequences with. None of it is guarded again.
+/// The writes that [`Writable::consequences`] uses. They are not checked for rank again.
 impl Change {
     pub(super) async fn end_all<T: Writable>(
         &mut self,
@@ -239,39 +241,39 @@ impl Change {
         self.writes.insert(&revocation);
     }
 
-    pub(super) fn announce(&mut self, permit: &Permit, kind: Kind, notice: Option<Notice>) {
+    pub(super) fn record_event(&mut self, permit: &Permit, kind: Kind, notice: Option<Notice>) {
         if let Some(Notice { event, subject }) = notice
-            && let Some(text) = self.announcement_by(permit, kind, event)
+            && let Some(text) = self.event_text_by(permit, kind, event)
         {
             self.writes.add_event(&subject, &text);
         }
     }
 
-    /// For records that a foreign key is about to delete.
-    pub(super) fn announce_deletion<T: Record>(&mut self, permit: &Permit, query: &Query<T>) {
+    /// Records an event for each match, which a foreign key's cascade is about to delete.
+    pub(super) fn record_deletions<T: Record>(&mut self, permit: &Permit, query: &Query<T>) {
         let kind = T::SCHEMA.kind;
         let event = Event::Changed(kind, Action::Deleted);
-        if let Some(text) = self.announcement_by(permit, kind, event) {
+        if let Some(text) = self.event_text_by(permit, kind, event) {
             self.writes.add_events(&mut self.db, query, &text);
         }
     }
 
-    /// `None` if it is not to be sent.
-    pub(super) fn announcement_by(
+    /// The text to store for an event, or `None` if it is not to be sent.
+    pub(super) fn event_text_by(
         &mut self,
         permit: &Permit,
         kind: Kind,
         event: Event,
     ) -> Option<String> {
-        if !self.bookkeeping.announcer.is_on() || !permit.announces(kind) {
+        if !self.bookkeeping.recorder.is_on() || !permit.causes_events(kind) {
             return None;
         }
-        self.announcement(permit.initiator(), event)
+        self.event_text(permit.initiator(), event)
     }
 
-    fn announcement(&mut self, initiator: Initiator, event: Event) -> Option<String> {
-        let announcer = &self.bookkeeping.announcer;
-        let text = announcer.write(initiator, event, self.db.now())?;
+    fn event_text(&mut self, initiator: Initiator, event: Event) -> Option<String> {
+        let recorder = &self.bookkeeping.recorder;
+        let text = recorder.serialize(initiator, event, self.db.now())?;
         self.has_events = true;
         Some(text)
     }

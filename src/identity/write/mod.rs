@@ -5,17 +5,17 @@
 //! what rank the write takes, what event it causes, what limit it counts toward, and what ends with
 //! it. So an operation has none of these to remember.
 
-mod announcer;
 mod change;
 mod declarations;
+mod event_recorder;
 mod permit;
 mod quotas;
 mod writable;
 mod writer;
 
 pub use self::{
-    announcer::Announcer,
     change::Change,
+    event_recorder::EventRecorder,
     permit::{CheckedCaller, Duty, Permit},
     writable::Writable,
     writer::Writer,

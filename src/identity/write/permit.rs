@@ -29,7 +29,8 @@ impl std::ops::Deref for CheckedCaller {
     }
 }
 
-/// What the server writes with no caller. Rank does not bind a duty, so each may write few kinds.
+/// A reason for the server to write without a caller. No rank is checked for a duty, so each may
+/// write only a few kinds of record.
 #[derive(Clone, Copy, Debug)]
 pub enum Duty {
     /// Recording a login or the use of a key, and issuing a token.
@@ -38,7 +39,7 @@ pub enum Duty {
     OwnPassword,
     /// Giving someone who has signed on what the mapping says.
     SignOn,
-    /// Keeping the copies of a directory's entries true.
+    /// Updating the copies of a directory's entries.
     Directory,
     /// Serving an OAuth1 consumer, which signs its requests and has no token.
     Consumer,
@@ -67,8 +68,9 @@ impl Duty {
         }
     }
 
-    /// Keystone keeps no rows for much of what duties write, and so says nothing of it.
-    fn announces(self, kind: Kind) -> bool {
+    /// Whether the duty's writes of this kind cause events. Keystone has no rows for much of what
+    /// duties write, and so sends no notifications for it.
+    fn causes_events(self, kind: Kind) -> bool {
         use Kind::*;
         match self {
             Self::OwnPassword | Self::Consumer => true,
@@ -79,7 +81,7 @@ impl Duty {
         }
     }
 
-    /// Whether someone from outside decides how many of these it writes.
+    /// Whether quotas apply. They do where a client decides how many records the duty writes.
     fn is_limited(self, kind: Kind) -> bool {
         match self {
             Self::Login | Self::Consumer => true,
@@ -123,10 +125,10 @@ impl Permit {
         }
     }
 
-    pub(super) fn announces(&self, kind: Kind) -> bool {
+    pub(super) fn causes_events(&self, kind: Kind) -> bool {
         match &self.0 {
             Authority::Rule(..) => true,
-            Authority::Duty(duty, _) => duty.announces(kind),
+            Authority::Duty(duty, _) => duty.causes_events(kind),
         }
     }
 

@@ -1,8 +1,9 @@
 //! Limits on how many records a caller can store.
 //!
-//! Near a limit, each new record counts the others, and the count is exact: two changes that would
-//! both take the last place conflict. Far from it that would be slow, and would make all who add
-//! to one account wait for each other. So there a count gives this replica some credit to spend.
+//! Near a limit, each insert counts the existing records, so the limit is exact: two changes that
+//! would both take the last place conflict. Far from the limit, that would be slow, and all inserts
+//! into one account would wait for each other. So there one count gives this replica a credit,
+//! which is a number of inserts that it may make without counting again.
 
 use std::{
     collections::HashMap,
@@ -15,19 +16,21 @@ use std::{
 use chrono::TimeDelta;
 
 use crate::{
+    keyed_locks::KeyedLocks,
     model::{Error, Query, Result},
     store::{Cache, Db, Table},
-    turns::Turns,
 };
 
-/// With no more room than this, a limit is near.
+/// With room for no more records than this, every insert counts.
 const NEAR: usize = 256;
-/// The credit is this share of the room, so that as many replicas cannot overdraw it together.
+/// A credit is the remaining room divided by this, so that this many replicas cannot exceed the
+/// limit together.
 const SHARES: usize = 16;
 /// For how long a count is relied on, if nothing says that it has changed.
 const COUNT_LASTS: TimeDelta = TimeDelta::seconds(10);
 
-/// Of each table that belongs to the cloud. It binds whom a policy file lets write there.
+/// The limit for each table that belongs to the cloud. It applies to non-administrators whom a
+/// policy file lets write there.
 const CLOUD_LIMIT: usize = 10_000;
 
 pub struct Quota<T> {
@@ -91,19 +94,18 @@ pub struct Tally {
 pub struct Quotas {
     credits: Cache<AtomicUsize>,
     /// When a credit runs out, one request counts and the others wait for that.
-    counting: Arc<Turns<String>>,
+    counting: Arc<KeyedLocks<String>>,
 }
 
 impl Quotas {
     pub fn new(room: usize) -> Self {
         Self {
             credits: Cache::new(room),
-
             counting: Arc::default(),
         }
     }
 
-    /// Takes the place of one more record, or refuses.
+    /// Counts one more record toward the quota, or refuses it.
     pub async fn take<T: Table>(
         &self,
         db: &mut Db,
@@ -123,7 +125,7 @@ impl Quotas {
         }
     }
 
-    /// How many are stored, unless the limit is far.
+    /// How many records are stored. Far from the limit it gives `None`, and a new credit is cached.
     async fn count<T: Table>(
         &self,
         db: &mut Db,
@@ -131,20 +133,18 @@ impl Quotas {
         quota: &Quota<T>,
         added: usize,
     ) -> Result<Option<usize>> {
-        let mut _turn = None;
+        let mut _guard = None;
         if quota.limit > NEAR && !db.holds_reservation() {
             db.release();
-            _turn = Some(self.counting.take(name.to_owned()).await);
+            _guard = Some(self.counting.lock(name.to_owned()).await);
             if self.spend_credit(db, name) {
                 return Ok(None);
             }
         }
 
         let before = db.mark();
-
         let stored = db.count(quota.counted.clone(), quota.limit).await?;
         let room = quota.limit.saturating_sub(stored + added);
-
         if room <= NEAR {
             return Ok(Some(stored));
         }

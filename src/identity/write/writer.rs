@@ -5,7 +5,9 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use tracing::{Instrument, debug_span};
 
-use super::{Announcer, Change, CheckedCaller, Duty, Permit, change::Bookkeeping, quotas::Quotas};
+use super::{
+    Change, CheckedCaller, Duty, EventRecorder, Permit, change::Bookkeeping, quotas::Quotas,
+};
 use crate::{
     config::Settings,
     identity::access::Caller,
@@ -22,7 +24,7 @@ pub struct Writer {
 impl Writer {
     pub fn new(committer: Committer, settings: Arc<Settings>) -> Self {
         let bookkeeping = Bookkeeping {
-            announcer: Arc::new(Announcer::new(settings.clone())),
+            recorder: Arc::new(EventRecorder::new(settings.clone())),
             quotas: Quotas::new(settings.token.room_for(4096)),
             settings,
         };
@@ -32,14 +34,15 @@ impl Writer {
         }
     }
 
-    pub fn announcer(&self) -> &Arc<Announcer> {
-        &self.bookkeeping.announcer
+    pub fn recorder(&self) -> &Arc<EventRecorder> {
+        &self.bookkeeping.recorder
     }
 
     /// Runs an operation for a caller. Its writes are committed if it succeeds.
     ///
-    /// It runs again if something that it read, the caller's own rights included, was changed before
-    /// the commit. So it must not hash, or do anything else that is slow or cannot be repeated.
+    /// It runs again if something that it read, the caller's own rights included, was changed
+    /// before the commit. So it must not hash, or do anything else that is slow or cannot be
+    /// repeated.
     #[tracing::instrument(name = "change", level = "debug", skip_all)]
     pub async fn change<T>(
         &self,
@@ -103,7 +106,8 @@ fn finish<'a>(
         } = change;
 
         match (error, last_refusal) {
-            // A failure says nothing about the data, so there is nothing to confirm.
+            // An internal error or an outage does not rest on what was read, so there is nothing to
+            // confirm.
             (Some(error), _) if error.cause().is_some() => Ok(Verdict::Stands),
             (Some(_), _) => attempts.confirm(db).await,
             (None, Some(refusal)) => match attempts.finish(db, writes, Ending::RollBack).await? {
@@ -114,7 +118,7 @@ fn finish<'a>(
             (None, None) => {
                 let verdict = attempts.finish(db, writes, Ending::Commit).await?;
                 if has_events {
-                    bookkeeping.announcer.new_event.notify_one();
+                    bookkeeping.recorder.new_event.notify_one();
                 }
                 Ok(verdict)
             }

@@ -56,7 +56,7 @@ impl Method {
 pub struct Login {
     pub methods: Vec<AuthMethod>,
     pub scope: WantedScope,
-    /// Vouches for the methods of an earlier, incomplete login.
+    /// Stands in for the methods of an earlier, incomplete login.
     pub receipt: Option<Secret>,
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::model::{
     AccessRule, ApplicationCredential, Catalog, DEFAULT_DOMAIN, Domain, Method, OAuthToken,
-    Project, Role, ServiceProvider, Time, Token, Trust, UrlValues, Vouchers,
+    Project, ProviderMemberships, Role, ServiceProvider, Time, Token, Trust, UrlValues,
 };
 
 /// A valid token, with the current state of all that it refers to.
@@ -22,7 +22,7 @@ pub struct Session {
     pub delegation: Option<Delegation>,
     /// The ids of the other users that its trust has passed through, the first trustor last.
     pub delegators: Vec<String>,
-    pub vouchers: Vouchers,
+    pub provider_memberships: ProviderMemberships,
 }
 
 /// The user that a token acts as.
@@ -85,9 +85,9 @@ impl Session {
     /// The identity provider that the user came through. A trust or a credential that is made with
     /// this token depends on that provider too.
     pub fn provider_id(&self) -> Option<&str> {
-        match &self.vouchers {
-            Vouchers::Provider(id) => Some(id),
-            Vouchers::None | Vouchers::All => None,
+        match &self.provider_memberships {
+            ProviderMemberships::Provider(id) => Some(id),
+            ProviderMemberships::None | ProviderMemberships::All => None,
         }
     }
 

@@ -36,14 +36,14 @@ pub struct Token {
 
 impl Token {
     /// Whether Keystone issued it, before the import.
-    pub fn is_keystones(&self) -> bool {
+    pub fn is_from_keystone(&self) -> bool {
         self.id.is_empty()
     }
 
     /// Whether the first token of its chain is Keystone's, and so has no row.
     pub fn stems_from_keystone(&self) -> bool {
         let root_has_no_row = self.root_audit_id.is_some() && self.root_id.is_none();
-        self.is_keystones() || root_has_no_row
+        self.is_from_keystone() || root_has_no_row
     }
 
     /// The ids of the identity provider and of the protocol.
@@ -52,7 +52,7 @@ impl Token {
     }
 
     /// Makes the token expire no later than `end`.
-    pub fn end_by(&mut self, end: Option<Time>) {
+    pub fn expire_by(&mut self, end: Option<Time>) {
         if let Some(end) = end {
             self.expires_at = self.expires_at.min(end);
         }

@@ -189,7 +189,7 @@ impl UserPolicy<'_> {
     }
 
     /// Whether a user who has proved itself by `methods` may go on to a token.
-    pub fn admit(&self, user: &User, methods: &[Method]) -> Result<()> {
+    pub fn check_login(&self, user: &User, methods: &[Method]) -> Result<()> {
         if user.access_mode == AccessMode::Console {
             return Err(Error::unauthorized(
                 "The user has console access only, and gets no API token.",

@@ -62,17 +62,17 @@ impl Membership {
     }
 }
 
-/// Which of the memberships that identity providers have vouched for count toward a user's roles.
+/// Which of the memberships that identity providers have given count toward a user's roles.
 ///
 /// Someone who knows a linked user's password has not signed on, and so gets none of them.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Vouchers {
+pub enum ProviderMemberships {
     None,
     Provider(String),
     All,
 }
 
-impl Vouchers {
+impl ProviderMemberships {
     /// `provider_id` is the provider that the user logged in through, if any.
     pub fn of(user: &User, provider_id: Option<&str>) -> Self {
         match provider_id {

@@ -61,7 +61,8 @@ pub enum Source {
     /// A copy of a directory's entry, which grants and tokens can refer to.
     Directory,
     /// Its entry has left the directory. It keeps its grants, for when the entry comes back.
-    Gone,
+    #[serde(rename = "gone")]
+    Removed,
     /// The shadow of someone who logs in through an identity provider.
     Federated,
 }
@@ -72,13 +73,13 @@ impl Source {
             Self::Stored => "stored",
             Self::Hidden => "hidden",
             Self::Directory => "directory",
-            Self::Gone => "gone",
+            Self::Removed => "gone",
             Self::Federated => "federated",
         }
     }
 
     pub fn is_directory(self) -> bool {
-        matches!(self, Self::Directory | Self::Gone)
+        matches!(self, Self::Directory | Self::Removed)
     }
 
     /// Refuses a change to a user or a group that only its directory may change.

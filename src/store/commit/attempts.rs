@@ -1,7 +1,8 @@
 //! The attempts of one change, until it is committed or refused.
 //!
-//! The first takes no lock. One that has lost queues for the key that it lost on, and reserves
-//! that on every replica. So a stream of other changes cannot starve it.
+//! The first attempt takes no lock. If it loses to a conflicting change, the next one queues for
+//! the key of that conflict, and reserves the key on every replica. So a stream of other changes
+//! cannot starve it.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -14,6 +15,7 @@ use super::{
     writes::Writes,
 };
 use crate::{
+    keyed_locks::{KeyedGuard, KeyedLocks},
     model::{Error, Result, Time},
     store::{
         Db, Table,
@@ -26,7 +28,6 @@ use crate::{
             key::Key,
         },
     },
-    turns::{Turn, Turns},
 };
 
 const MAX_ATTEMPTS: usize = 16;
@@ -51,9 +52,10 @@ pub struct Attempts<'a> {
     committer: &'a Committer,
     count: usize,
     stamp: Stamp,
-    /// The keys that earlier attempts have lost on.
+    /// The keys on which earlier attempts have had conflicts.
     contended: BTreeSet<Key>,
-    turn: Option<Turn<Key>>,
+    /// This replica's lock on the first of those keys.
+    guard: Option<KeyedGuard<Key>>,
 }
 
 impl Committer {
@@ -63,7 +65,7 @@ impl Committer {
             count: 0,
             stamp: Stamp::default(),
             contended: BTreeSet::new(),
-            turn: None,
+            guard: None,
         }
     }
 }
@@ -75,7 +77,8 @@ impl Proposal {
             return Some(Outcome::Lost(None));
         }
         let key = history.touched_since(self.stamp, &self.dependencies.keys)?;
-        // What touches everything is rare, and reserving against it would queue unrelated changes.
+        // Changes that touch everything are rare, and reserving that key would queue unrelated
+        // changes.
         Some(Outcome::Lost(
             Some(key).filter(|key| *key != Key::EVERYTHING),
         ))
@@ -88,7 +91,7 @@ impl Attempts<'_> {
         self.contended.insert(Key::of_table(T::SCHEMA.name));
     }
 
-    /// Starts the next attempt, and gives what it is to read through.
+    /// Starts the next attempt, and returns the handle for its reads.
     pub fn begin(&mut self) -> BoxFuture<'_, Result<Db>> {
         Box::pin(async {
             self.count += 1;
@@ -113,9 +116,9 @@ impl Attempts<'_> {
             return Ok(pools.reader());
         };
 
-        // Those that wait here hold no connection.
-        if self.turn.is_none() {
-            self.turn = Some(wait_for_turn(&self.committer.turns, first).await?);
+        // Changes queue within this replica first, where waiting holds no connection.
+        if self.guard.is_none() {
+            self.guard = Some(lock_in_time(&self.committer.reservations, first).await?);
         }
 
         // In the order of the keys, so that two reservations cannot deadlock.
@@ -126,7 +129,7 @@ impl Attempts<'_> {
         Ok(link)
     }
 
-    /// For an attempt that writes nothing, or is refused. That too must rest on what is true now.
+    /// Checks that what an attempt read is still true, if it writes nothing or is refused.
     pub fn confirm(&mut self, db: Db) -> BoxFuture<'_, Result<Verdict>> {
         Box::pin(async {
             let (proposal, link) = self.propose(db, Writes::default());
@@ -146,7 +149,9 @@ impl Attempts<'_> {
             let (mut proposal, link) = self.propose(db, writes);
             let reservation = link.in_transaction().then_some(link);
 
-            if self.turn.is_none() && ending == Ending::Commit && proposal.writes.can_share_commit()
+            if self.guard.is_none()
+                && ending == Ending::Commit
+                && proposal.writes.can_share_commit()
             {
                 let reads = Proposal {
                     stamp: proposal.stamp,
@@ -159,10 +164,11 @@ impl Attempts<'_> {
                 };
             }
 
-            // Its row may be locked. Of all who wait for that, only one holds a connection.
-            let mut _turn = None;
+            // The database may have the row locked. Changes to it queue here, so that only one of
+            // them holds a connection while it waits.
+            let mut _guard = None;
             if let (None, Some(&row)) = (&reservation, proposal.writes.touched.first()) {
-                _turn = Some(wait_for_turn(&self.committer.blocked, row).await?);
+                _guard = Some(lock_in_time(&self.committer.blocked, row).await?);
             }
 
             let outcome = match self.write_alone(&proposal, reservation, ending).await {
@@ -256,7 +262,7 @@ impl Attempts<'_> {
     }
 }
 
-async fn wait_for_turn(turns: &Arc<Turns<Key>>, key: Key) -> Result<Turn<Key>> {
-    let turn = timeout(DATABASE_WAIT, turns.take(key)).await;
-    turn.map_err(|_| unavailable("too many changes to the same record are waiting"))
+async fn lock_in_time(locks: &Arc<KeyedLocks<Key>>, key: Key) -> Result<KeyedGuard<Key>> {
+    let guard = timeout(DATABASE_WAIT, locks.lock(key)).await;
+    guard.map_err(|_| unavailable("too many changes to the same record are waiting"))
 }

@@ -33,33 +33,34 @@ pub enum Shadows<'a> {
 
 impl Writes {
     /// One event for each match.
-    pub fn add_events<T: Record>(&mut self, db: &mut Db, query: &Query<T>, announcement: &str) {
+    pub fn add_events<T: Record>(&mut self, db: &mut Db, query: &Query<T>, event_text: &str) {
         db.depend_on_matches(query);
-        self.add_events_unchecked(query, announcement);
+        self.add_events_unchecked(query, event_text);
     }
 
-    fn add_events_unchecked<T: Table>(&mut self, query: &Query<T>, announcement: &str) {
+    fn add_events_unchecked<T: Table>(&mut self, query: &Query<T>, event_text: &str) {
         self.may_take_long = true;
         self.add_statement(sql!(
             "INSERT INTO events (subject, announcement, is_login) SELECT id, ",
-            announcement,
+            event_text,
             ", FALSE",
             from_where(query),
         ));
     }
 
-    /// Adds it only while fewer than `room` events of logins wait.
-    pub fn add_login_event(&mut self, announcement: &str, room: i64) {
+    /// Adds the event only if fewer than `room` login events are waiting to be sent.
+    pub fn add_login_event(&mut self, event_text: &str, room: i64) {
         self.add_statement(sql!(
             "INSERT INTO events (subject, announcement, is_login) SELECT '', ",
-            announcement,
+            event_text,
             ", TRUE WHERE (SELECT count(*) FROM events WHERE is_login) < ",
             room,
         ));
     }
 
-    /// Deletes the shadow users that come in no other way, each with an event if one is given.
-    pub fn delete_shadows(&mut self, db: &mut Db, whose: Shadows<'_>, announcement: Option<&str>) {
+    /// Deletes the shadow users that have no other provider or protocol. If an event's text is
+    /// given, it records one event for each.
+    pub fn delete_shadows(&mut self, db: &mut Db, whose: Shadows<'_>, event_text: Option<&str>) {
         let shadows: Query<User> = match whose {
             Shadows::OfProvider(id) => users::SHADOW_OF_PROVIDER.is(id),
             Shadows::OfProtocol(key) => users::SHADOW_OF_PROTOCOL.is(key),
@@ -67,15 +68,16 @@ impl Writes {
         // A link to another provider also decides who goes, so all links count.
         db.depend_on_matches(&Query::<FederatedUser>::all());
 
-        if let Some(announcement) = announcement {
-            self.add_events_unchecked(&shadows, announcement);
+        if let Some(event_text) = event_text {
+            self.add_events_unchecked(&shadows, event_text);
         }
         self.add_statement(sql!("DELETE", from_where(&shadows)));
         self.reach_everything();
     }
 
-    /// `default_project_id` may name a project that never existed, so no foreign key does this.
-    /// Whoever has read such a user depends on the project as its parent.
+    /// Unsets `default_project_id` where it names this project. That column may name a project that
+    /// never existed, so it has no foreign key. No key is touched here, since a read of such a user
+    /// already depends on the project.
     pub fn forget_default_project(&mut self, project_id: &str) {
         self.add_statement(sql!(
             "UPDATE users SET default_project_id = NULL WHERE default_project_id IN",
@@ -84,7 +86,7 @@ impl Writes {
         ));
     }
 
-    /// Moves the end of every membership that a provider has vouched for.
+    /// Moves the expiry of every membership that a provider has given.
     pub fn prolong_memberships(&mut self, db: &mut Db, idp_id: &str, minutes: i64) {
         db.depend_on_matches(&memberships::IDP_ID.is(idp_id));
         self.add_statement(sql!(
@@ -97,9 +99,9 @@ impl Writes {
     }
 
     pub fn end_memberships_of_provider(&mut self, db: &mut Db, idp_id: &str) {
-        let vouched_for = memberships::IDP_ID.is(idp_id);
-        db.depend_on_matches(&vouched_for);
-        self.add_statement(sql!("DELETE", from_where(&vouched_for)));
+        let from_provider = memberships::IDP_ID.is(idp_id);
+        db.depend_on_matches(&from_provider);
+        self.add_statement(sql!("DELETE", from_where(&from_provider)));
         self.reach_everything();
     }
 
@@ -123,7 +125,8 @@ impl Writes {
                     ")",
                 ),
                 sql!(
-                    "UPDATE users SET source = 'gone', enabled = FALSE, token_epoch = token_epoch + 1",
+                    "UPDATE users SET source = 'gone', enabled = FALSE, \
+                     token_epoch = token_epoch + 1",
                     those("directory"),
                 ),
                 sql!("UPDATE groups SET source = 'gone'", those("directory")),

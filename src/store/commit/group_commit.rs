@@ -14,13 +14,13 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::log::{Proposal, Transaction};
 use crate::{
+    keyed_locks::KeyedLocks,
     model::{Error, Result},
     store::{
         Reader,
         engine::{errors::DbError, link::DbResult},
         tracking::{history::Position, key::Key},
     },
-    turns::Turns,
 };
 
 /// How many changes share a transaction at most.
@@ -65,20 +65,20 @@ impl Waiting {
 pub struct Committer {
     pub(super) reader: Reader,
     /// The keys that changes of this replica are queueing for, after losing on them.
-    pub(super) turns: Arc<Turns<Key>>,
+    pub(super) reservations: Arc<KeyedLocks<Key>>,
     /// The rows that changes are waiting for in the database, each by its key.
-    pub(super) blocked: Arc<Turns<Key>>,
+    pub(super) blocked: Arc<KeyedLocks<Key>>,
     queue: mpsc::UnboundedSender<Waiting>,
 }
 
 impl Committer {
     pub(in crate::store) fn start(reader: Reader) -> Self {
         let (queue, arrivals) = mpsc::unbounded_channel();
-        let turns = Arc::<Turns<Key>>::default();
-        tokio::spawn(form_batches(arrivals, reader.clone(), turns.clone()));
+        let reservations = Arc::<KeyedLocks<Key>>::default();
+        tokio::spawn(form_batches(arrivals, reader.clone(), reservations.clone()));
         Self {
             reader,
-            turns,
+            reservations,
             blocked: Arc::default(),
             queue,
         }
@@ -95,7 +95,7 @@ impl Committer {
 async fn form_batches(
     mut arrivals: mpsc::UnboundedReceiver<Waiting>,
     reader: Reader,
-    turns: Arc<Turns<Key>>,
+    reservations: Arc<KeyedLocks<Key>>,
 ) {
     let mut queue = VecDeque::new();
     let mut under_way = UnderWay::default();
@@ -125,7 +125,7 @@ async fn form_batches(
                 break;
             }
 
-            let batch = take_independent(&mut queue, &under_way, &turns, &reader);
+            let batch = take_independent(&mut queue, &under_way, &reservations, &reader);
             if !batch.is_empty() {
                 under_way.start(batch, reader.clone());
             } else if !under_way.touched.is_empty() {
@@ -170,7 +170,7 @@ impl UnderWay {
 fn take_independent(
     queue: &mut VecDeque<Waiting>,
     under_way: &UnderWay,
-    turns: &Turns<Key>,
+    reservations: &KeyedLocks<Key>,
     reader: &Reader,
 ) -> Vec<Waiting> {
     let mut batch = Vec::new();
@@ -187,7 +187,7 @@ fn take_independent(
 
         let clashes = its_reads.iter().any(|key| touched.contains(key))
             || !batch.is_empty() && its_writes.iter().any(|key| read.contains(key));
-        if let Some(&reserved) = turns.first_taken(its_writes) {
+        if let Some(&reserved) = reservations.first_locked(its_writes) {
             waiting.answer(Outcome::Lost(Some(reserved)));
         } else if clashes {
             deferred.push(waiting);

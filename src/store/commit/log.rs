@@ -1,4 +1,4 @@
-//! Writing some changes in one transaction, whose last step checks them against the log.
+//! Writes one or more changes in a transaction, whose last step checks them against the log.
 
 use std::collections::HashSet;
 
@@ -22,7 +22,7 @@ use crate::store::{
 
 /// A change that has run, and asks to be committed.
 pub struct Proposal {
-    /// From before its first read.
+    /// The point in the history just before the change's first read.
     pub stamp: Stamp,
     pub dependencies: Dependencies,
     pub writes: Writes,
@@ -76,7 +76,7 @@ impl<'a> Transaction<'a> {
         Ok(())
     }
 
-    /// Whether [`Self::insert_and_commit`] can do all of it.
+    /// Whether the transaction is a single insert, which [`Self::insert_and_commit`] can run.
     pub fn is_one_insert(&self) -> bool {
         matches!(&self.statements[..], [only] if only.is_insert())
     }
@@ -158,7 +158,7 @@ impl<'a> Transaction<'a> {
         Ok(Some(version))
     }
 
-    /// This replica knows of its own commit before anyone is answered.
+    /// Adds the commit to this replica's history, before any request is answered.
     fn record(&self, history: &History, checked: Position, version: Option<i64>) {
         if let Some(version) = version {
             history.record(checked, version, self.touched.iter().copied());

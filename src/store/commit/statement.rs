@@ -11,20 +11,20 @@ use crate::{
     },
 };
 
-/// Each number of rows is a prepared statement of its own.
+/// Each number of rows needs a prepared statement of its own, so the number is limited.
 const MAX_ROWS: usize = 32;
 
 /// What a statement does to each of its rows.
 #[derive(Clone)]
 pub enum Shape {
     Insert(&'static Schema),
-    /// Passes over a row that is there already.
+    /// Skips a row that exists already.
     InsertMissing(&'static Schema),
     /// A row has the primary key, and then these columns.
     Update(&'static Schema, Vec<&'static str>),
     /// A row has the primary key.
     Delete(&'static Schema),
-    /// A row has the subject and the announcement of an event.
+    /// A row has the subject and the text of an event.
     AddEvent,
     CountRefusedLogin,
     /// Any other statement. It is never merged.

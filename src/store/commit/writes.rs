@@ -13,8 +13,8 @@ use crate::{
     },
 };
 
-/// Deleting one of these cascades too far for each reader to list it as a parent, so it touches
-/// everything. They belong to the cloud and not to an account, and are seldom deleted.
+/// Deleting one of these cascades too far for the affected rows to list it in their `parents`, so
+/// it drops every cached value. They belong to the cloud, and are seldom deleted.
 const FAR_REACHING: [Kind; 8] = [
     Kind::Domain,
     Kind::Role,
@@ -26,7 +26,7 @@ const FAR_REACHING: [Kind; 8] = [
     Kind::Protocol,
 ];
 
-/// Deleting one of these may take as long as an account is large.
+/// Deleting one of these can cascade to as many rows as an account has.
 const LARGE: [Kind; 4] = [Kind::User, Kind::Project, Kind::Group, Kind::Consumer];
 
 /// A change with more rows than this has a transaction to itself.
@@ -36,7 +36,7 @@ const MAX_SHARED_ROWS: usize = 64;
 pub struct Writes {
     pub(super) rows: Vec<Write>,
     pub(super) touched: Vec<Key>,
-    /// What the writes themselves have read: a volatile column that they replace.
+    /// The keys of the volatile columns that are overwritten. The change depends on those too.
     pub(super) replaced: Vec<Key>,
     pub(super) may_take_long: bool,
 }
@@ -54,7 +54,8 @@ impl Writes {
         self.add_row(Shape::Insert(T::SCHEMA), T::SCHEMA, record.values());
     }
 
-    /// For a record that is all said by its primary key. One that is there already stays.
+    /// Inserts a record unless it exists. This is for records whose primary key determines all
+    /// else.
     pub fn insert_missing<T: Table>(&mut self, record: &T) {
         self.add_row(Shape::InsertMissing(T::SCHEMA), T::SCHEMA, record.values());
     }
@@ -100,7 +101,7 @@ impl Writes {
         self.rows.push(Write { shape, row });
     }
 
-    /// Foreign keys take along all that hangs on the record.
+    /// Foreign keys delete the rows that refer to the record.
     pub fn delete<T: Table>(&mut self, record: &T) {
         self.delete_row(T::SCHEMA, record.values());
     }
@@ -129,9 +130,9 @@ impl Writes {
         self.rows.push(Write { shape, row });
     }
 
-    pub fn add_event(&mut self, subject: &str, announcement: &str) {
+    pub fn add_event(&mut self, subject: &str, event_text: &str) {
         let shape = Shape::AddEvent;
-        let row = vec![subject.to_arg(), announcement.to_arg(), false.to_arg()];
+        let row = vec![subject.to_arg(), event_text.to_arg(), false.to_arg()];
         self.rows.push(Write { shape, row });
     }
 

@@ -22,7 +22,7 @@ pub enum DbError {
     Stale,
     /// Another change has reserved this key.
     Reserved(i64),
-    /// The database is away, and whether the statement took effect is not known.
+    /// The database is unavailable, and it is not known whether the statement took effect.
     Unavailable(String),
     Other(String),
 }
@@ -31,8 +31,9 @@ pub enum DbError {
 const STALE: &str = "TR001";
 const RESERVED: &str = "TR002";
 
-/// Each unique index but the primary keys: its name, the columns that SQLite names in place of
-/// that unless it has an expression, and what it keeps unique.
+/// The unique indexes, apart from primary keys. Each has its name, the columns that SQLite's error
+/// gives in place of the name (empty for an index on an expression), and the kind and the field to
+/// report.
 #[rustfmt::skip]
 const UNIQUE_INDEXES: [(&str, &str, Kind, &str); 13] = [
     ("projects_name", "projects.name_key, projects.domain_id", Kind::Project, "name"),
@@ -70,7 +71,8 @@ pub fn reason(error: &sqlx::Error) -> String {
 }
 
 impl DbError {
-    /// `kind` is that of the records which the statement writes. A primary key does not tell it.
+    /// `kind` is the kind of record that the statement writes, which the error for a duplicate
+    /// primary key does not show.
     pub(super) fn new(error: sqlx::Error, kind: Option<Kind>) -> Self {
         use sqlx::Error::{Database, Io, PoolClosed, PoolTimedOut, Protocol, Tls, WorkerCrashed};
         match error {
@@ -101,14 +103,15 @@ impl DbError {
             (_, "54000") => Self::TooLongToIndex,
             (_, "55P03" | "57014") => Self::Blocked(cause()),
             (_, "40P01") => Self::Deadlock,
-            _ if is_passing(answer, &code) => Self::Unavailable(cause()),
+            _ if is_transient(answer, &code) => Self::Unavailable(cause()),
             _ => Self::Other(cause()),
         }
     }
 }
 
 fn unique_index(answer: &dyn DatabaseError) -> Option<(Kind, &'static str)> {
-    // SQLite has no field for it, and gives `index 'NAME'` or the columns at the end of its message.
+    // SQLite has no field for it, and gives `index 'NAME'` or the columns at the end of its
+    // message.
     let named = answer.constraint().or_else(|| {
         let (_, tail) = answer.message().split_once(": ")?;
         Some(tail.trim_start_matches("index ").trim_matches('\''))
@@ -120,7 +123,7 @@ fn unique_index(answer: &dyn DatabaseError) -> Option<(Kind, &'static str)> {
         .map(|(.., kind, field)| (kind, field))
 }
 
-fn is_passing(answer: &dyn DatabaseError, code: &str) -> bool {
+fn is_transient(answer: &dyn DatabaseError, code: &str) -> bool {
     if answer
         .try_downcast_ref::<sqlx::sqlite::SqliteError>()
         .is_some()

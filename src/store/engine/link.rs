@@ -1,7 +1,7 @@
 //! Running statements on either engine, within a time limit.
 //!
-//! The few functions that talk to the drivers are not generic, and return boxed futures. So they are
-//! compiled once, and not again into every operation.
+//! The few functions that talk to the drivers are not generic, and return boxed futures. So they
+//! are compiled once, and not again into every operation.
 
 use std::{sync::atomic::Ordering::Relaxed, time::Duration};
 
@@ -34,7 +34,7 @@ const BEGIN_ON_POSTGRES: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
 
 pub type DbResult<T> = Result<T, DbError>;
 
-/// The two pools. They are one with PostgreSQL.
+/// The pools for reading and for writing. With PostgreSQL they are the same pool.
 #[derive(Clone)]
 pub struct Pools {
     pub readers: Pool,
@@ -71,7 +71,8 @@ impl Pools {
     }
 }
 
-/// Runs the same expression on either engine. `$engine` names it, and `$wrap` wraps one of its rows.
+/// Runs the same expression on either engine. `$engine` names it, and `$wrap` wraps one of its
+/// rows.
 macro_rules! on_either {
     ($connection:expr, |$name:ident: $engine:ident, $wrap:pat_param| $run:expr) => {
         match $connection {
@@ -92,8 +93,9 @@ macro_rules! on_either {
 /// Takes the rows of an answer as they arrive.
 pub type Sink<'a> = &'a mut (dyn FnMut(&mut Row) -> sqlx::Result<()> + Send);
 
-/// A line to the database. It takes a connection at its first statement, and keeps it until it is
-/// released or dropped. A transaction that has not been committed by then is rolled back.
+/// A handle for running statements. It takes a connection at its first statement, and keeps it
+/// until it is released or dropped. A transaction that has not been committed by then is rolled
+/// back.
 pub struct Link {
     pool: Pool,
     clock: Clock,
@@ -102,7 +104,7 @@ pub struct Link {
     in_transaction: bool,
     /// A statement has been sent, and its answer not yet read.
     busy: bool,
-    /// Its transaction has gone with its connection.
+    /// The connection was closed in the middle of a transaction.
     is_lost: bool,
     /// How long each statement may take.
     pub wait: Duration,
@@ -290,7 +292,7 @@ impl Link {
         if let Some(connection) = self.connection.take() {
             drop(Pooled::take(*connection));
             self.is_lost = self.in_transaction;
-            // Its idle fellows have most likely gone the same way.
+            // The pool's idle connections are most likely broken too.
             self.pool.retain(|_, _| false);
         }
     }

@@ -145,7 +145,8 @@ impl Sql {
         part.add_to(self);
     }
 
-    /// Enough of the text to recognize it in a log. It leaves out the arguments, and lists of columns.
+    /// Enough of the text to recognize it in a log. It leaves out the arguments, and lists of
+    /// columns.
     pub(super) fn outline(&self) -> String {
         let short = |piece: &Piece| match *piece {
             Piece::Text(text) if text.len() <= 60 => text,

@@ -1,7 +1,7 @@
 //! A cache that is never stale, and bounded in bytes.
 //!
-//! An entry carries all that was read to make it. It counts only while none of that has been
-//! touched, and whoever uses it comes to depend on the same.
+//! An entry carries the keys of everything that was read to make it. It is used only while none of
+//! those has been touched, and whoever uses it takes over the same dependencies.
 
 use std::sync::{
     Arc,
@@ -20,7 +20,7 @@ const ENTRY_BYTES: usize = 1024;
 /// How many keys an ordinary entry depends on, at most.
 const ORDINARY_KEYS: usize = 32;
 
-/// An id in a list, with what the allocator adds.
+/// The memory that an id in a list takes, with the allocator's overhead.
 pub const ID_BYTES: usize = 72;
 
 struct Entry<T> {
@@ -42,7 +42,7 @@ impl<T> quick_cache::Weighter<String, Arc<Entry<T>>> for Bytes {
 
 pub struct Cache<T> {
     entries: quick_cache::sync::Cache<String, Arc<Entry<T>>, Bytes>,
-    /// What a value holds beyond an ordinary entry.
+    /// Estimates how many bytes a value takes beyond those of an ordinary entry.
     further_bytes: fn(&T) -> usize,
 }
 
@@ -106,7 +106,8 @@ impl<T> Cache<T> {
         value
     }
 
-    /// All that `db` reads from now on counts toward the value that the load is finished with.
+    /// Starts loading a value. Everything that `db` reads until [`Loading::finish`] becomes a
+    /// dependency of that value.
     pub fn begin_load(&self, db: &Db) -> Loading<'_, T> {
         Loading {
             cache: self,
@@ -120,7 +121,7 @@ impl<T> Cache<T> {
 pub struct Prefetched<T> {
     pub(in crate::store) value: T,
     pub(in crate::store) keys: Vec<Key>,
-    /// From before the read.
+    /// The point in the history just before the read.
     pub(in crate::store) stamp: Stamp,
 }
 

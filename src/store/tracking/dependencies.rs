@@ -1,4 +1,4 @@
-//! All that a result rests on.
+//! What a result depends on: the keys that were read, and the times at which it expires.
 
 use super::key::Key;
 use crate::model::Time;
@@ -10,7 +10,7 @@ pub struct Dependencies {
     pub deadlines: Vec<Time>,
 }
 
-/// A point in the growth of some [`Dependencies`].
+/// A position in some [`Dependencies`], to find what has been added since.
 #[derive(Clone, Copy)]
 pub struct Mark {
     keys: usize,

@@ -43,7 +43,8 @@ impl Follower {
 async fn follow(mut link: Link, mut queue: mpsc::UnboundedReceiver<Waiter>, history: Arc<History>) {
     let mut waiting = Vec::new();
     while queue.recv_many(&mut waiting, usize::MAX).await > 0 {
-        // Let the requests that have already arrived join in: fewer, fuller reads are faster for all.
+        // Let the requests that have already arrived join in: fewer, fuller reads are faster for
+        // all.
         tokio::task::yield_now().await;
         waiting.extend(std::iter::from_fn(|| queue.try_recv().ok()));
 
@@ -79,7 +80,7 @@ async fn read_on(link: &mut Link, history: &History) -> DbResult<Progress> {
     );
     let commits: Vec<(i64, String)> = link.rows(commits).await?;
 
-    // Without the known commit itself, the log has moved on or the database was restored.
+    // If the last known commit is missing, the log has been trimmed or the database restored.
     let first = commits.first().map(|(version, _)| *version);
     if first != Some(known.version) || commits.len() == MAX_BEHIND {
         return Ok(Progress::Lost);

@@ -7,8 +7,9 @@ use std::{
 
 use super::key::Key;
 
-/// The history holds the latest keys, between this many and twice as many. What was read before
-/// those counts as stale. A cached value that is in use is confirmed anew each time, and so stays.
+/// The history keeps the most recently touched keys, between this many and twice as many. A read
+/// from before those counts as stale. A cached value is confirmed again at each use, so one that is
+/// in use stays valid.
 const REMEMBERED_KEYS: usize = 100_000;
 
 /// A point in this replica's history. It only ever grows, even if the database's versions do not.
@@ -35,7 +36,8 @@ pub struct History(RwLock<State>);
 pub struct State {
     /// Every commit up to this one is recorded.
     followed: Stamp,
-    /// From the database's versions to stamps. `None` while the log is not being followed.
+    /// What to add to a version of the log to get its stamp. `None` while the log is not being
+    /// followed.
     offset: Option<i64>,
     /// The latest commit that is recorded. One of this replica's own may be ahead of `followed`.
     newest: Stamp,

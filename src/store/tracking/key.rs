@@ -47,13 +47,13 @@ impl Key {
     }
 }
 
-/// As PostgreSQL writes an array.
+/// Formats keys as a PostgreSQL array.
 pub fn write_keys(keys: impl IntoIterator<Item = Key>) -> String {
     let numbers: Vec<_> = keys.into_iter().map(|key| key.0.to_string()).collect();
     format!("{{{}}}", numbers.join(","))
 }
 
-/// What cannot be read counts as everything.
+/// Parses a PostgreSQL array of keys. A malformed one counts as [`Key::EVERYTHING`], to be safe.
 pub fn read_keys(text: &str) -> impl Iterator<Item = Key> {
     text.trim_matches(['{', '}'])
         .split_terminator(',')
@@ -81,7 +81,8 @@ impl Schema {
             .chain([Key::of_table(self.name)])
     }
 
-    /// Keys of which one is touched whenever the answer to a query may change.
+    /// The keys that a query depends on. Any write that could change its result touches one of
+    /// them.
     pub(in crate::store) fn keys_of_query(&self, conditions: &[Condition]) -> Vec<Key> {
         if reads_other_tables(conditions) {
             return vec![Key::ANYTHING];

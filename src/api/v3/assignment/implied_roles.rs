@@ -17,7 +17,7 @@ use crate::{
             view::{HasView, SelfLink},
         },
     },
-    identity::{Caller, ImpliedRoles},
+    identity::{Caller, Implication, ImpliedRoles, Inference},
     model::{Result, Role},
 };
 
@@ -41,20 +41,20 @@ struct RoleLink {
 
 // `T` is one role or a list of them.
 #[derive(Serialize, JsonSchema)]
-struct Inference<T> {
+struct InferenceView<T> {
     prior_role: RoleLink,
     implies: T,
 }
 
 #[derive(Serialize, JsonSchema)]
 struct InferenceBody<T> {
-    role_inference: Inference<T>,
+    role_inference: InferenceView<T>,
     links: SelfLink,
 }
 
 #[derive(Serialize, JsonSchema)]
 struct InferencesBody {
-    role_inferences: Vec<Inference<Vec<RoleLink>>>,
+    role_inferences: Vec<InferenceView<Vec<RoleLink>>>,
     links: SelfLink,
 }
 
@@ -70,7 +70,7 @@ fn role_link(links: &Links, role: &Role) -> RoleLink {
 
 fn rule_body(links: &Links, prior: &Role, implied: &Role) -> InferenceBody<RoleLink> {
     InferenceBody {
-        role_inference: Inference {
+        role_inference: InferenceView {
             prior_role: role_link(links, prior),
             implies: role_link(links, implied),
         },
@@ -78,8 +78,12 @@ fn rule_body(links: &Links, prior: &Role, implied: &Role) -> InferenceBody<RoleL
     }
 }
 
-fn inference_view(links: &Links, prior: &Role, implied: &[Arc<Role>]) -> Inference<Vec<RoleLink>> {
-    Inference {
+fn inference_view(
+    links: &Links,
+    prior: &Role,
+    implied: &[Arc<Role>],
+) -> InferenceView<Vec<RoleLink>> {
+    InferenceView {
         prior_role: role_link(links, prior),
         implies: implied.iter().map(|role| role_link(links, role)).collect(),
     }
@@ -91,7 +95,7 @@ async fn create(
     links: Links,
     Path((prior_id, implied_id)): Path<(String, String)>,
 ) -> Result<Created<InferenceBody<RoleLink>>> {
-    let (prior, implied) = rules.imply(&caller, &prior_id, &implied_id).await?;
+    let Implication { prior, implied } = rules.imply(&caller, &prior_id, &implied_id).await?;
     Reply::json(&rule_body(&links, &prior, &implied))
 }
 
@@ -101,7 +105,7 @@ async fn show(
     links: Links,
     Path((prior_id, implied_id)): Path<(String, String)>,
 ) -> Result<Reply<InferenceBody<RoleLink>>> {
-    let (prior, implied) = rules.implication(&caller, &prior_id, &implied_id).await?;
+    let Implication { prior, implied } = rules.implication(&caller, &prior_id, &implied_id).await?;
     Reply::json(&rule_body(&links, &prior, &implied))
 }
 
@@ -133,7 +137,7 @@ async fn of_role(
     links: Links,
     Path(prior_id): Path<String>,
 ) -> Result<Reply<InferenceBody<Vec<RoleLink>>>> {
-    let (prior, implied) = rules.inference(&caller, &prior_id).await?;
+    let Inference { prior, implied } = rules.inference(&caller, &prior_id).await?;
 
     Reply::json(&InferenceBody {
         role_inference: inference_view(&links, &prior, &implied),
@@ -147,7 +151,7 @@ async fn list(
     links: Links,
 ) -> Result<Reply<InferencesBody>> {
     let mut role_inferences = Vec::new();
-    for (prior, implied) in rules.inferences(&caller).await? {
+    for Inference { prior, implied } in rules.inferences(&caller).await? {
         role_inferences.push(inference_view(&links, &prior, &implied));
     }
 

@@ -23,7 +23,7 @@ use crate::{
             view::is_own_view,
         },
     },
-    identity::{Caller, OAuth},
+    identity::{Caller, NewOAuthToken, OAuth},
     model::{Consumer, Error, Extra, OAuthToken, Patch, Result, Secret, Session, ensure},
 };
 
@@ -120,7 +120,8 @@ async fn request_token(
     RequestedProject(project_id): RequestedProject,
 ) -> Result<Created<String>> {
     let signature = signature.ok_or_else(unsigned)?;
-    let (token, secret) = oauth.create_request_token(&signature, &project_id).await?;
+    let NewOAuthToken { token, secret } =
+        oauth.create_request_token(&signature, &project_id).await?;
     form_reply(&token, &secret)
 }
 
@@ -129,7 +130,7 @@ async fn access_token(
     OAuthHeader(signature): OAuthHeader,
 ) -> Result<Created<String>> {
     let signature = signature.ok_or_else(unsigned)?;
-    let (token, secret) = oauth.create_access_token(&signature).await?;
+    let NewOAuthToken { token, secret } = oauth.create_access_token(&signature).await?;
     form_reply(&token, &secret)
 }
 

@@ -59,7 +59,8 @@ impl Verifier {
             Box::pin(self.renew_hash(&credential, &secret)).await?;
         }
 
-        // Each counts for itself, or a busy program would buy guesses at the user's others.
+        // Failures are counted for each credential. Otherwise a program's frequent logins would
+        // keep resetting the count for the user's other credentials.
         let guess = Guess {
             secret: credential.id.clone(),
             outcome,
@@ -67,7 +68,7 @@ impl Verifier {
         let bind = move |token: &mut Token| {
             token.scope_id = Some(credential.project_id.clone());
             token.application_credential_id = Some(credential.id.clone());
-            token.end_by(credential.expires_at);
+            token.expire_by(credential.expires_at);
         };
         Ok(Verdict {
             guess: Some(guess),
@@ -84,7 +85,8 @@ impl Verifier {
         named: &CredentialRef,
     ) -> Result<Option<Arc<ApplicationCredential>>> {
         match named {
-            // An id cannot be guessed, so its absence can be told, as Keystone does.
+            // An id cannot be guessed, so it is safe to say that it does not exist, as Keystone
+            // does.
             CredentialRef::Id(id) => {
                 let mut db = self.reader.db();
                 Ok(Some(

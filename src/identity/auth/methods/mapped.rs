@@ -17,9 +17,9 @@ impl Verifier {
     pub(super) async fn mapped(&self, login: FederatedLogin) -> Result<Verdict> {
         let verdict = self.sign_on(login).await;
         if let Err(refusal @ Error::Unauthorized(_)) = &verdict
-            && self.writer.announcer().is_on()
+            && self.writer.recorder().is_on()
         {
-            self.announce_refusal(refusal).await?;
+            self.record_refusal(refusal).await?;
         }
         verdict
     }
@@ -56,7 +56,7 @@ impl Verifier {
         })
     }
 
-    async fn announce_refusal(&self, refusal: &Error) -> Result<()> {
+    async fn record_refusal(&self, refusal: &Error) -> Result<()> {
         self.writer
             .perform(Duty::Login, async |change, _| {
                 let event = Event::Login {

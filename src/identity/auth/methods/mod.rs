@@ -24,9 +24,9 @@ use crate::{
         user::UserLoader,
         write::Writer,
     },
+    keyed_locks::KeyedLocks,
     model::{AuthMethod, Result},
     store::Reader,
-    turns::Turns,
 };
 
 pub struct Verifier {
@@ -40,8 +40,8 @@ pub struct Verifier {
     pub(in crate::identity) sign_on: Arc<SignOn>,
     pub(in crate::identity) sources: Arc<Sources>,
     pub(in crate::identity) sessions: Arc<Sessions>,
-    /// The users whose passwords a directory is trying, by id.
-    pub(in crate::identity) binding: Arc<Turns<String>>,
+    /// A lock for each user id, held while a directory checks that user's password.
+    pub(in crate::identity) binding: Arc<KeyedLocks<String>>,
 }
 
 impl Verifier {

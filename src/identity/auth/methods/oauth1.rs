@@ -18,7 +18,7 @@ impl Verifier {
         let bind = move |token: &mut Token| {
             token.scope_id = Some(access.project_id.clone());
             token.access_token_id = Some(access.id.clone());
-            token.end_by(access.expires_at);
+            token.expire_by(access.expires_at);
         };
         Ok(Verdict {
             claim: user.as_deref().map(Claim::of),

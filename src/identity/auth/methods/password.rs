@@ -16,12 +16,13 @@ use crate::{
     outside::ldap::Outage,
 };
 
-const TURN_WAIT: Duration = Duration::from_secs(5);
+/// How long a login waits while the directory checks other passwords for the same user.
+const LOCK_WAIT: Duration = Duration::from_secs(5);
 
 impl Verifier {
     pub(super) async fn password(&self, user: UserRef, password: Secret) -> Result<Verdict> {
         let user = match self.locate(&user).await? {
-            // A shadow has no password, and guesses at one must not lock it.
+            // A shadow user has no password, and guesses at one must not lock it out.
             Located::Here(user) => user.filter(|user| user.source != Source::Federated),
             Located::InDirectory(directory, found) => {
                 return Box::pin(self.bind(directory, found, password)).await;
@@ -32,7 +33,7 @@ impl Verifier {
         let is_right = self.hasher.verify(&password, hash).await?;
 
         let needs_renewal =
-            |hash| self.hasher.is_outdated(hash) && Hasher::vouches_for_whole(hash, &password);
+            |hash| self.hasher.is_outdated(hash) && Hasher::covers_whole_secret(hash, &password);
         let mut renewed = None;
         if is_right && self.may_renew_hash(user.as_ref()) && hash.is_some_and(needs_renewal) {
             renewed = Some(self.hasher.hash(&password).await?);
@@ -66,11 +67,11 @@ impl Verifier {
         };
         let user = &found.copy;
 
-        // One guess at a time, so that each is counted before the directory sees the next. Otherwise
-        // the directory might lock its own account.
-        let turn = tokio::time::timeout(TURN_WAIT, self.binding.take(user.id.clone())).await;
-        let turn =
-            turn.map_err(|_| Outage::new("too many logins of this user are waiting for it", ""))?;
+        // One guess at a time, so that each is counted before the directory sees the next.
+        // Otherwise the directory might lock its own account.
+        let guard = tokio::time::timeout(LOCK_WAIT, self.binding.lock(user.id.clone())).await;
+        let guard = guard
+            .map_err(|_| Outage::new("too many logins of this user are waiting for it", ""))?;
 
         let counted = self.loader.stored(&mut self.reader.db(), &user.id).await?;
         let may_try = counted.is_some_and(|counted| !counted.policy().is_locked(&counted.user));
@@ -78,7 +79,7 @@ impl Verifier {
         let is_right = directory.ldap.accepts(dn, &password).await?;
 
         Ok(Verdict {
-            _turn: Some(turn),
+            _guard: Some(guard),
             ..Verdict::on_secret(Method::Password, Some(user), Outcome::of(is_right))
         })
     }

@@ -33,7 +33,7 @@ impl Verifier {
 
         let bind = move |token: &mut Token| {
             let parent = &parent.token;
-            token.end_by(Some(parent.expires_at));
+            token.expire_by(Some(parent.expires_at));
             token.protocol_key.clone_from(&parent.protocol_key);
             token.group_ids.clone_from(&parent.group_ids);
 

@@ -19,7 +19,7 @@ impl Verifier {
         let user_id = user.as_ref().map_or("", |user| &user.id);
         let step = self.totp_step(user_id, &code).await?;
 
-        // A code works once.
+        // A code works only once, so its time step must be later than that of the last one used.
         let note = move |user: &mut User, _| {
             step.is_some_and(|step| std::mem::replace(&mut user.logins.totp_step, step) < step)
         };
@@ -55,7 +55,8 @@ impl Verifier {
     }
 }
 
-/// Seeds come in either case, in groups, padded or not, and often as random letters with bits to spare.
+/// Decodes base32 leniently. Seeds come in upper or lower case, with spaces, with or without
+/// padding, and often with unused bits at the end.
 fn decode_seed(blob: &Secret) -> Option<Vec<u8>> {
     let mut lenient = BASE32_NOPAD_NOCASE.specification();
     lenient.check_trailing_bits = false;

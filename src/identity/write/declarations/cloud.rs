@@ -15,22 +15,22 @@ use crate::{
     },
 };
 
-/// `announced` marks those that Keystone sends events about.
+/// `with_events` marks the records that Keystone sends notifications about.
 macro_rules! giving_no_role {
-    (@notice $write:ident $model:ident announced) => {
+    (@notice $write:ident $model:ident with_events) => {
         $write.notice(Kind::$model, &$write.record().id)
     };
     (@notice $write:ident $model:ident) => {
         None
     };
-    ($($model:ident $($announced:ident)?: $what:literal,)*) => {$(
+    ($($model:ident $($with_events:ident)?: $what:literal,)*) => {$(
         impl Writable for $model {
             fn reach(_: Write<'_, Self>) -> Vec<Reach<'_>> {
                 Vec::new()
             }
 
             fn notice(_write: Write<'_, Self>) -> Option<Notice> {
-                giving_no_role!(@notice _write $model $($announced)?)
+                giving_no_role!(@notice _write $model $($with_events)?)
             }
 
             fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
@@ -41,10 +41,10 @@ macro_rules! giving_no_role {
 }
 
 giving_no_role! {
-    Region announced: "The cloud's regions",
-    Service announced: "The cloud's services",
-    Endpoint announced: "The cloud's endpoints",
-    Policy announced: "The cloud's policies",
+    Region with_events: "The cloud's regions",
+    Service with_events: "The cloud's services",
+    Endpoint with_events: "The cloud's endpoints",
+    Policy with_events: "The cloud's policies",
     EndpointGroup: "The cloud's endpoint groups",
     ProjectEndpoint: "The endpoints given to projects",
     ProjectEndpointGroup: "The endpoint groups given to projects",
@@ -55,7 +55,7 @@ giving_no_role! {
 
 impl Writable for Fact {
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
-        // Whoever seals a secret records under which key.
+        // Any operation that encrypts a secret may record which key it used.
         if write.record().name == FactName::KeyCheck.as_str() {
             return Vec::new();
         }
@@ -68,7 +68,7 @@ impl Writable for Fact {
         None
     }
 
-    /// Their names are fixed.
+    /// There is a fixed number of facts.
     fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
         Vec::new()
     }

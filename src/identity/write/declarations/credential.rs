@@ -30,7 +30,7 @@ impl Writable for Credential {
                 vec![Reach::ChangeLoginOf(user_id), Reach::ActAsUser(user_id)]
             }
             (Self::TOTP, _) => vec![Reach::LogInAsUser(user_id)],
-            // Other services may log in by the kinds that mean nothing here.
+            // Other services may accept credentials of types that Triarch does not know.
             _ => vec![Reach::ActAsUser(user_id)],
         }
     }
@@ -50,7 +50,7 @@ impl Writable for Credential {
             &self.user_id,
             own(),
         )];
-        // A login tries each of them.
+        // A login tries every seed, so there must be few.
         if self.kind == Self::TOTP {
             let seeds = own().and(credentials::KIND.is(Self::TOTP));
             let what = "A user's credentials of type totp";
@@ -132,7 +132,7 @@ impl Writable for ApplicationCredential {
 }
 
 impl Writable for AccessRule {
-    /// A credential holds copies of its rules, so the rule itself narrows nothing.
+    /// A credential has its own copies of its access rules, so writing this record widens nothing.
     fn reach(_: Write<'_, Self>) -> Vec<Reach<'_>> {
         Vec::new()
     }
@@ -188,7 +188,7 @@ impl Writable for Trust {
             let children = trusts::REDELEGATED_TRUST_ID.among(parents);
             level = change.bare_trusts(children).await?;
             for child in &level {
-                change.announce(permit, Kind::Trust, Self::notice(Write::Delete(child)));
+                change.record_event(permit, Kind::Trust, Self::notice(Write::Delete(child)));
                 change.writes.delete(child);
             }
         }

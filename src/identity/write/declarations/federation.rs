@@ -108,12 +108,13 @@ impl Writable for Protocol {
 impl Change {
     pub(super) fn delete_shadows(&mut self, permit: &Permit, whose: Shadows<'_>) {
         let event = Event::Changed(Kind::User, Action::Deleted);
-        let text = self.announcement_by(permit, Kind::User, event);
+        let text = self.event_text_by(permit, Kind::User, event);
         self.writes
             .delete_shadows(&mut self.db, whose, text.as_deref());
     }
 
-    /// Those that came through a provider or a protocol. They have no generation to tell by.
+    /// Revokes the imported tokens that came through a provider or a protocol. They store no
+    /// generation, so only a revocation event can end them.
     async fn end_keystones_tokens(&mut self, id: &str) -> Result<()> {
         if self.find::<KeystoneKeys>(KeystoneKeys::ID).await?.is_some() {
             self.note_revocation(Revocation::PROVIDER, id);
@@ -140,8 +141,8 @@ impl Writable for Mapping {
 }
 
 impl Writable for FederatedUser {
-    /// Whoever could give a user of its own someone else's identity would get all that the mapping
-    /// gives that person.
+    /// Only administrators may write a link. Anyone else could link a user of their own to another
+    /// person's identity, and so get all that the mapping gives that person.
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
         vec![
             Reach::AdministratorsOnly(
@@ -155,7 +156,7 @@ impl Writable for FederatedUser {
         None
     }
 
-    /// Whoever has signed on by a link is not the user any more once that is gone.
+    /// Deleting a link ends the user's tokens, and the secrets that were made through its provider.
     async fn consequences(
         write: Write<'_, Self>,
         change: &mut Change,

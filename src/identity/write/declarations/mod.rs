@@ -1,5 +1,5 @@
-//! Each record's declaration: see [`super::Writable`]. All that can log in as a user or reach its
-//! roles is listed here, and nowhere else.
+//! Each record's implementation of [`super::Writable`]. Every write that could let someone log in
+//! as a user or gain its roles is listed here, and nowhere else.
 
 mod assignment;
 mod cloud;

@@ -28,7 +28,8 @@ impl Writable for Domain {
             Write::Update { old, new } if old.config != new.config => {
                 vec![Reach::AnyAccount(SETS_DIRECTORY)]
             }
-            // An account's policy does not bind those whom its setter could not hinder.
+            // Setting an account's policy needs no rank, because users who outrank the setter are
+            // exempt.
             _ => Vec::new(),
         }
     }
@@ -83,22 +84,22 @@ async fn follow_domain(
         for provider in change.all(identity_providers::DOMAIN_ID.is(id)).await? {
             change.delete_shadows(permit, Shadows::OfProvider(&provider.id));
         }
-        change.announce_deletion(permit, &users::DOMAIN_ID.is(id));
-        change.announce_deletion(permit, &groups::DOMAIN_ID.is(id));
-        change.announce_deletion(permit, &projects::DOMAIN_ID.is(id));
+        change.record_deletions(permit, &users::DOMAIN_ID.is(id));
+        change.record_deletions(permit, &groups::DOMAIN_ID.is(id));
+        change.record_deletions(permit, &projects::DOMAIN_ID.is(id));
 
         change.note_revocation(Revocation::DOMAIN, id);
         change.writes.forget_default_project(id);
         change.writes.reach_everything();
     }
 
-    // To Keystone a domain is a project too, though it says nothing of that one's creation.
+    // In Keystone a domain is a project too, and has a project's events, except for its creation.
     if action != Action::Created {
         let notice = Notice {
             event: Event::Changed(Kind::Project, action),
             subject: id.into(),
         };
-        change.announce(permit, Kind::Project, Some(notice));
+        change.record_event(permit, Kind::Project, Some(notice));
     }
     Ok(())
 }

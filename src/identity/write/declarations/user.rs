@@ -65,7 +65,7 @@ impl Writable for User {
     }
 }
 
-/// Every field is named here, so that a new one does not compile until it has been placed.
+/// Every field is named here, so that a new one does not compile until it has been classified.
 fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
     let User {
         // These let someone log in, or take a barrier away.
@@ -138,12 +138,12 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
     reach
 }
 
-/// Whether the id of a user who had left its directory now belongs to someone who may be another.
+/// Whether a user that had left its directory is back with an entry that may be another person's.
 ///
-/// The secrets do not work while the user is gone, but they are kept until then. An entry also
-/// seems gone while its domain's configuration is wrong.
+/// The old secrets are deleted only now. They do not work while the entry is missing, and it may
+/// only seem to be missing because the domain's configuration is wrong.
 fn is_newcomer(old: &User, new: &User) -> bool {
-    let comes_back = old.source == Source::Gone && new.source != Source::Gone;
+    let comes_back = old.source == Source::Removed && new.source != Source::Removed;
     let is_same_entry = old.entry_uuid.is_some() && old.entry_uuid == new.entry_uuid;
     comes_back && !is_same_entry
 }
@@ -156,7 +156,7 @@ fn only_ends_tokens(old: &User, new: &User) -> bool {
     old.token_epoch != new.token_epoch && with_old_epoch() == *old
 }
 
-/// Ends every way in as this user, and every way that it has to others' roles. Its grants stay.
+/// Deletes the user's credentials, keys, federated identities and trusts. Its grants stay.
 async fn end_secrets(change: &mut Change, permit: &Permit, id: &str) -> Result<()> {
     let application_credentials = application_credentials::USER_ID.is(id);
     change.end_matches(permit, application_credentials).await?;

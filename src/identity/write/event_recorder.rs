@@ -1,4 +1,5 @@
-//! Which events are sent, and how one is stored until then. Without a `transport_url`, none is.
+//! Decides which events are sent, and serializes them for the `events` table. Without a
+//! `transport_url`, no event is sent.
 
 use std::sync::Arc;
 
@@ -10,13 +11,13 @@ use crate::{
     model::{Announcement, Event, Initiator, Time, new_id},
 };
 
-pub struct Announcer {
+pub struct EventRecorder {
     settings: Arc<Settings>,
     /// Tells the relay that an event has been committed.
     pub(in crate::identity) new_event: Notify,
 }
 
-impl Announcer {
+impl EventRecorder {
     pub(super) fn new(settings: Arc<Settings>) -> Self {
         Self {
             settings,
@@ -33,11 +34,12 @@ impl Announcer {
         self.is_on() && event.full_name().is_some_and(is_wanted)
     }
 
-    /// `None` if it is not to be sent.
-    pub(super) fn write(&self, initiator: Initiator, event: Event, at: Time) -> Option<String> {
+    /// The text to store for an event, or `None` if it is not to be sent.
+    pub(super) fn serialize(&self, initiator: Initiator, event: Event, at: Time) -> Option<String> {
         if !self.sends(&event) {
             return None;
         }
+
         let announcement = Announcement {
             seed: new_id(),
             at,
