@@ -5,6 +5,8 @@ use std::{
     net::{IpAddr, Ipv6Addr},
 };
 
+const IPV6_NETWORK_MASK: Ipv6Addr = Ipv6Addr::new(0xffff, 0xffff, 0xffff, 0xffff, 0, 0, 0, 0);
+
 /// Whoever sent a request, as far as its address tells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Client(Option<IpAddr>);
@@ -13,10 +15,11 @@ impl Client {
     /// One host can use any address of its IPv6 /64, so those are one client.
     /// Work that no request asked for has no address, and is one client too.
     pub fn at(address: Option<IpAddr>) -> Self {
-        Self(address.map(|address| match address.to_canonical() {
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        let network = address.map(|address| match address.to_canonical() {
+            IpAddr::V6(address) => IpAddr::V6(address & IPV6_NETWORK_MASK),
             address => address,
-        }))
+        });
+        Self(network)
     }
 }
 
@@ -50,10 +53,16 @@ pub struct Admitted<T> {
     pub displaced: Option<T>,
 }
 
+struct Waiting<T> {
+    /// The number of its ticket.
+    number: u64,
+    item: T,
+}
+
 pub struct FairQueue<T> {
     limits: Limits,
-    /// Each client's items with their tickets' numbers, the oldest first. No list is empty.
-    waiting: HashMap<Client, VecDeque<(u64, T)>>,
+    /// Each client's items, the oldest first. No list is empty.
+    waiting: HashMap<Client, VecDeque<Waiting<T>>>,
     /// The clients of `waiting`, in the order of their next turns.
     rotation: VecDeque<Client>,
     total: usize,
@@ -76,24 +85,25 @@ impl<T> FairQueue<T> {
     }
 
     pub fn push(&mut self, client: Client, item: T) -> Result<Admitted<T>, Full> {
-        let own = self.waiting.get(&client).map_or(0, VecDeque::len);
-        if own >= self.limits.per_client {
+        let already_waiting = self.waiting.get(&client).map_or(0, VecDeque::len);
+        if already_waiting >= self.limits.per_client {
             return Err(Full::ForClient);
         }
 
         let mut displaced = None;
         if self.total >= self.limits.total {
-            displaced = Some(self.make_room(own)?);
+            displaced = Some(self.make_room(already_waiting)?);
         }
 
-        if own == 0 {
+        if already_waiting == 0 {
             self.rotation.push_back(client);
         }
         self.total += 1;
         self.last_number += 1;
+
         let number = self.last_number;
         let items = self.waiting.entry(client).or_default();
-        items.push_back((number, item));
+        items.push_back(Waiting { number, item });
 
         let ticket = Ticket { client, number };
         Ok(Admitted { ticket, displaced })
@@ -103,7 +113,7 @@ impl<T> FairQueue<T> {
     pub fn pop(&mut self) -> Option<T> {
         let client = self.rotation.pop_front()?;
         let items = self.waiting.get_mut(&client)?;
-        let (_, item) = items.pop_front()?;
+        let item = items.pop_front()?.item;
         self.total -= 1;
 
         if items.is_empty() {
@@ -118,9 +128,9 @@ impl<T> FairQueue<T> {
     pub fn withdraw(&mut self, ticket: Ticket) -> Option<T> {
         let items = self.waiting.get_mut(&ticket.client)?;
         let position = items
-            .binary_search_by_key(&ticket.number, |(number, _)| *number)
+            .binary_search_by_key(&ticket.number, |waiting| waiting.number)
             .ok()?;
-        let (_, item) = items.remove(position)?;
+        let item = items.remove(position)?.item;
         self.total -= 1;
 
         if items.is_empty() {
@@ -130,19 +140,20 @@ impl<T> FairQueue<T> {
         Some(item)
     }
 
-    /// Takes the newest item of the client with the most, for a client that has `own` waiting.
-    fn make_room(&mut self, own: usize) -> Result<T, Full> {
+    /// Takes out the newest item of the client with the most, unless that would leave it with
+    /// fewer than the client that asks.
+    fn make_room(&mut self, already_waiting: usize) -> Result<T, Full> {
         let longest = self.waiting.values_mut().max_by_key(|items| items.len());
         let newest = longest
-            .filter(|items| items.len() > own + 1)
+            .filter(|items| items.len() > already_waiting + 1)
             .and_then(VecDeque::pop_back);
 
         match newest {
-            Some((_, item)) => {
+            Some(Waiting { item, .. }) => {
                 self.total -= 1;
                 Ok(item)
             }
-            None if own == 0 => Err(Full::ForAll),
+            None if already_waiting == 0 => Err(Full::ForAll),
             None => Err(Full::ForClient),
         }
     }
@@ -160,7 +171,7 @@ mod tests {
         client(&format!("192.0.2.{number}"))
     }
 
-    /// An item's tens are the number of its host.
+    /// An item's first digit is its host: 21 and 22 come from host 2.
     fn queue_of(per_client: usize, total: usize, items: &[u8]) -> FairQueue<u8> {
         let mut queue = FairQueue::new(Limits { per_client, total });
         for &item in items {

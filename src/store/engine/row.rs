@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
@@ -9,6 +10,24 @@ use crate::model::{
     AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Generation,
     Interface, LoginRecord, Method, Options, Password, Secret, Source, Tags, Time, UserOptions,
 };
+
+/// A statement's argument. Each type has its own NULL, because PostgreSQL's NULLs are typed.
+#[derive(Clone, PartialEq)]
+pub enum Arg {
+    Text(Option<String>),
+    Int(Option<i64>),
+    Bool(Option<bool>),
+    Time(Option<Time>),
+}
+
+impl Arg {
+    pub fn as_text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) => text.as_deref(),
+            _ => None,
+        }
+    }
+}
 
 pub enum EngineRow {
     Postgres(PgRow),
@@ -18,8 +37,8 @@ pub enum EngineRow {
 /// A row that is read from left to right, so a join can yield several records.
 pub struct Row {
     row: EngineRow,
-    next: usize,
-    /// How much text has been read from it.
+    next_column: usize,
+    /// How many bytes of text have been read from it.
     pub bytes: usize,
 }
 
@@ -27,7 +46,7 @@ impl Row {
     pub fn new(row: EngineRow) -> Self {
         Self {
             row,
-            next: 0,
+            next_column: 0,
             bytes: 0,
         }
     }
@@ -40,23 +59,25 @@ impl Row {
     fn text(&mut self) -> sqlx::Result<Option<String>> {
         // Checking the type of each value would take longer than decoding it.
         let text: Option<String> = match &self.row {
-            EngineRow::Postgres(row) => row.try_get_unchecked(self.next)?,
-            EngineRow::Sqlite(row) => row.try_get_unchecked(self.next)?,
+            EngineRow::Postgres(row) => row.try_get_unchecked(self.next_column)?,
+            EngineRow::Sqlite(row) => row.try_get_unchecked(self.next_column)?,
         };
-        self.next += 1;
+
+        self.next_column += 1;
         self.bytes += text.as_ref().map_or(0, String::len);
         Ok(text)
     }
 
-    // Each table would otherwise get a copy of the driver's decoding for each of its columns.
+    // If this were inlined, every column of every table would get a copy of the driver's decoding.
     #[inline(never)]
     fn column<T>(&mut self) -> sqlx::Result<T>
     where
         T: for<'r> sqlx::Decode<'r, sqlx::Postgres> + sqlx::Type<sqlx::Postgres>,
         T: for<'r> sqlx::Decode<'r, sqlx::Sqlite>,
     {
-        let index = self.next;
-        self.next += 1;
+        let index = self.next_column;
+        self.next_column += 1;
+
         match &self.row {
             EngineRow::Postgres(row) => row.try_get(index),
             EngineRow::Sqlite(row) => row.try_get_unchecked(index),
@@ -78,15 +99,21 @@ impl<T: ToArg + ?Sized> ToArg for &T {
     }
 }
 
+impl ToArg for str {
+    fn to_arg(&self) -> Arg {
+        Arg::Text(Some(self.into()))
+    }
+}
+
 impl<A: FromRow, B: FromRow> FromRow for (A, B) {
     fn from_row(row: &mut Row) -> sqlx::Result<Self> {
         Ok((row.read()?, row.read()?))
     }
 }
 
-/// Says how a type is written to a column, and read from one.
-macro_rules! column {
-    ($type:ty, |$value:ident| $write:expr, |$row:ident| $read:expr) => {
+/// Says how a type is written to a column, and how it is read from one.
+macro_rules! stored {
+    ($type:ty, write: |$value:ident| $write:expr, read: |$row:ident| $read:expr,) => {
         impl ToArg for $type {
             fn to_arg(&self) -> Arg {
                 let $value = self;
@@ -102,102 +129,125 @@ macro_rules! column {
     };
 }
 
-macro_rules! native_columns {
-    ($($type:ty as $arg:ident),*) => {$(
-        column!($type, |value| Arg::$arg(Some(value.to_owned())), |row| row.column());
-        column!(Option<$type>, |value| Arg::$arg(value.to_owned()), |row| row.column());
-    )*};
-}
-
-/// These types' serde form is a storage format: it may gain optional fields, and nothing else.
-macro_rules! json_columns {
-    ($($type:ty),*) => {$(
-        column!($type, |value| Arg::Text(serde_json::to_string(value).ok()), |row| parse(&row.read::<String>()?));
-    )*};
-}
-
-macro_rules! optional_json_columns {
-    ($($type:ty),*) => {$(
-        column!(
-            Option<$type>,
-            |value| Arg::Text(value.as_ref().and_then(|value| serde_json::to_string(value).ok())),
-            |row| row.text()?.as_deref().map(parse).transpose()
-        );
-    )*};
-}
-
-/// Enums that are stored as their bare name.
-macro_rules! word_columns {
-    ($($type:ty),*) => {$(
-        column!(
+/// For a type that both engines have a column type for, and for its `Option`.
+macro_rules! stored_natively {
+    ($type:ty, $variant:path) => {
+        stored! {
             $type,
-            |value| Arg::Text(serde_json::json!(value).as_str().map(Into::into)),
-            |row| serde_json::from_value(Value::String(row.column()?)).map_err(undecodable)
-        );
-    )*};
+            write: |value| $variant(Some(*value)),
+            read: |row| row.column(),
+        }
+        stored! {
+            Option<$type>,
+            write: |value| $variant(*value),
+            read: |row| row.column(),
+        }
+    };
 }
 
-column!(Option<String>, |text| Arg::Text(text.clone()), |row| row
-    .text());
-column!(String, |text| text.as_str().to_arg(), |row| row
-    .text()
-    .map(Option::unwrap_or_default));
-column!(Extra, |extra| extra.as_json().to_arg(), |row| row
-    .read()
-    .map(Extra::from_json));
-column!(Generation, |generation| generation.0.to_arg(), |row| row
-    .read()
-    .map(Generation));
-native_columns!(i64 as Int, bool as Bool, Time as Time);
-json_columns!(
-    Options,
-    UserOptions,
-    LoginRecord,
-    AccountPolicy,
-    EndpointFilters
-);
-json_columns!(Vec<String>, Vec<Method>, Vec<AccessRule>, DomainConfig, Value, BTreeMap<String, String>);
-optional_json_columns!(Password, Vec<String>);
-word_columns!(AccessMode, Interface, Source);
-column!(Secret, |secret| secret.expose().to_arg(), |row| row
-    .read::<String>()
-    .map(Secret::new));
-// Commas at both ends let a filter match a whole tag with LIKE.
-column!(
+/// The serde form of such a type is a storage format. It may gain optional fields, and no more.
+macro_rules! stored_as_json {
+    ($type:ty) => {
+        stored! {
+            $type,
+            write: |value| Arg::Text(to_json(value)),
+            read: |row| from_json(&row.read::<String>()?),
+        }
+    };
+}
+
+/// The same for an `Option` of the type, where `None` is NULL.
+macro_rules! stored_as_json_or_null {
+    ($type:ty) => {
+        stored! {
+            Option<$type>,
+            write: |value| Arg::Text(value.as_ref().and_then(to_json)),
+            read: |row| row.text()?.as_deref().map(from_json).transpose(),
+        }
+    };
+}
+
+/// For an enum that is stored as the name of its variant, without JSON's quotes.
+macro_rules! stored_by_name {
+    ($type:ty) => {
+        stored! {
+            $type,
+            write: |value| Arg::Text(serde_json::json!(value).as_str().map(Into::into)),
+            read: |row| serde_json::from_value(Value::String(row.column()?)).map_err(undecodable),
+        }
+    };
+}
+
+stored_natively!(i64, Arg::Int);
+stored_natively!(bool, Arg::Bool);
+stored_natively!(Time, Arg::Time);
+
+stored_as_json!(AccountPolicy);
+stored_as_json!(BTreeMap<String, String>);
+stored_as_json!(DomainConfig);
+stored_as_json!(EndpointFilters);
+stored_as_json!(LoginRecord);
+stored_as_json!(Options);
+stored_as_json!(UserOptions);
+stored_as_json!(Value);
+stored_as_json!(Vec<AccessRule>);
+stored_as_json!(Vec<Method>);
+stored_as_json!(Vec<String>);
+
+stored_as_json_or_null!(Password);
+stored_as_json_or_null!(Vec<String>);
+
+stored_by_name!(AccessMode);
+stored_by_name!(Interface);
+stored_by_name!(Source);
+
+stored! {
+    Option<String>,
+    write: |text| Arg::Text(text.clone()),
+    read: |row| row.text(),
+}
+
+stored! {
+    String,
+    write: |text| text.as_str().to_arg(),
+    read: |row| row.text().map(Option::unwrap_or_default),
+}
+
+stored! {
+    Extra,
+    write: |extra| extra.as_json().to_arg(),
+    read: |row| row.read().map(Extra::from_json),
+}
+
+stored! {
+    Generation,
+    write: |generation| generation.0.to_arg(),
+    read: |row| row.read().map(Generation),
+}
+
+stored! {
+    Secret,
+    write: |secret| secret.expose().to_arg(),
+    read: |row| row.read::<String>().map(Secret::new),
+}
+
+// The commas at both ends let a filter match a whole tag with LIKE.
+stored! {
     Tags,
-    |tags| format!(",{},", tags.join(",")).to_arg(),
-    |row| Ok(Tags::from_list(&row.read::<String>()?))
-);
-
-impl ToArg for str {
-    fn to_arg(&self) -> Arg {
-        Arg::Text(Some(self.into()))
-    }
+    write: |tags| format!(",{},", tags.join(",")).to_arg(),
+    read: |row| Ok(Tags::from_list(&row.read::<String>()?)),
 }
 
-fn parse<T: serde::de::DeserializeOwned>(json: &str) -> sqlx::Result<T> {
+fn to_json<T: Serialize>(value: &T) -> Option<String> {
+    serde_json::to_string(value).ok()
+}
+
+fn from_json<T: DeserializeOwned>(json: &str) -> sqlx::Result<T> {
     serde_json::from_str(json).map_err(undecodable)
 }
 
 /// Leaves out serde's message, which could quote a password hash.
 fn undecodable(error: serde_json::Error) -> sqlx::Error {
-    sqlx::Error::Decode(format!("a stored value is damaged at character {}", error.column()).into())
-}
-
-/// The types that reach the database. Each carries its own NULL, as PostgreSQL wants.
-#[derive(Clone, PartialEq)]
-pub enum Arg {
-    Text(Option<String>),
-    Int(Option<i64>),
-    Bool(Option<bool>),
-    Time(Option<Time>),
-}
-
-impl Arg {
-    pub fn as_text(&self) -> Option<&str> {
-        match self {
-            Self::Text(text) => text.as_deref(),
-            _ => None,
-        }
-    }
+    let message = format!("a stored value is damaged at character {}", error.column());
+    sqlx::Error::Decode(message.into())
 }
