@@ -1,151 +1,327 @@
 //! Writes an event as Keystone does: a basic or a CADF payload, in oslo.messaging's envelope.
 
 use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+use uuid::Uuid;
 
-use crate::model::{Announcement, CADF_USER, Event, Initiator, digest};
+use crate::model::{Announcement, CADF_USER, Event, Initiator};
 
 pub struct Sender {
-    /// Grants and logins are in CADF either way.
+    /// Grants and logins are in CADF even without this, as they are in Keystone.
     prefers_cadf: bool,
     /// The id of the identity service in the catalog.
     observer_id: Option<String>,
     publisher_id: String,
 }
 
-/// Adds the fields that are set.
-fn with<const N: usize>(mut object: Value, fields: [(&str, Option<&str>); N]) -> Value {
-    fields
-        .into_iter()
-        .filter_map(|(key, value)| Some((key, value?)))
-        .for_each(|(key, value)| object[key] = value.into());
-    object
+/// An event about one record.
+struct Notification<'a> {
+    announcement: &'a Announcement,
+    /// The record's id. It may be empty, as for a login by an unknown user.
+    subject: &'a str,
 }
 
 impl Sender {
     pub fn new(prefers_cadf: bool, observer_id: Option<String>) -> Self {
+        let hostname = whoami::hostname().unwrap_or_default();
+
         Self {
             prefers_cadf,
             observer_id,
-            publisher_id: format!("identity.{}", whoami::hostname().unwrap_or_default()),
+            publisher_id: format!("identity.{hostname}"),
         }
     }
 
+    /// Returns `None` for an event that Keystone does not send.
     pub fn message(&self, announcement: &Announcement, subject: &str) -> Option<Vec<u8>> {
-        let id = |purpose: &str| {
-            let bytes = u128::from_str_radix(
-                &digest(&[&announcement.seed, subject, purpose].join("/"))[..32],
-                16,
-            );
-            uuid::Builder::from_random_bytes(bytes.unwrap_or_default().to_be_bytes()).into_uuid()
+        let notification = Notification {
+            announcement,
+            subject,
         };
-        let (event, (topic, _)) = (&announcement.event, announcement.event.topic()?);
-        let is_basic =
-            !self.prefers_cadf && matches!(event, Event::Changed(..) | Event::Member { .. });
+        let event = &announcement.event;
+
+        let (topic, _) = event.topic()?;
+        let event_type = match event.action() {
+            Some(action) => format!("identity.{topic}.{action}"),
+            None => format!("identity.{topic}"),
+        };
+
+        let has_basic_form = matches!(event, Event::Changed(..) | Event::Member { .. });
+        let payload = if has_basic_form && !self.prefers_cadf {
+            notification.basic_payload()
+        } else {
+            notification.cadf_payload(self.observer_id.as_deref())?
+        };
+
         let message = json!({
-            "message_id": id("message").to_string(),
+            "message_id": notification.id("message").to_string(),
             "publisher_id": self.publisher_id,
-            "event_type": (["identity", topic].into_iter().chain(event.action()).collect::<Vec<_>>().join(".")),
+            "event_type": event_type,
             "priority": "INFO",
             "timestamp": announcement.at.format("%Y-%m-%d %H:%M:%S%.6f").to_string(),
-            "payload": if is_basic { basic(announcement, subject) } else { self.cadf(announcement, subject, &|purpose| id(purpose).to_string())? },
-            "_unique_id": id("unique").simple().to_string(),
+            "payload": payload,
+            "_unique_id": notification.id("unique").simple().to_string(),
         });
-        Some(
-            json!({"oslo.version": "2.0", "oslo.message": message.to_string()})
-                .to_string()
-                .into(),
-        )
+
+        // The envelope holds the message as a string of JSON, and not as an object.
+        let envelope = json!({"oslo.version": "2.0", "oslo.message": message.to_string()});
+        Some(envelope.to_string().into())
+    }
+}
+
+impl Notification<'_> {
+    /// It looks like a random UUID, but is the same if the event is sent again. So a listener can
+    /// tell a repeat from a new event.
+    fn id(&self, purpose: &str) -> Uuid {
+        let seed = &self.announcement.seed;
+        let digest = Sha256::digest(format!("{seed}/{}/{purpose}", self.subject));
+
+        let mut bytes = [0; 16];
+        bytes.copy_from_slice(&digest[..16]);
+        uuid::Builder::from_random_bytes(bytes).into_uuid()
     }
 
-    fn cadf(
-        &self,
-        Announcement {
-            at,
-            initiator,
-            event,
-            ..
-        }: &Announcement,
-        subject: &str,
-        id: &dyn Fn(&str) -> String,
-    ) -> Option<Value> {
-        let (topic, type_uri) = event.topic()?;
-        let subject = Some(subject).filter(|subject| !subject.is_empty());
+    /// CADF wants an id for every party, so one is made up where none is known.
+    fn known_id_or_made_up(&self, known: Option<&str>, purpose: &str) -> String {
+        match known {
+            Some(id) => id.into(),
+            None => self.id(purpose).to_string(),
+        }
+    }
+
+    fn basic_payload(&self) -> Value {
+        let mut payload = json!({"resource_info": self.subject});
+
+        if let Event::Member { user_id, added } = &self.announcement.event {
+            payload["actor_id"] = json!(user_id);
+            payload["actor_type"] = json!("user");
+            payload["actor_operation"] = json!(if *added { "added" } else { "removed" });
+        }
+
+        add_request_ids(&mut payload, &self.announcement.initiator);
+        payload
+    }
+
+    fn cadf_payload(&self, observer_id: Option<&str>) -> Option<Value> {
+        let Announcement { at, event, .. } = self.announcement;
+        let subject = (!self.subject.is_empty()).then_some(self.subject);
+
+        let (topic, target_type) = event.topic()?;
+        let action = match event.action() {
+            Some(action) => format!("{action}.{topic}"),
+            None => topic.into(),
+        };
+
+        let target_id = self.known_id_or_made_up(subject, "target");
+        let observer_id = self.known_id_or_made_up(observer_id, "observer");
         let mut payload = json!({
             "typeURI": "http://schemas.dmtf.org/cloud/audit/1.0/event",
             "eventType": "activity",
-            "id": id("event"),
+            "id": self.id("event").to_string(),
             "eventTime": at.format("%Y-%m-%dT%H:%M:%S%.6f+0000").to_string(),
-            "action": event.action().into_iter().chain([topic]).collect::<Vec<_>>().join("."),
+            "action": action,
             "outcome": event.outcome(),
-            "target": {"typeURI": type_uri, "id": subject.map_or_else(|| id("target"), Into::into)},
-            "observer": {"typeURI": "service/security", "id": self.observer_id.clone().unwrap_or_else(|| id("observer"))},
-            "initiator": cadf_initiator(initiator, id("initiator")),
+            "target": {"typeURI": target_type, "id": target_id},
+            "observer": {"typeURI": "service/security", "id": observer_id},
+            "initiator": self.cadf_initiator(),
         });
-        match event {
-            Event::Grant(_, grant) => payload
-                .as_object_mut()?
-                .append(json!(grant).as_object_mut()?),
-            Event::Login {
-                reason: Some((code, reason)),
-                ..
-            } => payload["reason"] = json!({"reasonCode": code.to_string(), "reasonType": reason}),
-            _ => {}
+
+        if let Event::Grant(_, grant) = event {
+            let mut fields = json!(grant);
+            payload.as_object_mut()?.append(fields.as_object_mut()?);
         }
-        Some(with(payload, [("resource_info", subject)]))
+        if let Event::Login { reason, .. } = event
+            && let Some((status, sentence)) = reason
+        {
+            payload["reason"] = json!({"reasonCode": status.to_string(), "reasonType": sentence});
+        }
+        add_if_set(&mut payload, "resource_info", subject);
+
+        Some(payload)
+    }
+
+    fn cadf_initiator(&self) -> Value {
+        let initiator = &self.announcement.initiator;
+        let Initiator {
+            user_id,
+            name,
+            project_id,
+            domain_id,
+            user_name,
+            domain_name,
+            request,
+        } = initiator;
+
+        let id = self.known_id_or_made_up(user_id.as_deref(), "initiator");
+        let mut resource = json!({"typeURI": CADF_USER, "id": id});
+        if let Some(request) = request {
+            resource["host"] = json!({"address": request.address, "agent": request.agent});
+        }
+
+        for (key, value) in [
+            ("user_id", user_id),
+            ("name", name),
+            ("username", name),
+            ("project_id", project_id),
+            ("domain_id", domain_id),
+            ("user_name", user_name),
+            ("domain_name", domain_name),
+        ] {
+            add_if_set(&mut resource, key, value.as_deref());
+        }
+
+        add_request_ids(&mut resource, initiator);
+        resource
     }
 }
 
-fn basic(
-    Announcement {
-        initiator, event, ..
-    }: &Announcement,
-    subject: &str,
-) -> Value {
-    let payload = match event {
-        Event::Member { user_id, added } => {
-            json!({"resource_info": subject, "actor_id": user_id, "actor_type": "user", "actor_operation": if *added { "added" } else { "removed" }})
-        }
-        _ => json!({"resource_info": subject}),
-    };
-    with(payload, request_ids(initiator))
-}
-
-fn request_ids(Initiator { request, .. }: &Initiator) -> [(&'static str, Option<&str>); 2] {
-    let request = request.as_ref();
-    [
-        ("request_id", request.map(|request| &*request.id)),
-        (
-            "global_request_id",
-            request.and_then(|request| request.global_id.as_deref()),
-        ),
-    ]
-}
-
-fn cadf_initiator(initiator: &Initiator, otherwise: String) -> Value {
-    let Initiator {
-        user_id,
-        name,
-        project_id,
-        domain_id,
-        user_name,
-        domain_name,
-        request,
-    } = initiator;
-    let mut shown = json!({"typeURI": CADF_USER, "id": user_id.clone().unwrap_or(otherwise)});
-    if let Some(request) = request {
-        shown["host"] = json!({"address": request.address, "agent": request.agent});
+fn add_request_ids(object: &mut Value, initiator: &Initiator) {
+    if let Some(request) = &initiator.request {
+        object["request_id"] = json!(request.id);
+        add_if_set(object, "global_request_id", request.global_id.as_deref());
     }
-    let known = [
-        ("user_id", user_id),
-        ("name", name),
-        ("username", name),
-        ("project_id", project_id),
-        ("domain_id", domain_id),
-        ("user_name", user_name),
-        ("domain_name", domain_name),
-    ];
-    with(
-        with(shown, known.map(|(key, value)| (key, value.as_deref()))),
-        request_ids(initiator),
-    )
+}
+
+fn add_if_set(object: &mut Value, key: &str, value: Option<&str>) {
+    if let Some(value) = value {
+        object[key] = value.into();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn basic() -> Sender {
+        Sender::new(false, None)
+    }
+
+    fn cadf() -> Sender {
+        Sender::new(true, Some("keystone".into()))
+    }
+
+    fn user_created() -> Value {
+        json!({"changed": ["User", "created"]})
+    }
+
+    /// The event is given as it is stored. Returns what a listener finds in the envelope.
+    fn send(sender: &Sender, event: Value, subject: &str) -> Option<Value> {
+        let request = json!({"id": "req-1", "address": "192.0.2.1", "agent": "curl"});
+        let announcement = json!({
+            "seed": "seed",
+            "at": "2024-02-03T04:05:06.007Z",
+            "initiator": {"user_id": "u1", "name": "kim", "request": request},
+            "event": event,
+        });
+        let bytes = sender.message(&serde_json::from_value(announcement).unwrap(), subject)?;
+
+        let envelope: Value = serde_json::from_slice(&bytes).unwrap();
+        assert_eq!(envelope["oslo.version"], "2.0");
+        Some(serde_json::from_str(envelope["oslo.message"].as_str().unwrap()).unwrap())
+    }
+
+    #[test]
+    fn a_basic_message_names_the_record_and_the_request() {
+        let message = send(&basic(), user_created(), "u2").unwrap();
+
+        assert_eq!(message["event_type"], "identity.user.created");
+        assert_eq!(message["priority"], "INFO");
+        assert_eq!(message["timestamp"], "2024-02-03 04:05:06.007000");
+        assert_eq!(
+            message["payload"],
+            json!({"resource_info": "u2", "request_id": "req-1"})
+        );
+    }
+
+    #[test]
+    fn a_change_of_members_updates_the_group() {
+        for (added, operation) in [(true, "added"), (false, "removed")] {
+            let event = json!({"member": {"user_id": "u2", "added": added}});
+            let message = send(&basic(), event, "g1").unwrap();
+
+            assert_eq!(message["event_type"], "identity.group.updated");
+            assert_eq!(message["payload"]["actor_id"], "u2");
+            assert_eq!(message["payload"]["actor_operation"], operation);
+        }
+    }
+
+    #[test]
+    fn a_cadf_message_names_the_initiator_the_target_and_the_observer() {
+        let payload = send(&cadf(), user_created(), "u2").unwrap()["payload"].take();
+
+        let expected = json!({
+            "typeURI": "http://schemas.dmtf.org/cloud/audit/1.0/event",
+            "eventType": "activity",
+            "id": payload["id"],
+            "eventTime": "2024-02-03T04:05:06.007000+0000",
+            "action": "created.user",
+            "outcome": "success",
+            "resource_info": "u2",
+            "target": {"typeURI": "data/security/account/user", "id": "u2"},
+            "observer": {"typeURI": "service/security", "id": "keystone"},
+            "initiator": {
+                "typeURI": "service/security/account/user",
+                "id": "u1",
+                "user_id": "u1",
+                "name": "kim",
+                "username": "kim",
+                "request_id": "req-1",
+                "host": {"address": "192.0.2.1", "agent": "curl"},
+            },
+        });
+        assert_eq!(payload, expected);
+    }
+
+    #[test]
+    fn a_grant_is_always_in_cadf() {
+        let grant = json!({
+            "role": "r1",
+            "user": "u2",
+            "project": "p1",
+            "inherited_to_projects": false,
+        });
+        let message = send(&basic(), json!({"grant": ["deleted", grant]}), "").unwrap();
+
+        assert_eq!(message["event_type"], "identity.role_assignment.deleted");
+        assert_eq!(message["payload"]["action"], "deleted.role_assignment");
+        for (key, value) in grant.as_object().unwrap() {
+            assert_eq!(&message["payload"][key], value);
+        }
+    }
+
+    #[test]
+    fn a_refused_login_is_always_in_cadf_and_has_its_reason() {
+        let event = json!({"login": {"succeeded": false, "reason": [401, "Locked."]}});
+        let message = send(&basic(), event, "").unwrap();
+        let payload = &message["payload"];
+
+        assert_eq!(message["event_type"], "identity.authenticate");
+        assert_eq!(payload["action"], "authenticate");
+        assert_eq!(payload["outcome"], "failure");
+        assert_eq!(
+            payload["reason"],
+            json!({"reasonCode": "401", "reasonType": "Locked."})
+        );
+        assert_eq!(payload.get("resource_info"), None);
+        assert!(Uuid::parse_str(payload["target"]["id"].as_str().unwrap()).is_ok());
+    }
+
+    #[test]
+    fn a_repeat_has_the_same_ids_and_another_record_has_others() {
+        let first = send(&cadf(), user_created(), "u2").unwrap();
+        let repeat = send(&cadf(), user_created(), "u2").unwrap();
+        let other = send(&cadf(), user_created(), "u3").unwrap();
+
+        assert_eq!(first, repeat);
+        assert_eq!(first["message_id"], "35fd1271-e4ce-4e69-8597-d82221ee6221");
+        for id in ["/message_id", "/_unique_id", "/payload/id"] {
+            assert_ne!(first.pointer(id), other.pointer(id), "{id}");
+        }
+    }
+
+    #[test]
+    fn what_keystone_is_silent_on_is_not_sent() {
+        let event = json!({"changed": ["AccessKey", "created"]});
+        assert_eq!(send(&cadf(), event, "k1"), None);
+    }
 }
