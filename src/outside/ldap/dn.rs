@@ -10,7 +10,7 @@ struct Part {
     value: String,
 }
 
-/// It is equal for the spellings of one DN.
+/// A DN in a form that is the same for all its spellings.
 #[derive(PartialEq, Eq, Hash)]
 pub struct DnKey(Vec<Vec<Part>>);
 
@@ -18,6 +18,7 @@ impl DnKey {
     /// It is `None` for a DN that cannot be read.
     pub fn of(dn: &str) -> Option<Self> {
         let mut rdns = parse(dn)?;
+
         for rdn in &mut rdns {
             for part in rdn.iter_mut() {
                 // Full case folding would take `straße` for `strasse`, which OpenLDAP keeps apart.
@@ -50,6 +51,7 @@ fn parse(dn: &str) -> Option<Vec<Vec<Part>>> {
                 rdn.push(take_part(&mut text)?);
                 rdns.push(std::mem::take(&mut rdn));
             }
+            // A backslash is followed by two hex digits, or by the character that it escapes.
             b'\\' => match bytes.next()? {
                 high if high.is_ascii_hexdigit() => {
                     let digits = [high, bytes.next()?];
@@ -74,4 +76,55 @@ fn take_part(text: &mut Vec<u8>) -> Option<Part> {
         attribute: attribute.trim().to_lowercase(),
         value: value.trim().to_owned(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn are_same(one: &str, other: &str) -> bool {
+        DnKey::of(one).unwrap() == DnKey::of(other).unwrap()
+    }
+
+    #[test]
+    fn the_spellings_of_one_dn_are_equal() {
+        for (one, other) in [
+            ("cn=Kim,o=Acme", "CN = kim , O=ACME"),
+            (r"cn=Lee\, Kim,o=acme", r"cn=Lee\2c Kim,o=acme"),
+            ("cn=Pat+uid=pat,o=acme", "uid=pat+cn=Pat,o=acme"),
+            (r"cn=Ren\C3\A9", "cn=Rene\u{301}"),
+        ] {
+            assert!(are_same(one, other), "{one}");
+        }
+    }
+
+    #[test]
+    fn different_dns_are_not() {
+        for (one, other) in [
+            ("cn=kim,o=acme", "o=acme,cn=kim"),
+            ("cn=kim,o=acme", "cn=kim+o=acme"),
+            ("cn=kim,o=acme", r"cn=kim\,o=acme"),
+            ("cn=kim,o=acme", "uid=kim,o=acme"),
+            ("cn=straße", "cn=strasse"),
+        ] {
+            assert!(!are_same(one, other), "{other}");
+        }
+    }
+
+    #[test]
+    fn a_malformed_dn_has_no_key() {
+        for dn in [
+            "", "kim", "cn=kim,", r"cn=kim\", r"cn=\4", r"cn=\4x", r"cn=\ff",
+        ] {
+            assert!(DnKey::of(dn).is_none(), "{dn}");
+        }
+    }
+
+    #[test]
+    fn the_leading_value_is_unescaped_and_keeps_its_case() {
+        let dn = r"CN=Lee\, Kim=1,uid=kim";
+
+        assert_eq!(leading_value(dn, "cn").unwrap(), "Lee, Kim=1");
+        assert_eq!(leading_value(dn, "uid"), None);
+    }
 }

@@ -1,10 +1,22 @@
-//! A domain's `ldap` options, and the names and filters that follow from them.
+//! A domain's `ldap` options, and the names that follow from them.
 
 use std::collections::BTreeMap;
 
-use ldap3::ldap_escape;
+use ldap3::Scope;
 
 use crate::model::{DomainConfig, Secret, parse_flag};
+
+const MAX_PAGE_SIZE: i32 = 1000;
+
+/// Keystone's fields that an entry's attributes can hold.
+const FIELDS: [&str; 6] = [
+    "id",
+    "name",
+    "email",
+    "description",
+    "enabled",
+    "default_project_id",
+];
 
 /// The two places where entries are looked for.
 #[derive(Clone, Copy, PartialEq)]
@@ -14,7 +26,7 @@ pub enum Tree {
 }
 
 impl Tree {
-    /// What its options start with, and what Keystone hashes into its ids.
+    /// The prefix of the tree's options. Keystone also hashes it into the ids that it makes.
     pub fn word(self) -> &'static str {
         match self {
             Self::Users => "user",
@@ -23,31 +35,39 @@ impl Tree {
     }
 }
 
+/// Each option as text, with Keystone's defaults filled in.
 pub struct LdapOptions(BTreeMap<String, String>);
 
 impl LdapOptions {
+    /// As in Keystone, any option may refer to the service account's password as `%(password)s`.
     pub fn new(config: &DomainConfig, password: Option<Secret>) -> Self {
-        let (mut options, password) = (config.ldap_options(), password.unwrap_or_default());
-        options
-            .values_mut()
-            .for_each(|value| *value = value.replace("%(password)s", password.expose()));
+        let password = password.unwrap_or_default();
+
+        let mut options = config.ldap_options();
+        for value in options.values_mut() {
+            *value = value.replace("%(password)s", password.expose());
+        }
         options.insert("password".into(), password.expose().into());
+
         Self(options)
     }
 
-    /// Empty if it is unset.
+    /// It is empty if the option is unset.
     pub fn text(&self, name: &str) -> &str {
         self.0.get(name).map_or("", String::as_str)
     }
 
+    /// It is `None` if the option is unset or blank.
     pub fn given(&self, name: &str) -> Option<&str> {
-        Some(self.text(name).trim()).filter(|text| !text.is_empty())
+        let text = self.text(name).trim();
+        (!text.is_empty()).then_some(text)
     }
 
     pub fn flag(&self, name: &str) -> bool {
         parse_flag(self.text(name)) == Some(true)
     }
 
+    /// It is 0 if the option is unset or no number.
     pub fn number(&self, name: &str) -> i32 {
         self.text(name).trim().parse().unwrap_or_default()
     }
@@ -57,15 +77,50 @@ impl LdapOptions {
         self.text(&format!("{}_{name}", tree.word())).trim()
     }
 
+    pub fn urls(&self) -> Vec<String> {
+        let list = self.text("url").replace(',', " ");
+        list.split_whitespace().map(String::from).collect()
+    }
+
+    pub fn scope(&self) -> Scope {
+        match self.text("query_scope") {
+            "sub" => Scope::Subtree,
+            _ => Scope::OneLevel,
+        }
+    }
+
+    /// It is `None` if paging is off.
+    pub fn page_size(&self) -> Option<i32> {
+        let size = self.number("page_size");
+        (size > 0).then_some(size.min(MAX_PAGE_SIZE))
+    }
+
+    /// The DN under which the tree's entries are.
+    pub fn base(&self, tree: Tree) -> String {
+        let configured = self.of(tree, "tree_dn");
+        if !configured.is_empty() {
+            return configured.into();
+        }
+
+        let suffix = self.text("suffix");
+        match tree {
+            Tree::Users => format!("ou=Users,{suffix}"),
+            Tree::Groups => format!("ou=UserGroups,{suffix}"),
+        }
+    }
+
     /// The attribute that holds one of Keystone's fields, unless that field is to be ignored.
     pub fn attribute(&self, tree: Tree, field: &str) -> Option<&str> {
+        // Two of the options are not named after their field.
         let option = match (tree, field) {
             (_, "email") => "mail",
             (Tree::Groups, "description") => "desc",
             _ => field,
         };
-        Some(self.of(tree, &format!("{option}_attribute")))
-            .filter(|name| !name.is_empty() && !self.ignores(tree, field))
+        let attribute = self.of(tree, &format!("{option}_attribute"));
+
+        let is_used = !attribute.is_empty() && !self.ignores(tree, field);
+        is_used.then_some(attribute)
     }
 
     pub fn ignores(&self, tree: Tree, field: &str) -> bool {
@@ -74,58 +129,90 @@ impl LdapOptions {
             .any(|ignored| ignored.trim() == field)
     }
 
+    /// The attributes that a search of this tree asks for.
     pub fn attributes(&self, tree: Tree) -> Vec<&str> {
-        let fields = [
-            "id",
-            "name",
-            "email",
-            "description",
-            "enabled",
-            "default_project_id",
-        ];
-        fields
+        FIELDS
             .into_iter()
             .filter_map(|field| self.attribute(tree, field))
             .collect()
     }
+}
 
-    pub fn base(&self, tree: Tree) -> String {
-        match (self.of(tree, "tree_dn"), tree) {
-            ("", Tree::Users) => format!("ou=Users,{}", self.text("suffix")),
-            ("", Tree::Groups) => format!("ou=UserGroups,{}", self.text("suffix")),
-            (dn, _) => dn.into(),
-        }
-    }
-
-    /// Matches the tree's entries that also pass `test`.
-    pub fn filter(&self, tree: Tree, test: &str) -> String {
-        let own = match self.of(tree, "filter") {
-            bare if !bare.is_empty() && !bare.starts_with('(') => format!("({bare})"),
-            whole => whole.into(),
-        };
-        let (class, id) = (
-            ldap_escape(self.of(tree, "objectclass")),
-            self.of(tree, "id_attribute"),
-        );
-        format!("(&(objectClass={class})({id}=*){own}{test})")
-    }
-
-    /// An id that looks like a GUID may stand for 16 bytes.
-    pub fn has_id(&self, tree: Tree, id: &str) -> String {
-        let attribute = self.of(tree, "id_attribute");
-        match uuid::Uuid::try_parse(id).ok().filter(|_| id.len() == 36) {
-            Some(guid) => {
-                let bytes = guid
-                    .to_bytes_le()
-                    .map(|byte| format!(r"\{byte:02x}"))
-                    .concat();
-                format!("(|({attribute}={bytes}){})", equals(attribute, id))
-            }
-            None => equals(attribute, id),
-        }
+#[cfg(test)]
+impl LdapOptions {
+    pub fn for_test(ldap: serde_json::Value) -> Self {
+        let config = serde_json::from_value(serde_json::json!({"ldap": ldap})).unwrap();
+        Self::new(&config, Some(Secret::new(" hunter22 ")))
     }
 }
 
-pub fn equals(attribute: &str, value: &str) -> String {
-    format!("({attribute}={})", ldap_escape(value))
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn the_defaults_are_keystones() {
+        let options = LdapOptions::for_test(json!({"suffix": "o=acme"}));
+
+        assert_eq!(options.base(Tree::Users), "ou=Users,o=acme");
+        assert_eq!(options.base(Tree::Groups), "ou=UserGroups,o=acme");
+        assert_eq!(options.scope(), Scope::OneLevel);
+        assert_eq!(options.page_size(), None);
+        assert_eq!(
+            options.attributes(Tree::Users),
+            ["cn", "sn", "mail", "description", "enabled"]
+        );
+        assert_eq!(
+            options.attributes(Tree::Groups),
+            ["cn", "ou", "description"]
+        );
+    }
+
+    #[test]
+    fn a_value_may_come_as_text_as_it_does_from_keystones_files() {
+        let options = LdapOptions::for_test(json!({
+            "url": "ldap://one, ldap://two ldap://three",
+            "use_tls": "True",
+            "page_size": " 50 ",
+            "query_scope": "sub",
+            "user_tree_dn": " ou=People ",
+            "tls_cacertfile": " ",
+        }));
+
+        assert_eq!(options.urls(), ["ldap://one", "ldap://two", "ldap://three"]);
+        assert!(options.flag("use_tls"));
+        assert_eq!(options.page_size(), Some(50));
+        assert_eq!(options.scope(), Scope::Subtree);
+        assert_eq!(options.base(Tree::Users), "ou=People");
+        assert_eq!(options.given("tls_cacertfile"), None);
+    }
+
+    #[test]
+    fn the_page_size_is_bounded() {
+        for (size, expected) in [(-1, None), (5000, Some(1000))] {
+            let options = LdapOptions::for_test(json!({"page_size": size}));
+            assert_eq!(options.page_size(), expected);
+        }
+    }
+
+    #[test]
+    fn an_ignored_or_unmapped_field_is_not_asked_for() {
+        let options = LdapOptions::for_test(json!({
+            "user_attribute_ignore": "email, enabled",
+            "user_description_attribute": "",
+            "user_default_project_id_attribute": "project",
+        }));
+
+        assert_eq!(options.attributes(Tree::Users), ["cn", "sn", "project"]);
+    }
+
+    #[test]
+    fn the_password_is_kept_as_it_is_and_can_be_referred_to() {
+        let options = LdapOptions::for_test(json!({"user": "<%(password)s>"}));
+
+        assert_eq!(options.text("password"), " hunter22 ");
+        assert_eq!(options.text("user"), "< hunter22 >");
+    }
 }

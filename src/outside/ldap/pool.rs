@@ -1,4 +1,4 @@
-//! Connections to a directory's servers, and the time limits on them.
+//! The pool of connections to a directory's servers, and the time limits on them.
 
 use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
@@ -6,229 +6,105 @@ use std::{
 };
 
 use futures_util::future::BoxFuture;
-use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult};
+use ldap3::{Ldap, LdapError};
 use rand::seq::SliceRandom;
 use tokio::{
     sync::{Semaphore, SemaphorePermit},
     time::{Instant, timeout},
 };
-use url::Url;
 
-use crate::{outside::ldap::options::LdapOptions, tls::Trust};
+use super::{connection::Connection, options::LdapOptions, outage::Outage};
 
-const SIZE: usize = 8;
-/// For a free connection, or for finding a server that answers.
-const CONNECT_WAIT: Duration = Duration::from_secs(7);
+const MAX_CONNECTIONS: usize = 8;
+/// The limit for getting a connection: waiting for a free one, pinging it, or making a new one.
+const LEASE_WAIT: Duration = Duration::from_secs(7);
+/// The part of [`LEASE_WAIT`] that the servers share for making a new connection.
+const CONNECT_WAIT: Duration = Duration::from_secs(5);
 const ANSWER_WAIT: Duration = Duration::from_secs(7);
-/// A connection that has lain idle for longer must first show that it is alive, within this time again.
-const TRUSTED_FOR: Duration = Duration::from_secs(1);
-const INVALID_CREDENTIALS: u32 = 49;
-
-/// Why a directory gave no answer.
-#[derive(Clone)]
-pub struct Outage {
-    /// It names no host and no entry, so anyone may be told.
-    pub summary: &'static str,
-    pub detail: String,
-}
-
-impl Outage {
-    pub fn new(summary: &'static str, detail: impl ToString) -> Self {
-        Self {
-            summary,
-            detail: detail.to_string(),
-        }
-    }
-
-    fn late() -> Self {
-        Self::new("it does not answer in time", "timed out")
-    }
-}
-
-impl From<LdapError> for Outage {
-    fn from(error: LdapError) -> Self {
-        let summary = match &error {
-            LdapError::LdapResult { result } => match result.rc {
-                4 | 11 => {
-                    "it has more entries than it will send at once; set or lower ldap.page_size"
-                }
-                INVALID_CREDENTIALS => {
-                    "it refuses the service account in ldap.user and ldap.password"
-                }
-                8 | 13 => "it demands TLS; set ldap.use_tls, or use ldaps://",
-                34 => "a DN in the domain's configuration is malformed",
-                _ => "it refuses the request",
-            },
-            LdapError::FilterParsing => {
-                "a filter or an attribute in the domain's configuration is malformed"
-            }
-            _ if error.to_string().contains("certificate") => {
-                "its certificate is not trusted; see ldap.tls_cacertfile"
-            }
-            _ => "the connection failed",
-        };
-        Self::new(summary, error)
-    }
-}
-
-struct Connection {
-    ldap: Ldap,
-    driver: tokio::task::AbortHandle,
-    used_at: Instant,
-}
-
-impl Drop for Connection {
-    fn drop(&mut self) {
-        self.driver.abort();
-    }
-}
 
 pub struct Pool {
     options: Arc<LdapOptions>,
     idle: Mutex<Vec<Connection>>,
-    free: Semaphore,
-    /// The one that last worked comes first.
+    permits: Semaphore,
+    /// The servers, in the order in which they are tried. One that fails moves to the end.
     urls: Mutex<Vec<String>>,
 }
 
-/// A connection in use. It goes back only if no request on it has failed or been abandoned.
+/// A connection in use. It goes back to the pool only if no request on it has failed or has been
+/// abandoned.
 pub struct Lease<'a> {
     pool: &'a Pool,
     connection: Option<Connection>,
     _permit: SemaphorePermit<'a>,
 }
 
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Pool {
     pub fn new(options: Arc<LdapOptions>) -> Self {
-        let mut urls: Vec<_> = options
-            .text("url")
-            .replace(',', " ")
-            .split_whitespace()
-            .map(String::from)
-            .collect();
+        let mut urls = options.urls();
         if options.flag("randomize_urls") {
             urls.shuffle(&mut rand::rng());
         }
+
         Self {
             options,
             idle: Mutex::default(),
-            free: Semaphore::new(SIZE),
+            permits: Semaphore::new(MAX_CONNECTIONS),
             urls: Mutex::new(urls),
         }
     }
 
     /// A new connection is bound as the service account.
     pub async fn lease(&self) -> Result<Lease<'_>, Outage> {
-        let lease = async {
-            let _permit = self.free.acquire().await.map_err(|_| Outage::late())?;
-            let connection = match self.reuse().await {
-                Some(connection) => connection,
-                None => self.connect_to_any().await?,
-            };
-            Ok(Lease {
-                pool: self,
-                connection: Some(connection),
-                _permit,
-            })
+        within(LEASE_WAIT, self.wait_for_lease()).await
+    }
+
+    async fn wait_for_lease(&self) -> Result<Lease<'_>, Outage> {
+        let permit = self.permits.acquire().await;
+        let permit = permit.map_err(|_| Outage::timed_out())?;
+
+        let connection = match self.reuse().await {
+            Some(connection) => connection,
+            None => self.connect_to_any().await?,
         };
-        timeout(CONNECT_WAIT, lease)
-            .await
-            .map_err(|_| Outage::late())?
+
+        Ok(Lease {
+            pool: self,
+            connection: Some(connection),
+            _permit: permit,
+        })
     }
 
     async fn reuse(&self) -> Option<Connection> {
         let mut connection = locked(&self.idle).pop()?;
-        let is_alive = !connection.ldap.is_closed()
-            && (connection.used_at.elapsed() < TRUSTED_FOR || {
-                let root =
-                    connection
-                        .ldap
-                        .search("", ldap3::Scope::Base, "(objectClass=*)", ["1.1"]);
-                matches!(timeout(TRUSTED_FOR, root).await, Ok(Ok(_)))
-            });
-        if !is_alive {
-            locked(&self.idle).clear();
+        if connection.is_alive().await {
+            return Some(connection);
         }
-        is_alive.then_some(connection)
+
+        self.close_idle();
+        None
+    }
+
+    /// When one connection has failed, the others have most likely lost their server too. Finding
+    /// that out one at a time would take longer than a request may wait.
+    fn close_idle(&self) {
+        locked(&self.idle).clear();
     }
 
     async fn connect_to_any(&self) -> Result<Connection, Outage> {
         let urls = locked(&self.urls).clone();
-        let share = (CONNECT_WAIT - TRUSTED_FOR * 2) / urls.len().clamp(1, 5) as u32;
-        let asked = u64::try_from(self.options.number("connection_timeout"))
-            .ok()
-            .filter(|&seconds| seconds > 0);
-        let wait = asked.map_or(share, |seconds| share.min(Duration::from_secs(seconds)));
-        let mut outage = Outage::new("ldap.url is empty", "");
+        let wait = wait_per_server(urls.len(), self.options.number("connection_timeout"));
+
+        let mut last_outage = Outage::new("ldap.url is empty", "");
         for url in urls {
-            match timeout(wait, self.connect(&url))
-                .await
-                .unwrap_or_else(|_| Err(Outage::late()))
-            {
+            match within(wait, Connection::open(&url, &self.options)).await {
                 Ok(connection) => return Ok(connection),
-                Err(failure) => outage = failure,
+                Err(outage) => last_outage = outage,
             }
+
+            // The sort is stable, so this moves the failed server to the end and no other.
             locked(&self.urls).sort_by_key(|other| *other == url);
         }
-        Err(outage)
-    }
-
-    async fn connect(&self, url: &str) -> Result<Connection, Outage> {
-        let url = Url::parse(url)
-            .ok()
-            .filter(|url| matches!(url.scheme(), "ldap" | "ldaps") && url.has_host());
-        let url =
-            url.ok_or_else(|| Outage::new("ldap.url must start with ldap:// or ldaps://", ""))?;
-        let (options, mut settings) = (
-            &self.options,
-            LdapConnSettings::new().set_starttls(self.options.flag("use_tls")),
-        );
-        if options.text("tls_req_cert") != "demand" {
-            settings = settings.set_no_tls_verify(true);
-        } else if settings.starttls() || url.scheme() == "ldaps" {
-            let roots = options
-                .given("tls_cacertfile")
-                .or(options.given("tls_cacertdir"))
-                .map(Into::into);
-            let config = Trust {
-                setting: "ldap.tls_cacertfile",
-                roots,
-                checks_name: true,
-                client: None,
-            }
-            .config();
-            let config = config.map_err(|error| {
-                Outage::new("ldap.tls_cacertfile holds no readable certificate", error)
-            })?;
-            settings = settings.set_config(Arc::new(config));
-        }
-        let at_server = |error| {
-            let Outage { summary, detail } = Outage::from(error);
-            Outage::new(
-                summary,
-                format!("{}: {detail}", url.host_str().unwrap_or_default()),
-            )
-        };
-        let (driver, ldap) = LdapConnAsync::from_url_with_settings(settings, &url)
-            .await
-            .map_err(at_server)?;
-        let mut connection = Connection {
-            ldap,
-            driver: tokio::spawn(driver.drive()).abort_handle(),
-            used_at: Instant::now(),
-        };
-        let bound = connection
-            .ldap
-            .simple_bind(options.text("user"), options.text("password"))
-            .await;
-        bound
-            .and_then(LdapResult::success)
-            .map_err(at_server)
-            .map(|_| connection)
+        Err(last_outage)
     }
 }
 
@@ -237,21 +113,68 @@ impl Lease<'_> {
         &mut self,
         request: impl for<'a> FnOnce(&'a mut Ldap) -> BoxFuture<'a, Result<T, LdapError>>,
     ) -> Result<T, Outage> {
-        let mut connection = self.connection.take().ok_or_else(Outage::late)?;
-        let answer = timeout(ANSWER_WAIT, request(&mut connection.ldap))
-            .await
-            .map_err(|_| Outage::late());
-        let answer = answer
-            .and_then(|answer| answer.map_err(Outage::from))
-            .inspect_err(|_| locked(&self.pool.idle).clear())?;
-        connection.used_at = Instant::now();
-        self.connection = Some(connection);
-        Ok(answer)
+        // The connection is taken out meanwhile, so that it is closed if this future is dropped.
+        let mut connection = self.connection.take().ok_or_else(Outage::timed_out)?;
+
+        let answer = within(ANSWER_WAIT, request(&mut connection.ldap)).await;
+        if answer.is_ok() {
+            connection.used_at = Instant::now();
+            self.connection = Some(connection);
+        } else {
+            self.pool.close_idle();
+        }
+        answer
     }
 }
 
 impl Drop for Lease<'_> {
     fn drop(&mut self) {
-        locked(&self.pool.idle).extend(self.connection.take());
+        if let Some(connection) = self.connection.take() {
+            locked(&self.pool.idle).push(connection);
+        }
+    }
+}
+
+/// Each server gets an equal share, of at least a second. `connection_timeout` can only shorten it.
+fn wait_per_server(servers: usize, connection_timeout: i32) -> Duration {
+    let share = CONNECT_WAIT / servers.clamp(1, 5) as u32;
+
+    match u64::try_from(connection_timeout) {
+        Ok(seconds) if seconds > 0 => share.min(Duration::from_secs(seconds)),
+        _ => share,
+    }
+}
+
+async fn within<T, E: Into<Outage>>(
+    limit: Duration,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, Outage> {
+    match timeout(limit, work).await {
+        Ok(outcome) => outcome.map_err(Into::into),
+        Err(_) => Err(Outage::timed_out()),
+    }
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn servers_share_the_wait_and_a_timeout_only_shortens_it() {
+        for (servers, connection_timeout, milliseconds) in [
+            (0, -1, 5000),
+            (1, 0, 5000),
+            (2, -1, 2500),
+            (9, -1, 1000),
+            (1, 2, 2000),
+            (1, 60, 5000),
+        ] {
+            let wait = wait_per_server(servers, connection_timeout);
+            assert_eq!(wait.as_millis(), milliseconds);
+        }
     }
 }

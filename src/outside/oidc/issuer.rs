@@ -1,38 +1,29 @@
-//! Talking to an issuer, and remembering its endpoints and keys.
+//! Fetching an issuer's endpoints and keys, and remembering them.
 
 use std::{
     path::PathBuf,
     sync::{Arc, PoisonError, RwLock},
-    time::Duration,
 };
 
 use chrono::TimeDelta;
-use reqwest::RequestBuilder;
 use serde::Deserialize;
 use serde_json::Value;
-use tokio::time::Instant;
-use url::Url;
+use tokio::{sync::Mutex, time::Instant};
 
-use super::jwt::Key;
-use crate::{
-    model::{Object, Time},
-    tls::{Trust, is_loopback, is_safe_url},
+use super::{
+    error::OidcError,
+    http::{self, fetch_object, safe_endpoint},
+    jwt::PublicKey,
 };
+use crate::model::{Object, Time};
 
-const WAIT: Duration = Duration::from_secs(5);
-const MAX_ANSWER_BYTES: usize = 1 << 20;
-/// So a key that the issuer withdraws stops counting.
-const KEPT_FOR: TimeDelta = TimeDelta::minutes(10);
-/// Anyone can send an unknown key id, and the issuer is asked about one this often at most.
-const ASKED_EVERY: TimeDelta = TimeDelta::seconds(5);
+/// After this long they are fetched again, so a key that the issuer withdraws stops counting.
+const CACHE_LIFE: TimeDelta = TimeDelta::minutes(10);
 
-/// Each says what went wrong, without quoting a token.
-#[derive(Clone)]
-pub enum OidcError {
-    Refused(String),
-    Away(String),
-}
+/// Anyone can send a token with an unknown key id. That causes a fetch at most this often.
+const MIN_REFETCH_INTERVAL: TimeDelta = TimeDelta::seconds(5);
 
+/// The discovery document, at `/.well-known/openid-configuration`.
 #[derive(Deserialize)]
 pub struct Endpoints {
     issuer: String,
@@ -42,185 +33,209 @@ pub struct Endpoints {
     pub userinfo_endpoint: Option<String>,
     pub introspection_endpoint: Option<String>,
     #[serde(default)]
-    pub token_endpoint_auth_methods_supported: Vec<String>,
+    token_endpoint_auth_methods_supported: Vec<String>,
+}
+
+impl Endpoints {
+    fn read(document: Object, issuer_url: &str) -> Result<Self, OidcError> {
+        let endpoints = Self::deserialize(document)
+            .map_err(|error| OidcError::Away(format!("discovery: {error}")))?;
+
+        let named = &endpoints.issuer;
+        if named != issuer_url {
+            let cause = format!("discovery names the issuer {named:?}, and the settings another");
+            return Err(OidcError::Away(cause));
+        }
+        Ok(endpoints)
+    }
+
+    /// HTTP Basic is the default, and is used unless the provider offers only the form.
+    pub fn wants_secret_in_form(&self) -> bool {
+        let methods = &self.token_endpoint_auth_methods_supported;
+        let supports = |name: &str| methods.iter().any(|method| method == name);
+
+        supports("client_secret_post") && !supports("client_secret_basic")
+    }
 }
 
 pub struct Discovery {
     pub endpoints: Endpoints,
-    pub keys: Vec<Key>,
-    read_at: Time,
-}
-
-#[derive(Default)]
-struct Fetches {
-    for_unknown_key_at: Option<Time>,
-    /// The last failure, for those who were waiting behind it.
-    failure: Option<(Instant, OidcError)>,
+    pub keys: Vec<PublicKey>,
+    fetched_at: Time,
 }
 
 pub struct Issuer {
     pub url: String,
     pub http: reqwest::Client,
-    known: RwLock<Option<Arc<Discovery>>>,
-    fetches: tokio::sync::Mutex<Fetches>,
+    cache: RwLock<Option<Arc<Discovery>>>,
+    /// It is held during a fetch, so that there is one at a time.
+    fetch_history: Mutex<FetchHistory>,
+}
+
+#[derive(Default)]
+struct FetchHistory {
+    /// When an unknown key last caused a fetch.
+    refetched_at: Option<Time>,
+    last_failure: Option<FailedFetch>,
+}
+
+struct FailedFetch {
+    at: Instant,
+    error: OidcError,
 }
 
 impl Issuer {
     pub fn new(url: &str, ca_file: Option<PathBuf>) -> Result<Self, String> {
-        let tls = Trust {
-            setting: "ca_file",
-            roots: ca_file,
-            checks_name: true,
-            client: None,
-        }
-        .config();
-        let mut http = reqwest::Client::builder()
-            .tls_backend_preconfigured(tls.map_err(|error| error.to_string())?);
-        if Url::parse(url).is_ok_and(|url| is_loopback(&url)) {
-            http = http.no_proxy();
-        }
-        let http = http
-            .timeout(WAIT)
-            .redirect(reqwest::redirect::Policy::none())
-            .user_agent("triarch")
-            .build();
         Ok(Self {
             url: url.into(),
-            http: http.map_err(|error| error.to_string())?,
-            known: RwLock::default(),
-            fetches: Default::default(),
+            http: http::client(url, ca_file)?,
+            cache: RwLock::default(),
+            fetch_history: Mutex::default(),
         })
     }
 
-    fn known(&self, now: Time) -> Option<Arc<Discovery>> {
-        let known = self
-            .known
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone();
-        known.filter(|known| (now - known.read_at).abs() < KEPT_FOR)
+    /// The endpoints and keys. They are fetched if the cached ones are too old.
+    pub async fn discovery(&self, now: Time) -> Result<Arc<Discovery>, OidcError> {
+        self.discovery_with_key(now, |_| true).await
     }
 
-    /// What is known, fetched anew if that is old or does not `suffice`.
-    pub async fn discovery(
+    /// They are also fetched if the cached ones lack a key, since the issuer may have added it.
+    /// The result may still lack it.
+    pub async fn discovery_with_key(
         &self,
         now: Time,
-        suffices: impl Fn(&Discovery) -> bool,
+        has_key: impl Fn(&Discovery) -> bool,
     ) -> Result<Arc<Discovery>, OidcError> {
-        if let Some(known) = self.known(now).filter(|known| suffices(known)) {
-            return Ok(known);
+        if let Some(cached) = self.cached(now)
+            && has_key(&cached)
+        {
+            return Ok(cached);
         }
-        let (arrived, mut fetches) = (Instant::now(), self.fetches.lock().await);
-        if let Some((_, error)) = fetches.failure.as_ref().filter(|(at, _)| *at > arrived) {
-            return Err(error.clone());
+
+        let arrived_at = Instant::now();
+        let mut history = self.fetch_history.lock().await;
+
+        // Those who waited for a fetch share its failure, or each would wait for a timeout in turn.
+        if let Some(failure) = &history.last_failure
+            && failure.at > arrived_at
+        {
+            return Err(failure.error.clone());
         }
-        if let Some(known) = self.known(now) {
-            if suffices(&known)
-                || fetches
-                    .for_unknown_key_at
-                    .is_some_and(|at| (now - at).abs() < ASKED_EVERY)
-            {
-                return Ok(known);
+
+        if let Some(cached) = self.cached(now) {
+            let is_too_soon = history
+                .refetched_at
+                .is_some_and(|at| (now - at).abs() < MIN_REFETCH_INTERVAL);
+            if has_key(&cached) || is_too_soon {
+                return Ok(cached);
             }
-            fetches.for_unknown_key_at = Some(now);
+            history.refetched_at = Some(now);
         }
-        let fetched = self
-            .fetch(now)
-            .await
-            .inspect_err(|error| fetches.failure = Some((Instant::now(), error.clone())))?;
-        Ok(self
-            .known
-            .write()
-            .unwrap_or_else(PoisonError::into_inner)
-            .insert(Arc::new(fetched))
-            .clone())
+
+        match self.fetch(now).await {
+            Ok(discovery) => Ok(self.remember(discovery)),
+            Err(error) => {
+                history.last_failure = Some(FailedFetch {
+                    at: Instant::now(),
+                    error: error.clone(),
+                });
+                Err(error)
+            }
+        }
+    }
+
+    fn cached(&self, now: Time) -> Option<Arc<Discovery>> {
+        let cache = self.cache.read().unwrap_or_else(PoisonError::into_inner);
+        let cached = cache.as_ref()?;
+
+        let age = (now - cached.fetched_at).abs();
+        (age < CACHE_LIFE).then(|| cached.clone())
+    }
+
+    fn remember(&self, discovery: Discovery) -> Arc<Discovery> {
+        let discovery = Arc::new(discovery);
+
+        let mut cache = self.cache.write().unwrap_or_else(PoisonError::into_inner);
+        *cache = Some(discovery.clone());
+        discovery
     }
 
     async fn fetch(&self, now: Time) -> Result<Discovery, OidcError> {
-        let away = |(OidcError::Refused(cause) | OidcError::Away(cause))| OidcError::Away(cause);
-        let address = format!(
-            "{}/.well-known/openid-configuration",
-            self.url.trim_end_matches('/')
-        );
-        let document = ask("discovery", self.http.get(address))
-            .await
-            .map_err(away)?;
-        let endpoints = Endpoints::deserialize(document)
-            .map_err(|error| OidcError::Away(format!("discovery: {error}")))?;
-        if endpoints.issuer != self.url {
-            return Err(OidcError::Away(format!(
-                "discovery names the issuer {:?}, and the settings another",
-                endpoints.issuer
-            )));
-        }
-        let set = ask(
-            "jwks_uri",
-            self.http.get(safe(Some(&endpoints.jwks_uri), "jwks_uri")?),
-        )
-        .await
-        .map_err(away)?;
-        let keys = set
-            .get("keys")
-            .and_then(Value::as_array)
-            .into_iter()
-            .flatten()
-            .filter_map(Key::read)
-            .collect();
+        let endpoints = self.fetch_endpoints().await?;
+        let keys = self.fetch_keys(&endpoints).await?;
+
         Ok(Discovery {
             endpoints,
             keys,
-            read_at: now,
+            fetched_at: now,
         })
     }
-}
 
-/// An endpoint that secrets may be sent to.
-pub fn safe<'a>(url: Option<&'a String>, name: &str) -> Result<&'a str, OidcError> {
-    let url = url.map(String::as_str).filter(|url| is_safe_url(url));
-    url.ok_or_else(|| OidcError::Away(format!("discovery names no {name} under HTTPS")))
-}
+    #[tracing::instrument(name = "oidc.discovery", level = "debug", skip_all)]
+    async fn fetch_endpoints(&self) -> Result<Endpoints, OidcError> {
+        let base = self.url.trim_end_matches('/');
+        let url = format!("{base}/.well-known/openid-configuration");
 
-/// Sends a request for a JSON object. A 400 is the fault of what a person brought, unless it blames this client.
-pub async fn ask(what: &str, request: RequestBuilder) -> Result<Object, OidcError> {
-    let failed = |error: reqwest::Error| {
-        let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
-            error.source()
-        });
-        OidcError::Away(format!(
-            "{what}: {}",
-            causes.last().map(ToString::to_string).unwrap_or_default()
-        ))
-    };
-    let (mut answer, mut body) = (
-        request
-            .header("accept", "application/json")
-            .send()
+        let document = fetch_object("discovery", self.http.get(url))
             .await
-            .map_err(failed)?,
-        Vec::new(),
-    );
-    while let Some(chunk) = answer.chunk().await.map_err(failed)? {
-        body.extend(chunk);
-        if body.len() > MAX_ANSWER_BYTES {
-            return Err(OidcError::Away(format!(
-                "{what} sent more than {MAX_ANSWER_BYTES} bytes"
-            )));
+            .map_err(OidcError::blame_provider)?;
+        Endpoints::read(document, &self.url)
+    }
+
+    /// Keys that cannot check a signature are skipped.
+    #[tracing::instrument(name = "oidc.keys", level = "debug", skip_all)]
+    async fn fetch_keys(&self, endpoints: &Endpoints) -> Result<Vec<PublicKey>, OidcError> {
+        let url = safe_endpoint("jwks_uri", Some(&endpoints.jwks_uri))?;
+        let key_set = fetch_object("jwks_uri", self.http.get(url))
+            .await
+            .map_err(OidcError::blame_provider)?;
+
+        match key_set.get("keys") {
+            Some(Value::Array(keys)) => Ok(keys.iter().filter_map(PublicKey::read).collect()),
+            _ => Ok(Vec::new()),
         }
     }
-    let object = serde_json::from_slice::<Object>(&body).ok();
-    let code = object
-        .as_ref()
-        .and_then(|object| object.get("error")?.as_str())
-        .unwrap_or_default()
-        .to_owned();
-    match (answer.status().as_u16(), object) {
-        (200, Some(object)) => Ok(object),
-        (200, None) => Err(OidcError::Away(format!("{what} sent no JSON object"))),
-        (400, _) if !code.ends_with("_client") => {
-            Err(OidcError::Refused(format!("{what} answered {code:.40}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    const ISSUER: &str = "https://sso.example.org";
+
+    fn read(document: Value) -> Result<Endpoints, OidcError> {
+        Endpoints::read(serde_json::from_value(document).unwrap(), ISSUER)
+    }
+
+    #[test]
+    fn the_document_must_name_the_very_issuer_and_its_keys() {
+        assert!(read(json!({"issuer": ISSUER, "jwks_uri": ""})).is_ok());
+
+        for document in [
+            json!({"issuer": format!("{ISSUER}/"), "jwks_uri": ""}),
+            json!({"issuer": ISSUER}),
+            json!({"jwks_uri": ""}),
+        ] {
+            assert!(matches!(read(document), Err(OidcError::Away(_))));
         }
-        (status, _) => Err(OidcError::Away(format!(
-            "{what} answered {status} {code:.40}"
-        ))),
+    }
+
+    #[test]
+    fn the_secret_goes_into_the_form_only_if_basic_is_not_offered() {
+        for (methods, is_in_form) in [
+            (json!([]), false),
+            (json!(["client_secret_post", "client_secret_basic"]), false),
+            (json!(["client_secret_post"]), true),
+        ] {
+            let endpoints = read(json!({
+                "issuer": ISSUER,
+                "jwks_uri": "",
+                "token_endpoint_auth_methods_supported": methods,
+            }));
+
+            assert_eq!(endpoints.unwrap().wants_secret_in_form(), is_in_form);
+        }
     }
 }

@@ -1,7 +1,10 @@
-//! An OpenID provider: checking its tokens, and the code flow with it.
+//! An OpenID provider: checking its tokens, and the authorization code flow with it.
 
+mod claims;
+mod error;
+mod http;
 mod issuer;
 mod jwt;
 mod provider;
 
-pub use self::{issuer::OidcError, provider::OidcProvider};
+pub use self::{error::OidcError, provider::OidcProvider};

@@ -1,94 +1,59 @@
-//! What a relying party does: judging a provider's tokens, and trading a code for claims.
+//! What a relying party does: checking a provider's tokens, and exchanging a code for claims.
 
 use data_encoding::BASE64URL_NOPAD;
-use serde_json::Value;
 use sha2::{Digest, Sha256};
+use tracing::{Instrument, debug_span};
 use url::Url;
 
-use super::issuer::{Discovery, Issuer, OidcError, ask, safe};
+use super::{
+    claims,
+    error::{OidcError, require},
+    http::{fetch_object, safe_endpoint},
+    issuer::{Discovery, Endpoints, Issuer},
+    jwt::Jwt,
+};
 use crate::{
     config::Oidc,
     model::{Object, Secret, SsoAttempt, Time},
 };
 
-/// For clocks that differ.
-const LEEWAY_SECONDS: f64 = 30.0;
+const NOT_A_JWT: &str = "the token is not a JWT";
 
 pub struct OidcProvider {
     issuer: Issuer,
-    /// The id and the secret, if there is a secret.
-    client: Option<(String, Secret)>,
+    /// Without a `client_secret` there is none, and only JWTs can be checked.
+    client: Option<Client>,
     /// Those that a bearer token may be meant for.
     audiences: Vec<String>,
     scope: String,
 }
 
-fn demand(holds: bool, fault: &str) -> Result<(), OidcError> {
-    holds
-        .then_some(())
-        .ok_or_else(|| OidcError::Refused(fault.into()))
-}
-
-fn text<'a>(claims: &'a Object, name: &str) -> Option<&'a str> {
-    claims.get(name)?.as_str()
-}
-
-fn audiences(claims: &Object) -> impl Iterator<Item = &str> {
-    let listed = claims
-        .get("aud")
-        .and_then(Value::as_array)
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str);
-    listed.chain(text(claims, "aud"))
-}
-
-fn check_times(claims: &Object, now: Time) -> Result<(), OidcError> {
-    let now = now.timestamp() as f64;
-    let holds = |name, test: &dyn Fn(f64) -> bool| {
-        claims
-            .get(name)
-            .is_none_or(|at| at.as_f64().is_some_and(test))
-    };
-    demand(
-        holds("exp", &|at| now < at + LEEWAY_SECONDS),
-        "the token has expired",
-    )?;
-    demand(
-        holds("nbf", &|at| at - LEEWAY_SECONDS <= now),
-        "the token is not valid yet",
-    )
+/// Triarch's registration at the provider.
+struct Client {
+    id: String,
+    secret: Secret,
 }
 
 impl OidcProvider {
     /// It asks the provider nothing until a login needs it.
     pub fn new(settings: &Oidc) -> Result<Self, String> {
-        let asked = if settings.scopes.is_empty() {
-            "email profile".into()
-        } else {
-            settings.scopes.join(" ")
+        let issuer_url = settings.issuer.as_deref().unwrap_or_default();
+        let issuer = Issuer::new(issuer_url, settings.ca_file.clone())?;
+
+        let client = match (&settings.client_id, &settings.client_secret) {
+            (Some(id), Some(secret)) => Some(Client {
+                id: id.clone(),
+                secret: secret.clone(),
+            }),
+            _ => None,
         };
-        let others = asked.split_whitespace().filter(|&scope| scope != "openid");
+        let audiences = settings.client_id.iter().chain(&settings.audiences);
+
         Ok(Self {
-            issuer: Issuer::new(
-                settings.issuer.as_deref().unwrap_or_default(),
-                settings.ca_file.clone(),
-            )?,
-            client: settings
-                .client_id
-                .clone()
-                .zip(settings.client_secret.clone()),
-            audiences: settings
-                .client_id
-                .iter()
-                .chain(&settings.audiences)
-                .cloned()
-                .collect(),
-            scope: ["openid"]
-                .into_iter()
-                .chain(others)
-                .collect::<Vec<_>>()
-                .join(" "),
+            issuer,
+            client,
+            audiences: audiences.cloned().collect(),
+            scope: scope_parameter(&settings.scopes),
         })
     }
 
@@ -96,105 +61,31 @@ impl OidcProvider {
         &self.issuer.url
     }
 
-    fn client(&self, fault: &str) -> Result<&(String, Secret), OidcError> {
-        self.client
-            .as_ref()
-            .ok_or_else(|| OidcError::Refused(fault.into()))
-    }
-
-    /// The claims of a bearer token. A JWT is checked here, and anything else by the provider (RFC 7662).
+    /// The claims of a bearer token. A JWT is checked here, and any other token by the provider.
     pub async fn check_bearer(&self, token: &Secret, now: Time) -> Result<Object, OidcError> {
-        let claims = match jsonwebtoken::decode_header(token.expose()) {
-            Ok(_) => self.check_jwt(token.expose(), now).await?,
-            Err(_) => self.introspect(token, now).await?,
+        let claims = match Jwt::parse(token.expose()) {
+            Some(jwt) => self.check_jwt(&jwt, now).await?,
+            None => self.introspect(token, now).await?,
         };
-        let kinds = ["token_type", "typ", "token_use"]
-            .into_iter()
-            .filter_map(|name| text(&claims, name));
-        let is_other = kinds.map(str::to_lowercase).any(|kind| {
-            ["refresh", "offline", "dpop"]
-                .iter()
-                .any(|other| kind.starts_with(other))
-        });
-        demand(
-            !is_other && !claims.contains_key("events") && !claims.contains_key("cnf"),
-            "the token is not a bearer token",
-        )?;
-        // Keycloak names the client only in `azp`.
-        let parties = ["azp", "client_id"]
-            .into_iter()
-            .filter_map(|name| text(&claims, name));
-        let is_ours = audiences(&claims)
-            .chain(parties)
-            .any(|party| self.audiences.iter().any(|own| own == party));
-        demand(is_ours, "the token is meant for another application").map(|()| claims)
+
+        claims::check_bearer(&claims, &self.audiences)?;
+        Ok(claims)
     }
 
-    async fn check_jwt(&self, token: &str, now: Time) -> Result<Object, OidcError> {
-        let header = jsonwebtoken::decode_header(token)
-            .map_err(|_| OidcError::Refused("the token is not a JWT".into()))?;
-        let signed = |known: &Discovery| {
-            known
-                .keys
-                .iter()
-                .filter(|key| key.is_named_by(&header))
-                .find_map(|key| key.verify(token, &header))
-        };
-        let has_key = |known: &Discovery| match header.kid {
-            Some(_) => known.keys.iter().any(|key| key.is_named_by(&header)),
-            None => signed(known).is_some(),
-        };
-        let claims = signed(&*self.issuer.discovery(now, has_key).await?);
-        let claims = claims.ok_or_else(|| {
-            OidcError::Refused("none of the provider's keys signed the token".into())
-        })?;
-        demand(
-            text(&claims, "iss") == Some(self.issuer()),
-            "the token is another issuer's",
-        )?;
-        demand(claims.contains_key("exp"), "the token has no expiry")?;
-        check_times(&claims, now).map(|()| claims)
-    }
-
-    async fn introspect(&self, token: &Secret, now: Time) -> Result<Object, OidcError> {
-        self.client("the token is not a JWT")?;
-        let known = self.issuer.discovery(now, |_| true).await?;
-        let endpoint = known.endpoints.introspection_endpoint.as_ref();
-        demand(
-            endpoint.is_some(),
-            "the token is not a JWT, and the provider offers no introspection",
-        )?;
-        let form = [
-            ("token", token.expose()),
-            ("token_type_hint", "access_token"),
-        ];
-        let mut claims = self
-            .post("introspection_endpoint", endpoint, &known, &form)
-            .await?;
-        demand(
-            claims.get("active") == Some(&Value::Bool(true)),
-            "the provider says that the token is not active",
-        )?;
-        demand(
-            claims.entry("iss").or_insert(self.issuer().into()) == self.issuer(),
-            "the token is another issuer's",
-        )?;
-        check_times(&claims, now).map(|()| claims)
-    }
-
-    /// Where to send the browser.
+    /// Where to send the browser to log in.
     pub async fn authorization_url(&self, attempt: &SsoAttempt) -> Result<String, OidcError> {
-        let (client_id, _) =
-            self.client("this provider serves bearer tokens alone, since it has no client_secret")?;
-        let known = self.issuer.discovery(attempt.started_at, |_| true).await?;
-        let endpoint = safe(
-            known.endpoints.authorization_endpoint.as_ref(),
-            "authorization_endpoint",
-        )?;
+        let fault = "this provider serves bearer tokens alone, since it has no client_secret";
+        let client = self.client_or_refuse(fault)?;
+
+        let discovery = self.issuer.discovery(attempt.started_at).await?;
+        let endpoint = discovery.endpoints.authorization_endpoint.as_deref();
+        let endpoint = safe_endpoint("authorization_endpoint", endpoint)?;
+
+        // PKCE (RFC 7636) makes the code useless to anyone who does not know the verifier.
         let challenge = BASE64URL_NOPAD.encode(&Sha256::digest(attempt.derive("verifier")));
         let query = [
             ("response_type", "code"),
-            ("client_id", client_id),
+            ("client_id", &client.id),
             ("redirect_uri", &attempt.redirect_uri),
             ("scope", &self.scope),
             ("state", &attempt.derive("state")),
@@ -202,104 +93,156 @@ impl OidcProvider {
             ("code_challenge", &challenge),
             ("code_challenge_method", "S256"),
         ];
+
         Url::parse_with_params(endpoint, query)
             .map(Into::into)
             .map_err(|error| OidcError::Away(error.to_string()))
     }
 
-    /// The claims of the ID token, on top of what the userinfo endpoint says.
+    /// Exchanges the code that the browser brought back, for the claims of the ID token and of the
+    /// userinfo endpoint.
     pub async fn redeem(
         &self,
         code: &Secret,
         attempt: &SsoAttempt,
         now: Time,
     ) -> Result<Object, OidcError> {
-        let (client_id, _) = self.client("this provider serves bearer tokens alone")?;
-        let known = self.issuer.discovery(now, |_| true).await?;
+        let client = self.client_or_refuse("this provider serves bearer tokens alone")?;
+        let discovery = self.issuer.discovery(now).await?;
+        let endpoints = &discovery.endpoints;
+
+        let url = safe_endpoint("token_endpoint", endpoints.token_endpoint.as_deref())?;
         let form = [
             ("grant_type", "authorization_code"),
             ("code", code.expose()),
             ("redirect_uri", &attempt.redirect_uri),
             ("code_verifier", &attempt.derive("verifier")),
         ];
-        let tokens = self
-            .post(
-                "token_endpoint",
-                known.endpoints.token_endpoint.as_ref(),
-                &known,
-                &form,
-            )
+        let request = self.post_as(client, endpoints, url, &form);
+        let tokens = fetch_object("token_endpoint", request)
+            .instrument(debug_span!("oidc.token"))
             .await?;
-        let claims = self
-            .check_jwt(text(&tokens, "id_token").unwrap_or_default(), now)
-            .await?;
-        let is_ours = audiences(&claims).any(|party| party == client_id)
-            && claims
-                .get("azp")
-                .is_none_or(|party| party.is_null() || party == client_id);
-        demand(is_ours, "the ID token is meant for another application")?;
-        demand(
-            text(&claims, "nonce") == Some(&attempt.derive("nonce")),
-            "the ID token belongs to another login",
-        )?;
-        let subject = text(&claims, "sub").unwrap_or_default();
-        demand(!subject.trim().is_empty(), "the ID token names nobody")?;
-        let (Some(endpoint), Some(access)) = (
-            &known.endpoints.userinfo_endpoint,
-            text(&tokens, "access_token"),
-        ) else {
-            return Ok(claims);
-        };
-        let request = self
-            .issuer
-            .http
-            .get(safe(Some(endpoint), "userinfo_endpoint")?)
-            .bearer_auth(access);
-        let mut merged = ask("userinfo_endpoint", request).await?;
-        demand(
-            merged.get("sub") == claims.get("sub"),
-            "userinfo speaks of someone other than the ID token",
-        )?;
-        merged.extend(claims);
-        Ok(merged)
+
+        let id_token = claims::text(&tokens, "id_token")
+            .and_then(Jwt::parse)
+            .ok_or_else(|| OidcError::refused(NOT_A_JWT))?;
+        let id_claims = self.check_jwt(&id_token, now).await?;
+        claims::check_id_token(&id_claims, &client.id, &attempt.derive("nonce"))?;
+
+        if let Some(url) = &endpoints.userinfo_endpoint
+            && let Some(access_token) = claims::text(&tokens, "access_token")
+        {
+            let userinfo = self.fetch_userinfo(url, access_token).await?;
+            return claims::merge_userinfo(id_claims, userinfo);
+        }
+        Ok(id_claims)
     }
 
-    /// Posts a form as the client.
-    async fn post(
+    async fn check_jwt(&self, jwt: &Jwt<'_>, now: Time) -> Result<Object, OidcError> {
+        let has_key = |discovery: &Discovery| jwt.has_key_among(&discovery.keys);
+        let discovery = self.issuer.discovery_with_key(now, has_key).await?;
+
+        let claims = jwt
+            .verify(&discovery.keys)
+            .ok_or_else(|| OidcError::refused("none of the provider's keys signed the token"))?;
+
+        claims::check_jwt(&claims, self.issuer(), now)?;
+        Ok(claims)
+    }
+
+    /// Asks the provider about an opaque token (RFC 7662).
+    async fn introspect(&self, token: &Secret, now: Time) -> Result<Object, OidcError> {
+        let client = self.client_or_refuse(NOT_A_JWT)?;
+        let discovery = self.issuer.discovery(now).await?;
+
+        let url = discovery.endpoints.introspection_endpoint.as_deref();
+        require(
+            url.is_some(),
+            "the token is not a JWT, and the provider offers no introspection",
+        )?;
+        let url = safe_endpoint("introspection_endpoint", url)?;
+
+        let form = [
+            ("token", token.expose()),
+            ("token_type_hint", "access_token"),
+        ];
+        let request = self.post_as(client, &discovery.endpoints, url, &form);
+        let mut claims = fetch_object("introspection_endpoint", request)
+            .instrument(debug_span!("oidc.introspect"))
+            .await?;
+
+        claims::check_introspection(&mut claims, self.issuer(), now)?;
+        Ok(claims)
+    }
+
+    #[tracing::instrument(name = "oidc.userinfo", level = "debug", skip_all)]
+    async fn fetch_userinfo(&self, url: &str, access_token: &str) -> Result<Object, OidcError> {
+        let url = safe_endpoint("userinfo_endpoint", Some(url))?;
+        let request = self.issuer.http.get(url).bearer_auth(access_token);
+
+        fetch_object("userinfo_endpoint", request).await
+    }
+
+    fn client_or_refuse(&self, fault: &str) -> Result<&Client, OidcError> {
+        self.client
+            .as_ref()
+            .ok_or_else(|| OidcError::refused(fault))
+    }
+
+    /// A request that posts a form, with the client's id and secret.
+    fn post_as(
         &self,
-        name: &str,
-        endpoint: Option<&String>,
-        known: &Discovery,
+        client: &Client,
+        endpoints: &Endpoints,
+        url: &str,
         form: &[(&str, &str)],
-    ) -> Result<Object, OidcError> {
-        let (id, secret) = self.client("there is no client_secret")?;
-        let takes = |method: &str| {
-            known
-                .endpoints
-                .token_endpoint_auth_methods_supported
-                .iter()
-                .any(|own| own == method)
-        };
-        let (mut request, mut form) = (self.issuer.http.post(safe(endpoint, name)?), form.to_vec());
-        if takes("client_secret_post") && !takes("client_secret_basic") {
-            form.extend([
-                ("client_id", id.as_str()),
-                ("client_secret", secret.expose()),
-            ]);
+    ) -> reqwest::RequestBuilder {
+        let mut request = self.issuer.http.post(url);
+        let mut body = form_urlencoded::Serializer::new(String::new());
+        body.extend_pairs(form);
+
+        if endpoints.wants_secret_in_form() {
+            body.append_pair("client_id", &client.id);
+            body.append_pair("client_secret", client.secret.expose());
         } else {
-            let encoded =
-                |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
-            request = request.basic_auth(encoded(id), Some(encoded(secret.expose())));
+            // Unlike plain HTTP Basic, OAuth encodes both parts first (RFC 6749, 2.3.1).
+            let id = form_encode(&client.id);
+            let secret = form_encode(client.secret.expose());
+            request = request.basic_auth(id, Some(secret));
         }
-        let body = form_urlencoded::Serializer::new(String::new())
-            .extend_pairs(form)
-            .finish();
-        ask(
-            name,
-            request
-                .header("content-type", "application/x-www-form-urlencoded")
-                .body(body),
-        )
-        .await
+
+        request
+            .header("content-type", "application/x-www-form-urlencoded")
+            .body(body.finish())
+    }
+}
+
+/// `openid` is always asked for, and comes first.
+fn scope_parameter(configured: &[String]) -> String {
+    if configured.is_empty() {
+        return "openid email profile".into();
+    }
+
+    let words = configured.iter().flat_map(|text| text.split_whitespace());
+    let mut scopes = vec!["openid"];
+    scopes.extend(words.filter(|&scope| scope != "openid"));
+    scopes.join(" ")
+}
+
+fn form_encode(text: &str) -> String {
+    form_urlencoded::byte_serialize(text.as_bytes()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_scope_starts_with_openid_and_has_it_once() {
+        let configured = ["groups openid", "email"].map(String::from);
+
+        assert_eq!(scope_parameter(&configured), "openid groups email");
+        assert_eq!(scope_parameter(&["openid".into()]), "openid");
+        assert_eq!(scope_parameter(&[]), "openid email profile");
     }
 }

@@ -1,6 +1,7 @@
 //! Connecting to the database, and bringing its schema up to date.
 
 use std::{
+    fmt, io,
     path::PathBuf,
     sync::{Arc, atomic::AtomicU64},
 };
@@ -10,17 +11,17 @@ use sqlx::{
     migrate::{MigrateError, Migration, MigrationType, Migrator},
     sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous},
 };
+use tokio::time::timeout;
 
 use super::{
     errors::reason,
     link::{DATABASE_WAIT, Pools},
     pool::{Connection, Engine, LOCK_WAIT},
-    postgres,
-    postgres::url::Servers,
+    postgres::Servers,
 };
 use crate::model::Clock;
 
-/// Each is a thread.
+/// sqlx runs a thread for each SQLite connection, so there are only a few.
 const SQLITE_READERS: u32 = 6;
 
 pub enum Location {
@@ -58,13 +59,15 @@ impl From<MigrateError> for OpenError {
 
 impl Location {
     pub fn from_url(url: &str) -> Result<Self, OpenError> {
-        match url.split_once(':') {
-            Some(("postgres" | "postgresql", _)) => postgres::url::parse(url)
-                .map(Self::Postgres)
-                .map_err(OpenError::Url),
-            Some(("sqlite", rest))
-                if !rest.contains(":memory:") && !rest.contains("mode=memory") =>
-            {
+        let (scheme, rest) = url.split_once(':').ok_or(OpenError::Scheme)?;
+        let is_in_memory = rest.contains(":memory:") || rest.contains("mode=memory");
+
+        match scheme {
+            "postgres" | "postgresql" => {
+                let servers = Servers::from_url(url).map_err(OpenError::Url)?;
+                Ok(Self::Postgres(servers))
+            }
+            "sqlite" if !is_in_memory => {
                 let options: SqliteConnectOptions = url
                     .parse()
                     .map_err(|error| OpenError::Url(format!("is not valid: {error}")))?;
@@ -83,24 +86,29 @@ impl Location {
                     .journal_mode(SqliteJournalMode::Wal)
                     .synchronous(SqliteSynchronous::Full)
                     .busy_timeout(LOCK_WAIT)
-                    .pragma("case_sensitive_like", "ON");
-                Engine::Sqlite(Box::new(options.disable_statement_logging()))
+                    .pragma("case_sensitive_like", "ON")
+                    .disable_statement_logging();
+                Engine::Sqlite(Box::new(options))
             }
         }
     }
 }
 
-/// Says where the database is, and never with its password.
-impl std::fmt::Display for Location {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+/// Says where the database is, and never shows its password.
+impl fmt::Display for Location {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Postgres(Servers { hosts, .. }) => {
-                let places: Vec<_> = hosts
+                let addresses: Vec<_> = hosts
                     .iter()
-                    .map(|at| format!("{}:{}", at.address, at.options.get_port()))
+                    .map(|host| format!("{}:{}", host.address, host.options.get_port()))
                     .collect();
-                let database = hosts.first().and_then(|at| at.options.get_database());
-                write!(out, "{}/{}", places.join(","), database.unwrap_or_default())
+                let database = hosts
+                    .first()
+                    .and_then(|host| host.options.get_database())
+                    .unwrap_or_default();
+
+                write!(out, "{}/{database}", addresses.join(","))
             }
             Self::Sqlite(path) => path.display().fmt(out),
         }
@@ -108,47 +116,51 @@ impl std::fmt::Display for Location {
 }
 
 impl Pools {
-    /// Several processes may migrate at once.
+    /// It is safe for several processes to open and migrate one database at the same time.
     pub async fn open(
         location: &Location,
         connections: u32,
         clock: Clock,
         migrates: bool,
     ) -> Result<Self, OpenError> {
-        let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
         let engine = location.engine();
+        let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
+
+        let first_connection = match timeout(DATABASE_WAIT, engine.connect()).await {
+            Ok(outcome) => outcome.map_err(unreachable)?,
+            Err(elapsed) => return Err(unreachable(io::Error::from(elapsed).into())),
+        };
+        if migrates {
+            match first_connection {
+                Connection::Postgres(connection) => migrate_postgres(connection).await?,
+                Connection::Sqlite(connection) => migrate_sqlite(connection).await?,
+            }
+        }
+
         let statements = Arc::<AtomicU64>::default();
-        let pool = |size| engine.pool(size, statements.clone()).map_err(unreachable);
-        let first = tokio::time::timeout(DATABASE_WAIT, engine.connect()).await;
-        match first
-            .unwrap_or_else(|late| Err(std::io::Error::from(late).into()))
-            .map_err(unreachable)?
-        {
-            Connection::Postgres(connection) => {
-                if migrates {
-                    migrate_postgres(connection).await?;
-                }
-                pool(connections).map(|pool| Self {
+        let new_pool = |size| engine.pool(size, statements.clone()).map_err(unreachable);
+        match location {
+            Location::Postgres(_) => {
+                let pool = new_pool(connections)?;
+                Ok(Self {
                     readers: pool.clone(),
                     writers: pool,
                     clock,
                 })
             }
-            Connection::Sqlite(connection) => {
-                if migrates {
-                    migrate_sqlite(connection).await?;
-                }
-                Ok(Self {
-                    readers: pool(SQLITE_READERS)?,
-                    writers: pool(1)?,
-                    clock,
-                })
-            }
+            // SQLite allows one writer at a time.
+            Location::Sqlite(_) => Ok(Self {
+                readers: new_pool(SQLITE_READERS)?,
+                writers: new_pool(1)?,
+                clock,
+            }),
         }
     }
 }
 
-/// An engine's migrations. sqlx's own macro would compile both drivers a second time, for the build.
+/// One engine's migrations, from `migrations/ENGINE/`. Add a new one at the end of the list.
+///
+/// sqlx has a macro for this, but it would make the build compile both drivers a second time.
 macro_rules! migrations {
     ($engine:literal) => {
         migrations!(
@@ -164,43 +176,60 @@ macro_rules! migrations {
         )
     };
     ($engine:literal: $($name:literal in $file:literal,)*) => {
-        migrator(&[$(($name, include_str!(concat!("../../../migrations/", $engine, "/", $file)))),*])
+        migrator(&[$(
+            MigrationFile {
+                name: $name,
+                sql: include_str!(concat!("../../../migrations/", $engine, "/", $file)),
+            }
+        ),*])
     };
 }
 
-fn migrator(steps: &[(&'static str, &'static str)]) -> Migrator {
-    let migration = |(version, &(name, text)): (i64, &(&'static str, &'static str))| {
+struct MigrationFile {
+    name: &'static str,
+    sql: &'static str,
+}
+
+/// A migration's version is its place in the list, counted from 1.
+fn migrator(files: &[MigrationFile]) -> Migrator {
+    let outside_transaction = false;
+
+    let migrations = (1..).zip(files).map(|(version, file)| {
         Migration::new(
             version,
-            name.into(),
+            file.name.into(),
             MigrationType::Simple,
-            text.into_sql_str(),
-            false,
+            file.sql.into_sql_str(),
+            outside_transaction,
         )
-    };
-    Migrator::with_migrations((1..).zip(steps).map(migration).collect())
+    });
+    Migrator::with_migrations(migrations.collect())
 }
 
-/// sqlx's own lock lasts for the session, which a pooler may hand to someone else.
-/// This one ends with the transaction.
 async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateError> {
+    // sqlx's own lock lasts for the session, which a pooler such as PgBouncer may hand to someone
+    // else. This one ends with the transaction.
+    let take_lock = "SET LOCAL client_min_messages = warning; \
+                     SELECT pg_advisory_xact_lock(hashtext('triarch'))";
     let mut migrator = migrations!("postgres");
     migrator.set_locking(false);
+
     let mut transaction = connection
         .begin_with("BEGIN ISOLATION LEVEL READ COMMITTED")
         .await?;
-    let lock = "SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(hashtext('triarch'))";
-    transaction.execute(lock).await?;
+    transaction.execute(take_lock).await?;
     migrator.run_direct(None, &mut *transaction, false).await?;
     transaction.commit().await?;
+
     Ok(connection.close().await?)
 }
 
 async fn migrate_sqlite(mut connection: SqliteConnection) -> Result<(), MigrateError> {
+    let migrator = migrations!("sqlite");
+
     let mut transaction = connection.begin_with("BEGIN IMMEDIATE").await?;
-    migrations!("sqlite")
-        .run_direct(None, &mut *transaction, false)
-        .await?;
+    migrator.run_direct(None, &mut *transaction, false).await?;
     transaction.commit().await?;
+
     Ok(connection.close().await?)
 }

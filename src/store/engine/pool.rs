@@ -1,7 +1,7 @@
 //! Connections to either engine, and their pool.
 //!
-//! sqlx's own pool pings every connection that comes back to it, which doubles the round trips of a
-//! one-query request. This one pings only those that have been lying idle.
+//! sqlx's own pool pings every connection that comes back to it, which doubles the round trips of
+//! a one-query request. So the pool is deadpool's, and only a connection that was idle is pinged.
 
 use std::{
     sync::{Arc, atomic::AtomicU64},
@@ -14,21 +14,25 @@ use sqlx::{
     sqlite::SqliteConnectOptions,
 };
 
-use super::postgres::url::Servers;
+use super::postgres::Servers;
 
-/// Shorter than a request's own wait, so that the database gives up first. A write that was
-/// abandoned while it waited for a lock would still happen once it got it.
+/// This is shorter than a request's own wait, so that the database gives up first. Otherwise a
+/// write that was abandoned while it waited for a lock would still happen once it got the lock.
 pub const LOCK_WAIT: Duration = Duration::from_secs(4);
-const TRUSTED_FOR: Duration = Duration::from_millis(100);
 
-/// Every common statement has its index. A plan that was made while a table was small would go on reading all of it.
-const PLANNING: &str = "SET enable_seqscan = off; SET jit = off";
+/// A connection that has been idle for longer is pinged before it is used.
+const PING_AFTER: Duration = Duration::from_millis(100);
+
+/// Every common statement has its index. Without this, a plan that was made while a table was
+/// small would go on scanning the whole table.
+const PLANNER_SETTINGS: &str = "SET enable_seqscan = off; SET jit = off";
 
 pub type Pool = managed::Pool<Manager>;
 pub type Pooled = managed::Object<Manager>;
 
 pub struct Manager {
     pub engine: Engine,
+    /// How many statements have been sent, for the metrics.
     pub statements: Arc<AtomicU64>,
 }
 
@@ -44,8 +48,9 @@ pub enum Connection {
 }
 
 impl Engine {
+    #[tracing::instrument(name = "database.connect", level = "debug", skip_all)]
     pub async fn connect(&self) -> sqlx::Result<Connection> {
-        // Boxed, or every request's future would be as large as a TLS handshake's.
+        // Without the boxes, every request's future would be as large as that of a TLS handshake.
         match self {
             Self::Postgres(servers) => Box::pin(servers.connect()).await.map(Connection::Postgres),
             Self::Sqlite(options) => Box::pin(options.connect()).await.map(Connection::Sqlite),
@@ -54,13 +59,15 @@ impl Engine {
 
     /// The connection used last is used next, so a light load keeps to a few warm ones.
     pub fn pool(&self, size: u32, statements: Arc<AtomicU64>) -> sqlx::Result<Pool> {
-        let pool = Pool::builder(Manager {
+        let manager = Manager {
             engine: self.clone(),
             statements,
-        })
-        .max_size(size as usize)
-        .queue_mode(QueueMode::Lifo);
-        pool.build()
+        };
+
+        Pool::builder(manager)
+            .max_size(size as usize)
+            .queue_mode(QueueMode::Lifo)
+            .build()
             .map_err(|error| sqlx::Error::Configuration(error.into()))
     }
 }
@@ -71,12 +78,15 @@ impl managed::Manager for Manager {
 
     async fn create(&self) -> sqlx::Result<Connection> {
         let mut connection = self.engine.connect().await?;
+
         if let Connection::Postgres(connection) = &mut connection {
-            let wait = LOCK_WAIT.as_millis();
-            let own = format!(
-                "SET lock_timeout = {wait}; SET default_transaction_isolation = 'read committed'; {PLANNING}"
+            let lock_wait = LOCK_WAIT.as_millis();
+            let session_settings = format!(
+                "SET lock_timeout = {lock_wait}; \
+                 SET default_transaction_isolation = 'read committed'; \
+                 {PLANNER_SETTINGS}"
             );
-            connection.execute(AssertSqlSafe(own)).await?;
+            connection.execute(AssertSqlSafe(session_settings)).await?;
         }
         Ok(connection)
     }
@@ -86,12 +96,12 @@ impl managed::Manager for Manager {
         connection: &mut Connection,
         metrics: &Metrics,
     ) -> RecycleResult<sqlx::Error> {
-        match connection {
-            Connection::Postgres(connection) if metrics.last_used() > TRUSTED_FOR => {
-                Ok(Box::pin(connection.ping()).await?)
-            }
-            _ => Ok(()),
+        if let Connection::Postgres(connection) = connection
+            && metrics.last_used() > PING_AFTER
+        {
+            Box::pin(connection.ping()).await?;
         }
+        Ok(())
     }
 }
 
