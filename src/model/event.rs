@@ -200,7 +200,7 @@ pub struct RequestOrigin {
 
 /// An event with its circumstances. One may stand for many records.
 #[derive(Serialize, Deserialize)]
-pub struct Announcement {
+pub struct RecordedEvent {
     /// A message's ids are derived from this and a record's id, so a resent message keeps them.
     pub seed: String,
     pub at: Time,

@@ -609,6 +609,45 @@ class WaysIn(WithDirectory):
             with self.subTest(key):
                 self.assertEqual(newcomer.call("GET", path)[key], [])
 
+    def test_a_slip_in_the_configuration_loses_no_secret(self):
+        options = self.branch("patient")
+        self.ldap.change(person("ann", "Ann Doe", ou="ou=patient"))
+        domain = self.domain(**options)
+        use = self.application_credential_of(domain, "ann")
+        config = f"/v3/domains/{domain}/config"
+
+        self.admin.send("PUT", config, self.ldap.config(user_tree_dn=f"ou=typo,{BASE}"))
+        self.assertEqual(self.users(domain), {})
+        with self.refused("answered 401"):
+            use()
+
+        self.admin.send("PUT", config, self.ldap.config(**options))
+        use()
+
+    def test_a_login_by_name_notices_a_leaver(self):
+        options = self.branch("noticed")
+        self.ldap.change(person("lee", "Lee Early", ou="ou=noticed"))
+        domain = self.domain(**options)
+        use = self.application_credential_of(domain, "lee")
+
+        self.delete("uid=lee,ou=noticed")
+        with self.refused("answered 401"):
+            self.log_in(domain, "lee")
+        self.ldap.change(person("lee", "Lee Late", ou="ou=noticed"))
+
+        with self.refused("answered 40[14]"):
+            use()
+
+    def application_credential_of(self, domain, name):
+        user = self.users(domain)[name]["id"]
+        project = self.admin_project()
+        self.admin.grant("admin", user, f"projects/{project}")
+        client = self.anonymous.log_in(by_password(name, domain, f"Ldap-{name}-1"), "admin")
+
+        use = self.by_application_credential(client, user, project)
+        use()
+        return use
+
     def test_a_new_password_ends_no_token_and_disabling_for_a_moment_does(self):
         options = self.branch("victims")
         self.ldap.change(person("pat", "Pat Doe", ou="ou=victims"))

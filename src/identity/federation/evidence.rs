@@ -34,7 +34,7 @@ impl From<OidcError> for Error {
                 audit::note_reason(&fault);
                 Self::Unauthorized(format!("The login was refused: {fault}."))
             }
-            OidcError::Away(cause) => Self::Unavailable {
+            OidcError::Unavailable(cause) => Self::Unavailable {
                 message: "The identity provider cannot be reached, or does not answer \
                     as it should. Try again shortly."
                     .into(),

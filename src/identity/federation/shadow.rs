@@ -165,7 +165,7 @@ pub async fn set_provider_groups(
     let stored = change.all(memberships::USER_ID.is(&user.id)).await?;
     let mut stored: HashMap<_, _> = stored.iter().map(|one| (&one.group_id, one)).collect();
     for group_id in group_ids {
-        let new = Membership::lasting(group_id, &user.id).vouched_for_by(&provider.id, until);
+        let new = Membership::lasting(group_id, &user.id).given_by(&provider.id, until);
         match stored.remove(group_id) {
             None => change.insert(permit, &new).await?,
             Some(old) if is_providers(old) || old.ends_at().is_some_and(|end| end < until) => {

@@ -8,7 +8,7 @@ use tokio::sync::Notify;
 use crate::{
     config::Settings,
     identity::audit,
-    model::{Announcement, Event, Initiator, Time, new_id},
+    model::{Event, Initiator, RecordedEvent, Time, new_id},
 };
 
 pub struct EventRecorder {
@@ -40,7 +40,7 @@ impl EventRecorder {
             return None;
         }
 
-        let announcement = Announcement {
+        let announcement = RecordedEvent {
             seed: new_id(),
             at,
             initiator: Initiator {

@@ -74,5 +74,5 @@ pub fn expiring_membership(
     site.provider_ids
         .entry(membership.user_id.clone())
         .or_insert_with(|| idp_id.clone());
-    Ok(membership.vouched_for_by(&idp_id, until))
+    Ok(membership.given_by(&idp_id, until))
 }

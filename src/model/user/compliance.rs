@@ -15,9 +15,9 @@ use crate::model::{
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
 pub struct Compliance {
-    lockout_failure_attempts: u32,
+    pub lockout_failure_attempts: u32,
     /// In seconds. Zero locks until an administrator enables the user.
-    lockout_duration: u32,
+    pub lockout_duration: u32,
     pub(super) password_expires_days: u16,
     pub(super) unique_last_password_count: u8,
     /// In days.
@@ -25,7 +25,7 @@ pub struct Compliance {
     #[serde(deserialize_with = "anchored_regex")]
     pub(super) password_regex: Option<PasswordRegex>,
     pub(super) password_regex_description: Option<String>,
-    pub(super) change_password_upon_first_use: bool,
+    pub change_password_upon_first_use: bool,
     disable_user_account_days_inactive: u16,
 }
 

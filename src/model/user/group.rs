@@ -40,7 +40,7 @@ impl Membership {
         }
     }
 
-    pub fn vouched_for_by(self, idp_id: &str, until: Time) -> Self {
+    pub fn given_by(self, idp_id: &str, until: Time) -> Self {
         Self {
             idp_id: Some(idp_id.into()),
             expires_at: Some(until.timestamp_micros()),
