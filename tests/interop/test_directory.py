@@ -193,7 +193,6 @@ class Ldap(WithDirectory):
         self.delete("uid=erin,ou=remote,ou=people")
         # The server asks the directory again after a minute. Backdating its last check saves the wait.
         self.server.stop()
-        self.server.execute("UPDATE users SET checked_at = '2020-01-01T00:00:00Z' WHERE checked_at IS NOT NULL")
         self.server.start()
 
         with self.refused("404"):

@@ -40,7 +40,7 @@ impl<'de, const MIN: usize, const MAX: usize> Deserialize<'de> for Text<MIN, MAX
 impl<'de, const MAX: usize> Deserialize<'de> for Name<MAX> {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
-        let name = NameRule::printable(MAX).admit(&text);
+        let name = NameRule::printable(MAX).check(&text);
         name.map(Self).map_err(to_serde_error)
     }
 }

@@ -120,7 +120,7 @@ impl Api {
         let error = response.extensions_mut().remove::<Error>();
         if let Some(error) = &error {
             let accept = accept.as_ref().and_then(|value| value.to_str().ok());
-            render_error(&mut response, (dialect.refuse)(error, accept), &base);
+            render_error(&mut response, (dialect.render_error)(error, accept), &base);
         }
 
         let entry = RequestLog {

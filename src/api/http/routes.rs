@@ -33,7 +33,7 @@ pub struct Dialect {
     /// Normalizes the ways in which its clients spell a request, before the request is routed.
     pub prepare: fn(&mut Parts),
     /// Renders an error, given the request's `Accept` header.
-    pub refuse: fn(&Error, Option<&str>) -> Response,
+    pub render_error: fn(&Error, Option<&str>) -> Response,
     pub error_schema: MakeSchema,
 }
 

@@ -23,7 +23,7 @@ pub(super) const DIALECT: Dialect = Dialect {
     takes_signatures: true,
     routes,
     prepare: |_| {},
-    refuse: errors::render,
+    render_error: errors::render,
     error_schema: |generator| generator.subschema_for::<errors::ErrorBody>(),
 };
 

@@ -36,7 +36,7 @@ pub(super) const DIALECT: Dialect = Dialect {
     takes_signatures: false,
     routes,
     prepare,
-    refuse: faults::render,
+    render_error: faults::render,
     error_schema: |generator| generator.subschema_for::<faults::FaultBody>(),
 };
 

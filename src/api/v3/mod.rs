@@ -31,7 +31,7 @@ pub(super) const DIALECT: Dialect = Dialect {
     takes_signatures: true,
     routes,
     prepare,
-    refuse: error::render,
+    render_error: error::render,
     error_schema: |generator| generator.subschema_for::<error::ErrorBody>(),
 };
 

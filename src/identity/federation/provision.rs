@@ -116,7 +116,7 @@ async fn find_or_add_projects(
 ) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for project in wanted {
-        let name = NameRule::printable(64).admit(&project.name);
+        let name = NameRule::printable(64).check(&project.name);
         names.push(name.map_err(|error| misconfigured(format!("a mapped project's {error}")))?);
     }
     let named = projects::NAME

@@ -43,7 +43,7 @@ impl Person {
             }
         };
         let unfit = |error| misconfigured(format!("the mapped user's {error}"));
-        let name = NameRule::printable(255).admit(name).map_err(unfit)?;
+        let name = NameRule::printable(255).check(name).map_err(unfit)?;
         check_length("id", unique_id, &(1..=255)).map_err(unfit)?;
 
         let unique_id = utf8_percent_encode(unique_id, QUOTED).to_string();

@@ -103,7 +103,7 @@ impl UserFields {
         if let Some(name) = self.name
             && (name != user.name || name.is_empty())
         {
-            user.name = rules.name.admit(&name)?;
+            user.name = rules.name.check(&name)?;
         }
         if let Patch::Set(email) = self.email {
             set_email(user, email, rules)?;

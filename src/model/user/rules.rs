@@ -75,7 +75,7 @@ impl NameRule {
     }
 
     /// Checks a name, and returns it as it is to be stored.
-    pub fn admit(&self, name: &str) -> Result<String> {
+    pub fn check(&self, name: &str) -> Result<String> {
         let name = match self.alphabet {
             Alphabet::Printable => name.trim(),
             Alphabet::Alphanumeric(_) => name,

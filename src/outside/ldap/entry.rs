@@ -145,6 +145,7 @@ pub fn as_text(value: &[u8]) -> Option<String> {
 impl Entry {
     pub fn for_test(dn: &str, local_id: &str) -> Self {
         Self {
+            uuid: None,
             dn: dn.into(),
             local_id: local_id.into(),
             name: local_id.into(),

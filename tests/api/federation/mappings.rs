@@ -145,6 +145,14 @@ async fn a_blacklist_keeps_out_another_keystones_group_however_its_json_is_spell
 
     assert!(!cloud.gets_group(admins).await);
     assert!(cloud.gets_group(devs).await);
+
+    let by_id = r#"JSON:{"name": "admins", "domain": {"id": "default"}}"#;
+    assert!(!cloud.gets_group(by_id).await);
+    let as_list = r#"JSON:[{"name": "Default"}, "admins"]"#;
+    cloud
+        .login(json!({"groups": [as_list]}))
+        .await
+        .assert_error(401);
 }
 
 #[tokio::test]
@@ -153,7 +161,12 @@ async fn not_any_of_refuses_other_spellings_and_numbers() {
     let list = json!({"not_any_of": ["guests", 7]});
     cloud.set_rule(on_groups(list), json!([{"user": {}}])).await;
 
-    for group in [json!("Guests"), json!(" guests "), json!(7)] {
+    for group in [
+        json!("Guests"),
+        json!(" guests "),
+        json!("ｇuests"),
+        json!(7),
+    ] {
         let answer = cloud.login(json!({"groups": ["devs", group]})).await;
         answer.assert_says(401, "matches no rule");
     }
