@@ -1,3 +1,5 @@
+use serde_json::Value;
+
 use super::translate;
 use crate::{
     Settings,
@@ -28,40 +30,48 @@ fn settings_for(keystone_conf: &str) -> Settings {
     settings_in(&report)
 }
 
+/// The settings as they are written, for a file that gives no cause for a note.
+#[track_caller]
+fn written_for(keystone_conf: &str) -> Value {
+    let report = report_on(&conf(keystone_conf));
+    assert_none(&report.notes);
+    toml::from_str(&report.settings).unwrap()
+}
+
 #[test]
 fn keystones_defaults_take_the_place_of_triarchs() {
-    let settings = settings_for("");
+    let written = written_for("");
 
-    assert_eq!(settings.security_compliance.lockout_failure_attempts, 0);
-    assert_eq!(settings.security_compliance.lockout_duration, 1800);
-    assert_eq!(settings.token.expiration, 3600);
-    assert!(!settings.token.show_admin_project);
-    assert!(!settings.policy.admin_anywhere);
+    let compliance = &written["security_compliance"];
+    assert_eq!(compliance["lockout_failure_attempts"], 0);
+    assert_eq!(compliance["lockout_duration"], 1800);
+    assert_eq!(written["token"]["expiration"], 3600);
+    assert_eq!(written["token"].get("show_admin_project"), None);
+    assert_eq!(written["policy"]["admin_anywhere"], false);
 }
 
 #[test]
 fn options_of_the_same_name_are_carried_over() {
-    let settings = settings_for(
+    let written = written_for(
         "[DEFAULT]\nmax_project_tree_depth = 8\n\
         [token]\nexpiration = 86400\n\
         [security_compliance]\nlockout_duration =\nchange_password_upon_first_use = True",
     );
 
-    assert_eq!(settings.max_project_tree_depth, 8);
-    assert_eq!(settings.token.expiration, 86_400);
-    assert_eq!(settings.security_compliance.lockout_duration, 0);
-    assert!(settings.security_compliance.change_password_upon_first_use);
+    let compliance = &written["security_compliance"];
+    assert_eq!(compliance["lockout_duration"], 0);
+    assert_eq!(compliance["change_password_upon_first_use"], true);
+    assert_eq!(written["max_project_tree_depth"], 8);
+    assert_eq!(written["token"]["expiration"], 86_400);
 }
 
 #[test]
 fn backslashes_and_quotes_survive_in_toml() {
     let regex = r#"^(?=.*\d)[^"]{7,}$"#;
-    let text = format!("[security_compliance]\npassword_regex = {regex}");
 
-    let written: toml::Table = report_on(&conf(&text)).settings.parse().unwrap();
+    let written = written_for(&format!("[security_compliance]\npassword_regex = {regex}"));
 
-    let value = &written["security_compliance"]["password_regex"];
-    assert_eq!(value.as_str(), Some(regex));
+    assert_eq!(written["security_compliance"]["password_regex"], regex);
 }
 
 #[test]
