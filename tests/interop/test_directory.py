@@ -191,7 +191,7 @@ class Ldap(WithDirectory):
         identity = {"methods": ["application_credential"]} | made
 
         self.delete("uid=erin,ou=remote,ou=people")
-        # The server asks the directory again after a minute. Backdating its last check saves the wait.
+        # The server asks the directory again after a minute. A restart saves the wait.
         self.server.stop()
         self.server.start()
 

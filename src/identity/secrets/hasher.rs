@@ -322,7 +322,7 @@ mod tests {
 
         let mut newcomer = request(&hasher, 2, "newcomer").boxed();
         assert!(poll!(&mut newcomer).is_pending());
-        let displaced = third.now_or_never().unwrap();
+        let displaced = third.await;
         assert!(matches!(displaced, Err(Error::TooManyRequests(_))));
 
         run_next_job(&hasher);

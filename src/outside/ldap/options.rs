@@ -166,7 +166,11 @@ mod tests {
         assert_eq!(options.page_size(), None);
         assert_eq!(
             options.attributes(Tree::Users),
-            ["cn", "sn", "mail", "description", "enabled"]
+            [
+                &["cn", "sn", "mail", "description", "enabled"][..],
+                &UUID_ATTRIBUTES
+            ]
+            .concat()
         );
         assert_eq!(
             options.attributes(Tree::Groups),
@@ -209,7 +213,10 @@ mod tests {
             "user_default_project_id_attribute": "project",
         }));
 
-        assert_eq!(options.attributes(Tree::Users), ["cn", "sn", "project"]);
+        assert_eq!(
+            options.attributes(Tree::Users),
+            [["cn", "sn", "project"], UUID_ATTRIBUTES].concat()
+        );
     }
 
     #[test]

@@ -17,7 +17,8 @@ async fn a_service_does_not_reach_an_administrators_ec2_key_through_another_serv
     let first = swift
         .post("/v3/ec2tokens", ec2_request_now("GATEWAY"))
         .await;
-    let as_gateway = swift.with_token(&first.token());
+    first.expect(200);
+    let as_gateway = swift.with_token(first.header("x-subject-token"));
 
     let second = as_gateway
         .post("/v3/ec2tokens", ec2_request_now("ROOT"))

@@ -95,7 +95,10 @@ async fn a_refused_token_or_signature_has_its_reason_in_the_log() {
     let user = cloud
         .caller_on("member", "default", On::Project(&project))
         .await;
-    let signed = user.with_key(&user.new_key(&user.id).await);
+    let mut signed = user.with_key(&user.new_key(&user.id).await);
+    // A process runs on the real clock.
+    let now = triarch::Clock::default().now();
+    signed.signer.as_mut().unwrap().date = now.format("%Y%m%dT%H%M%SZ").to_string();
 
     let answer = cloud.anonymous.get(&user.path()).await;
     assert_only_logged(&process, &answer, "no X-Auth-Token");
