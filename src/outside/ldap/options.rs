@@ -174,7 +174,7 @@ mod tests {
         );
         assert_eq!(
             options.attributes(Tree::Groups),
-            ["cn", "ou", "description"]
+            [["cn", "ou", "description"], UUID_ATTRIBUTES].concat()
         );
     }
 
