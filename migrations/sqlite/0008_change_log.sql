@@ -22,23 +22,18 @@ ALTER TABLE users DROP COLUMN checked_at;
 ALTER TABLE users ADD COLUMN entry_uuid text;
 
 -- The identity provider that the maker had come through. Only that one's memberships count.
-ALTER TABLE application_credentials ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
-ALTER TABLE trusts ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
-ALTER TABLE credentials ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
-ALTER TABLE access_keys ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
-ALTER TABLE oauth_tokens ADD COLUMN idp_id text REFERENCES identity_providers (id) ON DELETE CASCADE;
+ALTER TABLE application_credentials ADD COLUMN idp_id text;
+ALTER TABLE trusts ADD COLUMN idp_id text;
+ALTER TABLE credentials ADD COLUMN idp_id text;
+ALTER TABLE access_keys ADD COLUMN idp_id text;
+ALTER TABLE oauth_tokens ADD COLUMN idp_id text;
 
--- Older rows do not say. Those of a linked user may rest on the groups that its provider vouches for.
-CREATE TEMPORARY TABLE vouched AS
-    SELECT user_id AS id, min(idp_id) AS provider FROM memberships JOIN users ON users.id = user_id
-    WHERE idp_id IS NOT NULL AND source <> 'federated' GROUP BY user_id;
-UPDATE application_credentials SET idp_id = provider FROM vouched WHERE vouched.id = user_id;
-UPDATE trusts SET idp_id = provider FROM vouched
-    WHERE vouched.id = trustor_user_id AND redelegated_trust_id IS NULL;
-UPDATE credentials SET idp_id = provider FROM vouched WHERE vouched.id = user_id AND kind = 'ec2';
-UPDATE access_keys SET idp_id = provider FROM vouched WHERE vouched.id = user_id;
-UPDATE oauth_tokens SET idp_id = provider FROM vouched WHERE vouched.id = user_id;
-DROP TABLE vouched;
+-- Older rows do not say. For a linked user's, the empty id means that any provider's count.
+UPDATE application_credentials SET idp_id = '' WHERE user_id IN (SELECT user_id FROM federated_users);
+UPDATE trusts SET idp_id = '' WHERE trustor_user_id IN (SELECT user_id FROM federated_users);
+UPDATE credentials SET idp_id = '' WHERE kind = 'ec2' AND user_id IN (SELECT user_id FROM federated_users);
+UPDATE access_keys SET idp_id = '' WHERE user_id IN (SELECT user_id FROM federated_users);
+UPDATE oauth_tokens SET idp_id = '' WHERE user_id IN (SELECT user_id FROM federated_users);
 
 -- sources is the sum of the generations of a token's sources and of the epochs of its trustors.
 ALTER TABLE tokens ADD COLUMN sources integer NOT NULL DEFAULT 0;

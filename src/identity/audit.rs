@@ -3,7 +3,7 @@
 
 use std::{cell::RefCell, net::IpAddr};
 
-use crate::model::{Error, RequestOrigin};
+use crate::model::{Error, RequestOrigin, Token};
 
 #[derive(Default)]
 pub struct Notes {
@@ -13,6 +13,9 @@ pub struct Notes {
     pub key: Option<String>,
     /// Why the caller was refused. The response does not show this.
     pub reason: Option<String>,
+    /// The user of a token that was refused, and that token's audit id.
+    pub token_user: Option<String>,
+    pub token_audit_id: Option<String>,
     /// Where the request came from, past any trusted proxies.
     client: Option<IpAddr>,
     /// For the events that the request causes.
@@ -94,5 +97,18 @@ pub fn note_first_reason(reason: impl ToString) {
 
 /// Clears the reason when the request goes on after a refusal, as when it tries another scope.
 pub fn forget_reason() {
-    let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = None);
+    let _ = NOTES.try_with(|notes| {
+        let mut notes = notes.borrow_mut();
+        notes.reason = None;
+        notes.token_user = None;
+        notes.token_audit_id = None;
+    });
+}
+
+pub(super) fn note_refused_token(token: &Token) {
+    let _ = NOTES.try_with(|notes| {
+        let mut notes = notes.borrow_mut();
+        notes.token_user = Some(token.user_id.clone());
+        notes.token_audit_id = Some(token.audit_id.clone());
+    });
 }

@@ -1,5 +1,5 @@
-//! Every test talks HTTP to a server on localhost, with a database of its own: SQLite, or PostgreSQL
-//! if `TRIARCH_TEST_DATABASE_URL` is set. Tests that need PostgreSQL itself are `#[ignore]`d.
+//! Every test talks HTTP to a server on localhost, with a database of its own: SQLite, or
+//! PostgreSQL if `TRIARCH_TEST_DATABASE_URL` is set. Tests that need PostgreSQL are `#[ignore]`d.
 #![allow(
     clippy::unwrap_used,
     clippy::expect_used,

@@ -1,4 +1,5 @@
-//! The log line of a request. For a change, a login or the reading of a secret it is the audit event.
+//! The log line of a request. For a change, a login or the reading of a secret, that line is the
+//! audit event.
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
@@ -30,6 +31,8 @@ impl RequestLog {
         let actor = self.notes.actor.as_deref();
         let key = self.notes.key.as_deref();
         let reason = self.reason();
+        let token_user = self.notes.token_user.as_deref();
+        let token_audit_id = self.notes.token_audit_id.as_deref();
 
         if let Some(cause) = self.error.as_ref().and_then(Error::cause) {
             error!(request_id, status, cause, "request failed");
@@ -49,13 +52,24 @@ impl RequestLog {
                 outcome = if self.status.is_success() { "success" } else { "failure" },
                 status,
                 key,
+                token_user,
+                token_audit_id,
                 reason,
             ),
             _ if self.error.is_some() => {
                 let path = self.path();
                 info!(
                     request_id,
-                    actor, method, path, client, status, key, reason, "refused"
+                    actor,
+                    method,
+                    path,
+                    client,
+                    status,
+                    key,
+                    token_user,
+                    token_audit_id,
+                    reason,
+                    "refused"
                 );
             }
             _ => debug!(

@@ -18,7 +18,7 @@ use crate::{
         reply::{NoContent, Reply, empty},
         routes::{AUTH_TOKEN, Routes},
     },
-    identity::{Caller, Tokens, Validation},
+    identity::{Caller, Tokens, Validation, audit},
     model::{Error, Kind, Result, Secret},
 };
 
@@ -50,6 +50,7 @@ async fn validate(
 
     let (tenant_id, _) = session.tenant();
     if params.belongs_to.is_some_and(|id| id != tenant_id) {
+        audit::note_reason("the token is valid, but not for the tenant in belongsTo");
         let problem = "it does not belong to that tenant";
         return Err(Error::not_found(Kind::Token, problem));
     }

@@ -19,6 +19,11 @@ pub enum Reach<'a> {
     LogInAsUser(&'a str),
     /// Change how the user logs in. A delegated token or an access key of that user may not.
     ChangeLoginOf(&'a str),
+    /// Gain the groups that a provider gives the user, as by a key that was made from a sign-on.
+    ActAsSignedOn {
+        user_id: &'a str,
+        idp_id: &'a str,
+    },
     JoinGroup(&'a str),
     GiveRole(&'a Grant),
     /// Rename a record. If a mapping picks records by name, that changes who gets which roles.
@@ -66,6 +71,16 @@ impl Caller {
             Reach::LogInAsUser(id) => return self.require_takeover(db, rule, id).await,
             Reach::Rename(ref renaming) => return self.require_renaming(db, rule, renaming).await,
             Reach::ChangeLoginOf(_) => Ok(()),
+            // For another user, the rank over its groups is asked beside this.
+            Reach::ActAsSignedOn { user_id, idp_id } => {
+                let gains =
+                    self.user.id == user_id && !self.provider_memberships.cover(Some(idp_id));
+                self.require_admin_if(
+                    gains,
+                    rule,
+                    "That key was made from a sign-on, so sign on to change it.",
+                )
+            }
             Reach::HinderUser(id) => {
                 self.require_rank_over_user(db, rule, id, Interference)
                     .await

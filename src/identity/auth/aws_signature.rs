@@ -9,8 +9,11 @@ use percent_encoding::utf8_percent_encode;
 use sha1::Sha1;
 use sha2::Sha256;
 
-use crate::model::{
-    Secret, SignedRequest, Time, URL_RESERVED, chained_mac, digest, distinct, mac, parse_time,
+use crate::{
+    identity::audit,
+    model::{
+        Secret, SignedRequest, Time, URL_RESERVED, chained_mac, digest, distinct, mac, parse_time,
+    },
 };
 
 const MAX_AGE: TimeDelta = TimeDelta::minutes(15);
@@ -35,7 +38,8 @@ pub fn is_signed_for_s3(text: &[u8], key: &str, signature: &Secret, now: Time) -
     let scope = text.lines().nth(2).unwrap_or_default();
     let allowed_ages = -MAX_AGE..=MAX_PRESIGNED + MAX_AGE;
 
-    parse_time(date).is_some_and(|time| allowed_ages.contains(&(now - time)))
+    let in_time = parse_time(date).is_some_and(|time| allowed_ages.contains(&(now - time)));
+    noting_date(in_time)
         && matches!(service_in(scope, date), Some("s3" | "iam" | "sts"))
         && signature.matches(&sign_v4(key, scope, text))
 }
@@ -50,7 +54,15 @@ pub fn is_signed(request: &SignedRequest, key: &str, signature: &Secret, now: Ti
     let Some(expected) = expected_v4(request, key) else {
         return false;
     };
-    signature.matches(&expected.signature) && is_recent(expected.date, now)
+    signature.matches(&expected.signature) && noting_date(is_recent(expected.date, now))
+}
+
+/// Passes on whether the date is good, and tells the log if it is not.
+fn noting_date(in_time: bool) -> bool {
+    if !in_time {
+        audit::note_reason("the signature's date is missing, or too far from the server's clock");
+    }
+    in_time
 }
 
 fn param<'a>(request: &'a SignedRequest, name: &str) -> Option<&'a str> {
@@ -78,7 +90,7 @@ fn is_signed_v2(request: &SignedRequest, key: &str, signature: &Secret, now: Tim
     };
     let is_signed_for = |host: &str| signature.matches(&expected_v2(request, host, key));
 
-    in_time && (is_signed_for(&request.host) || is_signed_for(bare_host))
+    noting_date(in_time) && (is_signed_for(&request.host) || is_signed_for(bare_host))
 }
 
 fn expected_v2(request: &SignedRequest, host: &str, key: &str) -> String {

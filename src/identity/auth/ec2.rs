@@ -102,6 +102,7 @@ impl Ec2Logins {
         if keys.access == access && !secret.is_empty() && signed_with(secret) {
             return Ok(credential);
         }
+        audit::note_first_reason("the signature does not match the secret");
         Err(Error::unauthorized(
             "The signature is wrong, or more than 15 minutes from the present.",
         ))

@@ -163,7 +163,7 @@ impl Verifier {
         match attempt.take_secrets(user, policy.now) {
             Ok(noted) => Ok(Secrets::Right(Box::new(noted))),
             Err(wrong) => {
-                audit::note_reason(why_wrong(wrong));
+                audit::note_first_reason(why_wrong(wrong));
 
                 let mut counted = User::clone(user);
                 policy.count_failure(&mut counted, wrong);

@@ -158,6 +158,7 @@ async fn issue_receipt(
         expires_at: change.now() + RECEIPT_LIFE,
     };
     change.insert(permit, &receipt).await?;
+    audit::note_reason("the user's multi-factor rules need further methods");
     Ok(LoginOutcome::MoreFactors(
         secret,
         receipt,

@@ -44,7 +44,13 @@ impl Verifier {
             UserRef::Id(id) => return self.locate_by_id(&mut db, id).await,
             UserRef::Named { name, domain } => {
                 let id = domain_id(&mut db, domain).await?;
-                if id.is_empty() {
+                if self
+                    .sessions
+                    .places
+                    .find_domain(&mut db, &id)
+                    .await?
+                    .is_none()
+                {
                     audit::note_reason("the user's domain is unknown");
                 }
                 (name, id)

@@ -131,7 +131,9 @@ impl Scoper<'_> {
             }
             WantedScope::Tenant(Reference::Id(id)) => Some(id),
             WantedScope::Tenant(Reference::Name(name)) => {
-                self.held_tenant(db, token, &name).await?
+                let id = self.held_tenant(db, token, &name).await?;
+                let reason = "the user has a role on no tenant of that name, or on several";
+                Some(id.ok_or_else(|| refusal(reason))?)
             }
             _ => None,
         })
@@ -168,8 +170,13 @@ impl Scoper<'_> {
 
 async fn bind_to_trust(db: &mut Db, token: &mut Token, id: &str) -> Result<()> {
     let trust = db.find::<Trust>(id).await?;
-    let trust = trust.filter(|trust| trust.is_usable(token.issued_at));
-    let trust = trust.ok_or_else(|| refusal("the trust is unknown, has expired, or is used up"))?;
+    let trust = trust.ok_or_else(|| refusal("the trust is unknown"))?;
+    if !trust.is_usable(token.issued_at) {
+        return Err(refusal(match trust.remaining_uses {
+            Some(0) => "the trust is used up",
+            _ => "the trust has expired",
+        }));
+    }
     forbid_if(
         trust.trustee_user_id != token.user_id,
         "The user is not a trustee of this trust.",

@@ -8,7 +8,7 @@ use crate::{
         access::{Caller, RankCheck, Rule, Target},
         secrets::Vault,
     },
-    model::{Credential, Result, User},
+    model::{Credential, ProviderMemberships, Result, User},
     store::Db,
 };
 
@@ -18,17 +18,20 @@ pub fn unseal(vault: &Vault, credential: Credential) -> Result<Credential> {
 }
 
 /// What the caller sees of one owner's secrets.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Sees {
     ec2: bool,
+    /// An owner sees a key from a sign-on only if it has signed on too. Its password may be known
+    /// to others.
+    providers: ProviderMemberships,
     totp: bool,
 }
 
 impl Sees {
-    pub fn show(self, vault: &Vault, sealed: Credential) -> Result<Credential> {
+    pub fn show(&self, vault: &Vault, sealed: Credential) -> Result<Credential> {
         let credential = unseal(vault, sealed)?;
         let is_seen = match credential.kind.as_str() {
-            Credential::EC2 => self.ec2,
+            Credential::EC2 => self.ec2 && self.providers.cover(credential.idp_id.as_deref()),
             _ => self.totp,
         };
         Ok(if is_seen {
@@ -62,18 +65,36 @@ impl Shielded {
     }
 
     pub fn sees(&self, caller: &Caller, owner_id: &str, owner: Option<&User>) -> Sees {
-        if caller.user.id == owner_id || caller.is_admin() {
+        let is_own = caller.user.id == owner_id;
+        let providers = match is_own && !caller.is_admin() && !caller.is_service_admin() {
+            true => caller.provider_memberships.clone(),
+            false => ProviderMemberships::All,
+        };
+
+        if is_own || caller.is_admin() {
             let totp = !caller.is_delegated_for(owner_id);
-            Sees { ec2: true, totp }
+            Sees {
+                ec2: true,
+                providers,
+                totp,
+            }
         } else if caller.may(Rule::UpdateUser, &Target::user(owner))
             && !self.owners.contains(owner_id)
         {
             let totp = !self.trustees.contains(owner_id);
-            Sees { ec2: true, totp }
+            Sees {
+                ec2: true,
+                providers,
+                totp,
+            }
         } else {
             // S3 gateways cache the secret, to check signatures themselves.
             let ec2 = caller.is_service_admin();
-            Sees { ec2, totp: false }
+            Sees {
+                ec2,
+                providers,
+                totp: false,
+            }
         }
     }
 }

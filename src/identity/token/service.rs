@@ -128,6 +128,7 @@ impl Tokens {
         };
         if let Some(reason) = fault {
             audit::note_reason(reason);
+            audit::note_refused_token(&session.token);
             return Err(Error::no_such_token());
         }
 

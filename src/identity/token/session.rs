@@ -107,6 +107,7 @@ impl Sessions {
 
         if session.token.expires_at <= db.now() {
             audit::note_reason(EXPIRED);
+            audit::note_refused_token(&session.token);
             return Ok(None);
         }
         db.holds_until(session.token.expires_at);
@@ -136,6 +137,14 @@ impl Sessions {
         };
         let token =
             token.ok_or_else(|| refusal("the token is unknown or revoked, or its user deleted"))?;
+
+        let session = self.check(db, token.clone()).await;
+        let session = session.inspect_err(|_| audit::note_refused_token(&token))?;
+        Ok(load.finish(db, &presented.id, session))
+    }
+
+    /// The session of a token that has been issued, if it still holds.
+    async fn check(&self, db: &mut Db, token: Token) -> Result<Session> {
         let user = self
             .loader
             .current(db, &token.user_id, Freshness::Recent)
@@ -155,7 +164,7 @@ impl Sessions {
             return Err(refusal("a revocation event ends Keystone's token"));
         }
 
-        Ok(load.finish(db, &presented.id, session))
+        Ok(session)
     }
 
     /// Builds a token's session, or fails as unauthorized or forbidden if the token is not valid.
@@ -169,7 +178,9 @@ impl Sessions {
         freshness: Freshness,
     ) -> Result<Session> {
         match self.try_assemble(db, token, user, freshness).await {
-            Err(Error::NotFound { kind, .. }) => Err(refusal(format!("its {kind} does not exist"))),
+            Err(Error::NotFound { kind, .. }) => {
+                Err(refusal(format!("the token's {kind} does not exist")))
+            }
             other => other,
         }
     }

@@ -10,15 +10,15 @@ use std::sync::Arc;
 use crate::{
     config,
     identity::{
-        audit::refusal,
+        audit::{self, refusal},
         directory::Freshness,
         resource::Places,
         user::{CurrentUser, UserLoader},
     },
     model::{
-        AccessKey, AccessMode, AccessRule, ApplicationCredential, Credential, Delegation, Error,
-        Extra, IdentityProvider, Method, OAuthToken, Protocol, ProviderMemberships, Result, Source,
-        Token, Trust, User,
+        ANY_PROVIDER, AccessKey, AccessMode, AccessRule, ApplicationCredential, Credential,
+        Delegation, Error, Extra, IdentityProvider, Method, OAuthToken, Protocol,
+        ProviderMemberships, Result, Source, Token, Trust, User,
         columns::{federated_users, identity_providers},
     },
     store::{Cache, Db, ID_BYTES},
@@ -105,28 +105,34 @@ impl Sources {
         }
 
         let mut delegation = None;
+        let mut made_through = None;
         if let Some(id) = &token.ec2_credential_id {
             let credential: Credential = db.get(id).await?;
             generations += credential.generation.0;
-            provider_id = provider_id.or(credential.idp_id);
+            made_through = credential.idp_id;
             delegation = Some(Delegation::Ec2);
         }
         if let Some(id) = &token.application_credential_id {
             let credential = self.application_credential(db, id).await?;
-            provider_id = provider_id.or(credential.idp_id.clone());
+            made_through = credential.idp_id.clone();
             delegation = Some(Delegation::ApplicationCredential(credential));
         }
         if let Some(id) = &token.access_token_id {
             let mut access: OAuthToken = db.get(id).await?;
             access.sealed.clear();
-            provider_id = provider_id.or(access.idp_id.clone());
+            made_through = access.idp_id.clone();
             delegation = Some(Delegation::OAuth1(Box::new(access)));
         }
 
         if token.methods == [Method::AccessKey] {
-            provider_id = provider_id.or(db.get::<AccessKey>(&token.id).await?.idp_id);
+            made_through = db.get::<AccessKey>(&token.id).await?.idp_id;
         }
 
+        // A login by several methods has the groups of its sign-on, but needs both providers.
+        if provider_id.is_some() && made_through.is_some() && made_through != provider_id {
+            require_user(db, user, made_through.as_deref()).await?;
+        }
+        let provider_id = provider_id.or(made_through);
         generations += require_user(db, user, provider_id.as_deref()).await?;
         let own = Standing {
             acting: user.clone(),
@@ -195,7 +201,12 @@ impl Sources {
         provider_id: Option<&str>,
         freshness: Freshness,
     ) -> Result<CurrentUser> {
-        let disabled = || Error::forbidden("The trustor, or an agent of the trust, is disabled.");
+        let disabled = || {
+            audit::note_reason(format!(
+                "the trustor or agent {id} is disabled or gone, or its provider is"
+            ));
+            Error::forbidden("The trustor, or an agent of the trust, is disabled.")
+        };
         let user = self.loader.current(db, id, freshness).await?;
         let user = user.ok_or_else(disabled)?;
 
@@ -245,7 +256,7 @@ impl Sources {
 /// the sum of their generations.
 async fn require_user(db: &mut Db, user: &CurrentUser, provider_id: Option<&str>) -> Result<i64> {
     user.require_enabled(db)?;
-    let providers = match provider_id {
+    let providers = match provider_id.filter(|id| *id != ANY_PROVIDER) {
         Some(id) => vec![id.to_owned()],
         None if user.user.source == Source::Federated => providers_of(db, &user.user).await?,
         None => return Ok(user.user.generation.0),

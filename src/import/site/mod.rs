@@ -27,7 +27,7 @@ use super::{
 use crate::{
     Clock,
     identity::Keys,
-    model::{Extra, Kind, RoleGraph, Secret, Time},
+    model::{ANY_PROVIDER, Extra, Kind, RoleGraph, Secret, Time},
     store::{Batch, Load, Record, Table},
 };
 
@@ -53,9 +53,8 @@ pub struct Site {
     /// The domains whose users come from a directory.
     pub directory_domain_ids: HashSet<String>,
     pub roles: RoleGraph,
-    /// By a user's id, the provider that has put it in groups. Keystone does not record how a
-    /// secret was made, so all of that user's count as made from a sign-on there.
-    pub provider_ids: HashMap<String, String>,
+    /// The users that a provider has put in groups.
+    pub signed_on_user_ids: HashSet<String>,
     /// The id of each project's domain, by the project's id. A domain is listed as its own.
     domain_ids: HashMap<String, Arc<str>>,
     known: Known,
@@ -71,7 +70,7 @@ impl Site {
             conf,
             report: Report::default(),
             batch: Batch::default(),
-            provider_ids: HashMap::new(),
+            signed_on_user_ids: HashSet::new(),
             now: Clock::default().now(),
             admin_project_id: None,
             service_project_ids: Vec::new(),
@@ -84,6 +83,12 @@ impl Site {
             keys,
             started: Instant::now(),
         }
+    }
+
+    /// The `idp_id` of a user's secrets. Keystone does not record how one was made.
+    pub fn provider_of(&self, user_id: &str) -> Option<String> {
+        let has_signed_on = self.signed_on_user_ids.contains(user_id);
+        has_signed_on.then(|| ANY_PROVIDER.into())
     }
 
     pub fn note(&mut self, text: impl Into<String>) {

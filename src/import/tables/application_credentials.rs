@@ -66,7 +66,7 @@ impl ApplicationCredentials {
 
         Ok(ApplicationCredential {
             access_rules: rules.collect(),
-            idp_id: site.provider_ids.get(&user_id).cloned(),
+            idp_id: site.provider_of(&user_id),
             id,
             user_id,
             project_id,

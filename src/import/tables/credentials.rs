@@ -72,10 +72,7 @@ pub fn credential(site: &mut Site, row: &Row, blob: &str) -> Outcome<Credential>
         ..Credential::default()
     };
     if credential.kind == Credential::EC2 {
-        credential.idp_id = site.provider_ids.get(&credential.user_id).cloned();
-    }
-
-    if credential.kind == Credential::EC2 {
+        credential.idp_id = site.provider_of(&credential.user_id);
         check_ec2_key(site, &credential)?;
         credential.project_id = Some(site.find_project(row.str("project_id"))?);
     } else {

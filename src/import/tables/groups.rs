@@ -71,8 +71,6 @@ pub fn expiring_membership(
     };
     let last_verified = row.time("last_verified").unwrap_or_default();
     let until = last_verified + TimeDelta::minutes(minutes);
-    site.provider_ids
-        .entry(membership.user_id.clone())
-        .or_insert_with(|| idp_id.clone());
+    site.signed_on_user_ids.insert(membership.user_id.clone());
     Ok(membership.given_by(&idp_id, until))
 }

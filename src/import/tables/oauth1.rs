@@ -40,13 +40,10 @@ pub fn consumer(site: &mut Site, row: &Row) -> Outcome<Consumer> {
 
 pub fn token(site: &Site, row: &Row, kind: Kind) -> Outcome<OAuthToken> {
     let user_id = site.find_in(row, "authorizing_user_id", Kind::User);
-    let provider_id = user_id
-        .iter()
-        .flatten()
-        .find_map(|id| site.provider_ids.get(id));
+    let provider_id = user_id.iter().flatten().find_map(|id| site.provider_of(id));
 
     Ok(OAuthToken {
-        idp_id: provider_id.cloned(),
+        idp_id: provider_id,
         id: row.text("id"),
         is_access: kind == Kind::AccessToken,
         consumer_id: site.find(Kind::Consumer, row.str("consumer_id"))?,

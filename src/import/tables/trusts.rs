@@ -56,7 +56,7 @@ pub fn trust(site: &mut Site, row: &Row, roles: &[Row]) -> Outcome<Trust> {
 
     Ok(Trust {
         id: row.text("id"),
-        idp_id: site.provider_ids.get(&trustor_user_id).cloned(),
+        idp_id: site.provider_of(&trustor_user_id),
         trustor_user_id,
         trustee_user_id,
         project_id,

@@ -62,6 +62,10 @@ impl Membership {
     }
 }
 
+/// The `idp_id` of a linked user's secret if it is not known how that was made: it is older than
+/// that column, or was imported. The memberships of every provider count for it.
+pub const ANY_PROVIDER: &str = "";
+
 /// Which of the memberships that identity providers have given count toward a user's roles.
 ///
 /// Someone who knows a linked user's password has not signed on, and so gets none of them.
@@ -76,6 +80,7 @@ impl ProviderMemberships {
     /// `provider_id` is the provider that the user logged in through, if any.
     pub fn of(user: &User, provider_id: Option<&str>) -> Self {
         match provider_id {
+            Some(ANY_PROVIDER) => Self::All,
             Some(id) => Self::Provider(id.into()),
             // A shadow user can only have got its credentials by signing on.
             None if user.source == Source::Federated => Self::All,
@@ -83,12 +88,17 @@ impl ProviderMemberships {
         }
     }
 
-    /// Whether the membership counts.
-    pub fn count(&self, membership: &Membership) -> bool {
-        match (self, &membership.idp_id) {
-            (_, None) | (Self::All, _) => true,
-            (Self::Provider(own), Some(idp_id)) => own == idp_id,
+    /// Whether a key that was made through this provider, if any, would give no further groups.
+    pub fn cover(&self, idp_id: Option<&str>) -> bool {
+        match (self, idp_id) {
+            (_, None | Some(ANY_PROVIDER)) | (Self::All, _) => true,
+            (Self::Provider(own), Some(id)) => own == id,
             (Self::None, Some(_)) => false,
         }
+    }
+
+    /// Whether the membership counts.
+    pub fn count(&self, membership: &Membership) -> bool {
+        self.cover(membership.idp_id.as_deref())
     }
 }

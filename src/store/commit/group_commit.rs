@@ -34,7 +34,7 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// One change that waits for a lock, or takes long, must not keep the others in its batch waiting.
 const IMPATIENT: &str = "SET LOCAL lock_timeout = '50ms'; SET LOCAL statement_timeout = '500ms'";
 
-/// How often a batch goes on without its losers, before the rest try by themselves.
+/// How often a batch is tried again without its stale changes, before each tries by itself.
 const MAX_TRIES: usize = 4;
 
 pub enum Outcome {

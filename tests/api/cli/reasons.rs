@@ -67,6 +67,11 @@ async fn each_other_secret_that_is_wrong_is_named() {
         .await;
 
     let answer = cloud.login_by_key(&user, "wrong").await;
+    assert_logged(&process, &answer, "the user has no API key");
+
+    cloud.api_key(&user).await;
+    cloud.enroll_totp(&user).await;
+    let answer = cloud.login_by_key(&user, "wrong").await;
     assert_logged(&process, &answer, "the API key is wrong");
 
     let answer = cloud
@@ -121,6 +126,7 @@ async fn a_refused_token_or_signature_has_its_reason_in_the_log() {
     cloud.change(&user, json!({"password": NEW_PASSWORD})).await;
     let answer = user.get(&user.path()).await;
     assert_only_logged(&process, &answer, "a new password");
+    assert_eq!(process.event_of(&answer)["token_user"], user.id);
 
     cloud.change(&user, json!({"enabled": false})).await;
     let answer = signed.get(&user.path()).await;

@@ -52,7 +52,7 @@ impl Scene {
         }
     }
 
-    /// Whether the token, the application credential, the trust, the EC2 key and the access key work.
+    /// Whether each works: token, application credential, trust, EC2 key and access key.
     async fn working(&self) -> [bool; 5] {
         let server = &self.server;
         let signed = self.signed.header("x-project-id", &self.project);
@@ -110,4 +110,73 @@ async fn they_stay_ended_when_a_deleted_providers_id_is_used_again() {
         .expect(201);
 
     assert_eq!(scene.working().await, [false; 5]);
+}
+
+#[tokio::test]
+async fn they_end_with_the_protocol_of_the_users_only_link() {
+    let scene = Scene::start().await;
+    scene.grant_directly().await;
+
+    let protocol = format!("{CORP}/protocols/openid");
+    scene.server.admin.delete(&protocol).await.expect(204);
+
+    assert_eq!(scene.working().await, [false; 5]);
+}
+
+#[tokio::test]
+async fn the_users_password_neither_reads_nor_rewrites_its_ec2_key() {
+    let Scene { server, user, .. } = Scene::start().await;
+    let by_password = user.with_token(&server.login(&user, PASSWORD).await.token());
+    let listed = user.get("/v3/credentials").await;
+    assert!(listed.text.contains(EC2_SECRET));
+    let path = format!(
+        "/v3/credentials/{}",
+        text(&listed.json["credentials"][0]["id"])
+    );
+
+    for path in [
+        &path,
+        "/v3/credentials",
+        &format!("{}/credentials/OS-EC2", user.path()),
+    ] {
+        let answer = by_password.get(path).await;
+        answer.expect(200);
+        assert!(!answer.text.contains(EC2_SECRET), "{path}");
+    }
+
+    let blob = json!({"access": "AK", "secret": "chosen"}).to_string();
+    let rewrite = json!({"credential": {"blob": blob}});
+    by_password
+        .patch(&path, rewrite.clone())
+        .await
+        .assert_says(403, "sign-on");
+    user.patch(&path, rewrite).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_secret_from_before_the_upgrade_keeps_the_providers_groups() {
+    let scene = Scene::start().await;
+    for table in [
+        "application_credentials",
+        "trusts",
+        "credentials",
+        "access_keys",
+    ] {
+        let as_migrated = format!("UPDATE {table} SET idp_id = ''");
+        scene.server.database.execute(&as_migrated).await;
+    }
+    // A deleted role drops every cached value.
+    let role = scene
+        .server
+        .admin
+        .create("/v3/roles", "role", json!({"name": "x"}))
+        .await;
+    scene
+        .server
+        .admin
+        .delete(&format!("/v3/roles/{role}"))
+        .await
+        .expect(204);
+
+    assert_eq!(scene.working().await, [true; 5]);
 }

@@ -23,7 +23,7 @@ use crate::{
         },
         v3::common::request::non_empty,
     },
-    identity::{LoginOutcome, Logins},
+    identity::{LoginOutcome, Logins, audit},
     model::{AuthMethod, CredentialRef, Error, Login, Object, Result, Secret, WantedScope, ensure},
 };
 
@@ -150,7 +150,14 @@ async fn grant(
         // These two are left to the edge, which adds `Retry-After` and logs the cause.
         Err(error @ Error::TooManyRequests(_)) => Err(error),
         Err(error) if error.cause().is_some() => Err(error),
-        Err(error) => Ok(Either::Other(error.into())),
+        Err(error) => {
+            // The text of a failed look-up would quote the client's id, which may be anything.
+            match &error {
+                Error::NotFound { kind, .. } => audit::note_first_reason(format!("no such {kind}")),
+                other => audit::note_first_reason(other),
+            }
+            Ok(Either::Other(error.into()))
+        }
     }
 }
 

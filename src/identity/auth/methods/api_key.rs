@@ -2,7 +2,10 @@
 
 use super::Verifier;
 use crate::{
-    identity::auth::verdict::{Outcome, Verdict},
+    identity::{
+        audit,
+        auth::verdict::{Outcome, Verdict},
+    },
     model::{ApiKey, Method, Result, Secret, UserRef},
 };
 
@@ -12,6 +15,10 @@ impl Verifier {
         let user_id = user.as_ref().map_or("", |user| &user.id);
 
         let stored = self.reader.db().find::<ApiKey>(user_id).await?;
+        if user.is_some() && stored.is_none() {
+            audit::note_reason("the user has no API key");
+        }
+
         let outcome = match stored {
             Some(stored)
                 if self

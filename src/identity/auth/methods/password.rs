@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Verifier;
 use crate::{
     identity::{
+        audit,
         auth::{
             lookup::Located,
             verdict::{Outcome, Verdict},
@@ -30,6 +31,9 @@ impl Verifier {
         };
         let stored = user.as_ref().and_then(|user| user.password.as_ref());
         let hash = stored.map(|stored| &*stored.hash);
+        if user.is_some() && hash.is_none() {
+            audit::note_reason("the user has no password");
+        }
         let is_right = self.hasher.verify(&password, hash).await?;
 
         let needs_renewal =

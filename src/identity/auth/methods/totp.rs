@@ -5,6 +5,7 @@ use data_encoding::BASE32_NOPAD_NOCASE;
 use super::Verifier;
 use crate::{
     identity::{
+        audit,
         auth::verdict::{Outcome, Verdict},
         credential::unseal,
     },
@@ -36,6 +37,10 @@ impl Verifier {
             .is(user_id)
             .and(credentials::KIND.is(Credential::TOTP));
         let seeds = self.reader.db().all(seeds).await?;
+
+        if seeds.is_empty() && !user_id.is_empty() {
+            audit::note_reason("the user has no TOTP seed");
+        }
 
         for credential in seeds {
             let Some(seed) = decode_seed(&unseal(&self.vault, credential)?.blob) else {

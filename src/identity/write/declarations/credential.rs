@@ -24,12 +24,21 @@ const MADE_BY_LOGINS: &str = "Only a login makes that.";
 
 impl Writable for Credential {
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
-        let Self { user_id, kind, .. } = write.record();
+        let Self {
+            user_id,
+            kind,
+            idp_id,
+            ..
+        } = write.record();
         match (kind.as_str(), write) {
             (Self::TOTP, Write::Delete(_)) => {
                 vec![Reach::ChangeLoginOf(user_id), Reach::ActAsUser(user_id)]
             }
             (Self::TOTP, _) => vec![Reach::LogInAsUser(user_id)],
+            (Self::EC2, Write::Update { .. }) if let Some(idp_id) = idp_id => vec![
+                Reach::ActAsUser(user_id),
+                Reach::ActAsSignedOn { user_id, idp_id },
+            ],
             // Other services may accept credentials of types that Triarch does not know.
             _ => vec![Reach::ActAsUser(user_id)],
         }

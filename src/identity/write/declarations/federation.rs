@@ -1,5 +1,8 @@
 //! Identity providers, protocols, mappings, and users' identities at providers.
 
+use super::sign_on_secrets::{
+    end_all_that_came_through, end_what_came_through, end_what_needed_protocol,
+};
 use crate::{
     identity::{
         access::Reach,
@@ -11,11 +14,7 @@ use crate::{
     },
     model::{
         Action, Event, FederatedUser, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol,
-        Result, Revocation, Time, User,
-        columns::{
-            access_keys, application_credentials, credentials, federated_users, oauth_tokens,
-            trusts,
-        },
+        Result, Revocation, Time, User, columns::federated_users,
     },
     store::Shadows,
 };
@@ -69,6 +68,7 @@ impl Writable for IdentityProvider {
             }
             Write::Delete(_) => {
                 change.end_keystones_tokens(id).await?;
+                end_all_that_came_through(change, permit, id).await?;
                 change.delete_shadows(permit, Shadows::OfProvider(id));
             }
         }
@@ -99,6 +99,7 @@ impl Writable for Protocol {
     ) -> Result<()> {
         if let Write::Delete(protocol) = write {
             change.end_keystones_tokens(&protocol.id).await?;
+            end_what_needed_protocol(change, permit, protocol).await?;
             change.delete_shadows(permit, Shadows::OfProtocol(&protocol.id));
         }
         Ok(())
@@ -172,7 +173,7 @@ impl Writable for FederatedUser {
             change.writes.update(&old, &new);
             change.note_revocation(Revocation::USER, &old.id);
         }
-        end_what_came_through(change, permit, link).await
+        end_what_came_through(change, permit, &link.user_id, &link.idp_id).await
     }
 
     fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
@@ -180,37 +181,4 @@ impl Writable for FederatedUser {
         let what = "A user's federated identities";
         vec![Quota::new(what, 10_000, &self.user_id, counted).except_for_administrators()]
     }
-}
-
-/// Ends the secrets and trusts that a user has made from sign-ons at the link's provider.
-async fn end_what_came_through(
-    change: &mut Change,
-    permit: &Permit,
-    link: &FederatedUser,
-) -> Result<()> {
-    let FederatedUser {
-        user_id, idp_id, ..
-    } = link;
-
-    let own = application_credentials::USER_ID.is(user_id);
-    let made = own.and(application_credentials::IDP_ID.is(idp_id));
-    change.end_matches(permit, made).await?;
-
-    let own = credentials::USER_ID.is(user_id);
-    let made = own.and(credentials::IDP_ID.is(idp_id));
-    change.end_matches(permit, made).await?;
-
-    let own = access_keys::USER_ID.is(user_id);
-    let made = own.and(access_keys::IDP_ID.is(idp_id));
-    change.end_matches(permit, made).await?;
-
-    let own = oauth_tokens::USER_ID.is(user_id);
-    let made = own.and(oauth_tokens::IDP_ID.is(idp_id));
-    change.end_matches(permit, made).await?;
-
-    let own = trusts::TRUSTOR_USER_ID.is(user_id);
-    let made = change
-        .bare_trusts(own.and(trusts::IDP_ID.is(idp_id)))
-        .await?;
-    change.end_all(permit, &made).await
 }

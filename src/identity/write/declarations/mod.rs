@@ -6,4 +6,5 @@ mod cloud;
 mod credential;
 mod federation;
 mod resource;
+mod sign_on_secrets;
 mod user;

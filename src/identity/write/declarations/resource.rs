@@ -1,5 +1,6 @@
 //! Domains, projects and limits.
 
+use super::sign_on_secrets::end_all_that_came_through;
 use crate::{
     identity::{
         access::{Reach, Renaming},
@@ -82,6 +83,7 @@ async fn follow_domain(
     if action == Action::Deleted {
         // Other services clean up after each of these.
         for provider in change.all(identity_providers::DOMAIN_ID.is(id)).await? {
+            end_all_that_came_through(change, permit, &provider.id).await?;
             change.delete_shadows(permit, Shadows::OfProvider(&provider.id));
         }
         change.record_deletions(permit, &users::DOMAIN_ID.is(id));
