@@ -107,9 +107,12 @@ impl Sources {
         let mut delegation = None;
         let mut made_through = None;
         if let Some(id) = &token.ec2_credential_id {
-            let credential: Credential = db.get(id).await?;
-            generations += credential.generation.0;
-            made_through = credential.idp_id;
+            // A token of Keystone's does not say which key it came from.
+            if !id.is_empty() {
+                let credential: Credential = db.get(id).await?;
+                generations += credential.generation.0;
+                made_through = credential.idp_id;
+            }
             delegation = Some(Delegation::Ec2);
         }
         if let Some(id) = &token.application_credential_id {

@@ -77,6 +77,9 @@ async fn a_file_lets_nobody_take_over_a_user_of_another_account() {
 
     for user in [member, without_roles] {
         assert_eq!(takeovers(&helpdesk, &user).await, [403; 7]);
+        let reset = json!({"user": {"password": NEW_PASSWORD}});
+        let answer = helpdesk.patch(&user.path(), reset).await;
+        answer.assert_says(403, "of another account");
         server.login(&user, PASSWORD).await.expect(201);
     }
 }

@@ -64,3 +64,22 @@ async fn a_right_secret_leaves_no_trace() {
     login.assert_says(401, "receipt");
     assert_eq!(server.database.column(select).await, before);
 }
+
+#[tokio::test]
+async fn a_receipt_counts_for_five_minutes() {
+    let server = TestServer::start().await;
+    let user = server.user("default").await;
+    server.enroll_totp(&user).await;
+    let options = json!({"multi_factor_auth_rules": [["password", "totp"]]});
+    server.change(&user, json!({"options": options})).await;
+
+    for (seconds, status) in [(299, 201), (300, 401)] {
+        let first = server.login(&user, PASSWORD).await;
+        let receipt = first.header("openstack-auth-receipt");
+        let client = server.anonymous.header("openstack-auth-receipt", receipt);
+        server.clock.advance(TimeDelta::seconds(seconds));
+
+        let body = json!({"auth": {"identity": by_totp(&user.id, &server.totp_code())}});
+        client.post("/v3/auth/tokens", body).await.expect(status);
+    }
+}

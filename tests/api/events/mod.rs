@@ -89,3 +89,18 @@ async fn a_bad_url_stops_the_start_and_no_log_has_its_password() {
     process.logs("notifications are waiting", 1).await;
     assert!(!process.log().contains("a-secret"));
 }
+
+#[tokio::test]
+async fn a_recovery_records_the_change_of_its_user_and_nothing_else() {
+    let server = TestServer::with(&[NO_BROKER]).await;
+    server
+        .database
+        .execute("DELETE FROM grants; DELETE FROM events")
+        .await;
+
+    let mut command = triarch(&server.database, &[NO_BROKER]);
+    output_of(command.args(["reset-password", "admin"])).await;
+
+    let subjects = server.database.column("SELECT subject FROM events").await;
+    assert_eq!(subjects, [&*server.admin_id]);
+}

@@ -122,16 +122,25 @@ async fn no_login_under_way_outlives_a_password_change() {
     ])
     .await;
     let user = server.user("default").await;
+    let succeeded = std::cell::Cell::new(0);
     let keep_logging_in = async || {
         let mut tokens = Vec::new();
         while let answer @ Answer { status: 201, .. } = server.login(&user, PASSWORD).await {
             tokens.push(answer.token());
+            succeeded.update(|count| count + 1);
         }
         tokens
     };
 
     let logins = join_all((0..8).map(|_| keep_logging_in()));
-    let reset = server.change(&user, json!({"password": NEW_PASSWORD}));
+    let reset = async {
+        while succeeded.get() < 8 {
+            tokio::task::yield_now().await;
+        }
+        server
+            .change(&user, json!({"password": NEW_PASSWORD}))
+            .await
+    };
     let (tokens, _) = tokio::join!(logins, reset);
 
     let tokens = tokens.concat();
