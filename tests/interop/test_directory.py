@@ -505,7 +505,8 @@ class WaysIn(WithDirectory):
             self.by_own_token: "401",
             self.by_granting_itself_admin: "401",
             self.by_a_service_checking_its_token: "404",
-            self.by_rescoping: "401",
+            # As in Keystone, a login with a token that is not valid gets 404.
+            self.by_rescoping: "404",
             self.by_application_credential: "401",
             self.by_trust: "40[13]",
             self.by_ec2_key: "401",

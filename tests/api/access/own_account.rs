@@ -246,3 +246,15 @@ async fn a_file_lets_nobody_configure_a_domains_directory() {
     let stored = server.admin.get(&path).await.expect(200);
     assert_eq!(stored, config("dc=globex"));
 }
+
+#[tokio::test]
+async fn a_file_may_let_a_caller_delete_an_implied_role() {
+    let server = allowing(&["delete_implied_role"], &[]).await;
+    let helpdesk = helpdesk_on_a_project(&server).await;
+    let prior = server.role("manager").await;
+    let path = format!("/v3/roles/{prior}/implies/{}", server.role("member").await);
+
+    helpdesk.delete(&path).await.expect(204);
+
+    server.admin.get(&path).await.assert_error(404);
+}
