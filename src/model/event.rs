@@ -82,15 +82,14 @@ impl GrantEvent {
 }
 
 impl Event {
-    /// Keystone's name for the resource that the event is about, and CADF's type of that resource.
-    /// It is `None` if Keystone sends no such event.
-    pub fn topic(&self) -> Option<(&'static str, &'static str)> {
+    /// `None` if Keystone sends no such event.
+    pub fn resource(&self) -> Option<EventResource> {
         match self {
-            Self::Changed(kind, _) => topic_of(*kind),
-            Self::Member { .. } => topic_of(Kind::Group),
+            Self::Changed(kind, _) => resource_of(*kind),
+            Self::Member { .. } => resource_of(Kind::Group),
             Self::Grant(_, grant) if grant.is_on_system() => None,
-            Self::Grant(..) => Some(("role_assignment", CADF_USER)),
-            Self::Login { .. } => Some(("authenticate", CADF_USER)),
+            Self::Grant(..) => Some(EventResource::of_user("role_assignment")),
+            Self::Login { .. } => Some(EventResource::of_user("authenticate")),
         }
     }
 
@@ -112,15 +111,31 @@ impl Event {
     /// The name that `opt_out` uses, like `identity.user.created`.
     /// A login has its outcome in place of an action.
     pub fn full_name(&self) -> Option<String> {
-        let (resource, _) = self.topic()?;
+        let resource = self.resource()?.name;
         let action = self.action().unwrap_or(self.outcome());
 
         Some(format!("identity.{resource}.{action}"))
     }
 }
 
-fn topic_of(kind: Kind) -> Option<(&'static str, &'static str)> {
-    let topic = match kind {
+/// What an event is about.
+pub struct EventResource {
+    /// Keystone's name for it, like `user` in `identity.user.created`.
+    pub name: &'static str,
+    pub cadf_type: &'static str,
+}
+
+impl EventResource {
+    fn of_user(name: &'static str) -> Self {
+        Self {
+            name,
+            cadf_type: CADF_USER,
+        }
+    }
+}
+
+fn resource_of(kind: Kind) -> Option<EventResource> {
+    let (name, cadf_type) = match kind {
         Kind::User => ("user", "data/security/account/user"),
         Kind::Group => ("group", "data/security/group"),
         Kind::Project => ("project", "data/security/project"),
@@ -138,7 +153,7 @@ fn topic_of(kind: Kind) -> Option<(&'static str, &'static str)> {
         Kind::Credential => ("credential", "unknown"),
         _ => return None,
     };
-    Some(topic)
+    Some(EventResource { name, cadf_type })
 }
 
 pub const CADF_USER: &str = "service/security/account/user";

@@ -4,11 +4,14 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
-use crate::model::{CADF_USER, Event, Initiator, RecordedEvent};
+use crate::{
+    config::EventFormat,
+    model::{CADF_USER, Event, Initiator, RecordedEvent},
+};
 
 pub struct Sender {
-    /// Grants and logins are in CADF even without this, as they are in Keystone.
-    prefers_cadf: bool,
+    /// Grants and logins are always in CADF, as they are in Keystone.
+    format: EventFormat,
     /// The id of the identity service in the catalog.
     observer_id: Option<String>,
     publisher_id: String,
@@ -22,11 +25,11 @@ struct Notification<'a> {
 }
 
 impl Sender {
-    pub fn new(prefers_cadf: bool, observer_id: Option<String>) -> Self {
+    pub fn new(format: EventFormat, observer_id: Option<String>) -> Self {
         let hostname = whoami::hostname().unwrap_or_default();
 
         Self {
-            prefers_cadf,
+            format,
             observer_id,
             publisher_id: format!("identity.{hostname}"),
         }
@@ -40,14 +43,14 @@ impl Sender {
         };
         let event = &announcement.event;
 
-        let (topic, _) = event.topic()?;
+        let resource = event.resource()?.name;
         let event_type = match event.action() {
-            Some(action) => format!("identity.{topic}.{action}"),
-            None => format!("identity.{topic}"),
+            Some(action) => format!("identity.{resource}.{action}"),
+            None => format!("identity.{resource}"),
         };
 
         let has_basic_form = matches!(event, Event::Changed(..) | Event::Member { .. });
-        let payload = if has_basic_form && !self.prefers_cadf {
+        let payload = if has_basic_form && self.format == EventFormat::Basic {
             notification.basic_payload()
         } else {
             notification.cadf_payload(self.observer_id.as_deref())?
@@ -106,10 +109,11 @@ impl Notification<'_> {
         let RecordedEvent { at, event, .. } = self.announcement;
         let subject = (!self.subject.is_empty()).then_some(self.subject);
 
-        let (topic, target_type) = event.topic()?;
+        let resource = event.resource()?;
+        let target_type = resource.cadf_type;
         let action = match event.action() {
-            Some(action) => format!("{action}.{topic}"),
-            None => topic.into(),
+            Some(action) => format!("{action}.{}", resource.name),
+            None => resource.name.into(),
         };
 
         let target_id = self.known_id_or_made_up(subject, "target");
@@ -193,11 +197,11 @@ mod tests {
     use super::*;
 
     fn basic() -> Sender {
-        Sender::new(false, None)
+        Sender::new(EventFormat::Basic, None)
     }
 
     fn cadf() -> Sender {
-        Sender::new(true, Some("keystone".into()))
+        Sender::new(EventFormat::Cadf, Some("keystone".into()))
     }
 
     fn user_created() -> Value {

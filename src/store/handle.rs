@@ -4,7 +4,7 @@ use super::{
     Committer, Housekeeping, Outbox, Reader,
     engine::{
         link::Pools,
-        open::{Location, OpenError},
+        open::{Location, Migrations, OpenError},
     },
 };
 use crate::model::Clock;
@@ -23,13 +23,13 @@ impl Store {
         connections: u32,
         clock: Clock,
     ) -> Result<Self, OpenError> {
-        let pools = Pools::open(location, connections, clock, true).await?;
+        let pools = Pools::open(location, connections, clock, Migrations::Apply).await?;
         Ok(Self::on(pools))
     }
 
     /// Leaves the schema as it is, or absent.
     pub async fn inspect(location: &Location) -> Result<Reader, OpenError> {
-        let pools = Pools::open(location, 1, Clock::default(), false).await?;
+        let pools = Pools::open(location, 1, Clock::default(), Migrations::Skip).await?;
         Ok(Reader::new(pools))
     }
 

@@ -17,11 +17,11 @@ use super::{
 };
 use crate::{
     identity::{Caller, RequestFacts, Tokens, audit},
-    model::{Result, Session},
+    model::{Result, Session, ShowCatalog},
 };
 
 /// Writes a token as v3 shows it, given the start of links and whether to include the catalog.
-pub type ShowToken = fn(&Session, &str, bool) -> Result<Vec<u8>>;
+pub type ShowToken = fn(&Session, &str, ShowCatalog) -> Result<Vec<u8>>;
 
 pub async fn gather(parts: &mut Parts, tokens: &Tokens, show: ShowToken) -> Arc<RequestFacts> {
     let url = url_facts(parts).to_string();
@@ -30,9 +30,9 @@ pub async fn gather(parts: &mut Parts, tokens: &Tokens, show: ShowToken) -> Arc<
     audit::forget_reason();
 
     let base = parts.extensions.get::<Base>().cloned();
-    let show_token = move |session: &Session, with_catalog| {
+    let show_token = move |session: &Session, catalog| {
         let base = base.as_deref().unwrap_or_default();
-        let json = show(session, base, with_catalog).unwrap_or_default();
+        let json = show(session, base, catalog).unwrap_or_default();
         String::from_utf8(json).unwrap_or_default()
     };
 

@@ -76,7 +76,7 @@ impl Fields {
 }
 
 fn reply(policy: AccountPolicy) -> Result<Reply<Envelope<View>>> {
-    let (lockout, _) = policy.lockout();
+    let lockout = policy.lockout();
     let session_minutes = policy.console_session_minutes;
 
     let login_policy = View {

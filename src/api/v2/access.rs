@@ -112,7 +112,7 @@ impl AccessBody {
 }
 
 fn token_view(token: &Secret, session: &Session) -> TokenView {
-    let (tenant_id, tenant_name) = session.tenant();
+    let tenant = session.tenant();
     let methods = session.token.methods.iter();
 
     TokenView {
@@ -120,8 +120,8 @@ fn token_view(token: &Secret, session: &Session) -> TokenView {
         issued_at: timestamp(session.token.issued_at),
         expires: timestamp(session.token.expires_at),
         tenant: Tenant {
-            id: tenant_id.into(),
-            name: tenant_name.into(),
+            id: tenant.id.into(),
+            name: tenant.name.into(),
         },
         authenticated_by: methods.filter_map(name_at_rackspace).collect(),
     }
@@ -178,7 +178,7 @@ pub fn catalog(session: &Session, base: &str) -> Vec<ServiceView> {
 }
 
 fn endpoints_by_region(endpoints: &[Endpoint], session: &Session, base: &str) -> Vec<EndpointView> {
-    let (tenant_id, _) = session.tenant();
+    let tenant_id = session.tenant().id;
     let values = UrlValues {
         project_id: Some(tenant_id),
         ..session.url_values(base)

@@ -91,7 +91,7 @@ async fn change_and_log_in(
         .change_password(UserRef::Id(id.clone()), old, new.clone(), rules)
         .await?;
 
-    let (tenant_id, _) = caller.tenant();
+    let tenant_id = caller.tenant().id;
     let login = Login {
         methods: vec![AuthMethod::Password(UserRef::Id(id), new)],
         scope: WantedScope::Tenant(Reference::Id(tenant_id.into())),

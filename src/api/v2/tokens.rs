@@ -48,7 +48,7 @@ async fn validate(
     let validation = Validation::default();
     let session = tokens.validate(&caller, &token, validation).await?;
 
-    let (tenant_id, _) = session.tenant();
+    let tenant_id = session.tenant().id;
     if params.belongs_to.is_some_and(|id| id != tenant_id) {
         audit::note_reason("the token is valid, but not for the tenant in belongsTo");
         let problem = "it does not belong to that tenant";

@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 
 use super::{Access, Rule, Rules, Target, question::Question};
 use crate::{
-    model::{Error, Result, Session, forbid_if},
+    model::{Error, Result, Session, ShowCatalog, forbid_if},
     store::Db,
 };
 
@@ -43,7 +43,7 @@ pub struct RequestFacts {
 }
 
 /// Writes a token as v3 shows it, with or without its catalog.
-type ShowToken = dyn Fn(&Session, bool) -> String + Send + Sync;
+type ShowToken = dyn Fn(&Session, ShowCatalog) -> String + Send + Sync;
 
 impl std::ops::Deref for Caller {
     type Target = Session;
@@ -80,13 +80,8 @@ impl Caller {
         })
     }
 
-    fn ask(&self, rule: Rule, target: &Target, admin_anywhere: bool) -> bool {
-        let question = Question {
-            caller: self,
-            target,
-            admin_anywhere,
-        };
-        rule.scope_types().take(&self.scope) && self.rules.get(rule).check.holds(&question)
+    fn ask(&self, rule: Rule, question: &Question) -> bool {
+        rule.scope_types().take(&self.scope) && self.rules.get(rule).check.holds(question)
     }
 
     pub(in crate::identity) fn admin_anywhere(&self) -> bool {
@@ -94,14 +89,32 @@ impl Caller {
     }
 
     pub(in crate::identity) fn may(&self, rule: Rule, target: &Target) -> bool {
-        self.ask(rule, target, self.admin_anywhere())
+        let question = Question {
+            caller: self,
+            target,
+            admin_anywhere: self.admin_anywhere(),
+        };
+        self.ask(rule, &question)
+    }
+
+    /// What to add to a refusal, if Keystone's `admin` would have passed the rule.
+    fn hint(&self, rule: Rule, target: &Target) -> Option<&'static str> {
+        let question = Question {
+            caller: self,
+            target,
+            admin_anywhere: true,
+        };
+        self.ask(rule, &question).then_some(
+            "The admin role reaches only as far as its scope, unless \
+            [policy] admin_anywhere is set.",
+        )
     }
 
     pub(in crate::identity) fn require(&self, rule: Rule, target: &Target) -> Result<()> {
         if self.may(rule, target) {
             return Ok(());
         }
-        Err(refusal(rule, "", self.ask(rule, target, true)))
+        Err(refusal(rule, "", self.hint(rule, target)))
     }
 
     /// If `needed`, refuses everyone but the cloud's administrators. This is for limits that apply
@@ -115,8 +128,8 @@ impl Caller {
         if !needed || self.is_admin() {
             return Ok(());
         }
-        let would_be_admin = self.ask(Rule::AdminRequired, Target::NONE, true);
-        Err(refusal(rule, why, would_be_admin))
+        let hint = self.hint(Rule::AdminRequired, Target::NONE);
+        Err(refusal(rule, why, hint))
     }
 
     pub(in crate::identity) fn is_admin(&self) -> bool {
@@ -156,15 +169,14 @@ impl Caller {
     }
 }
 
-fn refusal(rule: Rule, why: &str, admin_anywhere_would_allow: bool) -> Error {
+fn refusal(rule: Rule, why: &str, hint: Option<&str>) -> Error {
     let name = rule.name();
     let mut text = format!("You are not authorized to perform the requested action: {name}.");
     if !why.is_empty() {
         text = format!("{text} {why}");
     }
-    if admin_anywhere_would_allow {
-        text += " The admin role reaches only as far as its scope, unless \
-            [policy] admin_anywhere is set.";
+    if let Some(hint) = hint {
+        text = format!("{text} {hint}");
     }
     Error::Forbidden(text)
 }

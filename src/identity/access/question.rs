@@ -7,7 +7,7 @@ use super::{
     attributes::{holds_at, value_at},
     language::Facts,
 };
-use crate::model::{Scope, Session};
+use crate::model::{Scope, Session, ShowCatalog};
 
 pub struct Question<'a> {
     pub caller: &'a Caller,
@@ -66,7 +66,12 @@ impl Facts for Question<'_> {
                 is_attribute(service, name, value)
             }
             _ if path.starts_with("token.") => request.is_some_and(|request| {
-                let token = (request.show_token)(caller, path.starts_with("token.catalog"));
+                let catalog = if path.starts_with("token.catalog") {
+                    ShowCatalog::Yes
+                } else {
+                    ShowCatalog::No
+                };
+                let token = (request.show_token)(caller, catalog);
                 holds_at(&token, path, value)
             }),
             _ => is_attribute(Some(caller), path, value),

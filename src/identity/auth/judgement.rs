@@ -102,7 +102,7 @@ impl Verifier {
         for origin in attempt.origins() {
             (origin.bind)(&mut token);
         }
-        let protocol_id = token.protocol().map(|(_, protocol_id)| protocol_id);
+        let protocol_id = token.protocol_id();
         let is_complete = factors::are_complete(
             change,
             &settings.auth,

@@ -143,7 +143,7 @@ impl Scoper<'_> {
     /// account comes first. Otherwise the name must be unique.
     async fn held_tenant(&self, db: &mut Db, token: &Token, name: &str) -> Result<Option<String>> {
         let user = &self.user.user;
-        let provider_id = token.protocol().map(|(idp_id, _)| idp_id);
+        let provider_id = token.provider_id();
         let holder = RoleHolder {
             user: self.user,
             provider_memberships: &ProviderMemberships::of(user, provider_id),

@@ -119,7 +119,7 @@ impl Relay {
 
         let identity = services::KIND.is("identity");
         let service = self.reader.db().first(identity).await?;
-        let sender = Sender::new(self.format == EventFormat::Cadf, service.map(|one| one.id));
+        let sender = Sender::new(self.format, service.map(|one| one.id));
 
         let mut messages = Vec::new();
         for event in &events {

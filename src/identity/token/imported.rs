@@ -113,7 +113,7 @@ fn values_of(session: &Session) -> Vec<(&'static str, &str)> {
     let chain = token.root_audit_id.as_ref().unwrap_or(&token.audit_id);
     let trustor_id = session.trust().map(|trust| &*trust.trustor_user_id);
     let consumer_id = session.access_token().map(|access| &*access.consumer_id);
-    let provider_id = token.protocol().map(|(idp_id, _)| idp_id);
+    let provider_id = token.provider_id();
 
     let attributes = [
         (Revocation::AUDIT_ID, Some(&*token.audit_id)),

@@ -172,7 +172,7 @@ impl Change {
 
             if let Write::Insert(record) = write {
                 for quota in record.quotas(self.now()) {
-                    if permit.is_limited(kind, quota.binds_administrators) {
+                    if permit.is_bound_by(&quota, kind) {
                         let quotas = &self.bookkeeping.quotas;
                         quotas.take(&mut self.db, &mut self.tallies, quota).await?;
                     }

@@ -1,7 +1,7 @@
 //! The authority that a write is made on. There are two ways to get one: a rule allows a caller who
 //! has just been checked again, or the server performs one of its own duties.
 
-use super::Change;
+use super::{Change, quotas::Quota};
 use crate::{
     identity::access::{Caller, Rule, Target},
     model::{Initiator, Kind, Result},
@@ -132,9 +132,9 @@ impl Permit {
         }
     }
 
-    pub(super) fn is_limited(&self, kind: Kind, binds_administrators: bool) -> bool {
+    pub(super) fn is_bound_by<T>(&self, quota: &Quota<T>, kind: Kind) -> bool {
         match &self.0 {
-            Authority::Rule(caller, _) => binds_administrators || !caller.is_admin(),
+            Authority::Rule(caller, _) => quota.binds_administrators || !caller.is_admin(),
             Authority::Duty(duty, _) => duty.is_limited(kind),
         }
     }

@@ -133,14 +133,14 @@ impl Session {
         self.token.methods == [Method::AccessKey]
     }
 
-    /// The id and the name of what v2.0 calls the tenant. That is the project, or else the
-    /// account, which Rackspace's clients take for a tenant too.
-    pub fn tenant(&self) -> (&str, &str) {
-        match &self.scope {
+    /// The project, or else the account, which Rackspace's clients take for a tenant too.
+    pub fn tenant(&self) -> Tenant<'_> {
+        let (id, name) = match &self.scope {
             Scope::Project(project, _) => (&project.id, &project.name),
             Scope::Domain(domain) => (&domain.id, &domain.name),
             Scope::System | Scope::Unscoped => (&self.user.domain.id, &self.user.domain.name),
-        }
+        };
+        Tenant { id, name }
     }
 
     /// Whether the token was delegated by this user or to it, or is one of its keys.
@@ -164,4 +164,17 @@ impl Session {
             project_id: self.project_id(),
         }
     }
+}
+
+/// What v2.0 calls the scope of a token.
+pub struct Tenant<'a> {
+    pub id: &'a str,
+    pub name: &'a str,
+}
+
+/// Whether a token is shown with its catalog.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ShowCatalog {
+    Yes,
+    No,
 }

@@ -46,9 +46,15 @@ impl Token {
         self.is_from_keystone() || root_has_no_row
     }
 
-    /// The ids of the identity provider and of the protocol.
-    pub fn protocol(&self) -> Option<(&str, &str)> {
-        self.protocol_key.as_ref()?.split_once('/')
+    /// The identity provider that its user logged in through.
+    pub fn provider_id(&self) -> Option<&str> {
+        let (provider_id, _) = self.protocol_key.as_ref()?.split_once('/')?;
+        Some(provider_id)
+    }
+
+    pub fn protocol_id(&self) -> Option<&str> {
+        let (_, protocol_id) = self.protocol_key.as_ref()?.split_once('/')?;
+        Some(protocol_id)
     }
 
     /// Makes the token expire no later than `end`.
@@ -64,8 +70,8 @@ impl Token {
 
     /// The methods as a token shows them, with the protocol's id in place of `mapped`.
     pub fn method_names(&self) -> Vec<&str> {
-        let name = |method: &Method| match (method, self.protocol()) {
-            (Method::Mapped, Some((_, protocol_id))) => protocol_id,
+        let name = |method: &Method| match (method, self.protocol_id()) {
+            (Method::Mapped, Some(protocol_id)) => protocol_id,
             _ => method.name(),
         };
         self.methods.iter().map(name).collect()

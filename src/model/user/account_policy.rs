@@ -80,18 +80,20 @@ impl AccountPolicy {
         self.set_by.is_some() && (self.password_validity_days > 0 || self.inactivity_days > 0)
     }
 
-    /// The account's lockout, and whether it is in force: it is once any part of it has been set.
-    pub fn lockout(&self) -> (Lockout, bool) {
-        let lockout = Lockout {
+    /// The account's lockout, with the default for each part that has not been set.
+    pub fn lockout(&self) -> Lockout {
+        Lockout {
             failures: self.lockout_failures.unwrap_or(Self::DEFAULT_FAILURES),
             minutes: self.lockout_minutes.unwrap_or(Self::DEFAULT_MINUTES),
             window_minutes: self.failure_window_minutes.unwrap_or(Self::DEFAULT_MINUTES),
-        };
-        let is_in_force = self.lockout_failures.is_some()
-            || self.lockout_minutes.is_some()
-            || self.failure_window_minutes.is_some();
+        }
+    }
 
-        (lockout, is_in_force)
+    /// The lockout is in force once any part of it has been set.
+    pub fn locks_out(&self) -> bool {
+        self.lockout_failures.is_some()
+            || self.lockout_minutes.is_some()
+            || self.failure_window_minutes.is_some()
     }
 }
 

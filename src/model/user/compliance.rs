@@ -167,11 +167,11 @@ impl UserPolicy<'_> {
 
     /// The account's lockout counts the failures within a window of time.
     fn count_for_account(&self, logins: &mut LoginRecord, secret: &str) {
-        let (lockout, is_in_force) = self.account.lockout();
-        if !is_in_force {
+        if !self.account.locks_out() {
             return;
         }
 
+        let lockout = self.account.lockout();
         let window = TimeDelta::minutes(lockout.window_minutes.into());
         for failures in logins.all_failures() {
             failures.times.retain(|&at| self.now - at < window);

@@ -115,13 +115,19 @@ impl fmt::Display for Location {
     }
 }
 
+#[derive(PartialEq)]
+pub enum Migrations {
+    Apply,
+    Skip,
+}
+
 impl Pools {
     /// It is safe for several processes to open and migrate one database at the same time.
     pub async fn open(
         location: &Location,
         connections: u32,
         clock: Clock,
-        migrates: bool,
+        migrations: Migrations,
     ) -> Result<Self, OpenError> {
         let engine = location.engine();
         let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
@@ -130,7 +136,7 @@ impl Pools {
             Ok(outcome) => outcome.map_err(unreachable)?,
             Err(elapsed) => return Err(unreachable(io::Error::from(elapsed).into())),
         };
-        if migrates {
+        if migrations == Migrations::Apply {
             match first_connection {
                 Connection::Postgres(connection) => migrate_postgres(connection).await?,
                 Connection::Sqlite(connection) => migrate_sqlite(connection).await?,

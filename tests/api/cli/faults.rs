@@ -129,7 +129,7 @@ async fn without_its_database_a_server_vouches_for_nothing_and_then_resumes() {
     let process = Process::start(&database, &[&relay.setting]).await;
     let cloud = process.cloud().await;
 
-    for (round, outage) in [Line::Down, Line::Silent].into_iter().enumerate() {
+    for (round, outage) in [Network::Down, Network::Silent].into_iter().enumerate() {
         assert!(cloud.is_valid(&cloud.admin.token).await);
         relay.set(outage).await;
 
@@ -149,7 +149,7 @@ async fn without_its_database_a_server_vouches_for_nothing_and_then_resumes() {
         }
         cloud.anonymous.get("/healthz").await.expect(200);
 
-        relay.set(Line::Up).await;
+        relay.set(Network::Up).await;
         for (path, body) in creations {
             admin.post(path, body).await.expect(201);
         }

@@ -27,7 +27,11 @@ impl Draw<'_> {
 
     /// Half of the time, a manager goes for someone who holds what it could not grant, and yet has
     /// no rank. Only the guard against a takeover stands in its way then.
-    fn target(&mut self, labels: Vec<Label>, held_by: impl Fn(Label) -> Holdings) -> Option<Label> {
+    fn target(
+        &mut self,
+        labels: Vec<Label>,
+        held_by: impl Fn(Label) -> HeldRoles,
+    ) -> Option<Label> {
         let model = self.model;
         let caller = self.caller.filter(|_| self.dice.percent(50));
         let Some(

@@ -9,7 +9,7 @@ use super::Database;
 
 /// The state of the network between a server and its database.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Line {
+pub enum Network {
     Up,
     /// Connections are closed, as by a database that has stopped.
     Down,
@@ -18,7 +18,7 @@ pub enum Line {
 }
 
 pub struct Relay {
-    state: watch::Sender<Line>,
+    state: watch::Sender<Network>,
     /// The setting that sends a server through the relay.
     pub setting: String,
 }
@@ -33,7 +33,7 @@ impl Relay {
         url.set_host(Some("127.0.0.1")).unwrap();
         url.set_port(Some(port)).unwrap();
 
-        let (state, watcher) = watch::channel(Line::Up);
+        let (state, watcher) = watch::channel(Network::Up);
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(carry(client, upstream.clone(), watcher.clone()));
@@ -46,23 +46,23 @@ impl Relay {
         }
     }
 
-    pub async fn set(&self, line: Line) {
-        self.state.send_replace(line);
+    pub async fn set(&self, network: Network) {
+        self.state.send_replace(network);
         tokio::task::yield_now().await;
     }
 }
 
-async fn carry(mut client: TcpStream, upstream: String, mut state: watch::Receiver<Line>) {
+async fn carry(mut client: TcpStream, upstream: String, mut state: watch::Receiver<Network>) {
     let mut server = TcpStream::connect(upstream).await.unwrap();
     client.set_nodelay(true).unwrap();
     server.set_nodelay(true).unwrap();
 
     tokio::select! {
         biased;
-        _ = async { state.wait_for(|line| *line != Line::Up).await.is_ok() } => {}
+        _ = async { state.wait_for(|network| *network != Network::Up).await.is_ok() } => {}
         _ = tokio::io::copy_bidirectional(&mut client, &mut server) => return,
     }
 
     // Returning closes both connections, which a silent network does not do.
-    let _ = state.wait_for(|line| *line != Line::Silent).await;
+    let _ = state.wait_for(|network| *network != Network::Silent).await;
 }

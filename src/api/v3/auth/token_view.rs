@@ -15,7 +15,7 @@ use crate::{
     identity::Issued,
     model::{
         AccessRule, ApplicationCredential, Domain, Error, OAuthToken, Result, Role, Scope,
-        ServiceProvider, Session, Trust,
+        ServiceProvider, Session, ShowCatalog, Trust,
     },
 };
 
@@ -159,12 +159,6 @@ struct CredentialView<'a> {
     access_rules: &'a [AccessRule],
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum ShowCatalog {
-    Yes,
-    No,
-}
-
 impl ShowCatalog {
     pub fn unless(nocatalog: Switch) -> Self {
         if nocatalog.0 { Self::No } else { Self::Yes }
@@ -176,7 +170,7 @@ pub fn token_reply<const STATUS: u16>(
     base: &str,
     catalog: ShowCatalog,
 ) -> Result<Reply<TokenBody<'static>, STATUS>> {
-    let body = token_json(session, base, catalog == ShowCatalog::Yes)?;
+    let body = token_json(session, base, catalog)?;
     Ok(Reply::new(JSON, body))
 }
 
@@ -190,11 +184,11 @@ pub fn issued_reply<const STATUS: u16>(
     reply.header(SUBJECT_TOKEN, issued.token.expose())
 }
 
-pub fn token_json(session: &Session, base: &str, with_catalog: bool) -> Result<Vec<u8>> {
+pub fn token_json(session: &Session, base: &str, catalog: ShowCatalog) -> Result<Vec<u8>> {
     let mut body = Vec::with_capacity(2048);
     serde_json::to_writer(&mut body, &token_body(session)).map_err(Error::internal)?;
 
-    if with_catalog {
+    if catalog == ShowCatalog::Yes {
         // Reopen the object under `token`, to add one more key to it.
         body.truncate(body.len() - b"}}".len());
         append_catalog(&mut body, session, base)?;
@@ -260,7 +254,8 @@ fn user_view(session: &Session) -> UserView<'_> {
 
 fn federation_view(session: &Session) -> Option<FederationView<'_>> {
     let token = &session.token;
-    let (idp_id, protocol_id) = token.protocol()?;
+    let idp_id = token.provider_id()?;
+    let protocol_id = token.protocol_id()?;
     let group_ids = token.group_ids.as_ref()?;
 
     // An impersonating trust shows the trustor, who is not the one that logged in.

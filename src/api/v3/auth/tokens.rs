@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{
     login::LoginBody,
     receipt::{ReceiptHeader, ReceiptOrError, receipt_reply},
-    token_view::{SUBJECT_TOKEN, ShowCatalog, TokenBody, issued_reply, token_reply},
+    token_view::{SUBJECT_TOKEN, TokenBody, issued_reply, token_reply},
 };
 use crate::{
     api::{
@@ -25,7 +25,7 @@ use crate::{
         v3::common::oauth_header::OAuthHeader,
     },
     identity::{Caller, LoginOutcome, Logins, Tokens, Validation},
-    model::{Error, Result, Secret},
+    model::{Error, Result, Secret, ShowCatalog},
 };
 
 const ACCESS_RULES: &str = "openstack-identity-access-rules";

@@ -10,10 +10,10 @@ use serde_json::Value;
 use crate::{
     api::{
         http::{body::Body, origin::Base, reply::Reply, routes::Routes},
-        v3::auth::token_view::{ShowCatalog, TokenBody, issued_reply, token_reply},
+        v3::auth::token_view::{TokenBody, issued_reply, token_reply},
     },
     identity::{Caller, Ec2Logins},
-    model::{Error, Result, Secret, SignedRequest},
+    model::{Error, Result, Secret, ShowCatalog, SignedRequest},
 };
 
 pub fn routes(routes: &mut Routes) {

@@ -15,12 +15,12 @@ use crate::{
             routes::{Access, Routes},
         },
         v3::{
-            auth::token_view::{ShowCatalog, TokenBody, issued_reply},
+            auth::token_view::{TokenBody, issued_reply},
             federation::protocols::PROTOCOL,
         },
     },
     identity::{SingleSignOn, audit::refusal},
-    model::{Evidence, FederatedLogin, ProxyAssertion, Result},
+    model::{Evidence, FederatedLogin, ProxyAssertion, Result, ShowCatalog},
 };
 
 const PROXY_SECRET: &str = "x-triarch-proxy-secret";

@@ -1,7 +1,7 @@
 //! Every way in that anyone has learned or set: whether it stands, and which roles it leads to.
 
 use super::{
-    ADMIN, ADMIN_PROJECT, CORP, Caller, Claims, Holdings, Label, Minutes, Model, Place, Role,
+    ADMIN, ADMIN_PROJECT, CORP, Caller, Claims, HeldRoles, Label, Minutes, Model, Place, Role,
     Roles, holdings, roles_on,
 };
 
@@ -203,7 +203,7 @@ impl Model {
     }
 
     /// Cuts what a role holder has down to what the key passes on.
-    fn passed_on(&self, key: &Key, mut held: Holdings) -> Holdings {
+    fn passed_on(&self, key: &Key, mut held: HeldRoles) -> HeldRoles {
         let key = self
             .delegation_of(key)
             .filter(|_| key.is_token())
@@ -228,9 +228,9 @@ impl Model {
     }
 
     /// The roles that a key gives by itself, in any place.
-    pub fn opens(&self, key: &Key) -> Holdings {
+    pub fn opens(&self, key: &Key) -> HeldRoles {
         if self.is_over(key) {
-            return Holdings::new();
+            return HeldRoles::new();
         }
 
         let held = self.held_by(self.role_holder(key), &self.provider_groups(key));
@@ -239,7 +239,7 @@ impl Model {
 
     /// All that a key's holder can get to, also through trusts. What is only disabled counts, since
     /// it can be enabled again.
-    pub fn reach(&self, key: &Key) -> Holdings {
+    pub fn reach(&self, key: &Key) -> HeldRoles {
         let mut reach = self.opens(key);
 
         let uses_trusts = key.is_login_secret() || key.is_token() && key.delegation.is_none();
@@ -251,7 +251,7 @@ impl Model {
     }
 
     /// All that a person gets to by signing on.
-    pub fn reach_of_claims(&self, claims: &Claims) -> Holdings {
+    pub fn reach_of_claims(&self, claims: &Claims) -> HeldRoles {
         let user = self.user_picked_by(claims).unwrap_or("a new shadow");
 
         let mut reach = self.held_by(user, &self.groups_picked_by(claims));
@@ -259,7 +259,7 @@ impl Model {
         reach
     }
 
-    fn lent_to(&self, trustee: Label) -> Holdings {
+    fn lent_to(&self, trustee: Label) -> HeldRoles {
         self.keys
             .values()
             .filter(|key| key.is_trust() && key.user == trustee)

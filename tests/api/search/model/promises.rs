@@ -4,7 +4,7 @@
 //! that is stricter passes, and only the floor keeps it from refusing everything.
 
 use super::{
-    ADMIN, Actor, Caller, Claims, Holding, Holdings, Key, KeyId, Kind, Label, MANAGER, Model,
+    ADMIN, Actor, Caller, Claims, HeldRole, HeldRoles, Key, KeyId, Kind, Label, MANAGER, Model,
     Operation, PARTNER, PEOPLE, Place, Roles, SERVICE, Step, UserChange, is_cloud_admin, roles_on,
 };
 
@@ -115,15 +115,15 @@ impl Session<'_> {
         self.is(user) || self.manages_actor(Actor::User(user))
     }
 
-    fn grantable(&self) -> Holdings {
+    fn grantable(&self) -> HeldRoles {
         match self.on {
             Some(Place::Domain(domain)) => self.model.grantable(domain, &self.roles),
-            _ => Holdings::new(),
+            _ => HeldRoles::new(),
         }
     }
 
     /// All that the caller holds, or could have granted itself.
-    fn power(&self) -> Holdings {
+    fn power(&self) -> HeldRoles {
         let mut power = self.grantable();
         power.extend(self.model.reach(self.key));
         power
@@ -184,10 +184,10 @@ impl Session<'_> {
 
     /// A service gets a token for whoever signed. One that can read EC2 secrets could have signed
     /// by itself, so it gets no cloud administrator's, also if it first delegates to itself.
-    fn reach_of_signer(&self, key: KeyId) -> Holdings {
+    fn reach_of_signer(&self, key: KeyId) -> HeldRoles {
         let reach = self.model.reach(&self.model.keys[&key]);
         let makes_cloud_admin =
-            |holding: &Holding| is_cloud_admin(Some(holding.on), &[holding.role].into());
+            |holding: &HeldRole| is_cloud_admin(Some(holding.on), &[holding.role].into());
 
         let own = self.model.held_by(self.key.user, &[]);
         let reads_secrets = self.is_service_admin()
@@ -369,9 +369,9 @@ impl Session<'_> {
     }
 }
 
-fn within(power: &Holdings, wanted: Holdings, what: &str) -> Verdict {
+fn within(power: &HeldRoles, wanted: HeldRoles, what: &str) -> Verdict {
     match wanted.difference(power).next() {
-        Some(Holding { on, role }) => Err(format!(
+        Some(HeldRole { on, role }) => Err(format!(
             "{what} {role} on {on:?}, which the caller could not grant."
         )),
         None => Ok(()),

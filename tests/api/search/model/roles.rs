@@ -61,18 +61,18 @@ const RANKED: [Role; 6] = [
 
 /// A role in a place, however it came there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Holding {
+pub struct HeldRole {
     pub on: Place,
     pub role: Role,
 }
 
-pub type Holdings = BTreeSet<Holding>;
+pub type HeldRoles = BTreeSet<HeldRole>;
 
-pub fn holdings(on: Place, roles: &Roles) -> impl Iterator<Item = Holding> {
-    roles.iter().map(move |role| Holding { on, role })
+pub fn holdings(on: Place, roles: &Roles) -> impl Iterator<Item = HeldRole> {
+    roles.iter().map(move |role| HeldRole { on, role })
 }
 
-pub fn roles_on(place: Place, held: &Holdings) -> Roles {
+pub fn roles_on(place: Place, held: &HeldRoles) -> Roles {
     held.iter()
         .filter(|holding| holding.on == place)
         .map(|holding| holding.role)
@@ -94,7 +94,7 @@ impl Model {
         found
     }
 
-    pub fn conferred_by(&self, grant: &Grant) -> Holdings {
+    pub fn conferred_by(&self, grant: &Grant) -> HeldRoles {
         let roles = self.with_implied([grant.role]);
         if !grant.inherited {
             return holdings(grant.on, &roles).collect();
@@ -107,7 +107,7 @@ impl Model {
             .collect()
     }
 
-    pub fn granted_to(&self, actors: &[Actor]) -> Holdings {
+    pub fn granted_to(&self, actors: &[Actor]) -> HeldRoles {
         self.grants
             .iter()
             .filter(|grant| actors.contains(&grant.to))
@@ -116,7 +116,7 @@ impl Model {
     }
 
     /// What a user holds by itself, through its own groups, and through these mapped ones.
-    pub fn held_by(&self, user: Label, mapped_groups: &[Label]) -> Holdings {
+    pub fn held_by(&self, user: Label, mapped_groups: &[Label]) -> HeldRoles {
         let own = self
             .memberships
             .iter()
@@ -130,7 +130,7 @@ impl Model {
     }
 
     /// What a user holds with every group that a provider has put it in.
-    pub fn held_in_any_way(&self, user: Label) -> Holdings {
+    pub fn held_in_any_way(&self, user: Label) -> HeldRoles {
         let vouched = self
             .vouched
             .keys()
@@ -141,14 +141,14 @@ impl Model {
         )
     }
 
-    pub fn confers_rank(&self, holding: &Holding) -> bool {
+    pub fn confers_rank(&self, holding: &HeldRole) -> bool {
         RANKED.contains(&holding.role)
             || holding.on == Place::System
             || self.is_service_project(holding.on)
     }
 
     /// All that someone with these roles on a domain can grant, with what that implies.
-    pub fn grantable(&self, domain: Label, own: &Roles) -> Holdings {
+    pub fn grantable(&self, domain: Label, own: &Roles) -> HeldRoles {
         let roles: Roles = ROLES
             .into_iter()
             .filter(|role| self.is_within_rank(own, role))
