@@ -7,6 +7,7 @@
 
 mod api;
 mod cli;
+mod compare;
 mod config;
 mod failure;
 mod fair_queue;

@@ -1,6 +1,7 @@
 //! The command line, and the wiring of the layers.
 
 mod commands;
+mod compare;
 mod data_dir;
 mod database;
 mod health;
@@ -111,6 +112,9 @@ enum Command {
     /// Fill an empty database from another identity server
     #[command(subcommand)]
     Import(ImportSource),
+    /// List what differs between another identity server and a Triarch, and change nothing
+    #[command(subcommand)]
+    Compare(compare::Peer),
     /// Exit with 0 if the server at the listen address is ready, for a container's health check
     Health,
     /// Print a settings file with every setting, its default and its meaning
@@ -194,6 +198,7 @@ impl Command {
                 };
                 import::keystone(settings, &keystone_config, mode).await
             }
+            Self::Compare(peer) => compare::run(peer).await,
             Self::Health => health::check(&settings).await,
             Self::Settings => commands::print_line(config::EXAMPLE.trim_end()),
         }

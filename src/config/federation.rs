@@ -88,6 +88,7 @@ impl Oidc {
             redirect_uri: top.redirect_uri.or(own.redirect_uri),
             scopes: either_list(top.scopes, own.scopes),
             audiences: either_list(top.audiences, own.audiences),
+            remote_user_claim: top.remote_user_claim.or(own.remote_user_claim),
             ca_file: top.ca_file.or(own.ca_file),
         };
     }

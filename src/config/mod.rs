@@ -177,6 +177,8 @@ section!(Notifications {
     #[serde(deserialize_with = "values::choice")]
     format: EventFormat = EventFormat::Cadf,
     #[serde(deserialize_with = "values::list")]
+    topics: Vec<String> = vec!["notifications".into()],
+    #[serde(deserialize_with = "values::list")]
     opt_out: Vec<String> = vec![
         "identity.authenticate.success".into(),
         "identity.authenticate.pending".into(),
@@ -188,6 +190,8 @@ section!(Policy {
     admin_anywhere: bool = false,
     #[serde(deserialize_with = "values::names")]
     service_projects: Vec<String> = vec!["service".into(), "services".into()],
+    #[serde(deserialize_with = "values::list")]
+    service_domains: Vec<String> = vec!["default".into()],
     #[serde(deserialize_with = "values::names")]
     reserved_roles: Vec<String> = vec!["reselleradmin".into()],
 });
@@ -214,6 +218,7 @@ section!(Oidc {
     scopes: Vec<String> = Vec::new(),
     #[serde(deserialize_with = "values::list")]
     audiences: Vec<String> = Vec::new(),
+    remote_user_claim: Option<String> = None,
     ca_file: Option<PathBuf> = None,
 });
 

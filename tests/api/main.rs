@@ -11,6 +11,7 @@ mod assignment;
 mod auth;
 mod catalog;
 mod cli;
+mod compare;
 mod credential;
 mod events;
 mod federation;

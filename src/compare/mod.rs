@@ -1,0 +1,1 @@
+//! Compares a Keystone with a Triarch, through their APIs.

@@ -1,0 +1,1 @@
+//! `triarch compare keystone`.
