@@ -192,7 +192,7 @@ table! {
 table! {
     ApiKey in "api_keys" {
         primary_key: [id],
-        fields: [sealed],
+        fields: [sealed, idp_id],
         parents: { id: "users" },
     }
 }

@@ -9,7 +9,7 @@ use crate::{
         directory::{Copied, DomainDirectory, Found},
         resource::domain_id,
     },
-    model::{DEFAULT_DOMAIN, Result, Source, User, UserRef, columns::users},
+    model::{DEFAULT_DOMAIN, IdentityProvider, Result, Source, User, UserRef, columns::users},
     outside::ldap::{Tree, Wanted},
     store::Db,
 };
@@ -29,6 +29,20 @@ impl Verifier {
     /// right.
     pub(super) fn may_renew_hash(&self, user: Option<&User>) -> bool {
         user.is_some_and(|user| user.logins.locked_until < Some(self.reader.now()))
+    }
+
+    /// Whether a secret that was stored through this identity provider, if any, may be used now.
+    pub(super) async fn is_provider_enabled(&self, idp_id: Option<&str>) -> Result<bool> {
+        let Some(id) = idp_id else {
+            return Ok(true);
+        };
+        let provider = self.reader.db().find::<IdentityProvider>(id).await?;
+
+        let is_enabled = provider.is_some_and(|provider| provider.enabled);
+        if !is_enabled {
+            audit::note_reason("the secret came from a sign-on, and its provider is disabled");
+        }
+        Ok(is_enabled)
     }
 
     pub(super) async fn find_user(&self, user: &UserRef) -> Result<Option<User>> {
@@ -103,6 +117,9 @@ async fn locate_in_directory(directory: DomainDirectory, name: &str) -> Result<L
         .entries(Tree::Users, Wanted::Named(names.as_slice()));
     let mut entries: Vec<_> = entries.try_concat().await?;
     if entries.is_empty() {
+        audit::note_reason(
+            "the user is unknown to its directory, unless a warning says that entries share its id",
+        );
         directory.look_for_leavers(names.as_slice()).await?;
     }
     if entries.len() > 1 {

@@ -6,9 +6,9 @@ use crate::{
     identity::{
         access::{Caller, Rule, Target},
         secrets::Vault,
-        write::Writer,
+        write::{Change, Permit, Writer},
     },
-    model::{ApiKey, Error, Kind, Result, Secret, User},
+    model::{ApiKey, Error, Kind, Result, Secret, User, forbid_if},
 };
 
 pub struct ApiKeys {
@@ -41,9 +41,11 @@ impl ApiKeys {
                     .ok_or_else(|| Error::not_found(Kind::User, user_id))?
                     .name;
 
+                let idp_id = caller.provider_for(user_id);
                 let stored = change.find::<ApiKey>(user_id).await?;
                 if let (Some(stored), Rule::GetApiKey) = (&stored, rule) {
                     change.reveal(&permit, stored).await?;
+                    tie_to_provider(change, &permit, stored, idp_id).await?;
                     let key = self.vault.open(&stored.sealed, user_id)?;
                     return Ok(ShownApiKey { user_name, key });
                 }
@@ -52,6 +54,7 @@ impl ApiKeys {
                 let new = ApiKey {
                     id: user_id.into(),
                     sealed: self.vault.seal(change, &permit, &key, user_id).await?,
+                    idp_id,
                 };
                 match &stored {
                     Some(old) => change.update(&permit, old, &new).await?,
@@ -61,4 +64,27 @@ impl ApiKeys {
             })
             .await
     }
+}
+
+/// A key that someone has read after signing on ends with that sign-on's provider.
+async fn tie_to_provider(
+    change: &mut Change,
+    permit: &Permit,
+    stored: &ApiKey,
+    idp_id: Option<String>,
+) -> Result<()> {
+    if idp_id.is_none() || idp_id == stored.idp_id {
+        return Ok(());
+    }
+    forbid_if(
+        stored.idp_id.is_some(),
+        "The API key was handed over through another identity provider. Reset it to get one.",
+    )?;
+
+    let tied = ApiKey {
+        id: stored.id.clone(),
+        sealed: stored.sealed.clone(),
+        idp_id,
+    };
+    change.update(permit, stored, &tied).await
 }

@@ -207,6 +207,7 @@ impl Credentials {
                 }
                 if !new.blob.matches(old.blob.expose()) {
                     new.generation = Generation::default();
+                    new.idp_id = old.idp_id.or(caller.provider_for(&new.user_id));
                 }
                 let sealed = self.sealed(change, &permit, &new).await?;
                 change.update(&permit, &stored, &sealed).await?;
@@ -290,9 +291,7 @@ impl Credentials {
                 change.get::<Project>(id).await?;
             }
 
-            let mut idp_id = None;
             let id = if given.kind == Credential::EC2 {
-                idp_id = caller.provider_for(&given.user_id);
                 let rule = "is required for an ec2 credential";
                 ensure(given.project_id.is_some(), "project_id", rule)?;
                 Credential::ec2_id(&given.ec2_keys()?.access)
@@ -301,7 +300,7 @@ impl Credentials {
             };
             let credential = Credential {
                 id,
-                idp_id,
+                idp_id: caller.provider_for(&given.user_id),
                 ..given.clone()
             };
             let sealed = self.sealed(change, &permit, &credential).await?;

@@ -64,7 +64,8 @@ impl Copied for User {
         let mut user = self.clone();
         user.source = source_of(entry);
         user.enabled = entry.is_some_and(|entry| entry.enabled);
-        if self.enabled && !user.enabled {
+        let uuid = entry.and_then(|entry| entry.uuid.as_deref());
+        if self.enabled && !user.enabled || self.is_replaced_by(uuid) {
             user.token_epoch += 1;
         }
 

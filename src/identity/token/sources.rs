@@ -163,6 +163,9 @@ impl Sources {
         let mut trust: Trust = db.get(id).await?;
         trust.extra = Extra::default();
 
+        let trustee_id = trust.trustee_user_id.clone();
+        let memberships_of_login = standing.provider_memberships.clone();
+
         let mut next = Some(trust.clone());
         while let Some(link) = next.take() {
             if link.id != trust.id {
@@ -183,6 +186,10 @@ impl Sources {
             // A new password ends what the trustor has lent, as it does the trustor's own tokens.
             standing.generations += trustor.user.token_epoch;
             standing.provider_memberships = ProviderMemberships::of(&trustor.user, provider_id);
+            // A trust to oneself does not pass a provider's groups on to the user's password.
+            if link.trustor_user_id == trustee_id && !memberships_of_login.cover(provider_id) {
+                standing.provider_memberships = memberships_of_login.clone();
+            }
             if link.id == trust.id && trust.impersonation {
                 standing.acting = trustor.clone();
             }

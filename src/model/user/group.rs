@@ -91,8 +91,8 @@ impl ProviderMemberships {
     /// Whether a key that was made through this provider, if any, would give no further groups.
     pub fn cover(&self, idp_id: Option<&str>) -> bool {
         match (self, idp_id) {
-            (_, None | Some(ANY_PROVIDER)) | (Self::All, _) => true,
-            (Self::Provider(own), Some(id)) => own == id,
+            (_, None) | (Self::All, _) => true,
+            (Self::Provider(own), Some(id)) => own == id || id == ANY_PROVIDER,
             (Self::None, Some(_)) => false,
         }
     }

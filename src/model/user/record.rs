@@ -108,6 +108,12 @@ pub struct Profile {
 }
 
 impl User {
+    /// Whether a directory's entry with this UUID is known to be another than the user's own.
+    pub fn is_replaced_by(&self, entry_uuid: Option<&str>) -> bool {
+        let both = self.entry_uuid.as_deref().zip(entry_uuid);
+        both.is_some_and(|(own, other)| own != other)
+    }
+
     /// The area code without its prefix: `49` for each of `0049`, `+49` and `49`.
     pub fn country_code(&self) -> Option<&str> {
         let code = self.areacode.as_deref()?;

@@ -153,8 +153,7 @@ async fn the_users_password_neither_reads_nor_rewrites_its_ec2_key() {
     user.patch(&path, rewrite).await.expect(200);
 }
 
-#[tokio::test]
-async fn a_secret_from_before_the_upgrade_keeps_the_providers_groups() {
+async fn scene_from_before_the_upgrade() -> Scene {
     let scene = Scene::start().await;
     for table in [
         "application_credentials",
@@ -177,6 +176,72 @@ async fn a_secret_from_before_the_upgrade_keeps_the_providers_groups() {
         .delete(&format!("/v3/roles/{role}"))
         .await
         .expect(204);
+    scene
+}
 
+#[tokio::test]
+async fn a_secret_from_before_the_upgrade_keeps_the_providers_groups_until_it_goes() {
+    let scene = scene_from_before_the_upgrade().await;
     assert_eq!(scene.working().await, [true; 5]);
+
+    scene.grant_directly().await;
+    scene.server.admin.delete(CORP).await.expect(204);
+    assert_eq!(scene.working().await, [false; 5]);
+}
+
+#[tokio::test]
+async fn the_password_does_not_read_an_ec2_key_from_before_the_upgrade() {
+    let Scene { server, user, .. } = scene_from_before_the_upgrade().await;
+    let by_password = user.with_token(&server.login(&user, PASSWORD).await.token());
+
+    assert!(user.get("/v3/credentials").await.text.contains(EC2_SECRET));
+    let listed = by_password.get("/v3/credentials").await;
+    listed.expect(200);
+    assert!(!listed.text.contains(EC2_SECRET));
+}
+
+#[tokio::test]
+async fn a_trust_to_oneself_does_not_give_the_providers_groups_to_the_password() {
+    let scene = Scene::start().await;
+    let Scene { server, user, .. } = &scene;
+    let own = trust(user, user, &scene.project, json!({})).await;
+    let scope = json!({"OS-TRUST:trust": {"id": own}});
+
+    let by_password = server.login(user, PASSWORD).await.token();
+    let refused = server.authenticate(by_token(&by_password), scope.clone());
+    refused.await.expect(403);
+
+    let signed_on = server.authenticate(by_token(&user.token), scope);
+    signed_on.await.expect(201);
+}
+
+#[tokio::test]
+async fn a_totp_seed_and_an_api_key_stop_and_end_with_the_provider() {
+    let Scene { server, user, .. } = Scene::start().await;
+    let seed = json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED});
+    user.create("/v3/credentials", "credential", seed).await;
+    let key = server.api_key(&user).await;
+    user.get(&user.api_key_path()).await.expect(200);
+
+    let credentials = json!({"userId": user.id, "apiKey": key});
+    let by_key = json!({"auth": {"RAX-KSKEY:apiKeyCredentials": credentials}});
+    let statuses = async || {
+        server.clock.advance(TimeDelta::seconds(30));
+        let code = by_totp(&user.id, &server.totp_code());
+        let by_code = server.authenticate(code, Value::Null).await;
+        let by_key = server.anonymous.post("/v2.0/tokens", by_key.clone()).await;
+        [by_code.status, by_key.status]
+    };
+    let provider = |enabled| json!({"identity_provider": {"enabled": enabled}});
+    let admin = &server.admin;
+
+    admin.patch(CORP, provider(false)).await.expect(200);
+    assert_eq!(statuses().await, [401, 401]);
+
+    admin.patch(CORP, provider(true)).await.expect(200);
+    assert_eq!(statuses().await, [201, 200]);
+
+    admin.delete(CORP).await.expect(204);
+    admin.put(CORP, provider(true)).await.expect(201);
+    assert_eq!(statuses().await, [401, 401]);
 }

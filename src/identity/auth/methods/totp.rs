@@ -43,6 +43,10 @@ impl Verifier {
         }
 
         for credential in seeds {
+            let idp_id = credential.idp_id.as_deref();
+            if !self.is_provider_enabled(idp_id).await? {
+                continue;
+            }
             let Some(seed) = decode_seed(&unseal(&self.vault, credential)?.blob) else {
                 continue;
             };

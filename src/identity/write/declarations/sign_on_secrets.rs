@@ -11,16 +11,16 @@ use crate::{
     },
 };
 
-/// Secrets that were made through one of some providers, by one user or by any.
+/// Secrets that were made through one of some providers, by some users or by any.
 #[derive(Clone, Copy)]
 struct Made<'a> {
     through: &'a [&'a str],
-    by: Option<&'a str>,
+    by: Option<&'a [String]>,
 }
 
 impl Made<'_> {
     fn query<T>(self, idp_id: Column<T, String>, user_id: Column<T, String>) -> Query<T> {
-        let own = self.by.map_or_else(Query::all, |id| user_id.is(id));
+        let own = self.by.map_or_else(Query::all, |ids| user_id.among(ids));
         own.and(idp_id.among(self.through.iter().copied()))
     }
 
@@ -46,17 +46,40 @@ impl Made<'_> {
     }
 }
 
-/// For a provider that is deleted.
+/// For a provider that is deleted, and takes its links along.
 pub async fn end_all_that_came_through(
     change: &mut Change,
     permit: &Permit,
     idp_id: &str,
 ) -> Result<()> {
+    let linked = linked_users(change, idp_id).await?;
+    let made_in_some_way = Made {
+        through: &[ANY_PROVIDER],
+        by: Some(&linked),
+    };
+    made_in_some_way.end(change, permit).await?;
+
+    // A key from before the provider was recorded may have been read by a sign-on too.
+    let of_linked = api_keys::USER_ID.among(&linked);
+    let untied = of_linked.and(api_keys::IDP_ID.is_unset());
+    change.end_matches(permit, untied).await?;
+    change
+        .end_matches(permit, api_keys::IDP_ID.is(idp_id))
+        .await?;
+
     let made = Made {
         through: &[idp_id],
         by: None,
     };
     made.end(change, permit).await
+}
+
+/// The ids of the users with a link to this provider, apart from its shadow users.
+async fn linked_users(change: &mut Change, idp_id: &str) -> Result<Vec<String>> {
+    let linked = users::LINKED_TO_PROVIDER.is(idp_id);
+    change
+        .ids(linked.and(users::SOURCE.is_not(Source::Federated)))
+        .await
 }
 
 /// For a user that loses its link to a provider. Whoever signed on may have read its API key too.
@@ -72,7 +95,7 @@ pub async fn end_what_came_through(
 
     let made = Made {
         through: &[idp_id, ANY_PROVIDER],
-        by: Some(user_id),
+        by: Some(&[user_id.to_owned()]),
     };
     made.end(change, permit).await
 }
@@ -84,12 +107,7 @@ pub async fn end_what_needed_protocol(
     permit: &Permit,
     protocol: &Protocol,
 ) -> Result<()> {
-    let linked = users::LINKED_TO_PROVIDER.is(&protocol.idp_id);
-    let user_ids = change
-        .ids(linked.and(users::SOURCE.is_not(Source::Federated)))
-        .await?;
-
-    for id in user_ids {
+    for id in linked_users(change, &protocol.idp_id).await? {
         let links = federated_users::USER_ID
             .is(&id)
             .and(federated_users::IDP_ID.is(&protocol.idp_id));

@@ -138,14 +138,14 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
     reach
 }
 
-/// Whether a user that had left its directory is back with an entry that may be another person's.
+/// Whether a directory's user now has an entry that may be another person's.
 ///
 /// The old secrets are deleted only now. They do not work while the entry is missing, and it may
 /// only seem to be missing because the domain's configuration is wrong.
 fn is_newcomer(old: &User, new: &User) -> bool {
     let comes_back = old.source == Source::Removed && new.source != Source::Removed;
     let is_same_entry = old.entry_uuid.is_some() && old.entry_uuid == new.entry_uuid;
-    comes_back && !is_same_entry
+    comes_back && !is_same_entry || old.is_replaced_by(new.entry_uuid.as_deref())
 }
 
 fn only_ends_tokens(old: &User, new: &User) -> bool {
