@@ -65,7 +65,8 @@ pub enum AuthMethod {
     Totp(UserRef, Secret),
     ApiKey(UserRef, Secret),
     Token(Secret),
-    ApplicationCredential(CredentialRef, Secret),
+    /// The list holds each way to read the one secret that was sent. Together they are one guess.
+    ApplicationCredential(CredentialRef, Vec<Secret>),
     OAuth1(OAuthSignature),
     Mapped(Box<FederatedLogin>),
 }

@@ -9,6 +9,7 @@ pub const CONSUMERS: &str = "/v3/OS-OAUTH1/consumers";
 const REQUEST_TOKEN: &str = "/v3/OS-OAUTH1/request_token";
 const ACCESS_TOKEN: &str = "/v3/OS-OAUTH1/access_token";
 const LOGIN: &str = "/v3/auth/tokens";
+const GRANT: &str = "grant_type=client_credentials";
 
 fn escape(text: &str) -> String {
     form_urlencoded::byte_serialize(text.as_bytes()).collect()
@@ -202,6 +203,14 @@ async fn a_request_token_needs_roles_that_its_user_holds_and_its_verifier_and_wo
     admin.patch(&path, change).await.assert_says(400, "secret");
 }
 
+async fn ask_for_token(server: &TestServer, basic: &str, form: &str) -> Answer {
+    let authorization = format!("Basic {}", BASE64.encode(basic.as_bytes()));
+    let client = server.anonymous.header("authorization", &authorization);
+
+    let as_form = "application/x-www-form-urlencoded";
+    client.post_raw("/v3/OS-OAUTH2/token", as_form, form).await
+}
+
 #[tokio::test]
 async fn an_application_credential_is_an_oauth2_client() {
     let server = TestServer::start().await;
@@ -212,18 +221,12 @@ async fn an_application_credential_is_an_oauth2_client() {
     let id = text(&credential["id"]);
     let secret = text(&credential["secret"]);
 
-    let ask = async |basic: &str, form: &str| {
-        let authorization = format!("Basic {}", BASE64.encode(basic.as_bytes()));
-        let client = server.anonymous.header("authorization", &authorization);
-        let as_form = "application/x-www-form-urlencoded";
-        client.post_raw("/v3/OS-OAUTH2/token", as_form, form).await
-    };
+    let ask = async |basic: &str, form: &str| ask_for_token(&server, basic, form).await;
     let right = format!("{id}:{secret}");
     let wrong = format!("{id}:wrong");
-    let grant = "grant_type=client_credentials";
-    let with_secret = format!("{grant}&client_id={id}&client_secret={secret}");
+    let with_secret = format!("{GRANT}&client_id={id}&client_secret={secret}");
 
-    let by_header = ask(&right, grant).await;
+    let by_header = ask(&right, GRANT).await;
     let by_form = ask("", &with_secret).await;
     for answer in [by_header, by_form] {
         let token = text(&answer.expect(200)["access_token"]);
@@ -231,11 +234,65 @@ async fn an_application_credential_is_an_oauth2_client() {
     }
 
     for (basic, form, status, error) in [
-        (wrong.as_str(), grant, 401, "invalid_client"),
+        (wrong.as_str(), GRANT, 401, "invalid_client"),
         (&right, "grant_type=password", 400, "unsupported_grant_type"),
         (&right, "", 400, "invalid_request"),
-        ("a\0:b", grant, 400, "invalid_request"),
+        ("a\0:b", GRANT, 400, "invalid_request"),
     ] {
         assert_eq!(ask(basic, form).await.expect(status)["error"], error);
+    }
+}
+
+/// Makes an application credential with this secret, for a new user, and gives its id.
+async fn client_with_secret(server: &TestServer, secret: &str) -> String {
+    let project = server.project("default").await;
+    let on_project = On::Project(&project);
+    let user = server.caller_on("member", "default", on_project).await;
+
+    let credential = delegation::credential(&user, json!({"secret": secret})).await;
+    text(&credential["id"])
+}
+
+#[tokio::test]
+async fn a_basic_secret_may_be_form_encoded_and_neither_spelling_counts_as_a_failure() {
+    let server = TestServer::with(&["security_compliance.lockout_failure_attempts = 1"]).await;
+
+    for secret in ["a+b/c=", "with space:é", "100%", "%41", "%00", "%ff"] {
+        let id = client_with_secret(&server, secret).await;
+
+        for spelling in [secret, &escape(secret), secret] {
+            let answer = ask_for_token(&server, &format!("{id}:{spelling}"), GRANT).await;
+            assert_eq!(answer.status, 200, "{spelling}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_secret_is_decoded_once_at_most() {
+    let server = TestServer::start().await;
+    let id = client_with_secret(&server, "a b").await;
+
+    let in_header = ask_for_token(&server, &format!("{id}:a%2Bb"), GRANT).await;
+    let form = format!("{GRANT}&client_id={id}&client_secret=a%2Bb&decoded_secret=a+b");
+    let in_form = ask_for_token(&server, "", &form).await;
+
+    in_header.expect(401);
+    in_form.expect(401);
+}
+
+#[tokio::test]
+async fn a_wrong_basic_secret_is_one_failure() {
+    let server = TestServer::with(&["security_compliance.lockout_failure_attempts = 2"]).await;
+    let id = client_with_secret(&server, "a b").await;
+
+    for (secret, status) in [
+        ("a+c", 401),
+        ("a+b", 200),
+        ("a+c", 401),
+        ("a+d", 401),
+        ("a+b", 401),
+    ] {
+        let answer = ask_for_token(&server, &format!("{id}:{secret}"), GRANT).await;
+        answer.expect(status);
     }
 }

@@ -213,7 +213,10 @@ impl Methods {
                 CredentialRef::Named { name, user }
             }
         };
-        Ok(AuthMethod::ApplicationCredential(credential, fields.secret))
+        Ok(AuthMethod::ApplicationCredential(
+            credential,
+            vec![fields.secret],
+        ))
     }
 }
 

@@ -7,6 +7,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use data_encoding::BASE64;
+use percent_encoding::percent_decode_str;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -39,6 +40,9 @@ struct Form {
     /// This and `client_secret` can be sent in place of `Authorization: Basic`.
     client_id: Option<String>,
     client_secret: Option<Secret>,
+    /// The other way to read the secret of `Authorization: Basic`, if there is one.
+    #[serde(skip)]
+    decoded_secret: Option<Secret>,
 }
 
 /// It holds the error of a form that cannot be read, so that this gets OAuth2's error body too.
@@ -59,14 +63,32 @@ impl Extract for Request {
             .map(|(key, value)| (key.into(), value.into()))
             .collect();
 
+        // RFC 6749 (2.3.1) has a client form-encode its id and its secret for this header. Some
+        // clients do, while curl and keystoneauth do not, and nothing says which was done.
+        let mut decoded_secret = None;
         let basic = basic_credentials(&input.parts.headers).unwrap_or_default();
         if let Some((id, secret)) = basic.split_once(':') {
+            let id = form_decoded(id).unwrap_or_else(|| id.into());
             pairs.insert("client_id".into(), id.into());
             pairs.insert("client_secret".into(), secret.into());
+            decoded_secret = form_decoded(secret).map(Secret::new);
         }
 
-        Ok(Self(read_form(pairs)))
+        let form = read_form(pairs).map(|form| Form {
+            decoded_secret,
+            ..form
+        });
+        Ok(Self(form))
     }
+}
+
+/// It is `None` if decoding changes nothing, or gives what no id or secret can be.
+fn form_decoded(text: &str) -> Option<String> {
+    let with_spaces = text.replace('+', " ");
+    let decoded = percent_decode_str(&with_spaces).decode_utf8().ok()?;
+
+    let is_another_reading = decoded != text && !decoded.contains('\0');
+    is_another_reading.then(|| decoded.into_owned())
 }
 
 /// The `id:secret` of `Authorization: Basic`.
@@ -189,7 +211,8 @@ impl Form {
             return Err(Error::unauthorized("Client authentication failed."));
         };
 
-        let method = AuthMethod::ApplicationCredential(CredentialRef::Id(id), secret);
+        let readings = [secret].into_iter().chain(self.decoded_secret).collect();
+        let method = AuthMethod::ApplicationCredential(CredentialRef::Id(id), readings);
         Ok(Login {
             methods: vec![method],
             scope: WantedScope::DefaultProject,

@@ -11,7 +11,7 @@ use crate::{
         write::Duty,
     },
     model::{
-        ApplicationCredential, CredentialRef, Method, Result, Secret, Token,
+        ApplicationCredential, CredentialRef, Method, Result, Secret, Token, User,
         columns::application_credentials,
     },
 };
@@ -20,17 +20,11 @@ impl Verifier {
     pub(super) async fn application_credential(
         &self,
         named: CredentialRef,
-        secret: Secret,
+        readings: Vec<Secret>,
     ) -> Result<Verdict> {
         let credential = self.find_credential(&named).await?;
         let hash = credential.as_ref().map(|found| &*found.secret_hash);
-        let by_fast_hash = hash.and_then(|hash| secret_hash::check_fast(hash, &secret));
-        let is_right = match (by_fast_hash, &named) {
-            (Some(true), _) => true,
-            (Some(false), CredentialRef::Id(_)) => false,
-            // A name can be guessed, so a wrong secret must cost what an unknown name does.
-            _ => self.hasher.verify(&secret, hash).await?,
-        };
+        let right = self.right_reading(&named, hash, readings).await?;
         let Some(credential) = credential else {
             audit::note_reason(
                 "the user is unknown, or has no application credential of that name",
@@ -42,22 +36,14 @@ impl Verifier {
             ));
         };
 
-        let is_generated =
-            by_fast_hash.is_some() || secret_hash::is_generated(&credential, &secret);
-        let outcome = match is_right && is_generated {
-            true => Outcome::RightAndGenerated,
-            false => Outcome::of(is_right),
-        };
         let user = self
             .loader
             .record(&mut self.reader.db(), &credential.user_id)
             .await?;
-        if is_right
-            && by_fast_hash.is_none()
-            && (is_generated || self.may_renew_hash(user.as_deref()))
-        {
-            Box::pin(self.renew_hash(&credential, &secret)).await?;
-        }
+        let outcome = match right {
+            Some(secret) => self.accept(&credential, &secret, user.as_deref()).await?,
+            None => Outcome::Wrong,
+        };
 
         // Failures are counted for each credential. Otherwise a program's frequent logins would
         // keep resetting the count for the user's other credentials.
@@ -77,6 +63,51 @@ impl Verifier {
                 scoping: Scoping::Fixed,
             }),
             ..Verdict::on_secret(Method::ApplicationCredential, user.as_deref(), outcome)
+        })
+    }
+
+    /// The first of the readings that the hash accepts.
+    async fn right_reading(
+        &self,
+        named: &CredentialRef,
+        hash: Option<&str>,
+        readings: Vec<Secret>,
+    ) -> Result<Option<Secret>> {
+        for secret in readings {
+            let by_fast_hash = hash.and_then(|hash| secret_hash::check_fast(hash, &secret));
+            let is_right = match (by_fast_hash, named) {
+                (Some(true), _) => true,
+                (Some(false), CredentialRef::Id(_)) => false,
+                // A name can be guessed, so a wrong secret must cost what an unknown name does.
+                _ => self.hasher.verify(&secret, hash).await?,
+            };
+
+            if is_right {
+                return Ok(Some(secret));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Says what kind of secret has proved right, and renews its hash if that is due.
+    async fn accept(
+        &self,
+        credential: &ApplicationCredential,
+        secret: &Secret,
+        user: Option<&User>,
+    ) -> Result<Outcome> {
+        if secret_hash::check_fast(&credential.secret_hash, secret).is_some() {
+            return Ok(Outcome::RightAndGenerated);
+        }
+
+        let is_generated = secret_hash::is_generated(credential, secret);
+        if is_generated || self.may_renew_hash(user) {
+            Box::pin(self.renew_hash(credential, secret)).await?;
+        }
+
+        Ok(match is_generated {
+            true => Outcome::RightAndGenerated,
+            false => Outcome::Right,
         })
     }
 

@@ -53,8 +53,8 @@ impl Verifier {
             AuthMethod::OAuth1(signature) => Box::pin(self.oauth1(signature)),
             AuthMethod::Mapped(login) => Box::pin(self.mapped(*login)),
             AuthMethod::Token(token) => Box::pin(self.token(token)),
-            AuthMethod::ApplicationCredential(credential, secret) => {
-                Box::pin(self.application_credential(credential, secret))
+            AuthMethod::ApplicationCredential(credential, readings) => {
+                Box::pin(self.application_credential(credential, readings))
             }
         }
     }
