@@ -1,6 +1,6 @@
 //! `triarch try-mapping`.
 
-use std::path::Path;
+use std::{collections::BTreeMap, path::Path};
 
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -8,19 +8,21 @@ use serde_json::Value;
 use super::{commands::print_line, database};
 use crate::{
     Failure,
-    config::Settings,
+    config::{Oidc, Settings},
     identity::SignOn,
-    model::{Claims, Mapping},
+    model::{Claims, Mapping, Object, OidcFlow},
     text,
 };
 
 /// `mapping` is a file's path, or the id of a stored mapping.
 pub async fn try_mapping(
-    settings: Settings,
+    mut settings: Settings,
     mapping: &str,
     claims_file: &Path,
     default_schema_version: String,
 ) -> Result<(), Failure> {
+    let providers = std::mem::take(&mut settings.oidc);
+
     let path = Path::new(mapping);
     let mapping = if path.exists() || mapping.ends_with(".json") {
         read_mapping(path, default_schema_version)?
@@ -29,7 +31,7 @@ pub async fn try_mapping(
         identity.get::<SignOn>().stored_mapping(mapping).await?
     };
     mapping.validate()?;
-    let claims = read_claims(claims_file)?;
+    let claims = read_claims(claims_file, &providers)?;
 
     let mut misses = Vec::new();
     let mapped = mapping.apply(&claims, &mut misses);
@@ -39,8 +41,12 @@ pub async fn try_mapping(
 
     match mapped {
         Ok(mapped) => print_line(&serde_json::to_string_pretty(&mapped)?),
-        Err(problem) => Err(Failure(format!("the login would be refused: {problem}"))),
+        Err(problem) => Err(refusal(problem)),
     }
+}
+
+fn refusal(problem: String) -> Failure {
+    Failure(format!("the login would be refused: {problem}"))
 }
 
 /// The file holds a list of rules, or a mapping as the API shows it.
@@ -57,10 +63,10 @@ fn read_mapping(path: &Path, default_schema_version: String) -> Result<Mapping, 
 }
 
 /// The file holds a token's claims in JSON, or a line like `name: value` for each attribute.
-fn read_claims(path: &Path) -> Result<Claims, Failure> {
+fn read_claims(path: &Path, providers: &BTreeMap<String, Oidc>) -> Result<Claims, Failure> {
     let text = read(path)?;
     if text.trim_start().starts_with('{') {
-        return Ok(Claims::from_oidc(&parse(path, &text)?, false));
+        return bearer_claims(&parse(path, &text)?, providers);
     }
 
     let attributes = text
@@ -68,6 +74,22 @@ fn read_claims(path: &Path) -> Result<Claims, Failure> {
         .filter_map(|line| line.split_once(": "))
         .map(|(name, value)| (name.trim(), value.trim()));
     Ok(Claims::from_attributes(attributes))
+}
+
+/// The settings of the provider that `iss` names decide what `REMOTE_USER` is. If the settings have
+/// one provider, the claims need not name it.
+fn bearer_claims(claims: &Object, providers: &BTreeMap<String, Oidc>) -> Result<Claims, Failure> {
+    let issuer = claims.get("iss").and_then(Value::as_str);
+    let provider = providers
+        .values()
+        .find(|provider| providers.len() == 1 || provider.issuer.as_deref() == issuer);
+
+    match provider {
+        Some(provider) => provider
+            .name_claims(claims, OidcFlow::Bearer)
+            .map_err(refusal),
+        None => Ok(Claims::from_oidc(claims, OidcFlow::Bearer)),
+    }
 }
 
 fn read(path: &Path) -> Result<String, Failure> {

@@ -7,7 +7,10 @@ use super::{
     checks::{MIN_SECRET_LENGTH, require},
     secrets::read_secret,
 };
-use crate::Failure;
+use crate::{
+    Failure,
+    model::{Claims, Object, OidcFlow},
+};
 
 fn is_web_url(text: &str) -> bool {
     Url::parse(text)
@@ -75,6 +78,21 @@ impl Federation {
 }
 
 impl Oidc {
+    /// This provider's claims as a mapping reads them, with the `REMOTE_USER` that is set here.
+    pub fn name_claims(&self, verified: &Object, flow: OidcFlow) -> Result<Claims, String> {
+        let for_flow = match flow {
+            OidcFlow::Bearer => self.oauth_remote_user_claim.as_ref(),
+            OidcFlow::Browser => None,
+        };
+
+        let mut claims = Claims::from_oidc(verified, flow);
+        if let Some(chosen) = for_flow.or(self.remote_user_claim.as_ref()) {
+            let issuer = self.issuer.as_deref().unwrap_or_default();
+            claims.set_remote_user(chosen.user_in(verified, issuer)?);
+        }
+        Ok(claims)
+    }
+
     /// Whatever `top` sets wins.
     fn overlay(&mut self, top: Self) {
         let own = std::mem::take(self);
@@ -88,7 +106,9 @@ impl Oidc {
             redirect_uri: top.redirect_uri.or(own.redirect_uri),
             scopes: either_list(top.scopes, own.scopes),
             audiences: either_list(top.audiences, own.audiences),
+            always_introspect: top.always_introspect.or(own.always_introspect),
             remote_user_claim: top.remote_user_claim.or(own.remote_user_claim),
+            oauth_remote_user_claim: top.oauth_remote_user_claim.or(own.oauth_remote_user_claim),
             ca_file: top.ca_file.or(own.ca_file),
         };
     }
@@ -125,6 +145,10 @@ impl Oidc {
             require(is_web_url(uri), "redirect_uri must be a URL")?;
             require(has_secret, "redirect_uri needs client_secret")?;
         }
+        require(
+            has_secret || self.always_introspect != Some(true),
+            "always_introspect needs client_secret",
+        )?;
         require(
             has_secret || self.scopes.is_empty(),
             "scopes needs client_secret",

@@ -128,7 +128,8 @@ impl SingleSignOn {
 
     fn require_trusted_dashboard(&self, origin: &str) -> Result<()> {
         let dashboards = &self.settings.federation.trusted_dashboards;
-        if dashboards.iter().any(|trusted| trusted == origin) {
+        let is_origin = |trusted: &String| trusted == origin || with_lower_host(trusted) == origin;
+        if dashboards.iter().any(is_origin) {
             return Ok(());
         }
 
@@ -190,4 +191,15 @@ impl SingleSignOn {
             .iter()
             .any(|id| Some(id.as_str()) == remote_id)
     }
+}
+
+/// A browser sends a host's name in lower case, however the setting spells it. Keystone allows for
+/// that, and for no other difference.
+fn with_lower_host(url: &str) -> String {
+    let host_start = url.find("://").map_or(0, |colon| colon + "://".len());
+    let host_length = url[host_start..].find(['/', '?']);
+    let host_end = host_length.map_or(url.len(), |length| host_start + length);
+
+    let (start, path) = url.split_at(host_end);
+    format!("{}{path}", start.to_ascii_lowercase())
 }

@@ -7,8 +7,8 @@ use crate::{
     config::Settings,
     identity::audit,
     model::{
-        Claims, Error, Evidence, IdentityProvider, Protocol, ProxyAssertion, Result, distinct,
-        forbid_if,
+        Claims, Error, Evidence, IdentityProvider, Object, OidcFlow, Protocol, ProxyAssertion,
+        Result, distinct, forbid_if,
     },
     outside::oidc::{OidcError, OidcProvider},
     store::Reader,
@@ -25,6 +25,10 @@ pub fn misconfigured(reason: impl Into<String>) -> Error {
         "This cloud is not set up to let you in this way. Tell its \
          operator, whose log has the reason.",
     )
+}
+
+fn no_section(idp_id: &str) -> Error {
+    misconfigured(format!("the settings have no [oidc.{idp_id}]"))
 }
 
 impl From<OidcError> for Error {
@@ -98,7 +102,7 @@ impl Providers {
 
         self.oidc
             .get(&idp_id.to_lowercase())
-            .ok_or_else(|| misconfigured(format!("the settings have no [oidc.{idp_id}]")))
+            .ok_or_else(|| no_section(idp_id))
     }
 
     pub async fn claims_in(
@@ -112,7 +116,8 @@ impl Providers {
             Evidence::Bearer(token) => {
                 let oidc = self.oidc_for(&provider.id, protocol.own_id())?;
                 let verified = oidc.check_bearer(&token, now).await?;
-                (Claims::from_oidc(&verified, false), Some(oidc.issuer()))
+                let claims = self.oidc_claims(&provider.id, &verified, OidcFlow::Bearer)?;
+                (claims, Some(oidc.issuer()))
             }
             Evidence::Code {
                 code,
@@ -128,7 +133,8 @@ impl Providers {
                 }
 
                 let verified = oidc.redeem(&code, &attempt, now).await?;
-                (Claims::from_oidc(&verified, true), Some(oidc.issuer()))
+                let claims = self.oidc_claims(&provider.id, &verified, OidcFlow::Browser)?;
+                (claims, Some(oidc.issuer()))
             }
             Evidence::Proxy(assertion) => {
                 let claims = self.proxied_claims(&assertion, protocol.own_id())?;
@@ -136,19 +142,20 @@ impl Providers {
             }
         };
 
-        let issuer = issuer.or_else(|| self.remote_id(&claims, protocol));
-        let remote_ids = &provider.remote_ids;
-        let is_listed = remote_ids.iter().any(|id| Some(id.as_str()) == issuer);
-        if !remote_ids.is_empty() && !is_listed {
-            audit::note_reason(format!(
-                "the issuer {issuer:.255?} is not among the provider's remote_ids"
-            ));
-            return Err(Error::forbidden(
-                "Incoming identity provider identifier not included \
-                 among the accepted identifiers.",
-            ));
-        }
+        // A token's own `iss` differs from the issuer where AD FS has an `access_token_issuer`.
+        let token_issuer = issuer.and(claims.single("OIDC-iss"));
+        let names = [issuer, token_issuer, self.remote_id(&claims, protocol)];
+        require_remote_id(provider, names.into_iter().flatten().collect())?;
         Ok(claims)
+    }
+
+    fn oidc_claims(&self, idp_id: &str, verified: &Object, flow: OidcFlow) -> Result<Claims> {
+        let section = self.settings.oidc.get(&idp_id.to_lowercase());
+        let section = section.ok_or_else(|| no_section(idp_id))?;
+
+        section
+            .name_claims(verified, flow)
+            .map_err(|fault| OidcError::Refused(fault).into())
     }
 
     pub fn proxied_claims(&self, assertion: &ProxyAssertion, protocol_id: &str) -> Result<Claims> {
@@ -190,7 +197,7 @@ impl Providers {
         Ok(Claims::from_attributes(attributes.into_iter()))
     }
 
-    /// The issuer that a proxy's claims name.
+    /// The issuer that the claims name in their `remote_id_attribute`.
     pub fn remote_id<'a>(&self, claims: &'a Claims, protocol: &Protocol) -> Option<&'a str> {
         let default = self.settings.federation.remote_id_attribute.as_ref();
         match protocol.remote_id_attribute.as_ref().or(default) {
@@ -200,4 +207,21 @@ impl Providers {
                 .find_map(|name| claims.single(name)),
         }
     }
+}
+
+/// If the provider has `remote_ids`, they must hold one of the names that the login's issuer has.
+fn require_remote_id(provider: &IdentityProvider, names: Vec<&str>) -> Result<()> {
+    let remote_ids = &provider.remote_ids;
+    let is_listed = remote_ids.iter().any(|id| names.contains(&id.as_str()));
+    if is_listed || remote_ids.is_empty() {
+        return Ok(());
+    }
+
+    let issuer = names.first();
+    audit::note_reason(format!(
+        "the issuer {issuer:.255?} is not among the provider's remote_ids"
+    ));
+    Err(Error::forbidden(
+        "Incoming identity provider identifier not included among the accepted identifiers.",
+    ))
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
+use super::claim_names::ClaimNames;
 use crate::model::Object;
 
 /// Each attribute's values. They are never joined into text, so no value can pose as several.
@@ -13,44 +14,35 @@ pub struct Claims(pub BTreeMap<String, Vec<String>>);
 /// The attribute that names the user, if no rule of the mapping does.
 pub const REMOTE_USER: &str = "REMOTE_USER";
 
+/// How a login through an OpenID provider has brought its claims.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OidcFlow {
+    Bearer,
+    Browser,
+}
+
 impl Claims {
-    /// Gives the claims the names that Apache's mod_auth_openidc gives them, because existing
-    /// mappings were written for those. `email` becomes `OIDC-email`, `OIDC_CLAIM_email` and
-    /// `HTTP_OIDC_EMAIL`.
-    pub fn from_oidc(claims: &Object, in_browser: bool) -> Self {
-        let mut all = BTreeMap::new();
-        let mut ambiguous = Vec::new();
-
+    /// Gives the claims the names that Apache's mod_auth_openidc gives them, and its default
+    /// `REMOTE_USER`: `subject@issuer` in a browser, and the subject alone for a bearer token.
+    pub fn from_oidc(claims: &Object, flow: OidcFlow) -> Self {
+        let mut names = ClaimNames::default();
         for (name, value) in claims {
-            let Some(values) = values_of(value) else {
-                continue;
-            };
-
-            if let Some(header) = header_name(name) {
-                let earlier = all.insert(header.clone(), values.clone());
-                if earlier.is_some_and(|earlier| earlier != values) {
-                    ambiguous.push(header);
-                }
-            }
-            all.insert(format!("OIDC_CLAIM_{name}"), values.clone());
-            all.insert(format!("OIDC-{name}"), values);
+            names.add(name, values_of(value).as_deref());
         }
+        let mut all = Self(names.into_attributes());
 
-        // The claims `email` and `Email` share one header name, and neither may pass for the other.
-        for header in ambiguous {
-            all.remove(&header);
-        }
-
-        // A login in a browser is `subject@issuer`. One with a bearer token is the subject alone.
         let text = |name| claims.get(name).and_then(Value::as_str);
         if let Some(subject) = text("sub") {
-            let user = match text("iss") {
-                Some(issuer) if in_browser => qualified_subject(subject, issuer),
+            all.set_remote_user(match text("iss") {
+                Some(issuer) if flow == OidcFlow::Browser => with_issuer(subject, issuer),
                 _ => subject.into(),
-            };
-            all.insert(REMOTE_USER.into(), vec![user]);
+            });
         }
-        Self(all)
+        all
+    }
+
+    pub fn set_remote_user(&mut self, user: String) {
+        self.0.insert(REMOTE_USER.into(), vec![user]);
     }
 
     /// Reads attributes as SAML modules pass them: with `;` between values, and `\;` within one.
@@ -71,19 +63,9 @@ impl Claims {
     }
 }
 
-/// The variable that Apache makes of a claim's header. It drops headers with other characters.
-fn header_name(claim: &str) -> Option<String> {
-    if !claim.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
-        return None;
-    }
-
-    let name = claim.to_ascii_uppercase().replace('-', "_");
-    Some(format!("HTTP_OIDC_{name}"))
-}
-
-fn qualified_subject(subject: &str, issuer: &str) -> String {
+pub(super) fn with_issuer(user: &str, issuer: &str) -> String {
     let issuer = issuer.strip_prefix("https://").unwrap_or(issuer);
-    format!("{subject}@{issuer}")
+    format!("{user}@{issuer}")
 }
 
 fn split_values(text: &str) -> Vec<String> {

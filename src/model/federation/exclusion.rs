@@ -27,35 +27,55 @@ pub fn lookup_key(value: &str) -> String {
 pub fn listed_keys(value: &str) -> impl Iterator<Item = String> + use<> {
     [lookup_key(value)]
         .into_iter()
-        .chain(JsonGroup::read(value).map(|group| group.key(!group.has_domain_id)))
+        .chain(JsonGroup::read(value).map(|group| group.key(group.domain.other())))
 }
 
 /// The keys under which such a list may have a claim's value.
 pub fn claimed_keys(value: &str) -> impl Iterator<Item = String> + use<> {
     [lookup_key(value)]
         .into_iter()
-        .chain(JsonGroup::read(value).map(|group| group.key(group.has_domain_id)))
+        .chain(JsonGroup::read(value).map(|group| group.key(group.domain)))
 }
 
 /// If a list gives a group's domain by name and a claim by id, or the other way round, they may
 /// mean the same one. So then the group's own name is enough to exclude it.
 struct JsonGroup {
     name: String,
-    has_domain_id: bool,
+    domain: DomainGiven,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum DomainGiven {
+    ById,
+    ByName,
+}
+
+impl DomainGiven {
+    fn other(self) -> Self {
+        match self {
+            Self::ById => Self::ByName,
+            Self::ByName => Self::ById,
+        }
+    }
 }
 
 impl JsonGroup {
     fn read(value: &str) -> Option<Self> {
         let group: Value = serde_json::from_str(value.strip_prefix(JSON_GROUP)?).ok()?;
+        let domain = match group.get("domain")?.get("id") {
+            Some(_) => DomainGiven::ById,
+            None => DomainGiven::ByName,
+        };
+
         Some(Self {
             name: group.get("name")?.as_str()?.into(),
-            has_domain_id: group.get("domain")?.get("id").is_some(),
+            domain,
         })
     }
 
-    /// For a claim that gives the domain by id, or for one that does not.
-    fn key(&self, by_id: bool) -> String {
-        format!("\0{by_id}\0{}", lookup_key(&self.name))
+    /// The key for a claim that gives the group's domain in this way.
+    fn key(&self, claimed: DomainGiven) -> String {
+        format!("\0{claimed:?}\0{}", lookup_key(&self.name))
     }
 }
 

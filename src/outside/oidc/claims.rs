@@ -12,6 +12,9 @@ const LEEWAY_SECONDS: f64 = 30.0;
 const KIND_CLAIMS: [&str; 3] = ["token_type", "typ", "token_use"];
 /// How the names start of the kinds that are not bearer tokens.
 const OTHER_KINDS: [&str; 3] = ["refresh", "offline", "dpop"];
+/// The claims in which providers name the client that a token was issued to. AD FS has `appid`, and
+/// Okta `cid`.
+const CLIENT_CLAIMS: [&str; 4] = ["azp", "client_id", "appid", "cid"];
 
 pub fn text<'a>(claims: &'a Object, name: &str) -> Option<&'a str> {
     claims.get(name)?.as_str()
@@ -37,10 +40,13 @@ pub fn check_introspection(claims: &mut Object, issuer: &str, now: Time) -> Resu
 pub fn check_bearer(claims: &Object, own_audiences: &[String]) -> Result<(), OidcError> {
     require(is_bearer_token(claims), "the token is not a bearer token")?;
 
-    // Keycloak names the client only in `azp`.
+    // Keycloak's audience is `account`, so there only the client says whom a token is meant for.
     let mut parties = audiences(claims);
-    parties.extend(text(claims, "azp"));
-    parties.extend(text(claims, "client_id"));
+    parties.extend(
+        CLIENT_CLAIMS
+            .into_iter()
+            .filter_map(|name| text(claims, name)),
+    );
 
     let is_ours = own_audiences
         .iter()
@@ -63,7 +69,23 @@ pub fn check_id_token(claims: &Object, client_id: &str, nonce: &str) -> Result<(
     require(!subject.trim().is_empty(), "the ID token names nobody")
 }
 
-/// Where both have a claim, the ID token's counts, since that one is signed.
+/// Unlike a token, signed userinfo may leave out its issuer, its audience and its expiry.
+pub fn check_signed_userinfo(
+    claims: &Object,
+    issuer: &str,
+    client_id: &str,
+    now: Time,
+) -> Result<(), OidcError> {
+    if claims.contains_key("iss") {
+        check_issuer(claims, issuer)?;
+    }
+
+    let is_ours = !claims.contains_key("aud") || audiences(claims).contains(&client_id);
+    require(is_ours, "userinfo is meant for another application")?;
+    check_times(claims, now)
+}
+
+/// Where both have a claim, the ID token's counts, since that one is tied to this login.
 pub fn merge_userinfo(id_token: Object, mut userinfo: Object) -> Result<Object, OidcError> {
     require(
         userinfo.get("sub") == id_token.get("sub"),

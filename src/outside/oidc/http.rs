@@ -2,7 +2,11 @@
 
 use std::{error::Error, path::PathBuf, time::Duration};
 
-use reqwest::{Client, RequestBuilder, StatusCode, redirect};
+use reqwest::{
+    Client, RequestBuilder, StatusCode,
+    header::{ACCEPT, HeaderMap, HeaderValue},
+    redirect,
+};
 use url::Url;
 
 use super::error::OidcError;
@@ -13,17 +17,47 @@ use crate::{
 
 const ANSWER_WAIT: Duration = Duration::from_secs(5);
 const MAX_ANSWER_BYTES: usize = 1 << 20;
+const MAX_REDIRECTS: usize = 5;
 
 /// It follows no redirect, since that could take a secret to another host.
 pub fn client(issuer_url: &str, ca_file: Option<PathBuf>) -> Result<Client, String> {
+    build_client(issuer_url, ca_file, redirect::Policy::none())
+}
+
+/// For the discovery document and the keys. Requests for those hold no secret, so it follows
+/// redirects, but never from HTTPS to plain HTTP.
+pub fn public_client(issuer_url: &str, ca_file: Option<PathBuf>) -> Result<Client, String> {
+    let policy = redirect::Policy::custom(|attempt| {
+        let is_https = |url: &Url| url.scheme() == "https";
+        let leaves_https = attempt.previous().iter().any(is_https) && !is_https(attempt.url());
+
+        if attempt.previous().len() > MAX_REDIRECTS {
+            attempt.error(format!("it redirects more than {MAX_REDIRECTS} times"))
+        } else if leaves_https || !is_safe_url(attempt.url().as_str()) {
+            attempt.error("it redirects to a URL that is not under HTTPS")
+        } else {
+            attempt.follow()
+        }
+    });
+
+    build_client(issuer_url, ca_file, policy)
+}
+
+fn build_client(
+    issuer_url: &str,
+    ca_file: Option<PathBuf>,
+    redirects: redirect::Policy,
+) -> Result<Client, String> {
     let tls = ClientTls::new("ca_file", ca_file)
         .config()
         .map_err(|error| error.to_string())?;
 
+    let accept = (ACCEPT, HeaderValue::from_static("application/json"));
     let mut builder = Client::builder()
         .tls_backend_preconfigured(tls)
         .timeout(ANSWER_WAIT)
-        .redirect(redirect::Policy::none())
+        .redirect(redirects)
+        .default_headers(HeaderMap::from_iter([accept]))
         .user_agent("triarch");
 
     // Plain HTTP is allowed on loopback, and a proxy would carry it over the network.
@@ -42,10 +76,15 @@ pub fn safe_endpoint<'a>(name: &str, url: Option<&'a str>) -> Result<&'a str, Oi
 
 /// Sends a request whose answer is a JSON object. `name` is the endpoint's, for errors.
 pub async fn fetch_object(name: &str, request: RequestBuilder) -> Result<Object, OidcError> {
+    let body = fetch_body(name, request).await?;
+    read_object(name, &body)
+}
+
+/// Sends a request, and returns the answer's body if its status is 200.
+pub async fn fetch_body(name: &str, request: RequestBuilder) -> Result<Vec<u8>, OidcError> {
     let failed =
         |error: reqwest::Error| OidcError::Unavailable(format!("{name}: {}", root_cause(&error)));
 
-    let request = request.header("accept", "application/json");
     let mut answer = request.send().await.map_err(failed)?;
 
     let mut body = Vec::new();
@@ -57,15 +96,21 @@ pub async fn fetch_object(name: &str, request: RequestBuilder) -> Result<Object,
         }
     }
 
-    read_answer(name, answer.status(), &body)
+    check_status(name, answer.status(), &body)?;
+    Ok(body)
 }
 
-fn read_answer(name: &str, status: StatusCode, body: &[u8]) -> Result<Object, OidcError> {
-    let object = serde_json::from_slice::<Object>(body).ok();
+pub fn read_object(name: &str, body: &[u8]) -> Result<Object, OidcError> {
+    serde_json::from_slice(body)
+        .map_err(|_| OidcError::Unavailable(format!("{name} sent no JSON object")))
+}
+
+fn check_status(name: &str, status: StatusCode, body: &[u8]) -> Result<(), OidcError> {
     if status == StatusCode::OK {
-        return object.ok_or_else(|| OidcError::Unavailable(format!("{name} sent no JSON object")));
+        return Ok(());
     }
 
+    let object = read_object(name, body).ok();
     let code = object
         .as_ref()
         .and_then(|object| object.get("error")?.as_str())
@@ -94,7 +139,8 @@ mod tests {
     use super::*;
 
     fn read(status: u16, body: &str) -> Result<Object, OidcError> {
-        read_answer("it", status.try_into().unwrap(), body.as_bytes())
+        check_status("it", status.try_into().unwrap(), body.as_bytes())?;
+        read_object("it", body.as_bytes())
     }
 
     #[test]

@@ -6,14 +6,16 @@ use std::{
 };
 
 use chrono::TimeDelta;
+use reqwest::header::ACCEPT;
 use serde::Deserialize;
 use serde_json::Value;
 use tokio::{sync::Mutex, time::Instant};
 
 use super::{
+    claims,
     error::OidcError,
     http::{self, fetch_object, safe_endpoint},
-    jwt::PublicKey,
+    jwt::{Jwt, PublicKey},
 };
 use crate::model::{Object, Time};
 
@@ -23,10 +25,15 @@ const CACHE_LIFE: TimeDelta = TimeDelta::minutes(10);
 /// Anyone can send a token with an unknown key id. That causes a fetch at most this often.
 const MIN_REFETCH_INTERVAL: TimeDelta = TimeDelta::seconds(5);
 
+/// Kubernetes serves its keys only as the first of these types.
+const KEY_SET_TYPES: &str = "application/jwk-set+json, application/json";
+
 /// The discovery document, at `/.well-known/openid-configuration`.
 #[derive(Deserialize)]
 pub struct Endpoints {
     issuer: String,
+    /// AD FS names itself otherwise in its access tokens than in its ID tokens.
+    access_token_issuer: Option<String>,
     jwks_uri: String,
     pub authorization_endpoint: Option<String>,
     pub token_endpoint: Option<String>,
@@ -49,6 +56,14 @@ impl Endpoints {
         Ok(endpoints)
     }
 
+    /// The issuer that an access token with these claims has to name.
+    pub fn issuer_of_access_token(&self, token: &Object) -> &str {
+        self.access_token_issuer
+            .as_deref()
+            .filter(|&own| claims::text(token, "iss") == Some(own))
+            .unwrap_or(&self.issuer)
+    }
+
     /// HTTP Basic is the default, and is used unless the provider offers only the form.
     pub fn wants_secret_in_form(&self) -> bool {
         let methods = &self.token_endpoint_auth_methods_supported;
@@ -67,6 +82,7 @@ pub struct Discovery {
 pub struct Issuer {
     pub url: String,
     pub http: reqwest::Client,
+    public_http: reqwest::Client,
     cache: RwLock<Option<Arc<Discovery>>>,
     /// It is held during a fetch, so that there is one at a time.
     fetch_history: Mutex<FetchHistory>,
@@ -88,7 +104,8 @@ impl Issuer {
     pub fn new(url: &str, ca_file: Option<PathBuf>) -> Result<Self, String> {
         Ok(Self {
             url: url.into(),
-            http: http::client(url, ca_file)?,
+            http: http::client(url, ca_file.clone())?,
+            public_http: http::public_client(url, ca_file)?,
             cache: RwLock::default(),
             fetch_history: Mutex::default(),
         })
@@ -144,6 +161,15 @@ impl Issuer {
         }
     }
 
+    /// The claims of a JWT that one of the issuer's keys has signed. They are not judged here.
+    pub async fn verify(&self, jwt: &Jwt<'_>, now: Time) -> Result<Object, OidcError> {
+        let has_key = |discovery: &Discovery| jwt.has_key_among(&discovery.keys);
+        let discovery = self.discovery_with_key(now, has_key).await?;
+
+        jwt.verify(&discovery.keys)
+            .ok_or_else(|| OidcError::refused("none of the provider's keys signed the token"))
+    }
+
     fn cached(&self, now: Time) -> Option<Arc<Discovery>> {
         let cache = self.cache.read().unwrap_or_else(PoisonError::into_inner);
         let cached = cache.as_ref()?;
@@ -176,7 +202,7 @@ impl Issuer {
         let base = self.url.trim_end_matches('/');
         let url = format!("{base}/.well-known/openid-configuration");
 
-        let document = fetch_object("discovery", self.http.get(url))
+        let document = fetch_object("discovery", self.public_http.get(url))
             .await
             .map_err(OidcError::blame_provider)?;
         Endpoints::read(document, &self.url)
@@ -186,7 +212,8 @@ impl Issuer {
     #[tracing::instrument(name = "oidc.keys", level = "debug", skip_all)]
     async fn fetch_keys(&self, endpoints: &Endpoints) -> Result<Vec<PublicKey>, OidcError> {
         let url = safe_endpoint("jwks_uri", Some(&endpoints.jwks_uri))?;
-        let key_set = fetch_object("jwks_uri", self.http.get(url))
+        let request = self.public_http.get(url).header(ACCEPT, KEY_SET_TYPES);
+        let key_set = fetch_object("jwks_uri", request)
             .await
             .map_err(OidcError::blame_provider)?;
 

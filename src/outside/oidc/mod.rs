@@ -6,5 +6,6 @@ mod http;
 mod issuer;
 mod jwt;
 mod provider;
+mod userinfo;
 
 pub use self::{error::OidcError, provider::OidcProvider};

@@ -9,8 +9,9 @@ use super::{
     claims,
     error::{OidcError, require},
     http::{fetch_object, safe_endpoint},
-    issuer::{Discovery, Endpoints, Issuer},
+    issuer::{Endpoints, Issuer},
     jwt::Jwt,
+    userinfo,
 };
 use crate::{
     config::Oidc,
@@ -25,6 +26,7 @@ pub struct OidcProvider {
     client: Option<Client>,
     /// Those that a bearer token may be meant for.
     audiences: Vec<String>,
+    always_introspect: bool,
     scope: String,
 }
 
@@ -53,6 +55,7 @@ impl OidcProvider {
             issuer,
             client,
             audiences: audiences.cloned().collect(),
+            always_introspect: settings.always_introspect == Some(true),
             scope: scope_parameter(&settings.scopes),
         })
     }
@@ -61,11 +64,12 @@ impl OidcProvider {
         &self.issuer.url
     }
 
-    /// The claims of a bearer token. A JWT is checked here, and any other token by the provider.
+    /// The claims of a bearer token. A JWT is checked here, unless `always_introspect` is set. The
+    /// provider checks any other token.
     pub async fn check_bearer(&self, token: &Secret, now: Time) -> Result<Object, OidcError> {
         let claims = match Jwt::parse(token.expose()) {
-            Some(jwt) => self.check_jwt(&jwt, now).await?,
-            None => self.introspect(token, now).await?,
+            Some(jwt) if !self.always_introspect => self.check_access_token(&jwt, now).await?,
+            _ => self.introspect(token, now).await?,
         };
 
         claims::check_bearer(&claims, &self.audiences)?;
@@ -126,38 +130,45 @@ impl OidcProvider {
         let id_token = claims::text(&tokens, "id_token")
             .and_then(Jwt::parse)
             .ok_or_else(|| OidcError::refused(NOT_A_JWT))?;
-        let id_claims = self.check_jwt(&id_token, now).await?;
+        let id_claims = self.issuer.verify(&id_token, now).await?;
+        claims::check_jwt(&id_claims, self.issuer(), now)?;
         claims::check_id_token(&id_claims, &client.id, &attempt.derive("nonce"))?;
 
         if let Some(url) = &endpoints.userinfo_endpoint
             && let Some(access_token) = claims::text(&tokens, "access_token")
         {
-            let userinfo = self.fetch_userinfo(url, access_token).await?;
-            return claims::merge_userinfo(id_claims, userinfo);
+            // The ID token has proved who this is. AD FS, for one, refuses userinfo to many
+            // clients, so the login goes on without it, as it does with mod_auth_openidc.
+            match userinfo::fetch(&self.issuer, url, &client.id, access_token, now).await {
+                Ok(userinfo) => return claims::merge_userinfo(id_claims, userinfo),
+                Err(OidcError::Refused(cause) | OidcError::Unavailable(cause)) => {
+                    let issuer = self.issuer();
+                    tracing::warn!(issuer, cause, "a login has only its ID token's claims");
+                }
+            }
         }
         Ok(id_claims)
     }
 
-    async fn check_jwt(&self, jwt: &Jwt<'_>, now: Time) -> Result<Object, OidcError> {
-        let has_key = |discovery: &Discovery| jwt.has_key_among(&discovery.keys);
-        let discovery = self.issuer.discovery_with_key(now, has_key).await?;
+    async fn check_access_token(&self, jwt: &Jwt<'_>, now: Time) -> Result<Object, OidcError> {
+        let claims = self.issuer.verify(jwt, now).await?;
 
-        let claims = jwt
-            .verify(&discovery.keys)
-            .ok_or_else(|| OidcError::refused("none of the provider's keys signed the token"))?;
-
-        claims::check_jwt(&claims, self.issuer(), now)?;
+        let discovery = self.issuer.discovery(now).await?;
+        let issuer = discovery.endpoints.issuer_of_access_token(&claims);
+        claims::check_jwt(&claims, issuer, now)?;
         Ok(claims)
     }
 
-    /// Asks the provider about an opaque token (RFC 7662).
+    /// Asks the provider about a token (RFC 7662).
     async fn introspect(&self, token: &Secret, now: Time) -> Result<Object, OidcError> {
         let client = self.client_or_refuse(NOT_A_JWT)?;
         let discovery = self.issuer.discovery(now).await?;
+        let endpoints = &discovery.endpoints;
 
-        let url = discovery.endpoints.introspection_endpoint.as_deref();
+        // With `always_introspect`, a missing endpoint is not the token's fault.
+        let url = endpoints.introspection_endpoint.as_deref();
         require(
-            url.is_some(),
+            url.is_some() || self.always_introspect,
             "the token is not a JWT, and the provider offers no introspection",
         )?;
         let url = safe_endpoint("introspection_endpoint", url)?;
@@ -166,21 +177,14 @@ impl OidcProvider {
             ("token", token.expose()),
             ("token_type_hint", "access_token"),
         ];
-        let request = self.post_as(client, &discovery.endpoints, url, &form);
+        let request = self.post_as(client, endpoints, url, &form);
         let mut claims = fetch_object("introspection_endpoint", request)
             .instrument(debug_span!("oidc.introspect"))
             .await?;
 
-        claims::check_introspection(&mut claims, self.issuer(), now)?;
+        let issuer = endpoints.issuer_of_access_token(&claims);
+        claims::check_introspection(&mut claims, issuer, now)?;
         Ok(claims)
-    }
-
-    #[tracing::instrument(name = "oidc.userinfo", level = "debug", skip_all)]
-    async fn fetch_userinfo(&self, url: &str, access_token: &str) -> Result<Object, OidcError> {
-        let url = safe_endpoint("userinfo_endpoint", Some(url))?;
-        let request = self.issuer.http.get(url).bearer_auth(access_token);
-
-        fetch_object("userinfo_endpoint", request).await
     }
 
     fn client_or_refuse(&self, fault: &str) -> Result<&Client, OidcError> {

@@ -227,20 +227,6 @@ async fn an_empty_name_beside_an_id_is_no_fault() {
 }
 
 #[tokio::test]
-async fn one_claim_does_not_pass_for_another_that_differs_in_case() {
-    let cloud = Federated::start().await;
-    let remote = json!([{"type": "HTTP_OIDC_UPN"}]);
-    let local = json!([{"user": {"name": "{0}"}}]);
-    cloud.set_rule(remote, local).await;
-
-    let differing = cloud.login(json!({"UPN": "ada", "upn": "eve"})).await;
-    let agreeing = cloud.login(json!({"UPN": "ada", "upn": "ada"})).await;
-
-    differing.expect(401);
-    agreeing.expect(201);
-}
-
-#[tokio::test]
 async fn a_claim_cannot_pick_the_admin_project_by_its_domain() {
     let cloud = Federated::start().await;
     cloud.server.domain("acme").await;

@@ -58,6 +58,12 @@ fn key_of(seed: u8) -> Ed25519KeyPair {
     Ed25519KeyPair::from_seed_unchecked(&[seed; 32]).unwrap()
 }
 
+/// The key of this seed, as an issuer publishes it.
+pub fn public_key(seed: u8) -> Value {
+    let x = BASE64URL_NOPAD.encode(key_of(seed).public_key().as_ref());
+    json!({"kty": "OKP", "crv": "Ed25519", "kid": seed.to_string(), "x": x})
+}
+
 impl Issuer {
     pub async fn start() -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -70,9 +76,7 @@ impl Issuer {
 
         // One document serves as discovery and as the set of keys.
         let document = move || {
-            let seed = *key.lock().unwrap();
-            let x = BASE64URL_NOPAD.encode(key_of(seed).public_key().as_ref());
-            let keys = [json!({"kty": "OKP", "crv": "Ed25519", "kid": seed.to_string(), "x": x})];
+            let keys = [public_key(*key.lock().unwrap())];
             std::future::ready(json!({"issuer": url, "jwks_uri": url, "keys": keys}).to_string())
         };
         let router = axum::Router::new().fallback(document);
