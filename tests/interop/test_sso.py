@@ -89,10 +89,10 @@ class OpenIdConnect(unittest.TestCase):
             with self.subTest(wrong), self.assertRaises(exceptions.Unauthorized):
                 self.access(**wrong)
 
-    def begin(self):
+    def begin(self, server=None):
         """Returns a browser that has been sent on to the provider, and the URL of the login form there."""
         browser = requests.Session()
-        form = browser.get(f"{self.server.url}/v3/auth/OS-FEDERATION/websso/openid?origin={DASHBOARD}")
+        form = browser.get(f"{(server or self.server).url}/v3/auth/OS-FEDERATION/websso/openid?origin={DASHBOARD}")
         return browser, form.url
 
     def test_a_browser_brings_a_token_to_the_dashboard_across_a_restart(self):
@@ -109,6 +109,21 @@ class OpenIdConnect(unittest.TestCase):
         self.assertEqual(token["user"]["name"], "ada")
         self.assertEqual(token["methods"], ["openid"])
         self.assertEqual(browser.get(page.url).status_code, 401)
+
+    def test_signed_userinfo_gives_the_claim_that_names_the_user(self):
+        settings = {
+            "oidc.corp.client_id": "signed",
+            "oidc.corp.client_secret": "signed-secret-41",
+            "oidc.corp.remote_user_claim": r"email ^(.*)@([^.]+)\..+$ $2\\$1",
+        }
+        server = self.enterContext(triarch(settings_for(self.origin) | settings))
+        admin = admin_of(server.url)
+        federate(admin, [{"remote": [{"type": "HTTP_OIDC_EMAIL_VERIFIED"}], "local": [{"user": {}}]}])
+
+        browser, form = self.begin(server)
+        page = browser.post(form, {"username": "ada", "password": "Oidc-ada-1"})
+
+        self.assertEqual(token_in(page, admin)["user"]["name"], r"example\ada")
 
     def test_a_login_that_is_cancelled_says_so(self):
         browser, form = self.begin()

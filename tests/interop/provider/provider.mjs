@@ -27,6 +27,7 @@ const CLIENTS = {
   cli: { audience: 'cloud' },
   robot: { audience: 'cloud' },
   opaque: { audience: 'cloud', format: 'opaque' },  // Has to be introspected.
+  signed: { audience: 'cloud', userinfo: 'RS256' },  // Gets userinfo as a signed JWT.
   stale: { audience: 'cloud', age: 1200 },  // Expired ten minutes ago.
   stranger: { audience: 'stranger' },  // Another application altogether.
   'opaque-stranger': { audience: 'stranger', format: 'opaque' },
@@ -47,6 +48,7 @@ function issuer(name) {
     clients: Object.keys(CLIENTS).map((client_id) => ({
       client_id, client_secret: `${client_id}-secret-41`, redirect_uris: ['http://127.0.0.1/any'],
       grant_types: ['authorization_code', 'password', 'client_credentials'],
+      userinfo_signed_response_alg: CLIENTS[client_id].userinfo,
     })),
     // The ID token of a browser login holds `sub` alone. The rest has to be asked of the userinfo endpoint.
     claims: { profile: ['preferred_username', 'name', 'groups', 'level', 'office'], email: ['email', 'email_verified'] },
@@ -60,6 +62,7 @@ function issuer(name) {
       devInteractions: { enabled: false },
       clientCredentials: { enabled: true },
       introspection: { enabled: true, allowedPolicy: () => true },
+      jwtUserinfo: { enabled: true },
       revocation: { enabled: true },
       resourceIndicators: {
         defaultResource: (ctx) => (ctx.oidc.params.grant_type === 'client_credentials' ? 'urn:example:api' : undefined),
