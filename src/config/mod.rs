@@ -11,7 +11,9 @@ use std::{collections::BTreeMap, path::PathBuf};
 use ipnet::IpNet;
 use serde::Deserialize;
 
-use crate::model::{Compliance, IdentityProvider, LimitModel, Method, RuleSet, Secret};
+use crate::model::{
+    Compliance, IdentityProvider, LimitModel, Method, RemoteUserClaim, RuleSet, Secret,
+};
 
 pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
 
@@ -218,7 +220,9 @@ section!(Oidc {
     scopes: Vec<String> = Vec::new(),
     #[serde(deserialize_with = "values::list")]
     audiences: Vec<String> = Vec::new(),
-    remote_user_claim: Option<String> = None,
+    always_introspect: Option<bool> = None,
+    remote_user_claim: Option<RemoteUserClaim> = None,
+    oauth_remote_user_claim: Option<RemoteUserClaim> = None,
     ca_file: Option<PathBuf> = None,
 });
 
