@@ -122,6 +122,17 @@ impl Check {
         }
     }
 
+    /// Whether oslo.policy reads it as one bare `@`, as it does `""`, `[]` and `[["@"]]`.
+    pub fn is_empty(&self) -> bool {
+        match self {
+            Self::Always(verdict) => *verdict,
+            Self::All(checks) | Self::Any(checks) => {
+                matches!(&checks[..], [only] if only.is_empty())
+            }
+            _ => false,
+        }
+    }
+
     /// The checks that are not made of others.
     pub fn leaves(&self) -> Vec<&Self> {
         match self {

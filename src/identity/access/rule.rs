@@ -67,6 +67,19 @@ impl Rule {
         }
     }
 
+    /// The rule that decides if a policy file leaves this one empty. Keystone once checked these in
+    /// code and had empty rules for them in its sample file, so it still does that check for them.
+    pub fn when_empty(self) -> Option<&'static str> {
+        match self {
+            Self::ListTrusts => Some("admin_required"),
+            Self::DeleteTrust => Some("triarch:is_trustor"),
+            Self::GetTrust | Self::ListRolesForTrust | Self::GetRoleForTrust => {
+                Some("triarch:is_trustor_or_trustee")
+            }
+            _ => None,
+        }
+    }
+
     pub fn is_for_granting(self) -> bool {
         matches!(
             self,

@@ -25,6 +25,8 @@ pub struct Compiled {
     name: String,
     source: Value,
     origin: Origin,
+    /// The rule that decides in its place. See [`Rule::when_empty`].
+    substitute: Option<&'static str>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -75,9 +77,8 @@ impl Rules {
             rules.put(name, source, Origin::BuiltIn);
         }
         for rule in Rule::ALL {
-            let index = rules.index.get(rule.name());
-            let index = index.ok_or_else(|| format!("{} is not built in", rule.name()))?;
-            rules.asked.push(*index);
+            let index = rules.built_in(rule.name())?;
+            rules.asked.push(index);
         }
 
         // If a name is given twice, the map keeps the later rule.
@@ -90,12 +91,38 @@ impl Rules {
         }
 
         rules.parse()?;
+        rules.replace_empty_rules()?;
 
         let mut chains = vec![None; rules.all.len()];
         for index in 0..rules.all.len() {
             rules.longest_chain(index, &mut Vec::new(), &mut chains)?;
         }
         Ok(rules)
+    }
+
+    fn built_in(&self, name: &str) -> Result<usize, String> {
+        let index = self.index.get(name).copied();
+        index.ok_or_else(|| format!("{name} is not built in"))
+    }
+
+    /// Only the operation asks the substitute. As in Keystone, another rule that refers to the
+    /// empty one still finds it true.
+    fn replace_empty_rules(&mut self) -> Result<(), String> {
+        for &rule in Rule::ALL {
+            let own = self.asked[rule as usize];
+            if let Some(substitute) = rule.when_empty()
+                && self.all[own].check.is_empty()
+            {
+                self.asked[rule as usize] = self.built_in(substitute)?;
+                self.all[own].substitute = Some(substitute);
+
+                let name = rule.name();
+                self.warnings.push(format!(
+                    "the rule {name:?} is empty, so {substitute:?} decides, as in Keystone"
+                ));
+            }
+        }
+        Ok(())
     }
 
     fn put(&mut self, name: String, source: Value, origin: Origin) {
@@ -105,6 +132,7 @@ impl Rules {
             name,
             source,
             origin,
+            substitute: None,
         };
 
         match self.index.get(&rule.name) {
@@ -242,6 +270,9 @@ impl fmt::Display for Rules {
             write!(out, "\n{name}: {}", rule.source)?;
             if rule.origin != Origin::BuiltIn {
                 write!(out, "  # from the file")?;
+            }
+            if let Some(substitute) = rule.substitute {
+                write!(out, "; since it is empty, {substitute} decides")?;
             }
         }
         Ok(())

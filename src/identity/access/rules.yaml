@@ -110,7 +110,7 @@
 "identity:list_regions": "@"
 "identity:get_security_compliance_domain_config": "@"
 
-# Roles and grants. A place is ordinary unless a grant there reaches the admin project or a service project.
+# Roles and grants. A place is ordinary unless a grant there can reach the admin project or a service project.
 # A grant is within rank if the caller's admin, identity:user-admin or secu_admin on the domain lets it give that role.
 "triarch:grant_in_domain": "(rule:triarch:user_in_domain or rule:triarch:group_in_domain) and
   (rule:triarch:project_in_domain or rule:triarch:is_the_domain)"
@@ -151,9 +151,10 @@
 "identity:delete_access_rule": "rule:triarch:cloud_admin or rule:triarch:is_the_user"
 "triarch:is_trustor": "user_id:%(target.trust.trustor_user_id)s"
 "triarch:is_trustee": "user_id:%(target.trust.trustee_user_id)s"
-"identity:get_trust": "rule:triarch:reads_all or rule:triarch:is_trustor or rule:triarch:is_trustee"
-"identity:list_roles_for_trust": "rule:triarch:reads_all or rule:triarch:is_trustor or rule:triarch:is_trustee"
-"identity:get_role_for_trust": "rule:triarch:reads_all or rule:triarch:is_trustor or rule:triarch:is_trustee"
+"triarch:is_trustor_or_trustee": "rule:triarch:is_trustor or rule:triarch:is_trustee"
+"identity:get_trust": "rule:triarch:reads_all or rule:triarch:is_trustor_or_trustee"
+"identity:list_roles_for_trust": "rule:triarch:reads_all or rule:triarch:is_trustor_or_trustee"
+"identity:get_role_for_trust": "rule:triarch:reads_all or rule:triarch:is_trustor_or_trustee"
 "identity:list_trusts_for_trustor": "rule:triarch:reads_all or rule:triarch:is_trustor"
 "identity:list_trusts_for_trustee": "rule:triarch:reads_all or rule:triarch:is_trustee"
 "identity:delete_trust": "rule:admin_required or rule:triarch:is_trustor"

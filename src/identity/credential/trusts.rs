@@ -109,6 +109,11 @@ impl Trusts {
             let target = target(&trust).with("trust.trustor_user_id", &*trust.trustor_user_id);
             let permit = caller.authorize(Rule::CreateTrust, &target)?;
             require_own_or_trusts_token(caller)?;
+            // As in Keystone, no policy file lets a caller lend someone else's roles.
+            forbid_if(
+                trust.trustor_user_id != caller.user.id,
+                "A trust can be made only by its trustor.",
+            )?;
 
             settle_terms(&mut trust, &new, caller, change.now())?;
             change.get::<User>(&trust.trustee_user_id).await?;
