@@ -73,16 +73,26 @@ fn is_recent(time: &str, now: Time) -> bool {
     parse_time(time).is_some_and(|time| (now - time).abs() <= MAX_AGE)
 }
 
-fn is_signed_v2(request: &SignedRequest, key: &str, signature: &Secret, now: Time) -> bool {
+/// A request without any date passes, because Heat signs an `alarm_url` once and for good. The
+/// signature covers the parameters, so nobody can take the date off a request that has one.
+fn is_in_time_v2(request: &SignedRequest, now: Time) -> bool {
+    let is_fresh = |time: &str| is_recent(time, now);
     let is_ahead = |time: &str| {
         parse_time(time).is_some_and(|time| (now..=now + MAX_PRESIGNED).contains(&time))
     };
+
     let made = param(request, "Timestamp");
     let expires = param(request, "Expires");
-    let in_time = made.or(expires).is_some()
-        && made.is_none_or(|time| is_recent(time, now))
-        && expires.is_none_or(is_ahead);
+    if made.is_some() || expires.is_some() {
+        return made.is_none_or(is_fresh) && expires.is_none_or(is_ahead);
+    }
 
+    // As in Keystone, version 4's date counts where there is no other.
+    let mut others = request.params.iter().chain(&request.headers);
+    others.all(|(name, time)| !name.eq_ignore_ascii_case("X-Amz-Date") || is_fresh(time))
+}
+
+fn is_signed_v2(request: &SignedRequest, key: &str, signature: &Secret, now: Time) -> bool {
     // Some clients sign the host without its port.
     let bare_host = match request.host.rsplit_once(':') {
         Some((host, _port)) => host,
@@ -90,7 +100,8 @@ fn is_signed_v2(request: &SignedRequest, key: &str, signature: &Secret, now: Tim
     };
     let is_signed_for = |host: &str| signature.matches(&expected_v2(request, host, key));
 
-    noting_date(in_time) && (is_signed_for(&request.host) || is_signed_for(bare_host))
+    noting_date(is_in_time_v2(request, now))
+        && (is_signed_for(&request.host) || is_signed_for(bare_host))
 }
 
 fn expected_v2(request: &SignedRequest, host: &str, key: &str) -> String {

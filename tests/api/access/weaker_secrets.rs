@@ -212,7 +212,7 @@ async fn an_ec2_key_signs_only_under_the_name_that_is_listed() {
 }
 
 #[tokio::test]
-async fn a_signature_needs_a_date_and_a_whole_scope_of_that_day() {
+async fn a_signatures_date_must_be_fresh_and_its_scope_whole_and_of_that_day() {
     let server = TestServer::start().await;
     let project = server.project("default").await;
     let on_project = On::Project(&project);
@@ -238,9 +238,9 @@ async fn a_signature_needs_a_date_and_a_whole_scope_of_that_day() {
         admin.post("/v3/s3tokens", signed).await.expect(s3_status);
     }
 
-    // A signature of version 2 has its date in the query.
+    // A signature of version 2 has its date, if any, in the query.
     for (dated, status) in [
-        ("", 401),
+        ("", 200),
         ("Expires=20270106T090000Z&", 200),
         ("Expires=20990106T090000Z&", 401),
     ] {

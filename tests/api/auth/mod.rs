@@ -8,4 +8,5 @@ mod logins;
 mod methods;
 mod options;
 mod signatures;
+mod undated_signatures;
 mod unknown_receipts;
