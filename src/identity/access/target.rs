@@ -31,6 +31,8 @@ pub trait Attributes: Sync {
 enum Part<'a> {
     Text(&'a str),
     Record(&'a dyn Attributes),
+    /// An attribute that the rules do not see, whatever the other parts hold.
+    Hidden(&'static str),
 }
 
 impl<'a> Part<'a> {
@@ -39,6 +41,7 @@ impl<'a> Part<'a> {
         let record = match self {
             Self::Text(text) => return rest.is_empty().then_some(text.into()),
             Self::Record(record) => record,
+            Self::Hidden(_) => return None,
         };
 
         let path = rest.strip_prefix('.')?;
@@ -48,6 +51,10 @@ impl<'a> Part<'a> {
             return Some(id.into());
         }
         value_at(&record.json(), path).map(Into::into)
+    }
+
+    fn hides(self, rest: &str) -> bool {
+        matches!(self, Self::Hidden(attribute) if rest.strip_prefix('.') == Some(attribute))
     }
 }
 
@@ -76,6 +83,12 @@ impl<'a> Target<'a> {
         self
     }
 
+    /// Hides one attribute of the record under `key`.
+    pub fn without(mut self, key: &'static str, attribute: &'static str) -> Self {
+        self.0.insert(0, (key, Part::Hidden(attribute)));
+        self
+    }
+
     pub fn flag(self, key: &'static str, value: bool) -> Self {
         self.with(key, if value { "True" } else { "False" })
     }
@@ -87,9 +100,18 @@ impl<'a> Target<'a> {
     }
 
     pub fn get(&self, key: &str) -> Option<Cow<'a, str>> {
-        self.0
-            .iter()
-            .find_map(|&(prefix, part)| part.get(key.strip_prefix(prefix)?))
+        for &(prefix, part) in &self.0 {
+            let Some(rest) = key.strip_prefix(prefix) else {
+                continue;
+            };
+            if part.hides(rest) {
+                return None;
+            }
+            if let Some(value) = part.get(rest) {
+                return Some(value);
+            }
+        }
+        None
     }
 }
 

@@ -9,5 +9,5 @@ pub use self::{
     resource::{
         Authorized, Resource, ResourceRules, authorize_found, fetch, fetch_to_change, referenced,
     },
-    service::Crud,
+    service::{Crud, Placement},
 };

@@ -3,7 +3,7 @@
 use super::{Authorized, Resource, fetch, fetch_to_change, listing};
 use crate::{
     identity::{
-        access::{Caller, Rule},
+        access::{Caller, Rule, Target},
         audit,
         write::Writer,
     },
@@ -15,6 +15,28 @@ pub struct Crud<R: Resource> {
     pub(in crate::identity) reader: Reader,
     pub(in crate::identity) writer: Writer,
     pub(in crate::identity) context: R::Context,
+}
+
+/// How a new record came by its domain.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Placement {
+    /// The request names it, or the record has none.
+    AsRequested,
+    /// The request names none, so it follows from the caller's token.
+    Implied,
+}
+
+/// Keystone's own policy sees only a domain that the request names.
+fn creation_target<'a, R: Resource>(
+    caller: &Caller,
+    record: &'a R,
+    placement: Placement,
+) -> Target<'a> {
+    let target = record.target();
+    if placement == Placement::Implied && caller.admin_anywhere() {
+        return target.without(R::RULES.key, "domain_id");
+    }
+    target
 }
 
 impl<R: Resource> Crud<R> {
@@ -29,17 +51,38 @@ impl<R: Resource> Crud<R> {
     }
 
     pub async fn create(&self, caller: &Caller, record: R) -> Result<R> {
-        let mut created = self.create_all(caller, vec![record]).await?;
+        self.create_placed(caller, record, Placement::AsRequested)
+            .await
+    }
+
+    pub async fn create_placed(
+        &self,
+        caller: &Caller,
+        record: R,
+        placement: Placement,
+    ) -> Result<R> {
+        let mut created = self.insert_all(caller, vec![record], placement).await?;
         created.pop().ok_or(Error::Vanished)
     }
 
     /// Creates all of the records, or none.
     pub async fn create_all(&self, caller: &Caller, records: Vec<R>) -> Result<Vec<R>> {
+        self.insert_all(caller, records, Placement::AsRequested)
+            .await
+    }
+
+    async fn insert_all(
+        &self,
+        caller: &Caller,
+        records: Vec<R>,
+        placement: Placement,
+    ) -> Result<Vec<R>> {
         let creation = self.writer.change(caller, async |change, caller| {
             let mut records = records.clone();
             let mut permits = Vec::new();
             for record in &records {
-                permits.push(caller.authorize(record.rule(R::RULES.create), &record.target())?);
+                let target = creation_target(caller, record, placement);
+                permits.push(caller.authorize(record.rule(R::RULES.create), &target)?);
             }
 
             for (record, permit) in records.iter_mut().zip(&permits) {

@@ -17,7 +17,7 @@ use crate::{
         reply::{Created, NoContent, Reply, empty},
         routes::Routes,
     },
-    identity::{Caller, Crud, DomainConfigs, Served},
+    identity::{Caller, Crud, DomainConfigs, Placement, Served},
     model::{Column, Query, Result, Session, check_chosen_id, ensure, new_id},
 };
 
@@ -36,6 +36,11 @@ pub trait CrudResource: HasFields + Filtered + Served {
         let mut record = Self::blank(new_id(), caller);
         record.apply(fields)?;
         Ok(record)
+    }
+
+    /// Whether a record that is created from these fields keeps the domain that `blank` gave it.
+    fn placement(_fields: &Self::Fields) -> Placement {
+        Placement::AsRequested
     }
 
     /// Adds the conditions that a list has unless the request says otherwise.
@@ -90,8 +95,9 @@ pub async fn create<R: CrudResource>(
     links: Links,
     new: New<R>,
 ) -> Result<Created<One<R>>> {
+    let placement = R::placement(&new.fields);
     let record = R::create(new.fields, new.id, &caller)?;
-    let created = records.create(&caller, record).await?;
+    let created = records.create_placed(&caller, record, placement).await?;
     links.one(created)
 }
 

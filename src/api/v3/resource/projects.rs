@@ -26,7 +26,7 @@ use crate::{
             },
         },
     },
-    identity::{Caller, Tenants},
+    identity::{Caller, Placement, Tenants},
     model::{
         Extra, Patch, Project, Query, Result, Session, Tags, columns::projects, ensure, new_id,
     },
@@ -150,6 +150,14 @@ impl CrudResource for Project {
 
         project.apply(fields)?;
         Ok(project)
+    }
+
+    fn placement(fields: &ProjectFields) -> Placement {
+        if fields.domain_id.is_some() || fields.is_domain == Some(true) {
+            Placement::AsRequested
+        } else {
+            Placement::Implied
+        }
     }
 
     /// Domains are left out unless `is_domain` asks for them.

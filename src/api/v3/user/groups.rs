@@ -22,7 +22,7 @@ use crate::{
             view::{Many, is_own_view, timestamp_without_zone},
         },
     },
-    identity::{Caller, Groups, GroupsOfUser},
+    identity::{Caller, Groups, GroupsOfUser, Placement},
     model::{Column, Extra, Group, Patch, Profile, Result, Session, User, columns::groups},
 };
 
@@ -67,6 +67,13 @@ impl CrudResource for Group {
             domain_id: caller.implied_domain_id().into(),
             description: Some(String::new()),
             ..Self::default()
+        }
+    }
+
+    fn placement(fields: &GroupFields) -> Placement {
+        match fields.domain_id.clone().given() {
+            Some(_) => Placement::AsRequested,
+            None => Placement::Implied,
         }
     }
 
