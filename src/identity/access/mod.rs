@@ -14,6 +14,7 @@ mod reach;
 mod rule;
 mod rules;
 mod service;
+mod service_projects;
 mod target;
 
 pub use self::{

@@ -57,7 +57,9 @@ impl Facts for Question<'_> {
                 caller.project_id().is_some() && is(on_admin_project())
             }
             ("is_service_project", _) => is(match &caller.scope {
-                Scope::Project(project, _) => caller.access.is_service_project(project),
+                Scope::Project(project, domain) => {
+                    caller.access.service_projects.include(project, domain)
+                }
                 _ => false,
             }),
             ("admin_anywhere", _) => is(self.admin_anywhere),

@@ -26,6 +26,7 @@ pub struct Ranks {
     pub service_projects: Vec<String>,
     /// The places whose inherited grants reach a service project.
     pub above_services: Vec<String>,
+    pub service_domains: Vec<String>,
 }
 
 impl Ranks {
@@ -58,7 +59,12 @@ impl Ranks {
     }
 
     pub fn is_on_ordinary_place(&self, grant: &Grant) -> bool {
-        !self.reaches_admin_project(grant) && !self.reaches_service_project(grant)
+        // Such a grant would reach a service project that is made later.
+        let covers_service_domain = grant.inherited && is_on_one_of(grant, &self.service_domains);
+
+        !covers_service_domain
+            && !self.reaches_admin_project(grant)
+            && !self.reaches_service_project(grant)
     }
 
     /// Whether a manager's own roles on the domain `home` let it make this grant. That is in

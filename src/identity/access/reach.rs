@@ -6,6 +6,8 @@ use crate::{
     store::Db,
 };
 
+const SERVICE_DOMAIN: &str = "[policy] service_domains names that domain.";
+
 /// What a write lets its caller do. Each type of record declares this for its own writes, in
 /// `write/declarations`. Users and groups are given by their ids.
 pub enum Reach<'a> {
@@ -30,6 +32,13 @@ pub enum Reach<'a> {
     Rename(Renaming<'a>),
     /// Change a project, which may be, or become, the admin project or a service project.
     ChangeProject(&'a Project),
+    /// Create, disable or delete a domain, which may be one that holds service projects.
+    ChangeDomain {
+        id: &'a str,
+        name: &'a str,
+    },
+    /// Give a domain this name or take it away, which may decide where the service projects are.
+    NameDomain(&'a str),
     /// Add a project, which may lie below the admin project or a service project.
     PlaceInTree(&'a Project),
     /// Gain roles in any account. The text says how, for the error.
@@ -94,7 +103,16 @@ impl Caller {
             Reach::GiveRole(grant) => self.require_power_to_grant(db, rule, grant).await,
             Reach::ChangeProject(project) => {
                 let why = "That is the admin project, or a service project.";
-                self.require_admin_if(self.access.is_reserved(project), Rule::AdminRequired, why)
+                let is_reserved = self.access.is_reserved(db, project).await?;
+                self.require_admin_if(is_reserved, Rule::AdminRequired, why)
+            }
+            Reach::ChangeDomain { id, name } => {
+                let is_picked = self.access.service_projects.picks_domain(id, name);
+                self.require_admin_if(is_picked, Rule::AdminRequired, SERVICE_DOMAIN)
+            }
+            Reach::NameDomain(name) => {
+                let is_picked = self.access.service_projects.picks_domain_name(name);
+                self.require_admin_if(is_picked, Rule::AdminRequired, SERVICE_DOMAIN)
             }
             Reach::PlaceInTree(project) => self.require_ordinary_parents(db, project).await,
             Reach::AnyAccount(why) => self.require_admin_if(!self.admin_anywhere(), rule, why),

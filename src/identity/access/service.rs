@@ -10,18 +10,18 @@ use super::{
     caller::{Caller, WayIn},
     picks::Pick,
     ranks::{Ranks, WithinReach},
+    service_projects::ServiceProjects,
 };
 use crate::{
     config::Settings,
-    model::{
-        DEFAULT_DOMAIN, Domain, Project, Query, Result, RoleGraph, Session, columns::projects, fold,
-    },
+    model::{DEFAULT_DOMAIN, Domain, Project, Query, Result, RoleGraph, Session},
     store::{Cache, Db},
 };
 
 pub struct Access {
     pub(super) settings: Arc<Settings>,
     pub(in crate::identity) admin_project_id: String,
+    pub(super) service_projects: ServiceProjects,
     rules: RwLock<Arc<Rules>>,
     // Each of these caches has one entry, whose name is empty.
     role_graph: Cache<RoleGraph>,
@@ -41,6 +41,7 @@ impl Access {
     pub fn new(settings: Arc<Settings>, rules: Rules, admin_project_id: String) -> Self {
         let room = settings.token.room_for(16);
         Self {
+            service_projects: ServiceProjects::new(&settings.policy),
             settings,
             admin_project_id,
             rules: RwLock::new(Arc::new(rules)),
@@ -81,14 +82,22 @@ impl Access {
         }
     }
 
-    pub(super) fn is_service_project(&self, project: &Project) -> bool {
-        let names = &self.settings.policy.service_projects;
-        project.domain_id.as_deref() == Some(DEFAULT_DOMAIN) && names.contains(&fold(&project.name))
-    }
+    /// Whether it is the admin project or a service project. It need not be stored yet.
+    pub(in crate::identity) async fn is_reserved(
+        &self,
+        db: &mut Db,
+        project: &Project,
+    ) -> Result<bool> {
+        if project.id == self.admin_project_id {
+            return Ok(true);
+        }
 
-    /// Whether it is the admin project or a service project.
-    pub(in crate::identity) fn is_reserved(&self, project: &Project) -> bool {
-        project.id == self.admin_project_id || self.is_service_project(project)
+        match &project.domain_id {
+            Some(id) if self.service_projects.picks_project_name(project) => {
+                Ok(self.ranks(db).await?.service_domains.contains(id))
+            }
+            _ => Ok(false),
+        }
     }
 
     pub(in crate::identity) async fn role_graph(&self, db: &mut Db) -> Result<Arc<RoleGraph>> {
@@ -108,10 +117,8 @@ impl Access {
         let load = self.ranks.begin_load(db);
         let policy = &self.settings.policy;
 
-        let named = projects::NAME.among(&policy.service_projects);
-        let service_projects = db
-            .all(named.and(projects::DOMAIN_ID.is(DEFAULT_DOMAIN)))
-            .await?;
+        let service_domains = self.service_projects.domain_ids(db).await?;
+        let service_projects = self.service_projects.find(db, &service_domains).await?;
         let mut above_services = Vec::new();
         for project in &service_projects {
             above_services.extend(db.places_above(project).await?);
@@ -131,6 +138,7 @@ impl Access {
             above_admin,
             service_projects: service_projects.into_iter().map(|one| one.id).collect(),
             above_services,
+            service_domains,
         };
         Ok(load.finish(db, "", ranks))
     }
