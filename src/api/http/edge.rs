@@ -5,7 +5,7 @@ use std::{net::IpAddr, panic::AssertUnwindSafe, sync::Arc, time::Instant};
 use axum::{
     Router,
     extract::Request,
-    http::{HeaderName, HeaderValue, StatusCode, header, request::Parts},
+    http::{HeaderName, HeaderValue, Method, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
 };
 use futures_util::FutureExt;
@@ -41,6 +41,8 @@ const REQUEST_ID_HEADERS: [HeaderName; 2] = [
 /// The whole HTTP interface.
 pub struct Api {
     router: Router,
+    /// The same routes behind the CORS layer, if any origin is allowed.
+    cors_router: Option<Router>,
     dialects: &'static [&'static Dialect],
     origins: Origins,
     notifies: bool,
@@ -58,12 +60,13 @@ impl Api {
     ) -> Arc<Self> {
         let dialects = routes.dialects;
         let notifies = identity.get::<Relay>().notifies();
-        let mut router = routes.into_router(identity, show_token);
-        if !settings.cors.allowed_origins.is_empty() {
-            router = router.layer(cors(&settings.cors.allowed_origins));
-        }
+        let router = routes.into_router(identity, show_token);
+        let allowed = &settings.cors.allowed_origins;
+        let cors_router = (!allowed.is_empty()).then(|| router.clone().layer(cors(allowed)));
+
         Arc::new(Self {
             router,
+            cors_router,
             dialects,
             notifies,
             origins: Origins::new(settings, public_url),
@@ -105,7 +108,7 @@ impl Api {
             self.notifies && (!method.is_safe() || uri.path().contains("/OS-FEDERATION/"));
         let origin = causes_events.then(|| request_origin(&parts, &request_id, client));
         let routed = self
-            .router
+            .router_for(&parts)
             .clone()
             .oneshot(Request::from_parts(parts, body));
         let routed = routed.instrument(debug_span!("request", request_id));
@@ -152,8 +155,24 @@ impl Api {
         response
     }
 
+    /// The CORS layer answers every `OPTIONS` itself, which would make a failing health check pass.
+    /// So it gets only those that come from a browser.
+    fn router_for(&self, parts: &Parts) -> &Router {
+        let is_probe =
+            parts.method == Method::OPTIONS && !parts.headers.contains_key(header::ORIGIN);
+        match &self.cors_router {
+            Some(cors_router) if !is_probe => cors_router,
+            _ => &self.router,
+        }
+    }
+
     /// Drops doubled and trailing slashes and a proxy's prefix, and finds the dialect.
     fn prepare(&self, parts: &mut Parts) -> &'static Dialect {
+        // `OPTIONS *` asks about the server as a whole.
+        if parts.method == Method::OPTIONS && parts.uri.path() == "*" {
+            set_path(parts, "/");
+        }
+
         let path = parts.uri.path();
         if path.contains("//") || path.len() > 1 && path.ends_with('/') {
             let segments: Vec<_> = path

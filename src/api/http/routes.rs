@@ -1,13 +1,13 @@
 //! The route table. One entry gives a route its handler, its token check and its description in
 //! the OpenAPI document.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use axum::{
     Router,
-    http::{Method, request::Parts},
+    http::{Method, header, request::Parts},
     response::Response,
-    routing::{MethodFilter, on},
+    routing::{MethodFilter, on, options},
 };
 
 use super::{
@@ -59,6 +59,8 @@ pub struct RouteInfo {
     pub access: Access,
     /// Whether its requests are written to the audit log.
     pub audited: bool,
+    /// Whether its handler answers `OPTIONS` too.
+    pub is_health_check: bool,
     pub dialect: &'static Dialect,
     pub describe: fn(&mut Operation),
 }
@@ -67,6 +69,13 @@ impl RouteInfo {
     /// Lets the route be called without a token.
     pub fn public(&mut self) {
         self.access = Access::Public;
+    }
+
+    /// Makes the route public, and runs it for `OPTIONS` too, which is what HAProxy checks with
+    /// unless it is told otherwise.
+    pub fn health_check(&mut self) {
+        self.public();
+        self.is_health_check = true;
     }
 
     /// Writes a read to the audit log, as every change is. This is for reads that show a secret.
@@ -130,6 +139,7 @@ impl Routes {
     ) -> &mut RouteInfo {
         let info = RouteInfo {
             audited: !method.is_safe(),
+            is_health_check: false,
             method,
             path: path.into(),
             summary: summary.into(),
@@ -146,12 +156,39 @@ impl Routes {
         self.table.iter().map(|route| route.info.clone()).collect()
     }
 
+    /// What `OPTIONS` answers, for each path but those of the health checks.
+    fn allowed_methods(&self) -> BTreeMap<String, Vec<&str>> {
+        let mut by_path = BTreeMap::<_, Vec<_>>::new();
+        for Route { info, .. } in &self.table {
+            if info.is_health_check {
+                continue;
+            }
+
+            let methods = by_path.entry(info.path.clone()).or_default();
+            methods.extend([info.method.as_str(), "OPTIONS"]);
+            if info.method == Method::GET {
+                methods.push("HEAD");
+            }
+            methods.sort_unstable();
+            methods.dedup();
+        }
+        by_path
+    }
+
     pub fn into_router(self, identity: Arc<Identity>, show_token: ShowToken) -> Router {
         let mut router = Router::new();
+        for (path, methods) in self.allowed_methods() {
+            let allow = [(header::ALLOW, methods.join(", "))];
+            router = router.route(&path, options(allow));
+        }
+
         for Route { info, handler } in self.table {
-            let Ok(method) = MethodFilter::try_from(info.method.clone()) else {
+            let Ok(mut method) = MethodFilter::try_from(info.method.clone()) else {
                 continue;
             };
+            if info.is_health_check {
+                method = method.or(MethodFilter::OPTIONS);
+            }
             let path = info.path.clone();
 
             let route = Arc::new(GuardedRoute {

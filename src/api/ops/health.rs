@@ -10,13 +10,13 @@ use crate::{
 
 pub fn routes(routes: &mut Routes) {
     let summary = "Check that the process is alive";
-    routes.get("/healthz", summary, alive).public();
+    routes.get("/healthz", summary, alive).health_check();
 
     let summary = "Check that the database answers";
-    routes.get("/readyz", summary, ready).public();
+    routes.get("/readyz", summary, ready).health_check();
 
     let summary = "Check that the database answers, at Keystone's path";
-    routes.get("/healthcheck", summary, ready).public();
+    routes.get("/healthcheck", summary, ready).health_check();
 }
 
 async fn alive() -> Result<Text> {
