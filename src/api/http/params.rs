@@ -19,6 +19,12 @@ use super::{
 };
 use crate::model::{Error, Result, Secret, URL_RESERVED, ensure};
 
+/// The largest `per_page`. It is Huawei's limit, which its Terraform provider asks for.
+pub const MAX_PER_PAGE: usize = 5000;
+
+/// The largest `page`.
+pub const MAX_PAGE_NUMBER: usize = i32::MAX as usize;
+
 /// The path's parameters.
 pub struct Path<T>(pub T);
 
@@ -135,11 +141,16 @@ pub fn set_path(parts: &mut Parts, path: &str) {
 
 /// The request's path and query, for the page that starts after `marker`.
 pub fn with_marker(uri: &Uri, marker: &str) -> String {
-    let other_pairs = query_pairs(uri).filter(|(key, _)| key != "marker");
+    with_parameter(uri, "marker", marker)
+}
+
+/// The request's path and query, with another value for one parameter.
+pub fn with_parameter(uri: &Uri, name: &str, value: &str) -> String {
+    let other_pairs = query_pairs(uri).filter(|(key, _)| key != name);
 
     let mut query = form_urlencoded::Serializer::new(String::new());
     query.extend_pairs(other_pairs);
-    query.append_pair("marker", marker);
+    query.append_pair(name, value);
 
     format!("{}?{}", uri.path(), query.finish())
 }

@@ -5,6 +5,8 @@ mod input;
 mod limits;
 mod listing;
 mod mutations;
+mod page_numbers;
+mod probes;
 mod proxies;
 mod stored_limits;
 mod wire;

@@ -17,6 +17,7 @@ use serde_json::{Map, Value, json};
 use crate::api::http::{
     describe::{Operation, answer_schema},
     origin::Base,
+    params::{MAX_PAGE_NUMBER, MAX_PER_PAGE},
     reply::{JSON, Text},
     routes::{Access, Dialect, RouteInfo, Routes},
 };
@@ -92,12 +93,27 @@ fn error_name(dialect: &Dialect) -> String {
     format!("{}-error", dialect.name)
 }
 
+/// Every v3 list takes these. Such a list is known by its link to the next page.
+fn add_page_numbers(operation: &mut Operation) {
+    let next = "/content/application~1json/schema/properties/links/properties/next";
+    let answer = operation.responses.get("200");
+    if answer.and_then(|answer| answer.pointer(next)).is_none() {
+        return;
+    }
+
+    for (name, maximum) in [("page", MAX_PAGE_NUMBER), ("per_page", MAX_PER_PAGE)] {
+        let schema = json!({"type": "integer", "minimum": 1, "maximum": maximum});
+        operation.parameter("query", name, schema);
+    }
+}
+
 fn operation(route: &RouteInfo) -> Value {
     let mut operation = Operation::new(route.dialect);
     for name in path_parameters(&route.path) {
         operation.parameter("path", name, json!({"type": "string", "minLength": 1}));
     }
     (route.describe)(&mut operation);
+    add_page_numbers(&mut operation);
     add_errors(&mut operation, route);
 
     let id = ids::of(route);

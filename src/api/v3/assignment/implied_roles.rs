@@ -8,13 +8,14 @@ use serde::Serialize;
 use crate::{
     api::{
         http::{
+            listing::{self, Written},
             params::Path,
-            reply::{Created, NoContent, Reply, empty},
+            reply::{Created, NoContent, Reply, empty, to_json},
             routes::Routes,
         },
         v3::common::{
             links::Links,
-            view::{HasView, SelfLink},
+            view::{HasView, PageLinks, SelfLink},
         },
     },
     identity::{Caller, Implication, ImpliedRoles, Inference},
@@ -52,18 +53,22 @@ struct InferenceBody<T> {
     links: SelfLink,
 }
 
-#[derive(Serialize, JsonSchema)]
+#[derive(JsonSchema)]
+#[expect(
+    dead_code,
+    reason = "it only describes the list, which is written piece by piece"
+)]
 struct InferencesBody {
     role_inferences: Vec<InferenceView<Vec<RoleLink>>>,
-    links: SelfLink,
+    links: PageLinks,
 }
 
-fn role_link(links: &Links, role: &Role) -> RoleLink {
+fn role_link(base: &str, role: &Role) -> RoleLink {
     RoleLink {
         id: role.id.clone(),
         name: role.name.clone(),
         links: SelfLink {
-            this: format!("{}{}", links.base, role.path()),
+            this: format!("{base}{}", role.path()),
         },
     }
 }
@@ -71,21 +76,17 @@ fn role_link(links: &Links, role: &Role) -> RoleLink {
 fn rule_body(links: &Links, prior: &Role, implied: &Role) -> InferenceBody<RoleLink> {
     InferenceBody {
         role_inference: InferenceView {
-            prior_role: role_link(links, prior),
-            implies: role_link(links, implied),
+            prior_role: role_link(&links.base, prior),
+            implies: role_link(&links.base, implied),
         },
         links: links.this(),
     }
 }
 
-fn inference_view(
-    links: &Links,
-    prior: &Role,
-    implied: &[Arc<Role>],
-) -> InferenceView<Vec<RoleLink>> {
+fn inference_view(base: &str, prior: &Role, implied: &[Arc<Role>]) -> InferenceView<Vec<RoleLink>> {
     InferenceView {
-        prior_role: role_link(links, prior),
-        implies: implied.iter().map(|role| role_link(links, role)).collect(),
+        prior_role: role_link(base, prior),
+        implies: implied.iter().map(|role| role_link(base, role)).collect(),
     }
 }
 
@@ -140,7 +141,7 @@ async fn of_role(
     let Inference { prior, implied } = rules.inference(&caller, &prior_id).await?;
 
     Reply::json(&InferenceBody {
-        role_inference: inference_view(&links, &prior, &implied),
+        role_inference: inference_view(&links.base, &prior, &implied),
         links: links.this(),
     })
 }
@@ -150,13 +151,13 @@ async fn list(
     caller: Caller,
     links: Links,
 ) -> Result<Reply<InferencesBody>> {
-    let mut role_inferences = Vec::new();
-    for Inference { prior, implied } in rules.inferences(&caller).await? {
-        role_inferences.push(inference_view(&links, &prior, &implied));
-    }
+    let found = listing::of(rules.inferences(&caller).await?);
+    links
+        .stream_with("role_inferences", found, write_inference)
+        .await
+}
 
-    Reply::json(&InferencesBody {
-        role_inferences,
-        links: links.this(),
-    })
+fn write_inference(Inference { prior, implied }: Inference, base: &str) -> Result<Written> {
+    let json = to_json(&inference_view(base, &prior, &implied))?;
+    Ok((json, String::new()))
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::{
     filter_table::{Filter, Filtered},
-    links::requested_limit,
+    paging::{NumberedPage, requested_limit},
 };
 use crate::{
     api::http::{
@@ -18,7 +18,7 @@ use crate::{
         params::{Switch, query_pairs},
     },
     model::{
-        Column, Error, Pattern, Position, Query, Result, TagTest, Tags, TimeTest, ensure,
+        Column, Error, MAX_PAGE, Pattern, Position, Query, Result, TagTest, Tags, TimeTest, ensure,
         parse_time,
     },
 };
@@ -52,7 +52,11 @@ impl<R: Filtered> Describe for Filters<R> {
 impl<R: Filtered> Extract for Filters<R> {
     fn extract(input: &mut Input) -> Result<Self> {
         let uri = &input.parts.uri;
-        let mut query = Query::page(None, requested_limit(uri)?);
+        let expected = match NumberedPage::requested(uri)? {
+            Some(page) => Some(page.end().min(MAX_PAGE)),
+            None => requested_limit(uri)?,
+        };
+        let mut query = Query::page(None, expected);
         let mut expiry = Vec::new();
 
         ensure(

@@ -4,17 +4,20 @@ use axum::{body::Body, http::Uri};
 use futures_util::StreamExt;
 use serde_json::json;
 
-use super::view::{HasView, Linked, Many, One, PageLinks, SelfLink, enveloped_reply, linked};
+use super::{
+    paging::{NumberedPage, requested_limit},
+    view::{HasView, Linked, Many, One, PageLinks, SelfLink, enveloped_reply, linked},
+};
 use crate::{
     api::http::{
         describe::Describe,
         handler::{Extract, Input},
         listing::{self, Frame, Written},
         origin::Base,
-        params::{page_limit, query_pairs, with_marker},
+        params::{with_marker, with_parameter},
         reply::{Answer, JSON, Reply, to_json},
     },
-    model::{Listing, MAX_PAGE, Result},
+    model::{Listing, Result},
 };
 
 /// A handler's argument that knows the request's URL, and makes the answer.
@@ -43,7 +46,7 @@ type WriteItem<T> = fn(T, &str) -> Result<Written>;
 #[derive(Clone, Copy)]
 enum Paging {
     Paged,
-    /// The list ignores `limit`.
+    /// The list ignores `limit`. Like any other, it takes `page` and `per_page`.
     Unpaged,
 }
 
@@ -102,24 +105,43 @@ impl Links {
         paging: Paging,
         write: WriteItem<T>,
     ) -> Answer<Shape> {
-        let base = self.base.clone();
-        let written = items.map(move |item| write(item?, &base)).boxed();
-
-        Answer::new(JSON, Box::pin(self.list_body(key, written, paging)))
+        Answer::new(JSON, Box::pin(self.list_body(key, items, paging, write)))
     }
 
-    async fn list_body(self, key: &str, items: Listing<Written>, paging: Paging) -> Result<Body> {
-        let limit = match paging {
-            Paging::Paged => self.page_size()?,
-            Paging::Unpaged => None,
+    async fn list_body<T: Send + 'static>(
+        self,
+        key: &str,
+        mut items: Listing<T>,
+        paging: Paging,
+        write: WriteItem<T>,
+    ) -> Result<Body> {
+        let numbered = self.numbered_page()?;
+        let limit = match (numbered, paging) {
+            (Some(page), _) => {
+                items = page.skip_to(items);
+                Some(page.size)
+            }
+            (None, Paging::Paged) => self.page_size()?,
+            (None, Paging::Unpaged) => None,
         };
 
+        let base = self.base.clone();
+        let written = items.map(move |item| write(item?, &base)).boxed();
         let frame = Frame {
             open: format!(r#"{{"{key}":["#),
             separator: ",",
-            close: Box::new(move |marker| self.end_of_list(marker)),
+            close: Box::new(move |marker| self.end_of_list(marker, numbered)),
         };
-        listing::body(items, limit, frame).await
+        listing::body(written, limit, frame).await
+    }
+
+    /// The request's `page`, where no page is larger than `max_page`.
+    fn numbered_page(&self) -> Result<Option<NumberedPage>> {
+        let mut requested = NumberedPage::requested(&self.uri)?;
+        if let (Some(page), Some(max)) = (&mut requested, self.max_page) {
+            page.size = page.size.min(max);
+        }
+        Ok(requested)
     }
 
     /// The smaller of the request's `limit` and `max_page`.
@@ -129,9 +151,12 @@ impl Links {
     }
 
     /// The JSON that follows the last item. There is a marker if another page follows.
-    fn end_of_list(&self, marker: Option<String>) -> String {
+    fn end_of_list(&self, marker: Option<String>, numbered: Option<NumberedPage>) -> String {
         let next = marker.map(|marker| {
-            let target = with_marker(&self.uri, &marker);
+            let target = match numbered {
+                Some(page) => with_parameter(&self.uri, "page", &(page.number + 1).to_string()),
+                None => with_marker(&self.uri, &marker),
+            };
             format!("{}{target}", self.base)
         });
         let truncated = match next {
@@ -142,16 +167,6 @@ impl Links {
         let links = json!(PageLinks::new(self.this().this, next));
         format!(r#"],"links":{links}{truncated}}}"#)
     }
-}
-
-/// The page size that a request asks for. Asking for too many gives a full page, not an error.
-pub fn requested_limit(uri: &Uri) -> Result<Option<usize>> {
-    let Some((_, value)) = query_pairs(uri).find(|(key, _)| key == "limit") else {
-        return Ok(None);
-    };
-
-    let limit = page_limit(&value)?;
-    Ok(limit.map(|limit| limit.min(MAX_PAGE)))
 }
 
 fn write_record<R: HasView>(record: R, base: &str) -> Result<Written> {

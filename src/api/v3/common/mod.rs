@@ -5,5 +5,6 @@ pub mod filter_table;
 pub mod filters;
 pub mod links;
 pub mod oauth_header;
+pub mod paging;
 pub mod request;
 pub mod view;
