@@ -188,9 +188,10 @@ class Heat(unittest.TestCase):
 
         self.call_heat("DELETE", stack)
         self.wait_until(lambda: self.has_status(stack, "DELETE_COMPLETE"))
+        # Heat deletes the trust and then the stack's project only after it has set that status.
+        self.wait_until(lambda: self.count(f"/v3/projects?domain_id={self.stack_domain}") == 0)
 
         self.assertFalse(requests.post(alarm_url, timeout=120).ok)
         self.assertEqual(self.count("/v3/credentials"), 0)
         self.assertEqual(self.count("/v3/OS-TRUST/trusts"), 0)
-        self.assertEqual(self.count(f"/v3/projects?domain_id={self.stack_domain}"), 0)
         self.assertEqual(self.count(f"/v3/users?domain_id={self.stack_domain}"), 1)
