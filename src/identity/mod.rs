@@ -46,7 +46,7 @@ pub use self::{
         AccessKeys, ApiKeys, ApplicationCredentials, CreatedCredential, Credentials, NewOAuthToken,
         OAuth, ShownApiKey, Trusts,
     },
-    crud::Crud,
+    crud::{Crud, Placement},
     directory::{ChangedConfig, ConfigChange, DomainConfigs},
     events::Relay,
     federation::SignOn,

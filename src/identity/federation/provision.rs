@@ -144,7 +144,7 @@ async fn find_or_add_projects(
         }
 
         let project = &by_name[&key];
-        if mapped.from_claims && access.is_reserved(project) {
+        if mapped.from_claims && access.is_reserved(change, project).await? {
             return Err(misconfigured(
                 "a claim names the admin project or a service project, which \
                  only the mapping's own text may",

@@ -22,17 +22,24 @@ const SETS_DIRECTORY: &str = "A domain's directory decides who its users are.";
 
 impl Writable for Domain {
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
-        match write {
-            Write::Update { old, new } if old.name != new.name => {
-                vec![Reach::AnyAccount(RENAMES_DOMAIN)]
-            }
-            Write::Update { old, new } if old.config != new.config => {
-                vec![Reach::AnyAccount(SETS_DIRECTORY)]
-            }
-            // Setting an account's policy needs no rank, because users who outrank the setter are
-            // exempt.
-            _ => Vec::new(),
+        let Self { id, name, .. } = write.record();
+        let Write::Update { old, new } = write else {
+            return vec![Reach::ChangeDomain { id, name }];
+        };
+
+        // Setting an account's policy needs no rank, because users who outrank the setter are
+        // exempt.
+        let mut reach = Vec::new();
+        if old.enabled != new.enabled {
+            reach.push(Reach::ChangeDomain { id, name });
         }
+        if old.name != new.name {
+            reach.extend(renaming_domain(&old.name, &new.name));
+        }
+        if old.config != new.config {
+            reach.push(Reach::AnyAccount(SETS_DIRECTORY));
+        }
+        reach
     }
 
     fn notice(write: Write<'_, Self>) -> Option<Notice> {
@@ -68,6 +75,14 @@ impl Writable for Domain {
             _ => follow_domain(write.action(), &write.record().id, change, permit).await,
         }
     }
+}
+
+fn renaming_domain<'a>(old_name: &'a str, new_name: &'a str) -> [Reach<'a>; 3] {
+    [
+        Reach::AnyAccount(RENAMES_DOMAIN),
+        Reach::NameDomain(old_name),
+        Reach::NameDomain(new_name),
+    ]
 }
 
 fn is_unknown_to_keystone(old: &Domain, new: &Domain) -> bool {
@@ -114,18 +129,24 @@ impl Writable for Project {
             Write::Insert(_) => reach.push(Reach::PlaceInTree(project)),
             Write::Update { old, new } if old.name != new.name => {
                 reach.push(Reach::ChangeProject(old));
-                reach.push(match &new.domain_id {
-                    None => Reach::AnyAccount(RENAMES_DOMAIN),
-                    Some(domain_id) => Reach::Rename(Renaming {
+                match &new.domain_id {
+                    None => reach.extend(renaming_domain(&old.name, &new.name)),
+                    Some(domain_id) => reach.push(Reach::Rename(Renaming {
                         kind: Kind::Project,
                         id: &new.id,
                         domain_id,
                         old_name: &old.name,
                         new_name: &new.name,
-                    }),
-                });
+                    })),
+                }
             }
             Write::Update { .. } | Write::Delete(_) => {}
+        }
+
+        let is_edit = matches!(write, Write::Update { old, new } if old.enabled == new.enabled);
+        if project.is_domain() && !is_edit {
+            let Self { id, name, .. } = project;
+            reach.push(Reach::ChangeDomain { id, name });
         }
         reach
     }
