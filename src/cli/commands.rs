@@ -43,7 +43,7 @@ pub async fn serve(settings: Settings, unknown_variables: &[String]) -> Result<(
 }
 
 fn greeting(server: &Server, clouds_yaml: &Path) -> String {
-    let mut text = format!("Triarch is serving at {}", server.url());
+    let mut text = format!("Triarch is serving at {}", server.urls().join(" and "));
     if server.public_url() != server.url() {
         text += &format!(", for clients at {}", server.public_url());
     }
@@ -150,7 +150,7 @@ pub async fn rotate_key(settings: Settings) -> Result<(), Failure> {
 }
 
 /// A command's audit event goes to its own standard error, and not to the server's log.
-fn audit(action: &str, subject: &str, report: &str) {
+pub fn audit(action: &str, subject: &str, report: &str) {
     tracing::info!(
         target: "audit",
         action,

@@ -24,6 +24,10 @@ pub fn clouds_yaml(settings: &Settings) -> PathBuf {
     settings.data_dir.join("clouds.yaml")
 }
 
+pub fn secret_key_file(settings: &Settings) -> PathBuf {
+    settings.data_dir.join("secret_key")
+}
+
 fn cannot_write(path: &Path, error: io::Error) -> Failure {
     Failure(format!("cannot write {}: {error}", path.display()))
 }
@@ -53,17 +57,21 @@ pub async fn complete_secret_key(
     }
 
     // If the database holds secrets and their key is lost, a new key would only hide the loss.
-    let path = settings.data_dir.join("secret_key");
+    let path = secret_key_file(settings);
     if !key_is_in_use(&store.reader).await? && !path.exists() {
         generate_secret_key(&path)?;
     }
 
-    settings.secret_key = match fs::read_to_string(&path) {
-        Ok(key) => Some(Secret::new(key.trim())),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-        Err(error) => return Err(Failure(format!("cannot read {}: {error}", path.display()))),
-    };
+    settings.secret_key = read_secret_key(&path)?;
     Ok(())
+}
+
+pub fn read_secret_key(path: &Path) -> Result<Option<Secret>, Failure> {
+    match fs::read_to_string(path) {
+        Ok(key) => Ok(Some(Secret::new(key.trim()))),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(Failure(format!("cannot read {}: {error}", path.display()))),
+    }
 }
 
 /// Two processes may start at once. Unlike renaming, linking never replaces the key of the one

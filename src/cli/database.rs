@@ -8,7 +8,7 @@ use crate::{
     config::Settings,
     identity::{Identity, KeyRotation, Rules},
     model::Clock,
-    store::{Location, Store},
+    store::{Location, Reader, SchemaState, Store, Survey, latest_schema},
 };
 
 pub fn location(settings: &Settings) -> Result<Location, Failure> {
@@ -18,8 +18,9 @@ pub fn location(settings: &Settings) -> Result<Location, Failure> {
     }
 }
 
+/// A file in a directory that this user may not enter is not taken for missing.
 pub fn is_missing_file(location: &Location) -> bool {
-    matches!(location, Location::Sqlite(path) if !path.exists())
+    matches!(location, Location::Sqlite(path) if path.try_exists().is_ok_and(|exists| !exists))
 }
 
 /// Also brings the schema up to date.
@@ -65,4 +66,39 @@ pub async fn require_keys(identity: &Identity, location: &Location) -> Result<()
         "the database at {location} needs a key that is neither secret_key \
         nor among old_secret_keys"
     )))
+}
+
+pub async fn survey(reader: &Reader, location: &Location) -> Result<Survey, Failure> {
+    let survey = reader.db().survey().await;
+    survey.map_err(|error| {
+        let cause = Failure::from(error);
+        Failure(format!("cannot read the database at {location}: {cause}"))
+    })
+}
+
+pub fn is_keystones(location: &Location) -> Failure {
+    Failure(format!(
+        "the database at {location} is Keystone's; set database_url to an empty one of Triarch's \
+        own, and fill that with `triarch import keystone`"
+    ))
+}
+
+/// A refusal says how the schema differs from this version's, and what to do.
+pub fn require_current(location: &Location, schema: SchemaState) -> Result<(), Failure> {
+    let latest = latest_schema();
+    let problem = match schema {
+        SchemaState::Current => return Ok(()),
+        SchemaState::Absent => return Err(not_set_up(location)),
+        SchemaState::Older(version) => format!(
+            "has schema {version}, and this version needs {latest}; \
+            back it up, and run `triarch manage db_sync`"
+        ),
+        SchemaState::Newer(version) => format!(
+            "has schema {version}, and this version knows only {latest}; upgrade this binary"
+        ),
+        SchemaState::Unknown => {
+            "has migrations that are not Triarch's; check database_url, or restore a backup".into()
+        }
+    };
+    Err(Failure(format!("the database at {location} {problem}")))
 }

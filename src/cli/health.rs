@@ -2,18 +2,25 @@
 
 use std::io;
 
+use futures_util::future::try_join_all;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
-    net::{TcpStream, lookup_host},
+    net::TcpStream,
     time::timeout,
 };
 
-use super::server::reachable;
+use super::sockets::{reachable, resolve};
 use crate::{Failure, config::Settings, store::DATABASE_WAIT};
 
+/// The server must be ready at every address, since a client may know only one.
 pub async fn check(settings: &Settings) -> Result<(), Failure> {
-    let listen = &settings.listen;
-    match timeout(DATABASE_WAIT * 2, is_ready(settings)).await? {
+    let checks = settings.listen.iter().map(|one| check_at(settings, one));
+    try_join_all(checks).await.map(drop)
+}
+
+async fn check_at(settings: &Settings, listen: &str) -> Result<(), Failure> {
+    let answer = timeout(DATABASE_WAIT * 2, is_ready(settings, listen)).await;
+    match answer.unwrap_or_else(|elapsed| Err(elapsed.into())) {
         Ok(true) => Ok(()),
         Ok(false) => Err(Failure(format!(
             "the server at {listen} cannot reach its database"
@@ -22,9 +29,8 @@ pub async fn check(settings: &Settings) -> Result<(), Failure> {
     }
 }
 
-async fn is_ready(settings: &Settings) -> io::Result<bool> {
-    let mut addresses = lookup_host(&settings.listen).await?;
-    let address = addresses.next().ok_or(io::ErrorKind::AddrNotAvailable)?;
+async fn is_ready(settings: &Settings, listen: &str) -> io::Result<bool> {
+    let address = resolve(listen).await?;
     let mut stream = TcpStream::connect(reachable(address)).await?;
 
     // The certificate is for the server's public name, so with TLS an open port has to do.

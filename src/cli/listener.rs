@@ -6,13 +6,14 @@ use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
-    net::{TcpListener, TcpStream},
+    net::TcpStream,
     sync::watch,
     task::{self, AbortHandle, JoinSet},
     time::timeout,
 };
 
 use super::{
+    sockets::Sockets,
     tls::Certificate,
     watchdog::{HEADER_WAIT, Phase, Watchdog, Watched},
 };
@@ -25,8 +26,9 @@ const LINGER: Duration = Duration::from_secs(2);
 const SHUTDOWN_WAIT: Duration = Duration::from_secs(25);
 
 pub struct Listener {
-    pub socket: TcpListener,
+    pub sockets: Sockets,
     pub tls: Option<Arc<Certificate>>,
+    /// For all the sockets together.
     pub max_connections: usize,
     pub idle_timeout: Duration,
 }
@@ -38,7 +40,7 @@ struct OpenConnection {
 
 impl Listener {
     /// Serves until `stop`, and then finishes the requests under way.
-    pub async fn run(self, api: Arc<Api>, stop: impl Future) {
+    pub async fn run(mut self, api: Arc<Api>, stop: impl Future) {
         let (running, stopped) = watch::channel(());
         let mut tasks = JoinSet::new();
         let mut open = HashMap::new();
@@ -56,7 +58,7 @@ impl Listener {
                     open.remove(&id);
                     continue;
                 }
-                accepted = self.socket.accept() => accepted,
+                accepted = self.sockets.accept() => accepted,
             };
 
             // Accepting fails when the process has run out of open files.
@@ -80,7 +82,7 @@ impl Listener {
         }
 
         // Refuse new connections, and tell the open ones to finish.
-        drop(self.socket);
+        drop(self.sockets);
         drop(running);
 
         let all_ended = async { while tasks.join_next().await.is_some() {} };

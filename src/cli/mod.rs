@@ -4,26 +4,37 @@ mod commands;
 mod compare;
 mod data_dir;
 mod database;
+mod doctor;
 mod health;
 mod import;
 mod listener;
 mod logging;
+mod manage;
 mod mapping;
 mod server;
 mod signals;
+mod sockets;
 mod tls;
 mod watchdog;
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{
+    env,
+    path::{Path, PathBuf},
+    process::ExitCode,
+    time::Duration,
+};
 
-use clap::{Parser, Subcommand};
+use clap::{Args, Parser, Subcommand};
 
-use self::commands::NewPassword;
 pub use self::server::Server;
+use self::{commands::NewPassword, manage::Manage};
 use crate::{
     Failure,
-    config::{self, Settings},
+    config::{self, Loaded, Settings},
 };
+
+/// How long an exit waits for what cannot be cancelled, such as the look-up of a host's name.
+const EXIT_WAIT: Duration = Duration::from_secs(1);
 
 /// A Keystone-compatible identity server that speaks v3, Rackspace's v2.0 and OS-USER.
 ///
@@ -33,7 +44,23 @@ use crate::{
 #[command(version, after_long_help = SETTINGS_HELP)]
 struct Cli {
     #[command(subcommand)]
-    command: Option<Command>,
+    invocation: Option<Invocation>,
+    #[command(flatten)]
+    flags: SettingsFlags,
+}
+
+// What the binary takes when it is called by this name.
+#[derive(Parser)]
+#[command(name = manage::KEYSTONES_NAME)]
+struct KeystoneManage {
+    #[command(flatten)]
+    manage: Manage,
+    #[command(flatten)]
+    flags: SettingsFlags,
+}
+
+#[derive(Args)]
+struct SettingsFlags {
     /// A TOML file of settings
     #[arg(
         long,
@@ -43,9 +70,9 @@ struct Cli {
         value_name = "FILE"
     )]
     config: Option<PathBuf>,
-    /// The address to serve on [default: 127.0.0.1:5000]
+    /// The address to serve on, or several between commas [default: 127.0.0.1:5000]
     #[arg(long, global = true, value_name = "HOST:PORT")]
-    listen: Option<String>,
+    listen: Vec<String>,
     /// postgres://USER:PASSWORD@HOST/DATABASE [default: SQLite in the data directory]
     #[arg(long, global = true, value_name = "URL")]
     database_url: Option<String>,
@@ -58,6 +85,19 @@ struct Cli {
     public_url: Option<String>,
 }
 
+impl SettingsFlags {
+    fn load(&self, file: Option<&Path>) -> Result<Loaded, Failure> {
+        let listen = (!self.listen.is_empty()).then(|| self.listen.join(","));
+        let flags = [
+            ("listen", listen),
+            ("database_url", self.database_url.clone()),
+            ("data_dir", self.data_dir.clone()),
+            ("public_url", self.public_url.clone()),
+        ];
+        Settings::load(file, &flags)
+    }
+}
+
 const SETTINGS_HELP: &str = "\
 Settings come from the defaults, then the file, then the environment, then flags. \
 The key `expiration` of the section `[token]` is TRIARCH_TOKEN__EXPIRATION. \
@@ -66,6 +106,14 @@ The key `expiration` of the section `[token]` is TRIARCH_TOKEN__EXPIRATION. \
 Example:
   triarch &
   curl -H \"X-Auth-Token: $(triarch token)\" http://127.0.0.1:5000/v3/users";
+
+#[derive(Subcommand)]
+enum Invocation {
+    #[command(flatten)]
+    Own(Command),
+    // It finds its settings in its own way.
+    Manage(Box<Manage>),
+}
 
 #[derive(Subcommand)]
 enum Command {
@@ -115,7 +163,12 @@ enum Command {
     /// List what differs between another identity server and a Triarch, and change nothing
     #[command(subcommand)]
     Compare(compare::Peer),
-    /// Exit with 0 if the server at the listen address is ready, for a container's health check
+    /// Try everything that the settings and the domains name, and say what is wrong and what to do
+    ///
+    /// It changes nothing, and exits with 1 if a check has failed. Run it with the server's
+    /// settings, as the server's user.
+    Doctor,
+    /// Exit with 0 if the server is ready at each listen address, for a container's health check
     Health,
     /// Print a settings file with every setting, its default and its meaning
     Settings,
@@ -139,8 +192,8 @@ enum ImportSource {
 
 /// Runs the `triarch` command with this process's arguments.
 pub fn run() -> ExitCode {
-    match execute(Cli::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
+    match execute(parse_arguments()) {
+        Ok(status) => status,
         Err(failure) => {
             eprintln!("triarch: {failure}");
             ExitCode::FAILURE
@@ -148,18 +201,41 @@ pub fn run() -> ExitCode {
     }
 }
 
-fn execute(cli: Cli) -> Result<(), Failure> {
-    let flags = [
-        ("listen", cli.listen),
-        ("database_url", cli.database_url),
-        ("data_dir", cli.data_dir),
-        ("public_url", cli.public_url),
-    ];
-    let loaded = Settings::load(cli.config.as_deref(), &flags)?;
+fn parse_arguments() -> Cli {
+    let program = PathBuf::from(env::args_os().next().unwrap_or_default());
+    if program.file_stem() != Some(manage::KEYSTONES_NAME.as_ref()) {
+        return Cli::parse();
+    }
 
-    let command = cli.command.unwrap_or(Command::Serve);
+    let KeystoneManage { manage, flags } = KeystoneManage::parse();
+    Cli {
+        invocation: Some(Invocation::Manage(Box::new(manage))),
+        flags,
+    }
+}
+
+fn execute(cli: Cli) -> Result<ExitCode, Failure> {
+    let invocation = cli.invocation.unwrap_or(Invocation::Own(Command::Serve));
+
     let runtime = tokio::runtime::Runtime::new()?;
-    runtime.block_on(command.run(loaded.settings, &loaded.unknown_variables))
+    let outcome = runtime.block_on(invocation.run(&cli.flags));
+    runtime.shutdown_timeout(EXIT_WAIT);
+    outcome
+}
+
+impl Invocation {
+    async fn run(self, flags: &SettingsFlags) -> Result<ExitCode, Failure> {
+        let command = match self {
+            Self::Own(command) => command,
+            Self::Manage(manage) => return manage.run(flags).await,
+        };
+
+        let loaded = flags.load(flags.config.as_deref())?;
+        command
+            .run(loaded.settings, &loaded.unknown_variables)
+            .await?;
+        Ok(ExitCode::SUCCESS)
+    }
 }
 
 impl Command {
@@ -199,6 +275,7 @@ impl Command {
                 import::keystone(settings, &keystone_config, mode).await
             }
             Self::Compare(peer) => compare::run(peer).await,
+            Self::Doctor => doctor::run(&settings).await,
             Self::Health => health::check(&settings).await,
             Self::Settings => commands::print_line(config::EXAMPLE.trim_end()),
         }

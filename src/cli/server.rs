@@ -1,19 +1,10 @@
 //! Starting and stopping a server.
 
-use std::{
-    io,
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
-    sync::Arc,
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
-use tokio::{
-    net::{TcpListener, TcpSocket},
-    sync::oneshot,
-    task::JoinHandle,
-};
+use tokio::{sync::oneshot, task::JoinHandle};
 
-use super::{data_dir, database, listener::Listener, tls::Certificate};
+use super::{data_dir, database, listener::Listener, sockets::Sockets, tls::Certificate};
 use crate::{
     Failure,
     api::{self, Api},
@@ -28,12 +19,11 @@ const SWEEP_EVERY: Duration = Duration::from_secs(60);
 const CLOSE_WAIT: Duration = Duration::from_secs(2);
 /// For the database, the logs and outside systems, beside the clients' connections.
 const SPARE_OPEN_FILES: u64 = 1024;
-/// The default of 128 drops connections in a burst.
-const BACKLOG: u32 = 4096;
 
 /// A running server. Dropping it stops it too, without waiting.
 pub struct Server {
-    url: String,
+    /// One for each address in `listen`.
+    urls: Vec<String>,
     public_url: String,
     tls: Option<Arc<Certificate>>,
     access: Arc<Access>,
@@ -52,8 +42,9 @@ impl Server {
         let listener = listen(&settings, tls.clone()).await?;
 
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let url = format!("{scheme}://{}", reachable(listener.socket.local_addr()?));
-        let public_url = settings.public_url.clone().unwrap_or_else(|| url.clone());
+        let urls = listener.sockets.urls(scheme)?;
+        let public_url = settings.public_url.as_ref().or(urls.first());
+        let public_url = public_url.cloned().unwrap_or_default();
 
         let location = database::location(&settings)?;
         let store = database::open_or_create(&settings, &location, clock).await?;
@@ -83,7 +74,7 @@ impl Server {
         let task = tokio::spawn(work.run(stopped));
 
         Ok(Self {
-            url,
+            urls,
             public_url,
             tls,
             access: identity.get::<Access>().clone(),
@@ -103,9 +94,13 @@ impl Server {
         }
     }
 
-    /// Where it listens, like `http://127.0.0.1:5000`.
+    /// Where it listens, like `http://127.0.0.1:5000`. Of several addresses it is the first.
     pub fn url(&self) -> &str {
-        &self.url
+        self.urls.first().map_or("", String::as_str)
+    }
+
+    pub(super) fn urls(&self) -> &[String] {
+        &self.urls
     }
 
     pub(super) fn public_url(&self) -> &str {
@@ -143,7 +138,7 @@ impl Work {
     }
 }
 
-fn broker(settings: &Settings) -> Result<Option<Broker>, Failure> {
+pub(super) fn broker(settings: &Settings) -> Result<Option<Broker>, Failure> {
     let Some(url) = &settings.notifications.transport_url else {
         return Ok(None);
     };
@@ -171,9 +166,7 @@ async fn set_up(
 }
 
 async fn listen(settings: &Settings, tls: Option<Arc<Certificate>>) -> Result<Listener, Failure> {
-    let socket = bind(&settings.listen)
-        .await
-        .map_err(|error| Failure(format!("cannot listen on {}: {error}", settings.listen)))?;
+    let sockets = Sockets::bind(&settings.listen).await?;
 
     // The usual limit of 1024 open files would be reached before `max_connections` is.
     let max_connections = settings.http.max_connections;
@@ -181,40 +174,11 @@ async fn listen(settings: &Settings, tls: Option<Arc<Certificate>>) -> Result<Li
     let _ = rlimit::increase_nofile_limit(open_files);
 
     Ok(Listener {
-        socket,
+        sockets,
         tls,
         max_connections,
         idle_timeout: Duration::from_secs(settings.http.idle_timeout.into()),
     })
-}
-
-async fn bind(listen: &str) -> io::Result<TcpListener> {
-    // Of a name that has both, the IPv4 address is taken.
-    let address = tokio::net::lookup_host(listen)
-        .await?
-        .min_by_key(SocketAddr::is_ipv6)
-        .ok_or(io::ErrorKind::AddrNotAvailable)?;
-    let socket = match address {
-        SocketAddr::V4(_) => TcpSocket::new_v4()?,
-        SocketAddr::V6(_) => TcpSocket::new_v6()?,
-    };
-
-    // On Unix a restart needs this. On Windows it would let a second server take the port.
-    socket.set_reuseaddr(cfg!(unix))?;
-    socket.bind(address)?;
-    socket.listen(BACKLOG)
-}
-
-/// Puts loopback in place of `0.0.0.0` or `::`, which no client can connect to.
-pub(super) fn reachable(mut address: SocketAddr) -> SocketAddr {
-    if address.ip().is_unspecified() {
-        let loopback = match address {
-            SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
-            SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
-        };
-        address.set_ip(loopback);
-    }
-    address
 }
 
 async fn sweep_forever(sweeper: Arc<Sweeper>) {

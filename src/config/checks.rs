@@ -66,6 +66,7 @@ impl Settings {
     }
 
     fn check_connections(&self) -> Result<(), Failure> {
+        require(!self.listen.is_empty(), "listen must name an address")?;
         require(
             self.http.idle_timeout >= 1,
             "http.idle_timeout must be at least 1",

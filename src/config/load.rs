@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use config::{Config, ConfigBuilder, Environment, File, FileFormat, builder::DefaultState};
+use config::{Config, ConfigBuilder, Environment, File, FileFormat, Value, builder::DefaultState};
 
 use super::{EXAMPLE, Settings, checks::normalize_public_url};
 use crate::{
@@ -17,11 +17,16 @@ const MAY_BE_EMPTY: [&str; 2] = [
     "TRIARCH_NOTIFICATIONS__OPT_OUT",
 ];
 
+/// The settings that say where the database is.
+const DATABASE_KEYS: [&str; 3] = ["database_url", "database_url_file", "data_dir"];
+
 pub(crate) struct Loaded {
     pub settings: Settings,
     /// The `TRIARCH_*` variables that are no setting. They are no error, because Kubernetes makes
     /// up such variables for a service named `triarch`.
     pub unknown_variables: Vec<String>,
+    /// Whether any layer says where the database is. If none does, it is in the current directory.
+    pub names_database: bool,
 }
 
 struct Parsed {
@@ -50,6 +55,8 @@ impl Settings {
         for (key, value) in flags {
             layers = layers.set_override_option(*key, value.clone())?;
         }
+        let given = layers.build_cloned()?;
+        let is_given = |key: &&str| given.get::<Value>(key).is_ok();
         let parsed = deserialize(layers)?;
 
         // The file has no unknown keys, so these come from variables. `TRIARCH_CONFIG` is a flag's.
@@ -62,6 +69,7 @@ impl Settings {
         Ok(Loaded {
             settings: parsed.settings.finish()?,
             unknown_variables,
+            names_database: DATABASE_KEYS.iter().any(is_given),
         })
     }
 

@@ -11,6 +11,7 @@ use std::{collections::BTreeMap, path::PathBuf};
 use ipnet::IpNet;
 use serde::Deserialize;
 
+pub(crate) use self::load::Loaded;
 use crate::model::{Compliance, IdentityProvider, LimitModel, Method, RuleSet, Secret};
 
 pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
@@ -18,7 +19,8 @@ pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
 #[derive(Debug, Deserialize)]
 #[serde(default)]
 pub struct Settings {
-    pub(crate) listen: String,
+    #[serde(deserialize_with = "values::list")]
+    pub(crate) listen: Vec<String>,
     pub(crate) data_dir: PathBuf,
     pub(crate) public_url: Option<String>,
     pub(crate) database_url: Option<Secret>,
@@ -56,7 +58,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            listen: "127.0.0.1:5000".into(),
+            listen: vec!["127.0.0.1:5000".into()],
             data_dir: "./triarch-data".into(),
             public_url: None,
             database_url: None,

@@ -51,8 +51,11 @@ pub use self::{
     events::Relay,
     federation::SignOn,
     resource::{Direction, Resources, Tagging},
-    secrets::{KeyRotation, Keys, key_is_in_use},
-    setup::{Recoveries, account_roles, set_up},
+    secrets::{KeyRotation, Keys, key_is_in_use, keys_suffice},
+    setup::{
+        BootstrapRequest, EntityType, ExpiredTrusts, IdMappings, IdentityEndpoint, PurgeFilter,
+        Recoveries, TrustFilter, account_roles, set_up,
+    },
     token::{Sweeper, Tokens, Validation},
     user::{CreatedUser, Groups, GroupsOfUser, Users},
     wiring::{Health, Identity, Served, Service},

@@ -19,14 +19,14 @@ use super::{
     federation::{Providers, SignOn},
     resource::{Places, ProjectTree, Resources},
     secrets::{Hasher, KeyRotation, Keys, Vault},
-    setup::Recoveries,
+    setup::{Bootstrapper, ExpiredTrusts, IdMappings, Recoveries},
     token::{ImportedTokens, KeySessions, Sessions, Sources, Sweeper, Tokens},
     user::{Groups, Passwords, UserLoader, Users},
     write::Writer,
 };
 use crate::{
     config::Settings,
-    model::{self, FactName, Result},
+    model::{self, FactName, Result, new_id},
     store::{Cache, Reader, Store},
 };
 
@@ -130,6 +130,9 @@ services! {
         single_sign_on: SingleSignOn,
         relay: Relay,
         recoveries: Recoveries,
+        bootstrapper: Bootstrapper,
+        expired_trusts: ExpiredTrusts,
+        id_mappings: IdMappings,
     }
     resources {
         domains: Domain,
@@ -167,6 +170,17 @@ impl Identity {
         };
         let identity = Self::wire(store, settings, rules, admin_project_id)?;
         Ok(Some(Arc::new(identity)))
+    }
+
+    /// The one service that also works on a database which has not been set up.
+    pub async fn bootstrapper(
+        store: &Store,
+        settings: Arc<Settings>,
+        rules: Rules,
+    ) -> Result<Arc<Bootstrapper>> {
+        let admin_project_id = store.reader.db().fact(FactName::AdminProject).await?;
+        let admin_project_id = admin_project_id.unwrap_or_else(new_id);
+        Ok(Self::wire(store, settings, rules, admin_project_id)?.bootstrapper)
     }
 
     fn wire(
@@ -394,6 +408,19 @@ impl Identity {
                 sessions,
                 settings,
                 admin_project_id
+            }),
+            bootstrapper: service!(Bootstrapper {
+                reader,
+                writer,
+                hasher,
+                directories,
+                loader
+            }),
+            expired_trusts: service!(ExpiredTrusts { reader, writer }),
+            id_mappings: service!(IdMappings {
+                reader,
+                writer,
+                directories
             }),
 
             domains: service!(Crud { reader, writer; context: () }),

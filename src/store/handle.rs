@@ -4,7 +4,7 @@ use super::{
     Committer, Housekeeping, Outbox, Reader,
     engine::{
         link::Pools,
-        open::{Location, Migrations, OpenError},
+        open::{Location, OpenError, Purpose},
     },
 };
 use crate::model::Clock;
@@ -23,13 +23,13 @@ impl Store {
         connections: u32,
         clock: Clock,
     ) -> Result<Self, OpenError> {
-        let pools = Pools::open(location, connections, clock, Migrations::Apply).await?;
+        let pools = Pools::open(location, connections, clock, Purpose::Use).await?;
         Ok(Self::on(pools))
     }
 
-    /// Leaves the schema as it is, or absent.
+    /// Writes nothing, and so leaves the schema as it is, or absent.
     pub async fn inspect(location: &Location) -> Result<Reader, OpenError> {
-        let pools = Pools::open(location, 1, Clock::default(), Migrations::Skip).await?;
+        let pools = Pools::open(location, 1, Clock::default(), Purpose::Inspect).await?;
         Ok(Reader::new(pools))
     }
 
@@ -51,5 +51,12 @@ impl Store {
 
     pub async fn close(&self) {
         self.reader.pools.close().await;
+    }
+}
+
+impl Reader {
+    /// Closes what [`Store::inspect`] has opened. SQLite then removes its temporary files.
+    pub async fn end_inspection(&self) {
+        self.pools.close_idle().await;
     }
 }

@@ -12,6 +12,7 @@ mod projects;
 mod reads;
 mod records;
 mod relations;
+mod survey;
 mod table;
 mod tables;
 mod tracking;
@@ -24,13 +25,17 @@ pub use self::{
         writes::Writes,
     },
     db::{Db, Reader},
-    engine::{link::DATABASE_WAIT, open::Location},
+    engine::{
+        link::DATABASE_WAIT,
+        open::{Location, latest_schema},
+    },
     handle::Store,
     housekeeping::{Housekeeping, SEALED_COLUMNS},
     load::{Batch, Load},
     outbox::Outbox,
     projects::Descent,
     reads::{Holder, Site},
+    survey::{SchemaState, Survey},
     table::{Record, Table},
     tracking::cache::{Cache, ID_BYTES},
 };

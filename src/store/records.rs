@@ -12,7 +12,7 @@ use super::{
     table::{Record, Table},
     tracking::key::Key,
 };
-use crate::model::{Error, FactName, Listing, Query, Result, columns::facts, flatten};
+use crate::model::{Column, Error, FactName, Listing, Query, Result, columns::facts, flatten};
 
 /// How many rows a long list reads at a time. No connection is held between reads.
 const BATCH: usize = 1001;
@@ -85,6 +85,32 @@ impl Db {
     /// The ids of all matches, in order.
     pub async fn ids<T: Record>(&mut self, query: Query<T>) -> Result<Vec<String>> {
         let sql = sql!("SELECT id", from_where(&query), " ORDER BY id");
+        self.rows(sql, keys(&query)).await
+    }
+
+    pub async fn ids_including_removed<T: Record>(
+        &mut self,
+        query: Query<T>,
+    ) -> Result<Vec<String>> {
+        let sql = sql!(
+            sql!("SELECT id FROM ", name(T::SCHEMA.name), " WHERE TRUE"),
+            conditions(query.conditions()),
+            " ORDER BY id",
+        );
+        self.rows(sql, keys(&query)).await
+    }
+
+    /// The values that the matches have in a column, each once. The query must rule out unset ones.
+    pub async fn distinct<T: Table>(
+        &mut self,
+        column: Column<T, String>,
+        query: Query<T>,
+    ) -> Result<Vec<String>> {
+        let sql = sql!(
+            "SELECT DISTINCT ",
+            name(column.field.name),
+            from_where(&query)
+        );
         self.rows(sql, keys(&query)).await
     }
 

@@ -7,5 +7,5 @@ mod vault;
 pub use self::{
     encryption::Keys,
     hasher::{BCRYPT_BYTES, Hasher},
-    vault::{KeyRotation, Vault, key_is_in_use},
+    vault::{KeyRotation, Vault, key_is_in_use, keys_suffice},
 };

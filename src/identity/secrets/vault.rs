@@ -22,6 +22,21 @@ impl Keys {
     pub fn check_value(&self) -> Result<String> {
         self.seal(&Secret::default(), CHECK_OWNER)
     }
+
+    fn open_all(&self, check_values: &[String]) -> bool {
+        check_values.iter().all(|value| {
+            let sealed = value.trim_start_matches(RETIRING);
+            self.open(sealed, CHECK_OWNER).is_ok()
+        })
+    }
+}
+
+/// Whether these are all the keys that the database needs. It writes nothing.
+pub async fn keys_suffice(reader: &Reader, keys: &Keys) -> Result<bool> {
+    if keys.check_value().is_err() {
+        return Ok(!key_is_in_use(reader).await?);
+    }
+    Ok(keys.open_all(&check_values(&mut reader.db()).await?))
 }
 
 /// Whether the database holds anything that only a key opens.
@@ -98,20 +113,16 @@ impl KeyRotation {
     pub async fn has_every_key(&self) -> Result<bool> {
         let keys = &self.vault.keys;
         if keys.check_value().is_err() {
-            return Ok(!key_is_in_use(&self.reader).await?);
+            return keys_suffice(&self.reader, keys).await;
         }
 
-        let opens = |value: &String| {
-            let sealed = value.trim_start_matches(RETIRING);
-            keys.open(sealed, CHECK_OWNER).is_ok()
-        };
         self.writer
             .perform(Duty::Setup, async |change, permit| {
                 let values = check_values(change).await?;
                 if values.is_empty() {
                     store(change, permit, &[keys.check_value()?]).await?;
                 }
-                Ok(values.iter().all(opens))
+                Ok(keys.open_all(&values))
             })
             .await
     }

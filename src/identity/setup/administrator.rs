@@ -5,8 +5,8 @@ use super::built_in_roles::BuiltInRoles;
 use crate::{
     identity::write::{Change, Permit},
     model::{
-        Actor, ActorScope, DEFAULT_DOMAIN, DEFAULT_REGION, Endpoint, FactName, Grant, Interface,
-        OWN_ENDPOINT, Place, Project, Region, Result, Service, Time, User,
+        Actor, ActorScope, DEFAULT_DOMAIN, DEFAULT_REGION, Domain, Endpoint, FactName, Grant,
+        Interface, OWN_ENDPOINT, Place, Project, Region, Result, Service, Time, User,
         columns::{endpoints, projects, services},
         new_id,
     },
@@ -14,6 +14,16 @@ use crate::{
 };
 
 pub const ADMIN_NAME: &str = "admin";
+
+pub fn default_domain() -> Domain {
+    Domain {
+        id: DEFAULT_DOMAIN.into(),
+        name: "Default".into(),
+        description: Some("The default domain".into()),
+        enabled: true,
+        ..Domain::default()
+    }
+}
 
 /// The user `admin`, without a password.
 pub fn new_admin_user(now: Time) -> User {

@@ -41,7 +41,7 @@ pub struct BuiltInRoles {
     pub added: Vec<&'static str>,
 }
 
-fn built_in_role(name: &str) -> Role {
+pub fn built_in_role(name: &str) -> Role {
     Role {
         id: new_id(),
         name: name.into(),
@@ -60,7 +60,7 @@ pub fn account_roles(has: impl Fn(&str) -> bool) -> Vec<Role> {
     missing.map(built_in_role).collect()
 }
 
-async fn global_role(db: &mut Db, name: &str) -> Result<Option<Role>> {
+pub async fn global_role(db: &mut Db, name: &str) -> Result<Option<Role>> {
     db.first(roles::NAME.is(name).and(roles::DOMAIN_ID.is_unset()))
         .await
 }

@@ -47,6 +47,12 @@ pub enum Duty {
     Sweep,
     /// A command of someone who has access to the database itself.
     Operator,
+    /// Making an administrator and the identity endpoints, for `manage bootstrap`.
+    Bootstrap,
+    /// Deleting expired trusts, for `manage trust_flush`.
+    TrustFlush,
+    /// Deleting unused copies of a directory's entries, for `manage mapping_purge`.
+    MappingPurge,
     /// What a server does as it starts.
     Setup,
 }
@@ -64,6 +70,21 @@ impl Duty {
             Self::Directory => matches!(kind, User | Group | Membership),
             Self::Consumer => matches!(kind, OAuthToken | Nonce | Fact),
             Self::Sweep => kind == KeystoneKeys,
+            Self::Bootstrap => matches!(
+                kind,
+                Domain
+                    | Project
+                    | User
+                    | Role
+                    | ImpliedRole
+                    | Grant
+                    | Region
+                    | Service
+                    | Endpoint
+                    | Fact
+            ),
+            Self::TrustFlush => kind == Trust,
+            Self::MappingPurge => matches!(kind, User | Group),
             Self::Operator | Self::Setup => true,
         }
     }
@@ -73,11 +94,13 @@ impl Duty {
     fn causes_events(self, kind: Kind) -> bool {
         use Kind::*;
         match self {
-            Self::OwnPassword | Self::Consumer => true,
+            Self::OwnPassword | Self::Consumer | Self::Bootstrap => true,
             Self::SignOn => matches!(kind, Project | Grant),
             Self::Directory => !matches!(kind, User | Group | Membership),
             Self::Operator => kind == User,
-            Self::Login | Self::Sweep | Self::Setup => false,
+            Self::Login | Self::Sweep | Self::TrustFlush | Self::MappingPurge | Self::Setup => {
+                false
+            }
         }
     }
 

@@ -72,7 +72,7 @@ impl Writer {
         let permit = Permit::for_duty(duty);
         let mut attempts = self.committer.attempts();
         // Of replicas that start together, only one may hand out a first password.
-        if matches!(duty, Duty::Setup) {
+        if matches!(duty, Duty::Setup | Duty::Bootstrap) {
             attempts.reserve_table::<Fact>();
         }
         loop {

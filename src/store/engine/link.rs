@@ -63,6 +63,10 @@ impl Pools {
             let checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)";
             let _ = self.writer().script(checkpoint).await;
         }
+        self.close_idle().await;
+    }
+
+    pub async fn close_idle(&self) {
         for pool in [&self.readers, &self.writers] {
             for connection in pool.retain(|_, _| false).removed {
                 let _ = connection.close().await;

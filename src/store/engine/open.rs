@@ -15,7 +15,7 @@ use tokio::time::timeout;
 
 use super::{
     errors::reason,
-    link::{DATABASE_WAIT, Pools},
+    link::{DATABASE_WAIT, Link, Pools},
     pool::{Connection, Engine, LOCK_WAIT},
     postgres::Servers,
 };
@@ -77,17 +77,21 @@ impl Location {
         }
     }
 
-    fn engine(&self) -> Engine {
+    fn engine(&self, purpose: Purpose) -> Engine {
         match self {
             Self::Postgres(servers) => Engine::Postgres(servers.clone()),
             Self::Sqlite(path) => {
                 let options = SqliteConnectOptions::new()
                     .filename(path)
-                    .journal_mode(SqliteJournalMode::Wal)
                     .synchronous(SqliteSynchronous::Full)
                     .busy_timeout(LOCK_WAIT)
                     .pragma("case_sensitive_like", "ON")
                     .disable_statement_logging();
+                // Setting the journal's mode writes to the file, which may be another program's.
+                let options = match purpose {
+                    Purpose::Use => options.journal_mode(SqliteJournalMode::Wal),
+                    Purpose::Inspect => options.pragma("query_only", "ON"),
+                };
                 Engine::Sqlite(Box::new(options))
             }
         }
@@ -115,10 +119,11 @@ impl fmt::Display for Location {
     }
 }
 
-#[derive(PartialEq)]
-pub enum Migrations {
-    Apply,
-    Skip,
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    /// The schema is brought up to date.
+    Use,
+    Inspect,
 }
 
 impl Pools {
@@ -127,20 +132,21 @@ impl Pools {
         location: &Location,
         connections: u32,
         clock: Clock,
-        migrations: Migrations,
+        purpose: Purpose,
     ) -> Result<Self, OpenError> {
-        let engine = location.engine();
+        let engine = location.engine(purpose);
         let unreachable = |error| OpenError::Unreachable(location.to_string(), reason(&error));
 
         let first_connection = match timeout(DATABASE_WAIT, engine.connect()).await {
             Ok(outcome) => outcome.map_err(unreachable)?,
             Err(elapsed) => return Err(unreachable(io::Error::from(elapsed).into())),
         };
-        if migrations == Migrations::Apply {
-            match first_connection {
-                Connection::Postgres(connection) => migrate_postgres(connection).await?,
-                Connection::Sqlite(connection) => migrate_sqlite(connection).await?,
+        match (purpose, first_connection) {
+            (Purpose::Use, Connection::Postgres(connection)) => {
+                migrate_postgres(connection).await?
             }
+            (Purpose::Use, Connection::Sqlite(connection)) => migrate_sqlite(connection).await?,
+            (Purpose::Inspect, connection) => connection.close().await.map_err(unreachable)?,
         }
 
         let statements = Arc::<AtomicU64>::default();
@@ -210,6 +216,19 @@ fn migrator(files: &[MigrationFile]) -> Migrator {
         )
     });
     Migrator::with_migrations(migrations.collect())
+}
+
+/// The number of the schema that this version migrates to. It is the same on both engines.
+pub fn latest_schema() -> i64 {
+    let migrator = migrations!("postgres");
+    migrator.iter().map(|one| one.version).max().unwrap_or(0)
+}
+
+pub fn migrator_for(link: &Link) -> Migrator {
+    match link.is_postgres() {
+        true => migrations!("postgres"),
+        false => migrations!("sqlite"),
+    }
 }
 
 async fn migrate_postgres(mut connection: PgConnection) -> Result<(), MigrateError> {

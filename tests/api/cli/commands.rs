@@ -117,11 +117,7 @@ async fn what_keeps_it_from_starting_is_one_clear_line() {
     let database = Database::new().await;
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let taken = listener.local_addr().unwrap();
-    // This listener is dropped at once, which leaves its port closed.
-    let closed = TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap();
+    let closed = closed_address();
 
     let port_in_use = format!("listen = '{taken}'");
     let no_database = format!("database_url = 'postgres://u:hunter22@{closed}/db'");

@@ -94,6 +94,31 @@ impl Database {
         }
     }
 
+    /// Whether nothing has made Triarch's tables, or even SQLite's file.
+    pub async fn is_untouched(&self) -> bool {
+        match self.postgres_url {
+            Some(_) => self.count("pg_tables WHERE schemaname = 'public'").await == 0,
+            None => !self.dir.path().join("triarch.db").exists(),
+        }
+    }
+
+    /// How many changes have been committed.
+    pub async fn commits(&self) -> String {
+        let select = "SELECT CAST(value AS text) FROM counters WHERE name = 'changes'";
+        self.column(select).await.remove(0)
+    }
+
+    /// One that the release with schema 7 has filled. Its secret key is `5a` over and over.
+    pub async fn of_older_release() -> Self {
+        let database = Self::new().await;
+        let dump = match database.postgres_url {
+            Some(_) => include_str!("../../fixtures/0007.postgres.sql"),
+            None => include_str!("../../fixtures/0007.sqlite.sql"),
+        };
+        database.execute(dump).await;
+        database
+    }
+
     /// Keeps others from writing users for as long as the result lives.
     pub async fn lock_users(&self) -> Box<dyn Send> {
         let Some(url) = &self.postgres_url else {

@@ -1,6 +1,12 @@
 //! The real binary, as a child process.
 
-use std::{fs, path::PathBuf, process::Stdio, time::Duration};
+use std::{
+    fs,
+    net::{SocketAddr, TcpListener},
+    path::PathBuf,
+    process::Stdio,
+    time::Duration,
+};
 
 use tokio::{
     io::{AsyncBufReadExt, BufReader, Lines},
@@ -25,9 +31,17 @@ pub fn triarch(database: &Database, settings: &[&str]) -> Command {
     command
 }
 
+/// `triarch manage` with these words.
+pub fn manage(database: &Database, words: &str) -> Command {
+    let mut command = triarch(database, &[]);
+    command.arg("manage").args(words.split_whitespace());
+    command
+}
+
 pub fn bare_triarch() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_triarch"));
-    for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("TRIARCH_")) {
+    let is_read = |name: &str| name.starts_with("TRIARCH_") || name.starts_with("OS_BOOTSTRAP_");
+    for (name, _) in std::env::vars().filter(|(name, _)| is_read(name)) {
         command.env_remove(name);
     }
     command.kill_on_drop(true);
@@ -54,9 +68,33 @@ pub async fn failure_of(command: &mut Command) -> String {
     said
 }
 
+pub struct Ended {
+    pub status: i32,
+    /// Standard output, and then standard error.
+    pub said: String,
+}
+
+/// Runs a command, however it may end.
+pub async fn end_of(command: &mut Command) -> Ended {
+    let output = command.output().await.unwrap();
+    Ended {
+        status: output.status.code().unwrap(),
+        said: String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+    }
+}
+
+/// An address on loopback at which nothing listens.
+pub fn closed_address() -> SocketAddr {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    listener.local_addr().unwrap()
+}
+
 pub struct Process {
     pub child: Child,
+    /// The first of `urls`.
     pub url: String,
+    /// Those that its greeting names.
+    pub urls: Vec<String>,
     pub stdout: Lines<BufReader<ChildStdout>>,
     log: PathBuf,
 }
@@ -79,12 +117,13 @@ impl Process {
         let Some(greeting) = stdout.next_line().await.unwrap() else {
             panic!("{}", fs::read_to_string(&log).unwrap());
         };
-        let mut words = greeting.split([' ', ',']);
-        let url = words.find(|word| word.starts_with("http")).unwrap().into();
+        let words = greeting.split([' ', ',']).map(String::from);
+        let urls: Vec<_> = words.filter(|word| word.starts_with("http")).collect();
 
         Self {
             child,
-            url,
+            url: urls[0].clone(),
+            urls,
             stdout,
             log,
         }

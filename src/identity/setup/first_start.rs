@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    administrator::{make_administrator, new_admin_user},
+    administrator::{default_domain, make_administrator, new_admin_user},
     built_in_roles::{OTHERS, PERSONAS, add_otc_roles, add_roles},
 };
 use crate::{
@@ -13,10 +13,7 @@ use crate::{
         user::random_password,
         write::{Change, Duty, Permit, Writer},
     },
-    model::{
-        AccountPolicy, DEFAULT_DOMAIN, Domain, Error, FactName, Result, Secret, SetBy, User,
-        UserPolicy, new_id,
-    },
+    model::{AccountPolicy, Error, FactName, Result, Secret, SetBy, User, UserPolicy, new_id},
     store::Store,
 };
 
@@ -75,14 +72,7 @@ pub async fn set_up<E: From<Error>>(
 }
 
 async fn fill(change: &mut Change, permit: &Permit, admin: &User) -> Result<()> {
-    let domain = Domain {
-        id: DEFAULT_DOMAIN.into(),
-        name: "Default".into(),
-        description: Some("The default domain".into()),
-        enabled: true,
-        ..Domain::default()
-    };
-    change.insert(permit, &domain).await?;
+    change.insert(permit, &default_domain()).await?;
     change.insert(permit, admin).await?;
 
     let roles = add_roles(change, permit, &[PERSONAS, OTHERS].concat()).await?;
