@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use config::{Config, ConfigBuilder, Environment, File, FileFormat, Value, builder::DefaultState};
+use config::{Config, ConfigBuilder, Environment, File, FileFormat, builder::DefaultState};
 
 use super::{EXAMPLE, Settings, checks::normalize_public_url};
 use crate::{
@@ -56,7 +56,7 @@ impl Settings {
             layers = layers.set_override_option(*key, value.clone())?;
         }
         let given = layers.build_cloned()?;
-        let is_given = |key: &&str| given.get::<Value>(key).is_ok();
+        let is_given = |key: &&str| given.get_string(key).is_ok_and(|value| !value.is_empty());
         let parsed = deserialize(layers)?;
 
         // The file has no unknown keys, so these come from variables. `TRIARCH_CONFIG` is a flag's.

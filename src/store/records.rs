@@ -88,16 +88,24 @@ impl Db {
         self.rows(sql, keys(&query)).await
     }
 
+    /// The ids of the next `size` matches, in order, after the one given.
     pub async fn ids_including_removed<T: Record>(
         &mut self,
-        query: Query<T>,
+        query: &Query<T>,
+        after: &str,
+        size: usize,
     ) -> Result<Vec<String>> {
         let sql = sql!(
-            sql!("SELECT id FROM ", name(T::SCHEMA.name), " WHERE TRUE"),
+            sql!(
+                "SELECT id FROM ",
+                name(T::SCHEMA.name),
+                " WHERE id > ",
+                after
+            ),
             conditions(query.conditions()),
-            " ORDER BY id",
+            sql!(" ORDER BY id LIMIT ", number(size)),
         );
-        self.rows(sql, keys(&query)).await
+        self.rows(sql, keys(query)).await
     }
 
     /// The values that the matches have in a column, each once. The query must rule out unset ones.

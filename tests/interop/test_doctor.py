@@ -162,10 +162,10 @@ class Brokers(Doctor):
             (f"{over_tls}?ssl_ca_file={rabbit.certificate}", "ok", "takes the login"),
             (f"rabbit://guest:guest@{host},guest:guest@{down}/", "warning", down),
             (f"rabbit://guest:guest@{down}/", "FAILED", "refused"),
-            (f"rabbit://guest:Wrong-pw-77@{host}/", "FAILED", "password"),
-            (f"{rabbit.url}absent", "FAILED", "virtual host"),
+            (f"rabbit://guest:Wrong-pw-77@{host}/", "FAILED", "wrong user or password"),
+            (f"{rabbit.url}absent", "FAILED", "virtual host does not exist"),
             (over_tls, "FAILED", "certificate"),
-            (f"rabbit://guest:guest@127.0.0.1:{rabbit.tls_port}/", "FAILED", ""),
+            (f"rabbit://guest:guest@127.0.0.1:{rabbit.tls_port}/", "FAILED", "expects TLS"),
             (f"kafka://guest:Wrong-pw-77@{host}/", "FAILED", "must start with rabbit://"),
         ]:
             with self.subTest(url):

@@ -6,7 +6,7 @@ use futures_util::{TryStreamExt, future::join_all};
 use tokio::{sync::Semaphore, time::timeout};
 use url::Url;
 
-use super::{Finding, Outcome, Site, Status, findings_of, secret_key};
+use super::{Finding, Outcome, Site, Status, findings_of, secret_key, without_secret};
 use crate::{
     model::{DirectoryPassword, Domain, Secret, columns::domains},
     outside::ldap::{Directory, Outage, Tree, Wanted},
@@ -60,15 +60,14 @@ async fn check_domain(site: &Site<'_>, reader: &Reader, domain: &Domain) -> Outc
         password = opened;
     }
 
-    let findings = check_servers(&servers_of(domain, &password)).await;
-    let hide = |finding: Finding| finding.hiding(password.expose());
-    Ok(findings.into_iter().map(hide).collect())
+    Ok(check_servers(&servers_of(domain, &password)).await)
 }
 
 struct Server {
     /// Its URL, without anything that could be a secret.
     name: String,
     client: Directory,
+    password: Secret,
 }
 
 /// A client goes on to the next server when one fails. So each gets a client of its own.
@@ -84,6 +83,7 @@ fn servers_of(domain: &Domain, password: &Secret) -> Vec<Server> {
         Server {
             name: name_of(url),
             client: Directory::new(&config, password.clone().non_empty()),
+            password: password.clone(),
         }
     };
     urls.split_whitespace().map(server).collect()
@@ -157,7 +157,7 @@ async fn has_entries(client: &Directory, tree: Tree) -> Result<bool, Outage> {
 fn of_outage(status: Status, server: &Server, outage: &Outage) -> Finding {
     let mut problem = format!("{}: {}", server.name, outage.summary);
     if !outage.detail.is_empty() {
-        problem += &format!(" ({})", outage.detail);
+        problem += &format!(" ({})", without_secret(&outage.detail, &server.password));
     }
     Finding::problem(status, problem, REMEDY)
 }

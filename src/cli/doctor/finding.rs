@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display};
 
+use crate::model::Secret;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Status {
     Ok,
@@ -60,13 +62,13 @@ impl Finding {
         self.subject = format!("{subject} {}", self.subject).trim_end().into();
         self
     }
+}
 
-    /// Takes a secret out of it, in case an outside system has quoted that.
-    pub fn hiding(mut self, secret: &str) -> Self {
-        if !secret.is_empty() {
-            self.text = self.text.replace(secret, "***");
-        }
-        self
+/// An outside system's message, without the secret that it was sent, in case it has quoted that.
+pub fn without_secret(message: &str, secret: &Secret) -> String {
+    match secret.expose() {
+        "" => message.into(),
+        secret => message.replace(secret, "***"),
     }
 }
 

@@ -3,7 +3,7 @@
 
 use futures_util::future::join_all;
 
-use super::{Finding, Outcome, Site, findings_of};
+use super::{Finding, Outcome, Site, findings_of, without_secret};
 use crate::{
     Failure,
     config::Oidc,
@@ -29,9 +29,8 @@ pub async fn check(site: &Site<'_>) -> Outcome {
 
 async fn check_section(site: &Site<'_>, id: &str, section: &Oidc) -> Outcome {
     let issuer = section.issuer.as_deref().unwrap_or_default();
-    let secret = section.client_secret.as_ref().map_or("", Secret::expose);
 
-    let mut findings = vec![try_issuer(site, id, section).await?.hiding(secret)];
+    let mut findings = vec![try_issuer(site, id, section).await?];
     if let Some(reader) = &site.database {
         findings.extend(check_registration(reader, id, issuer).await?);
     }
@@ -59,6 +58,9 @@ async fn try_issuer(site: &Site<'_>, id: &str, section: &Oidc) -> Result<Finding
     let provider = OidcProvider::new(section).map_err(Failure)?;
     Ok(match try_client(site, &provider, id, section).await {
         Err(OidcError::Unavailable(cause)) => {
+            let secret = section.client_secret.clone().unwrap_or_default();
+            let cause = without_secret(&cause, &secret);
+
             let remedy = format!("Check oidc.{id}.client_id and client_secret at the provider.");
             Finding::failed(format!("{issuer}: {cause}"), &remedy)
         }

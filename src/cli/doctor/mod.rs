@@ -21,7 +21,7 @@ use futures_util::{
 };
 use tokio::time::{Instant, timeout_at};
 
-use self::finding::{Finding, Status};
+use self::finding::{Finding, Status, without_secret};
 use super::commands::print_line;
 use crate::{
     Failure,

@@ -93,17 +93,23 @@ impl IdMappings {
         total: &mut Purged,
     ) -> Result<()> {
         let query = self.matching::<T>(filter).await?;
-        let ids = self.reader.db().ids_including_removed(query).await?;
+        let ids_after = async |id: &str| {
+            let mut db = self.reader.db();
+            db.ids_including_removed(&query, id, BATCH).await
+        };
 
-        for batch in ids.chunks(BATCH) {
+        let mut batch = ids_after("").await?;
+        while let Some(last) = batch.last() {
             let purging = self
                 .writer
                 .perform(Duty::MappingPurge, async |change, permit| {
-                    purge_batch::<T>(change, permit, batch).await
+                    purge_batch::<T>(change, permit, &batch).await
                 });
             let purged = purging.await?;
             total.deleted += purged.deleted;
             total.kept += purged.kept;
+
+            batch = ids_after(last).await?;
         }
         Ok(())
     }

@@ -20,7 +20,7 @@ impl Broker {
 
     async fn probe_host(&self, host: &Host) -> ProbedHost {
         let failure = match timeout(CONNECT_WAIT, self.log_in_and_out(host)).await {
-            Ok(outcome) => outcome.err().map(|error| error.to_string()),
+            Ok(outcome) => outcome.err().as_ref().map(explain),
             Err(_) => Some("no answer in time".into()),
         };
 
@@ -33,5 +33,18 @@ impl Broker {
     async fn log_in_and_out(&self, host: &Host) -> Result<(), Error> {
         let connection = Connection::open(&self.connection_arguments(host)?).await?;
         connection.close().await
+    }
+}
+
+/// amqprs tells these cases apart only in its text.
+fn explain(error: &Error) -> String {
+    let text = error.to_string();
+
+    if text.contains("peer shutdown") || text.contains("reset by peer") {
+        "it hangs up, as it does for a wrong user or password, or if it expects TLS".into()
+    } else if text.contains("NOT_ALLOWED") {
+        "the virtual host does not exist, or the user may not use it".into()
+    } else {
+        text
     }
 }
