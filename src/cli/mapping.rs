@@ -44,7 +44,7 @@ pub async fn try_mapping(
 }
 
 /// The file holds a list of rules, or a mapping as the API shows it.
-fn read_mapping(path: &Path, default_schema_version: String) -> Result<Mapping, Failure> {
+pub fn read_mapping(path: &Path, default_schema_version: String) -> Result<Mapping, Failure> {
     let document: Value = parse(path, &read(path)?)?;
     let mapping = document.get("mapping").unwrap_or(&document);
     let schema_version = mapping.get("schema_version").and_then(Value::as_str);
@@ -70,7 +70,7 @@ fn read_claims(path: &Path) -> Result<Claims, Failure> {
     Ok(Claims::from_attributes(attributes))
 }
 
-fn read(path: &Path) -> Result<String, Failure> {
+pub fn read(path: &Path) -> Result<String, Failure> {
     text::read_file(path).map_err(|problem| Failure(format!("{} {problem}", path.display())))
 }
 

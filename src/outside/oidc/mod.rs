@@ -5,6 +5,7 @@ mod error;
 mod http;
 mod issuer;
 mod jwt;
+mod probe;
 mod provider;
 
-pub use self::{error::OidcError, provider::OidcProvider};
+pub use self::{error::OidcError, probe::count_keys, provider::OidcProvider};

@@ -21,10 +21,10 @@ use super::{
     transport_url::{Durability, Host, TransportUrl},
 };
 
-const CONNECT_WAIT: Duration = Duration::from_secs(5);
+pub(super) const CONNECT_WAIT: Duration = Duration::from_secs(5);
 
 pub struct Broker {
-    url: TransportUrl,
+    pub(super) url: TransportUrl,
 }
 
 impl Broker {
@@ -79,7 +79,10 @@ impl Broker {
         Ok(Publisher::new(connection, channel))
     }
 
-    fn connection_arguments(&self, host: &Host) -> Result<OpenConnectionArguments, Error> {
+    pub(super) fn connection_arguments(
+        &self,
+        host: &Host,
+    ) -> Result<OpenConnectionArguments, Error> {
         let password = host.password.expose();
         let mut arguments =
             OpenConnectionArguments::new(&host.name, host.port, &host.user, password);

@@ -2,6 +2,7 @@
 
 mod broker;
 mod channel;
+mod probe;
 mod publisher;
 mod transport_url;
 
