@@ -50,7 +50,7 @@ fn refusal(problem: String) -> Failure {
 }
 
 /// The file holds a list of rules, or a mapping as the API shows it.
-fn read_mapping(path: &Path, default_schema_version: String) -> Result<Mapping, Failure> {
+pub fn read_mapping(path: &Path, default_schema_version: String) -> Result<Mapping, Failure> {
     let document: Value = parse(path, &read(path)?)?;
     let mapping = document.get("mapping").unwrap_or(&document);
     let schema_version = mapping.get("schema_version").and_then(Value::as_str);
@@ -92,7 +92,7 @@ fn bearer_claims(claims: &Object, providers: &BTreeMap<String, Oidc>) -> Result<
     }
 }
 
-fn read(path: &Path) -> Result<String, Failure> {
+pub fn read(path: &Path) -> Result<String, Failure> {
     text::read_file(path).map_err(|problem| Failure(format!("{} {problem}", path.display())))
 }
 
