@@ -27,7 +27,11 @@ fn is_attribute(session: Option<&Session>, name: &str, value: &str) -> bool {
         "user_domain_id" => session.map(|session| &*session.user.domain.id),
         "project_id" => project().map(|project| &*project.id),
         "project_domain_id" => project().and_then(|project| project.domain_id.as_deref()),
-        "roles" => return session.is_some_and(|session| session.has_role(value)),
+        // Unlike `role:`, this compares exactly.
+        "roles" => {
+            let mut roles = session.iter().flat_map(|session| &session.roles);
+            return roles.any(|role| role.name == value);
+        }
         _ => return false,
     };
     own.unwrap_or("None") == value

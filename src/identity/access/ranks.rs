@@ -70,7 +70,12 @@ impl Ranks {
     /// Whether a manager's own roles on the domain `home` let it make this grant. That is in
     /// addition to what the rules let every manager grant.
     pub fn is_within_rank(&self, manager: &Manager, home: &str, grant: &Grant) -> bool {
-        let has = |name: &str| manager.roles.iter().any(|role| role == name);
+        let has = |name: &str| {
+            manager
+                .roles
+                .iter()
+                .any(|role| role.eq_ignore_ascii_case(name))
+        };
         let is_at_home =
             grant.domain_id.as_deref() == Some(home) && self.is_on_ordinary_place(grant);
         if !has(MANAGER) || !is_at_home || self.brings_reserved_role(grant) {
@@ -95,9 +100,7 @@ impl Ranks {
     /// peers. User managers are the exception: they may not act on each other.
     pub fn holds(&self, manager: &Manager, home: &str, grant: &Grant) -> bool {
         let is_own = |role: &Arc<Role>| {
-            role.domain_id.is_none()
-                && role.name != USER_MANAGER
-                && manager.roles.contains(&role.name)
+            role.domain_id.is_none() && !role.is(USER_MANAGER) && manager.roles.contains(&role.name)
         };
         !grant.inherited
             && grant.target_id.as_deref() == Some(home)

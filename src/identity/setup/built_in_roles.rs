@@ -76,7 +76,7 @@ pub async fn add_roles(
     for &(name, implied) in wanted {
         let role = match global_role(change, name).await? {
             Some(found) if found.name == name => found,
-            // Rules know a role by its exact spelling.
+            // A rule that reads the target's role compares its exact spelling.
             Some(found) => {
                 let role = Role {
                     name: name.into(),

@@ -56,7 +56,7 @@ pub enum Delegation {
 
 impl Session {
     pub fn has_role(&self, name: &str) -> bool {
-        self.roles.iter().any(|role| role.name == name)
+        self.roles.iter().any(|role| role.is(name))
     }
 
     /// The domain that the token is scoped to. A project's domain does not count.

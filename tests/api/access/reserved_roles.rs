@@ -136,3 +136,25 @@ async fn a_reserved_role_shields_the_users_and_groups_that_hold_it() {
         assert!(server.is_valid(&holder.token).await);
     }
 }
+
+#[tokio::test]
+async fn admin_has_its_rank_when_it_is_spelled_as_juju_spells_it() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    let caller = server.caller_with("admin", &acme).await;
+
+    let path = format!("/v3/roles/{}", server.role("admin").await);
+    let mutable = json!({"role": {"options": {"immutable": false}}});
+    server.admin.patch(&path, mutable).await.expect(200);
+    let respelled = json!({"role": {"name": "Admin"}});
+    server.admin.patch(&path, respelled).await.expect(200);
+
+    assert_eq!(
+        grants(&server, &caller, "swiftoperator", &acme).await,
+        GRANTED
+    );
+    assert_eq!(
+        grants(&server, &caller, "ResellerAdmin", &acme).await,
+        REFUSED
+    );
+}
