@@ -2,16 +2,18 @@
 
 use std::{
     io,
+    net::IpAddr,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
 use tokio_rustls::rustls::{
-    ClientConfig, RootCertStore,
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    ClientConfig, DEFAULT_VERSIONS, SupportedProtocolVersion,
+    pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject},
+    sign::{CertifiedKey, SingleCertAndKey},
 };
 
-use super::{provider, verifier::Verifier};
+use super::{provider, verifier::Verifier, version_1::Version1};
 
 /// It holds paths. The files are read by each call of [`Self::config`], so a client that calls
 /// that for every connection needs no restart when they are renewed.
@@ -29,6 +31,8 @@ pub struct ClientTls {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NameCheck {
     Required,
+    /// The common name counts even beside alternative names, and may start with a wildcard.
+    AsInLibldap,
     /// This is what PostgreSQL's `sslmode=verify-ca` asks for.
     Skipped,
 }
@@ -38,6 +42,22 @@ pub enum NameCheck {
 pub struct ClientCertificate {
     pub chain: PathBuf,
     pub key: PathBuf,
+}
+
+impl ClientCertificate {
+    fn load(&self) -> io::Result<CertifiedKey> {
+        let key = read_key(&self.key)?;
+        let chain = read_certificates("the client's certificate", &self.chain)?;
+
+        // rustls cannot check that a key fits a certificate of version 1. The server still does.
+        let loaded = if chain.first().and_then(Version1::read).is_some() {
+            let key = provider().key_provider.load_private_key(key);
+            key.map(|key| CertifiedKey::new(chain, key))
+        } else {
+            CertifiedKey::from_der(chain, key, &provider())
+        };
+        loaded.map_err(io::Error::other)
+    }
 }
 
 impl ClientTls {
@@ -52,27 +72,39 @@ impl ClientTls {
     }
 
     pub fn config(&self) -> io::Result<ClientConfig> {
-        let trusted = self.trusted_certificates()?;
+        self.config_for_versions(DEFAULT_VERSIONS)
+    }
+
+    pub fn config_for_versions(
+        &self,
+        versions: &[&'static SupportedProtocolVersion],
+    ) -> io::Result<ClientConfig> {
+        self.build(versions, None)
+    }
+
+    /// The certificate must name this address, whichever host the client gives to rustls.
+    pub fn config_for_address(&self, address: IpAddr) -> io::Result<ClientConfig> {
+        self.build(DEFAULT_VERSIONS, Some(address.into()))
+    }
+
+    fn build(
+        &self,
+        versions: &[&'static SupportedProtocolVersion],
+        host: Option<ServerName<'static>>,
+    ) -> io::Result<ClientConfig> {
+        let verifier = Verifier::new(self.trusted_certificates()?, self.name_check, host);
 
         let builder = ClientConfig::builder_with_provider(provider())
-            .with_safe_default_protocol_versions()
-            .map_err(io::Error::other)?;
-        let builder = match Verifier::new(trusted, self.name_check) {
-            Some(verifier) => builder
-                .dangerous()
-                .with_custom_certificate_verifier(Arc::new(verifier)),
-            // A system without authorities can still start. rustls then refuses every server.
-            None => builder.with_root_certificates(RootCertStore::empty()),
-        };
+            .with_protocol_versions(versions)
+            .map_err(io::Error::other)?
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
 
         let Some(client) = &self.client_certificate else {
             return Ok(builder.with_no_client_auth());
         };
-        let key = read_key(&client.key)?;
-        let chain = read_certificates("the client's certificate", &client.chain)?;
-        builder
-            .with_client_auth_cert(chain, key)
-            .map_err(io::Error::other)
+        let identity = SingleCertAndKey::from(client.load()?);
+        Ok(builder.with_client_cert_resolver(Arc::new(identity)))
     }
 
     fn trusted_certificates(&self) -> io::Result<Vec<CertificateDer<'static>>> {

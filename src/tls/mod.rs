@@ -1,16 +1,21 @@
 //! TLS's cryptography, and checking the certificate of a server that Triarch connects to.
 
 mod client;
+mod common_name;
 #[cfg(test)]
 mod tests;
 mod verifier;
+mod version_1;
 
 use std::{net::IpAddr, sync::Arc};
 
 use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use url::Url;
 
-pub use self::client::{ClientCertificate, ClientTls, NameCheck};
+pub use self::{
+    client::{ClientCertificate, ClientTls, NameCheck},
+    version_1::UntrustedVersion1,
+};
 
 #[allow(
     deprecated,

@@ -1,56 +1,77 @@
-//! rustls's own verifier, with three exceptions for set-ups that work with libpq and OpenSSL.
+//! rustls's own checks of a certificate, with exceptions for set-ups that work with libpq, libldap
+//! and OpenSSL.
 //!
-//! 1. The server's certificate is itself in the file of trusted ones, and is marked as an
-//!    authority. `openssl req -x509` marks every self-signed certificate so.
-//! 2. The certificate has no alternative names, and names the host only in its common name.
-//!    PostgreSQL's manual makes such certificates.
-//! 3. The operator has asked for no check of the name, with `sslmode=verify-ca`.
-//!
-//! rustls judges every certificate first, and each exception overrides one particular refusal.
-//! The handshake's signatures are left to rustls entirely.
-
-use std::sync::Arc;
+//! 1. The server's certificate is itself in the file of trusted ones. Then it does not matter who
+//!    signed it, or that it is marked as an authority, as `openssl req -x509` marks every one.
+//! 2. The certificate names the host only in its common name. See `common_name.rs`.
+//! 3. The certificate is in version 1 of X.509. See `version_1.rs`.
+//! 4. The operator has asked for no check of the name, as with `sslmode=verify-ca`.
 
 use tokio_rustls::rustls::{
     CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
     client::{
-        WebPkiServerVerifier,
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
         verify_server_cert_signed_by_trust_anchor, verify_server_name,
     },
+    crypto::{self, WebPkiSupportedAlgorithms},
     pki_types::{CertificateDer, ServerName, UnixTime},
     server::ParsedCertificate,
 };
 use x509_cert::{
     Certificate,
     der::{Decode, oid::db::rfc5280::ID_KP_SERVER_AUTH},
-    ext::pkix::{ExtendedKeyUsage, SubjectAltName, name::GeneralName},
+    ext::pkix::ExtendedKeyUsage,
 };
 
-use super::{NameCheck, provider};
+use super::{NameCheck, common_name::names_host, provider, version_1::Version1};
 
 #[derive(Debug)]
 pub(super) struct Verifier {
-    standard: Arc<WebPkiServerVerifier>,
     trusted: Vec<CertificateDer<'static>>,
     name_check: NameCheck,
+    /// The name to check, where the client cannot be told the real one.
+    host: Option<ServerName<'static>>,
+    algorithms: WebPkiSupportedAlgorithms,
+    roots: RootCertStore,
 }
 
 impl Verifier {
-    /// Returns `None` if none of the certificates can serve as an authority.
     pub(super) fn new(
         trusted: Vec<CertificateDer<'static>>,
         name_check: NameCheck,
-    ) -> Option<Self> {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(trusted.iter().cloned());
-        let standard = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider());
-
-        Some(Self {
-            standard: standard.build().ok()?,
+        host: Option<ServerName<'static>>,
+    ) -> Self {
+        Self {
+            roots: roots_of(trusted.clone()),
+            algorithms: provider().signature_verification_algorithms,
             trusted,
             name_check,
-        })
+            host,
+        }
+    }
+
+    /// Checks everything but the name.
+    fn verify_chain(
+        &self,
+        certificate: &CertificateDer,
+        intermediates: &[CertificateDer],
+        roots: &RootCertStore,
+        now: UnixTime,
+    ) -> Result<(), Error> {
+        if let Some(old) = Version1::read(certificate) {
+            verify_dates(certificate, now)?;
+            return old.verify_signed_by(roots, &self.algorithms);
+        }
+
+        let parsed = ParsedCertificate::try_from(certificate)?;
+        let algorithms = self.algorithms.all;
+        verify_server_cert_signed_by_trust_anchor(&parsed, roots, intermediates, now, algorithms)
+    }
+
+    fn is_trusted_itself(&self, certificate: &CertificateDer, now: UnixTime) -> bool {
+        self.trusted.contains(certificate)
+            && is_for_servers(certificate)
+            && verify_dates(certificate, now).is_ok()
     }
 
     /// Whether the certificate is valid without the help of an authority that has name constraints.
@@ -59,66 +80,48 @@ impl Verifier {
     /// to `example.org` could otherwise vouch for any host, by putting it in a common name.
     fn is_free_of_name_constraints(
         &self,
-        certificate: &ParsedCertificate,
+        certificate: &CertificateDer,
         intermediates: &[CertificateDer],
         now: UnixTime,
     ) -> bool {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(without_name_constraints(&self.trusted));
+        let roots = roots_of(without_name_constraints(&self.trusted));
+        let intermediates = without_name_constraints(intermediates);
 
-        let verdict = verify_server_cert_signed_by_trust_anchor(
-            certificate,
-            &roots,
-            &without_name_constraints(intermediates),
-            now,
-            provider().signature_verification_algorithms.all,
-        );
+        let verdict = self.verify_chain(certificate, &intermediates, &roots, now);
         verdict.is_ok()
     }
 }
 
 impl ServerCertVerifier for Verifier {
-    /// rustls checks the dates first, then the authority mark, then the chain, and the name last.
-    /// So a refusal also tells that the earlier checks have passed. The tests pin that order.
     fn verify_server_cert(
         &self,
         certificate: &CertificateDer,
         intermediates: &[CertificateDer],
         host: &ServerName,
-        ocsp: &[u8],
+        _ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        let standard = &self.standard;
-        let verdict = standard.verify_server_cert(certificate, intermediates, host, ocsp, now);
-        let Err(refusal) = verdict else {
-            return verdict;
+        let is_trusted_itself = self.is_trusted_itself(certificate, now);
+        if !is_trusted_itself {
+            self.verify_chain(certificate, intermediates, &self.roots, now)?;
+        }
+        if self.name_check == NameCheck::Skipped {
+            return Ok(ServerCertVerified::assertion());
+        }
+
+        let host = self.host.as_ref().unwrap_or(host);
+        let Err(wrong_name) = verify_alternative_names(certificate, host) else {
+            return Ok(ServerCertVerified::assertion());
         };
 
-        let parsed = ParsedCertificate::try_from(certificate)?;
-        let skips_name = self.name_check == NameCheck::Skipped;
-
-        if is_marked_as_authority(&refusal)
-            && self.trusted.contains(certificate)
-            && is_for_servers(certificate)
-        {
-            if !skips_name && !has_host_as_common_name(certificate, host) {
-                verify_server_name(&parsed, host)?;
-            }
-            return Ok(ServerCertVerified::assertion());
+        let has_common_name = names_host(certificate, host, self.name_check)
+            && (is_trusted_itself
+                || self.is_free_of_name_constraints(certificate, intermediates, now));
+        if has_common_name {
+            Ok(ServerCertVerified::assertion())
+        } else {
+            Err(wrong_name)
         }
-
-        if is_wrong_name(&refusal) && skips_name {
-            return Ok(ServerCertVerified::assertion());
-        }
-
-        if is_wrong_name(&refusal)
-            && has_host_as_common_name(certificate, host)
-            && self.is_free_of_name_constraints(&parsed, intermediates, now)
-        {
-            return Ok(ServerCertVerified::assertion());
-        }
-
-        Err(refusal)
     }
 
     fn verify_tls12_signature(
@@ -127,8 +130,11 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        self.standard
-            .verify_tls12_signature(message, certificate, signature)
+        let algorithms = &self.algorithms;
+        match Version1::read(certificate) {
+            Some(old) => old.verify_tls12_signature(message, signature, algorithms),
+            None => crypto::verify_tls12_signature(message, certificate, signature, algorithms),
+        }
     }
 
     fn verify_tls13_signature(
@@ -137,33 +143,45 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        self.standard
-            .verify_tls13_signature(message, certificate, signature)
+        let algorithms = &self.algorithms;
+        match Version1::read(certificate) {
+            Some(old) => old.verify_tls13_signature(message, signature, algorithms),
+            None => crypto::verify_tls13_signature(message, certificate, signature, algorithms),
+        }
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.standard.supported_verify_schemes()
+        self.algorithms.supported_schemes()
     }
 }
 
-fn is_marked_as_authority(refusal: &Error) -> bool {
-    let Error::InvalidCertificate(CertificateError::Other(cause)) = refusal else {
-        return false;
-    };
-
-    cause.0.downcast_ref() == Some(&webpki::Error::CaUsedAsEndEntity)
+fn roots_of(authorities: Vec<CertificateDer>) -> RootCertStore {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(authorities);
+    roots
 }
 
-fn is_wrong_name(refusal: &Error) -> bool {
-    use CertificateError::{NotValidForName, NotValidForNameContext};
-
-    matches!(
-        refusal,
-        Error::InvalidCertificate(NotValidForName | NotValidForNameContext { .. })
-    )
+fn verify_alternative_names(certificate: &CertificateDer, host: &ServerName) -> Result<(), Error> {
+    if Version1::read(certificate).is_some() {
+        return Err(CertificateError::NotValidForName.into());
+    }
+    verify_server_name(&ParsedCertificate::try_from(certificate)?, host)
 }
 
-/// rustls stops at the authority mark, before it has looked at the extended key usage.
+fn verify_dates(certificate: &CertificateDer, now: UnixTime) -> Result<(), CertificateError> {
+    let certificate = Certificate::from_der(certificate);
+    let certificate = certificate.map_err(|_| CertificateError::BadEncoding)?;
+    let validity = certificate.tbs_certificate().validity();
+
+    if now.as_secs() < validity.not_before.to_unix_duration().as_secs() {
+        return Err(CertificateError::NotValidYet);
+    }
+    if now.as_secs() > validity.not_after.to_unix_duration().as_secs() {
+        return Err(CertificateError::Expired);
+    }
+    Ok(())
+}
+
 fn is_for_servers(certificate: &CertificateDer) -> bool {
     let Ok(certificate) = Certificate::from_der(certificate) else {
         return false;
@@ -173,33 +191,6 @@ fn is_for_servers(certificate: &CertificateDer) -> bool {
         Ok(Some((_, ExtendedKeyUsage(purposes)))) => purposes.contains(&ID_KP_SERVER_AUTH),
         Ok(None) => true,
         Err(_) => false,
-    }
-}
-
-/// The common name counts only if no alternative name could have named this host.
-fn has_host_as_common_name(certificate: &CertificateDer, host: &ServerName) -> bool {
-    let Ok(certificate) = Certificate::from_der(certificate) else {
-        return false;
-    };
-    let content = certificate.tbs_certificate();
-
-    let alternative_names = match content.get_extension() {
-        Ok(Some((_, SubjectAltName(names)))) => names,
-        Ok(None) => Vec::new(),
-        Err(_) => return false,
-    };
-    let is_overridden = alternative_names.iter().any(|name| match name {
-        GeneralName::DnsName(_) => true,
-        GeneralName::IpAddress(_) => matches!(host, ServerName::IpAddress(_)),
-        _ => false,
-    });
-    if is_overridden {
-        return false;
-    }
-
-    match content.subject().common_name() {
-        Ok(Some(name)) => name.value().eq_ignore_ascii_case(&host.to_str()),
-        _ => false,
     }
 }
 

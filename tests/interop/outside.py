@@ -129,23 +129,30 @@ def make_certificates(folder: Path) -> None:
         "/CN=ca -keyout ca.key -out ca.pem",
         "/CN=other -keyout other-ca.key -out other-ca.pem",
         "/CN=127.0.0.1 -keyout key.pem -out cert.pem -CA ca.pem -CAkey ca.key"
-        " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
+        " -addext subjectAltName=IP:127.0.0.1,IP:::1 -addext basicConstraints=CA:FALSE",
     ):
         subprocess.run(f"{request} {arguments}".split(), cwd=folder, check=True, capture_output=True)
 
+    # Without extensions this makes version 1 of X.509, up to OpenSSL 3.1.
+    for command in (
+        "openssl req -new -key key.pem -subj /CN=127.0.0.1 -out request.pem",
+        "openssl x509 -req -in request.pem -CA ca.pem -CAkey ca.key -set_serial 2 -out version-1.pem",
+    ):
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+
 
 @contextmanager
-def directory(crowd: int = 0) -> Iterator[Directory]:
+def directory(crowd: int = 0, tls_host: str = "127.0.0.1", certificate: str = "cert.pem") -> Iterator[Directory]:
     """Runs slapd. In its folder, ca.pem has signed its certificate, and other-ca.pem has not."""
     with tempfile.TemporaryDirectory(prefix="triarch-") as name:
         folder = Path(name)
         port = free_port()
         url = f"ldap://127.0.0.1:{port}"
-        tls_url = f"ldaps://127.0.0.1:{free_port()}"
+        tls_url = f"ldaps://{tls_host}:{free_port()}"
 
         make_certificates(folder)
         (folder / "data").mkdir()
-        (folder / "slapd.conf").write_text(SLAPD)
+        (folder / "slapd.conf").write_text(SLAPD.replace("cert.pem", certificate))
         fill = ["/usr/sbin/slapadd", "-q", "-f", "slapd.conf"]
         subprocess.run(fill, input="".join(entries(crowd)), text=True, cwd=folder, check=True)
 

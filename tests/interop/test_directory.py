@@ -4,15 +4,19 @@ import hashlib
 import hmac
 import http.client
 import json
+import os
+import random
+import re
 import secrets
 import select
 import signal
 import socket
 import socketserver
+import subprocess
 import threading
 import time
 import unittest
-from base64 import b64encode
+from base64 import b64decode, b64encode
 from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import parse_qsl, quote, urlsplit
@@ -230,6 +234,142 @@ class Ldap(WithDirectory):
         self.assertEqual(len(self.users(self.domain(user_tree_dn=f"ou=crowd,{BASE}", page_size=500))), CROWD)
         status = Path(f"/proc/{self.server.process.pid}/status").read_text()
         self.assertLess(int(status.split("VmHWM:")[1].split()[0]), 100_000)
+
+
+FILTERS = [
+    "(| (uid=alice) (uid=bob) )",
+    "( &\n\t(employeeType=cloud)\n\t(! (uid=bob))\n)",
+    "(employeeType=cloud) (sn=B*k*r)",
+    r"(|(uid=st\*r\(1\))(uid=zo\c3\ab)(cn=Doe, J*))",
+    "(&(ou:DN:=people)(uid:caseExactMatch:=alice))",
+    f"(entryDN:dnSubtreeMatch:=uid=bob,ou=people,{BASE})",
+    "(|(:dn:2.5.13.2:=bob)(userAccountControl>=513)(cn;lang-en~=x))",
+    "(&(&)(!(|))(2.5.4.4=*))",
+]
+
+
+def mutations(count):
+    """The filters above, each with a character or two added or taken away."""
+    chance = random.Random(os.environ.get("TRIARCH_TEST_SEED", "1"))
+
+    for _ in range(count):
+        text = chance.choice(FILTERS)
+        for _ in range(chance.randint(1, 2)):
+            at = chance.randrange(1, len(text))
+            added = chance.choice(["", "", *"   \n()*\\:;=!&<.2a"])
+            text = text[:at] + added + text[at + (not added) :]
+        yield text
+
+
+class LikeKeystone(WithDirectory):
+    """What Keystone and libldap take from a site's configuration."""
+
+    def found_by_libldap(self, text):
+        """The uids that Keystone's search would give, or None if libldap refuses the filter."""
+        login = ["-xH", self.ldap.url, "-D", f"cn=reader,{BASE}", "-w", "Reader-pw-41"]
+        search = ["-LLL", "-s", "one", "-b", f"ou=people,{BASE}", f"(&{text}(objectClass=inetOrgPerson))", "uid"]
+        done = subprocess.run(["ldapsearch", *login, *search], capture_output=True, text=True)
+
+        if "Bad search filter" in done.stderr:
+            return None
+        self.assertEqual(done.returncode, 0, done.stderr)
+
+        values = re.findall(r"^uid:(:?) (.*)", done.stdout, re.M)
+        return {b64decode(value).decode() if is_encoded else value for is_encoded, value in values}
+
+    def test_a_filter_finds_whom_libldap_finds_or_is_refused_when_saved(self):
+        domain = self.domain()
+        config = f"/v3/domains/{domain}/config"
+        count = 100 * int(os.environ.get("TRIARCH_TEST_SCALE", "1"))
+        refusals = 0
+
+        for text in [*FILTERS, *mutations(count)]:
+            with self.subTest(text):
+                expected = self.found_by_libldap(text)
+                body = self.ldap.config(user_filter=text)
+
+                if expected is None:
+                    refusals += 1
+                    self.assertNotIn(text, FILTERS)
+                    self.assertRaisesRegex(RuntimeError, "400.*user_filter", self.admin.send, "PUT", config, body)
+                else:
+                    self.admin.send("PUT", config, body)
+                    self.assertEqual(set(self.users(domain)), expected)
+
+        self.assertTrue(count / 5 < refusals < count * 4 / 5, refusals)
+
+    def test_an_empty_option_is_the_default_and_any_class_is_a_star(self):
+        empty = ["user_objectclass", "group_objectclass", "group_id_attribute", "group_member_attribute"]
+
+        for options in (dict.fromkeys(empty, ""), {"user_objectclass": "*", "group_objectclass": "*"}):
+            domain = self.domain(**options)
+            self.assertEqual(self.members(self.groups(domain)["devs"]["id"]), {"alice", "jdoe", "zoë"})
+
+    def test_a_member_may_have_an_rdn_of_several_parts(self):
+        options = self.branch("parts")
+        self.ldap.change(person("pat", "Pat", rdn="cn=Pat+uid=pat", ou="ou=parts"))
+        self.ldap.change(person("sam", "Sam Roe", rdn="uid=sam+cn=Sam", ou="ou=parts"))
+        self.ldap.change(group("all", "uid=pat+cn=Pat,ou=parts", "cn=Sam+uid=sam,ou=parts", ou="ou=parts"))
+
+        for attribute in ("uid", "cn", "entryUUID"):
+            domain = self.domain(user_id_attribute=attribute, **options)
+            self.assertEqual(self.members(self.groups(domain)["all"]["id"]), {"pat", "sam"}, attribute)
+
+            for user in self.users(domain).values():
+                self.assertEqual(set(self.listed(f"/v3/users/{user['id']}/groups", "groups")), {"all"})
+
+    def test_a_member_that_is_no_dn_is_nobody(self):
+        posix = {"group_objectclass": "posixGroup", "group_member_attribute": "memberUid"}
+        domain = self.domain(group_tree_dn=f"ou=posix,{BASE}", **posix)
+
+        self.assertEqual(self.members(self.groups(domain)["wheel"]["id"]), set())
+
+    def test_aliases_are_followed_if_asked_for(self):
+        options = self.branch("guests")
+        alias = {"objectClass": ["alias", "extensibleObject"], "aliasedObjectName": f"uid=bob,ou=people,{BASE}"}
+        self.ldap.change(entry("uid=bob,ou=guests", uid="bob", **alias))
+
+        for way, names in [("default", set()), ("finding", set()), ("searching", {"bob"}), ("always", {"bob"})]:
+            domain = self.domain(alias_dereferencing=way, **options)
+            self.assertEqual(set(self.users(domain)), names, way)
+
+        self.log_in(domain, "bob")
+
+    def log_in_over_tls(self, ldap, trusted, **options):
+        options = {"url": ldap.tls_url, "tls_cacertfile": str(ldap.folder / trusted)} | options
+        self.log_in(self.domain(**options), "alice")
+
+    def test_the_servers_own_certificate_vouches_for_it(self):
+        self.log_in_over_tls(self.ldap, "cert.pem")
+
+        with self.refused("503.*for another host"):
+            self.log_in_over_tls(self.ldap, "cert.pem", url=self.ldap.tls_url.replace("127.0.0.1", "localhost"))
+
+    def test_a_certificate_in_version_1(self):
+        ldap = self.enterContext(directory(certificate="version-1.pem"))
+        shown = subprocess.check_output(["openssl", "x509", "-text", "-in", ldap.folder / "version-1.pem"], text=True)
+        if "Version: 1" not in shown:
+            self.skipTest("this OpenSSL makes only version 3")
+
+        self.log_in_over_tls(ldap, "ca.pem")
+        self.log_in_over_tls(ldap, "version-1.pem", url=ldap.url, use_tls=True)
+        self.log_in_over_tls(ldap, "other-ca.pem", tls_req_cert="allow")
+
+        with self.refused("503.*version 1"):
+            self.log_in_over_tls(ldap, "other-ca.pem")
+
+    def test_an_ipv6_address(self):
+        try:
+            socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+        except OSError:
+            self.skipTest("this machine has no IPv6")
+        ldap = self.enterContext(directory(tls_host="[::1]"))
+
+        self.log_in_over_tls(ldap, "ca.pem")
+        self.log_in_over_tls(ldap, "other-ca.pem", tls_req_cert="never")
+
+        with self.refused("503.*not trusted"):
+            self.log_in_over_tls(ldap, "other-ca.pem")
 
 
 def sha256(text):

@@ -2,14 +2,20 @@
 
 use serde_json::Value;
 
-use self::OptionKind::{Choice, Flag, List, Number, Real, Text};
+use self::OptionKind::{Choice, Filter, Flag, List, Number, ObjectClass, Real, Text};
+use super::ldap_filter::{object_class_filter, strict_filters};
 use crate::model::{Error, Result, ensure};
 
 const MAX_VALUE_BYTES: usize = 8192;
 
+/// As in Keystone, any option may refer to the service account's password in this way.
+pub const PASSWORD_REFERENCE: &str = "%(password)s";
+
 #[derive(Clone, Copy)]
 enum OptionKind {
     Text,
+    Filter,
+    ObjectClass,
     Flag,
     Number,
     Real,
@@ -54,8 +60,8 @@ const LDAP: &[KnownOption] = &[
         r#""demand""#,
     ),
     option("user_tree_dn", Text, "null"),
-    option("user_filter", Text, "null"),
-    option("user_objectclass", Text, r#""inetOrgPerson""#),
+    option("user_filter", Filter, "null"),
+    option("user_objectclass", ObjectClass, r#""inetOrgPerson""#),
     option("user_id_attribute", Text, r#""cn""#),
     option("user_name_attribute", Text, r#""sn""#),
     option("user_mail_attribute", Text, r#""mail""#),
@@ -70,8 +76,8 @@ const LDAP: &[KnownOption] = &[
     option("user_enabled_emulation_dn", Text, "null"),
     option("user_enabled_emulation_use_group_config", Flag, "false"),
     option("group_tree_dn", Text, "null"),
-    option("group_filter", Text, "null"),
-    option("group_objectclass", Text, r#""groupOfNames""#),
+    option("group_filter", Filter, "null"),
+    option("group_objectclass", ObjectClass, r#""groupOfNames""#),
     option("group_id_attribute", Text, r#""cn""#),
     option("group_name_attribute", Text, r#""ou""#),
     option("group_desc_attribute", Text, r#""description""#),
@@ -79,12 +85,12 @@ const LDAP: &[KnownOption] = &[
     option("group_members_are_ids", Flag, "false"),
     option("group_attribute_ignore", List, "[]"),
     option("group_ad_nesting", Flag, "false"),
-    // The rest are stored and shown, but have no effect.
     option(
         "alias_dereferencing",
         Choice(&["never", "searching", "always", "finding", "default"]),
         r#""default""#,
     ),
+    // The rest are stored and shown, but have no effect.
     option("debug_level", Number, "null"),
     option("chase_referrals", Flag, "null"),
     option("user_pass_attribute", Text, r#""userPassword""#),
@@ -154,7 +160,9 @@ impl KnownOption {
         ensure(size <= MAX_VALUE_BYTES, field, rule)?;
 
         let fits = value.is_null() || self.kind.accepts(value);
-        ensure(fits, field, self.kind.rule())
+        ensure(fits, field, self.kind.rule())?;
+
+        self.kind.check_syntax(field, value)
     }
 }
 
@@ -167,7 +175,7 @@ impl OptionKind {
         match self {
             List => true,
             _ if value.is_array() => false,
-            Text => true,
+            Text | Filter | ObjectClass => true,
             Flag => parse_flag(&text).is_some(),
             Number => text.trim().parse::<i32>().is_ok(),
             Real => text.trim().parse::<f64>().is_ok(),
@@ -175,9 +183,26 @@ impl OptionKind {
         }
     }
 
+    fn check_syntax(self, field: &str, value: &Value) -> Result<()> {
+        // The stand-in is as long as the reference, so that a mistake keeps its position.
+        let stand_in = "x".repeat(PASSWORD_REFERENCE.len());
+        let text = as_text(value).unwrap_or_default();
+        let text = text.replace(PASSWORD_REFERENCE, &stand_in);
+
+        let (outcome, rule) = match self {
+            Filter => (strict_filters(&text), "must be an LDAP filter"),
+            ObjectClass => (object_class_filter(&text), "must be an object class"),
+            _ => return Ok(()),
+        };
+        match outcome {
+            Ok(_) => Ok(()),
+            Err(mistake) => Err(Error::invalid(field, format!("{rule}: {mistake}"))),
+        }
+    }
+
     fn rule(self) -> String {
         match self {
-            Text => "must be text".into(),
+            Text | Filter | ObjectClass => "must be text".into(),
             List => "must be a list of names".into(),
             Flag => "must be true or false".into(),
             Number => "must be a whole number".into(),

@@ -1,17 +1,21 @@
 //! One connection to one of a directory's servers.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::Ipv4Addr, sync::Arc, time::Duration};
 
-use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult, Scope};
+use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult, Scope, StdStream};
 use tokio::{
+    net::TcpStream,
     task::AbortHandle,
     time::{Instant, timeout},
 };
 use tracing::{Instrument, debug_span};
-use url::Url;
+use url::{Host, Url};
 
 use super::{filter::ANY_ENTRY, options::LdapOptions, outage::Outage, search::NO_ATTRIBUTES};
-use crate::tls::ClientTls;
+use crate::tls::{ClientTls, NameCheck};
+
+const LDAP_PORT: u16 = 389;
+const LDAPS_PORT: u16 = 636;
 
 /// A connection that has been idle for longer is pinged before it is used.
 const PING_AFTER: Duration = Duration::from_secs(1);
@@ -36,7 +40,7 @@ impl Connection {
             Outage::new(outage.summary, format!("{host}: {}", outage.detail))
         };
 
-        let (driver, ldap) = LdapConnAsync::from_url_with_settings(settings, &url)
+        let (driver, ldap) = connect(&url, settings)
             .instrument(debug_span!("ldap.connect", host))
             .await
             .map_err(with_host)?;
@@ -46,9 +50,10 @@ impl Connection {
             driver: tokio::spawn(driver.drive()).abort_handle(),
         };
 
+        let account = options.service_account();
         connection
             .ldap
-            .simple_bind(options.text("user"), options.text("password"))
+            .simple_bind(account.dn, account.password)
             .instrument(debug_span!("ldap.bind", purpose = "service account"))
             .await
             .and_then(LdapResult::success)
@@ -79,14 +84,41 @@ impl Drop for Connection {
     }
 }
 
+/// As in libldap, a URL without a host, like `ldap:///`, means this machine.
 fn parse_url(text: &str) -> Result<Url, Outage> {
-    match Url::parse(text) {
-        Ok(url) if matches!(url.scheme(), "ldap" | "ldaps") && url.has_host() => Ok(url),
-        _ => {
-            let summary = "ldap.url must start with ldap:// or ldaps://";
-            Err(Outage::new(summary, ""))
-        }
+    let refusal = || Outage::new("ldap.url must start with ldap:// or ldaps://", "");
+
+    let mut url = Url::parse(text).map_err(|_| refusal())?;
+    if !matches!(url.scheme(), "ldap" | "ldaps") || !url.has_authority() {
+        return Err(refusal());
     }
+
+    if url.host_str().is_none_or(str::is_empty) {
+        url.set_host(Some("localhost")).map_err(|_| refusal())?;
+    }
+    Ok(url)
+}
+
+/// ldap3 hands an IPv6 address to rustls in its brackets, which rustls refuses. So it gets a socket
+/// that is open already, and a stand-in for the address. [`tls_settings`] checks the real one.
+async fn connect(
+    url: &Url,
+    settings: LdapConnSettings,
+) -> Result<(LdapConnAsync, Ldap), LdapError> {
+    let Some(Host::Ipv6(address)) = url.host() else {
+        return LdapConnAsync::from_url_with_settings(settings, url).await;
+    };
+
+    let scheme = url.scheme();
+    let usual_port = match scheme {
+        "ldaps" => LDAPS_PORT,
+        _ => LDAP_PORT,
+    };
+    let socket = TcpStream::connect((address, url.port().unwrap_or(usual_port))).await?;
+
+    let settings = settings.set_std_stream(StdStream::Tcp(socket.into_std()?));
+    let stand_in = format!("{scheme}://{}", Ipv4Addr::UNSPECIFIED);
+    LdapConnAsync::with_settings(settings, &stand_in).await
 }
 
 fn tls_settings(url: &Url, options: &LdapOptions) -> Result<LdapConnSettings, Outage> {
@@ -103,8 +135,16 @@ fn tls_settings(url: &Url, options: &LdapOptions) -> Result<LdapConnSettings, Ou
     let authorities = options
         .given("tls_cacertfile")
         .or(options.given("tls_cacertdir"));
-    let config = ClientTls::new("ldap.tls_cacertfile", authorities.map(Into::into))
-        .config()
+    let tls = ClientTls {
+        name_check: NameCheck::AsInLibldap,
+        ..ClientTls::new("ldap.tls_cacertfile", authorities.map(Into::into))
+    };
+
+    let config = match url.host() {
+        Some(Host::Ipv6(address)) => tls.config_for_address(address.into()),
+        _ => tls.config(),
+    };
+    let config = config
         .map_err(|error| Outage::new("ldap.tls_cacertfile holds no readable certificate", error))?;
     Ok(settings.set_config(Arc::new(config)))
 }
@@ -116,11 +156,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_an_ldap_url_with_a_host_is_taken() {
-        for url in ["ldap://example.org", "ldaps://[2001:db8::1]:636"] {
-            assert!(parse_url(url).is_ok(), "{url}");
+    fn only_an_ldap_url_is_taken_and_its_host_may_be_left_out() {
+        for (url, host) in [
+            ("LDAP://example.org/", "example.org"),
+            ("ldaps://[2001:db8::1]:636", "[2001:db8::1]"),
+            ("ldap://", "localhost"),
+            ("ldaps:///", "localhost"),
+        ] {
+            assert_eq!(parse_url(url).ok().unwrap().host_str(), Some(host));
         }
-        for url in ["ldapi://socket", "https://example.org", "ldap://", "host"] {
+        for url in ["ldapi://socket", "https://example.org", "ldap:389", "host"] {
             assert!(parse_url(url).is_err(), "{url}");
         }
     }

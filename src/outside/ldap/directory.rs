@@ -13,7 +13,7 @@ use ldap3::controls::PagedResults;
 use tracing::{Instrument, debug_span};
 
 use super::{
-    dn::{DnKey, leading_value},
+    dn::{DnKey, sole_leading_value},
     emulation::EnabledGroup,
     entry::{Entry, match_key},
     filter::{self, ANY_ENTRY, VALUES_PER_FILTER},
@@ -69,10 +69,11 @@ impl Directory {
     pub async fn accepts(&self, dn: Option<&str>, password: &Secret) -> Result<bool, Outage> {
         // An empty password would make an anonymous bind, which may succeed (RFC 4513, 5.1.2).
         let dn = dn.filter(|dn| !dn.is_empty() && !password.expose().is_empty());
-        let bind_dn = dn.unwrap_or(self.options.text("user")).to_owned();
+        let service_account = self.options.service_account();
+        let bind_dn = dn.unwrap_or(service_account.dn).to_owned();
         let bind_password = match dn {
             Some(_) => password.expose().to_owned(),
-            None => self.options.text("password").to_owned(),
+            None => service_account.password.to_owned(),
         };
 
         let mut lease = self.logins.lease().await?;
@@ -132,21 +133,26 @@ impl Directory {
             return Ok(users);
         }
 
+        // The directory would refuse to look up a value that is no DN.
         let mut ids = Vec::new();
+        let mut dns = HashSet::new();
         for dn in members {
-            ids.extend(self.user_id_at(dn).await?);
+            if let Some(key) = DnKey::of(dn) {
+                ids.extend(self.user_id_at(dn).await?);
+                dns.insert(key);
+            }
         }
         let mut users = self.with_ids(Tree::Users, &ids).await?;
 
         // A member outside the tree may have the same id as a user in it.
-        let dns: HashSet<_> = members.iter().filter_map(|dn| DnKey::of(dn)).collect();
         users.retain(|user| DnKey::of(&user.dn).is_some_and(|dn| dns.contains(&dn)));
         Ok(users)
     }
 
-    /// If the DN starts with the id attribute, that gives the id. Otherwise the entry is read.
+    /// If the id attribute alone names the entry, the DN gives the id. Otherwise the entry is read.
     async fn user_id_at(&self, dn: &str) -> Result<Option<String>, Outage> {
-        if let Some(id) = leading_value(dn, self.options.of(Tree::Users, "id_attribute")) {
+        let id_attribute = self.options.of(Tree::Users, "id_attribute");
+        if let Some(id) = sole_leading_value(dn, id_attribute) {
             return Ok(Some(id));
         }
 
@@ -232,7 +238,7 @@ impl Directory {
 
         Box::pin(try_stream! {
             for condition in conditions {
-                let filter = filter::in_tree(options, tree, &condition);
+                let filter = filter::in_tree(options, tree, &condition)?;
                 let search = Search {
                     base: &base,
                     scope: options.scope(),

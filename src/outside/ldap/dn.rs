@@ -37,6 +37,13 @@ pub fn leading_value(dn: &str, attribute: &str) -> Option<String> {
     is_wanted.then_some(first.value)
 }
 
+/// As [`leading_value`], but not for a DN like `cn=Pat+uid=pat,…`. Its parts may come in any order,
+/// so the entry's own DN may start otherwise.
+pub fn sole_leading_value(dn: &str, attribute: &str) -> Option<String> {
+    let has_one_part = parse(dn)?.first()?.len() == 1;
+    leading_value(dn, attribute).filter(|_| has_one_part)
+}
+
 /// The DN's RDNs, each with its parts. Only an RDN like `cn=Pat+uid=pat` has several.
 fn parse(dn: &str) -> Option<Vec<Vec<Part>>> {
     let mut rdns = Vec::new();
@@ -126,5 +133,13 @@ mod tests {
 
         assert_eq!(leading_value(dn, "cn").unwrap(), "Lee, Kim=1");
         assert_eq!(leading_value(dn, "uid"), None);
+    }
+
+    #[test]
+    fn a_leading_value_is_the_sole_one_only_without_a_second_part() {
+        let escaped = sole_leading_value(r"cn=C\+\+,o=a+l=b", "cn");
+
+        assert_eq!(escaped.unwrap(), "C++");
+        assert_eq!(sole_leading_value("cn=Pat+uid=pat,o=acme", "cn"), None);
     }
 }

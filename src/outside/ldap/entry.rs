@@ -85,11 +85,12 @@ impl RawEntry {
         };
         let text_of = |field| as_text(values_of(field).first()?);
         let fits = |text: &String| (1..=MAX_CHARS).contains(&text.chars().count());
+        let is_not_blank = |text: &String| !text.trim().is_empty();
 
         Some(Entry {
             dn: self.dn.clone(),
             local_id: self.local_id(options, tree).filter(fits)?,
-            name: text_of("name").filter(fits)?,
+            name: text_of("name").filter(fits).filter(is_not_blank)?,
             email: text_of("email"),
             description: text_of("description"),
             default_project_id: text_of("default_project_id").filter(fits),
@@ -235,6 +236,7 @@ mod tests {
         let too_long = "e".repeat(256);
 
         assert!(exists(&[&longest], &[&longest]));
+        assert!(!exists(&["k1"], &[" "]));
         for unusable in [&[][..], &[""], &["a\0b"], &[&too_long]] {
             assert!(!exists(unusable, &["Kim"]), "{unusable:?}");
             assert!(!exists(&["k1"], unusable), "{unusable:?}");

@@ -7,6 +7,7 @@ use super::{
     entry::Entry,
     options::{LdapOptions, Tree},
 };
+use crate::model::{BadFilter, object_class_filter, strict_filters};
 
 pub const ANY_ENTRY: &str = "(objectClass=*)";
 
@@ -31,16 +32,17 @@ pub fn any_of(conditions: impl Iterator<Item = String>) -> Vec<String> {
 }
 
 /// Matches those of the tree's entries that meet `condition`, or all of them if it is empty.
-pub fn in_tree(options: &LdapOptions, tree: Tree, condition: &str) -> String {
-    let has_class = equals("objectClass", options.of(tree, "objectclass"));
+///
+/// It fails only for an option that was saved before such options were checked, or that refers to
+/// a password which does not fit into a filter.
+pub fn in_tree(options: &LdapOptions, tree: Tree, condition: &str) -> Result<String, BadFilter> {
+    let has_class = object_class_filter(options.of(tree, "objectclass"))?;
     let id_attribute = options.of(tree, "id_attribute");
+    let configured = strict_filters(options.of(tree, "filter"))?;
 
-    let configured = match options.of(tree, "filter") {
-        bare if !bare.is_empty() && !bare.starts_with('(') => format!("({bare})"),
-        whole => whole.into(),
-    };
-
-    format!("(&{has_class}({id_attribute}=*){configured}{condition})")
+    Ok(format!(
+        "(&{has_class}({id_attribute}=*){configured}{condition})"
+    ))
 }
 
 /// An id that looks like a GUID may be stored as text, or as Active Directory's 16 bytes.
@@ -106,14 +108,20 @@ mod tests {
             let options = LdapOptions::for_test(json!({"user_filter": configured}));
 
             assert_eq!(
-                in_tree(&options, Tree::Users, "(sn=kim)"),
+                in_tree(&options, Tree::Users, "(sn=kim)").unwrap(),
                 "(&(objectClass=inetOrgPerson)(cn=*)(o=acme)(sn=kim))"
             );
             assert_eq!(
-                in_tree(&options, Tree::Groups, ""),
+                in_tree(&options, Tree::Groups, "").unwrap(),
                 "(&(objectClass=groupOfNames)(cn=*))"
             );
         }
+    }
+
+    #[test]
+    fn a_stored_filter_that_is_malformed_gives_no_search() {
+        let options = LdapOptions::for_test(json!({"user_filter": "(o=acme"}));
+        assert!(in_tree(&options, Tree::Users, "").is_err());
     }
 
     #[test]

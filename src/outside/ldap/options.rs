@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use ldap3::Scope;
+use ldap3::{DerefAliases, Scope};
 
-use crate::model::{DomainConfig, Secret, parse_flag};
+use crate::model::{DomainConfig, PASSWORD_REFERENCE, Secret, parse_flag};
 
 /// Where OpenLDAP, Active Directory and 389 keep what identifies an entry.
 pub const UUID_ATTRIBUTES: [&str; 3] = ["entryUUID", "objectGUID", "nsUniqueId"];
@@ -20,6 +20,22 @@ const FIELDS: [&str; 6] = [
     "enabled",
     "default_project_id",
 ];
+
+/// Keystone uses the default for these also when they are set to nothing.
+const NEVER_EMPTY: [&str; 5] = [
+    "user_objectclass",
+    "user_id_attribute",
+    "group_objectclass",
+    "group_id_attribute",
+    "group_member_attribute",
+];
+
+/// Whom a connection binds as. Both parts are empty for an anonymous bind.
+#[derive(Default)]
+pub struct Bind<'a> {
+    pub dn: &'a str,
+    pub password: &'a str,
+}
 
 /// The two places where entries are looked for.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,13 +58,21 @@ impl Tree {
 pub struct LdapOptions(BTreeMap<String, String>);
 
 impl LdapOptions {
-    /// As in Keystone, any option may refer to the service account's password as `%(password)s`.
     pub fn new(config: &DomainConfig, password: Option<Secret>) -> Self {
         let password = password.unwrap_or_default();
 
         let mut options = config.ldap_options();
+        for (name, default) in DomainConfig::default().ldap_options() {
+            if NEVER_EMPTY.contains(&name.as_str())
+                && let Some(value) = options.get_mut(&name)
+                && value.trim().is_empty()
+            {
+                *value = default;
+            }
+        }
+
         for value in options.values_mut() {
-            *value = value.replace("%(password)s", password.expose());
+            *value = value.replace(PASSWORD_REFERENCE, password.expose());
         }
         options.insert("password".into(), password.expose().into());
 
@@ -83,6 +107,24 @@ impl LdapOptions {
     pub fn urls(&self) -> Vec<String> {
         let list = self.text("url").replace(',', " ");
         list.split_whitespace().map(String::from).collect()
+    }
+
+    /// As in Keystone, the bind is anonymous unless both the user and the password are set.
+    pub fn service_account(&self) -> Bind<'_> {
+        match (self.given("user"), self.text("password")) {
+            (None, _) | (_, "") => Bind::default(),
+            (Some(dn), password) => Bind { dn, password },
+        }
+    }
+
+    /// `default` leaves it to libldap, which follows no aliases.
+    pub fn alias_dereferencing(&self) -> DerefAliases {
+        match self.text("alias_dereferencing") {
+            "always" => DerefAliases::Always,
+            "finding" => DerefAliases::Finding,
+            "searching" => DerefAliases::Searching,
+            _ => DerefAliases::Never,
+        }
     }
 
     pub fn scope(&self) -> Scope {
@@ -195,6 +237,29 @@ mod tests {
         assert_eq!(options.scope(), Scope::Subtree);
         assert_eq!(options.base(Tree::Users), "ou=People");
         assert_eq!(options.given("tls_cacertfile"), None);
+    }
+
+    #[test]
+    fn an_empty_class_id_or_member_attribute_is_the_default_one() {
+        let defaults = LdapOptions::for_test(json!({}));
+
+        for name in NEVER_EMPTY {
+            let options = LdapOptions::for_test(json!({name: " "}));
+            assert!(options.given(name).is_some(), "{name}");
+            assert_eq!(options.text(name), defaults.text(name));
+        }
+    }
+
+    #[test]
+    fn half_a_service_account_binds_anonymously() {
+        let config = serde_json::from_value(json!({"ldap": {"user": "cn=reader"}})).unwrap();
+        let without_password = LdapOptions::new(&config, None);
+        let without_user = LdapOptions::for_test(json!({}));
+
+        for options in [without_password, without_user] {
+            let Bind { dn, password } = options.service_account();
+            assert_eq!([dn, password], ["", ""]);
+        }
     }
 
     #[test]

@@ -1,6 +1,13 @@
 //! Why a directory gave no answer, in words that tell the operator what to change.
 
 use ldap3::LdapError;
+use tokio_rustls::rustls::{self, CertificateError};
+
+use crate::{model::BadFilter, tls::UntrustedVersion1};
+
+const CONNECTION_FAILED: &str = "the connection failed";
+const MALFORMED_FILTER: &str =
+    "a filter or an attribute in the domain's configuration is malformed";
 
 /// The result codes of RFC 4511 that are told apart.
 pub mod result_code {
@@ -37,20 +44,43 @@ impl Outage {
     }
 }
 
+impl From<BadFilter> for Outage {
+    fn from(mistake: BadFilter) -> Self {
+        Self::new(MALFORMED_FILTER, mistake)
+    }
+}
+
 impl From<LdapError> for Outage {
     fn from(error: LdapError) -> Self {
         let summary = match &error {
             LdapError::LdapResult { result } => summary_of_refusal(result.rc),
-            LdapError::FilterParsing => {
-                "a filter or an attribute in the domain's configuration is malformed"
+            LdapError::FilterParsing => MALFORMED_FILTER,
+            LdapError::Io { source } => {
+                let tls_error = source.get_ref().and_then(|cause| cause.downcast_ref());
+                tls_error.map_or(CONNECTION_FAILED, summary_of_tls_error)
             }
-            _ if error.to_string().contains("certificate") => {
-                "its certificate is not trusted; see ldap.tls_cacertfile"
-            }
-            _ => "the connection failed",
+            _ => CONNECTION_FAILED,
         };
 
         Self::new(summary, error)
+    }
+}
+
+fn summary_of_tls_error(error: &rustls::Error) -> &'static str {
+    use CertificateError::{Expired, ExpiredContext, NotValidForName, NotValidForNameContext};
+    use rustls::Error::{InvalidCertificate, Other};
+
+    match error {
+        InvalidCertificate(Expired | ExpiredContext { .. }) => "its certificate has expired",
+        InvalidCertificate(NotValidForName | NotValidForNameContext { .. }) => {
+            "its certificate is for another host than the one in ldap.url"
+        }
+        InvalidCertificate(_) => "its certificate is not trusted; see ldap.tls_cacertfile",
+        Other(cause) if cause.0.is::<UntrustedVersion1>() => {
+            "its certificate is in version 1 of X.509, so ldap.tls_cacertfile must hold it, \
+             or the very authority that signed it"
+        }
+        _ => "TLS failed; the server must offer TLS 1.3, or TLS 1.2 with ECDHE and GCM or ChaCha20",
     }
 }
 

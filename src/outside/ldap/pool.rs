@@ -109,6 +109,10 @@ impl Pool {
 }
 
 impl Lease<'_> {
+    pub fn options(&self) -> &LdapOptions {
+        &self.pool.options
+    }
+
     pub async fn ask<T>(
         &mut self,
         request: impl for<'a> FnOnce(&'a mut Ldap) -> BoxFuture<'a, Result<T, LdapError>>,

@@ -1,7 +1,7 @@
 //! LDAP's search operation, with paging, and with Active Directory's ranges of values.
 
 use ldap3::{
-    LdapResult, Scope, SearchResult,
+    LdapResult, Scope, SearchOptions, SearchResult,
     controls::{Control, ControlType, PagedResults},
 };
 
@@ -40,9 +40,11 @@ impl Search<'_> {
         let scope = self.scope;
         let filter = self.filter.to_owned();
         let attributes: Vec<_> = self.attributes.iter().map(ToString::to_string).collect();
+        let options = SearchOptions::new().deref(lease.options().alias_dereferencing());
 
         let SearchResult(entries, mut result) = lease
             .ask(|ldap| {
+                ldap.with_search_options(options);
                 if let Some(paging) = paging {
                     ldap.with_controls(paging);
                 }

@@ -37,6 +37,37 @@ async fn a_configuration_is_kept_by_parts_and_never_shows_its_password() {
 }
 
 #[tokio::test]
+async fn a_filter_is_kept_as_it_was_sent_and_a_bad_one_changes_nothing() {
+    let server = TestServer::start().await;
+    let admin = &server.admin;
+    let acme = server.domain("acme").await;
+    let path = &format!("/v3/domains/{acme}/config");
+
+    let config = json!({"config": {"ldap": {
+        "user_filter": "(| (uid=a) (uid=%(password)s) )",
+        "user_objectclass": "*",
+        "group_filter": null,
+        "group_objectclass": "",
+    }}});
+    admin.put(path, config.clone()).await.expect(201);
+
+    for (option, value, mistake) in [
+        ("user_filter", "(uid=a", "a closing parenthesis at the end"),
+        ("group_filter", r"(cn=a\,b)", "at character 6"),
+        ("user_objectclass", "a(b", "at character 2"),
+        ("group_objectclass", "a**", "between two asterisks"),
+        ("user_filter", &"(!".repeat(4000), "at most 64 levels"),
+    ] {
+        let bad = json!({"config": {"ldap": {option: value}}});
+        let replaced = admin.put(path, bad.clone()).await;
+        replaced.assert_says(400, &format!("ldap.{option}"));
+        admin.patch(path, bad).await.assert_says(400, mistake);
+    }
+
+    assert_eq!(admin.get(path).await.expect(200), config);
+}
+
+#[tokio::test]
 async fn a_directory_hides_stored_users_and_its_outage_is_its_domains_alone() {
     let server = TestServer::start().await;
     let admin = &server.admin;

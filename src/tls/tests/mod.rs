@@ -1,5 +1,7 @@
 //! Each case is a whole handshake, in memory, once in TLS 1.2 and once in TLS 1.3.
 
+mod exceptions;
+
 use std::{fs, sync::Arc};
 
 use rcgen::{
