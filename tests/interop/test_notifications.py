@@ -1,5 +1,6 @@
 """Events, as an unmodified oslo.messaging listener hears them from a real RabbitMQ."""
 
+import json
 import logging
 import os
 import queue
@@ -13,16 +14,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
+from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
 import amqp
 import oslo_messaging
 from harness import CHEAP_HASHES, PASSWORD, ROOT, Api, Triarch, admin_of, by_password, free_port, triarch
 from oslo_config import cfg
+from oslo_messaging.opts import list_opts
 from postgres import cluster
 from rabbitmq import broker
 
 QUEUE = "notifications.info"
+BARBICAN = "barbican_notifications"
 logging.getLogger("oslo.messaging").setLevel(logging.ERROR)
 
 
@@ -62,7 +67,8 @@ class Notifications(unittest.TestCase):
 
     def setUp(self):
         with self.channel() as channel:
-            channel.queue_delete(QUEUE)
+            for name in (QUEUE, f"{BARBICAN}.info", "pool"):
+                channel.queue_delete(name)
             channel.exchange_delete("keystone")
 
     @contextmanager
@@ -75,7 +81,7 @@ class Notifications(unittest.TestCase):
         url = {"notifications.transport_url": self.broker.url}
         return self.enterContext(triarch(CHEAP_HASHES | url | settings, postgres=postgres))
 
-    def listen(self, **options):
+    def listen(self, topic="notifications", **options):
         heard = Heard()
         settings = cfg.ConfigOpts()
         settings([])
@@ -84,7 +90,7 @@ class Notifications(unittest.TestCase):
         for name, value in options.items():
             settings.set_override(name, value, "oslo_messaging_rabbit")
 
-        target = oslo_messaging.Target(exchange="keystone", topic="notifications")
+        target = oslo_messaging.Target(exchange="keystone", topic=topic)
         listener = oslo_messaging.get_notification_listener(transport, [target], [heard], executor="threading")
         listener.start(override_pool_size=1)
 
@@ -92,6 +98,32 @@ class Notifications(unittest.TestCase):
             self.addCleanup(step)
 
         return heard
+
+    def wait_until(self, is_done):
+        deadline = time.monotonic() + 60
+        while not is_done():
+            self.assertLess(time.monotonic(), deadline)
+            time.sleep(0.1)
+
+    def wait_for_log(self, server, words):
+        self.wait_until(lambda: words in (server.folder / "log").read_text())
+
+    def wait_until_all_is_sent(self, admin):
+        metrics = Request(f"{admin.url}/metrics", headers={"X-Auth-Token": admin.token})
+        self.wait_until(lambda: b"triarch_notifications_backlog 0\n" in urlopen(metrics).read())
+
+    def drain(self, name):
+        """Empties a queue, and gives the ids that its events are about."""
+        with self.channel() as channel:
+            kept = list(iter(lambda: channel.basic_get(name, no_ack=True), None))
+
+        messages = [json.loads(json.loads(one.body)["oslo.message"]) for one in kept]
+        return [message["payload"]["resource_info"] for message in messages]
+
+    def declare_full_queue(self, room):
+        with self.channel() as channel:
+            limits = {"x-max-length": room, "x-overflow": "reject-publish"}
+            channel.queue_declare(QUEUE, auto_delete=False, arguments=limits)
 
     def test_cadf_tells_who_did_what_in_any_dialect(self):
         admin = admin_of(self.triarch().url)
@@ -180,22 +212,123 @@ class Notifications(unittest.TestCase):
         [command] = re.findall(r"^rabbitmqctl (.*)", (ROOT / "docs/notifications.md").read_text(), re.M)
         self.broker.control(*shlex.split(command.replace("10000", "5")))
         self.addCleanup(self.broker.control, "clear_policy", "triarch-notifications")
-        server = self.triarch()
-        admin = admin_of(server.url)
+        admin = admin_of(self.triarch().url)
 
         users = [admin.create("user", name=f"unheard-{n}") for n in range(20)]
-        metrics = Request(f"{server.url}/metrics", headers={"X-Auth-Token": admin.token})
-        deadline = time.monotonic() + 60
+        self.wait_until_all_is_sent(admin)
 
-        while b"triarch_notifications_backlog 0\n" not in urlopen(metrics).read():
-            self.assertLess(time.monotonic(), deadline)
-            time.sleep(0.1)
+        self.assertEqual(self.drain(QUEUE), users[-5:])
 
+    def test_each_topic_gets_each_event(self):
+        admin = admin_of(self.triarch(topics=f"notifications,{BARBICAN},notifications").url)
+        heard = self.listen(BARBICAN)
+        project = admin.create("project", name="done")
+        admin.send("DELETE", f"/v3/projects/{project}")
+        self.wait_until_all_is_sent(admin)
+
+        self.assertEqual(self.drain(QUEUE), [project, project])
+        self.assertEqual(about(heard.until_now(admin)), [("project.created", project), ("project.deleted", project)])
+
+    def test_a_full_queue_loses_nothing_and_holds_up_no_other_topic(self):
+        self.declare_full_queue(300)
+        server = self.triarch(topics=f"notifications,{BARBICAN}")
+        admin = admin_of(server.url)
+        heard = self.listen(BARBICAN)
+
+        # More are refused than one batch holds.
+        users = [admin.create("user", name=f"user-{n}") for n in range(850)]
+        self.wait_for_log(server, "the broker refuses them")
+        self.assertEqual(about(heard.until_now(admin)), [("user.created", user) for user in users])
+
+        server.stop()
+        server.start()
+        admin = admin_of(server.url)
+        self.wait_for_log(server, "the broker refuses them")
+
+        late = []
+        self.wait_until(lambda: late.extend(self.drain(QUEUE)) or len(late) > len(users))
+        self.wait_until_all_is_sent(admin)
+
+        # The one more is the listener's marker.
+        self.assertEqual(len(late), len(users) + 1)
+        self.assertLess(set(users), set(late))
+        self.assertEqual(heard.until_now(admin), [])
+
+    def test_a_queue_beside_a_full_one_gets_copies_only_of_what_was_refused(self):
+        self.declare_full_queue(5)
         with self.channel() as channel:
-            kept = list(iter(lambda: channel.basic_get(QUEUE, no_ack=True), None))
+            channel.exchange_declare("keystone", "topic", auto_delete=False)
+            channel.queue_declare("pool", auto_delete=False)
+            channel.queue_bind("pool", "keystone", QUEUE)
 
-        self.assertEqual(len(kept), 5)
-        self.assertIn(users[-1], str(kept[-1].body))
+        server = self.triarch()
+        admin = admin_of(server.url)
+        users = [admin.create("user", name=f"user-{n}") for n in range(50)]
+
+        copies = Counter()
+        self.wait_until(lambda: copies.update(self.drain("pool")) or max(copies.values(), default=0) >= 3)
+        self.assertEqual([user for user, count in copies.items() if count > 1], [users[5]])
+
+    def test_events_do_not_wait_for_a_topic_that_is_no_longer_set(self):
+        self.declare_full_queue(0)
+        server = self.triarch(topics=f"notifications,{BARBICAN}")
+        heard = self.listen(BARBICAN)
+        heard.until_now(admin_of(server.url))
+        self.wait_for_log(server, "the broker refuses them")
+
+        server.stop()
+        server.settings["notifications.topics"] = BARBICAN
+        server.start()
+
+        self.wait_until_all_is_sent(admin_of(server.url))
+
+    def test_every_option_of_oslo_messaging_is_taken_and_the_idle_ones_are_named(self):
+        groups = [options for group, options in list_opts() if group == "oslo_messaging_rabbit"]
+        given = {option.dest: "" if option.default is None else option.default for one in groups for option in one}
+        given |= {"ssl": True, "ssl_ca_file": self.broker.certificate, "ssl_version": "TLSv1_2"}
+        given |= {"kombu_compression": "gzip", "tls_minimum_version": "1.3"}
+
+        server = self.triarch(
+            transport_url=f"rabbit://guest:guest@localhost:{self.broker.tls_port}/?{urlencode(given)}"
+        )
+        admin = admin_of(server.url)
+        user = admin.create("user", name="pat")
+        self.assertEqual(about(self.listen().until_now(admin)), [("user.created", user)])
+
+        named = re.findall(r"has (\w+), which has no effect", (server.folder / "log").read_text())
+        manual = (ROOT / "docs/notifications.md").read_text()
+        in_the_manual = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| (`.*?) \|", manual, re.M)))
+        self.assertCountEqual(named, given.keys() - set(in_the_manual))
+
+    def test_a_listener_with_the_same_options_can_use_the_queue_that_was_made_for_it(self):
+        limits = {"delivery_limit": 7, "max_memory_length": 100, "max_memory_bytes": 1 << 33}
+        quorum = {f"rabbit_quorum_{name}": value for name, value in limits.items()} | {"rabbit_quorum_queue": True}
+
+        for options in (quorum, {"amqp_auto_delete": True, "amqp_durable_queues": True, "rabbit_ha_queues": True}):
+            with self.subTest(options):
+                admin = admin_of(self.triarch(transport_url=f"{self.broker.url}?{urlencode(options)}").url)
+                user = admin.create("user", name="pat")
+                self.wait_until_all_is_sent(admin)
+
+                self.assertEqual(about(self.listen(**options).until_now(admin)), [("user.created", user)])
+
+            self.doCleanups()
+            self.setUp()
+
+    def test_the_log_says_why_a_login_is_refused(self):
+        server = self.triarch(transport_url=self.broker.url.replace(":guest@", ":wrong@"))
+        self.wait_for_log(server, "wrong user or password")
+
+    def test_openstack_ansibles_url_trusts_the_systems_authorities(self):
+        self.enterContext(mock.patch.dict(os.environ, SSL_CERT_FILE=str(self.broker.certificate)))
+        query = "ssl=1&ssl_version=TLSv1_2&ssl_ca_file="
+        admin = admin_of(
+            self.triarch(transport_url=f"rabbit://guest:guest@localhost:{self.broker.tls_port}//?{query}").url
+        )
+        user = admin.create("user", name="pat")
+        self.wait_until_all_is_sent(admin)
+
+        self.assertEqual(self.drain(QUEUE), [user])
 
     def test_nothing_is_lost_to_a_broker_that_is_away_or_to_a_kill(self):
         with self.channel() as channel:
@@ -224,11 +357,7 @@ class Notifications(unittest.TestCase):
         heard.until_now(admin)
         self.broker.control("set_vm_memory_high_watermark", "0")
         user = admin.create("user", name="pat")
-        deadline = time.monotonic() + 60
-
-        while "confirms none" not in (server.folder / "log").read_text():
-            self.assertLess(time.monotonic(), deadline)
-            time.sleep(0.1)
+        self.wait_for_log(server, "confirms none")
 
         self.broker.control("set_vm_memory_high_watermark", "0.4")
         self.assertEqual(about(heard.until_now(admin)), [("user.created", user)])

@@ -1,13 +1,10 @@
-//! Connecting to the broker, and making sure that the exchange and the queue exist.
+//! Connecting to the broker, and making sure that the exchange and the queues exist.
 
 use std::{sync::Arc, time::Duration};
 
 use amqprs::{
-    FieldTable,
     callbacks::DefaultConnectionCallback,
-    channel::{
-        ConfirmSelectArguments, ExchangeDeclareArguments, QueueBindArguments, QueueDeclareArguments,
-    },
+    channel::ConfirmSelectArguments,
     connection::{Connection, OpenConnectionArguments},
     error::Error,
     tls::TlsAdaptor,
@@ -16,22 +13,42 @@ use tokio::time::timeout;
 use tracing::{Instrument, debug_span};
 
 use super::{
-    EXCHANGE, HEARTBEAT_SECONDS, Publisher, QUEUE,
-    channel::WatchedChannel,
-    transport_url::{Durability, Host, TransportUrl},
+    HEARTBEAT_SECONDS, Publisher,
+    transport_url::{Host, TransportUrl},
 };
+use crate::config::Notifications;
 
 const CONNECT_WAIT: Duration = Duration::from_secs(5);
 
 pub struct Broker {
     url: TransportUrl,
+    topics: Vec<String>,
 }
 
 impl Broker {
     /// Takes oslo.messaging's `transport_url`. An error quotes no secret.
     pub fn from_url(url: &str) -> Result<Self, String> {
-        let url = TransportUrl::parse(url)?;
-        Ok(Self { url })
+        Ok(Self {
+            url: TransportUrl::parse(url)?,
+            topics: Notifications::default().topics,
+        })
+    }
+
+    /// Replaces the default topics. One that is named twice counts once.
+    pub fn with_topics(mut self, topics: &[String]) -> Self {
+        self.topics = topics.to_vec();
+        self.topics.sort();
+        self.topics.dedup();
+        self
+    }
+
+    pub fn topics(&self) -> &[String] {
+        &self.topics
+    }
+
+    /// The URL's options that have no effect. Each continues the sentence "transport_url …".
+    pub fn warnings(&self) -> &[String] {
+        &self.url.warnings
     }
 
     /// Connects to the first host that answers. An error says what went wrong with each.
@@ -53,25 +70,13 @@ impl Broker {
     }
 
     async fn connect_to(&self, host: &Host) -> Result<Publisher, Error> {
-        let connection = Connection::open(&self.connection_arguments(host)?).await?;
+        let arguments = self.connection_arguments(host)?;
+        let connection = Connection::open(&arguments).await.map_err(with_hint)?;
         connection
             .register_callback(DefaultConnectionCallback)
             .await?;
 
-        // The broker refuses to declare what exists with other properties, so each is looked for
-        // first. Looking for something that is missing closes the channel.
-        let mut channel = WatchedChannel::open(&connection).await?;
-        if !has_exchange(&channel).await {
-            channel = WatchedChannel::open(&connection).await?;
-            channel.amqp.exchange_declare(self.new_exchange()).await?;
-        }
-        if !has_queue(&channel).await {
-            channel = WatchedChannel::open(&connection).await?;
-            channel.amqp.queue_declare(self.new_queue()).await?;
-        }
-
-        let binding = QueueBindArguments::new(QUEUE, EXCHANGE, QUEUE);
-        channel.amqp.queue_bind(binding).await?;
+        let channel = self.url.layout.declare(&connection, &self.topics).await?;
 
         let confirms = ConfirmSelectArguments::default();
         channel.amqp.confirm_select(confirms).await?;
@@ -80,10 +85,13 @@ impl Broker {
     }
 
     fn connection_arguments(&self, host: &Host) -> Result<OpenConnectionArguments, Error> {
-        let password = host.password.expose();
-        let mut arguments =
-            OpenConnectionArguments::new(&host.name, host.port, &host.user, password);
+        let login_method = self.url.login_method;
+
+        let mut arguments = OpenConnectionArguments::default();
         arguments
+            .host(&host.name)
+            .port(host.port)
+            .credentials(login_method.credentials(&host.user, &host.password))
             .virtual_host(&self.url.virtual_host)
             .connection_name("triarch")
             .heartbeat(HEARTBEAT_SECONDS);
@@ -97,40 +105,17 @@ impl Broker {
         }
         Ok(arguments)
     }
+}
 
-    fn new_exchange(&self) -> ExchangeDeclareArguments {
-        ExchangeDeclareArguments::new(EXCHANGE, "topic")
-            .durable(self.is_durable())
-            .finish()
-    }
+/// RabbitMQ refuses amqprs's login by hanging up, which amqprs tells apart only in an error's text.
+fn with_hint(error: Error) -> Error {
+    const HANG_UPS: [&str; 3] = ["peer shutdown", "reset by peer", "peer closed"];
 
-    fn new_queue(&self) -> QueueDeclareArguments {
-        let mut properties = FieldTable::new();
-        if self.url.durability == Durability::Quorum
-            && let Ok(key) = "x-queue-type".try_into()
-        {
-            properties.insert(key, "quorum".into());
+    match error {
+        Error::NetworkError(cause) if HANG_UPS.iter().any(|words| cause.contains(words)) => {
+            let hint = "the broker also hangs up on a wrong user or password";
+            Error::NetworkError(format!("{cause}; {hint}"))
         }
-
-        QueueDeclareArguments::new(QUEUE)
-            .durable(self.is_durable())
-            .arguments(properties)
-            .finish()
+        other => other,
     }
-
-    fn is_durable(&self) -> bool {
-        self.url.durability != Durability::Transient
-    }
-}
-
-async fn has_exchange(channel: &WatchedChannel) -> bool {
-    let look_up = ExchangeDeclareArguments::new(EXCHANGE, "topic")
-        .passive(true)
-        .finish();
-    channel.amqp.exchange_declare(look_up).await.is_ok()
-}
-
-async fn has_queue(channel: &WatchedChannel) -> bool {
-    let look_up = QueueDeclareArguments::new(QUEUE).passive(true).finish();
-    channel.amqp.queue_declare(look_up).await.is_ok()
 }

@@ -2,25 +2,33 @@
 //!
 //! The `url` crate cannot read it, since it may name several hosts, each with its own login.
 
-use std::{collections::BTreeMap, path::PathBuf};
-
 use percent_encoding::percent_decode_str;
 
-use crate::{
-    model::Secret,
-    tls::{ClientCertificate, ClientTls},
+use super::{
+    layout::Layout,
+    options::Options,
+    security::{LoginMethod, Tls},
 };
+use crate::model::Secret;
 
-const SCHEMES: [&str; 4] = ["rabbit", "kombu", "amqp", "amqps"];
+const SCHEMES: [&str; 5] = ["rabbit", "kombu", "kombu+amqp", "amqp", "amqps"];
 const AMQP_PORT: u16 = 5672;
 const AMQPS_PORT: u16 = 5671;
+
+/// The user and the password of a host that names none.
+const GUEST: &str = "guest";
+
+/// AMQP sends the name as a short string.
+const MAX_VIRTUAL_HOST_BYTES: usize = 255;
 
 pub struct TransportUrl {
     pub hosts: Vec<Host>,
     pub virtual_host: String,
-    pub tls: Option<ClientTls>,
-    /// How to declare the exchange and the queue, if they do not exist.
-    pub durability: Durability,
+    pub tls: Option<Tls>,
+    pub login_method: LoginMethod,
+    pub layout: Layout,
+    /// One for each option that has no effect.
+    pub warnings: Vec<String>,
 }
 
 pub struct Host {
@@ -31,55 +39,76 @@ pub struct Host {
     pub password: Secret,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Durability {
-    Transient,
-    Durable,
-    /// A quorum queue is durable, and also replicated.
-    Quorum,
-}
-
 impl TransportUrl {
-    /// An error continues the sentence "transport_url …", and quotes no secret.
+    /// An error or a warning continues the sentence "transport_url …", and quotes no secret.
     pub fn parse(url: &str) -> Result<Self, String> {
         let (scheme, rest) = url.trim().split_once("://").unwrap_or_default();
-        if !SCHEMES.contains(&scheme) {
+        let scheme = scheme.to_ascii_lowercase();
+        if !SCHEMES.contains(&scheme.as_str()) {
             return Err("must start with rabbit://, or with amqps:// for TLS".into());
         }
+        let is_amqps = scheme == "amqps";
+
         let (location, query) = rest.split_once('?').unwrap_or((rest, ""));
         let (hosts, virtual_host) = location.split_once('/').unwrap_or((location, ""));
-
-        let mut options = Options::parse(query)?;
-        let mut default_port = AMQP_PORT;
-        if scheme == "amqps" {
-            options.ssl = true;
-            default_port = AMQPS_PORT;
+        if has_end_of_login(query) {
+            return Err("must write a ? in a password as %3F".into());
         }
-        let tls = options.tls()?;
 
-        let hosts = hosts
-            .split(',')
-            .map(|host| Host::parse(host, default_port))
-            .collect::<Option<_>>()
+        let default_port = if is_amqps { AMQPS_PORT } else { AMQP_PORT };
+        let hosts = parse_hosts(hosts, default_port)
             .ok_or("must name each host like user:password@host:5672")?;
-        let virtual_host = match virtual_host {
-            "" => "/".into(),
-            name => decode(name),
+
+        let virtual_host = decode_or(virtual_host, "/");
+        if virtual_host.len() > MAX_VIRTUAL_HOST_BYTES {
+            return Err("must name a virtual host of at most 255 bytes".into());
+        }
+
+        let mut options = Options::parse(query);
+        let tls = if options.flag("ssl")? == Some(true) || is_amqps {
+            Some(Tls::read(&mut options)?)
+        } else {
+            Tls::ignore(&mut options);
+            None
         };
 
         Ok(Self {
             hosts,
             virtual_host,
             tls,
-            durability: options.durability(),
+            login_method: LoginMethod::read(&mut options)?,
+            layout: Layout::read(&mut options)?,
+            warnings: options.finish()?,
         })
     }
 }
 
+/// Whether the query has an `@` outside the path of a file. Then it starts within a password, and
+/// no message may quote an option's name.
+fn has_end_of_login(query: &str) -> bool {
+    query.split('&').any(|option| {
+        let is_file = option.starts_with("ssl_") && option.contains("_file=");
+        option.contains('@') && !is_file
+    })
+}
+
+/// As in oslo.messaging, a spare comma is skipped, and no host at all means this machine.
+fn parse_hosts(list: &str, default_port: u16) -> Option<Vec<Host>> {
+    let mut hosts: Vec<_> = list.split(',').map(str::trim).collect();
+    hosts.retain(|host| !host.is_empty());
+    if hosts.is_empty() {
+        hosts.push("localhost");
+    }
+
+    hosts
+        .into_iter()
+        .map(|host| Host::parse(host, default_port))
+        .collect()
+}
+
 impl Host {
     fn parse(text: &str, default_port: u16) -> Option<Self> {
-        let text = text.trim();
-        let (login, address) = text.rsplit_once('@').unwrap_or(("guest:guest", text));
+        let (login, address) = text.rsplit_once('@').unwrap_or(("", text));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
 
         // The last colon of `[2001:db8::1]` starts no port.
@@ -94,102 +123,25 @@ impl Host {
         Some(Self {
             name: name.into(),
             port,
-            user: decode(user),
-            password: Secret::new(decode(password)),
+            user: decode_or(user, GUEST),
+            password: Secret::new(decode_or(password, GUEST)),
         })
     }
 }
 
-/// The URL's query, under oslo.messaging's names.
-struct Options {
-    ssl: bool,
-    amqp_durable_queues: bool,
-    rabbit_quorum_queue: bool,
-    ssl_ca_file: Option<PathBuf>,
-    ssl_cert_file: Option<PathBuf>,
-    ssl_key_file: Option<PathBuf>,
-}
-
-impl Options {
-    fn parse(query: &str) -> Result<Self, String> {
-        let pairs = form_urlencoded::parse(query.as_bytes()).into_owned();
-        let mut unread: BTreeMap<String, String> = pairs.collect();
-
-        let options = Self {
-            ssl: take_flag(&mut unread, "ssl")?,
-            amqp_durable_queues: take_flag(&mut unread, "amqp_durable_queues")?,
-            rabbit_quorum_queue: take_flag(&mut unread, "rabbit_quorum_queue")?,
-            ssl_ca_file: unread.remove("ssl_ca_file").map(PathBuf::from),
-            ssl_cert_file: unread.remove("ssl_cert_file").map(PathBuf::from),
-            ssl_key_file: unread.remove("ssl_key_file").map(PathBuf::from),
-        };
-
-        // The unknown name is not quoted. It could be the end of a password that has a `?`.
-        if !unread.is_empty() {
-            let message = "takes only the options ssl, ssl_ca_file, ssl_cert_file, ssl_key_file, \
-                           amqp_durable_queues and rabbit_quorum_queue";
-            return Err(message.into());
-        }
-        Ok(options)
+fn decode_or(text: &str, default: &str) -> String {
+    match text {
+        "" => default.into(),
+        _ => percent_decode_str(text).decode_utf8_lossy().into(),
     }
-
-    fn tls(&self) -> Result<Option<ClientTls>, String> {
-        let names_a_file = self.ssl_ca_file.is_some() || self.ssl_cert_file.is_some();
-        let lacks_ssl = names_a_file && !self.ssl;
-        let has_half_a_pair = self.ssl_cert_file.is_some() != self.ssl_key_file.is_some();
-        if lacks_ssl || has_half_a_pair {
-            let message =
-                "needs ssl=true for its ssl_*_file, and ssl_cert_file together with ssl_key_file";
-            return Err(message.into());
-        }
-        if !self.ssl {
-            return Ok(None);
-        }
-
-        let mut tls = ClientTls::new("ssl_ca_file", self.ssl_ca_file.clone());
-        if let Some(chain) = self.ssl_cert_file.clone()
-            && let Some(key) = self.ssl_key_file.clone()
-        {
-            tls.client_certificate = Some(ClientCertificate { chain, key });
-        }
-
-        // The files are read once now, so that a bad one stops the server from starting.
-        match tls.config() {
-            Ok(_) => Ok(Some(tls)),
-            Err(error) => Err(format!("is not usable: {error}")),
-        }
-    }
-
-    fn durability(&self) -> Durability {
-        if self.rabbit_quorum_queue {
-            Durability::Quorum
-        } else if self.amqp_durable_queues {
-            Durability::Durable
-        } else {
-            Durability::Transient
-        }
-    }
-}
-
-fn take_flag(options: &mut BTreeMap<String, String>, name: &str) -> Result<bool, String> {
-    let Some(value) = options.remove(name) else {
-        return Ok(false);
-    };
-
-    match value.to_lowercase().as_str() {
-        "0" | "false" | "no" | "off" => Ok(false),
-        "1" | "true" | "yes" | "on" => Ok(true),
-        _ => Err(format!("has a {name} that is neither true nor false")),
-    }
-}
-
-fn decode(text: &str) -> String {
-    percent_decode_str(text).decode_utf8_lossy().into()
 }
 
 #[cfg(test)]
 mod tests {
+    use tokio_rustls::rustls::version::{TLS12, TLS13};
+
     use super::*;
+    use crate::tls::NameCheck;
 
     fn parse(url: &str) -> TransportUrl {
         TransportUrl::parse(url).unwrap()
@@ -220,6 +172,12 @@ mod tests {
     }
 
     #[test]
+    fn what_is_left_out_is_as_in_oslo_messaging() {
+        assert_eq!(hosts("rabbit://"), ["guest guest localhost 5672"]);
+        assert_eq!(hosts("RABBIT://,kim@mq,/"), ["kim guest mq 5672"]);
+    }
+
+    #[test]
     fn the_virtual_host_is_a_slash_unless_it_is_named() {
         for (path, name) in [("", "/"), ("/", "/"), ("//", "/"), ("/a%2Fb", "a/b")] {
             assert_eq!(parse(&format!("rabbit://mq{path}")).virtual_host, name);
@@ -242,18 +200,55 @@ mod tests {
         }
     }
 
+    /// The names of the options that have no effect.
+    fn warned_of(url: &str) -> Vec<String> {
+        let name = |warning: &String| warning.split([' ', ',']).nth(1).unwrap().to_owned();
+        parse(url).warnings.iter().map(name).collect()
+    }
+
     #[test]
-    fn a_quorum_queue_needs_no_other_option() {
-        for (query, durability) in [
-            ("", Durability::Transient),
-            ("amqp_durable_queues=1", Durability::Durable),
-            ("rabbit_quorum_queue=yes", Durability::Quorum),
+    fn openstack_ansibles_url_trusts_the_systems_authorities() {
+        let url = "rabbit://u:p@mq:5671//keystone?ssl=1&ssl_version=TLSv1_2&ssl_ca_file=";
+
+        assert_eq!(parse(url).virtual_host, "/keystone");
+        assert_eq!(parse(url).tls.unwrap().client.authorities, None);
+        assert_eq!(warned_of(url), ["ssl_version"]);
+    }
+
+    #[test]
+    fn an_option_without_effect_is_named_and_one_with_effect_is_not() {
+        for (query, names) in [
+            ("ssl=1&tls_minimum_version=1.3&amqp_auto_delete=1", &[][..]),
+            (
+                "heartbeat_rate=2&hostname=a",
+                &["hostname", "heartbeat_rate"],
+            ),
+            ("ssl=0&ssl_ca_file=a@b.pem", &["ssl_ca_file"]),
+            ("ssl=1&ssl_key_file=own.key", &["ssl_key_file"]),
+            (
+                "rabbit_login_method=RABBIT-CR-DEMO",
+                &["rabbit_login_method"],
+            ),
+            (
+                "rabbit_quorum_delivery_limit=3",
+                &["rabbit_quorum_delivery_limit"],
+            ),
         ] {
-            assert_eq!(
-                parse(&format!("rabbit://mq?{query}")).durability,
-                durability
-            );
+            assert_eq!(warned_of(&format!("rabbit://mq?{query}")), names, "{query}");
         }
+    }
+
+    #[test]
+    fn the_options_choose_the_versions_of_tls_and_the_check_of_the_name() {
+        let tls = |query: &str| parse(&format!("amqps://mq?{query}")).tls.unwrap();
+
+        assert_eq!(tls("").versions, [&TLS12, &TLS13]);
+        assert_eq!(tls("tls_maximum_version=1.2").versions, [&TLS12]);
+        assert_eq!(tls("tls_minimum_version=1.3").versions, [&TLS13]);
+
+        let unchecked = tls("ssl_enforce_hostname_verification=false");
+        assert_eq!(unchecked.client.name_check, NameCheck::Skipped);
+        assert_eq!(tls("").client.name_check, NameCheck::Required);
     }
 
     #[test]
@@ -262,14 +257,21 @@ mod tests {
             ("kafka://u:hunter22@mq", "must start with"),
             ("u:hunter22@mq", "must start with"),
             ("rabbit://u:hunter22@", "must name each host"),
-            ("rabbit://u:hunter22@mq,", "must name each host"),
             ("rabbit://u:hunter22@mq:70000", "must name each host"),
             ("rabbit://u:hunter22/x@mq", "must name each host"),
-            ("rabbit://u:x?hunter22@mq", "takes only the options"),
-            ("rabbit://mq?ssl=hunter22", "has a ssl that is neither"),
-            ("rabbit://mq?ssl_ca_file=ca.pem", "needs ssl=true"),
-            ("amqps://mq?ssl_cert_file=own.pem", "needs ssl=true"),
-            ("amqps://mq?ssl_key_file=own.key", "needs ssl=true"),
+            ("rabbit://u:1?hunter22@mq", "must write a ?"),
+            ("rabbit://u:1?hunter22=x&y=z@mq", "must write a ?"),
+            ("rabbit://mq?heartbeat=hunter22", "takes only the options"),
+            ("rabbit://mq?ssl=hunter22", "must set ssl to true or false"),
+            ("rabbit://mq?rabbit_login_method=hunter22", "must set"),
+            ("rabbit://mq?rabbit_quorum_delivery_limit=many", "must set"),
+            ("amqps://mq?tls_minimum_version=1.1", "must set"),
+            (
+                "amqps://mq?tls_minimum_version=1.3&tls_maximum_version=1.2",
+                "has a tls_minimum_version above",
+            ),
+            (&format!("rabbit://mq/{}", "v".repeat(256)), "must name a"),
+            ("amqps://mq?ssl_cert_file=missing.pem", "is not usable"),
             ("amqps://mq?ssl_ca_file=missing.pem", "is not usable"),
         ] {
             let refusal = TransportUrl::parse(url).err().unwrap();

@@ -75,7 +75,11 @@ async fn a_bad_url_stops_the_start_and_no_log_has_its_password() {
         ("kafka://u:a-secret@mq/", "rabbit://"),
         ("rabbit://u:a-secret@mq:port/", "each host"),
         ("rabbit://u:a-secret@mq/?heartbeat=1", "only the options"),
-        ("rabbit://u:a-secret@mq/?ssl_ca_file=ca.pem", "ssl=true"),
+        ("rabbit://u:1?a-secret@mq/", "%3F"),
+        (
+            "amqps://u:a-secret@mq/?ssl_ca_file=missing.pem",
+            "missing.pem",
+        ),
     ] {
         let setting = format!("notifications.transport_url = '{url}'");
         let said = failure_of(&mut triarch(&database, &[&setting])).await;
@@ -88,6 +92,42 @@ async fn a_bad_url_stops_the_start_and_no_log_has_its_password() {
     let process = Process::start(&database, &[NO_BROKER]).await;
     process.logs("notifications are waiting", 1).await;
     assert!(!process.log().contains("a-secret"));
+}
+
+#[tokio::test]
+async fn openstack_ansibles_url_starts_and_its_idle_option_is_named() {
+    let database = Database::new().await;
+    let url = "rabbit://u:a-secret@127.0.0.1:1//keystone?ssl=1&ssl_version=TLSv1_2&ssl_ca_file=";
+    let setting = format!("notifications.transport_url = '{url}'");
+
+    let process = Process::start(&database, &[&setting]).await;
+
+    process
+        .logs("has ssl_version, which has no effect", 1)
+        .await;
+    assert!(!process.log().contains("a-secret"));
+}
+
+#[tokio::test]
+async fn topics_that_cannot_name_a_queue_stop_the_start() {
+    let database = Database::new().await;
+    let many: Vec<_> = (0..17).map(|number| format!("topic{number}")).collect();
+
+    for (topics, rule) in [
+        (json!([]), "must not be empty"),
+        (json!(many), "at most 16"),
+        (json!(["notifications", ""]), "1 to 250"),
+        (json!(["x".repeat(251)]), "1 to 250"),
+        (json!(["#"]), "letters, digits"),
+        (json!(["one two"]), "letters, digits"),
+        (json!(["amq"]), "must not start with amq."),
+    ] {
+        let setting = format!("notifications.topics = {topics}");
+        let said = failure_of(&mut triarch(&database, &[NO_BROKER, &setting])).await;
+
+        assert!(said.contains("notifications.topics"), "{said}");
+        assert!(said.contains(rule), "{said}");
+    }
 }
 
 #[tokio::test]
