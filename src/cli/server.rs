@@ -149,7 +149,7 @@ fn broker(settings: &Settings) -> Result<Option<Broker>, Failure> {
     };
 
     match Broker::from_url(url.expose()) {
-        Ok(broker) => Ok(Some(broker)),
+        Ok(broker) => Ok(Some(broker.with_topics(&settings.notifications.topics))),
         Err(problem) => Err(Failure(format!("notifications.transport_url {problem}"))),
     }
 }

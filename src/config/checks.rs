@@ -31,6 +31,7 @@ impl Settings {
             "auth.methods must not be empty",
         )?;
         self.check_connections()?;
+        self.notifications.check()?;
 
         require(
             (8..=4_194_304).contains(&self.password_hash.memory_kib),

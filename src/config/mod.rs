@@ -3,6 +3,7 @@
 mod checks;
 mod federation;
 mod load;
+mod notifications;
 mod secrets;
 mod values;
 
