@@ -23,5 +23,9 @@ pub async fn check(site: &Site<'_>) -> Outcome {
             Finding::problem(Status::of_dead_server(working), problem, REMEDY)
         }
     });
-    Ok(findings.collect())
+    let ignored = broker.warnings().iter().map(|warning| {
+        let problem = format!("transport_url {warning}");
+        Finding::problem(Status::Warning, problem, "Take that option out of the URL.")
+    });
+    Ok(findings.chain(ignored).collect())
 }

@@ -4,7 +4,11 @@ use amqprs::{connection::Connection, error::Error};
 use futures_util::future::join_all;
 use tokio::time::timeout;
 
-use super::{Broker, broker::CONNECT_WAIT, transport_url::Host};
+use super::{
+    Broker,
+    broker::{CONNECT_WAIT, explain},
+    transport_url::Host,
+};
 
 pub struct ProbedHost {
     /// Its name and port.
@@ -33,18 +37,5 @@ impl Broker {
     async fn log_in_and_out(&self, host: &Host) -> Result<(), Error> {
         let connection = Connection::open(&self.connection_arguments(host)?).await?;
         connection.close().await
-    }
-}
-
-/// amqprs tells these cases apart only in its text.
-fn explain(error: &Error) -> String {
-    let text = error.to_string();
-
-    if text.contains("peer shutdown") || text.contains("reset by peer") {
-        "it hangs up, as it does for a wrong user or password, or if it expects TLS".into()
-    } else if text.contains("NOT_ALLOWED") {
-        "the virtual host does not exist, or the user may not use it".into()
-    } else {
-        text
     }
 }
