@@ -1,12 +1,12 @@
 //! `triarch import keystone`.
 
-use std::path::Path;
+use std::{io::IsTerminal, path::Path};
 
 use super::{commands::print_line, data_dir, database};
 use crate::{
     Clock, Failure, Settings,
     identity::Keys,
-    import::{Keystone, Report},
+    import::{Keystone, Report, printable},
     model::Secret,
     store::{Location, Store},
 };
@@ -17,9 +17,14 @@ pub enum Mode {
     DryRun,
 }
 
-pub async fn keystone(settings: Settings, config: &Path, mode: Mode) -> Result<(), Failure> {
+pub async fn keystone(
+    settings: Settings,
+    config: &Path,
+    path_mappings: &[String],
+    mode: Mode,
+) -> Result<(), Failure> {
     let location = database::location(&settings)?;
-    let keystone = Keystone::open(config).await?;
+    let keystone = Keystone::open(config, path_mappings).await?;
     check_target(&settings, &location).await?;
 
     let report = match mode {
@@ -28,12 +33,18 @@ pub async fn keystone(settings: Settings, config: &Path, mode: Mode) -> Result<(
     };
     print_line(report.to_string().trim_end())?;
 
+    // On a terminal they have just been shown.
+    if !std::io::stdout().is_terminal() {
+        for warning in &report.warnings {
+            eprintln!("Warning: {}", printable(warning));
+        }
+    }
+
     if !report.refusals.is_empty() {
         for refusal in &report.refusals {
-            eprintln!("Refused: {refusal}");
+            eprintln!("Refused: {}", printable(refusal));
         }
-        let message =
-            "nothing was imported; mend what is refused above in Keystone, and run this again";
+        let message = "nothing was imported; mend what is refused above, and run this again";
         return Err(Failure(message.into()));
     }
 
@@ -41,8 +52,9 @@ pub async fn keystone(settings: Settings, config: &Path, mode: Mode) -> Result<(
         Mode::Write => format!("Imported into {location}"),
         Mode::DryRun => "Nothing was written, and an import would succeed".into(),
     };
-    let count = report.notes.len();
-    eprintln!("{outcome}. Read the {count} notes in the output.");
+    let warnings = report.warnings.len();
+    let notes = report.notes.len();
+    eprintln!("{outcome}. Read the {warnings} warnings and {notes} notes in the output.");
     Ok(())
 }
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use super::{
-    conf::Conf,
+    conf::{Conf, Syntax},
     site::Site,
     source::{IdComparison, Row},
 };
@@ -50,7 +50,8 @@ pub fn at(time: &str) -> Time {
 /// It does not see the process's environment.
 pub fn conf(text: &str) -> Conf {
     let mut conf = Conf::default();
-    conf.add_text(Path::new("keystone.conf"), text).unwrap();
+    let path = Path::new("keystone.conf");
+    conf.add_text(path, text, Syntax::Oslo).unwrap();
     conf
 }
 
@@ -68,7 +69,7 @@ pub fn folder(files: &[(&str, &str)]) -> TempDir {
 /// As [`conf`], for a `keystone.conf` that lies in `folder`.
 pub fn conf_in(folder: &TempDir, text: &str) -> Conf {
     let mut conf = conf(text);
-    conf.folder = folder.path().into();
+    conf.paths.folder = folder.path().into();
     conf
 }
 

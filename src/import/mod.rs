@@ -16,7 +16,7 @@ mod tables;
 
 use std::path::Path;
 
-pub use self::report::Report;
+pub use self::report::{Report, printable};
 use self::{conf::Conf, key_repository::FernetKeys, site::Site, source::Source};
 use crate::{Failure, identity::Keys, store::Load};
 
@@ -28,15 +28,16 @@ pub struct Keystone {
 
 impl Keystone {
     /// Reads its configuration and its keys, and takes a snapshot of its database.
-    pub async fn open(config: &Path) -> Result<Self, Failure> {
-        let conf = Conf::read_with_folder(config)?;
+    /// `path_mappings` say where the files that the configuration names lie on this host.
+    pub async fn open(config: &Path, path_mappings: &[String]) -> Result<Self, Failure> {
+        let conf = Conf::read_with_folder(config, path_mappings)?;
         let Some(url) = conf.database_url() else {
             let config = config.display();
             return Err(Failure(format!("{config} has no [database] connection")));
         };
 
         let fernet_keys = FernetKeys::read(&conf)?;
-        let source = Source::open(&url).await?;
+        let source = Source::open(&url, &conf.paths).await?;
         Ok(Self {
             conf,
             source,
@@ -48,9 +49,11 @@ impl Keystone {
     /// something has been refused, so that one run finds every problem.
     pub async fn import(mut self, load: Option<Load>, keys: Keys) -> Result<Report, Failure> {
         let mut site = Site::new(self.conf, load, keys, self.source.id_comparison());
+        site.start_showing_progress();
         tables::import_all(&mut self.source, &mut site, self.fernet_keys).await?;
 
-        site.report.settings = settings::translate(&site.conf, &mut site.report);
+        let release = self.source.release;
+        settings::translate(&site.conf, release, &site.findings, &mut site.report);
         site.finish().await
     }
 }

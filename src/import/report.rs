@@ -8,7 +8,11 @@ use crate::model::Kind;
 pub struct Report {
     /// Any of these stops the import.
     pub refusals: Vec<String>,
-    /// What does not come exactly as it was, and what to do about it.
+    /// What will behave otherwise than Keystone's configuration says, and what to do about it.
+    pub warnings: Vec<String>,
+    /// A sentence for each group of the site's options that need nothing.
+    pub harmless: Vec<String>,
+    /// Each record that does not come exactly as it was, and what to do about it.
     pub notes: Vec<String>,
     /// A sentence for each grant of `admin` that administers everything in Keystone, but not here.
     pub admins_elsewhere: Vec<String>,
@@ -27,6 +31,10 @@ struct Count {
 }
 
 impl Report {
+    pub fn warn(&mut self, text: impl Into<String>) {
+        self.warnings.push(text.into());
+    }
+
     pub fn note(&mut self, text: impl Into<String>) {
         self.notes.push(text.into());
     }
@@ -79,14 +87,27 @@ impl Report {
 }
 
 /// Names and ids come from the site. A line break in one would end the comment, and make the rest
-/// a setting.
+/// a setting. Other control characters would act on a terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
 fn write_comment(out: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
-    writeln!(out, "# {}", text.replace(char::is_control, " "))
+    writeln!(out, "# {}", printable(text))
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(out, "{}", self.settings)?;
+        for warning in &self.warnings {
+            write_comment(out, &format!("Warning: {warning}"))?;
+            writeln!(out)?;
+        }
+        for options in &self.harmless {
+            write_comment(out, options)?;
+            writeln!(out)?;
+        }
+
         self.write_admins(out)?;
         for note in &self.notes {
             write_comment(out, &format!("Note: {note}"))?;

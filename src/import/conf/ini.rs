@@ -3,8 +3,12 @@
 
 use super::OptionName;
 
-/// `!` starts a directive in MySQL's files, such as `!includedir`.
-const COMMENT_MARKS: [char; 3] = ['#', ';', '!'];
+#[derive(Clone, Copy, PartialEq)]
+pub enum Syntax {
+    Oslo,
+    /// It also has keys without a value, and directives such as `!includedir`.
+    MySql,
+}
 
 pub struct Assignment {
     pub name: OptionName,
@@ -14,7 +18,7 @@ pub struct Assignment {
 /// The line's number, from 1.
 pub struct BrokenLine(pub usize);
 
-pub fn parse(text: &str) -> Result<Vec<Assignment>, BrokenLine> {
+pub fn parse(text: &str, syntax: Syntax) -> Result<Vec<Assignment>, BrokenLine> {
     let mut assignments = Vec::<Assignment>::new();
     let mut section = None;
     let mut follows_value = false;
@@ -34,7 +38,8 @@ pub fn parse(text: &str) -> Result<Vec<Assignment>, BrokenLine> {
         }
         follows_value = false;
 
-        if line.is_empty() || line.trim_start().starts_with(COMMENT_MARKS) {
+        let is_directive = syntax == Syntax::MySql && line.starts_with('!');
+        if line.is_empty() || line.trim_start().starts_with(['#', ';']) || is_directive {
             continue;
         }
         if let Some(header) = line.strip_prefix('[') {
@@ -44,25 +49,25 @@ pub fn parse(text: &str) -> Result<Vec<Assignment>, BrokenLine> {
         }
 
         let section = section.as_deref().ok_or_else(broken)?;
-        assignments.push(assignment(section, line).ok_or_else(broken)?);
+        assignments.push(assignment(section, line, syntax).ok_or_else(broken)?);
         follows_value = true;
     }
     Ok(assignments)
 }
 
+/// Any other spelling of `DEFAULT` is an ordinary section, which has no options.
 fn normalize_section(name: &str) -> String {
-    if name.eq_ignore_ascii_case("default") {
-        "DEFAULT".into()
+    if name == "DEFAULT" {
+        name.into()
     } else {
         name.to_lowercase()
     }
 }
 
-fn assignment(section: &str, line: &str) -> Option<Assignment> {
+fn assignment(section: &str, line: &str, syntax: Syntax) -> Option<Assignment> {
     let (key, value) = match line.split_once(['=', ':']) {
         Some(parts) => parts,
-        // MySQL's files have keys without a value.
-        None if !line.contains(' ') => (line, ""),
+        None if syntax == Syntax::MySql && !line.contains(' ') => (line, ""),
         None => return None,
     };
     Some(Assignment {

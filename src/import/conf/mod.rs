@@ -2,27 +2,37 @@
 
 mod ini;
 mod keystone;
+mod options;
+mod paths;
 mod substitution;
 #[cfg(test)]
 mod tests;
 
 use std::{
-    cell::RefCell,
-    collections::{BTreeMap, BTreeSet},
-    fs,
+    collections::BTreeMap,
+    fmt, fs,
     path::{Path, PathBuf},
 };
 
+use serde::Deserialize;
+
+use self::options::Literal;
+pub use self::{
+    ini::Syntax,
+    options::{Fate, Named, OPTIONS},
+    paths::{KEYSTONE_FOLDER, Paths},
+};
 use crate::{Failure, model::parse_flag, text};
 
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(from = "String")]
 pub struct OptionName {
     pub section: String,
     pub key: String,
 }
 
 impl OptionName {
-    fn new(section: &str, key: &str) -> Self {
+    pub fn new(section: &str, key: &str) -> Self {
         Self {
             section: section.into(),
             key: key.into(),
@@ -30,49 +40,62 @@ impl OptionName {
     }
 }
 
+/// From a text like `token.expiration`.
+impl From<String> for OptionName {
+    fn from(dotted: String) -> Self {
+        let (section, key) = dotted.split_once('.').unwrap_or(("DEFAULT", &dotted));
+        Self::new(section, key)
+    }
+}
+
+impl fmt::Display for OptionName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "[{}] {}", self.section, self.key)
+    }
+}
+
 #[derive(Default)]
 pub struct Conf {
-    /// Where relative paths start.
-    pub folder: PathBuf,
+    pub paths: Paths,
     /// Every value of each option, in the order of the files and their lines.
     values: BTreeMap<OptionName, Vec<String>>,
     /// A variable like `OS_TOKEN__EXPIRATION` overrides the files.
     environment: BTreeMap<String, String>,
-    /// The options that the import has looked at. The report names the others.
-    asked_for: RefCell<BTreeSet<OptionName>>,
 }
 
 impl Conf {
-    /// Reads `keystone.conf`, and then the files `keystone.conf.d/*.conf`.
-    pub fn read_with_folder(path: &Path) -> Result<Self, Failure> {
-        let mut conf = Self::read(path)?;
-        for file in files_in(&path.with_added_extension("d"))? {
+    /// Reads `keystone.conf`, and then the files `keystone.conf.d/*.conf`. `mappings` are the
+    /// values of `--keystone-path`.
+    pub fn read_with_folder(path: &Path, mappings: &[String]) -> Result<Self, Failure> {
+        let mut conf = Self::read(path, Syntax::Oslo)?;
+        conf.paths = Paths::new(path, mappings)?;
+
+        for file in visible_files_in(&path.with_added_extension("d"))? {
             if file.extension().is_some_and(|ending| ending == "conf") {
-                conf.add_file(&file)?;
+                conf.add_file(&file, Syntax::Oslo)?;
             }
         }
         Ok(conf)
     }
 
-    pub fn read(path: &Path) -> Result<Self, Failure> {
+    pub fn read(path: &Path, syntax: Syntax) -> Result<Self, Failure> {
         let mut conf = Self {
-            folder: std::path::absolute(path)?.with_file_name(""),
             environment: oslo_variables(),
             ..Self::default()
         };
-        conf.add_file(path)?;
+        conf.add_file(path, syntax)?;
         Ok(conf)
     }
 
-    fn add_file(&mut self, path: &Path) -> Result<(), Failure> {
+    fn add_file(&mut self, path: &Path, syntax: Syntax) -> Result<(), Failure> {
         let text = text::read_file(path)
             .map_err(|problem| Failure(format!("{} {problem}", path.display())))?;
-        self.add_text(path, &text)
+        self.add_text(path, &text, syntax)
     }
 
     /// `path` is only for the error, which never quotes the line: that may hold a password.
-    pub fn add_text(&mut self, path: &Path, text: &str) -> Result<(), Failure> {
-        let assignments = ini::parse(text).map_err(|ini::BrokenLine(number)| {
+    pub fn add_text(&mut self, path: &Path, text: &str, syntax: Syntax) -> Result<(), Failure> {
+        let assignments = ini::parse(text, syntax).map_err(|ini::BrokenLine(number)| {
             Failure(format!(
                 "{}, line {number}, is neither a [section] nor a key with a value in one",
                 path.display()
@@ -85,23 +108,29 @@ impl Conf {
         Ok(())
     }
 
-    /// Every value in the files, as it is written there.
+    /// Every value in the files, as it is written there. A deprecated name counts if the current
+    /// one is unset.
     pub fn raw(&self, section: &str, key: &str) -> &[String] {
         let name = OptionName::new(section, key);
-        let values = self.values.get(&name);
-        self.asked_for.borrow_mut().insert(name);
+        let mut names = [&name]
+            .into_iter()
+            .chain(OPTIONS.former_names(section, key));
+
+        let values = names.find_map(|name| self.values.get(name));
         values.map(Vec::as_slice).unwrap_or_default()
+    }
+
+    fn variable(&self, section: &str, key: &str) -> Option<&String> {
+        let name = format!("OS_{section}__{key}").to_uppercase();
+        self.environment.get(&name)
     }
 
     /// Every value of an option that may repeat.
     pub fn all(&self, section: &str, key: &str) -> Vec<String> {
-        let in_files = self.raw(section, key);
-
-        let variable = format!("OS_{section}__{key}").to_uppercase();
-        if let Some(value) = self.environment.get(&variable) {
+        if let Some(value) = self.variable(section, key) {
             return vec![value.clone()];
         }
-        in_files
+        self.raw(section, key)
             .iter()
             .map(|value| substitution::expand(self, section, value))
             .collect()
@@ -113,50 +142,86 @@ impl Conf {
         last.filter(|value| !value.is_empty())
     }
 
-    /// An option that is unset is false.
-    pub fn flag(&self, section: &str, key: &str) -> bool {
+    /// The last value, or else Keystone's default.
+    pub fn text(&self, section: &str, key: &str) -> String {
+        let default = || OPTIONS.default_of(section, key).map(Literal::text);
+        self.get(section, key).or_else(default).unwrap_or_default()
+    }
+
+    /// The last value, unless that is the same as Keystone's default.
+    pub fn changed(&self, section: &str, key: &str) -> Option<String> {
+        let default = OPTIONS.default_of(section, key);
         self.get(section, key)
-            .is_some_and(|value| parse_flag(&value) == Some(true))
+            .filter(|value| !default.is_some_and(|default| default.is(value)))
+    }
+
+    /// A value that is no flag is among the [`Self::mistakes`].
+    pub fn flag(&self, section: &str, key: &str) -> bool {
+        parse_flag(&self.text(section, key)) == Some(true)
     }
 
     /// oslo.config reads an empty number as `None`, which turns a feature off. Here 0 does that.
-    pub fn number(&self, section: &str, key: &str, default: u32) -> u32 {
-        match self.all(section, key).pop() {
-            Some(value) => value.trim().parse().unwrap_or(0),
-            None => default,
-        }
+    /// A value that is no number is among the [`Self::mistakes`], and reads as the default.
+    pub fn number(&self, section: &str, key: &str) -> u32 {
+        let default = || parse_count(&OPTIONS.default_of(section, key)?.text());
+        let last = self.all(section, key).pop();
+
+        let own = last.and_then(|value| parse_count(&value));
+        own.or_else(default).unwrap_or(0)
     }
 
-    /// The items of a value that has commas between them.
-    pub fn list(&self, section: &str, key: &str) -> Option<Vec<String>> {
-        let text = self.get(section, key)?;
+    /// The items of a value that has commas between them, or else those of Keystone's default.
+    pub fn list(&self, section: &str, key: &str) -> Vec<String> {
+        let text = self.text(section, key);
         let items = text.split(',').map(str::trim);
         let items = items.filter(|item| !item.is_empty());
-        Some(items.map(Into::into).collect())
+        items.map(Into::into).collect()
     }
 
-    pub fn path(&self, section: &str, key: &str, default: &str) -> PathBuf {
-        let path = self.get(section, key);
-        self.folder.join(path.as_deref().unwrap_or(default))
+    /// Says which options that are carried over have a value of the wrong type. It quotes none,
+    /// since a stray indent can make a password part of any value.
+    pub fn mistakes(&self) -> Vec<String> {
+        let mut mistakes = Vec::new();
+        for (name, default) in OPTIONS.carried() {
+            let Some(value) = self.get(&name.section, &name.key) else {
+                continue;
+            };
+
+            let rule = match default {
+                Literal::Flag(_) if parse_flag(&value).is_none() => "true or false",
+                Literal::Number(_) if parse_count(&value).is_none() => {
+                    "a whole number from 0 to 4294967295"
+                }
+                _ => continue,
+            };
+            mistakes.push(format!("{name} must be {rule}, with nothing after it"));
+        }
+        mistakes
+    }
+
+    /// The options that the files set.
+    pub fn names(&self) -> impl Iterator<Item = &OptionName> {
+        self.values.keys()
     }
 
     pub fn keys_of(&self, section: &str) -> Vec<String> {
-        self.values
-            .keys()
+        self.names()
             .filter(|name| name.section == section)
             .map(|name| name.key.clone())
             .collect()
     }
+}
 
-    /// The options that are set, and that nothing has asked for.
-    pub fn unread(&self) -> Vec<OptionName> {
-        let asked_for = self.asked_for.borrow();
-        self.values
-            .keys()
-            .filter(|name| !asked_for.contains(name))
-            .cloned()
-            .collect()
+/// As Python's `int` does, it takes underscores between the digits.
+fn parse_number(text: &str) -> Option<i64> {
+    text.trim().replace('_', "").parse().ok()
+}
+
+fn parse_count(text: &str) -> Option<u32> {
+    if text.trim().is_empty() {
+        return Some(0);
     }
+    parse_number(text)?.try_into().ok()
 }
 
 fn oslo_variables() -> BTreeMap<String, String> {
@@ -178,5 +243,17 @@ pub fn files_in(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
         paths.push(entry.map_err(unreadable)?.path());
     }
     paths.sort();
+    Ok(paths)
+}
+
+/// As [`files_in`], without folders and without the names that start with a dot.
+pub fn visible_files_in(folder: &Path) -> Result<Vec<PathBuf>, Failure> {
+    let is_hidden = |path: &Path| {
+        let name = path.file_name().unwrap_or_default();
+        name.as_encoded_bytes().starts_with(b".")
+    };
+
+    let mut paths = files_in(folder)?;
+    paths.retain(|path| !path.is_dir() && !is_hidden(path));
     Ok(paths)
 }

@@ -1,13 +1,13 @@
 //! References to other options within a value.
 //!
-//! `$name` is an option of the same section, or else of `[DEFAULT]`. `${section.name}` is one of
-//! another section. `$$` and `\$` are a dollar sign. A reference to an option that is not set
-//! stays as it is written.
+//! `$name` is an option of the same section, or else of `[DEFAULT]`. `$section.name` is one of
+//! another section. Either may be in braces. `$$` and `\$` are a dollar sign. A reference to an
+//! option that is not set, and whose default is not known, stays as it is written.
 
-use super::Conf;
+use super::{Conf, OPTIONS};
 
-/// How deep references may nest. Without a limit, a circle of them would never end.
-const MAX_DEPTH: usize = 16;
+/// How many references are followed for one value. Without a limit, a circle would never end.
+const MAX_REFERENCES: usize = 64;
 
 struct Reference<'a> {
     name: &'a str,
@@ -23,7 +23,7 @@ impl<'a> Reference<'a> {
             return Self { name, rest };
         }
 
-        let ends_name = |c: char| !c.is_ascii_alphanumeric() && c != '_';
+        let ends_name = |c: char| !c.is_ascii_alphanumeric() && c != '_' && c != '.';
         let length = text.find(ends_name).unwrap_or(text.len());
         let (name, rest) = text.split_at(length);
         Self { name, rest }
@@ -31,36 +31,55 @@ impl<'a> Reference<'a> {
 }
 
 pub fn expand(conf: &Conf, section: &str, text: &str) -> String {
-    expand_nested(conf, section, text, 0)
+    let mut expansion = Expansion {
+        conf,
+        references_left: MAX_REFERENCES,
+    };
+    expansion.expand(section, text)
 }
 
-fn expand_nested(conf: &Conf, section: &str, text: &str, depth: usize) -> String {
-    let text = text.replace(r"\$", "$$");
-    let mut expanded = String::new();
-    let mut rest = text.as_str();
+struct Expansion<'a> {
+    conf: &'a Conf,
+    references_left: usize,
+}
 
-    while let Some((before, after)) = rest.split_once('$') {
-        expanded.push_str(before);
+impl Expansion<'_> {
+    fn expand(&mut self, section: &str, text: &str) -> String {
+        let text = text.replace(r"\$", "$$");
+        let mut expanded = String::new();
+        let mut rest = text.as_str();
 
-        let reference = Reference::at_start_of(after);
-        match look_up(conf, section, reference.name, depth) {
-            Some(value) => {
-                expanded.push_str(&value);
-                rest = reference.rest;
-            }
-            None => {
-                expanded.push('$');
-                rest = after.strip_prefix('$').unwrap_or(after);
+        while let Some((before, after)) = rest.split_once('$') {
+            expanded.push_str(before);
+
+            let reference = Reference::at_start_of(after);
+            match self.look_up(section, reference.name) {
+                Some(value) => {
+                    expanded.push_str(&value);
+                    rest = reference.rest;
+                }
+                None => {
+                    expanded.push('$');
+                    rest = after.strip_prefix('$').unwrap_or(after);
+                }
             }
         }
+        expanded + rest
     }
-    expanded + rest
-}
 
-fn look_up(conf: &Conf, section: &str, name: &str, depth: usize) -> Option<String> {
-    let (section, key) = name.split_once('.').unwrap_or((section, name));
-    let in_section = conf.raw(section, key).last();
-    let value = in_section.or_else(|| conf.raw("DEFAULT", key).last())?;
+    fn look_up(&mut self, own_section: &str, name: &str) -> Option<String> {
+        let (section, key) = name.split_once('.').unwrap_or((own_section, name));
 
-    (depth < MAX_DEPTH).then(|| expand_nested(conf, section, value, depth + 1))
+        for section in [section, "DEFAULT"] {
+            let set = self.conf.variable(section, key);
+            if let Some(value) = set.or(self.conf.raw(section, key).last()) {
+                self.references_left = self.references_left.checked_sub(1)?;
+                return Some(self.expand(section, value));
+            }
+            if let Some(default) = OPTIONS.default_of(section, key) {
+                return Some(default.text());
+            }
+        }
+        None
+    }
 }

@@ -1,7 +1,7 @@
 use std::path::Path;
 
-use super::Conf;
-use crate::import::fixtures::{assert_fails, conf, conf_in, folder};
+use super::{Conf, Fate, OPTIONS, OptionName, Paths, Syntax, options::Table};
+use crate::import::fixtures::{assert_fails, assert_none, assert_only, conf, conf_in, folder};
 
 /// What `key` comes to in the section `[a]`, which has these lines.
 fn value_of_key(lines: &str) -> String {
@@ -63,9 +63,10 @@ fn a_broken_line_is_named_by_its_number_and_never_quoted() {
     for text in [
         "[a]\npassword hunter2",
         "[a]\n[hunter2",
+        "[a]\nhunter2",
         "# before any section\npassword = hunter2",
     ] {
-        let added = Conf::default().add_text(Path::new("keystone.conf"), text);
+        let added = Conf::default().add_text(Path::new("keystone.conf"), text, Syntax::Oslo);
         let message = added.unwrap_err().to_string();
 
         assert!(message.starts_with("keystone.conf, line 2,"), "{message}");
@@ -112,6 +113,7 @@ fn a_dollar_sign_that_names_nothing_stays() {
 #[test]
 fn a_circle_of_references_ends() {
     assert_eq!(value_of_key("key = $key"), "$key");
+    assert!(value_of_key("key = $key$key$key$key").len() < 1000);
 }
 
 #[test]
@@ -121,16 +123,35 @@ fn a_variable_overrides_every_value_in_the_files() {
     conf.environment.insert(variable, "60".into());
 
     assert_eq!(conf.all("token", "expiration"), ["60"]);
-    assert!(conf.unread().is_empty());
 }
 
 #[test]
 fn an_empty_number_is_off_and_only_a_missing_one_is_the_default() {
-    let conf = conf("[a]\nset = 7\nempty =");
+    let number = |line: &str| conf(&format!("[token]\n{line}")).number("token", "expiration");
 
-    assert_eq!(conf.number("a", "set", 1800), 7);
-    assert_eq!(conf.number("a", "empty", 1800), 0);
-    assert_eq!(conf.number("a", "missing", 1800), 1800);
+    assert_eq!(number("expiration = 86_400"), 86_400);
+    assert_eq!(number("expiration ="), 0);
+    assert_eq!(number(""), 3600);
+}
+
+#[test]
+fn a_value_of_the_wrong_type_is_a_mistake_and_is_not_quoted() {
+    for value in [
+        "1h",
+        "60 # a minute",
+        "-1",
+        "1.5",
+        "4294967296",
+        "1\n hunter2",
+    ] {
+        let mistakes = conf(&format!("[token]\nexpiration = {value}")).mistakes();
+
+        assert_only(&mistakes, "[token] expiration must be a whole number");
+        assert!(!mistakes[0].contains("hunter2"));
+    }
+
+    let conf = conf("[identity]\ndomain_specific_drivers_enabled = enabled");
+    assert_only(&conf.mistakes(), "must be true or false");
 }
 
 #[test]
@@ -145,19 +166,54 @@ fn a_flag_has_the_spellings_of_oslo_config() {
 fn a_list_is_split_at_commas_and_may_span_lines() {
     let conf = conf("[a]\nkey = password , token,\n  mapped,\nempty =");
 
-    let items = conf.list("a", "key").unwrap();
+    let items = conf.list("a", "key");
     assert_eq!(items, ["password", "token", "mapped"]);
-    assert_eq!(conf.list("a", "empty"), None);
+    assert_none(&conf.list("a", "empty"));
 }
 
 #[test]
 fn a_relative_path_starts_in_the_folder_of_the_file() {
     let folder = folder(&[]);
-    let conf = conf_in(&folder, "[a]\nrelative = keys\nabsolute = /srv/keys");
+    let paths = conf_in(&folder, "").paths;
 
-    assert_eq!(conf.path("a", "relative", ""), folder.path().join("keys"));
-    assert_eq!(conf.path("a", "absolute", ""), Path::new("/srv/keys"));
-    assert_eq!(conf.path("a", "unset", "/etc/x"), Path::new("/etc/x"));
+    assert_eq!(paths.locate("keys"), folder.path().join("keys"));
+    assert_eq!(paths.locate("/srv/keys"), Path::new("/srv/keys"));
+}
+
+#[test]
+fn the_longest_mapping_says_where_a_path_lies() {
+    let folder = folder(&[("etc/domains/x", ""), ("volume/0", "")]);
+    let here = |name: &str| folder.path().join(name);
+    let mappings = [
+        format!("/etc/keystone/fernet-keys={}", here("volume").display()),
+        format!("/etc/keystone/={}", here("etc").display()),
+    ];
+
+    let paths = Paths::new(&here("etc/keystone.conf"), &mappings).unwrap();
+
+    assert_eq!(paths.locate("/etc/keystone/fernet-keys/"), here("volume"));
+    assert_eq!(paths.locate("/etc/keystone/domains"), here("etc/domains"));
+    assert_eq!(paths.locate("/etc/keystone2"), Path::new("/etc/keystone2"));
+}
+
+#[test]
+fn a_mapping_must_lead_from_a_full_path_to_something() {
+    let paths = |text: &str| Paths::new(Path::new("keystone.conf"), &[text.into()]);
+
+    for text in ["/etc/keystone", "etc=/", "/etc/keystone=", ""] {
+        assert_fails(paths(text), "must be like");
+    }
+    assert_fails(paths("/etc=/no/such/folder"), "cannot read /no/such/folder");
+}
+
+#[test]
+fn the_mapping_is_suggested_for_what_lies_beside_the_file() {
+    let folder = folder(&[("domains/x", "")]);
+    let paths = conf_in(&folder, "").paths;
+
+    let flag = format!("--keystone-path /etc/keystone={}", folder.path().display());
+    assert!(paths.absence_of("/etc/keystone/domains").ends_with(&flag));
+    assert!(paths.absence_of("/srv/x").ends_with(" /srv/x=PATH_HERE"));
 }
 
 #[test]
@@ -166,28 +222,64 @@ fn the_files_of_the_folder_follow_in_the_order_of_their_names() {
         ("keystone.conf.d/20-b.conf", "[a]\nkey = 3"),
         ("keystone.conf.d/10-a.conf", "[a]\nkey = 2"),
         ("keystone.conf.d/30-c.conf.bak", "[a]\nkey = 4"),
+        ("keystone.conf.d/.hidden.conf", "[a]\nkey = 5"),
         ("keystone.conf", "[a]\nkey = 1"),
     ]);
 
-    let conf = Conf::read_with_folder(&folder.path().join("keystone.conf")).unwrap();
+    let conf = Conf::read_with_folder(&folder.path().join("keystone.conf"), &[]).unwrap();
 
     assert_eq!(conf.all("a", "key"), ["1", "2", "3"]);
-    assert_eq!(conf.folder, folder.path());
+    assert_eq!(conf.paths.folder, folder.path());
 }
 
 #[test]
 fn a_missing_file_is_named() {
     let path = folder(&[]).path().join("keystone.conf");
-    assert_fails(Conf::read(&path), "keystone.conf cannot be read");
+    assert_fails(
+        Conf::read(&path, Syntax::Oslo),
+        "keystone.conf cannot be read",
+    );
 }
 
 #[test]
-fn an_option_counts_as_read_when_another_refers_to_it() {
-    let conf = conf("[a]\nkey = $part\npart = 1\nother = 2");
-    conf.get("a", "key");
+fn a_reference_to_another_section_needs_no_braces_and_sees_its_default() {
+    assert_eq!(value_of_key("key = $b.host/x\n[b]\nhost = db"), "db/x");
+    assert_eq!(value_of_key("key = $token.expiration"), "3600");
+}
 
-    let unread: Vec<_> = conf.unread().into_iter().map(|name| name.key).collect();
-    assert_eq!(unread, ["other"]);
+#[test]
+fn the_default_section_is_spelled_only_in_capitals() {
+    for header in ["[default]", "[Default]"] {
+        let conf = conf(&format!("{header}\npublic_endpoint = https://x"));
+        assert_eq!(conf.get("DEFAULT", "public_endpoint"), None);
+    }
+}
+
+#[test]
+fn the_row_that_spells_an_option_out_wins_over_a_pattern() {
+    Table::parse().unwrap();
+    let fate = |section, key| OPTIONS.fate_of(&OptionName::new(section, key));
+
+    assert!(matches!(fate("auth", "methods"), Some(Fate::Carried)));
+    assert!(matches!(fate("auth", "own"), Some(Fate::Named(_))));
+    assert!(matches!(fate("ldap", "url"), Some(Fate::Carried)));
+    assert!(matches!(
+        fate("ldap", "user_allow_create"),
+        Some(Fate::Harmless(_))
+    ));
+    assert!(matches!(fate("sql", "connection"), Some(Fate::Carried)));
+    assert!(fate("token", "expires").is_none());
+}
+
+#[test]
+fn connection_parameters_are_added_to_the_url() {
+    let url = |connection: &str| {
+        let text = format!("[database]\nconnection = {connection}\nconnection_parameters = a=1");
+        conf(&text).database_url().unwrap()
+    };
+
+    assert_eq!(url("mysql://u:p?@h/d"), "mysql://u:p?@h/d?a=1");
+    assert_eq!(url("mysql://h/d?b=2"), "mysql://h/d?b=2&a=1");
 }
 
 #[test]

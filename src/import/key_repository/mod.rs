@@ -33,12 +33,20 @@ fn token_keys(conf: &Conf) -> Result<Option<Secret>, Failure> {
         return Ok(None);
     }
 
-    let default = "/etc/keystone/fernet-keys";
-    let folder = conf.path("fernet_tokens", "key_repository", default);
+    let named = conf.text("fernet_tokens", "key_repository");
+    let folder = conf.paths.locate(&named);
+    if !folder.exists() {
+        return Err(Failure(format!(
+            "cannot read the keys in [fernet_tokens] key_repository, since {}",
+            conf.paths.absence_of(&named)
+        )));
+    }
+
     let keys = keys_in(&folder)?;
     if keys.is_empty() {
         return Err(Failure(format!(
-            "{} holds no token keys; see [fernet_tokens] key_repository",
+            "{} holds no token keys; see [fernet_tokens] key_repository, and --keystone-path if \
+            Keystone runs in a container",
             folder.display()
         )));
     }
@@ -48,8 +56,7 @@ fn token_keys(conf: &Conf) -> Result<Option<Secret>, Failure> {
 /// A missing folder is no error here, since a site without one encrypts with the null key.
 /// If a key is missing, the import is refused when a credential does not open.
 fn credential_keys(conf: &Conf) -> Result<Fernet, Failure> {
-    let default = "/etc/keystone/credential-keys";
-    let folder = conf.path("credential", "key_repository", default);
+    let folder = conf.paths.locate(conf.text("credential", "key_repository"));
 
     let mut keys = Vec::new();
     if folder.exists() {

@@ -1,6 +1,6 @@
 //! Going through a table's rows, and writing what comes of them in batches.
 
-use std::io::Write;
+use std::{io::Write, time::Instant};
 
 use futures_util::TryStreamExt;
 
@@ -84,6 +84,9 @@ impl Site {
 
     /// Commits, unless this is a dry run or something was refused.
     pub async fn finish(mut self) -> Result<Report, Failure> {
+        if !self.report.refusals.is_empty() {
+            self.load = None;
+        }
         if self.load.is_some() {
             let key_check = FactName::KeyCheck.with_value(&self.keys.check_value()?);
             self.batch.add(&key_check);
@@ -105,10 +108,16 @@ impl Site {
         Ok(())
     }
 
+    pub fn start_showing_progress(&mut self) {
+        self.started = Some(Instant::now());
+    }
+
     /// Unlike `eprintln!`, it does not panic when the reader has gone.
     fn show_progress(&self, text: &str) {
-        let seconds = self.started.elapsed().as_secs_f32();
-        let _ = writeln!(std::io::stderr(), "{seconds:6.1} s  {text}");
+        if let Some(started) = self.started {
+            let seconds = started.elapsed().as_secs_f32();
+            let _ = writeln!(std::io::stderr(), "{seconds:6.1} s  {text}");
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 //! *left out* with a note, or the whole import is *refused*. References and names are checked
 //! here and not by the database, so that a dry run finds the same problems as a real one.
 
+mod findings;
 mod ids;
 mod loading;
 #[cfg(test)]
@@ -18,7 +19,7 @@ use std::{
 use serde_json::value::RawValue;
 
 use self::ids::Known;
-pub use self::ids::parents_first;
+pub use self::{findings::Findings, ids::parents_first};
 use super::{
     conf::Conf,
     report::Report,
@@ -42,12 +43,16 @@ const NEVER_EXTRA: [&str; 6] = ["id", "links", "options", "extra", "password", "
 pub struct Site {
     pub conf: Conf,
     pub report: Report,
+    pub findings: Findings,
     /// The records that wait to be written.
     pub batch: Batch,
     pub now: Time,
     /// Unset if Keystone has none.
     pub admin_project_id: Option<String>,
-    pub service_project_ids: Vec<String>,
+    /// The projects that are named like a service project, in any domain.
+    pub service_project_ids: HashSet<String>,
+    /// The domains in which it is usual for a site to have its service project.
+    pub usual_service_domain_ids: HashSet<String>,
     /// The enabled user named admin in the default domain.
     pub admin_user_id: Option<String>,
     /// The domains whose users come from a directory.
@@ -61,19 +66,24 @@ pub struct Site {
     /// `None` in a dry run, and after a refusal.
     load: Option<Load>,
     keys: Keys,
-    started: Instant,
+    /// When progress began to be shown. `None` while it is not.
+    started: Option<Instant>,
+    lacks_domain_folder: bool,
 }
 
 impl Site {
     pub fn new(conf: Conf, load: Option<Load>, keys: Keys, id_comparison: IdComparison) -> Self {
         Self {
+            lacks_domain_folder: conf.lacks_domain_folder(),
             conf,
             report: Report::default(),
+            findings: Findings::default(),
             batch: Batch::default(),
             signed_on_user_ids: HashSet::new(),
             now: Clock::default().now(),
             admin_project_id: None,
-            service_project_ids: Vec::new(),
+            service_project_ids: HashSet::new(),
+            usual_service_domain_ids: HashSet::new(),
             admin_user_id: None,
             directory_domain_ids: HashSet::new(),
             roles: RoleGraph::default(),
@@ -81,7 +91,7 @@ impl Site {
             known: Known::new(id_comparison),
             load,
             keys,
-            started: Instant::now(),
+            started: None,
         }
     }
 
@@ -161,7 +171,12 @@ impl Site {
 impl Site {
     pub fn find(&self, kind: Kind, id: &str) -> Outcome<String> {
         self.known.find_id(kind, id).ok_or_else(|| {
-            format!("the {kind} {id} does not exist, or is left out; nothing needs doing")
+            let advice = if self.lacks_domain_folder && matches!(kind, Kind::User | Kind::Group) {
+                "if it is in LDAP, see the warning about domain_config_dir"
+            } else {
+                "nothing needs doing"
+            };
+            format!("the {kind} {id} does not exist, or is left out; {advice}")
         })
     }
 

@@ -3,19 +3,16 @@
 use std::{collections::BTreeMap, path::PathBuf};
 
 use percent_encoding::percent_decode_str;
-use sqlx::{
-    ConnectOptions as _,
-    mysql::{MySqlConnectOptions, MySqlSslMode},
-    postgres::PgConnectOptions,
-};
+use sqlx::{ConnectOptions as _, mysql::MySqlConnectOptions, postgres::PgConnectOptions};
 use url::Url;
 
-use crate::{Failure, import::conf::Conf};
+use super::mysql_arguments;
+use crate::{Failure, import::conf::Paths};
 
-const MYSQL_PORT: u16 = 3306;
+const POSTGRES_FILES: [&str; 3] = ["sslrootcert", "sslcert", "sslkey"];
 
 /// What the Python driver would be given, by its own names, such as `user` and `ssl_ca`.
-type DriverArguments = BTreeMap<String, String>;
+pub type DriverArguments = BTreeMap<String, String>;
 
 /// Which database to connect to, and how.
 pub enum Database {
@@ -24,19 +21,23 @@ pub enum Database {
 }
 
 impl Database {
-    pub fn from_url(text: &str) -> Result<Self, Failure> {
+    pub fn from_url(text: &str, paths: &Paths) -> Result<Self, Failure> {
         let (scheme, rest) = text.split_once("://").unwrap_or_default();
 
         // SQLAlchemy ends a password at the first `@`, and takes a `/`, `?` or `#` in it as it is.
         // A URL parser would not, so it gets only what follows.
         let (login, address) = rest.split_once('@').unwrap_or(("", rest));
-        let login = login_arguments(login);
         let url = Url::parse(&format!("postgres://{address}")).map_err(|_| malformed())?;
+
+        // SQLAlchemy drops a parameter that has no value.
+        let mut arguments = login_arguments(login);
+        let parameters = url.query_pairs().into_owned();
+        arguments.extend(parameters.filter(|(_, value)| !value.is_empty()));
 
         // A scheme may name the driver too, as in `mysql+pymysql`.
         match scheme.split('+').next() {
-            Some("postgresql" | "postgres") => postgres(url, login),
-            Some("mysql" | "mariadb") => mysql(&url, login),
+            Some("postgresql" | "postgres") => postgres(url, arguments, paths),
+            Some("mysql" | "mariadb") => mysql(&url, arguments, paths),
             _ => Err(Failure(
                 "[database] connection must name MySQL, MariaDB or PostgreSQL".into(),
             )),
@@ -67,8 +68,15 @@ fn login_arguments(login: &str) -> DriverArguments {
     arguments
 }
 
-fn postgres(mut url: Url, login: DriverArguments) -> Result<Database, Failure> {
-    url.query_pairs_mut().extend_pairs(login);
+fn postgres(mut url: Url, arguments: DriverArguments, paths: &Paths) -> Result<Database, Failure> {
+    url.set_query(None);
+    for (name, mut value) in arguments {
+        let is_socket = name == "host" && value.starts_with('/');
+        if is_socket || POSTGRES_FILES.contains(&name.as_str()) {
+            value = existing_file(&name, &value, paths)?.display().to_string();
+        }
+        url.query_pairs_mut().append_pair(&name, &value);
+    }
     let options = PgConnectOptions::from_url(&url).map_err(|_| malformed())?;
 
     // By default, PgBouncer refuses a connection that sets this.
@@ -76,60 +84,33 @@ fn postgres(mut url: Url, login: DriverArguments) -> Result<Database, Failure> {
     Ok(Database::Postgres(Box::new(options)))
 }
 
-fn mysql(url: &Url, login: DriverArguments) -> Result<Database, Failure> {
-    let mut arguments = login;
-    arguments.extend(url.query_pairs().into_owned());
-    if let Some(host) = url.host_str() {
-        arguments.insert("host".into(), host.trim_matches(['[', ']']).into());
-    }
-    if let Some(port) = url.port() {
-        arguments.insert("port".into(), port.to_string());
-    }
-    add_option_file(&mut arguments)?;
+fn mysql(url: &Url, mut arguments: DriverArguments, paths: &Paths) -> Result<Database, Failure> {
+    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
+    let port = url.port().map(|port| port.to_string());
+    let database = percent_decode(url.path().trim_start_matches('/'));
 
-    let name = percent_decode(url.path().trim_start_matches('/'));
-    let options = mysql_options(&arguments).database(&name);
+    for (name, value) in [
+        ("host", host.into()),
+        ("port", port.unwrap_or_default()),
+        ("database", database),
+    ] {
+        if !value.is_empty() {
+            arguments.entry(name.into()).or_insert(value);
+        }
+    }
+
+    let options = mysql_arguments::options(arguments, paths)?;
     Ok(Database::MySql(Box::new(options)))
 }
 
-/// As in PyMySQL, the file that `read_default_file` names fills in what the URL leaves out.
-fn add_option_file(arguments: &mut DriverArguments) -> Result<(), Failure> {
-    let path = arguments.get("read_default_file").map(PathBuf::from);
-    let Some(path) = path.filter(|path| path.exists()) else {
-        return Ok(());
-    };
-
-    let file = Conf::read(&path)?;
-    let group = match arguments.get("read_default_group") {
-        Some(name) => name.to_lowercase(),
-        None => "client".into(),
-    };
-    for key in file.keys_of(&group) {
-        let value = file.raw(&group, &key).last().cloned().unwrap_or_default();
-        arguments.entry(key.replace('-', "_")).or_insert(value);
+/// Where the file that an argument names lies on this host.
+pub fn existing_file(argument: &str, path: &str, paths: &Paths) -> Result<PathBuf, Failure> {
+    let here = paths.locate(path);
+    if here.exists() {
+        return Ok(here);
     }
-    Ok(())
-}
-
-fn mysql_options(arguments: &DriverArguments) -> MySqlConnectOptions {
-    // These turn off what sqlx would otherwise change in the session.
-    let mut options = MySqlConnectOptions::new()
-        .pipes_as_concat(false)
-        .no_engine_substitution(false)
-        .timezone(None);
-
-    for (name, value) in arguments {
-        options = match name.as_str() {
-            "user" => options.username(value),
-            "password" => options.password(value),
-            "host" => options.host(value),
-            "port" => options.port(value.parse().unwrap_or(MYSQL_PORT)),
-            "unix_socket" => options.socket(value),
-            "ssl_ca" => options.ssl_ca(value).ssl_mode(MySqlSslMode::VerifyCa),
-            "ssl_cert" => options.ssl_client_cert(value),
-            "ssl_key" => options.ssl_client_key(value),
-            _ => options,
-        };
-    }
-    options
+    Err(Failure(format!(
+        "[database] connection needs its {argument}, but {}",
+        paths.absence_of(path)
+    )))
 }

@@ -3,6 +3,7 @@
 //! Every value is read as text, so the same code serves MySQL and PostgreSQL.
 
 mod database_url;
+mod mysql_arguments;
 mod release;
 mod row;
 #[cfg(test)]
@@ -21,6 +22,7 @@ use sqlx::{
 
 use self::database_url::Database;
 pub use self::{release::Release, row::Row};
+use super::conf::Paths;
 use crate::Failure;
 
 const CONNECT_WAIT: Duration = Duration::from_secs(15);
@@ -54,8 +56,8 @@ pub struct Source {
 
 impl Source {
     /// `url` is `[database] connection`.
-    pub async fn open(url: &str) -> Result<Self, Failure> {
-        let database = Database::from_url(url)?;
+    pub async fn open(url: &str, paths: &Paths) -> Result<Self, Failure> {
+        let database = Database::from_url(url, paths)?;
         let connecting = tokio::time::timeout(CONNECT_WAIT, Connection::open(database));
         let Ok(connected) = connecting.await else {
             return Err(Failure("Keystone's database does not answer".into()));

@@ -1,9 +1,11 @@
 //! Which of Keystone's releases a schema is from.
 
+use serde::Deserialize;
+
 use crate::Failure;
 
 /// The releases that changed the schema. Each also stands for those before the next.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Deserialize)]
 pub enum Release {
     Zed,
     /// 2023.2
@@ -42,6 +44,12 @@ impl Release {
     /// schema cannot be told from that of 2024.1.
     pub fn is_before_managers(self) -> bool {
         self < Self::Caracal
+    }
+
+    /// Whether its oslo.policy reads `policy.json` if there is no `policy.yaml`. Version 5.0, that
+    /// of 2026.1, ended this.
+    pub fn falls_back_to_policy_json(self) -> bool {
+        self < Self::Gazpacho
     }
 }
 

@@ -5,17 +5,28 @@ use sqlx::{
 };
 
 use super::{Release, database_url::Database};
-use crate::import::fixtures::{assert_fails, at, folder, row};
+use crate::{
+    Failure,
+    import::{
+        conf::Paths,
+        fixtures::{assert_fails, at, folder, row},
+    },
+};
+
+fn database(url: &str) -> Result<Database, Failure> {
+    let paths = Paths::default();
+    Database::from_url(url, &paths)
+}
 
 fn mysql(url: &str) -> MySqlConnectOptions {
-    match Database::from_url(url).unwrap() {
+    match database(url).unwrap() {
         Database::MySql(options) => *options,
         Database::Postgres(_) => panic!("{url} was taken for PostgreSQL"),
     }
 }
 
 fn postgres(url: &str) -> PgConnectOptions {
-    match Database::from_url(url).unwrap() {
+    match database(url).unwrap() {
         Database::Postgres(options) => *options,
         Database::MySql(_) => panic!("{url} was taken for MySQL"),
     }
@@ -67,15 +78,20 @@ fn mysql_may_be_at_an_ipv6_address_or_at_a_socket() {
     assert_eq!(by_address.get_host(), "fd00::1");
     assert_eq!(by_address.get_port(), 3306);
 
-    let by_socket = mysql("mysql://ks@/identity?unix_socket=/srv/db.sock");
-    assert_eq!(by_socket.get_socket(), Some(&"/srv/db.sock".into()));
+    let folder = folder(&[("db.sock", "")]);
+    let socket = folder.path().join("db.sock");
+    let by_socket = mysql(&format!(
+        "mysql://ks@/identity?unix_socket={}",
+        socket.display()
+    ));
+    assert_eq!(by_socket.get_socket(), Some(&socket));
 }
 
 #[test]
 fn an_option_file_fills_in_only_what_the_url_leaves_out() {
     let text = "!includedir /nowhere\n\
         [client]\nuser = other\n\
-        [tripleo]\nskip-name-resolve\nuser = ignored\npassword = 'pa$$'\nssl-ca = /srv/ca.pem";
+        [tripleo]\nskip-name-resolve\nuser = ignored\npassword = 'pa$$'\nssl-ca = /dev/null";
     let folder = folder(&[("my.cnf", text)]);
     let file = folder.path().join("my.cnf");
     let query = format!("read_default_file={}", file.display());
@@ -87,19 +103,50 @@ fn an_option_file_fills_in_only_what_the_url_leaves_out() {
     let options = mysql(&format!("mysql://ks@db/identity?{query}"));
     assert_eq!(options.get_username(), "ks");
     assert_eq!(password_in(options.to_url_lossy()), "pa$$");
-    assert!(matches!(options.get_ssl_mode(), MySqlSslMode::VerifyCa));
+    assert!(matches!(
+        options.get_ssl_mode(),
+        MySqlSslMode::VerifyIdentity
+    ));
+}
+
+#[test]
+fn tls_is_as_strict_as_pymysql_makes_it() {
+    for (query, mode) in [
+        ("ssl_ca=&ssl_cert=&ssl_verify_cert", "Preferred"),
+        ("ssl_ca=/dev/null", "VerifyIdentity"),
+        ("ssl_ca=/dev/null&ssl_verify_cert", "VerifyIdentity"),
+        ("ssl_ca=/dev/null&ssl_check_hostname=false", "VerifyCa"),
+        ("ssl_verify_cert=true", "VerifyCa"),
+        ("ssl_verify_identity=true", "VerifyCa"),
+        ("ssl_ca=/dev/null&ssl_verify_cert=false", "Required"),
+        ("ssl_cert=/dev/null", "Required"),
+        ("ssl_ca=/dev/null&ssl_disabled=true", "Disabled"),
+    ] {
+        let options = mysql(&format!("mysql://db/identity?{query}"));
+        assert_eq!(format!("{:?}", options.get_ssl_mode()), mode, "{query}");
+    }
+}
+
+#[test]
+fn a_file_that_the_url_names_and_this_host_lacks_is_named() {
+    for url in [
+        "mysql://db/identity?ssl_ca=/no/ca.pem",
+        "postgresql://db/identity?sslrootcert=/no/ca.pem",
+    ] {
+        assert_fails(database(url), "--keystone-path /no/ca.pem=");
+    }
 }
 
 #[test]
 fn other_engines_are_refused() {
     for url in ["sqlite:////srv/keystone.db", "oracle://db/x", "nonsense"] {
-        assert_fails(Database::from_url(url), "MySQL, MariaDB or PostgreSQL");
+        assert_fails(database(url), "MySQL, MariaDB or PostgreSQL");
     }
 }
 
 #[test]
 fn a_malformed_url_is_not_quoted() {
-    let failure = Database::from_url("mysql://ks:hunter2@db:port/identity").err();
+    let failure = database("mysql://ks:hunter2@db:port/identity").err();
     let message = failure.unwrap().to_string();
 
     assert!(message.contains("is not a URL"), "{message}");

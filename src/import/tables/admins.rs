@@ -1,13 +1,14 @@
 //! Who administers the cloud.
 //!
 //! In Keystone, `admin` on any project or domain administers everything. In Triarch it does so
-//! only on the system and on the admin project, unless `[policy] admin_anywhere` is set.
+//! only on the system and on the admin project, unless `[policy] admin_anywhere` is set. On a
+//! service project it reads everything.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use crate::{
     import::site::Site,
-    model::{Actor, ActorScope, FactName, Grant, Place, new_id},
+    model::{Actor, ActorScope, DEFAULT_DOMAIN, FactName, Grant, Place, new_id},
 };
 
 #[derive(Default)]
@@ -18,6 +19,9 @@ pub struct Admins {
     first_user_id: Option<String>,
     /// The ids of the users and groups that hold `admin` elsewhere, but not on a service project.
     elsewhere: HashSet<String>,
+    /// The grants on projects that are named like a service project. Which of those are one is
+    /// known only after the last grant.
+    on_named_projects: Vec<ActorScope>,
 }
 
 impl Admins {
@@ -29,16 +33,59 @@ impl Admins {
         let is_on = |id: &String| !scope.inherited && scope.place.id() == Some(id);
         let is_on_system = matches!(scope.place, Place::System);
         let is_on_admin_project = site.admin_project_id.as_ref().is_some_and(is_on);
-        let is_on_service_project = site.service_project_ids.iter().any(is_on);
+
+        if !scope.inherited
+            && let Place::Domain(domain_id) = &scope.place
+        {
+            let holder = format!("the {} on the domain {domain_id}", holder_of(&scope));
+            site.findings.domain_admins.insert(holder);
+        }
 
         if is_on_system || is_on_admin_project {
             self.of_cloud.insert(actor_id);
             if self.first_user_id.is_none() {
                 self.first_user_id.clone_from(&grant.user_id);
             }
-        } else if !is_on_service_project {
-            self.elsewhere.insert(actor_id);
-            site.report.admins_elsewhere.push(describe(&scope));
+        } else if let Some(domain_id) = domain_of_service_project(site, &scope) {
+            // Any customer can name a project so. That alone must not let it read everything.
+            if site.usual_service_domain_ids.contains(&domain_id) {
+                add_service_domain(site, domain_id);
+            }
+            self.on_named_projects.push(scope);
+        } else {
+            self.add_elsewhere(site, &scope);
+        }
+    }
+
+    /// Takes a grant of `service`, or of a role that implies it.
+    pub fn add_service(site: &mut Site, grant: &Grant) {
+        if let Some(domain_id) = domain_of_service_project(site, &grant.actor_scope()) {
+            add_service_domain(site, domain_id);
+        }
+    }
+
+    fn add_elsewhere(&mut self, site: &mut Site, scope: &ActorScope) {
+        self.elsewhere.insert(scope.actor.id().into());
+        site.report.admins_elsewhere.push(describe(scope));
+    }
+
+    /// Settles which of the projects that are named like a service project are one.
+    fn settle_service_projects(&mut self, site: &mut Site) {
+        let mut doubtful_domain_ids = BTreeSet::new();
+        for scope in std::mem::take(&mut self.on_named_projects) {
+            let domain_id = domain_of_service_project(site, &scope).unwrap_or_default();
+            if domain_id != DEFAULT_DOMAIN && !site.findings.service_domain_ids.contains(&domain_id)
+            {
+                self.add_elsewhere(site, &scope);
+                doubtful_domain_ids.insert(domain_id);
+            }
+        }
+
+        for id in doubtful_domain_ids {
+            site.note(format!(
+                "the domain {id} has a project that is named like a service project; \
+                if OpenStack's services log in there, add the domain to [policy] service_domains."
+            ));
         }
     }
 
@@ -51,7 +98,8 @@ impl Admins {
     }
 
     /// Records the admin project and the admin user, as a first start would have.
-    pub fn record(&self, site: &mut Site) {
+    pub fn record(&mut self, site: &mut Site) {
+        self.settle_service_projects(site);
         site.report.needs_admin_anywhere = !self.elsewhere.is_subset(&self.of_cloud);
 
         let user_id = self.admin_user_id(site).map(String::from);
@@ -73,11 +121,27 @@ impl Admins {
     }
 }
 
+/// For a grant on a project that is named like a service project, that project's domain.
+fn domain_of_service_project(site: &Site, scope: &ActorScope) -> Option<String> {
+    let id = scope.place.id().filter(|_| !scope.inherited)?;
+    let is_named_so = site.service_project_ids.contains(id);
+    is_named_so.then(|| site.domain_of(id).into())
+}
+
+fn add_service_domain(site: &mut Site, domain_id: String) {
+    if domain_id != DEFAULT_DOMAIN {
+        site.findings.service_domain_ids.insert(domain_id);
+    }
+}
+
+fn holder_of(scope: &ActorScope) -> String {
+    match &scope.actor {
+        Actor::User(id) => format!("user {id}"),
+        Actor::Group(id) => format!("group {id}"),
+    }
+}
+
 fn describe(scope: &ActorScope) -> String {
-    let actor_kind = match scope.actor {
-        Actor::User(_) => "user",
-        Actor::Group(_) => "group",
-    };
     let target_kind = match scope.place {
         Place::Domain(_) => "domain",
         _ => "project",
@@ -85,8 +149,8 @@ fn describe(scope: &ActorScope) -> String {
     let preposition = if scope.inherited { "below" } else { "on" };
 
     format!(
-        "The {actor_kind} {} holds admin {preposition} the {target_kind} {}.",
-        scope.actor.id(),
+        "The {} holds admin {preposition} the {target_kind} {}.",
+        holder_of(scope),
         scope.place.id().unwrap_or_default()
     )
 }

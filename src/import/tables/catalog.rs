@@ -1,5 +1,9 @@
 //! Regions, services and endpoints, and the filters and policies that are tied to them.
 
+use std::collections::HashSet;
+
+use url::Url;
+
 use crate::{
     Failure,
     import::{
@@ -27,11 +31,7 @@ pub async fn import(source: &mut Source, site: &mut Site) -> Result<(), Failure>
     let rows = stream_of(parents_first(rows, "parent_region_id"));
     site.add_each(Kind::Region, rows, region).await?;
 
-    let rows = source.rows("SELECT * FROM service");
-    site.add_each(Kind::Service, rows, service).await?;
-
-    let rows = source.rows("SELECT * FROM endpoint");
-    site.add_each(Kind::Endpoint, rows, endpoint).await?;
+    import_services(source, site).await?;
 
     let rows = source.rows("SELECT * FROM endpoint_group");
     site.add_each(Kind::EndpointGroup, rows, endpoint_group)
@@ -51,6 +51,32 @@ pub async fn import(source: &mut Source, site: &mut Site) -> Result<(), Failure>
     let rows = source.rows("SELECT * FROM policy_association");
     site.add_each(Kind::PolicyAssociation, rows, policy_association)
         .await
+}
+
+/// With their endpoints.
+async fn import_services(source: &mut Source, site: &mut Site) -> Result<(), Failure> {
+    let mut identity_ids = HashSet::new();
+    let rows = source.rows("SELECT * FROM service");
+    site.add_each(Kind::Service, rows, |site, row| {
+        let service = service(site, row)?;
+        if service.kind == "identity" && service.enabled {
+            identity_ids.insert(service.id.clone());
+        }
+        Ok(service)
+    })
+    .await?;
+
+    let rows = source.rows("SELECT * FROM endpoint");
+    site.add_each(Kind::Endpoint, rows, |site, row| {
+        let endpoint = endpoint(site, row)?;
+        if endpoint.enabled && identity_ids.contains(&endpoint.service_id) {
+            // The scheme's own port reads as none. It is a load balancer's.
+            let port = Url::parse(&endpoint.url).ok().and_then(|url| url.port());
+            site.findings.identity_ports.extend(port);
+        }
+        Ok(endpoint)
+    })
+    .await
 }
 
 pub fn region(site: &mut Site, row: &Row) -> Outcome<Region> {

@@ -41,7 +41,8 @@ pub async fn import(source: &mut Source, site: &mut Site, keys: &Fernet) -> Resu
 
     if !unreadable_ids.is_empty() {
         site.refuse(format!(
-            "none of the keys in [credential] key_repository opens the credentials {}",
+            "none of the keys in [credential] key_repository opens the credentials {}; \
+            if that folder lies elsewhere on this host, point at it with --keystone-path",
             unreadable_ids.join(", ")
         ));
     }

@@ -14,7 +14,7 @@ use crate::{
 };
 
 pub const NO_DIRECTORY: &str = "it stands for an LDAP entry, and its domain has no directory; \
-    give the domain one, if it is needed";
+    if it should have one, check domain_config_dir and --keystone-path";
 
 #[derive(Clone, Copy)]
 pub enum ActorKind {

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::{
     Failure,
     import::{
-        conf::{Conf, files_in},
+        conf::{Conf, Fate, OPTIONS, OptionName, Syntax, files_in},
         site::{Outcome, Site},
         source::{Row, RowsByOwner, Source},
     },
@@ -61,11 +61,10 @@ impl DomainConfigs {
     pub fn read_files(conf: &Conf) -> Result<Self, Failure> {
         let is_enabled = conf.flag("identity", "domain_specific_drivers_enabled");
         let from_database = conf.flag("identity", "domain_configurations_from_database");
-        let folder = conf.path("identity", "domain_config_dir", "/etc/keystone/domains");
 
         let mut files = HashMap::new();
-        if is_enabled && !from_database {
-            files = config_files_below(folder)?;
+        if let Some(folder) = conf.domain_folder() {
+            files = config_files_below(conf.paths.locate(folder))?;
         }
         Ok(Self {
             stored: RowsByOwner::new(),
@@ -109,9 +108,13 @@ impl DomainConfigs {
                 value = "ldap".into();
             }
 
+            let fate = OPTIONS.fate_of(&OptionName::new(&group, &name));
+            warn_of(site, &label, &name, &value, fate);
+
             let groups = Object::from_iter([(group, json!({name: value}))]);
             match DomainConfig::parse(groups) {
                 Ok(parsed) => config.merge(parsed),
+                Err(Error::Forbidden(_)) if matches!(fate, Some(Fate::Harmless(_))) => {}
                 Err(Error::Forbidden(_)) => {
                     site.note(format!("{label} is left out, since Triarch lacks it."));
                 }
@@ -160,17 +163,43 @@ impl DomainConfigs {
     }
 }
 
-/// Like Keystone, it looks in the folders below too.
+/// Warns of a domain's option that will not work as it did.
+fn warn_of(site: &mut Site, label: &str, name: &str, value: &Value, fate: Option<Fate>) {
+    let text = match value {
+        Value::String(text) if !text.is_empty() => text.clone(),
+        Value::Bool(flag) => flag.to_string(),
+        _ => return,
+    };
+
+    // Unlike the site's own `list_limit`, a domain's is in force here too.
+    if let Some(Fate::Named(row)) = fate
+        && name != "list_limit"
+        && row.differs_with(&text)
+    {
+        site.report.warn(format!("{label} is set. {}", row.effect));
+    }
+
+    if name.starts_with("tls_cacert") && !Path::new(&text).exists() {
+        site.report.warn(format!(
+            "{label} names {text}, which this host lacks. Put it at that path wherever Triarch \
+            runs, or change the option. Until then that directory's users cannot log in."
+        ));
+    }
+}
+
+/// Like Keystone, it looks in the folders below too, but not in those that are links.
 fn config_files_below(folder: PathBuf) -> Result<HashMap<String, ConfigFile>, Failure> {
     let mut files = HashMap::new();
-    let mut pending = vec![folder];
+    let mut pending = files_in(&folder)?;
     while let Some(path) = pending.pop() {
-        pending.extend(files_in(&path)?);
+        if !path.is_symlink() {
+            pending.extend(files_in(&path)?);
+        }
 
         if let Some(name) = domain_name_in(&path).map(fold)
             && path.is_file()
         {
-            let conf = Conf::read(&path)?;
+            let conf = Conf::read(&path, Syntax::Oslo)?;
             files.insert(name, ConfigFile { path, conf });
         }
     }
@@ -184,10 +213,17 @@ fn domain_name_in(path: &Path) -> Option<&str> {
 }
 
 fn options_in(conf: &Conf, groups: &[&str]) -> Vec<ConfigOption> {
+    let defaults = json!(DomainConfig::defaults());
+
     let mut options = Vec::new();
     for &group in groups {
         for name in conf.keys_of(group) {
-            if let Some(value) = conf.get(group, &name) {
+            // An empty text or list is a value of its own, which takes the default's place.
+            let default = &defaults[group][&name];
+            let may_be_empty = group == "ldap" && (default.is_string() || default.is_array());
+
+            let value = conf.all(group, &name).pop();
+            if let Some(value) = value.filter(|value| may_be_empty || !value.is_empty()) {
                 options.push(ConfigOption {
                     group: group.into(),
                     name,

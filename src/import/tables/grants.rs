@@ -13,8 +13,8 @@ use crate::{
         source::{Release, Row, Source},
     },
     model::{
-        Actor, ActorScope, Grant, Kind, Place, RoleGraph, parse_flag,
-        role_names::{ADMIN, MANAGER, OF_ACCOUNTS},
+        Actor, ActorScope, Grant, Kind, Place, RoleGraph,
+        role_names::{ADMIN, MANAGER, MEMBER, OF_ACCOUNTS, SERVICE},
     },
 };
 
@@ -41,6 +41,8 @@ pub struct Grants {
     release: Release,
     admin_role_ids: HashSet<String>,
     manager_role_ids: HashSet<String>,
+    member_role_ids: HashSet<String>,
+    service_role_ids: HashSet<String>,
     /// The roles with which v2.0 and OS-USER manage an account.
     account_role_ids: HashSet<String>,
     domain_with_unmapped_ids: Option<String>,
@@ -53,6 +55,8 @@ impl Grants {
             release,
             admin_role_ids: roles_that_give(&site.roles, &[ADMIN]),
             manager_role_ids: roles_that_give(&site.roles, &[MANAGER]),
+            member_role_ids: roles_that_give(&site.roles, &[MEMBER]),
+            service_role_ids: roles_that_give(&site.roles, &[SERVICE]),
             account_role_ids: roles_that_give(&site.roles, &OF_ACCOUNTS),
             domain_with_unmapped_ids: domain_with_unmapped_ids(site),
         }
@@ -64,6 +68,9 @@ impl Grants {
             .follow_references(site, row)
             .map_err(|reason| format!("{reason} ({})", describe(row)))?;
 
+        if self.service_role_ids.contains(&grant.role_id) {
+            Admins::add_service(site, &grant);
+        }
         if self.admin_role_ids.contains(&grant.role_id) {
             self.admins.add(site, &grant);
             return Ok(grant);
@@ -71,6 +78,7 @@ impl Grants {
 
         let targets_domain = grant.target_id.is_some() && grant.target_id == grant.domain_id;
         if !targets_domain || grant.inherited {
+            self.count_if_without_member(site, &grant);
             return Ok(grant);
         }
 
@@ -87,6 +95,17 @@ impl Grants {
             ));
         }
         Ok(grant)
+    }
+
+    /// Keystone's old default rules gave such a role more than the new ones do.
+    fn count_if_without_member(&self, site: &mut Site, grant: &Grant) {
+        if grant.target_id.is_some()
+            && !self.member_role_ids.contains(&grant.role_id)
+            && let Some(role) = site.roles.get(&grant.role_id)
+        {
+            let counts = &mut site.findings.grants_without_member;
+            *counts.entry(role.name.clone()).or_default() += 1;
+        }
     }
 
     fn follow_references(&self, site: &mut Site, row: &Row) -> Outcome<Grant> {
@@ -170,8 +189,10 @@ fn domain_with_unmapped_ids(site: &Site) -> Option<String> {
     if !site.conf.has_global_directory() {
         return None;
     }
-    let setting = site.conf.get("identity_mapping", "backward_compatible_ids");
-    if setting.is_some_and(|value| parse_flag(&value) == Some(false)) {
+    if !site
+        .conf
+        .flag("identity_mapping", "backward_compatible_ids")
+    {
         return None;
     }
 

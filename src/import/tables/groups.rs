@@ -28,9 +28,7 @@ pub async fn import_memberships(source: &mut Source, site: &mut Site) -> Result<
     let rows = source.rows("SELECT * FROM user_group_membership");
     site.link_each(Kind::Membership, rows, membership).await?;
 
-    let default_minutes = site
-        .conf
-        .number("federation", "default_authorization_ttl", 0);
+    let default_minutes = site.conf.number("federation", "default_authorization_ttl");
     let rows = source.rows(EXPIRING_MEMBERSHIPS);
     let expiring = |site: &mut Site, row: &Row| expiring_membership(site, row, default_minutes);
     site.link_each(Kind::Membership, rows, expiring).await

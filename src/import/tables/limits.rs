@@ -1,6 +1,6 @@
 //! Registered limits, and the limits of projects and domains that override them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, hash_map::Entry};
 
 use crate::{
     Failure,
@@ -45,7 +45,7 @@ enum Subject {
 #[derive(Default)]
 pub struct Limits {
     registered: HashMap<String, RegisteredLimit>,
-    /// The id of the latest limit for each subject.
+    /// The id of the limit that has come for each subject.
     claimed: HashMap<Subject, String>,
 }
 
@@ -105,11 +105,15 @@ impl Limits {
     }
 
     fn claim(&mut self, subject: Subject, id: &str) -> Outcome<()> {
-        match self.claimed.insert(subject, id.into()) {
-            Some(other) => Err(format!(
-                "{other} is for the same resource; check that its amount is the one that you want"
+        match self.claimed.entry(subject) {
+            Entry::Occupied(other) => Err(format!(
+                "{} is for the same resource; check that its amount is the one that you want",
+                other.get()
             )),
-            None => Ok(()),
+            Entry::Vacant(free) => {
+                free.insert(id.into());
+                Ok(())
+            }
         }
     }
 }

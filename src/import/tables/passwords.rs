@@ -39,13 +39,13 @@ impl Lockout {
     pub fn new(conf: &Conf) -> Self {
         const SECTION: &str = "security_compliance";
 
-        let seconds = match conf.number(SECTION, "lockout_duration", 1800) {
+        let seconds = match conf.number(SECTION, "lockout_duration") {
             // Without a duration, it lasts until an administrator enables the user.
             0 => u32::MAX,
             seconds => seconds,
         };
         Self {
-            failure_attempts: conf.number(SECTION, "lockout_failure_attempts", 0),
+            failure_attempts: conf.number(SECTION, "lockout_failure_attempts"),
             duration: TimeDelta::seconds(seconds.into()),
         }
     }

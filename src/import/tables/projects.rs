@@ -18,6 +18,8 @@ const PROJECTS: &str = "SELECT * FROM project WHERE NOT is_domain";
 
 /// The row that Keystone's domains name as their own domain. No answer ever shows it.
 const ROOT_DOMAIN: &str = "<<keystone.domain.root>>";
+/// What OpenStack-Helm and Juju call the domain of the service project.
+const SERVICE_DOMAIN_NAMES: [&str; 3] = ["service", "services", "service_domain"];
 const SHADOWED: [&str; 9] = [
     "name",
     "description",
@@ -58,6 +60,7 @@ pub struct Projects {
     admin_domain_name: Option<String>,
     /// That of the default domain, until a domain named `admin_domain_name` has come.
     admin_domain_id: String,
+    default_domain_id: String,
     service_project_names: Vec<String>,
     has_domain_named_default: bool,
 }
@@ -72,6 +75,7 @@ impl Projects {
             admin_project_name: fold(admin_project_name.as_deref().unwrap_or("admin")),
             admin_domain_name: admin_domain_name.as_deref().map(fold),
             admin_domain_id: conf.default_domain_id(),
+            default_domain_id: conf.default_domain_id(),
             service_project_names: Settings::default().policy.service_projects,
             has_domain_named_default: false,
         }
@@ -91,8 +95,11 @@ impl Projects {
         if name == DEFAULT_DOMAIN {
             self.has_domain_named_default = true;
         }
-        if Some(name) == self.admin_domain_name {
+        if Some(&name) == self.admin_domain_name.as_ref() {
             self.admin_domain_id.clone_from(&common.id);
+        }
+        if SERVICE_DOMAIN_NAMES.contains(&name.as_str()) || common.id == self.default_domain_id {
+            site.usual_service_domain_ids.insert(common.id.clone());
         }
 
         Some(Domain {
@@ -156,8 +163,8 @@ impl Projects {
         let name = fold(&common.name);
         if domain_id == self.admin_domain_id && name == self.admin_project_name {
             site.admin_project_id = Some(common.id.clone());
-        } else if domain_id == DEFAULT_DOMAIN && self.service_project_names.contains(&name) {
-            site.service_project_ids.push(common.id.clone());
+        } else if self.service_project_names.contains(&name) {
+            site.service_project_ids.insert(common.id.clone());
         }
 
         Ok(Project {

@@ -46,7 +46,7 @@ pub async fn import(
 }
 
 pub fn token_keys(site: &Site, keys: &Secret) -> Outcome<KeystoneKeys> {
-    let token_lifetime = site.conf.number("token", "expiration", 3600);
+    let token_lifetime = site.conf.number("token", "expiration");
     Ok(KeystoneKeys {
         id: KeystoneKeys::ID.into(),
         sealed: site.seal(keys.expose(), KeystoneKeys::ID)?,

@@ -132,6 +132,34 @@ fn an_unknown_option_is_noted_and_a_wrong_value_refuses_the_import() {
 }
 
 #[test]
+fn an_empty_value_takes_the_place_of_a_default_text() {
+    let file = "[ldap]\ngroup_objectclass =\nuser_filter =\npage_size =\nuser_allow_create = no";
+    let mut setup = Setup::new(FROM_FILES, &[("domains/keystone.acme.conf", file)]);
+
+    let config = setup.config_of("acme");
+
+    assert_eq!(config, json!({"ldap": {"group_objectclass": ""}}));
+    assert_none(&setup.site.report.notes);
+}
+
+#[test]
+fn an_option_that_will_not_work_as_it_did_gets_a_warning() {
+    for (group, option, value, words) in [
+        ("ldap", "chase_referrals", "True", "follows no referrals"),
+        ("ldap", "tls_cacertfile", "/no/ca.pem", "this host lacks"),
+        ("identity", "driver", "vendor", "cannot log in"),
+    ] {
+        let mut setup = Setup::new(FROM_DATABASE, &[]);
+        setup.store("acme", group, option, value);
+        setup.store("acme", "identity", "list_limit", "10");
+
+        setup.config_of("acme");
+
+        assert_only(&setup.site.report.warnings, words);
+    }
+}
+
+#[test]
 fn a_directorys_password_becomes_a_record_of_its_own() {
     let mut setup = Setup::new(FROM_DATABASE, &[]);
     setup.store("acme", "ldap", "password", "hunter2");

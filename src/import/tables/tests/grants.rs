@@ -26,10 +26,18 @@ impl Setup {
         add_project(&mut site, "hq", "default");
         add_project(&mut site, "service", "default");
         site.admin_project_id = Some("hq".into());
-        site.service_project_ids = vec!["service".into()];
+        add_project(&mut site, "services", "acme");
+        site.service_project_ids = ["service".into(), "services".into()].into();
 
         let mut roles = Vec::new();
-        for name in ["root", "admin", "manager", "member", "secu_admin"] {
+        for name in [
+            "root",
+            "admin",
+            "manager",
+            "member",
+            "secu_admin",
+            "service",
+        ] {
             let role = role(&mut site, &row!("id": name, "name": name), &[]).unwrap();
             site.add(&role);
             roles.push(role);
@@ -177,6 +185,65 @@ fn admin_on_the_system_and_on_the_admin_and_service_projects_needs_no_setting() 
     assert!(!site.report.needs_admin_anywhere);
     assert_none(&site.report.admins_elsewhere);
     assert_none(&site.report.notes);
+}
+
+#[test]
+fn a_customers_project_is_no_service_project_by_its_name_alone() {
+    let site = Setup::new().after(&["UserProject ada hq admin", "UserProject bob services admin"]);
+
+    assert!(site.findings.service_domain_ids.is_empty());
+    assert!(site.report.needs_admin_anywhere);
+    assert_only(
+        &site.report.notes,
+        "add the domain to [policy] service_domains",
+    );
+}
+
+#[test]
+fn a_service_project_is_known_by_the_role_service_or_by_its_domains_name() {
+    let grants = [
+        "UserProject bob services admin",
+        "UserProject ada services service",
+    ];
+    let mut in_usual_domain = Setup::new();
+    let usual_ids = &mut in_usual_domain.site.usual_service_domain_ids;
+    usual_ids.insert("acme".into());
+
+    for mut site in [
+        Setup::new().after(&grants),
+        in_usual_domain.after(&grants[..1]),
+    ] {
+        assert_eq!(
+            site.findings.service_domain_ids.pop_first().unwrap(),
+            "acme"
+        );
+        assert_none(&site.report.admins_elsewhere);
+    }
+}
+
+#[test]
+fn those_whom_the_old_default_rules_served_are_found() {
+    let site = Setup::new().after(&[
+        "UserDomain bob acme admin",
+        "UserProject bob web manager",
+        "GroupProject devs web manager",
+        "UserProject ada web member",
+    ]);
+
+    let admins = Vec::from_iter(site.findings.domain_admins);
+    assert_eq!(admins, ["the user bob on the domain acme"]);
+    let counts = Vec::from_iter(site.findings.grants_without_member);
+    assert_eq!(counts, [("manager".to_owned(), 2)]);
+}
+
+#[test]
+fn a_missing_actor_may_be_in_a_directory_that_the_import_cannot_see() {
+    let conf = "[identity]\ndomain_specific_drivers_enabled = true\ndomain_config_dir = /no/such";
+    let mut setup = Setup::of(site(conf), Release::Gazpacho);
+
+    let grant = setup.grant("GroupProject staff web member");
+
+    assert_fails(grant, "see the warning about domain_config_dir");
 }
 
 #[test]

@@ -89,11 +89,12 @@ fn site_with_special_projects(keystone_conf: &str) -> Site {
 }
 
 #[test]
-fn the_admin_and_service_projects_are_those_of_the_default_domain() {
+fn the_admin_project_is_the_default_domains_and_a_service_project_may_be_any_domains() {
     let site = site_with_special_projects("");
 
     assert_eq!(site.admin_project_id.unwrap(), "Admin-in-default");
-    assert_eq!(site.service_project_ids, ["Service-in-default"]);
+    let named_so = ["Service-in-default", "Service-in-acme"].map(String::from);
+    assert_eq!(site.service_project_ids, named_so.into());
 }
 
 #[test]
@@ -144,6 +145,7 @@ fn a_second_registered_limit_for_a_resource_is_left_out() {
         "east"
     );
     assert_fails(import("r3", None), "r1 is for the same resource");
+    assert_fails(import("r4", None), "r1 is for the same resource");
 }
 
 #[test]

@@ -1,20 +1,29 @@
+mod notifications;
+mod options;
+mod policy;
+
 use serde_json::Value;
 
-use super::translate;
+use super::{python_regex, translate};
 use crate::{
     Settings,
-    config::EventFormat,
     import::{
         conf::Conf,
-        fixtures::{assert_none, assert_only, conf, conf_in, folder},
+        fixtures::{assert_none, assert_only, conf},
         report::Report,
+        site::Findings,
+        source::Release,
     },
 };
 
-fn report_on(conf: &Conf) -> Report {
+fn report_with(conf: &Conf, release: Release, findings: &Findings) -> Report {
     let mut report = Report::default();
-    report.settings = translate(conf, &mut report);
+    translate(conf, release, findings, &mut report);
     report
+}
+
+fn report_on(conf: &Conf) -> Report {
+    report_with(conf, Release::Gazpacho, &Findings::default())
 }
 
 /// What Triarch makes of the whole report, saved as its settings file.
@@ -22,19 +31,21 @@ fn settings_in(report: &Report) -> Settings {
     Settings::from_toml(&report.to_string()).unwrap()
 }
 
-/// For a file that gives no cause for a note.
+/// For a file that gives no cause for a warning.
 #[track_caller]
 fn settings_for(keystone_conf: &str) -> Settings {
     let report = report_on(&conf(keystone_conf));
-    assert_none(&report.notes);
+    assert_none(&report.warnings);
+    assert_none(&report.refusals);
     settings_in(&report)
 }
 
-/// The settings as they are written, for a file that gives no cause for a note.
+/// The settings as they are written, for a file that gives no cause for a warning.
 #[track_caller]
 fn written_for(keystone_conf: &str) -> Value {
     let report = report_on(&conf(keystone_conf));
-    assert_none(&report.notes);
+    assert_none(&report.warnings);
+    assert_none(&report.refusals);
     toml::from_str(&report.settings).unwrap()
 }
 
@@ -78,8 +89,9 @@ fn backslashes_and_quotes_survive_in_toml() {
 fn options_of_another_name_are_carried_over() {
     let settings = settings_for(
         "[DEFAULT]\npublic_endpoint = https://cloud.example/identity/v3/\n\
-        [resource]\nadmin_project_name = admin\n\
-        [cors]\nallowed_origin = https://a.example, https://b.example\n\
+        [resource]\nadmin_project_name = admin\nadmin_project_domain_name = Default\n\
+        [cors]\nallow_credentials = false\n\
+        allowed_origin = https://a.example, https://b.example\n\
         [federation]\ntrusted_dashboard = https://a.example/\n\
         trusted_dashboard = https://b.example/",
     );
@@ -108,92 +120,79 @@ fn external_is_dropped_from_the_methods_and_keys_are_always_on() {
 }
 
 #[test]
-fn an_option_that_triarch_lacks_is_named_without_its_value() {
-    let report = report_on(&conf("[cache]\nmemcache_password = hunter2"));
-
-    assert_only(&report.notes, "[cache] memcache_password");
-    assert!(!report.to_string().contains("hunter2"));
-}
-
-#[test]
-fn a_value_that_triarch_would_refuse_is_noted() {
-    let report = report_on(&conf("[DEFAULT]\nmax_project_tree_depth = 500"));
-    assert_only(&report.notes, "max_project_tree_depth must be 1 to 100");
-}
-
-#[test]
-fn a_broker_is_carried_over_only_if_keystone_sends_to_it() {
-    let broker = |lines: &str| {
-        let settings = settings_for(&format!(
-            "[DEFAULT]\ntransport_url = rabbit://shared/\n[oslo_messaging_notifications]\n{lines}"
-        ));
-        let url = settings.notifications.transport_url;
-        url.map(|url| url.expose().to_owned())
-    };
-
-    assert_eq!(broker(""), None);
-    assert_eq!(broker("driver = log"), None);
-    assert_eq!(
-        broker("driver = messagingv2\ndriver = log").unwrap(),
-        "rabbit://shared/"
-    );
-    assert_eq!(
-        broker("driver = messaging\ntransport_url = rabbit://own/").unwrap(),
-        "rabbit://own/"
-    );
-}
-
-#[test]
-fn a_brokers_password_is_never_printed() {
-    let report = report_on(&conf(
-        "[oslo_messaging_notifications]\ndriver = messagingv2\n\
-        transport_url = rabbit://keystone:hunter2@mq/",
-    ));
-
-    assert_only(&report.notes, "transport_url holds a password");
-    assert!(!report.to_string().contains("hunter2"));
-}
-
-#[test]
-fn an_empty_opt_out_differs_from_an_unset_one() {
-    let unset = settings_for("").notifications;
-    let empty = settings_for("[DEFAULT]\nnotification_opt_out =").notifications;
-
-    assert_eq!(unset.opt_out.len(), 2);
-    assert_none(&empty.opt_out);
-}
-
-#[test]
-fn the_format_of_notifications_is_carried_over() {
-    let settings = settings_for("[DEFAULT]\nnotification_format = basic");
-    assert_eq!(settings.notifications.format, EventFormat::Basic);
-}
-
-#[test]
-fn the_policy_file_is_found_beside_the_configuration() {
-    for name in ["policy.yaml", "policy.json"] {
-        let folder = folder(&[(name, r#"{"identity:list_users": "role:auditor"}"#)]);
-
-        let report = report_on(&conf_in(&folder, ""));
-
-        assert_none(&report.notes);
-        let file = settings_in(&report).policy.file;
-        assert_eq!(file, Some(folder.path().join(name)));
+fn a_value_that_would_not_start_refuses_the_import() {
+    for (text, words) in [
+        ("[DEFAULT]\nmax_project_tree_depth = 500", "1 to 100"),
+        (
+            "[security_compliance]\nlockout_failure_attempts = five",
+            "whole number",
+        ),
+        (
+            "[security_compliance]\npassword_regex = (",
+            "password_regex",
+        ),
+    ] {
+        assert_only(&report_on(&conf(text)).refusals, words);
     }
 }
 
 #[test]
-fn a_broken_policy_file_is_noted() {
-    let folder = folder(&[("own.yaml", r#""identity:list_users": "role:a and (""#)]);
-    let conf = conf_in(&folder, "[oslo_policy]\npolicy_file = own.yaml");
+fn an_origin_that_would_not_start_is_left_out() {
+    let report = report_on(&conf(
+        "[cors]\nallow_credentials = no\nallowed_origin = https://a.example/x,https://b.example",
+    ));
 
-    assert_only(&report_on(&conf).notes, "Triarch will not start");
+    assert_only(&report.warnings, "https://a.example/x is left out");
+    let origins = settings_in(&report).cors.allowed_origins;
+    assert_eq!(origins, ["https://b.example"]);
 }
 
 #[test]
-fn further_policy_files_are_noted() {
-    let folder = folder(&[("policy.d/more.yaml", "{}")]);
-    assert_only(&report_on(&conf_in(&folder, "")).notes, "more.yaml");
+fn a_regex_is_spelled_so_that_it_means_what_it_does_in_python() {
+    for (python, taken, refused) in [
+        (r"[!#()[\]{}]", "[", "a"),
+        (r"[[:alpha:]]", "a]", "b"),
+        (r"[a&&b]", "&", "c"),
+        (r"[a~~a]", "a", "c"),
+        (r"[+--]", ",", "."),
+        (r"[--/]", ".", ","),
+        (r"[]-a]", "_", "b"),
+        (r"[^][]", "a", "["),
+        (r"[a-c-e]", "-", "d"),
+        (r"\<a\>", "<a>", "a"),
+        (r"a\Z", "a", "a\n"),
+    ] {
+        let regex = fancy_regex::Regex::new(&python_regex::translate(python)).unwrap();
+
+        assert!(regex.is_match(taken).unwrap(), "{python}");
+        assert!(!regex.is_match(refused).unwrap(), "{python}");
+    }
+}
+
+#[test]
+fn the_attribute_that_names_a_saml_issuer_is_carried_over() {
+    let settings = settings_for(
+        "[openid]\nremote_id_attribute = HTTP_OIDC_ISS\n[saml2]\nremote_id_attribute = MELLON_IDP",
+    );
+    assert_eq!(
+        settings.federation.remote_id_attribute.unwrap(),
+        "MELLON_IDP"
+    );
+}
+
+#[test]
+fn the_catalogs_ports_and_the_service_domains_are_given() {
+    let findings = Findings {
+        identity_ports: [5000, 35357].into(),
+        service_domain_ids: ["5e".into()].into(),
+        ..Findings::default()
+    };
+
+    let report = report_with(&conf(""), Release::Gazpacho, &findings);
+
+    assert_only(&report.warnings, "port 5000 and 35357");
+    let domains = settings_in(&report).policy.service_domains;
+    assert_eq!(domains, ["default", "5e"]);
 }
 
 #[test]
@@ -201,7 +200,12 @@ fn admin_anywhere_is_set_if_the_grants_need_it() {
     let mut report = Report::default();
     report.needs_admin_anywhere = true;
 
-    report.settings = translate(&conf(""), &mut report);
+    translate(
+        &conf(""),
+        Release::Gazpacho,
+        &Findings::default(),
+        &mut report,
+    );
 
     assert!(settings_in(&report).policy.admin_anywhere);
 }
