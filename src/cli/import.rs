@@ -54,7 +54,7 @@ pub async fn keystone(
     };
     let warnings = report.warnings.len();
     let notes = report.notes.len();
-    eprintln!("{outcome}. Read the {warnings} warnings and {notes} notes in the output.");
+    eprintln!("{outcome}. Read the warnings ({warnings}) and the notes ({notes}) in the output.");
     Ok(())
 }
 

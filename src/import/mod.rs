@@ -1,8 +1,8 @@
 //! Reads a Keystone's configuration, tables and keys into the model.
 //!
-//! `conf` reads `keystone.conf`, and `source` reads the database. `tables` decides what becomes
-//! of each row. `site` remembers what has come so far, and writes it. `settings` and `report`
-//! make what the operator gets to read.
+//! `conf` reads `keystone.conf`, and has the table of what becomes of each option. `source` reads
+//! the database. `tables` decides what becomes of each row. `site` remembers what has come so far,
+//! and writes it. `settings` and `report` make what the operator gets to read.
 
 mod conf;
 #[cfg(test)]

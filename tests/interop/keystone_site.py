@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -78,14 +78,14 @@ def on_postgres() -> Iterator[Database]:
 
 
 @contextmanager
-def on_mariadb(folder: Path) -> Iterator[Database]:
+def on_mariadb(folder: Path, flags: Sequence[str]) -> Iterator[Database]:
     port = free_port()
     socket = f"--socket={folder}/socket"
     own = ["--no-defaults", f"--datadir={folder}/data", f"--user={getpass.getuser()}"]
     run("mariadb-install-db", *own, "--skip-test-db")
 
     quick = ["--innodb-flush-log-at-trx-commit=0", "--innodb-buffer-pool-size=4G", "--character-set-server=utf8mb4"]
-    command = ["/usr/sbin/mariadbd", *own, *quick, socket, "--bind-address=127.0.0.1", f"--port={port}"]
+    command = ["/usr/sbin/mariadbd", *own, *quick, *flags, socket, "--bind-address=127.0.0.1", f"--port={port}"]
     client = ["mariadb", "--no-defaults", socket, "-NB", "--default-character-set=utf8mb4"]
 
     def sql(text: str) -> str:
@@ -171,11 +171,11 @@ class Keystone:
 
 
 @contextmanager
-def keystone_on(engine: str) -> Iterator[Keystone]:
+def keystone_on(engine: str, mariadb_flags: Sequence[str] = ()) -> Iterator[Keystone]:
     """Gives a Keystone that is set up, and yet to be started. `engine` is mariadb or postgres."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="keystone-")))
-        database = stack.enter_context(on_postgres() if engine == "postgres" else on_mariadb(folder))
+        database = stack.enter_context(on_postgres() if engine == "postgres" else on_mariadb(folder, mariadb_flags))
         site = Keystone(folder, database.connection, database.sql)
 
         site.configure()

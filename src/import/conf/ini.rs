@@ -23,6 +23,9 @@ pub fn parse(text: &str, syntax: Syntax) -> Result<Vec<Assignment>, BrokenLine> 
     let mut section = None;
     let mut follows_value = false;
 
+    // Python also ends a line at a carriage return alone.
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+
     for (index, line) in text.lines().enumerate() {
         let line = line.trim_end();
         let broken = || BrokenLine(index + 1);

@@ -13,6 +13,7 @@ fn the_first_equals_sign_or_colon_ends_a_key() {
     assert_eq!(value_of_key("key = mysql://h/d?a=b"), "mysql://h/d?a=b");
     assert_eq!(value_of_key("key: cn=admin"), "cn=admin");
     assert_eq!(value_of_key("key=tight\r\n"), "tight");
+    assert_eq!(value_of_key("key=tight\rother=1"), "tight");
 }
 
 #[test]

@@ -1,0 +1,1 @@
+"identity:list_regions": "role:reader"
