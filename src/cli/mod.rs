@@ -131,6 +131,10 @@ enum ImportSource {
         /// Its keystone.conf, which names its database and its keys
         #[arg(long, value_name = "FILE")]
         keystone_config: PathBuf,
+        /// Where a path of Keystone's lies on this host, like /etc/keystone=/etc/kolla/keystone.
+        /// It can be given several times
+        #[arg(long, value_name = "PATH=PATH_HERE")]
+        keystone_path: Vec<String>,
         /// Find every problem, and write nothing
         #[arg(long)]
         dry_run: bool,
@@ -189,6 +193,7 @@ impl Command {
             } => mapping::try_mapping(settings, &mapping, &claims, schema_version).await,
             Self::Import(ImportSource::Keystone {
                 keystone_config,
+                keystone_path,
                 dry_run,
             }) => {
                 let mode = if dry_run {
@@ -196,7 +201,7 @@ impl Command {
                 } else {
                     import::Mode::Write
                 };
-                import::keystone(settings, &keystone_config, mode).await
+                import::keystone(settings, &keystone_config, &keystone_path, mode).await
             }
             Self::Compare(peer) => compare::run(peer).await,
             Self::Health => health::check(&settings).await,

@@ -197,6 +197,11 @@ impl Rules {
         &self.all[self.asked[rule as usize]]
     }
 
+    /// Each rule's name, and the rule as it is written.
+    pub fn sources(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.all.iter().map(|rule| (&*rule.name, &rule.source))
+    }
+
     /// Whether the policy file overrides this rule itself, and not just a rule that it refers to.
     pub fn is_overridden(&self, rule: Rule) -> bool {
         self.get(rule).origin == Origin::Overridden
