@@ -3,13 +3,15 @@
 use std::{fs, path::Path};
 
 /// Each may import only from those before it. `tls` and the like are files, and count the same.
-const LAYERS: [&str; 12] = [
+const LAYERS: [&str; 14] = [
     "text",
+    "progress",
     "keyed_locks",
     "fair_queue",
     "tls",
     "model",
     "failure",
+    "compare",
     "config",
     "outside",
     "store",
