@@ -1,6 +1,6 @@
 //! Shows on standard error how far a long command has come.
 //!
-//! A terminal gets a bar that is redrawn. A log gets a line for each step, and another now and then.
+//! A terminal gets a bar that is redrawn. A log gets a line for each step, and one now and then.
 
 use std::{
     io::{self, IsTerminal, Write},

@@ -10,9 +10,10 @@ use crate::{
 };
 
 const KEYSTONE_HELP: &str = "\
-It logs in to both with the OS_* variables, as an administrator's openrc file sets them: a password \
-with a project, domain or system scope, an application credential, or OS_TOKEN. OS_CACERT, OS_CERT \
-and OS_KEY are used for both. It exits with 1 if anything differs or could not be read.
+It logs in to both with the OS_* variables, as an administrator's openrc file sets them: a \
+password with a project, domain or system scope, an application credential, or OS_TOKEN. \
+OS_CACERT, OS_CERT and OS_KEY are used for both. It exits with 1 if anything differs or could not \
+be read.
 
 Example:
   . admin-openrc.sh
@@ -38,7 +39,12 @@ pub enum Peer {
         )]
         skip: Vec<String>,
         /// How many requests are under way at once
-        #[arg(long, value_name = "N", default_value_t = 4, value_parser = value_parser!(u8).range(1..=64))]
+        #[arg(
+            long,
+            value_name = "N",
+            default_value_t = 4,
+            value_parser = value_parser!(u8).range(1..=64)
+        )]
         parallel: u8,
         /// How long one answer may take
         #[arg(

@@ -12,9 +12,9 @@ use chrono::DateTime;
 use super::{
     canonical::text,
     client::{Server, Side, escape},
-    kinds::Kind,
+    kind::Kind,
     lock,
-    names::{Names, noun_of_reference},
+    names::{Names, Owner, noun_of_reference},
 };
 use crate::model::{
     Clock, Credential, Object,
@@ -25,6 +25,7 @@ const ADDED_ROLE: &str = "roles that Triarch adds, and what they imply";
 const CONFIG_FILE: &str = "directories' configurations, which Keystone does not show from a file";
 const DELEGATED_KEY: &str = "EC2 keys that are bound to a delegation, which do not come";
 const EXPIRED_TRUST: &str = "expired trusts, which only Keystone lists";
+const EXPIRING: &str = "memberships from a provider, which Keystone lists only for the user";
 const LEFTOVER_SHADOW: &str = "leftover users of a directory that their domain no longer has";
 const ORPHAN: &str = "grants and other records of what no longer exists";
 
@@ -42,13 +43,16 @@ pub struct Documented {
 pub struct Lone<'a> {
     pub side: Side,
     pub kind: &'a Kind,
+    pub owner: Option<&'a Owner>,
     pub record: &'a Object,
 }
 
 impl Documented {
     /// Which documented difference this is, if any.
     pub fn reason(&self, lone: &Lone, keystone: &Server, names: &Names) -> Option<&'static str> {
-        let Lone { side, kind, record } = *lone;
+        let Lone {
+            side, kind, record, ..
+        } = *lone;
         let is_orphan = |fields: &[&str]| {
             let is_gone = |field: &&str| self.refers_to_nothing(record, field, keystone, names);
             fields.iter().any(is_gone).then_some(ORPHAN)
@@ -60,6 +64,7 @@ impl Documented {
                 .is_added_implication(record, names)
                 .then_some(ADDED_ROLE),
             (Side::Triarch, "domain-configs") => has_directory(record).then_some(CONFIG_FILE),
+            (Side::Triarch, "memberships") => is_expiring(lone, keystone).then_some(EXPIRING),
             (Side::Triarch, _) => None,
 
             (_, "users") => self
@@ -164,6 +169,21 @@ impl Documented {
 fn has_directory(config: &Object) -> bool {
     let identity = config.get("identity");
     identity.is_some_and(|identity| identity["driver"] == "ldap")
+}
+
+/// Whether Keystone has this membership too, as one that a sign-on gave for a time.
+fn is_expiring(membership: &Lone, keystone: &Server) -> bool {
+    let group_id = membership.owner.map(|group| &*group.id);
+    let user_id = escape(text(membership.record, "user_id"));
+    let path = format!("users/{user_id}/groups");
+
+    let mut is_found = false;
+    let outcome = keystone.read(&path, "groups", &mut |group| {
+        let expires = !text(&group, "membership_expires_at").is_empty();
+        is_found |= expires && Some(text(&group, "id")) == group_id;
+        Ok(())
+    });
+    outcome.is_ok() && is_found
 }
 
 fn is_delegated_key(credential: &Object) -> bool {

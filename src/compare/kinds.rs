@@ -1,112 +1,6 @@
 //! What is compared, and where v3 has it.
 
-use super::{canonical, client::Paging};
-use crate::model::Object;
-
-/// Turns a record of an answer into those that are compared.
-type Canonical = fn(Object) -> Vec<Object>;
-
-#[derive(Clone, Copy)]
-pub struct Kind {
-    /// As `--skip` and the summary call it.
-    pub name: &'static str,
-    /// What one record is called.
-    pub noun: &'static str,
-    /// What follows `/v3/`. `{owner}` is the owner's id, and `{parent}` that of the owner's owner.
-    pub path: &'static str,
-    /// The key under which an answer has the records.
-    pub envelope: &'static str,
-    /// There is one list for each record of this kind that both sides have.
-    pub owner: Option<&'static Kind>,
-    /// There can be no records, and none are asked for, if this kind has none.
-    pub needs: Option<&'static Kind>,
-    /// How a line names a record. See [`super::names::Names::label`].
-    pub label: &'static str,
-    pub identity: Identity,
-    pub paging: Paging,
-    /// Whether a 404 means that there is nothing.
-    pub may_be_absent: bool,
-    pub canonical: Canonical,
-}
-
-/// What makes a record of one side the same as one of the other.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Identity {
-    Id,
-    /// It is a link between other records, and has nothing but their ids.
-    AllFields,
-    /// An answer has only the one.
-    Single,
-}
-
-impl Kind {
-    const fn new(name: &'static str, noun: &'static str) -> Self {
-        Self {
-            name,
-            noun,
-            path: name,
-            envelope: name,
-            owner: None,
-            needs: None,
-            label: "{self}",
-            identity: Identity::Id,
-            paging: Paging::Whole,
-            may_be_absent: false,
-            canonical: canonical::plain,
-        }
-    }
-
-    const fn at(mut self, path: &'static str, envelope: &'static str) -> Self {
-        self.path = path;
-        self.envelope = envelope;
-        self
-    }
-
-    const fn of_each(mut self, owner: &'static Kind) -> Self {
-        self.owner = Some(owner);
-        self.label = "{self} of {owner}";
-        self
-    }
-
-    const fn needing(mut self, needed: &'static Kind) -> Self {
-        self.needs = Some(needed);
-        self
-    }
-
-    const fn labelled(mut self, label: &'static str) -> Self {
-        self.label = label;
-        self
-    }
-
-    const fn links(mut self, canonical: Canonical) -> Self {
-        self.identity = Identity::AllFields;
-        self.read_with(canonical)
-    }
-
-    const fn single(mut self) -> Self {
-        self.identity = Identity::Single;
-        self
-    }
-
-    const fn paged(mut self) -> Self {
-        self.paging = Paging::InPages;
-        self
-    }
-
-    const fn or_absent(mut self) -> Self {
-        self.may_be_absent = true;
-        self
-    }
-
-    const fn read_with(mut self, canonical: Canonical) -> Self {
-        self.canonical = canonical;
-        self
-    }
-
-    pub fn is(&self, other: &Kind) -> bool {
-        self.name == other.name
-    }
-}
+use super::{canonical, client::CloudScope, kind::Kind};
 
 pub const TOKEN: Kind = Kind::new("token", "token")
     .labelled("token of {user}")
@@ -147,7 +41,8 @@ const CONSUMERS: Kind = Kind::new("consumers", "consumer").at("OS-OAUTH1/consume
 const ACCESS_TOKENS: Kind = Kind::new("access-tokens", "access token")
     .at("users/{owner}/OS-OAUTH1/access_tokens", "access_tokens")
     .of_each(&USERS)
-    .needing(&CONSUMERS);
+    .needing(&CONSUMERS)
+    .shown_to(CloudScope::AdminProject);
 
 const PROVIDERS: Kind = Kind::new("identity-providers", "identity provider")
     .at("OS-FEDERATION/identity_providers", "identity_providers");
@@ -256,7 +151,8 @@ pub const KINDS: &[Kind] = &[
         .read_with(canonical::application_credential),
     Kind::new("access-rules", "access rule")
         .at("users/{owner}/access_rules", "access_rules")
-        .of_each(&USERS),
+        .of_each(&USERS)
+        .shown_to(CloudScope::System),
     // Lists of users leave these out.
     Kind::new("federated-ids", "federated id")
         .at("users/{owner}", "user")
@@ -271,6 +167,7 @@ pub const KINDS: &[Kind] = &[
             "roles",
         )
         .of_each(&ACCESS_TOKENS)
+        .shown_to(CloudScope::AdminProject)
         .labelled("{role_id} in {owner}")
         .links(|role| canonical::link("role_id", &role)),
 ];

@@ -11,10 +11,12 @@ mod client;
 mod comparison;
 mod documented;
 mod fields;
+mod kind;
 mod kinds;
 mod names;
 mod pairs;
 mod report;
+mod sides;
 mod step;
 
 use std::{

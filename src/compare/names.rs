@@ -8,12 +8,7 @@ use std::{
 
 use serde_json::Value;
 
-use super::{
-    canonical::text,
-    kinds::{KINDS, Kind},
-    lock,
-    report::shortened,
-};
+use super::{canonical::text, kind::Kind, kinds::KINDS, lock, report::shortened};
 use crate::model::Object;
 
 /// The fields that hold another record's id, each with that record's noun.

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{
     canonical::text,
     client::{Problem, Side},
-    kinds::Identity,
+    kind::Identity,
 };
 use crate::model::Object;
 

@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use super::kinds::Kind;
+use super::kind::Kind;
 use crate::Failure;
 
 const MAX_SHOWN_CHARS: usize = 300;

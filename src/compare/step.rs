@@ -15,11 +15,13 @@ use super::{
     comparison::Comparison,
     documented::Lone,
     fields,
-    kinds::{Kind, TOKEN},
+    kind::Kind,
+    kinds::TOKEN,
     lock,
     names::{Owner, Presence, is_named_by_others},
     pairs::Pair,
     report::{Coverage, Tally, print},
+    sides::Sides,
 };
 use crate::{model::Object, progress::Progress};
 
@@ -33,6 +35,7 @@ const TOKEN_REFUSED: &str = "Triarch does not accept it. If Keystone's keys or t
 
 pub struct Step<'a> {
     comparison: &'a Comparison,
+    sides: Sides<'a>,
     kind: &'a Kind,
     is_named_by_others: bool,
     /// One for each list. A kind without owners has one list.
@@ -46,7 +49,7 @@ pub struct Step<'a> {
 }
 
 impl<'a> Step<'a> {
-    pub fn new(comparison: &'a Comparison, kind: &'a Kind) -> Self {
+    pub fn new(comparison: &'a Comparison, sides: Sides<'a>, kind: &'a Kind) -> Self {
         let owners: Vec<_> = match kind.owner {
             Some(owner) => {
                 let owners = comparison.names.owners(owner);
@@ -57,6 +60,7 @@ impl<'a> Step<'a> {
 
         Self {
             comparison,
+            sides,
             kind,
             is_named_by_others: is_named_by_others(kind),
             progress: Progress::start(format!("Comparing {}", kind.name), owners.len()),
@@ -91,7 +95,7 @@ impl<'a> Step<'a> {
                 break;
             };
 
-            match self.comparison.read(self.kind, owner.as_ref()) {
+            match self.sides.read(self.kind, owner.as_ref()) {
                 Ok(pairs) => {
                     self.failures_in_a_row.store(0, Ordering::Relaxed);
                     for pair in pairs.into_records() {
@@ -111,10 +115,7 @@ impl<'a> Step<'a> {
 
     fn judge(&self, owner: Option<&Owner>, pair: Pair<Object>) -> io::Result<()> {
         let Comparison {
-            keystone,
-            names,
-            documented,
-            ..
+            names, documented, ..
         } = self.comparison;
         let kind = self.kind;
         lock(&self.tally).records += 1;
@@ -135,8 +136,13 @@ impl<'a> Step<'a> {
                 let record = &record;
                 self.remember(owner, record, Presence::OneSide);
 
-                let lone = Lone { side, kind, record };
-                if let Some(reason) = documented.reason(&lone, keystone, names) {
+                let lone = Lone {
+                    side,
+                    kind,
+                    owner,
+                    record,
+                };
+                if let Some(reason) = documented.reason(&lone, self.sides.keystone, names) {
                     *lock(&self.tally).left_out.entry(reason).or_default() += 1;
                     return Ok(());
                 }

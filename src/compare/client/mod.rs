@@ -2,6 +2,7 @@
 
 mod answer;
 mod lists;
+mod login;
 mod openrc;
 mod problem;
 mod server;
@@ -9,6 +10,7 @@ mod transport;
 
 pub use self::{
     lists::Paging,
+    login::CloudScope,
     openrc::Openrc,
     problem::{Problem, Side, Unread},
     server::Server,

@@ -4,6 +4,7 @@ use std::{collections::HashMap, path::PathBuf};
 
 use serde_json::{Value, json};
 
+use super::login::Login;
 use crate::{
     Failure,
     model::{DEFAULT_DOMAIN, Secret},
@@ -13,14 +14,6 @@ use crate::{
 pub struct Openrc {
     pub login: Login,
     pub tls: ClientTls,
-}
-
-#[derive(Clone)]
-pub enum Login {
-    /// The body of a `POST /v3/auth/tokens`.
-    Request(Secret),
-    /// A token that is used as it is.
-    Token(Secret),
 }
 
 impl Openrc {
@@ -74,13 +67,20 @@ impl Variables {
     fn login(&self) -> Result<Login, Failure> {
         let auth_type = self.auth_type()?.to_lowercase();
         match auth_type.trim_start_matches("v3") {
-            "password" => Ok(request(self.by_password()?, Some(self.require_scope()?))),
-            "applicationcredential" => Ok(request(self.by_application_credential()?, None)),
+            "password" => Ok(Login::Request {
+                identity: self.by_password()?,
+                scope: Some(self.require_scope()?),
+            }),
+            "applicationcredential" => Ok(Login::Request {
+                identity: self.by_application_credential()?,
+                scope: None,
+            }),
             "token" => self.by_token(self.scope()?),
             "admin_token" | "token_endpoint" => self.by_token(None),
             _ => Err(Failure(format!(
-                "OS_AUTH_TYPE must be password, v3applicationcredential or token, not {auth_type:?}; \
-                for another way to log in, put a token from `openstack token issue` into OS_TOKEN"
+                "OS_AUTH_TYPE must be password, v3applicationcredential or token, not \
+                {auth_type:?}; for another way to log in, put a token from \
+                `openstack token issue` into OS_TOKEN"
             ))),
         }
     }
@@ -131,11 +131,11 @@ impl Variables {
             return Err(Failure("OS_TOKEN must hold one token, and no more".into()));
         }
 
-        if scope.is_none() {
-            return Ok(Login::Token(Secret::new(token)));
-        }
-        let identity = json!({"methods": ["token"], "token": {"id": token}});
-        Ok(request(identity, scope))
+        let login = Login::Token(Secret::new(token));
+        Ok(match scope {
+            Some(scope) => login.with_scope(scope),
+            None => login,
+        })
     }
 
     fn user(&self) -> Result<Value, Failure> {
@@ -200,12 +200,4 @@ impl Variables {
         }
         Ok(tls)
     }
-}
-
-fn request(identity: Value, scope: Option<Value>) -> Login {
-    let mut body = json!({"auth": {"identity": identity}});
-    if let Some(scope) = scope {
-        body["auth"]["scope"] = scope;
-    }
-    Login::Request(Secret::new(body.to_string()))
 }

@@ -2,6 +2,8 @@
 
 use std::{error::Error, fmt, iter};
 
+use super::login::CloudScope;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
     Keystone,
@@ -35,6 +37,8 @@ pub enum Problem {
     Concealed,
     /// A list of credentials leaves out those that the caller may not read.
     Filtered,
+    /// The list is refused, and the login did not get the scope that it takes.
+    Lacks(CloudScope),
 }
 
 impl Problem {
@@ -115,6 +119,15 @@ impl fmt::Display for Unread {
             }
             Problem::Concealed => {
                 "hides their secrets from this login. Log in as an administrator of the cloud."
+            }
+            Problem::Lacks(CloudScope::System) => {
+                "shows them only to a reader of the system. Log in with a password, after \
+                `openstack role add --system all --user USER reader`. Or leave them out with \
+                --skip."
+            }
+            Problem::Lacks(CloudScope::AdminProject) => {
+                "shows them only to a token for a project. Log in with an administrator's \
+                password on the admin project."
             }
             Problem::Filtered => {
                 "does not let this login read every user's. Log in with an administrator's \

@@ -10,30 +10,31 @@ use std::{
 };
 
 use reqwest::{Method, RequestBuilder, Response};
-use serde_json::Value;
+use serde_json::{Value, json};
 use url::Url;
 
 use super::{
-    answer::{Body, Page, Sink},
-    openrc::{Login, Openrc},
+    answer::{Page, Sink},
+    login::{CloudScope, Login, token_in, validation},
+    openrc::Openrc,
     problem::{Problem, Side},
     transport::Transport,
 };
 use crate::{
     Failure,
-    compare::{lock, report::printable},
-    model::{Object, Secret, role_names::ADMIN},
+    compare::{canonical::text, lock, report::printable},
+    model::{Object, Secret},
 };
 
-const TOKENS: &str = "auth/tokens?nocatalog";
-const SUBJECT_TOKEN: &str = "x-subject-token";
+/// What `keystone-manage bootstrap` calls it, unless it is told otherwise.
+const ADMIN_PROJECT: &str = "admin";
 /// A server may close an idle connection just as it is used, or restart a worker.
 const PAUSE_BEFORE_RETRY: Duration = Duration::from_millis(500);
 
 pub struct Server {
     pub side: Side,
-    /// Whether the login's scope is the whole cloud. If not, lists leave things out unasked.
-    pub sees_whole_cloud: bool,
+    /// `None` if the login sees only a part of the cloud.
+    pub scope: Option<CloudScope>,
     transport: Transport,
     session: Mutex<Session>,
     is_down: AtomicBool,
@@ -45,11 +46,6 @@ struct Session {
     login: Option<Login>,
 }
 
-struct Issued {
-    token: Secret,
-    body: Value,
-}
-
 impl Server {
     pub fn log_in(
         side: Side,
@@ -58,23 +54,52 @@ impl Server {
         timeout: Duration,
     ) -> Result<Self, Failure> {
         let transport = Transport::new(url, &openrc.tls, timeout)?;
-        let issued = issue(&transport, &openrc.login).map_err(|problem| {
-            let unread = problem.without_message().on(side);
-            let message = format!("cannot log in at {}: {unread}", transport.url);
-            Failure(printable(&message))
-        })?;
 
+        Self::start(side, &transport, openrc.login.clone()).map_err(|problem| {
+            let message = format!("cannot log in at {}: {}", transport.url, problem.on(side));
+            Failure(printable(&message))
+        })
+    }
+
+    fn start(side: Side, transport: &Transport, login: Login) -> Result<Self, Problem> {
+        let issued = login.perform(transport)?;
         let session = Session {
             token: issued.token,
-            login: Some(openrc.login.clone()),
+            login: Some(login),
         };
+
         Ok(Self {
             side,
-            sees_whole_cloud: covers_whole_cloud(&issued.body),
-            transport,
+            scope: issued.scope,
+            transport: transport.clone(),
             session: Mutex::new(session),
             is_down: AtomicBool::new(false),
         })
+    }
+
+    /// The same user's login with the other of the cloud's scopes, if it needs that and gets it.
+    pub fn rescoped(&self, wanted: CloudScope) -> Option<Self> {
+        if self.scope? == wanted || self.is_down.load(Ordering::Relaxed) {
+            return None;
+        }
+
+        let scope = match wanted {
+            CloudScope::System => json!({"system": {"all": true}}),
+            CloudScope::AdminProject => json!({"project": {"id": self.admin_project_id()?}}),
+        };
+        let login = lock(&self.session).login.as_ref()?.with_scope(scope);
+        Self::start(self.side, &self.transport, login).ok()
+    }
+
+    fn admin_project_id(&self) -> Option<Value> {
+        let mut id = None;
+        let listed = self.read("auth/projects", "projects", &mut |mut project| {
+            if text(&project, "name") == ADMIN_PROJECT {
+                id = project.remove("id");
+            }
+            Ok(())
+        });
+        listed.ok().and(id)
     }
 
     pub fn token(&self) -> Secret {
@@ -140,53 +165,9 @@ impl Server {
         let mut session = lock(&self.session);
         if session.token.matches(refused.expose()) {
             let login = session.login.take()?;
-            session.token = issue(&self.transport, &login).ok()?.token;
+            session.token = login.perform(&self.transport).ok()?.token;
             session.login = Some(login);
         }
         Some(session.token.clone())
     }
-}
-
-fn issue(transport: &Transport, login: &Login) -> Result<Issued, Problem> {
-    let request = match login {
-        Login::Request(body) => transport
-            .short_request(Method::POST, TOKENS)
-            .header("content-type", "application/json")
-            .body(body.expose().to_owned()),
-        Login::Token(token) => validation(transport, token).header("x-auth-token", token.expose()),
-    };
-    let response = transport.send(request, &Secret::default())?;
-
-    let header = response.headers().get(SUBJECT_TOKEN);
-    let token = header.and_then(|value| value.to_str().ok());
-    let token = Secret::new(token.ok_or(Problem::NotV3)?);
-
-    let body = token_in(transport.body(response))?.into();
-    Ok(Issued { token, body })
-}
-
-fn validation(transport: &Transport, subject: &Secret) -> RequestBuilder {
-    transport
-        .short_request(Method::GET, TOKENS)
-        .header(SUBJECT_TOKEN, subject.expose())
-        .header("openstack-identity-access-rules", "1")
-}
-
-fn token_in(body: Body) -> Result<Object, Problem> {
-    let mut token = None;
-    body.read_records("token", &mut |record| {
-        token = Some(record);
-        Ok(())
-    })?;
-    token.ok_or(Problem::NotV3)
-}
-
-fn covers_whole_cloud(token: &Value) -> bool {
-    let mut roles = token["roles"].as_array().into_iter().flatten();
-    let is_admin = roles.any(|role| {
-        let name = role["name"].as_str().unwrap_or_default();
-        name.eq_ignore_ascii_case(ADMIN)
-    });
-
-    token["system"].is_object() || token["project"].is_object() && is_admin
 }

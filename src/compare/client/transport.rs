@@ -49,6 +49,7 @@ pub fn v3_url(flag: &str, text: &str) -> Result<Url, Failure> {
     Ok(url)
 }
 
+#[derive(Clone)]
 pub struct Transport {
     pub url: Url,
     http: Client,
