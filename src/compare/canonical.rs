@@ -60,6 +60,8 @@ pub fn user(mut user: Object) -> Vec<Object> {
 }
 
 pub fn token(mut token: Object) -> Vec<Object> {
+    token.remove("catalog");
+
     // It is compared with the user, whose options say whether it counts.
     if let Some(Value::Object(user)) = token.get_mut("user") {
         user.remove("password_expires_at");
@@ -128,8 +130,14 @@ fn ec2_keys_of(credential: &Object) -> Value {
     serde_json::from_str(&blob_of(credential)).unwrap_or_default()
 }
 
+pub fn catalog(token: Object) -> Vec<Object> {
+    let token = Value::from(token);
+    let services = items(&token["catalog"]).cloned().map(object);
+    services.flat_map(catalog_entry).collect()
+}
+
 /// The endpoints go under their ids, without the extra attributes that only Keystone repeats here.
-pub fn catalog_entry(mut service: Object) -> Vec<Object> {
+fn catalog_entry(mut service: Object) -> Vec<Object> {
     let listed = service.remove("endpoints").unwrap_or_default();
 
     let mut endpoints = Object::new();

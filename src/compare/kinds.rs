@@ -7,6 +7,9 @@ pub const TOKEN: Kind = Kind::new("token", "token")
     .single()
     .read_with(canonical::token);
 
+// It is read from a token, since Keystone's `auth/catalog` takes only a project's scope.
+pub const CATALOG: Kind = Kind::new("catalog", "catalog entry").read_with(canonical::catalog);
+
 pub const DOMAINS: Kind = Kind::new("domains", "domain").paged();
 
 // Where domains have their own drivers, a list without `domain_id` is that of only one of them.
@@ -85,9 +88,7 @@ pub const KINDS: &[Kind] = &[
     Kind::new("regions", "region"),
     Kind::new("services", "service"),
     ENDPOINTS,
-    Kind::new("catalog", "catalog entry")
-        .at("auth/catalog", "catalog")
-        .read_with(canonical::catalog_entry),
+    CATALOG,
     ENDPOINT_GROUPS,
     Kind::new("endpoint-projects", "association")
         .at("OS-EP-FILTER/endpoints/{owner}/projects", "projects")

@@ -29,6 +29,8 @@ pub struct Versions<R> {
 }
 
 pub struct Pairs {
+    /// A documented difference that was met while reading.
+    pub left_out: Option<&'static str>,
     identity: Identity,
     /// A link is all in its key, so its text is empty.
     by_key: BTreeMap<Box<str>, Pair<Box<str>>>,
@@ -37,6 +39,7 @@ pub struct Pairs {
 impl Pairs {
     pub fn new(identity: Identity) -> Self {
         Self {
+            left_out: None,
             identity,
             by_key: BTreeMap::new(),
         }

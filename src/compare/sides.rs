@@ -4,11 +4,16 @@ use super::{
     canonical::{is_concealed, text},
     client::{Problem, Server, Side, Unread, escape},
     kind::Kind,
-    kinds::{CREDENTIALS, TOKEN},
+    kinds::{CATALOG, CREDENTIALS, TOKEN},
     names::Owner,
     pairs::Pairs,
 };
 use crate::model::{Object, new_id};
+
+const NEW_TOKEN: &str = "tokens from after the import, which Triarch can read but does not accept";
+
+/// What two logins of the same user differ in.
+const OF_ONE_TOKEN: [&str; 3] = ["audit_ids", "expires_at", "issued_at"];
 
 pub struct Sides<'a> {
     pub keystone: &'a Server,
@@ -18,25 +23,47 @@ pub struct Sides<'a> {
 impl Sides<'_> {
     /// Half of a list is not used, since all the rest would then seem to be missing.
     pub fn read(&self, kind: &Kind, owner: Option<&Owner>) -> Result<Pairs, Unread> {
+        if kind.is(&TOKEN) {
+            return self.read_token();
+        }
+
         let mut pairs = Pairs::new(kind.identity);
         for server in [self.keystone, self.triarch] {
-            let outcome = if kind.is(&TOKEN) {
-                self.read_token(server, &mut pairs)
-            } else {
-                read_list(server, kind, owner, &mut pairs)
-            };
+            let outcome = read_list(server, kind, owner, &mut pairs);
             outcome.map_err(|problem| problem.on(server.side))?;
         }
         Ok(pairs)
     }
 
-    /// Each side validates Keystone's token.
-    fn read_token(&self, server: &Server, pairs: &mut Pairs) -> Result<(), Problem> {
-        match server.validate(&self.keystone.token()) {
-            Ok(token) => add(pairs, server.side, &TOKEN, token),
-            Err(problem) if server.side == Side::Triarch && problem.status() == Some(404) => Ok(()),
-            Err(problem) => Err(problem),
+    /// Each side validates Keystone's token. If that is too new for Triarch, then Triarch's token
+    /// from the same login takes its place.
+    fn read_token(&self) -> Result<Pairs, Unread> {
+        let on_keystone = |problem: Problem| problem.on(Side::Keystone);
+        let on_triarch = |problem: Problem| problem.on(Side::Triarch);
+
+        let mut pairs = Pairs::new(TOKEN.identity);
+        let mut in_keystone = self.keystone.own_token().map_err(on_keystone)?;
+
+        let in_triarch = match self.triarch.validate(&self.keystone.token()) {
+            Ok(token) => Some(token),
+            Err(Problem::TooNew) => {
+                let mut own = self.triarch.own_token().map_err(on_triarch)?;
+                for field in OF_ONE_TOKEN {
+                    in_keystone.remove(field);
+                    own.remove(field);
+                }
+                pairs.left_out = Some(NEW_TOKEN);
+                Some(own)
+            }
+            Err(problem) if problem.status() == Some(404) => None,
+            Err(problem) => return Err(on_triarch(problem)),
+        };
+
+        add(&mut pairs, Side::Keystone, &TOKEN, in_keystone).map_err(on_keystone)?;
+        if let Some(token) = in_triarch {
+            add(&mut pairs, Side::Triarch, &TOKEN, token).map_err(on_triarch)?;
         }
+        Ok(pairs)
     }
 }
 
@@ -46,6 +73,10 @@ fn read_list(
     owner: Option<&Owner>,
     pairs: &mut Pairs,
 ) -> Result<(), Problem> {
+    if kind.is(&CATALOG) {
+        return add(pairs, server.side, kind, server.own_token()?);
+    }
+
     let is_credentials = kind.is(&CREDENTIALS);
     if is_credentials {
         require_all_credentials(server)?;

@@ -30,8 +30,8 @@ const MAX_FAILURES_IN_A_ROW: usize = 20;
 /// How many of the owners whose lists failed in the same way are named.
 const MAX_NAMED: usize = 5;
 
-const TOKEN_REFUSED: &str = "Triarch does not accept it. If Keystone's keys or the user have \
-    changed since the import, or its tokens are JWS, that is why.";
+const TOKEN_REFUSED: &str = "Triarch does not accept it. Import again if Keystone's keys have \
+    been rotated or the import is days old. JWS tokens do not come, so --skip token for those.";
 
 pub struct Step<'a> {
     comparison: &'a Comparison,
@@ -98,6 +98,9 @@ impl<'a> Step<'a> {
             match self.sides.read(self.kind, owner.as_ref()) {
                 Ok(pairs) => {
                     self.failures_in_a_row.store(0, Ordering::Relaxed);
+                    if let Some(reason) = pairs.left_out {
+                        self.leave_out(reason);
+                    }
                     for pair in pairs.into_records() {
                         self.judge(owner.as_ref(), pair)?;
                     }
@@ -143,7 +146,7 @@ impl<'a> Step<'a> {
                     record,
                 };
                 if let Some(reason) = documented.reason(&lone, self.sides.keystone, names) {
-                    *lock(&self.tally).left_out.entry(reason).or_default() += 1;
+                    self.leave_out(reason);
                     return Ok(());
                 }
 
@@ -158,6 +161,10 @@ impl<'a> Step<'a> {
 
         lock(&self.tally).differences += 1;
         self.print(&line)
+    }
+
+    fn leave_out(&self, reason: &'static str) {
+        *lock(&self.tally).left_out.entry(reason).or_default() += 1;
     }
 
     fn remember(&self, owner: Option<&Owner>, record: &Object, presence: Presence) {

@@ -65,6 +65,11 @@ def compare_with_import(site):
         group = site.do("POST", "groups", group={"name": "latecomers", "domain_id": site.ids["acme"]})["group"]
         stack.callback(site.do, "DELETE", f"groups/{group['id']}")
 
+        # From here on, Keystone's new tokens are too new for Triarch, as they are in any rehearsal after some minutes.
+        server.stop()
+        server.execute("UPDATE keystone_keys SET imported_at = '2020-01-01T00:00:00+00:00'")
+        server.start()
+
         admin = admin_of(server.url)
         for method, path, body in [
             ("PATCH", "users/{bob}", {"user": {"enabled": False}}),
@@ -94,7 +99,9 @@ class ComparisonChecks:
 
         self.assertEqual(result.returncode, 1)
         self.assertNotIn("Not compared", result.stdout)
+        self.assertRegex(result.stdout, r"(?m)^token +1 +0$")
         for line in [
+            "Left out as documented: tokens from after the import",
             'Only in Keystone: group "latecomers" ({latecomers}) of domain "acme"',
             'Differs: user "bob" ({bob}) of domain "acme" ({acme}): enabled is true in Keystone and false in Triarch',
             'Only in Keystone: membership of user "Zoë Müller-李" ({zoe}) in group "devs"',

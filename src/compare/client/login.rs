@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::{answer::Body, problem::Problem, transport::Transport};
 use crate::model::{Object, Secret, role_names::ADMIN};
 
-const TOKENS: &str = "auth/tokens?nocatalog";
+const TOKENS: &str = "auth/tokens";
 const SUBJECT_TOKEN: &str = "x-subject-token";
 
 /// It holds secrets, and so cannot be printed.

@@ -37,6 +37,8 @@ pub enum Problem {
     Concealed,
     /// A list of credentials leaves out those that the caller may not read.
     Filtered,
+    /// Triarch has the key of this token of Keystone's, but takes none from after the import.
+    TooNew,
     /// The list is refused, and the login did not get the scope that it takes.
     Lacks(CloudScope),
 }
@@ -108,6 +110,7 @@ impl fmt::Display for Unread {
                 &format!("could not be reached: {cause}. Check its URL, and that it runs.")
             }
             Problem::TimedOut => "did not answer in time. Raise --timeout, or lower --parallel.",
+            Problem::TooNew => "takes no token that Keystone issued after the import.",
             Problem::Down => "has stopped answering. Run this again once it is back.",
             Problem::NotV3 => "sent an answer that is not the identity API's. Check its URL.",
             Problem::TooLarge => {

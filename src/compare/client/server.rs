@@ -23,7 +23,7 @@ use super::{
 use crate::{
     Failure,
     compare::{canonical::text, lock, report::printable},
-    model::{Object, Secret},
+    model::{KeystoneKeys, Object, Secret},
 };
 
 /// What `keystone-manage bootstrap` calls it, unless it is told otherwise.
@@ -112,6 +112,16 @@ impl Server {
         self.transport.body(response).read_records(envelope, sink)
     }
 
+    /// What the server says of the token that it gave this login.
+    pub fn own_token(&self) -> Result<Object, Problem> {
+        let token = self.token();
+        match self.validate(&token) {
+            // It has expired, and the request has logged in again.
+            Err(_) if !self.token().matches(token.expose()) => self.validate(&self.token()),
+            outcome => outcome,
+        }
+    }
+
     /// Whether there is a record at `path`.
     pub fn has(&self, path: &str) -> Result<bool, Problem> {
         match self.send(|| self.transport.request(Method::GET, path)) {
@@ -121,11 +131,15 @@ impl Server {
         }
     }
 
-    /// What the server makes of a token, without its catalog.
+    /// What the server makes of a token.
     pub fn validate(&self, subject: &Secret) -> Result<Object, Problem> {
-        let response = self.send(|| validation(&self.transport, subject));
-        let response = response.map_err(Problem::without_message)?;
-        token_in(self.transport.body(response))
+        match self.send(|| validation(&self.transport, subject)) {
+            Ok(response) => token_in(self.transport.body(response)),
+            Err(Problem::Status { message, .. }) if message.contains(KeystoneKeys::TOO_NEW) => {
+                Err(Problem::TooNew)
+            }
+            Err(problem) => Err(problem.without_message()),
+        }
     }
 
     /// Tries a second time after a broken connection, and after the token has expired.

@@ -49,19 +49,13 @@ impl ImportedTokens {
         let Some(keys) = &*self.keys(db).await? else {
             return Ok(None);
         };
-
-        let key_text = self.vault.open(&keys.sealed, &keys.id)?;
-        let Some(fernet) = Fernet::new(key_text.expose()) else {
-            return Ok(None);
-        };
-        let read = KeystoneToken::read(&fernet, &keys.methods, text.expose());
-        let Some(KeystoneToken { mut token, scope }) = read else {
+        let Some(KeystoneToken { mut token, scope }) = self.decrypt(keys, text)? else {
             return Ok(None);
         };
 
         // Whoever still has Keystone's keys can go on making tokens. So a token must not be newer
         // than the import, or last longer than Keystone's tokens did.
-        if token.issued_at > keys.imported_at + MAX_SKEW {
+        if is_newer_than_import(&token, keys) {
             return Ok(None);
         }
         let longest_life = keys.expires_at - keys.imported_at;
@@ -75,6 +69,25 @@ impl ImportedTokens {
             }
         }
         Ok(Some(token))
+    }
+
+    /// Whether the imported keys decrypt the token, but it was issued too late to count.
+    pub(super) async fn is_too_new(&self, db: &mut Db, text: &Secret) -> Result<bool> {
+        if !Fernet::looks_like(text.expose()) {
+            return Ok(false);
+        }
+        let Some(keys) = &*self.keys(db).await? else {
+            return Ok(false);
+        };
+
+        let read = self.decrypt(keys, text)?;
+        Ok(read.is_some_and(|read| is_newer_than_import(&read.token, keys)))
+    }
+
+    fn decrypt(&self, keys: &KeystoneKeys, text: &Secret) -> Result<Option<KeystoneToken>> {
+        let key_text = self.vault.open(&keys.sealed, &keys.id)?;
+        let fernet = Fernet::new(key_text.expose());
+        Ok(fernet.and_then(|fernet| KeystoneToken::read(&fernet, &keys.methods, text.expose())))
     }
 
     /// Whether a revocation event ends the token. A token that Triarch issued in exchange for one
@@ -105,6 +118,10 @@ impl ImportedTokens {
         };
         Ok(events.iter().any(ends_it))
     }
+}
+
+fn is_newer_than_import(token: &Token, keys: &KeystoneKeys) -> bool {
+    token.issued_at > keys.imported_at + MAX_SKEW
 }
 
 /// The token's attributes that a revocation event can match, each under the event's key for it.

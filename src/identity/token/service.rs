@@ -14,7 +14,7 @@ use crate::{
         write::Writer,
     },
     model::{
-        Error, Kind, Listing, Query, Result, Revocation, Secret, Session, Time, User,
+        Error, KeystoneKeys, Kind, Listing, Query, Result, Revocation, Secret, Session, Time, User,
         any_rule_allows,
     },
     store::{Db, Reader},
@@ -113,7 +113,9 @@ impl Tokens {
         } else {
             TimeDelta::zero()
         };
-        let session = session.ok_or_else(Error::no_such_token)?;
+        let Some(session) = session else {
+            return Err(Box::pin(self.why_not_found(token)).await);
+        };
 
         // `allow_expired` extends only the token itself, not the trust or credential that it came
         // from.
@@ -139,6 +141,17 @@ impl Tokens {
         };
         caller.require(rule, &target(&session))?;
         Ok(session)
+    }
+
+    /// While Keystone still runs, its new tokens are refused. Saying so tells the operator that the
+    /// keys are right, and that a client still logs in there.
+    async fn why_not_found(&self, token: &Secret) -> Error {
+        let imported = &self.sessions.imported;
+        match imported.is_too_new(&mut self.reader.db(), token).await {
+            Ok(true) => Error::not_found(Kind::Token, KeystoneKeys::TOO_NEW),
+            Ok(false) => Error::no_such_token(),
+            Err(error) => error,
+        }
     }
 
     /// Revoking the first token of a chain ends all that were made from it.

@@ -94,4 +94,7 @@ pub struct KeystoneKeys {
 
 impl KeystoneKeys {
     pub const ID: &str = "keystone";
+
+    /// Why a token that these keys open is not found. `triarch compare` looks for these words.
+    pub const TOO_NEW: &str = "Keystone issued it after the import";
 }

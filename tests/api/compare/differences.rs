@@ -1,5 +1,7 @@
 //! A site and its copy, and what is said once one of them has changed.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::{OPENRC, Outcome, compare, front::Front};
 use crate::{credential::oauth::authorized, support::*};
 
@@ -262,6 +264,37 @@ async fn a_token_of_keystones_that_triarch_does_not_take_is_a_difference() {
         "does not accept",
     ]);
     assert_eq!(outcome.differences().len(), 1, "{}", outcome.text);
+}
+
+#[tokio::test]
+async fn a_token_that_is_too_new_for_triarch_is_compared_with_its_own_of_the_same_login() {
+    let server = TestServer::start().await;
+
+    for has_same_roles in [true, false] {
+        let is_first = AtomicBool::new(true);
+        let triarch = Front::of(&server, move |exchange| {
+            if exchange.request != "GET /v3/auth/tokens" {
+                return;
+            }
+
+            if is_first.swap(false, Ordering::Relaxed) {
+                let message = "Could not find token: Keystone issued it after the import.";
+                exchange.refuse(404, message);
+            } else if !has_same_roles {
+                exchange.body["token"]["roles"] = json!([]);
+            }
+        })
+        .await;
+
+        let outcome = Outcome::of(compare(server.url(), &triarch.url).envs(OPENRC)).await;
+
+        assert!(outcome.text.contains("documented: tokens from after"));
+        if has_same_roles {
+            outcome.assert_same();
+        } else {
+            outcome.assert_says(&["Differs: token", "roles is", "[] in Triarch"]);
+        }
+    }
 }
 
 #[tokio::test]
