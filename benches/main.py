@@ -6,6 +6,7 @@ from pathlib import Path
 
 import against
 import compare
+import comparing
 import distance
 import endurance
 import growth
@@ -20,7 +21,7 @@ OF_ANY_BINARY = ("against", "distance")
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    benchmarks = [*IN_ROUNDS, *OF_ANY_BINARY, "import", "endurance"]
+    benchmarks = [*IN_ROUNDS, *OF_ANY_BINARY, "import", "comparing", "endurance"]
     parser.add_argument("benchmark", nargs="?", choices=benchmarks, default="compare")
     parser.add_argument("other", nargs="?", type=Path, help="for against: the other Triarch binary")
     parser.add_argument(
@@ -47,6 +48,8 @@ def main() -> None:
         endurance.main(arguments.kills, arguments.minutes)
     elif arguments.benchmark == "import":
         importing.main(postgres)
+    elif arguments.benchmark == "comparing":
+        comparing.main(postgres)
     elif arguments.benchmark == "against":
         against.main(postgres, arguments.rounds, arguments.seconds, arguments.other.resolve(), arguments.only)
     elif arguments.benchmark == "distance":

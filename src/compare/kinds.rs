@@ -31,6 +31,9 @@ const ENDPOINT_GROUPS: Kind = Kind::new("endpoint-groups", "endpoint group")
 
 const POLICIES: Kind = Kind::new("policies", "policy");
 
+pub const LIMITS: Kind =
+    Kind::new("limits", "limit").labelled("{self} of {project_id} {domain_id}");
+
 pub const CREDENTIALS: Kind = Kind::new("credentials", "credential")
     .labelled("{self} of {user_id}")
     .read_with(canonical::credential);
@@ -113,7 +116,7 @@ pub const KINDS: &[Kind] = &[
     Kind::new("registered-limits", "registered limit")
         .at("registered_limits", "registered_limits")
         .labelled("{self} of {service_id}"),
-    Kind::new("limits", "limit").labelled("{self} of {project_id} {domain_id}"),
+    LIMITS,
     CREDENTIALS,
     TRUSTS,
     // A trust that is used up is still listed, but answers 404.

@@ -45,7 +45,8 @@ impl Pairs {
         }
     }
 
-    /// All of Keystone's records must be added first. One that is added twice counts once.
+    /// All of Keystone's records must be added first. Of one that is added twice, the later
+    /// version counts: in a list that it has cut short, Keystone may leave out a role's options.
     pub fn add(&mut self, side: Side, record: Object) -> Result<(), Problem> {
         if self.by_key.len() >= MAX_RECORDS {
             return Err(Problem::TooLarge);
@@ -71,23 +72,21 @@ impl Pairs {
     }
 
     fn insert(&mut self, side: Side, key: &str, json: &str) {
-        let Some(pair) = self.by_key.get_mut(key) else {
-            let pair = Pair::Only(side, json.into());
-            self.by_key.insert(key.into(), pair);
-            return;
+        let in_keystone = match self.by_key.remove(key) {
+            Some(Pair::Only(Side::Keystone, keystone) | Pair::Same(keystone)) => Some(keystone),
+            Some(Pair::Different(versions)) => Some(versions.keystone),
+            Some(Pair::Only(Side::Triarch, _)) | None => None,
         };
 
-        if let Pair::Only(Side::Keystone, keystone) = pair
-            && side == Side::Triarch
-        {
-            let keystone = std::mem::take(keystone);
-            let triarch: Box<str> = json.into();
-            *pair = if keystone == triarch {
-                Pair::Same(keystone)
-            } else {
-                Pair::Different(Box::new(Versions { keystone, triarch }))
-            };
-        }
+        let pair = match in_keystone.filter(|_| side == Side::Triarch) {
+            None => Pair::Only(side, json.into()),
+            Some(keystone) if *keystone == *json => Pair::Same(keystone),
+            Some(keystone) => Pair::Different(Box::new(Versions {
+                keystone,
+                triarch: json.into(),
+            })),
+        };
+        self.by_key.insert(key.into(), pair);
     }
 
     /// In the order of their ids.

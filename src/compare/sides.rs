@@ -4,7 +4,7 @@ use super::{
     canonical::{is_concealed, text},
     client::{Problem, Server, Side, Unread, escape},
     kind::Kind,
-    kinds::{CATALOG, CREDENTIALS, TOKEN},
+    kinds::{CATALOG, CREDENTIALS, LIMITS, TOKEN},
     names::Owner,
     pairs::Pairs,
 };
@@ -75,6 +75,9 @@ fn read_list(
 ) -> Result<(), Problem> {
     if kind.is(&CATALOG) {
         return add(pairs, server.side, kind, server.own_token()?);
+    }
+    if kind.is(&LIMITS) && server.scope.is_none() {
+        return Err(Problem::NarrowScope);
     }
 
     let is_credentials = kind.is(&CREDENTIALS);

@@ -4,6 +4,8 @@ use std::{error::Error, fmt, iter};
 
 use super::login::CloudScope;
 
+const SEE_LOG: &str = "Its log says why. If the domain has a directory, check that first.";
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
     Keystone,
@@ -28,6 +30,8 @@ pub enum Problem {
     TimedOut,
     /// With the cause.
     Unreachable(String),
+    /// It is up, but closed the connection in place of an answer.
+    BrokeOff,
     /// It was not asked, since it has stopped answering.
     Down,
     NotV3,
@@ -37,6 +41,8 @@ pub enum Problem {
     Concealed,
     /// A list of credentials leaves out those that the caller may not read.
     Filtered,
+    /// Each side leaves something else out of the list, for a login to a part of the cloud.
+    NarrowScope,
     /// Triarch has the key of this token of Keystone's, but takes none from after the import.
     TooNew,
     /// The list is refused, and the login did not get the scope that it takes.
@@ -111,6 +117,10 @@ impl fmt::Display for Unread {
             }
             Problem::TimedOut => "did not answer in time. Raise --timeout, or lower --parallel.",
             Problem::TooNew => "takes no token that Keystone issued after the import.",
+            Problem::BrokeOff => &format!("closed the connection without an answer. {SEE_LOG}"),
+            Problem::NarrowScope => {
+                "shows this login only some. Log in as an administrator of the cloud."
+            }
             Problem::Down => "has stopped answering. Run this again once it is back.",
             Problem::NotV3 => "sent an answer that is not the identity API's. Check its URL.",
             Problem::TooLarge => {
@@ -149,8 +159,8 @@ fn advice(status: u16) -> &'static str {
             "Log in with an administrator's password on the admin project, and check the policy \
             file."
         }
-        404 | 405 => "Check its URL. If the record was deleted just now, run this again.",
+        404 | 405 => "If the record was deleted just now, run this again. Or else check the URL.",
         429 => "Lower --parallel.",
-        _ => "Its log says why. If the domain has a directory, check that first.",
+        _ => SEE_LOG,
     }
 }

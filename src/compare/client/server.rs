@@ -166,12 +166,19 @@ impl Server {
             outcome => outcome,
         };
 
-        // Otherwise each of the requests that are still to come would wait for its time limit.
-        let got_no_answer = matches!(outcome, Err(Problem::Unreachable(_) | Problem::TimedOut));
-        if got_no_answer && !self.transport.is_up() {
+        let Err(problem @ (Problem::Unreachable(_) | Problem::TimedOut)) = outcome else {
+            return outcome;
+        };
+        if !self.transport.is_up() {
+            // Otherwise each of the requests that are still to come would wait for its time limit.
             self.is_down.store(true, Ordering::Relaxed);
+            return Err(problem);
         }
-        outcome
+
+        match problem {
+            Problem::Unreachable(_) => Err(Problem::BrokeOff),
+            _ => Err(problem),
+        }
     }
 
     /// Logs in again, unless another thread has done so since `refused` was taken.

@@ -109,7 +109,9 @@ impl Transport {
             message = message.replace(token.expose(), "***");
         }
 
-        let message = message.chars().take(MAX_MESSAGE_CHARS).collect();
+        // What Keystone quotes in brackets may be a whole directory entry, or a statement's values.
+        let words = message.chars().take_while(|letter| !"[{".contains(*letter));
+        let message = words.take(MAX_MESSAGE_CHARS).collect();
         Err(Problem::Status { status, message })
     }
 

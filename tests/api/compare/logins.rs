@@ -68,6 +68,7 @@ async fn a_login_that_cannot_see_everything_is_told_what_it_missed() {
     ))
     .await;
     outcome.assert_unread(&["outside the login's domain"]);
+    outcome.assert_unread(&["limits", "only some"]);
 
     let outcome = run(format!("TOKEN={}", member.token)).await;
     outcome.assert_unread(&["domains", "403"]);

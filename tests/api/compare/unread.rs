@@ -47,8 +47,10 @@ async fn pages_are_followed_to_the_end_on_the_server_that_was_named() {
         if exchange.request.starts_with("GET /v3/projects") {
             cut(exchange, "projects", 500);
         }
-        if exchange.request.starts_with("GET /v3/roles") {
+        if exchange.request == "GET /v3/roles" {
+            // Keystone loses the options of a list that it cuts.
             cut(exchange, "roles", 4);
+            exchange.body["roles"][0]["options"] = json!({});
         }
     })
     .await;
@@ -104,7 +106,10 @@ async fn a_refusal_is_said_once_and_the_rest_is_compared() {
 
     let front = Front::of(&server, |exchange| {
         if exchange.request.ends_with("/application_credentials") {
-            let message = format!("not for {}\u{1b}[0m", exchange.token);
+            let message = format!(
+                "not for {}\u{1b}c {{'userPassword': '{PASSWORD}'}}",
+                exchange.token
+            );
             exchange.refuse(403, &message);
         }
         if exchange.request.ends_with("/access_rules") {
