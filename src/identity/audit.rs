@@ -85,6 +85,13 @@ pub fn note_reason(reason: impl Into<String>) {
     let _ = NOTES.try_with(|notes| notes.borrow_mut().reason = Some(reason.into()));
 }
 
+/// Takes the reason out, so that it can be noted again after another way in has been tried.
+pub fn take_reason() -> Option<String> {
+    NOTES
+        .try_with(|notes| notes.borrow_mut().reason.take())
+        .ok()?
+}
+
 /// Notes a reason unless there is one already, which is the more exact one.
 pub fn note_first_reason(reason: impl ToString) {
     let _ = NOTES.try_with(|notes| {

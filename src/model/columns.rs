@@ -26,6 +26,7 @@ compared! {
     Source => Source,
     Tags => Tags,
     model::Interface => String,
+    model::Topic => String,
     // It is searched as the JSON text that it is stored as.
     Vec<model::AccessRule> => String,
 }
@@ -279,6 +280,21 @@ columns! {
     revocations of Revocation {
         SUBJECT: String = subject,
         REVOKED_AT: Time = revoked_at,
+    }
+
+    password_links of PasswordLink {
+        USER_ID: String = user_id,
+        DIGEST: String = digest,
+        EXPIRES_AT: Time = expires_at,
+    }
+
+    mails of Mail {
+        USER_ID: String = user_id,
+        DOMAIN_ID: String = domain_id,
+        TOPIC: String = topic,
+        CREATED_AT: Time = created_at,
+        DUE_AT: Time = due_at,
+        EXPIRES_AT: Time = expires_at,
     }
 
     facts of Fact { NAME: String = name }

@@ -9,10 +9,11 @@ mod credential;
 mod event;
 mod fact;
 mod federation;
+mod mail;
 mod resource;
 mod user;
 
 pub use self::{
     assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, fact::*, federation::*,
-    resource::*, user::*,
+    mail::*, resource::*, user::*,
 };

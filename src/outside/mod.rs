@@ -2,6 +2,7 @@
 
 pub mod keystone;
 pub mod ldap;
+pub mod mail;
 pub mod oidc;
 pub mod oslo;
 pub mod rabbitmq;

@@ -11,9 +11,10 @@ use super::{
 use crate::model::{
     AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword,
     Domain, Endpoint, EndpointGroup, Fact, FederatedUser, Grant, Group, IdentityProvider,
-    ImpliedRole, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Membership, Nonce, OAuthToken,
-    Policy, PolicyAssociation, Project, ProjectEndpoint, ProjectEndpointGroup, Protocol, Receipt,
-    Region, RegisteredLimit, Revocation, Role, Service, ServiceProvider, Token, Trust, User, fold,
+    ImpliedRole, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mail, Mapping, Membership, Nonce,
+    OAuthToken, PasswordLink, Policy, PolicyAssociation, Project, ProjectEndpoint,
+    ProjectEndpointGroup, Protocol, Receipt, Region, RegisteredLimit, ResetRequest, Revocation,
+    Role, Service, ServiceProvider, Token, Trust, User, fold,
 };
 
 /// v3 takes any text for an address, but an index does not.
@@ -354,6 +355,30 @@ table! {
     ServiceProvider in "service_providers" {
         primary_key: [id],
         fields: [auth_url, sp_url, enabled, description, relay_state_prefix],
+    }
+}
+
+table! {
+    PasswordLink in "password_links" {
+        primary_key: [id],
+        fields: [user_id, domain_id, kind, address, epoch, digest, expires_at],
+        lookups: [[digest], [user_id]],
+        parents: { user_id: "users" },
+    }
+}
+
+table! {
+    Mail in "mails" {
+        primary_key: [id],
+        fields: [user_id, domain_id, topic, address, attempts, created_at, due_at, expires_at],
+        lookups: [[user_id], [domain_id]],
+    }
+}
+
+table! {
+    ResetRequest in "reset_requests" {
+        primary_key: [id],
+        fields: [name, domain, expires_at],
     }
 }
 

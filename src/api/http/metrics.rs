@@ -13,7 +13,10 @@ use prometheus_client::{
 };
 
 use super::request_log::RequestLog;
-use crate::model::{Error, Result};
+use crate::{
+    identity::MailCounts,
+    model::{Error, Result},
+};
 
 const PREFIX: &str = "triarch";
 
@@ -72,8 +75,13 @@ impl Metrics {
     }
 
     /// `backlog` is how many notifications wait for the broker, or `None` if none are sent.
-    pub fn render(&self, backlog: Option<i64>, statements: u64) -> Result<String> {
-        // These two are counted elsewhere, so they are registered anew for each page.
+    pub fn render(
+        &self,
+        backlog: Option<i64>,
+        mail: Option<MailCounts>,
+        statements: u64,
+    ) -> Result<String> {
+        // These are counted elsewhere, so they are registered anew for each page.
         let mut snapshot = Registry::with_prefix(PREFIX);
         snapshot.register(
             "database_statements",
@@ -87,10 +95,28 @@ impl Metrics {
                 ConstGauge::new(count),
             );
         }
+        if let Some(counts) = mail {
+            register_mail(&mut snapshot, &counts);
+        }
 
         let mut page = String::new();
         text::encode_registry(&mut page, &snapshot).map_err(Error::internal)?;
         text::encode(&mut page, &self.registry).map_err(Error::internal)?;
         Ok(page)
+    }
+}
+
+fn register_mail(registry: &mut Registry, counts: &MailCounts) {
+    for (name, help, count) in [
+        ("mail_sent", "Mails that the SMTP server took", counts.sent),
+        ("mail_refused", "Mails refused for good", counts.refused),
+        ("mail_expired", "Mails that expired unsent", counts.expired),
+    ] {
+        registry.register(name, help, ConstCounter::new(count));
+    }
+
+    if let Some(count) = counts.backlog {
+        let help = "Mails that wait for the SMTP server";
+        registry.register("mail_backlog", help, ConstGauge::new(count as i64));
     }
 }

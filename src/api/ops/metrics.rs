@@ -12,7 +12,7 @@ use crate::{
         routes::{AUTH_TOKEN, Access, Routes},
     },
     config,
-    identity::{self, Health, Relay, Tokens},
+    identity::{self, Health, Mailer, Relay, Tokens},
     model::{Error, Result, Secret},
 };
 
@@ -22,25 +22,31 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 
 pub fn routes(routes: &mut Routes, metrics: Arc<Metrics>, settings: &config::Metrics) {
     if settings.public {
-        let handler = move |health, relay| page(metrics, health, relay);
+        let handler = move |health, relay, mailer| page(metrics, health, relay, mailer);
         routes.get(PATH, SUMMARY, handler).public();
         return;
     }
 
     let configured = settings.token.clone();
-    let handler = move |health, relay, tokens, access, token| async move {
+    let handler = move |health, relay, mailer, tokens, access, token| async move {
         require_reader(token, configured, tokens, access).await?;
-        page(metrics, health, relay).await
+        page(metrics, health, relay, mailer).await
     };
     routes.get(PATH, SUMMARY, handler).access = Access::CheckedByHandler;
 }
 
-async fn page(metrics: Arc<Metrics>, health: Arc<Health>, relay: Arc<Relay>) -> Result<Text> {
+async fn page(
+    metrics: Arc<Metrics>,
+    health: Arc<Health>,
+    relay: Arc<Relay>,
+    mailer: Arc<Mailer>,
+) -> Result<Text> {
     // Counting the backlog needs the database. If that is unavailable the count is left out,
     // because this is when the other metrics matter most.
     let backlog = relay.event_backlog().await.ok().flatten();
+    let mail = mailer.counts().await;
 
-    let text = metrics.render(backlog, health.database_statements())?;
+    let text = metrics.render(backlog, mail, health.database_statements())?;
     Ok(Text::new(OPEN_METRICS, text))
 }
 

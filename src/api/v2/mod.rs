@@ -6,6 +6,7 @@ mod body;
 mod domains;
 mod extensions;
 mod faults;
+mod forgotten_passwords;
 mod format;
 mod grants;
 mod login;
@@ -50,6 +51,7 @@ fn routes(routes: &mut Routes) {
     users::routes(routes);
     api_keys::routes(routes);
     passwords::routes(routes);
+    forgotten_passwords::routes(routes);
     roles::routes(routes);
     grants::routes(routes);
     domains::routes(routes);

@@ -64,7 +64,7 @@ pub const RULES: UserRules = UserRules {
 };
 
 /// v2.0 has the same rules in every account.
-fn rules(_: RuleSet) -> &'static UserRules {
+pub fn rules(_: RuleSet) -> &'static UserRules {
     &RULES
 }
 

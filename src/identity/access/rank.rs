@@ -10,7 +10,7 @@ use std::collections::{HashMap, HashSet};
 
 use futures_util::future::BoxFuture;
 
-use super::{Caller, Rule, ranks::WithinReach};
+use super::{Access, Caller, Rule, ranks::WithinReach};
 use crate::{
     model::{
         Grant, Group, Result, Trust, User,
@@ -179,32 +179,8 @@ impl Caller {
             return Ok(Vec::new());
         }
 
-        let borrowed = trusts::TRUSTEE_USER_ID.among(user_ids);
-        let mut trusts = db
-            .bare_trusts(borrowed.and(trusts::PROJECT_ID.is_set()))
-            .await?;
-        if trusts.is_empty() {
-            return Ok(trusts);
-        }
-
-        let project_ids = trusts.iter().filter_map(|trust| trust.project_id.as_ref());
-        let projects = db.all(projects::ID.among(project_ids)).await?;
-        let domain_ids: HashMap<_, _> = projects
-            .into_iter()
-            .map(|project| (Some(project.id), project.domain_id))
-            .collect();
-
-        // Each lent role is judged as a grant with the trust's id.
-        let mut lent = Vec::new();
-        for trust in &trusts {
-            lent.extend(trust.role_ids.iter().map(|role_id| Grant {
-                id: trust.id.clone(),
-                role_id: role_id.clone(),
-                target_id: trust.project_id.clone(),
-                domain_id: domain_ids.get(&trust.project_id).cloned().flatten(),
-                ..Grant::default()
-            }));
-        }
+        let mut trusts = trusts_to(db, user_ids).await?;
+        let lent = lent_by(db, &trusts).await?;
         let beyond = self.shielding(db, rule, lent, RankCheck::Takeover).await?;
         let beyond: HashSet<_> = beyond.into_iter().map(|grant| grant.id).collect();
 
@@ -226,4 +202,64 @@ impl Caller {
             |grant: &Grant| ranks.reaches_service_project(grant) && ranks.brings(grant, &[ADMIN]);
         Ok(held.iter().any(is_service_admin))
     }
+}
+
+impl Access {
+    /// Whether the user's password leads to any role that counts outside the user's own account:
+    /// by a grant, a group, a trust, or what a mapping may give it.
+    pub(in crate::identity) async fn reaches_beyond_account(
+        &self,
+        db: &mut Db,
+        user: &User,
+    ) -> Result<bool> {
+        if !self.given_roles_from_outside(db, &[user]).await?.is_empty() {
+            return Ok(true);
+        }
+
+        let mut held = WithinReach::of(db, &[&user.id]).await?.grants;
+        let trusts = trusts_to(db, vec![&user.id]).await?;
+        held.extend(lent_by(db, &trusts).await?);
+
+        let ranks = self.ranks(db).await?;
+        let reaches_beyond = |grant: &Grant| {
+            grant.domain_id.as_ref() != Some(&user.domain_id)
+                || !ranks.is_on_ordinary_place(grant)
+                || ranks.brings_reserved_role(grant)
+                || self.settings.policy.admin_anywhere && ranks.brings(grant, &[ADMIN])
+        };
+        Ok(held.iter().any(reaches_beyond))
+    }
+}
+
+/// The trusts that lend roles to one of these users.
+async fn trusts_to(db: &mut Db, user_ids: Vec<&str>) -> Result<Vec<Trust>> {
+    let borrowed = trusts::TRUSTEE_USER_ID.among(user_ids);
+    db.bare_trusts(borrowed.and(trusts::PROJECT_ID.is_set()))
+        .await
+}
+
+/// Each role that the trusts lend, as a grant with its trust's id.
+async fn lent_by(db: &mut Db, trusts: &[Trust]) -> Result<Vec<Grant>> {
+    if trusts.is_empty() {
+        return Ok(Vec::new());
+    }
+
+    let project_ids = trusts.iter().filter_map(|trust| trust.project_id.as_ref());
+    let projects = db.all(projects::ID.among(project_ids)).await?;
+    let domain_ids: HashMap<_, _> = projects
+        .into_iter()
+        .map(|project| (Some(project.id), project.domain_id))
+        .collect();
+
+    let mut lent = Vec::new();
+    for trust in trusts {
+        lent.extend(trust.role_ids.iter().map(|role_id| Grant {
+            id: trust.id.clone(),
+            role_id: role_id.clone(),
+            target_id: trust.project_id.clone(),
+            domain_id: domain_ids.get(&trust.project_id).cloned().flatten(),
+            ..Grant::default()
+        }));
+    }
+    Ok(lent)
 }

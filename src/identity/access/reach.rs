@@ -17,6 +17,9 @@ pub enum Reach<'a> {
     ActAsUser(&'a str),
     /// Log in as the user, and so also use the trusts that others have made to it.
     LogInAsUser(&'a str),
+    /// Get the user's mail. With `[mail]` that is logging in as the user, and without it no more than
+    /// getting in its way.
+    SetAddressOf(&'a str),
     /// Change how the user logs in. A delegated token or an access key of that user may not.
     ChangeLoginOf(&'a str),
     /// Gain the groups that a provider gives the user, as by a key that was made from a sign-on.
@@ -60,6 +63,10 @@ impl Caller {
     ) -> Result<Vec<Trust>> {
         use RankCheck::{Interference, Takeover};
 
+        let reach = match *reach {
+            Reach::SetAddressOf(id) if self.access.settings.mail.is_on() => &Reach::LogInAsUser(id),
+            _ => reach,
+        };
         if let Reach::LogInAsUser(id) | Reach::ChangeLoginOf(id) = reach {
             self.require_undelegated_for(id)?;
         }
@@ -81,7 +88,7 @@ impl Caller {
                     "That key was made from a sign-on, so sign on to change it.",
                 )
             }
-            Reach::HinderUser(id) => {
+            Reach::HinderUser(id) | Reach::SetAddressOf(id) => {
                 self.require_rank_over_user(db, rule, id, Interference)
                     .await
             }

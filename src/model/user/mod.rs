@@ -6,6 +6,7 @@ mod compliance;
 mod group;
 mod options;
 mod password_policy;
+mod password_requirements;
 mod record;
 mod rules;
 

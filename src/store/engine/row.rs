@@ -8,7 +8,8 @@ use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
 use crate::model::{
     AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Generation,
-    Interface, LoginRecord, Method, Options, Password, Secret, Source, Tags, Time, UserOptions,
+    Interface, LinkKind, LoginRecord, Method, Options, Password, Reference, Secret, Source, Tags,
+    Time, Topic, UserOptions,
 };
 
 /// A statement's argument. Each type has its own NULL, because PostgreSQL's NULLs are typed.
@@ -195,11 +196,14 @@ stored_as_json!(Vec<Method>);
 stored_as_json!(Vec<String>);
 
 stored_as_json_or_null!(Password);
+stored_as_json_or_null!(Reference);
 stored_as_json_or_null!(Vec<String>);
 
 stored_by_name!(AccessMode);
 stored_by_name!(Interface);
+stored_by_name!(LinkKind);
 stored_by_name!(Source);
+stored_by_name!(Topic);
 
 stored! {
     Option<String>,

@@ -127,6 +127,14 @@ fn v2_bodies(operation_id: &str) -> Option<Value> {
         "v2_update_user" | "v2_update_user_by_put" => json!({
             "Change the email address": {"user": {"email": "alice@example.org"}},
         }),
+        "v2_ask_for_reset_link" => json!({
+            "By name": {"RAX-AUTH:forgotPasswordCredentials": {"username": "alice"}},
+        }),
+        "v2_set_password_with_link" => json!({
+            "With the link's token as X-Auth-Token": {
+                "RAX-AUTH:passwordReset": {"password": NEW_PASSWORD},
+            },
+        }),
         "v2_update_user_enabled" => json!({
             "Disable": {"user": {"enabled": false}},
         }),

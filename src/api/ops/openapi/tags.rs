@@ -38,6 +38,9 @@ const RESOURCES: &[(&str, &str)] = &[
     ("/ec2tokens", "EC2 credentials"),
     ("/s3tokens", "EC2 credentials"),
     ("/OS-KSADM/credentials", "API keys"),
+    ("/welcome", "mailed links"),
+    ("/forgot-pwd", "mailed links"),
+    ("/pwd-reset", "mailed links"),
     ("/config", "domain configuration"),
     ("/tags", "project tags"),
     // The resources at the top.

@@ -5,6 +5,7 @@ mod assignment;
 mod cloud;
 mod credential;
 mod federation;
+mod mail;
 mod resource;
 mod sign_on_secrets;
 mod user;

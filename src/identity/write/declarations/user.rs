@@ -1,5 +1,6 @@
 //! Users, groups and memberships.
 
+use super::mail::follow_user_update;
 use crate::{
     identity::{
         access::{Reach, Renaming},
@@ -59,6 +60,7 @@ impl Writable for User {
                 if is_newcomer(old, new) {
                     end_secrets(change, permit, id).await?;
                 }
+                follow_user_update(old, new, change, permit).await?;
             }
         }
         Ok(())
@@ -74,6 +76,8 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         // These say whether a right password is enough.
         access_mode,
         must_change_password,
+        // A link that sets the password can be mailed to this.
+        email,
         // A mapping may pick a user by this.
         name,
         // These say who the user is.
@@ -87,7 +91,6 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         name_is_global: _,
         enabled: _,
         description: _,
-        email: _,
         email_is_unique: _,
         areacode: _,
         phone: _,
@@ -110,6 +113,8 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
     }
     if *password != old.password || *options != old.options {
         reach.push(Reach::LogInAsUser(&old.id));
+    } else if *email != old.email {
+        reach.push(Reach::SetAddressOf(&old.id));
     } else {
         reach.push(Reach::HinderUser(&old.id));
     }
