@@ -17,8 +17,8 @@ pub enum Reach<'a> {
     ActAsUser(&'a str),
     /// Log in as the user, and so also use the trusts that others have made to it.
     LogInAsUser(&'a str),
-    /// Get the user's mail. With `[mail]` that is logging in as the user, and without it no more than
-    /// getting in its way.
+    /// Get the user's mail. With `[mail]` that is logging in as the user, and without it no more
+    /// than getting in its way.
     SetAddressOf(&'a str),
     /// Change how the user logs in. A delegated token or an access key of that user may not.
     ChangeLoginOf(&'a str),
@@ -29,6 +29,7 @@ pub enum Reach<'a> {
     },
     JoinGroup(&'a str),
     GiveRole(&'a Grant),
+    TakeRole(&'a Grant),
     /// Rename a record. If a mapping picks records by name, that changes who gets which roles.
     Rename(Renaming<'a>),
     /// Change a project, which may be, or become, the admin project or a service project.
@@ -98,6 +99,14 @@ impl Caller {
                     .await
             }
             Reach::JoinGroup(id) => self.require_rank_over_group(db, rule, id, Takeover).await,
+            // The rule for revoking asks for the rest of what granting does, but it cannot see what
+            // a role implies.
+            Reach::TakeRole(grant) => {
+                let is_reserved = self.access.ranks(db).await?.brings_reserved_role(grant);
+                let why =
+                    "Only the cloud's administrators revoke that role, or one that implies it.";
+                self.require_admin_if(is_reserved, rule, why)
+            }
             Reach::GiveRole(grant) => self.require_power_to_grant(db, rule, grant).await,
             Reach::ChangeProject(project) => {
                 let why = "That is the admin project, or a service project.";

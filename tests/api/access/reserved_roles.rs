@@ -107,6 +107,29 @@ async fn the_setting_replaces_the_list_and_service_stays_reserved() {
 }
 
 #[tokio::test]
+async fn a_manager_does_not_revoke_an_ordinary_role_that_implies_a_reserved_one() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    let manager = server.caller_with("manager", &acme).await;
+    let user = server.user(&acme).await;
+    let grant = server.grant("member", &user.id, On::Domain(&acme)).await;
+    let member = server.role("member").await;
+    let reseller = server.role("ResellerAdmin").await;
+    let implication = format!("/v3/roles/{member}/implies/{reseller}");
+    server
+        .admin
+        .put(&implication, Value::Null)
+        .await
+        .expect(201);
+
+    let refused = manager.delete(&grant).await;
+    refused.assert_says(403, "Only the cloud's administrators");
+
+    server.admin.delete(&implication).await.expect(204);
+    manager.delete(&grant).await.expect(204);
+}
+
+#[tokio::test]
 async fn a_reserved_role_shields_the_users_and_groups_that_hold_it() {
     let server = TestServer::start().await;
     let acme = server.domain("acme").await;

@@ -16,8 +16,7 @@ impl Writable for Grant {
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
         match write {
             Write::Insert(grant) | Write::Update { new: grant, .. } => vec![Reach::GiveRole(grant)],
-            // The rule for revoking already requires the rank that granting does.
-            Write::Delete(_) => Vec::new(),
+            Write::Delete(grant) => vec![Reach::TakeRole(grant)],
         }
     }
 
