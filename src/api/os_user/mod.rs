@@ -10,6 +10,7 @@ mod protection_policy;
 mod temporary_keys;
 mod user_view;
 mod users;
+mod welcome;
 
 use super::http::{
     checked::Number,
@@ -29,6 +30,7 @@ pub(super) const DIALECT: Dialect = Dialect {
 
 fn routes(routes: &mut Routes) {
     users::routes(routes);
+    welcome::routes(routes);
     login_protection::routes(routes);
     password_policy::routes(routes);
     login_policy::routes(routes);

@@ -62,7 +62,7 @@ fn qr_code(text: &str) -> Result<String> {
     let code = QrCode::new(text).map_err(Error::internal)?;
     let document = code.render::<svg::Color>().build();
 
-    // Inside HTML it must not have its XML declaration.
-    let start = document.find("<svg").unwrap_or_default();
-    Ok(document[start..].into())
+    // Inside HTML it must not have its XML declaration. The element around it has the label.
+    let (_, rest) = document.split_once("<svg").unwrap_or_default();
+    Ok(format!(r#"<svg aria-hidden="true"{rest}"#))
 }

@@ -54,8 +54,8 @@ async fn ask(onboarding: Arc<Onboarding>, Form(typed): Form<Typed>) -> Result<Pa
     let domain = account.map(|account| Reference::Name(account.into()));
     onboarding.ask_for_reset(name, domain).await?;
 
-    let content = r#"<p class="lead">If that user can reset its password, a link is on its way to
-its email address. The link works for one hour.</p>
+    let content = r#"<p class="lead">If we know that user and can reset the password, a link is on
+its way. It works for one hour.</p>
 <p class="lead">If nothing arrives in a few minutes, look in your spam folder,
 <a href="">check the names and try again</a>, or ask your administrator.</p>"#;
     Ok(Page::new(Icon::Envelope, "Check your mail", content.into()))

@@ -111,8 +111,7 @@ fn refusal_for(error: &Error) -> Option<Refusal> {
         ),
         Error::Invalid { field, .. } if field == "code" => (
             "code",
-            "That is not the code that the app shows now. Enter it, and your password again."
-                .into(),
+            "That code did not match. Enter your password again, and then a fresh code.".into(),
         ),
         Error::Invalid { rule, .. } => ("password", format!("The password {rule}.")),
         Error::PasswordPolicy(_) | Error::PasswordUnchanged | Error::Forbidden(_) => {
@@ -125,7 +124,7 @@ fn refusal_for(error: &Error) -> Option<Refusal> {
 
 fn form(offer: &LinkOffer, token: &Secret, refusal: Option<&Refusal>) -> Result<Page> {
     let (title, lead) = match offer.kind {
-        LinkKind::Welcome => ("Welcome", "Choose a password, and you are ready to log in."),
+        LinkKind::Welcome => ("Welcome", "Choose a password to get started."),
         LinkKind::Reset => (
             "Choose a new password",
             "This logs you out wherever you are logged in.",
@@ -185,8 +184,8 @@ fn who(offer: &LinkOffer) -> String {
 
 fn done(offer: &LinkOffer) -> Page {
     let lead = match offer.seed {
-        Some(_) => "You can close this page, and log in with it and your app's next code.",
-        None => "You can close this page, and log in with it.",
+        Some(_) => "You can now log in with it, and the next code from your app.",
+        None => "You can now log in with it.",
     };
     let content = format!(r#"<p class="lead">{lead}</p>{}"#, who(offer));
     Page::new(Icon::Done, "Your password is set", content)

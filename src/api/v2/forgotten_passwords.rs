@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{body::Body, users::rules};
 use crate::{
@@ -38,7 +38,7 @@ impl<T: JsonSchema> Describe for Later<T> {
     }
 }
 
-impl<T: serde::de::DeserializeOwned + JsonSchema> Extract for Later<T> {
+impl<T: DeserializeOwned + JsonSchema> Extract for Later<T> {
     const READS_BODY: bool = true;
 
     fn extract(input: &mut Input) -> Result<Self> {
@@ -55,7 +55,7 @@ struct ForgotBody {
     forgot: Forgot,
 }
 
-/// Rackspace's `portal` picks one of several web consoles. There is one page here, so it is ignored.
+/// Rackspace's `portal` picks one of its web consoles. There is one page here, so it is ignored.
 #[derive(Deserialize, JsonSchema)]
 struct Forgot {
     username: String,
