@@ -17,6 +17,7 @@ mod events;
 mod federation;
 mod http;
 mod import;
+mod mail;
 mod openapi;
 mod resource;
 mod search;

@@ -46,6 +46,9 @@ async fn every_route_but_a_short_list_refuses_an_anonymous_caller() {
         "GET /v2.0",
         "POST /v2.0/tokens",
         "POST /v2.0/users/RAX-AUTH/change-pwd",
+        "POST /v2.0/users/RAX-AUTH/forgot-pwd",
+        // It takes a link's token, and says 404 here because mail is off.
+        "POST /v2.0/users/RAX-AUTH/pwd-reset",
         "GET /v3",
         "POST /v3/OS-OAUTH1/access_token",
         "POST /v3/OS-OAUTH1/request_token",
@@ -230,11 +233,13 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
         "/v3/registered_limits/{registered_limit_id}",
     ];
     // These need no token, or concern only the caller's own.
-    const SKIPPED: [&str; 6] = [
+    const SKIPPED: [&str; 8] = [
         TEMPORARY_KEYS,
         "/docs/{file}",
         "/v2.0/tokens",
         "/v2.0/users/RAX-AUTH/change-pwd",
+        "/v2.0/users/RAX-AUTH/forgot-pwd",
+        "/v2.0/users/RAX-AUTH/pwd-reset",
         "/v3/users/{user_id}/password",
         "/v3/auth/tokens",
     ];

@@ -3,7 +3,10 @@
 use triarch::{Server, Settings};
 
 use super::model::TOKEN_LIFE;
-use crate::support::{Client, Cloud, TestServer, TimeDelta};
+use crate::{
+    mail::smtp::{FROM, Smtp},
+    support::{Client, Cloud, TestServer, TimeDelta},
+};
 
 pub const PROXY_SECRET: &str = "only-the-proxy-knows";
 
@@ -14,13 +17,18 @@ pub struct Deployment {
     pub observer: Cloud,
     others: [Server; 2],
     pub first: TestServer,
+    pub smtp: Smtp,
 }
 
 impl Deployment {
     pub async fn start() -> Self {
         let expiration = format!("token.expiration = {}", TOKEN_LIFE * 60);
         let proxy_secret = format!("federation.proxy_secret = '{PROXY_SECRET}'");
+        let smtp = Smtp::start().await;
+        let smtp_url = smtp.setting();
         let settings = [
+            smtp_url.as_str(),
+            FROM,
             expiration.as_str(),
             proxy_secret.as_str(),
             "federation.proxy_headers.X-Name = 'name'",
@@ -44,6 +52,7 @@ impl Deployment {
             observer: Cloud::at(first.url()).await,
             others: [second, oracle],
             first,
+            smtp,
         }
     }
 

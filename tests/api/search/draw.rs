@@ -160,6 +160,28 @@ impl Draw<'_> {
         Some(Operation::DeleteUser { user: self.user()? })
     }
 
+    pub fn set_address(&mut self) -> Drawn {
+        Some(Operation::ChangeUser {
+            user: self.oneself_or_another(25)?,
+            change: UserChange::Address(label("mailbox", self.number)),
+        })
+    }
+
+    pub fn welcome(&mut self) -> Drawn {
+        Some(Operation::Welcome {
+            user: self.oneself_or_another(15)?,
+        })
+    }
+
+    pub fn ask_for_reset(&mut self) -> Drawn {
+        Some(Operation::AskForReset { user: self.user()? })
+    }
+
+    pub fn use_link(&mut self) -> Drawn {
+        let link = self.key(Key::is_link)?;
+        Some(Operation::UseLink { link })
+    }
+
     pub fn create_group(&mut self) -> Drawn {
         Some(Operation::CreateGroup {
             group: label("group", self.number),

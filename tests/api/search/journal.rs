@@ -71,6 +71,9 @@ pub fn kind_of(model: &Model, key: &Key) -> &'static str {
         Kind::Ec2 { .. } => "EC2 key",
         Kind::AccessKey => "permanent access key",
         Kind::TemporaryKey => "temporary access key",
+        Kind::Address => "address",
+        Kind::WelcomeLink => "welcome link",
+        Kind::ResetLink => "reset link",
         Kind::Token { .. } => match key.delegation.or(key.made_with) {
             Some(origin) => token_from(&model.keys[&origin]),
             None => "token from a sign-on",

@@ -90,7 +90,9 @@ impl Ledger {
             Operation::CreateProject { project, .. } => {
                 self.ids.insert(project, field("/project/id"));
             }
-            Operation::ChangeUser { .. } => secret.text = password(step.number),
+            Operation::ChangeUser { .. } | Operation::UseLink { .. } => {
+                secret.text = password(step.number)
+            }
             Operation::AddTotpSeed { .. } => {
                 secret.id = field("/credential/id");
                 secret.text = totp_seed(step.number);

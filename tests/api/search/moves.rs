@@ -46,7 +46,7 @@ const fn row(
 }
 
 #[rustfmt::skip]
-pub const MOVES: [Move; 36] = {
+pub const MOVES: [Move; 40] = {
     use Overlap::*;
     use Sender::*;
 
@@ -67,6 +67,11 @@ pub const MOVES: [Move; 36] = {
         row("rename a user",             3, Manager,     Both,  |it| it.rename_user()),
         row("set a user's options",      3, Manager,     Both,  |it| it.set_options()),
         row("delete a user",             2, Manager,     Raced, |it| it.delete_user()),
+
+        row("set an address",            5, Manager,     Both,  |it| it.set_address()),
+        row("welcome a user",            4, Manager,     Never, |it| it.welcome()),
+        row("ask for a reset link",      3, Nobody,      Never, |it| it.ask_for_reset()),
+        row("use a link",                3, Nobody,      Never, |it| it.use_link()),
 
         row("create a group",            2, Manager,     Held,  |it| it.create_group()),
         row("rename a group",            3, Manager,     Both,  |it| it.rename_group()),

@@ -17,8 +17,8 @@ const PROBES_AFTER_A_STEP: usize = 6;
 #[derive(Debug)]
 enum Seen {
     Refused,
-    /// A signed request does not show its roles.
-    Signed,
+    /// A signed request and a link do not show their roles.
+    Admitted,
     Token {
         user_id: Value,
         on: Option<Place>,
@@ -111,8 +111,11 @@ impl Round {
     }
 
     async fn probe(&mut self, mut caller: Caller) -> Verdict {
-        // Neither v2.0 nor a signed request can ask for the system.
         let key = &self.model.keys[&caller.key];
+        if key.is_link() {
+            caller.on = None;
+        }
+        // Neither v2.0 nor a signed request can ask for the system.
         if key.kind == Kind::ApiKey || key.signs_requests() {
             caller.on = caller.on.filter(|place| *place != Place::System);
         }
@@ -136,10 +139,10 @@ impl Round {
 
         let (user_id, on, roles) = match seen {
             Seen::Refused if due.is_some() => return Err("nothing has ended it".into()),
-            Seen::Signed if model.at_most(asked).is_none() => {
+            Seen::Admitted if model.at_most(asked).is_none() => {
                 return Err("it must be refused".into());
             }
-            Seen::Refused | Seen::Signed => return Ok(()),
+            Seen::Refused | Seen::Admitted => return Ok(()),
             Seen::Token { user_id, on, roles } => (user_id, *on, roles),
         };
 
@@ -163,7 +166,8 @@ impl Round {
         Ok(())
     }
 
-    /// A trust cannot be tried while its trustee has no password that works.
+    /// A trust cannot be tried while its trustee has no password that works. An address is tried by
+    /// the steps that mail a link to it.
     async fn try_key(&mut self, caller: Caller) -> Result<Option<Seen>, String> {
         let model = &self.model;
         let ledger = &self.ledger;
@@ -177,13 +181,14 @@ impl Round {
             }
             Kind::AccessKey | Kind::TemporaryKey => {
                 let read = ledger.sent_by(model, caller, Request::new("GET", "/v3/auth/projects"));
-                let reply = self.ask_both(&read, SAME_READ).await?;
-                return Ok(Some(if reply.succeeded() {
-                    Seen::Signed
-                } else {
-                    Seen::Refused
-                }));
+                return self.try_read(&read).await.map(Some);
             }
+            Kind::WelcomeLink | Kind::ResetLink => {
+                let token = &ledger.secret(caller.key).text;
+                let page = Request::new("GET", format!("/account/password?token={token}"));
+                return self.try_read(&page).await.map(Some);
+            }
+            Kind::Address => return Ok(None),
             Kind::Trust { .. } => {
                 let password = model.keys.iter().find(|(_, other)| {
                     other.user == key.user && other.kind == Kind::Password && model.stands(other)
@@ -211,6 +216,13 @@ impl Round {
         }
 
         Ok(Some(self.token_in(&reply)))
+    }
+
+    async fn try_read(&mut self, read: &Request) -> Result<Seen, String> {
+        Ok(match self.ask_both(read, SAME_READ).await?.succeeded() {
+            true => Seen::Admitted,
+            false => Seen::Refused,
+        })
     }
 
     fn token_in(&self, reply: &Reply) -> Seen {

@@ -6,11 +6,14 @@ use super::{
     floor::Tally,
     journal::Journal,
     ledger::{Ledger, roles_in},
-    model::{Caller, Dialect, KeyId, Model, Operation, Outcome, Step, Verdict, require},
+    model::{Caller, Dialect, KeyId, Model, Operation, Outcome, Step, Verdict, address, require},
     request::{Reply, Request},
     routes::{TRUSTS, request_for},
 };
-use crate::support::{Client, text};
+use crate::{
+    mail::smtp::Received,
+    support::{Client, text},
+};
 
 /// What a step did, as far as its caller can tell. A step that was refused has no outcome.
 type Played = Result<Option<Outcome>, String>;
@@ -71,6 +74,8 @@ impl Round {
     /// Plays a step by itself, and tells whether it succeeded.
     pub async fn play(&mut self, step: &Step) -> Result<bool, String> {
         if let Operation::Wait(minutes) = step.operation {
+            // A mail that is under way while the clock jumps would be sent twice, or expire.
+            self.mail_with_link().await;
             self.deployment.advance_clock(minutes).await;
             self.journal.note(&self.model, step, "done");
             self.model = self.model.after(step, &Outcome::default());
@@ -195,6 +200,20 @@ impl Round {
             ..Outcome::default()
         };
 
+        if let Operation::Welcome { user } | Operation::AskForReset { user } = step.operation {
+            let Some(mail) = self.mail_with_link().await else {
+                let is_optional = matches!(step.operation, Operation::AskForReset { .. });
+                self.journal.remark("No mail came.");
+                return require(is_optional, "A welcome was not mailed.").map(|()| None);
+            };
+
+            let own = self.model.users[user].mailbox.map(address);
+            let is_own = own.is_some_and(|own| own == mail.to);
+            require(is_own, "A link went to another address than its user's.")?;
+
+            self.ledger.secrets.entry(step.number).or_default().text = mail.token();
+        }
+
         // Validating a new token on both replicas also puts it into both caches.
         if let Some(token) = &reply.token {
             for replica in &self.deployment.replicas {
@@ -211,6 +230,13 @@ impl Round {
         }
 
         Ok(Some(outcome))
+    }
+
+    /// The mail that the last step has caused, if it has one with a link.
+    async fn mail_with_link(&self) -> Option<Received> {
+        let deployment = &self.deployment;
+        let mails = deployment.smtp.collect(&deployment.first.database).await;
+        mails.into_iter().find(|mail| !mail.links().is_empty())
     }
 
     async fn trusts_lost_by(&self, step: &Step) -> Vec<KeyId> {

@@ -5,7 +5,7 @@ use super::{
     ledger::{API_KEY, Ledger, password, totp_blob},
     model::{
         Actor, CORP, Claims, Dialect, Grant, Implication, KeyId, Kind, Label, Membership, Model,
-        Operation, Place, Step, TEMPORARY_KEY_LIFE, Terms, UserChange,
+        Operation, Place, Step, TEMPORARY_KEY_LIFE, Terms, UserChange, address,
     },
     request::Request,
 };
@@ -74,6 +74,22 @@ impl Writer<'_> {
                 Dialect::V2 => Request::new("DELETE", format!("/v2.0/users/{}", ledger.id(user))),
                 _ => Request::new("DELETE", self.path("users", user)),
             },
+
+            Operation::Welcome { user } => {
+                Request::new("POST", format!("{OS_USERS}/{}/welcome", ledger.id(user)))
+            }
+            Operation::AskForReset { user } => {
+                let user = &self.model.users[user];
+                let named =
+                    json!({"username": user.name, "RAX-AUTH:domainId": ledger.id(user.domain)});
+                let body = json!({"RAX-AUTH:forgotPasswordCredentials": named});
+                post("/v2.0/users/RAX-AUTH/forgot-pwd", body)
+            }
+            Operation::UseLink { link } => {
+                let chosen = json!({"password": password(self.step.number)});
+                let body = json!({"RAX-AUTH:passwordReset": chosen});
+                post("/v2.0/users/RAX-AUTH/pwd-reset", body).token(&ledger.secret(link).text)
+            }
 
             Operation::CreateGroup { group, domain } => {
                 let group = json!({"name": group, "domain_id": ledger.id(domain)});
@@ -240,7 +256,12 @@ impl Writer<'_> {
                     secret.id
                 )
             }
-            Kind::Password | Kind::ApiKey | Kind::TemporaryKey => {
+            Kind::Password
+            | Kind::ApiKey
+            | Kind::TemporaryKey
+            | Kind::Address
+            | Kind::WelcomeLink
+            | Kind::ResetLink => {
                 unreachable!("no route deletes these")
             }
         };
@@ -252,10 +273,9 @@ impl Writer<'_> {
         let domain = self.ledger.id(domain);
         let password = password(self.step.number);
 
-        let mut user = json!({"name": name, "password": password});
+        let mut user = json!({"name": name, "password": password, "email": address(name)});
         let path = match self.dialect {
             Dialect::V2 => {
-                user["email"] = format!("{name}@example.org").into();
                 user["RAX-AUTH:domainId"] = domain.into();
                 "/v2.0/users"
             }
@@ -281,6 +301,7 @@ impl Writer<'_> {
             UserChange::Password => json!({"password": password(self.step.number)}),
             UserChange::Enabled(enabled) => json!({"enabled": enabled}),
             UserChange::Name(name) => json!({"name": name}),
+            UserChange::Address(mailbox) => json!({"email": address(mailbox)}),
             UserChange::NeedsTwoFactors(needs) => {
                 let mut options = json!({"multi_factor_auth_enabled": needs});
                 options["multi_factor_auth_rules"] = json!([["password", "totp"]]);

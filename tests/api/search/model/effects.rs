@@ -2,8 +2,8 @@
 
 use super::{
     ACME, Actor, CORP, Caller, Claims, Group, Key, KeyId, Kind, Label, MEMBERSHIP_LIFE, Membership,
-    Minutes, Model, Operation, Outcome, Place, Project, Step, TEMPORARY_KEY_LIFE, TOKEN_LIFE, User,
-    UserChange, label,
+    Minutes, Model, Operation, Outcome, Place, Project, RESET_LIFE, Step, TEMPORARY_KEY_LIFE,
+    TOKEN_LIFE, User, UserChange, WELCOME_LIFE, label,
 };
 
 impl Model {
@@ -31,6 +31,15 @@ impl Model {
             Operation::CreateUser { user, domain } => self.add_user(user, domain),
             Operation::ChangeUser { user, change } => self.change_user(user, change),
             Operation::DeleteUser { user } => self.delete_user(user),
+            Operation::Welcome { user } => {
+                self.end_all(|key| key.user == user && key.kind == Kind::WelcomeLink);
+            }
+            Operation::AskForReset { user } => {
+                self.end_all(|key| key.user == user && key.kind == Kind::ResetLink);
+            }
+            Operation::UseLink { link } => {
+                self.change_user(self.keys[&link].user, UserChange::Password);
+            }
             Operation::ResetApiKey { user } => {
                 self.end_all(|key| key.user == user && key.kind == Kind::ApiKey);
             }
@@ -100,6 +109,7 @@ impl Model {
         let user = User {
             domain,
             name: label,
+            mailbox: Some(label),
             enabled: true,
             subject: None,
             is_shadow: false,
@@ -124,13 +134,20 @@ impl Model {
                 self.end_tokens_of(label);
             }
             UserChange::Name(name) => user.name = name,
+            UserChange::Address(mailbox) => {
+                user.mailbox = Some(mailbox);
+                self.end_all(|key| {
+                    key.user == label && (key.is_link() || key.kind == Kind::Address)
+                });
+            }
             UserChange::NeedsTwoFactors(needs) => user.needs_two_factors = needs,
             UserChange::Link { subject } => user.subject = Some(subject),
         }
     }
 
+    /// Its links end with them.
     fn end_tokens_of(&mut self, user: Label) {
-        self.end_all(|key| key.user == user && key.is_token());
+        self.end_all(|key| key.user == user && (key.is_token() || key.is_link()));
 
         // No promise covers the tokens under its trusts, or its permanent keys' temporary ones.
         let mut uncovered = Vec::new();
@@ -214,6 +231,7 @@ impl Model {
         let user = User {
             domain: ACME,
             name: claims.subject,
+            mailbox: None,
             enabled: true,
             subject: Some(claims.subject),
             is_shadow: true,
@@ -293,6 +311,23 @@ impl Model {
             });
         }
 
+        let link = |kind, user, life| Key {
+            expires: Some(self.now + life),
+            ..Key::new(kind, user)
+        };
+        match step.operation {
+            Operation::Welcome { user } => {
+                return Some(link(Kind::WelcomeLink, user, WELCOME_LIFE));
+            }
+            Operation::AskForReset { user } => {
+                return Some(link(Kind::ResetLink, user, RESET_LIFE));
+            }
+            Operation::UseLink { link } => {
+                return Some(Key::new(Kind::Password, self.keys[&link].user));
+            }
+            _ => {}
+        }
+
         let caller = step.caller?;
         let own = &self.keys[&caller.key];
 
@@ -308,6 +343,10 @@ impl Model {
                 user,
                 change: UserChange::Password,
             } => Key::new(Kind::Password, user),
+            Operation::ChangeUser {
+                user,
+                change: UserChange::Address(_),
+            } => Key::new(Kind::Address, user),
             Operation::AddTotpSeed { user } => Key::new(Kind::TotpSeed, user),
             Operation::ReadApiKey { user } | Operation::ResetApiKey { user } => {
                 Key::new(Kind::ApiKey, user)

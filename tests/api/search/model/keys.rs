@@ -1,8 +1,8 @@
 //! Every way in that anyone has learned or set: whether it stands, and which roles it leads to.
 
 use super::{
-    ADMIN, ADMIN_PROJECT, CORP, Caller, Claims, HeldRoles, Label, Minutes, Model, Place, Role,
-    Roles, holdings, roles_on,
+    ADMIN, ADMIN_PROJECT, Actor, CORP, Caller, Claims, HeldRoles, Label, Minutes, Model, Place,
+    RESELLER, Role, Roles, SERVICE, holdings, roles_on,
 };
 
 /// The number of the step that gave the key.
@@ -31,6 +31,10 @@ pub enum Kind {
     },
     AccessKey,
     TemporaryKey,
+    /// Whoever sets an address reads the mail that goes there.
+    Address,
+    WelcomeLink,
+    ResetLink,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -103,6 +107,15 @@ impl Key {
         matches!(self.kind, Kind::Password | Kind::ApiKey | Kind::TotpSeed)
     }
 
+    pub fn is_link(&self) -> bool {
+        matches!(self.kind, Kind::WelcomeLink | Kind::ResetLink)
+    }
+
+    /// Whether its holder can come to choose the user's password.
+    fn leads_to_password(&self) -> bool {
+        self.is_link() || self.kind == Kind::Address
+    }
+
     /// The one place in which it works, if it is tied to one.
     pub fn place(&self) -> Option<Place> {
         match self.kind {
@@ -130,7 +143,10 @@ impl Model {
             _ => true,
         };
 
+        let is_barred = key.kind == Kind::ResetLink && self.reaches_beyond_account(key.user);
+
         !self.is_over(key)
+            && !is_barred
             && !is_half_a_login
             && trustor_stands
             && self.user_stands(key.user)
@@ -143,6 +159,18 @@ impl Model {
         self.users.get(user).is_some_and(|user| {
             let has_lost_provider = user.is_shadow && self.disabled_providers.contains(CORP);
             user.enabled && !has_lost_provider
+        })
+    }
+
+    /// Whether the user's password leads to a role outside its own account.
+    pub fn reaches_beyond_account(&self, user: Label) -> bool {
+        let home = self.domain_of(Actor::User(user));
+
+        let reach = self.reach(&Key::new(Kind::Password, user));
+        reach.iter().any(|holding| {
+            self.domain_around(holding.on) != home
+                || self.is_reserved(holding.on)
+                || [SERVICE, RESELLER].contains(&holding.role)
         })
     }
 
@@ -242,7 +270,9 @@ impl Model {
     pub fn reach(&self, key: &Key) -> HeldRoles {
         let mut reach = self.opens(key);
 
-        let uses_trusts = key.is_login_secret() || key.is_token() && key.delegation.is_none();
+        let uses_trusts = key.is_login_secret()
+            || key.leads_to_password()
+            || key.is_token() && key.delegation.is_none();
         if uses_trusts && !self.is_over(key) {
             reach.extend(self.lent_to(key.user));
         }
@@ -290,7 +320,8 @@ impl Model {
         // A code works once, and a rule for two factors also binds application credentials.
         let may_be_refused =
             key.kind == Kind::TotpSeed || !key.is_token() && self.needs_two_factors(key.user);
-        if key.is_in_doubt || may_be_refused {
+        // The server also counts roles that are out of reach now, such as an expired membership's.
+        if key.is_in_doubt || may_be_refused || key.kind == Kind::ResetLink {
             return None;
         }
 

@@ -26,8 +26,14 @@ struct Session<'a> {
 impl Model {
     /// Judges a step that succeeded, and so turned this model into `after`.
     pub fn judge(&self, step: &Step, after: &Self) -> Verdict {
-        if let Operation::SignOn(claims) = step.operation {
-            return self.judge_sign_on(&claims);
+        match step.operation {
+            Operation::SignOn(claims) => return self.judge_sign_on(&claims),
+            Operation::AskForReset { user } => return self.judge_reset_mail(user),
+            Operation::UseLink { link } => {
+                let stands = self.stands(&self.keys[&link]);
+                return require(stands, "A link that had ended set a password.");
+            }
+            _ => {}
         }
         let Some(caller) = step.caller else {
             return Ok(());
@@ -61,6 +67,17 @@ impl Model {
                 "A name that no user has signed on.",
             ),
         }
+    }
+
+    fn judge_reset_mail(&self, user: Label) -> Verdict {
+        require(
+            self.user_stands(user) && !self.is_shadow(user),
+            "A disabled user or a shadow was mailed a reset link.",
+        )?;
+        require(
+            !self.reaches_beyond_account(user),
+            "A user whose roles reach beyond its account was mailed a reset link.",
+        )
     }
 
     fn session(&self, mut caller: Caller, operation: Operation) -> Result<Session<'_>, String> {
@@ -219,6 +236,8 @@ impl Session<'_> {
             | Operation::UseTrust { .. }
             | Operation::SignOn(_)
             | Operation::Wait(_)
+            | Operation::AskForReset { .. }
+            | Operation::UseLink { .. }
             | Operation::CreateTemporaryKey
             | Operation::CreateApplicationCredential { .. }
             | Operation::CreateTrust { .. } => true,
@@ -238,6 +257,8 @@ impl Session<'_> {
             | Operation::ResetApiKey { user }
             | Operation::CreateEc2Key { user, .. }
             | Operation::CreateAccessKey { user } => self.answers_for(user),
+
+            Operation::Welcome { user } => self.manages_actor(Actor::User(user)),
 
             Operation::UseEc2Key { .. } => self.roles.contains(SERVICE) || self.is_service_admin(),
             Operation::ReadEc2Secret { key } => {
@@ -296,9 +317,10 @@ impl Session<'_> {
             Operation::LogIn | Operation::UseTrust { .. } => true,
             Operation::AddTotpSeed { user }
             | Operation::ResetApiKey { user }
+            | Operation::Welcome { user }
             | Operation::ChangeUser {
                 user,
-                change: UserChange::Password,
+                change: UserChange::Password | UserChange::Address(_),
             } => self.is(user),
             Operation::ChangeUser { user, change } => {
                 self.is(user) && self.changes_factors(user, change)

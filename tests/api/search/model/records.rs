@@ -23,6 +23,12 @@ pub const PARTNER: Label = "partner";
 pub const TOKEN_LIFE: Minutes = 120;
 pub const TEMPORARY_KEY_LIFE: Minutes = 45;
 pub const MEMBERSHIP_LIFE: Minutes = 60;
+pub const WELCOME_LIFE: Minutes = 72 * 60;
+pub const RESET_LIFE: Minutes = 60;
+
+pub fn address(mailbox: Label) -> String {
+    format!("{mailbox}@example.org")
+}
 
 /// Makes the label of what a step creates. A round leaks a few hundred bytes this way.
 pub fn label(prefix: &str, step: usize) -> Label {
@@ -66,6 +72,7 @@ pub struct Implication {
 pub struct User {
     pub domain: Label,
     pub name: Label,
+    pub mailbox: Option<Label>,
     pub enabled: bool,
     /// Who it is at [`CORP`]. A shadow has this, and so has a local user with a `federated` link.
     pub subject: Option<Label>,

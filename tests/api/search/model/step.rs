@@ -21,7 +21,7 @@ pub struct Caller {
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub number: usize,
-    /// Signing on and waiting have no caller.
+    /// Signing on, waiting, and asking for a link or using one have no caller.
     pub caller: Option<Caller>,
     pub operation: Operation,
     /// An operation that this dialect lacks is sent in the one that has it.
@@ -56,6 +56,17 @@ pub enum Operation {
     },
     DeleteUser {
         user: Label,
+    },
+
+    Welcome {
+        user: Label,
+    },
+    /// It counts as a success only if a mail comes.
+    AskForReset {
+        user: Label,
+    },
+    UseLink {
+        link: KeyId,
     },
 
     CreateGroup {
@@ -132,6 +143,7 @@ pub enum UserChange {
     Password,
     Enabled(bool),
     Name(Label),
+    Address(Label),
     NeedsTwoFactors(bool),
     Link { subject: Label },
 }
@@ -146,6 +158,7 @@ impl Operation {
                 ..
             } => None,
             Self::ChangeUser { user, .. }
+            | Self::Welcome { user }
             | Self::AddTotpSeed { user }
             | Self::ReadApiKey { user }
             | Self::ResetApiKey { user }
