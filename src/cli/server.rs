@@ -18,9 +18,11 @@ use crate::{
     Failure,
     api::{self, Api},
     config::Settings,
-    identity::{self, Access, Identity, Relay, Resources, Rules, Sweeper, load_rules},
+    identity::{
+        self, Access, Identity, MailTask, Mailer, Relay, Resources, Rules, Sweeper, load_rules,
+    },
     model::Clock,
-    outside::rabbitmq::Broker,
+    outside::{mail::SmtpServer, rabbitmq::Broker},
     store::Store,
 };
 
@@ -49,6 +51,7 @@ impl Server {
         let tls = Certificate::load(&settings.tls)?;
         let rules = load_rules(&settings).map_err(Failure)?;
         let broker = broker(&settings)?;
+        let smtp = SmtpServer::from_settings(&settings.mail)?;
         let listener = listen(&settings, tls.clone()).await?;
 
         let scheme = if tls.is_some() { "https" } else { "http" };
@@ -76,6 +79,7 @@ impl Server {
             listener,
             api: api::build(identity.clone(), &settings, &public_url),
             relay: broker.map(|broker| tokio::spawn(relay.relay_events(broker))),
+            mail: smtp.map(|smtp| identity.get::<Mailer>().start(smtp, &public_url)),
             sweeper: identity.get::<Sweeper>().clone(),
             store,
         };
@@ -125,6 +129,7 @@ struct Work {
     api: Arc<Api>,
     /// The task that sends events to the broker, if there is one.
     relay: Option<JoinHandle<()>>,
+    mail: Option<MailTask>,
     sweeper: Arc<Sweeper>,
     store: Store,
 }
@@ -138,6 +143,9 @@ impl Work {
 
         if let Some(relay) = self.relay {
             relay.abort();
+        }
+        if let Some(mail) = self.mail {
+            mail.stop().await;
         }
         let _ = tokio::time::timeout(CLOSE_WAIT, self.store.close()).await;
     }

@@ -69,6 +69,7 @@ impl Settings {
     fn finish(mut self) -> Result<Self, Failure> {
         self.read_secret_files()?;
         self.finish_federation()?;
+        self.mail.finish()?;
         if let Some(url) = &mut self.public_url {
             *url = normalize_public_url(url)?;
         }

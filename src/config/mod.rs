@@ -3,6 +3,7 @@
 mod checks;
 mod federation;
 mod load;
+mod mail;
 mod secrets;
 mod values;
 
@@ -45,6 +46,7 @@ pub struct Settings {
     pub(crate) v2: V2,
     pub(crate) policy: Policy,
     pub(crate) notifications: Notifications,
+    pub(crate) mail: Mail,
     pub(crate) federation: Federation,
     /// By the identity provider's id, in lower case.
     pub(crate) oidc: BTreeMap<String, Oidc>,
@@ -82,6 +84,7 @@ impl Default for Settings {
             v2: V2::default(),
             policy: Policy::default(),
             notifications: Notifications::default(),
+            mail: Mail::default(),
             federation: Federation::default(),
             oidc: BTreeMap::new(),
             password_hash: PasswordHash::default(),
@@ -183,6 +186,14 @@ section!(Notifications {
         "identity.authenticate.success".into(),
         "identity.authenticate.pending".into(),
     ],
+});
+
+section!(Mail {
+    smtp_url: Option<Secret> = None,
+    smtp_url_file: Option<PathBuf> = None,
+    from: Option<String> = None,
+    ca_file: Option<PathBuf> = None,
+    forgot_password: bool = true,
 });
 
 section!(Policy {

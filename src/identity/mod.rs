@@ -31,6 +31,8 @@ mod auth;
 
 mod events;
 
+mod mail;
+
 mod setup;
 
 mod wiring;
@@ -50,6 +52,7 @@ pub use self::{
     directory::{ChangedConfig, ConfigChange, DomainConfigs},
     events::Relay,
     federation::SignOn,
+    mail::{LinkOffer, MailCounts, MailTask, Mailer, NewAuthenticator, Onboarding},
     resource::{Direction, Resources, Tagging},
     secrets::{KeyRotation, Keys, key_is_in_use},
     setup::{Recoveries, account_roles, set_up},

@@ -17,6 +17,7 @@ use super::{
     directory::{Directories, DomainConfigs},
     events::Relay,
     federation::{Providers, SignOn},
+    mail::{Mailer, Onboarding},
     resource::{Places, ProjectTree, Resources},
     secrets::{Hasher, KeyRotation, Keys, Vault},
     setup::Recoveries,
@@ -129,6 +130,8 @@ services! {
         signed_requests: SignedRequests,
         single_sign_on: SingleSignOn,
         relay: Relay,
+        onboarding: Onboarding,
+        mailer: Mailer,
         recoveries: Recoveries,
     }
     resources {
@@ -269,6 +272,12 @@ impl Identity {
             settings
         });
 
+        let onboarding = service!(Onboarding {
+            reader, writer, access, places, loader, passwords, vault, settings;
+            clients: Default::default(),
+            signals: Default::default()
+        });
+
         Ok(Self {
             health: Arc::new(Health(reader.clone())),
             key_rotation: service!(KeyRotation {
@@ -387,6 +396,11 @@ impl Identity {
                 recorder: writer.recorder().clone(),
                 format: settings.notifications.format
             }),
+            mailer: service!(Mailer {
+                reader, writer, housekeeping, onboarding;
+                counters: Default::default(),
+                sending: Default::default()
+            }),
             recoveries: service!(Recoveries {
                 writer,
                 hasher,
@@ -417,6 +431,7 @@ impl Identity {
             users,
             sign_on,
             logins,
+            onboarding,
         })
     }
 }

@@ -7,6 +7,7 @@ mod filter;
 mod handle;
 mod housekeeping;
 mod load;
+mod mail;
 mod outbox;
 mod projects;
 mod reads;

@@ -37,6 +37,10 @@ pub enum Duty {
     Login,
     /// Changing the password of a user who has just shown the current one.
     OwnPassword,
+    /// Setting the password, and perhaps a first TOTP seed, of a user who has shown a mailed link.
+    PasswordLink,
+    /// Answering requests for a reset link, and sending mail.
+    Mail,
     /// Giving someone who has signed on what the mapping says.
     SignOn,
     /// Updating the copies of a directory's entries.
@@ -60,6 +64,8 @@ impl Duty {
                 Token | Receipt | User | Trust | ApplicationCredential | AccessKey
             ),
             Self::OwnPassword => kind == User,
+            Self::PasswordLink => matches!(kind, User | Credential | Fact | Mail),
+            Self::Mail => matches!(kind, ResetRequest | PasswordLink | Mail),
             Self::SignOn => matches!(kind, User | FederatedUser | Membership | Project | Grant),
             Self::Directory => matches!(kind, User | Group | Membership),
             Self::Consumer => matches!(kind, OAuthToken | Nonce | Fact),
@@ -73,18 +79,18 @@ impl Duty {
     fn causes_events(self, kind: Kind) -> bool {
         use Kind::*;
         match self {
-            Self::OwnPassword | Self::Consumer => true,
+            Self::OwnPassword | Self::PasswordLink | Self::Consumer => true,
             Self::SignOn => matches!(kind, Project | Grant),
             Self::Directory => !matches!(kind, User | Group | Membership),
             Self::Operator => kind == User,
-            Self::Login | Self::Sweep | Self::Setup => false,
+            Self::Login | Self::Mail | Self::Sweep | Self::Setup => false,
         }
     }
 
     /// Whether quotas apply. They do where a client decides how many records the duty writes.
     fn is_limited(self, kind: Kind) -> bool {
         match self {
-            Self::Login | Self::Consumer => true,
+            Self::Login | Self::Consumer | Self::Mail => true,
             // A mapping has its own limit on groups.
             Self::SignOn => kind != Kind::Membership,
             _ => false,

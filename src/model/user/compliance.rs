@@ -31,7 +31,7 @@ pub struct Compliance {
 
 #[derive(Clone, Debug)]
 pub(super) struct PasswordRegex {
-    written: String,
+    pub written: String,
     pub compiled: Regex,
 }
 
