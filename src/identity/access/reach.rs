@@ -19,6 +19,9 @@ pub enum Reach<'a> {
     ActAsUser(&'a str),
     /// Log in as the user, and so also use the trusts that others have made to it.
     LogInAsUser(&'a str),
+    /// Get the user's mail. With `[mail]` that is logging in as the user, and without it no more
+    /// than getting in its way.
+    SetAddressOf(&'a str),
     /// Change how the user logs in. A delegated token or an access key of that user may not.
     ChangeLoginOf(&'a str),
     /// Gain the groups that a provider gives the user, as by a key that was made from a sign-on.
@@ -28,6 +31,7 @@ pub enum Reach<'a> {
     },
     JoinGroup(&'a str),
     GiveRole(&'a Grant),
+    TakeRole(&'a Grant),
     /// Rename a record. If a mapping picks records by name, that changes who gets which roles.
     Rename(Renaming<'a>),
     /// Change a project, which may be, or become, the admin project or a service project.
@@ -69,6 +73,10 @@ impl Caller {
     ) -> Result<Vec<Trust>> {
         use RankCheck::{Interference, Takeover};
 
+        let reach = match *reach {
+            Reach::SetAddressOf(id) if self.access.settings.mail.is_on() => &Reach::LogInAsUser(id),
+            _ => reach,
+        };
         if let Reach::LogInAsUser(id) | Reach::ChangeLoginOf(id) = reach {
             self.require_undelegated_for(id)?;
         }
@@ -90,7 +98,7 @@ impl Caller {
                     "That key was made from a sign-on, so sign on to change it.",
                 )
             }
-            Reach::HinderUser(id) => {
+            Reach::HinderUser(id) | Reach::SetAddressOf(id) => {
                 self.require_rank_over_user(db, rule, id, Interference)
                     .await
             }
@@ -100,6 +108,14 @@ impl Caller {
                     .await
             }
             Reach::JoinGroup(id) => self.require_rank_over_group(db, rule, id, Takeover).await,
+            // The rule for revoking asks for the rest of what granting does, but it cannot see what
+            // a role implies.
+            Reach::TakeRole(grant) => {
+                let is_reserved = self.access.ranks(db).await?.brings_reserved_role(grant);
+                let why =
+                    "Only the cloud's administrators revoke that role, or one that implies it.";
+                self.require_admin_if(is_reserved, rule, why)
+            }
             Reach::GiveRole(grant) => self.require_power_to_grant(db, rule, grant).await,
             Reach::ChangeProject(project) => {
                 let why = "That is the admin project, or a service project.";
