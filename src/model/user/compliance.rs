@@ -199,12 +199,30 @@ impl UserPolicy<'_> {
         // Delegated credentials exist so that programs keep working when their owner's password
         // expires. A federated login does not involve the password at all.
         if self.password_is_due(user) && !methods.iter().any(|method| method.needs_no_password()) {
-            let message = format!(
-                "The password is expired and needs to be changed for user: {}.",
-                user.id
-            );
-            return Err(Error::Unauthorized(message));
+            return Err(Error::Unauthorized(self.why_password_is_due(user)));
         }
         Ok(())
+    }
+
+    /// Only someone who has shown a right secret gets to read this.
+    fn why_password_is_due(&self, user: &User) -> String {
+        let id = &user.id;
+        let cause = if self.must_change_password(user) {
+            " It must be changed before its first use, because of OS-USER's pwd_status or the \
+             server's change_password_upon_first_use."
+        } else {
+            ""
+        };
+        let remedy = if user.password.is_none() || user.options.lock_password == Some(true) {
+            "Ask an administrator for help.".into()
+        } else {
+            format!(
+                "Send user.original_password and user.password to POST /v3/users/{id}/password, \
+                 which needs no token."
+            )
+        };
+
+        // Horizon recognizes the first sentence, which is Keystone's, and reads the id from it.
+        format!("The password is expired and needs to be changed for user: {id}.{cause} {remedy}")
     }
 }

@@ -32,7 +32,7 @@ impl UserPolicy<'_> {
         (!is_exempt).then_some(expires_at)
     }
 
-    fn must_change_password(&self, user: &User) -> bool {
+    pub(super) fn must_change_password(&self, user: &User) -> bool {
         let is_exempt = user.options.ignore_change_password_upon_first_use == Some(true);
         user.must_change_password && !is_exempt
     }

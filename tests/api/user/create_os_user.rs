@@ -149,6 +149,8 @@ async fn by_default_the_password_must_be_changed_before_any_login() {
     server.assert_shut_out(&user).await;
     let login = server.login(&user, PASSWORD).await;
     login.assert_says(401, "needs to be changed");
+    login.assert_says(401, "pwd_status");
+    login.assert_says(401, "/password, which needs no token");
 
     let change_to = |password| server.change_password(&user, PASSWORD, password);
     change_to(PASSWORD).await.assert_error(400);
