@@ -142,6 +142,23 @@ impl Change {
         self.writes.reach_everything();
     }
 
+    /// Says that the writes from here on do not depend on the earlier ones. A change that does the
+    /// same for many records calls this between them, so that their rows share statements.
+    pub fn end_series(&mut self) {
+        self.writes.end_series();
+    }
+
+    /// For a command: shows how far the commit has come, under this name.
+    pub fn show_progress(&mut self, step: &'static str) {
+        self.writes.show_progress(step);
+    }
+
+    /// Forgets the writes so far, for an operation that only finds out whether they are allowed.
+    pub fn discard_writes(&mut self) {
+        self.writes = Writes::default();
+        self.tallies.clear();
+    }
+
     /// Records a login's event. All other events follow from writes.
     pub fn record_login(&mut self, initiator: Initiator, event: Event) {
         if matches!(event, Event::Login { succeeded, .. } if !succeeded) {

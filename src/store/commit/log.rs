@@ -6,17 +6,20 @@ use super::{
     statement::{Statement, merge},
     writes::Writes,
 };
-use crate::store::{
-    engine::{
-        errors::DbError,
-        link::{DbResult, Link},
-        row::Row,
-        sql::sql,
-    },
-    tracking::{
-        dependencies::Dependencies,
-        history::{History, Position, Stamp},
-        key::{Key, read_keys, write_keys},
+use crate::{
+    progress::Progress,
+    store::{
+        engine::{
+            errors::DbError,
+            link::{DbResult, Link},
+            row::Row,
+            sql::sql,
+        },
+        tracking::{
+            dependencies::Dependencies,
+            history::{History, Position, Stamp},
+            key::{Key, read_keys, write_keys},
+        },
     },
 };
 
@@ -33,6 +36,7 @@ pub struct Transaction<'a> {
     statements: Vec<Statement<'a>>,
     read: HashSet<Key>,
     touched: HashSet<Key>,
+    progress_step: Option<&'static str>,
 }
 
 impl<'a> Transaction<'a> {
@@ -44,19 +48,24 @@ impl<'a> Transaction<'a> {
             touched.extend(&proposal.writes.touched);
         }
 
-        let rows = proposals.iter().map(|proposal| &proposal.writes.rows[..]);
+        let writes = || proposals.iter().map(|&proposal| &proposal.writes);
         Self {
-            statements: merge(rows),
+            statements: merge(writes().flat_map(Writes::series)),
             read,
             touched,
+            progress_step: writes().find_map(|writes| writes.progress_step),
         }
     }
 
     /// Runs the statements in `link`'s transaction, and leaves that open.
     pub async fn write(&self, link: &mut Link) -> DbResult<()> {
+        let start = |step: &str| Progress::start(step.into(), self.statements.len());
+        let progress = self.progress_step.map(start);
+
         for statement in &self.statements {
             link.writing = statement.kind();
             link.run(statement.sql()).await?;
+            progress.iter().for_each(Progress::advance);
         }
         Ok(())
     }

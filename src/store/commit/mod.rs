@@ -8,5 +8,6 @@ pub mod attempts;
 pub mod bulk;
 pub mod group_commit;
 mod log;
+mod packed;
 pub mod statement;
 pub mod writes;

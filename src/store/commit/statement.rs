@@ -1,18 +1,20 @@
 //! The statements of a change, in a form in which those of several changes can be merged.
 
+use super::packed::PackedRow;
 use crate::{
     model::Kind,
     store::{
-        engine::{
-            row::Arg,
-            sql::{Sql, joined, name, number, sql, values},
-        },
+        engine::sql::{Sql, joined, name, number, sql, values},
         table::Schema,
     },
 };
 
 /// Each number of rows needs a prepared statement of its own, so the number is limited.
 const MAX_ROWS: usize = 32;
+
+/// A row joins one of only so many latest statements, so that merging takes time in proportion to
+/// the rows.
+const LOOK_BACK: usize = 64;
 
 /// What a statement does to each of its rows.
 #[derive(Clone)]
@@ -50,36 +52,57 @@ impl Shape {
 /// One row to write.
 pub struct Write {
     pub shape: Shape,
-    pub row: Vec<Arg>,
+    pub row: PackedRow,
 }
 
 /// Rows that are written by one statement.
 pub struct Statement<'a> {
     shape: &'a Shape,
-    rows: Vec<&'a [Arg]>,
+    rows: Vec<&'a PackedRow>,
 }
 
-/// Merges the writes of changes that are independent of each other. Each change's stay in order.
-pub fn merge<'a>(changes: impl IntoIterator<Item = &'a [Write]>) -> Vec<Statement<'a>> {
-    let mut statements: Vec<Statement<'a>> = Vec::new();
-    for writes in changes {
-        let mut earliest = 0;
-        for Write { shape, row } in writes {
-            let has_room = |statement: &Statement| {
-                statement.rows.len() < MAX_ROWS && statement.shape.is_same_as(shape)
-            };
-            earliest = match statements[earliest..].iter().position(has_room) {
-                Some(further) => earliest + further,
-                None => {
-                    let rows = Vec::new();
-                    statements.push(Statement { shape, rows });
-                    statements.len() - 1
+/// Merges series of writes that are independent of each other.
+///
+/// A series' rows stay in order, and so do its events. No row depends on an event, so the events
+/// between two rows do not keep those apart.
+pub fn merge<'a>(series: impl IntoIterator<Item = &'a [Write]>) -> Vec<Statement<'a>> {
+    let mut statements = Vec::new();
+    for writes in series {
+        let mut last_row = 0;
+        let mut last_event = 0;
+        for write in writes {
+            match write.shape {
+                Shape::AddEvent => last_event = place(write, &mut statements, last_event),
+                // It comes after all statements so far, and may add events itself.
+                Shape::Other(_) => {
+                    last_row = place(write, &mut statements, last_row);
+                    last_event = last_row;
                 }
-            };
-            statements[earliest].rows.push(row);
+                _ => last_row = place(write, &mut statements, last_row),
+            }
         }
     }
     statements
+}
+
+/// Adds a write to the statement at `earliest`, or to a later one. Returns which.
+fn place<'a>(write: &'a Write, statements: &mut Vec<Statement<'a>>, earliest: usize) -> usize {
+    let Write { shape, row } = write;
+    let has_room = |statement: &Statement| {
+        statement.rows.len() < MAX_ROWS && statement.shape.is_same_as(shape)
+    };
+
+    let earliest = earliest.max(statements.len().saturating_sub(LOOK_BACK));
+    let index = match statements[earliest..].iter().position(has_room) {
+        Some(further) => earliest + further,
+        None => {
+            let rows = Vec::new();
+            statements.push(Statement { shape, rows });
+            statements.len() - 1
+        }
+    };
+    statements[index].rows.push(row);
+    index
 }
 
 impl Statement<'_> {
@@ -97,7 +120,10 @@ impl Statement<'_> {
     }
 
     pub fn sql(&self) -> Sql {
-        let rows = || values(self.rows.iter().copied());
+        let unpack = |row: &&PackedRow| row.arguments().collect();
+        let unpacked: Vec<Vec<_>> = self.rows.iter().map(unpack).collect();
+        let rows = || values(unpacked.iter().map(Vec::as_slice));
+
         match self.shape {
             Shape::Insert(schema) => insertion(schema, rows()),
             Shape::InsertMissing(schema) => {

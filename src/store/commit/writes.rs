@@ -1,6 +1,9 @@
 //! The writes that a change has gathered. What they touch follows from the rows themselves.
 
-use super::statement::{Shape, Write};
+use super::{
+    packed::PackedRow,
+    statement::{Shape, Write},
+};
 use crate::{
     model::Kind,
     store::{
@@ -32,9 +35,18 @@ const LARGE: [Kind; 4] = [Kind::User, Kind::Project, Kind::Group, Kind::Consumer
 /// A change with more rows than this has a transaction to itself.
 const MAX_SHARED_ROWS: usize = 64;
 
+/// Inserts that touch more keys than this drop every cached value instead. No replica would remember
+/// so many, and each commit of the same moment would have to be checked against them.
+const MAX_TOUCHED: usize = 100_000;
+
 #[derive(Default)]
 pub struct Writes {
-    pub(super) rows: Vec<Write>,
+    rows: Vec<Write>,
+    /// The number of rows at the end of each series but the last.
+    series_ends: Vec<usize>,
+    /// What to call the writing, if its progress is to be shown.
+    pub(super) progress_step: Option<&'static str>,
+    reaches_everything: bool,
     pub(super) touched: Vec<Key>,
     /// The keys of the volatile columns that are overwritten. The change depends on those too.
     pub(super) replaced: Vec<Key>,
@@ -50,6 +62,27 @@ impl Writes {
         !self.may_take_long && self.rows.len() <= MAX_SHARED_ROWS
     }
 
+    /// Says that no later write depends on an earlier one, so that they may share statements.
+    pub fn end_series(&mut self) {
+        self.series_ends.push(self.rows.len());
+    }
+
+    pub(super) fn series(&self) -> impl Iterator<Item = &[Write]> {
+        let ends = self.series_ends.iter().copied();
+        let starts = [0].into_iter().chain(ends.clone());
+        let bounds = starts.zip(ends.chain([self.rows.len()]));
+        bounds.map(|(start, end)| &self.rows[start..end])
+    }
+
+    pub fn show_progress(&mut self, step: &'static str) {
+        self.progress_step = Some(step);
+    }
+
+    fn push(&mut self, shape: Shape, row: &[Arg]) {
+        let row = PackedRow::new(row);
+        self.rows.push(Write { shape, row });
+    }
+
     pub fn insert<T: Table>(&mut self, record: &T) {
         self.add_row(Shape::Insert(T::SCHEMA), T::SCHEMA, record.values());
     }
@@ -61,10 +94,12 @@ impl Writes {
     }
 
     fn add_row(&mut self, shape: Shape, schema: &Schema, row: Vec<Arg>) {
-        if !schema.has_secret_ids {
+        if self.touched.len() >= MAX_TOUCHED {
+            self.reach_everything();
+        } else if !schema.has_secret_ids {
             self.touched.extend(schema.keys_of_row(&row));
         }
-        self.rows.push(Write { shape, row });
+        self.push(shape, &row);
     }
 
     /// Writes the columns that differ.
@@ -97,8 +132,7 @@ impl Writes {
             self.touched.extend(schema.keys_of_row(&new));
         }
 
-        let shape = Shape::Update(schema, columns);
-        self.rows.push(Write { shape, row });
+        self.push(Shape::Update(schema, columns), &row);
     }
 
     /// Foreign keys delete the rows that refer to the record.
@@ -106,40 +140,36 @@ impl Writes {
         self.delete_row(T::SCHEMA, record.values());
     }
 
-    fn delete_row(&mut self, schema: &'static Schema, mut row: Vec<Arg>) {
+    fn delete_row(&mut self, schema: &'static Schema, row: Vec<Arg>) {
         self.touched.extend(schema.keys_of_row(&row));
         if FAR_REACHING.contains(&schema.kind) {
             self.reach_everything();
         }
         self.may_take_long |= LARGE.contains(&schema.kind);
 
-        row.truncate(schema.primary_key.len());
-        let shape = Shape::Delete(schema);
-        self.rows.push(Write { shape, row });
+        self.push(Shape::Delete(schema), &row[..schema.primary_key.len()]);
     }
 
     /// For a write whose effects are too many to be listed. Every cached value is dropped.
     pub fn reach_everything(&mut self) {
-        self.touched.push(Key::EVERYTHING);
+        if !self.reaches_everything {
+            self.touched.push(Key::EVERYTHING);
+        }
+        self.reaches_everything = true;
         self.may_take_long = true;
     }
 
     pub(super) fn add_statement(&mut self, sql: Sql) {
-        let shape = Shape::Other(sql);
-        let row = Vec::new();
-        self.rows.push(Write { shape, row });
+        self.push(Shape::Other(sql), &[]);
     }
 
     pub fn add_event(&mut self, subject: &str, event_text: &str) {
-        let shape = Shape::AddEvent;
-        let row = vec![subject.to_arg(), event_text.to_arg(), false.to_arg()];
-        self.rows.push(Write { shape, row });
+        let row = [subject.to_arg(), event_text.to_arg(), false.to_arg()];
+        self.push(Shape::AddEvent, &row);
     }
 
     /// Every refused login writes this, so that one for an unknown user costs what any other does.
     pub fn count_refused_login(&mut self) {
-        let shape = Shape::CountRefusedLogin;
-        let row = Vec::new();
-        self.rows.push(Write { shape, row });
+        self.push(Shape::CountRefusedLogin, &[]);
     }
 }
