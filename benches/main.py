@@ -11,11 +11,12 @@ import endurance
 import growth
 import importing
 import notifications
+import spreadsheet
 from builds import PREBUILT
 from harness import psql
 
 IN_ROUNDS = {"compare": compare.main, "growth": growth.main, "notifications": notifications.main}
-OF_ANY_BINARY = ("against", "distance")
+OF_ANY_BINARY = ("against", "distance", "users")
 
 
 def main() -> None:
@@ -37,8 +38,10 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     if (arguments.benchmark == "against") != bool(arguments.other):
         parser.error("against takes another binary, and no other benchmark does")
-    if (PREBUILT or arguments.only) and arguments.benchmark not in OF_ANY_BINARY:
-        parser.error("TRIARCH_BENCH_BINARY and --only are for against and distance")
+    if PREBUILT and arguments.benchmark not in OF_ANY_BINARY:
+        parser.error("TRIARCH_BENCH_BINARY is for against, distance and users")
+    if arguments.only and arguments.benchmark not in ("against", "distance"):
+        parser.error("--only is for against and distance")
 
     postgres = os.environ["TRIARCH_TEST_DATABASE_URL"]
     if psql(postgres, "SHOW fsync; SHOW synchronous_commit").split() != ["on", "on"]:
@@ -47,6 +50,8 @@ def main() -> None:
         endurance.main(arguments.kills, arguments.minutes)
     elif arguments.benchmark == "import":
         importing.main(postgres)
+    elif arguments.benchmark == "users":
+        spreadsheet.main(postgres, arguments.rounds)
     elif arguments.benchmark == "against":
         against.main(postgres, arguments.rounds, arguments.seconds, arguments.other.resolve(), arguments.only)
     elif arguments.benchmark == "distance":

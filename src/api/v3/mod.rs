@@ -13,8 +13,8 @@ mod user;
 
 use axum::http::{HeaderValue, header, request::Parts};
 
-pub use self::auth::token_view::token_json;
 use self::json_home::WantsHome;
+pub use self::{auth::token_view::token_json, user::users::rules as user_rules};
 use crate::{
     api::http::{
         origin::Base,

@@ -115,6 +115,48 @@ async fn authorize(
     caller.authorize(rule, &target)
 }
 
+async fn insert(
+    change: &mut Change,
+    caller: &CheckedCaller,
+    scope: &ActorScope,
+    parties: &Parties,
+    role: &Role,
+) -> Result<()> {
+    let grant = parties.grant(scope, &role.id);
+    let permit = authorize(change, caller, CREATE.of(scope), parties, role, &grant).await?;
+
+    if role.domain_id.is_some() {
+        let rule = "of a domain cannot be granted on the system";
+        ensure(grant.target_id.is_some(), "role", rule)?;
+        forbid_if(
+            matches!(scope.place, Place::Project(_)) && role.domain_id != grant.domain_id,
+            "A domain's role can be granted only in that domain.",
+        )?;
+    }
+    change.insert_missing(&permit, &grant).await
+}
+
+/// As [`Grants::grant`], for a user that this change has just inserted.
+pub async fn grant_to_new_user(
+    change: &mut Change,
+    caller: &CheckedCaller,
+    user: &Arc<User>,
+    project: &Arc<Project>,
+    role: &Role,
+) -> Result<()> {
+    let scope = ActorScope {
+        actor: Actor::User(user.id.clone()),
+        place: Place::Project(project.id.clone()),
+        inherited: false,
+    };
+    let parties = Parties {
+        user: Some(user.clone()),
+        group: None,
+        place: Some(project.clone()),
+    };
+    insert(change, caller, &scope, &parties, role).await
+}
+
 pub struct Grants {
     pub(in crate::identity) reader: Reader,
     pub(in crate::identity) writer: Writer,
@@ -131,20 +173,7 @@ impl Grants {
                 let role = self.role(change, role_id).await?;
                 let parties = self.parties(change, caller, scope).await?;
                 parties.require_present()?;
-                let grant = parties.grant(scope, role_id);
-                let permit =
-                    authorize(change, caller, CREATE.of(scope), &parties, &role, &grant).await?;
-
-                if role.domain_id.is_some() {
-                    let rule = "of a domain cannot be granted on the system";
-                    ensure(grant.target_id.is_some(), "role", rule)?;
-                    forbid_if(
-                        matches!(scope.place, Place::Project(_))
-                            && role.domain_id != grant.domain_id,
-                        "A domain's role can be granted only in that domain.",
-                    )?;
-                }
-                change.insert_missing(&permit, &grant).await?;
+                insert(change, caller, scope, &parties, &role).await?;
                 Ok(Role::clone(&role))
             })
             .await

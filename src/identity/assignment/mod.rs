@@ -9,7 +9,7 @@ mod tenants;
 
 pub use self::{
     assignments::Assignments,
-    grants::Grants,
+    grants::{Grants, grant_to_new_user},
     held::{HeldRoles, RoleHolder},
     roles::{Implication, ImpliedRoles, Inference},
     tenants::Tenants,

@@ -55,16 +55,21 @@ impl Recoveries {
     /// A token for the first administrator: on the admin project, or on the system if that fails.
     pub async fn admin_token(&self) -> Result<Issued> {
         let issuing = self.writer.perform(Duty::Operator, async |change, permit| {
-            let id = change.fact(FactName::AdminUser).await?.unwrap_or_default();
-            let user = self.loader.current(change, &id, Freshness::Now).await?;
-            let user = user.ok_or_else(|| Error::not_found(Kind::User, &id))?;
-
-            let methods = vec![Method::Password];
-            let (secret, token) = draft_token(&user.user, methods, change.now(), &self.settings);
-            let session = self.admin_session(change, token, &user).await?;
+            let (secret, session) = self.draft_admin_token(change).await?;
             issue(change, permit, secret, session).await
         });
         issuing.await
+    }
+
+    /// As [`draft_token`], with the session that the token would have.
+    pub(super) async fn draft_admin_token(&self, db: &mut Db) -> Result<(Secret, Session)> {
+        let id = db.fact(FactName::AdminUser).await?.unwrap_or_default();
+        let user = self.loader.current(db, &id, Freshness::Now).await?;
+        let user = user.ok_or_else(|| Error::not_found(Kind::User, &id))?;
+
+        let methods = vec![Method::Password];
+        let (secret, token) = draft_token(&user.user, methods, db.now(), &self.settings);
+        Ok((secret, self.admin_session(db, token, &user).await?))
     }
 
     async fn admin_session(
@@ -216,7 +221,7 @@ impl Recoveries {
     }
 }
 
-async fn find_domain(db: &mut Db, id_or_name: &str) -> Result<Domain> {
+pub(super) async fn find_domain(db: &mut Db, id_or_name: &str) -> Result<Domain> {
     let found = match db.find(id_or_name).await? {
         None => db.first(domains::NAME.is(id_or_name)).await?,
         by_id => by_id,

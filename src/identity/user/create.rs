@@ -3,21 +3,15 @@
 use std::sync::Arc;
 
 use super::{
-    StoredUser, Users,
-    links::link_identities,
-    owners::has_owner,
-    passwords,
-    uniqueness::{check_against_others, stored},
+    StoredUser, Users, links::link_identities, passwords, uniqueness::check_against_others,
 };
 use crate::{
     identity::{
         access::{Caller, Rule, Target},
         audit,
+        write::{Change, CheckedCaller},
     },
-    model::{
-        Error, NewUser, Password, Profile, Result, Secret, SetBy, User, UserRules, columns::users,
-        new_id,
-    },
+    model::{Error, NewUser, Password, Profile, Result, Secret, SetBy, User, new_id},
     store::Db,
 };
 
@@ -26,7 +20,7 @@ pub struct CreatedUser {
     pub generated_password: Option<Secret>,
 }
 
-struct FirstPassword {
+pub struct FirstPassword {
     secret: Secret,
     hashed: Password,
     is_generated: bool,
@@ -51,29 +45,17 @@ impl Users {
         let password = self.first_password(caller, &new).await?;
 
         let creation = self.writer.change(caller, async |change, caller| {
-            let permit = caller.authorize(Rule::CreateUser, &target(caller, &new))?;
-            let mut draft = self.draft(change, caller, &new).await?;
-            let rules = draft.rules(new.rules);
+            let created = self
+                .create_in(change, caller, &new, password.as_ref())
+                .await?;
 
-            if let Some(password) = &password {
-                passwords::check(&password.secret, &draft, rules, SetBy::Administrator)?;
-                let mut user = User::clone(&draft.user);
-                draft
-                    .policy()
-                    .set_password(&mut user, Some(password.hashed.clone()));
-                draft = draft.changed_to(user);
-            }
-            check_against_others(change, &draft.user, None, rules).await?;
-
-            let user = &*draft.user;
-            change.insert(&permit, user).await?;
-            link_identities(change, &permit, &user.id, new.fields.federated.as_deref()).await?;
             // If a request is repeated after it filled the account, the duplicate name is the
             // better error.
-            if let Some(cap) = self.exceeded_cap(change, &draft, rules).await? {
+            let rules = created.rules(new.rules);
+            if let Some(cap) = self.exceeded_cap(change, &created.domain, rules, 1).await? {
                 change.refuse_last(Error::Quota(cap));
             }
-            Ok(draft)
+            Ok(created)
         });
         let created = creation.await?;
         audit::note_target(&created.user.id);
@@ -83,6 +65,39 @@ impl Users {
             profile: self.whole_profile(created).await?,
             generated_password: generated.map(|password| password.secret),
         })
+    }
+
+    /// Inserts one user. A change does not see its own writes, so the operation must ask
+    /// [`Self::exceeded_cap`] about all that it inserts.
+    pub(in crate::identity) async fn create_in(
+        &self,
+        change: &mut Change,
+        caller: &CheckedCaller,
+        new: &NewUser,
+        password: Option<&FirstPassword>,
+    ) -> Result<StoredUser> {
+        let permit = caller.authorize(Rule::CreateUser, &target(caller, new))?;
+        let mut draft = self.draft(change, caller, new).await?;
+        let rules = draft.rules(new.rules);
+
+        // A password that has not been hashed yet is only checked.
+        let given = new.fields.password.clone().given().flatten();
+        if let Some(secret) = password.map(|first| &first.secret).or(given.as_ref()) {
+            passwords::check(secret, &draft, rules, SetBy::Administrator)?;
+        }
+        if let Some(password) = password {
+            let mut user = User::clone(&draft.user);
+            draft
+                .policy()
+                .set_password(&mut user, Some(password.hashed.clone()));
+            draft = draft.changed_to(user);
+        }
+        check_against_others(change, &draft.user, None, rules).await?;
+
+        let user = &*draft.user;
+        change.insert(&permit, user).await?;
+        link_identities(change, &permit, &user.id, new.fields.federated.as_deref()).await?;
+        Ok(draft)
     }
 
     /// The user that a request asks for, without its password.
@@ -106,7 +121,7 @@ impl Users {
     }
 
     /// Nothing is hashed for a request that is bound to fail.
-    async fn first_password(
+    pub(in crate::identity) async fn first_password(
         &self,
         caller: &Caller,
         new: &NewUser,
@@ -132,27 +147,5 @@ impl Users {
             secret,
             is_generated,
         }))
-    }
-
-    /// The account's cap on its users, if the new one would go over that.
-    async fn exceeded_cap(
-        &self,
-        db: &mut Db,
-        new: &StoredUser,
-        rules: &UserRules,
-    ) -> Result<Option<u32>> {
-        let domain = &new.domain;
-        let by_server = rules.capped.then_some(self.settings.v2.max_users);
-        let Some(cap) = domain.options.max_users.or(by_server) else {
-            return Ok(None);
-        };
-
-        let room = cap as usize;
-        let count = db
-            .count(stored(users::DOMAIN_ID.is(&domain.id)), room + 1)
-            .await?;
-        // One owner does not count toward the cap, however many owners there are.
-        let fits = count < room || count == room && has_owner(db, &self.access, &domain.id).await?;
-        Ok((!fits).then_some(cap))
     }
 }

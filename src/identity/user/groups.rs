@@ -8,7 +8,7 @@ use crate::{
         access::{Caller, Rule, Target},
         crud::{Resource, ResourceRules, confine_to_domain, fetch, listing, within_scope},
         directory::{Directories, Freshness},
-        write::{Change, Permit},
+        write::{Change, CheckedCaller, Permit},
     },
     model::{
         Domain, Error, Group, Kind, Listing, Membership, Profile, Query, Result, Time, TimeTest,
@@ -103,6 +103,12 @@ impl Parties<'_> {
         user.source.require_writable()
     }
 
+    fn authorize_joining(&self, caller: &CheckedCaller) -> Result<Permit> {
+        let permit = caller.authorize(Rule::AddUserToGroup, &self.target())?;
+        self.require_writable()?;
+        Ok(permit)
+    }
+
     async fn membership(&self, db: &mut Db) -> Result<Option<Membership>> {
         let of_user = memberships::USER_ID.is(self.user_id);
         db.first(memberships::GROUP_ID.is(self.group_id).and(of_user))
@@ -147,8 +153,7 @@ impl Groups {
             .writer
             .change(caller, async |change, caller| {
                 let parties = self.parties(change, group_id, user_id).await?;
-                let permit = caller.authorize(Rule::AddUserToGroup, &parties.target())?;
-                parties.require_writable()?;
+                let permit = parties.authorize_joining(caller)?;
 
                 let new = Membership::lasting(group_id, user_id);
                 match parties.membership(change).await? {
@@ -157,6 +162,26 @@ impl Groups {
                 }
             })
             .await
+    }
+
+    /// As [`Self::add_member`], for a user that this change has just inserted.
+    pub(in crate::identity) async fn add_new_member(
+        &self,
+        change: &mut Change,
+        caller: &CheckedCaller,
+        group: &Group,
+        user: &Arc<User>,
+    ) -> Result<()> {
+        let parties = Parties {
+            group_id: &group.id,
+            user_id: &user.id,
+            group: Some(group.clone()),
+            user: Some(user.clone()),
+        };
+        let permit = parties.authorize_joining(caller)?;
+
+        let membership = Membership::lasting(&group.id, &user.id);
+        change.insert(&permit, &membership).await
     }
 
     pub async fn remove_member(

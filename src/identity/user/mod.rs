@@ -1,5 +1,6 @@
 //! Users, groups and passwords.
 
+mod caps;
 mod create;
 mod groups;
 mod links;
@@ -13,10 +14,12 @@ mod update;
 use std::sync::Arc;
 
 pub use self::{
-    create::CreatedUser,
+    caps::require_account_manager,
+    create::{CreatedUser, FirstPassword},
     groups::{Groups, GroupsOfUser},
     loader::{CurrentUser, StoredUser, UserLoader},
     passwords::{Passwords, random_password},
+    uniqueness::stored,
 };
 use crate::{
     config::Settings,

@@ -6,7 +6,7 @@ use crate::{
 };
 
 /// Leaves out the users that come from a directory or an identity provider.
-pub(super) fn stored(query: Query<User>) -> Query<User> {
+pub fn stored(query: Query<User>) -> Query<User> {
     query.and(users::LOCAL_ID.is_unset())
 }
 

@@ -17,6 +17,7 @@ pub use self::{
     change::Change,
     event_recorder::EventRecorder,
     permit::{CheckedCaller, Duty, Permit},
+    quotas::Usage,
     writable::Writable,
     writer::Writer,
 };

@@ -81,6 +81,22 @@ impl<T> Quota<T> {
     }
 }
 
+/// How much of a limit is taken.
+#[derive(Clone, Copy)]
+pub struct Usage {
+    pub used: usize,
+    pub limit: usize,
+}
+
+impl<T: Table> Quota<T> {
+    pub async fn usage(self, db: &mut Db) -> Result<Usage> {
+        Ok(Usage {
+            used: db.count(self.counted, usize::MAX).await?,
+            limit: self.limit,
+        })
+    }
+}
+
 /// What one change knows of the limits that it has added to, by their names.
 pub type Tallies = HashMap<String, Tally>;
 

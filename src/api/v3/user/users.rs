@@ -54,7 +54,7 @@ pub fn routes(routes: &mut Routes) {
 }
 
 /// Keystone and Open Telekom Cloud document different rules for v3, so each account chooses one.
-fn rules(set: RuleSet) -> &'static UserRules {
+pub fn rules(set: RuleSet) -> &'static UserRules {
     const OTC: UserRules = UserRules {
         name: NameRule {
             length: 5..=32,
@@ -120,7 +120,10 @@ impl HasView for Profile {
             enabled: self.enabled,
             default_project_id: user.default_project_id,
             password_expires_at: self.password_expires_at.map(timestamp_without_zone),
-            options: user.options,
+            options: UserOptions {
+                rules_are_own: false,
+                ..user.options
+            },
             email: user.email,
             description: user.description,
             extra: user.extra,
