@@ -43,6 +43,7 @@ pub const SEALED_COLUMNS: &[SealedColumn] = &[
     sealed("consumers", "sealed", "id"),
     sealed("oauth_tokens", "sealed", "id"),
     sealed("access_keys", "sealed", "user_id"),
+    sealed("unbound_devices", "sealed", "id"),
 ];
 
 pub struct Sealed {

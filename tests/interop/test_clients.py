@@ -1,5 +1,8 @@
 """The libraries that people already have, unmodified."""
 
+import base64
+import hmac
+import time
 import unittest
 
 from harness import CHEAP_HASHES, PASSWORD, admin_of, triarch
@@ -13,6 +16,20 @@ from keystoneauth1.identity import generic, v2, v3
 from keystoneclient.v2_0 import client as v2_client
 from keystoneclient.v3 import client as v3_client
 from libcloud.common.openstack_identity import get_class_for_auth_version
+
+
+def totp(seed, step):
+    """The code that an authenticator app shows, by RFC 6238."""
+    digest = hmac.digest(base64.b32decode(seed), step.to_bytes(8), "sha1")
+    start = digest[-1] % 16
+    return f"{int.from_bytes(digest[start : start + 4]) % 2**31 % 10**6:06}"
+
+
+def step_with_time_left():
+    """The current time step of TOTP, once at least five of its seconds are left."""
+    while time.time() % 30 > 25:
+        time.sleep(0.2)
+    return int(time.time() // 30)
 
 
 class Clients(unittest.TestCase):
@@ -169,3 +186,70 @@ class Clients(unittest.TestCase):
 
         body = iam.KeystoneCreateUserRequestBody(iam.KeystoneCreateUserOption(name="jamesdoe", domain_id="default"))
         self.assertEqual(client.keystone_create_user(iam.KeystoneCreateUserRequest(body)).user.name, "jamesdoe")
+
+    def huawei_login(self, name, user_id="", passcode=""):
+        """A client with the token of a user of `initech`, who gives a code too if there is one."""
+        anonymous = self.huawei(IamCredentials().with_x_auth_token("none"))
+        password = iam.PwdPassword(iam.PwdPasswordUser(iam.PwdPasswordUserDomain("initech"), name, PASSWORD))
+        scope = iam.AuthScope(domain=iam.AuthScopeDomain(name="initech"))
+
+        if passcode:
+            code = iam.MfaTotp(iam.MfaTotpUser(user_id, passcode))
+            auth = iam.MfaAuth(iam.MfaIdentity(["password", "totp"], password, code), scope)
+            body = iam.KeystoneCreateUserTokenByPasswordAndMfaRequestBody(auth)
+            request = iam.KeystoneCreateUserTokenByPasswordAndMfaRequest(body=body)
+            login = anonymous.keystone_create_user_token_by_password_and_mfa(request)
+        else:
+            auth = iam.PwdAuth(iam.PwdIdentity(["password"], password), scope)
+            body = iam.KeystoneCreateUserTokenByPasswordRequestBody(auth)
+            request = iam.KeystoneCreateUserTokenByPasswordRequest(body=body)
+            login = anonymous.keystone_create_user_token_by_password(request)
+        return self.huawei(IamCredentials().with_x_auth_token(login.x_subject_token))
+
+    def assert_refused(self, status, call, *arguments):
+        with self.assertRaises(ClientRequestException) as refusal:
+            call(*arguments)
+        self.assertEqual(refusal.exception.status_code, status)
+
+    def test_huawei_sdk_with_an_authenticator(self):
+        initech = self.admin.create("domain", name="initech")
+        user = self.admin.create("user", name="pat", domain_id=initech, password=PASSWORD)
+        self.admin.grant("member", user, f"domains/{initech}")
+        boss = self.admin.create("user", name="boss", domain_id=initech)
+        self.admin.grant("secu_admin", boss, f"domains/{initech}")
+        key = self.admin.call("POST", "/v3.0/OS-CREDENTIAL/credentials", {"credential": {"user_id": boss}})
+        manager = self.huawei(GlobalCredentials(key["credential"]["access"], key["credential"]["secret"], initech))
+        own = self.huawei_login("pat")
+
+        creation = iam.CreateMfaDeviceRequest(iam.CreateMfaDeviceReq(iam.CreateMfaDevice("Pat's phone", user)))
+        device = own.create_mfa_device(creation).virtual_mfa_device
+        serial, seed = device.serial_number, device.base32_string_seed
+        self.assertEqual(serial, f"iam:{initech}:mfa/Pat's phone")
+        self.assert_refused(409, own.create_mfa_device, creation)
+
+        # Binding with the two earlier codes leaves the current one for the login.
+        step = step_with_time_left()
+        codes = totp(seed, step - 2), totp(seed, step - 1)
+        own.create_binding_device(iam.CreateBindingDeviceRequest(iam.BindMfaDevice(user, serial, *codes)))
+        protection = iam.UpdateLoginProjectReq(iam.UpdateLoginProject(enabled=True, verification_method="vmfa"))
+        own.update_login_protect(iam.UpdateLoginProtectRequest(user, protection))
+        self.assert_refused(401, self.huawei_login, "pat")
+        own = self.huawei_login("pat", user, totp(seed, step))
+
+        shown = own.show_user_mfa_device(iam.ShowUserMfaDeviceRequest(user)).virtual_mfa_device
+        self.assertEqual(shown.to_dict(), {"user_id": user, "serial_number": serial})
+        self.assertEqual(manager.list_user_mfa_devices(iam.ListUserMfaDevicesRequest()).virtual_mfa_devices, [shown])
+        [protected] = manager.list_user_login_protects(iam.ListUserLoginProtectsRequest()).login_protects
+        self.assertEqual(protected.to_dict(), {"user_id": user, "enabled": True, "verification_method": "vmfa"})
+        [quota] = manager.show_domain_quota(iam.ShowDomainQuotaRequest(initech, "user")).quotas.resources
+        self.assertEqual((quota.type, quota.used, quota.quota), ("user", 2, 250_000))
+
+        with_used_code = iam.DeleteBindingDeviceRequest(iam.UnbindMfaDevice(user, totp(seed, step), serial))
+        deletion = iam.DeleteMfaDeviceRequest(user, serial)
+        self.assert_refused(400, own.delete_binding_device, with_used_code)
+        self.assert_refused(403, own.delete_mfa_device, deletion)
+
+        manager.delete_binding_device(with_used_code)
+        manager.delete_mfa_device(deletion)
+        own = self.huawei_login("pat")
+        self.assert_refused(404, own.show_user_mfa_device, iam.ShowUserMfaDeviceRequest(user))

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::{
     api::http::reply::{JSON, respond, usual_status},
-    model::Error,
+    model::{Error, Kind},
 };
 
 #[derive(Serialize, JsonSchema)]
@@ -46,6 +46,10 @@ fn error_code(error: &Error) -> &'static str {
         Error::Unpaired { field, .. } if *field == "areacode" => "1106",
         Error::Unpaired { .. } => "1105",
         Error::PasswordUnchanged => "1108",
+        Error::Conflict {
+            kind: Kind::MfaDevice,
+            ..
+        } => "IAM.0005",
         Error::Conflict { field, .. } => conflict_code(field),
         Error::Quota(_) => "1115",
         Error::PasswordPolicy(_) => "1118",
@@ -62,9 +66,17 @@ fn error_code(error: &Error) -> &'static str {
     }
 }
 
-/// A user's fields have codes of their own. Those of policies and keys share two general codes.
+/// A user's fields have codes of their own. Those of policies, keys and devices share two general codes.
 fn is_user_field(field: &str) -> bool {
-    let other_envelopes = ["credential", "auth", "login_protect"];
+    let other_envelopes = [
+        "credential",
+        "auth",
+        "login_protect",
+        "virtual_mfa_device",
+        "serial_number",
+        "user_id",
+        "type",
+    ];
     let is_in_other_envelope = other_envelopes.iter().any(|key| field.starts_with(key));
 
     !is_in_other_envelope && !field.contains("_policy")

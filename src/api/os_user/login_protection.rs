@@ -5,19 +5,20 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::users::rules;
+use super::{users::rules, whole_list};
 use crate::{
     api::http::{body::Body, params::Path, reply::Reply, routes::Routes},
-    identity::{Caller, Users},
-    model::{
-        Error, Method, Result, User, UserAccess, UserChange, UserFields, UserOptionsPatch, ensure,
-    },
+    identity::{Caller, MfaDevices, Users},
+    model::{Error, Result, User, ensure},
 };
 
 pub fn routes(routes: &mut Routes) {
     let path = "/v3.0/OS-USER/users/{user_id}/login-protect";
     routes.get(path, "Show login protection", show);
     routes.put(path, "Update login protection", update);
+
+    let all = "/v3.0/OS-USER/login-protects";
+    routes.get(all, "List login protections", list);
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -48,23 +49,35 @@ struct View {
     verification_method: Verification,
 }
 
-fn reply(user: User) -> Result<Reply<Envelope<View>>> {
-    let factor_rules = user.options.multi_factor_auth_rules.iter().flatten();
-    let has_totp = factor_rules
-        .flatten()
-        .any(|name| name == Method::Totp.name());
+impl From<User> for View {
+    fn from(user: User) -> Self {
+        let verification_method = if user.options.mentions_totp() {
+            Verification::Vmfa
+        } else {
+            Verification::None
+        };
 
-    let verification_method = if has_totp {
-        Verification::Vmfa
-    } else {
-        Verification::None
-    };
-    let login_protect = View {
-        user_id: user.id,
-        enabled: has_totp && !user.options.password_is_enough(),
-        verification_method,
-    };
+        Self {
+            enabled: user.options.protects_login(),
+            user_id: user.id,
+            verification_method,
+        }
+    }
+}
+
+fn reply(user: User) -> Result<Reply<Envelope<View>>> {
+    let login_protect = View::from(user);
     Reply::json(&Envelope { login_protect })
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ProtectionsBody {
+    login_protects: Vec<View>,
+}
+
+async fn list(devices: Arc<MfaDevices>, caller: Caller) -> Result<Reply<ProtectionsBody>> {
+    let users = devices.protected_users(&caller)?;
+    whole_list("login_protects", users, View::from).await
 }
 
 async fn show(
@@ -77,7 +90,7 @@ async fn show(
 }
 
 async fn update(
-    users: Arc<Users>,
+    devices: Arc<MfaDevices>,
     caller: Caller,
     Path(id): Path<String>,
     Body(Envelope { login_protect }): Body<Envelope<Fields>>,
@@ -86,24 +99,16 @@ async fn update(
         require_authenticator_app(login_protect.verification_method)?;
     }
 
-    let fields = UserFields {
-        options: UserOptionsPatch::login_protection(login_protect.enabled),
-        ..UserFields::default()
-    };
-    let change = UserChange {
-        fields,
-        access: UserAccess::Managers,
-        rules,
-    };
-
-    let profile = users.update_user(&caller, &id, change).await?;
-    reply(profile.user)
+    let user = devices
+        .set_login_protection(&caller, &id, login_protect.enabled, rules)
+        .await?;
+    reply(user)
 }
 
 fn require_authenticator_app(method: Option<Verification>) -> Result<()> {
     let field = "login_protect.verification_method";
     let method = method.ok_or_else(|| Error::missing(field))?;
 
-    let rule = "must be vmfa, since this server sends neither SMS nor mail";
+    let rule = "must be vmfa, since this server sends no codes by SMS or mail";
     ensure(method == Verification::Vmfa, field, rule)
 }

@@ -152,6 +152,13 @@ impl Caller {
         provider_id.map(Into::into)
     }
 
+    /// `own` is the rule for acting on oneself. Keystone has no such rule, so if a policy file
+    /// overrides only `usual`, that applies to oneself too.
+    pub(in crate::identity) fn rule_for_self(&self, own: Rule, usual: Rule) -> Rule {
+        let takes_own = self.rules.is_overridden(own) || !self.rules.is_overridden(usual);
+        if takes_own { own } else { usual }
+    }
+
     pub(in crate::identity) fn reads_all(&self) -> bool {
         self.may(Rule::ReadsAll, Target::NONE)
     }

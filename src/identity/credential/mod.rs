@@ -5,6 +5,7 @@ mod access_rules;
 mod api_keys;
 mod application_credentials;
 mod credentials;
+mod devices;
 mod lending;
 mod oauth;
 mod oauth_signature;
@@ -17,6 +18,7 @@ pub use self::{
     api_keys::{ApiKeys, ShownApiKey},
     application_credentials::{ApplicationCredentials, CreatedCredential},
     credentials::Credentials,
+    devices::{Binding, MfaDevices},
     lending::Lending,
     oauth::{NewOAuthToken, OAuth},
     oauth_signature::OAuthSignatures,

@@ -25,6 +25,8 @@ pub struct Sees {
     /// to others.
     providers: ProviderMemberships,
     totp: bool,
+    /// A user's token must not give away the seed of its device, whose code takes that off.
+    is_own: bool,
 }
 
 impl Sees {
@@ -32,6 +34,7 @@ impl Sees {
         let credential = unseal(vault, sealed)?;
         let is_seen = match credential.kind.as_str() {
             Credential::EC2 => self.ec2 && self.providers.cover(credential.idp_id.as_deref()),
+            _ if self.is_own && credential.device_name.is_some() => false,
             _ => self.totp,
         };
         Ok(if is_seen {
@@ -77,6 +80,7 @@ impl Shielded {
                 ec2: true,
                 providers,
                 totp,
+                is_own,
             }
         } else if caller.may(Rule::UpdateUser, &Target::user(owner))
             && !self.owners.contains(owner_id)
@@ -86,6 +90,7 @@ impl Shielded {
                 ec2: true,
                 providers,
                 totp,
+                is_own,
             }
         } else {
             // S3 gateways cache the secret, to check signatures themselves.
@@ -94,6 +99,7 @@ impl Shielded {
                 ec2,
                 providers,
                 totp: false,
+                is_own,
             }
         }
     }

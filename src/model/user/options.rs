@@ -21,6 +21,11 @@ pub struct UserOptions {
     pub multi_factor_auth_enabled: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub multi_factor_auth_rules: Option<Vec<Vec<String>>>,
+    /// The user has turned its rules on itself, so they go with its device. It is stored, but no
+    /// dialect shows or takes it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(skip)]
+    pub rules_are_own: bool,
 }
 
 impl UserOptions {
@@ -44,6 +49,17 @@ impl UserOptions {
 
         let mut rules = self.factor_names().iter().filter(asks_something).peekable();
         rules.peek().is_none() || rules.any(|rule| rule.iter().all(is_met))
+    }
+
+    /// Whether a rule names TOTP, even one that is not in force.
+    pub fn mentions_totp(&self) -> bool {
+        let mut names = self.multi_factor_auth_rules.iter().flatten().flatten();
+        names.any(|name| name == Method::Totp.name())
+    }
+
+    /// Whether login protection is on, as the vendors call asking for a TOTP code.
+    pub fn protects_login(&self) -> bool {
+        self.mentions_totp() && !self.password_is_enough()
     }
 
     /// Whether a password alone logs in, whichever methods the server offers.
@@ -83,6 +99,10 @@ impl UserOptionsPatch {
     }
 
     pub fn apply(self, options: &mut UserOptions) -> Result<()> {
+        // Even if the values stay the same, the rules are now those of whoever sets them.
+        options.rules_are_own &= self.multi_factor_auth_enabled == Patch::Keep
+            && self.multi_factor_auth_rules == Patch::Keep;
+
         self.ignore_change_password_upon_first_use
             .apply(&mut options.ignore_change_password_upon_first_use);
         self.ignore_password_expiry

@@ -7,4 +7,5 @@ mod disabled_users;
 mod key_reach;
 mod key_rotation;
 mod listing;
+mod mfa_devices;
 pub mod oauth;

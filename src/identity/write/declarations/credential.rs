@@ -12,6 +12,7 @@ use crate::{
     model::{
         AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, Error,
         KeystoneKeys, Kind, Nonce, OAuthToken, Receipt, Result, Revocation, Time, Token, Trust,
+        UnboundDevice, User, UserOptionsPatch,
         columns::{
             access_keys, access_rules, application_credentials, credentials, oauth_tokens,
             receipts, tokens, trusts,
@@ -66,6 +67,58 @@ impl Writable for Credential {
             quotas.push(Quota::new(what, 20, &self.user_id, seeds));
         }
         quotas
+    }
+
+    async fn consequences(
+        write: Write<'_, Self>,
+        change: &mut Change,
+        permit: &Permit,
+    ) -> Result<()> {
+        match write {
+            Write::Delete(seed) if seed.device_name.is_some() => {
+                end_own_protection(change, permit, seed).await
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Rules that a user has turned on itself go with its last device, or it could not log in again.
+/// Those that a manager has set stay.
+async fn end_own_protection(change: &mut Change, permit: &Permit, seed: &Credential) -> Result<()> {
+    let old = change.find::<User>(&seed.user_id).await?;
+    let Some(old) = old.filter(|user| user.options.rules_are_own) else {
+        return Ok(());
+    };
+
+    let own = credentials::USER_ID.is(&seed.user_id);
+    let seeds = own.and(credentials::KIND.is(Credential::TOTP));
+    if change.count(seeds, 2).await? > 1 {
+        return Ok(());
+    }
+
+    let mut new = old.clone();
+    UserOptionsPatch::login_protection(false).apply(&mut new.options)?;
+    change.update(permit, &old, &new).await
+}
+
+impl Writable for UnboundDevice {
+    /// Its seed may come to log the user in.
+    fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
+        let user_id = &write.record().id;
+        match write {
+            Write::Delete(_) => vec![Reach::ChangeLoginOf(user_id), Reach::ActAsUser(user_id)],
+            _ => vec![Reach::LogInAsUser(user_id)],
+        }
+    }
+
+    fn notice(_: Write<'_, Self>) -> Option<Notice> {
+        None
+    }
+
+    /// A user has one.
+    fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
+        Vec::new()
     }
 }
 
