@@ -16,6 +16,7 @@ mod import;
 mod keyed_locks;
 mod model;
 mod outside;
+mod progress;
 mod store;
 mod text;
 mod tls;

@@ -9,8 +9,8 @@ mod v3;
 
 use std::sync::Arc;
 
-pub use self::http::edge::Api;
 use self::http::{metrics::Metrics, routes::Routes};
+pub use self::{http::edge::Api, v3::user_rules as v3_user_rules};
 use crate::{config::Settings, identity::Identity};
 
 pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> Arc<Api> {

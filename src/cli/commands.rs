@@ -150,7 +150,7 @@ pub async fn rotate_key(settings: Settings) -> Result<(), Failure> {
 }
 
 /// A command's audit event goes to its own standard error, and not to the server's log.
-fn audit(action: &str, subject: &str, report: &str) {
+pub fn audit(action: &str, subject: &str, report: &str) {
     tracing::info!(
         target: "audit",
         action,

@@ -6,6 +6,7 @@ mod data_dir;
 mod database;
 mod health;
 mod import;
+mod import_users;
 mod listener;
 mod logging;
 mod mapping;
@@ -109,7 +110,7 @@ enum Command {
         #[arg(long, default_value = "1.0")]
         schema_version: String,
     },
-    /// Fill an empty database from another identity server
+    /// Fill an empty database from another identity server, or create users from a spreadsheet
     #[command(subcommand)]
     Import(ImportSource),
     /// List what differs between another identity server and a Triarch, and change nothing
@@ -135,6 +136,11 @@ enum ImportSource {
         #[arg(long)]
         dry_run: bool,
     },
+    /// Create users from a CSV file: all of its rows, or none
+    ///
+    /// A user that is there already is left as it is. It needs the server's settings, and works
+    /// while the server runs.
+    Users(import_users::Arguments),
 }
 
 /// Runs the `triarch` command with this process's arguments.
@@ -197,6 +203,9 @@ impl Command {
                     import::Mode::Write
                 };
                 import::keystone(settings, &keystone_config, mode).await
+            }
+            Self::Import(ImportSource::Users(arguments)) => {
+                import_users::run(settings, arguments).await
             }
             Self::Compare(peer) => compare::run(peer).await,
             Self::Health => health::check(&settings).await,

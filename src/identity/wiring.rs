@@ -10,8 +10,8 @@ use super::{
     auth::{Ec2Logins, Logins, OwnPasswords, SignedRequests, SingleSignOn, Verifier},
     catalog::{Catalogs, EndpointFilter, EndpointPolicy},
     credential::{
-        AccessKeys, ApiKeys, ApplicationCredentials, Credentials, Lending, OAuth, OAuthSignatures,
-        Trusts,
+        AccessKeys, ApiKeys, ApplicationCredentials, Credentials, Lending, MfaDevices, OAuth,
+        OAuthSignatures, Trusts,
     },
     crud::{Crud, Resource},
     directory::{Directories, DomainConfigs},
@@ -19,7 +19,7 @@ use super::{
     federation::{Providers, SignOn},
     resource::{Places, ProjectTree, Resources},
     secrets::{Hasher, KeyRotation, Keys, Vault},
-    setup::Recoveries,
+    setup::{Recoveries, UserImports},
     token::{ImportedTokens, KeySessions, Sessions, Sources, Sweeper, Tokens},
     user::{Groups, Passwords, UserLoader, Users},
     write::Writer,
@@ -115,6 +115,7 @@ services! {
         assignments: Assignments,
         tenants: Tenants,
         credentials: Credentials,
+        mfa_devices: MfaDevices,
         api_keys: ApiKeys,
         access_keys: AccessKeys,
         application_credentials: ApplicationCredentials,
@@ -130,6 +131,7 @@ services! {
         single_sign_on: SingleSignOn,
         relay: Relay,
         recoveries: Recoveries,
+        user_imports: UserImports,
     }
     resources {
         domains: Domain,
@@ -268,6 +270,15 @@ impl Identity {
             sessions,
             settings
         });
+        let members = service!(Groups { users });
+        let recoveries = service!(Recoveries {
+            writer,
+            hasher,
+            loader,
+            sessions,
+            settings,
+            admin_project_id
+        });
 
         Ok(Self {
             health: Arc::new(Health(reader.clone())),
@@ -287,7 +298,6 @@ impl Identity {
                 vault,
                 settings
             }),
-            members: service!(Groups { users }),
             implied_roles: service!(ImpliedRoles {
                 reader,
                 writer,
@@ -317,6 +327,12 @@ impl Identity {
                 reader,
                 writer,
                 vault
+            }),
+            mfa_devices: service!(MfaDevices {
+                reader,
+                writer,
+                vault,
+                users
             }),
             api_keys: service!(ApiKeys { writer, vault }),
             access_keys: service!(AccessKeys {
@@ -387,13 +403,10 @@ impl Identity {
                 recorder: writer.recorder().clone(),
                 format: settings.notifications.format
             }),
-            recoveries: service!(Recoveries {
-                writer,
-                hasher,
-                loader,
-                sessions,
-                settings,
-                admin_project_id
+            user_imports: service!(UserImports {
+                recoveries,
+                users,
+                members
             }),
 
             domains: service!(Crud { reader, writer; context: () }),
@@ -417,6 +430,8 @@ impl Identity {
             users,
             sign_on,
             logins,
+            members,
+            recoveries,
         })
     }
 }

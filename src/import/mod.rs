@@ -3,6 +3,8 @@
 //! `conf` reads `keystone.conf`, and `source` reads the database. `tables` decides what becomes
 //! of each row. `site` remembers what has come so far, and writes it. `settings` and `report`
 //! make what the operator gets to read.
+//!
+//! `sheet` stands apart: it reads users from a spreadsheet.
 
 mod conf;
 #[cfg(test)]
@@ -10,14 +12,15 @@ mod fixtures;
 mod key_repository;
 mod report;
 mod settings;
+mod sheet;
 mod site;
 mod source;
 mod tables;
 
 use std::path::Path;
 
-pub use self::report::Report;
 use self::{conf::Conf, key_repository::FernetKeys, site::Site, source::Source};
+pub use self::{report::Report, sheet::Sheet};
 use crate::{Failure, identity::Keys, store::Load};
 
 pub struct Keystone {

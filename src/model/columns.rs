@@ -209,6 +209,12 @@ columns! {
         EXPIRES_AT: Time = expires_at,
     }
 
+    unbound_devices of UnboundDevice {
+        DOMAIN_ID: String = domain_id,
+        IDP_ID: String = idp_id,
+        USER_ID: String = id,
+    }
+
     access_rules of AccessRule {
         USER_ID: String = user_id,
         SERVICE: String = service,

@@ -13,7 +13,8 @@ use crate::model::{
     Domain, Endpoint, EndpointGroup, Fact, FederatedUser, Grant, Group, IdentityProvider,
     ImpliedRole, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Membership, Nonce, OAuthToken,
     Policy, PolicyAssociation, Project, ProjectEndpoint, ProjectEndpointGroup, Protocol, Receipt,
-    Region, RegisteredLimit, Revocation, Role, Service, ServiceProvider, Token, Trust, User, fold,
+    Region, RegisteredLimit, Revocation, Role, Service, ServiceProvider, Token, Trust,
+    UnboundDevice, User, fold,
 };
 
 /// v3 takes any text for an address, but an index does not.
@@ -183,7 +184,9 @@ table! {
 table! {
     Credential in "credentials" {
         primary_key: [id],
-        fields: [user_id, project_id, kind, blob, extra, access_digest, generation, idp_id],
+        fields: [
+            user_id, project_id, kind, blob, extra, access_digest, generation, idp_id, device_name,
+        ],
         lookups: [[user_id], [access_digest]],
         parents: { user_id: "users", project_id: "projects" },
     }
@@ -207,6 +210,14 @@ table! {
         lookups: [[parent_id], [user_id]],
         parents: { user_id: "users", token_id: "tokens", parent_id: "access_keys" },
         volatile: last_used_at,
+    }
+}
+
+table! {
+    UnboundDevice in "unbound_devices" {
+        primary_key: [id],
+        fields: [domain_id, name, sealed, idp_id],
+        parents: { id: "users" },
     }
 }
 

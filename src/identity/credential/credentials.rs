@@ -7,7 +7,10 @@ use std::{
 
 use futures_util::{StreamExt, TryStreamExt};
 
-use super::visibility::{Sees, Shielded, unseal};
+use super::{
+    devices::require_no_own_device,
+    visibility::{Sees, Shielded, unseal},
+};
 use crate::{
     identity::{
         access::{Caller, RankCheck, Rule, Target},
@@ -53,6 +56,7 @@ async fn authorize_change(
     let owner = change.find::<User>(id).await?;
     let permit = caller.authorize(rule, &target(id, owner.as_ref(), Some(credential)))?;
     caller.require_undelegated()?;
+    require_no_own_device(change, caller, credential).await?;
     Ok(permit)
 }
 

@@ -23,8 +23,7 @@ struct Acting {
 }
 
 impl Acting {
-    /// `own` is the rule for acting on oneself. Keystone has no such rule, so if a policy file
-    /// overrides only `usual`, that applies to oneself too.
+    /// `own` is the rule for acting on oneself.
     fn new(caller: &Caller, id: &str, access: UserAccess, own: Rule, usual: Rule) -> Result<Self> {
         let is_self = caller.user.id == id;
         forbid_if(
@@ -36,9 +35,10 @@ impl Acting {
             caller.require_undelegated()?;
         }
 
-        let rules = &caller.rules;
-        let takes_own = as_self && (rules.is_overridden(own) || !rules.is_overridden(usual));
-        let rule = if takes_own { own } else { usual };
+        let rule = match as_self {
+            true => caller.rule_for_self(own, usual),
+            false => usual,
+        };
         Ok(Self { rule, as_self })
     }
 

@@ -32,6 +32,7 @@ pub enum Kind {
     Mapping,
     Marker,
     Membership,
+    MfaDevice,
     Nonce,
     OAuthToken,
     Policy,
@@ -51,6 +52,7 @@ pub enum Kind {
     Tag,
     Token,
     Trust,
+    UnboundDevice,
     User,
 }
 

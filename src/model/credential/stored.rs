@@ -16,6 +16,9 @@ pub struct Credential {
     /// It is encrypted in the store. The identity layer decrypts it before handing it out.
     pub blob: Secret,
     pub extra: Extra,
+    /// It is set on a TOTP seed that its user has taken on as its own device. That user's tokens
+    /// can then neither read nor change it through v3.
+    pub device_name: Option<String>,
     /// The digest of an EC2 credential's access key, if an update has made that differ from the id.
     pub access_digest: Option<String>,
     /// A new secret starts a new generation, which ends the tokens that the old secret gave.

@@ -8,8 +8,9 @@ mod options;
 mod password_policy;
 mod record;
 mod rules;
+mod sheet;
 
 pub use self::{
     account_policy::*, change::*, compliance::*, group::*, options::*, password_policy::*,
-    record::*, rules::*,
+    record::*, rules::*, sheet::*,
 };

@@ -179,6 +179,7 @@ macro_rules! migrations {
             "oauth and revocations" in "0006_oauth_and_revocations.sql",
             "import" in "0007_import.sql",
             "change log" in "0008_change_log.sql",
+            "mfa devices" in "0011_mfa_devices.sql",
         )
     };
     ($engine:literal: $($name:literal in $file:literal,)*) => {

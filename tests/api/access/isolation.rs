@@ -163,6 +163,16 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
     if path.contains("OS-KSCRUD") {
         return json!({"user": {"original_password": PASSWORD, "password": NEW_PASSWORD}});
     }
+    if path.contains("OS-MFA") {
+        let user = &ids["user_id"];
+        return json!({
+            "virtual_mfa_device": {"name": "n", "user_id": user},
+            "user_id": user,
+            "serial_number": "s",
+            "authentication_code_first": "0",
+            "authentication_code_second": "0",
+        });
+    }
     if path.ends_with("tokens") {
         return json!({"credentials": {"access": ids["access"], "token": ""}});
     }
@@ -210,6 +220,9 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
 
 fn fill_in_parameters(pattern: &str, ids: &HashMap<&str, String>) -> String {
     let mut path = pattern.to_owned();
+    if pattern.ends_with("virtual-mfa-devices") {
+        path += "?user_id={user_id}&serial_number=s";
+    }
     for (name, id) in ids {
         path = path.replace(&format!("{{{name}}}"), id);
     }

@@ -16,6 +16,9 @@ const RESOURCES: &[(&str, &str)] = &[
     ("/OS-REVOKE/", "revocation events"),
     ("/OS-TRUST/", "trusts"),
     ("/OS-CREDENTIAL/", "access keys"),
+    ("/OS-MFA/", "MFA devices"),
+    ("/OS-QUOTA/", "quotas"),
+    ("/login-protects", "users"),
     ("/OS-SECURITYPOLICY/", "security policies"),
     // Federation.
     ("/auth/OS-FEDERATION/", "federated logins"),

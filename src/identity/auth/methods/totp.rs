@@ -1,7 +1,5 @@
 //! Time-based one-time passwords, as authenticator apps make them: SHA-1, six digits, 30 seconds.
 
-use data_encoding::BASE32_NOPAD_NOCASE;
-
 use super::Verifier;
 use crate::{
     identity::{
@@ -9,10 +7,8 @@ use crate::{
         auth::verdict::{Outcome, Verdict},
         credential::unseal,
     },
-    model::{Credential, Method, Result, Secret, User, UserRef, columns::credentials},
+    model::{Credential, Method, Result, Secret, TotpSeed, User, UserRef, columns::credentials},
 };
-
-const STEP_SECONDS: u64 = 30;
 
 impl Verifier {
     pub(super) async fn totp(&self, user: UserRef, code: Secret) -> Result<Verdict> {
@@ -32,7 +28,7 @@ impl Verifier {
 
     /// The time step, this one or the last, for which one of the user's seeds gives `code`.
     async fn totp_step(&self, user_id: &str, code: &Secret) -> Result<Option<u64>> {
-        let now = self.reader.now().timestamp().unsigned_abs() / STEP_SECONDS;
+        let now = self.reader.now();
         let seeds = credentials::USER_ID
             .is(user_id)
             .and(credentials::KIND.is(Credential::TOTP));
@@ -43,33 +39,11 @@ impl Verifier {
         }
 
         for credential in seeds {
-            let Some(seed) = decode_seed(&unseal(&self.vault, credential)?.blob) else {
-                continue;
-            };
-            let totp = totp_rs::Builder::new()
-                .with_step_duration(STEP_SECONDS)
-                .with_secret(seed)
-                .build_noncompliant();
-            let gives_code =
-                |step: &u64| code.matches(&totp.generate(step * STEP_SECONDS).to_string());
-            if let Some(step) = [now, now.saturating_sub(1)].into_iter().find(gives_code) {
+            let seed = TotpSeed::decode(&unseal(&self.vault, credential)?.blob);
+            if let Some(step) = seed.and_then(|seed| seed.step_of(code, now)) {
                 return Ok(Some(step));
             }
         }
         Ok(None)
     }
-}
-
-/// Decodes base32 leniently. Seeds come in upper or lower case, with spaces, with or without
-/// padding, and often with unused bits at the end.
-fn decode_seed(blob: &Secret) -> Option<Vec<u8>> {
-    let mut lenient = BASE32_NOPAD_NOCASE.specification();
-    lenient.check_trailing_bits = false;
-    lenient.ignore.push_str(" =\r\n");
-    lenient
-        .encoding()
-        .ok()?
-        .decode(blob.expose().as_bytes())
-        .ok()
-        .filter(|seed| !seed.is_empty())
 }

@@ -6,7 +6,7 @@ use crate::{
         ANY_PROVIDER, Column, Protocol, Query, Result, Source,
         columns::{
             access_keys, api_keys, application_credentials, credentials, federated_users,
-            oauth_tokens, trusts, users,
+            oauth_tokens, trusts, unbound_devices, users,
         },
     },
 };
@@ -32,6 +32,9 @@ impl Made<'_> {
         change.end_matches(permit, made).await?;
 
         let made = self.query(credentials::IDP_ID, credentials::USER_ID);
+        change.end_matches(permit, made).await?;
+
+        let made = self.query(unbound_devices::IDP_ID, unbound_devices::USER_ID);
         change.end_matches(permit, made).await?;
 
         let made = self.query(access_keys::IDP_ID, access_keys::USER_ID);

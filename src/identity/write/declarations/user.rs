@@ -13,7 +13,7 @@ use crate::{
         Event, Group, Kind, Membership, Result, Revocation, Source, Time, User,
         columns::{
             access_keys, api_keys, application_credentials, credentials, federated_users, groups,
-            memberships, oauth_tokens, trusts, users,
+            memberships, oauth_tokens, trusts, unbound_devices, users,
         },
     },
 };
@@ -163,6 +163,9 @@ async fn end_secrets(change: &mut Change, permit: &Permit, id: &str) -> Result<(
 
     let credentials = credentials::USER_ID.is(id);
     change.end_matches(permit, credentials).await?;
+
+    let device = unbound_devices::USER_ID.is(id);
+    change.end_matches(permit, device).await?;
 
     let api_key = api_keys::USER_ID.is(id);
     change.end_matches(permit, api_key).await?;
