@@ -45,8 +45,8 @@ pub use self::{
     },
     catalog::{EndpointFilter, EndpointPolicy},
     credential::{
-        AccessKeys, ApiKeys, ApplicationCredentials, CreatedCredential, Credentials, NewOAuthToken,
-        OAuth, ShownApiKey, Trusts,
+        AccessKeys, ApiKeys, ApplicationCredentials, Binding, CreatedCredential, Credentials,
+        MfaDevices, NewOAuthToken, OAuth, ShownApiKey, Trusts,
     },
     crud::{Crud, Placement},
     directory::{ChangedConfig, ConfigChange, DomainConfigs},
@@ -56,8 +56,8 @@ pub use self::{
     resource::{Direction, Resources, Tagging},
     secrets::{KeyRotation, Keys, key_is_in_use, keys_suffice},
     setup::{
-        BootstrapRequest, EntityType, ExpiredTrusts, IdMappings, IdentityEndpoint, PurgeFilter,
-        Recoveries, TrustFilter, account_roles, set_up,
+        BootstrapRequest, EntityType, ExpiredTrusts, IdMappings, IdentityEndpoint, ImportMode,
+        ImportReport, PurgeFilter, Recoveries, TrustFilter, UserImports, account_roles, set_up,
     },
     token::{Sweeper, Tokens, Validation},
     user::{CreatedUser, Groups, GroupsOfUser, Users},

@@ -10,8 +10,8 @@ use super::{
     auth::{Ec2Logins, Logins, OwnPasswords, SignedRequests, SingleSignOn, Verifier},
     catalog::{Catalogs, EndpointFilter, EndpointPolicy},
     credential::{
-        AccessKeys, ApiKeys, ApplicationCredentials, Credentials, Lending, OAuth, OAuthSignatures,
-        Trusts,
+        AccessKeys, ApiKeys, ApplicationCredentials, Credentials, Lending, MfaDevices, OAuth,
+        OAuthSignatures, Trusts,
     },
     crud::{Crud, Resource},
     directory::{Directories, DomainConfigs},
@@ -20,7 +20,7 @@ use super::{
     mail::{Mailer, Onboarding},
     resource::{Places, ProjectTree, Resources},
     secrets::{Hasher, KeyRotation, Keys, Vault},
-    setup::{Bootstrapper, ExpiredTrusts, IdMappings, Recoveries},
+    setup::{Bootstrapper, ExpiredTrusts, IdMappings, Recoveries, UserImports},
     token::{ImportedTokens, KeySessions, Sessions, Sources, Sweeper, Tokens},
     user::{Groups, Passwords, UserLoader, Users},
     write::Writer,
@@ -116,6 +116,7 @@ services! {
         assignments: Assignments,
         tenants: Tenants,
         credentials: Credentials,
+        mfa_devices: MfaDevices,
         api_keys: ApiKeys,
         access_keys: AccessKeys,
         application_credentials: ApplicationCredentials,
@@ -136,6 +137,7 @@ services! {
         bootstrapper: Bootstrapper,
         expired_trusts: ExpiredTrusts,
         id_mappings: IdMappings,
+        user_imports: UserImports,
     }
     resources {
         domains: Domain,
@@ -285,6 +287,15 @@ impl Identity {
             sessions,
             settings
         });
+        let members = service!(Groups { users });
+        let recoveries = service!(Recoveries {
+            writer,
+            hasher,
+            loader,
+            sessions,
+            settings,
+            admin_project_id
+        });
 
         let onboarding = service!(Onboarding {
             reader, writer, access, places, loader, passwords, vault, settings;
@@ -310,7 +321,6 @@ impl Identity {
                 vault,
                 settings
             }),
-            members: service!(Groups { users }),
             implied_roles: service!(ImpliedRoles {
                 reader,
                 writer,
@@ -340,6 +350,12 @@ impl Identity {
                 reader,
                 writer,
                 vault
+            }),
+            mfa_devices: service!(MfaDevices {
+                reader,
+                writer,
+                vault,
+                users
             }),
             api_keys: service!(ApiKeys { writer, vault }),
             access_keys: service!(AccessKeys {
@@ -415,13 +431,10 @@ impl Identity {
                 counters: Default::default(),
                 sending: Default::default()
             }),
-            recoveries: service!(Recoveries {
-                writer,
-                hasher,
-                loader,
-                sessions,
-                settings,
-                admin_project_id
+            user_imports: service!(UserImports {
+                recoveries,
+                users,
+                members
             }),
             bootstrapper: service!(Bootstrapper {
                 reader,
@@ -459,6 +472,8 @@ impl Identity {
             sign_on,
             logins,
             onboarding,
+            members,
+            recoveries,
         })
     }
 }

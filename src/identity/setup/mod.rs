@@ -7,7 +7,9 @@ mod built_in_roles;
 mod expired_trusts;
 mod first_start;
 mod id_mappings;
+mod operator;
 mod recovery;
+mod user_import;
 
 pub use self::{
     bootstrap::{BootstrapRequest, Bootstrapper, IdentityEndpoint},
@@ -16,4 +18,5 @@ pub use self::{
     first_start::set_up,
     id_mappings::{EntityType, IdMappings, PurgeFilter},
     recovery::Recoveries,
+    user_import::{ImportMode, ImportReport, UserImports},
 };

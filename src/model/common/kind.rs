@@ -34,6 +34,7 @@ pub enum Kind {
     Mapping,
     Marker,
     Membership,
+    MfaDevice,
     Nonce,
     OAuthToken,
     PasswordLink,
@@ -55,6 +56,7 @@ pub enum Kind {
     Tag,
     Token,
     Trust,
+    UnboundDevice,
     User,
 }
 

@@ -9,8 +9,9 @@ mod password_policy;
 mod password_requirements;
 mod record;
 mod rules;
+mod sheet;
 
 pub use self::{
     account_policy::*, change::*, compliance::*, group::*, options::*, password_policy::*,
-    record::*, rules::*,
+    record::*, rules::*, sheet::*,
 };

@@ -187,6 +187,7 @@ macro_rules! migrations {
             "change log" in "0008_change_log.sql",
             "api key provider" in "0009_api_key_provider.sql",
             "mail" in "0010_mail.sql",
+            "mfa devices" in "0011_mfa_devices.sql",
         )
     };
     ($engine:literal: $($name:literal in $file:literal,)*) => {
