@@ -28,6 +28,9 @@ pub struct Arguments {
     /// Find every problem, and write nothing
     #[arg(long)]
     dry_run: bool,
+    /// Mail each new user who is enabled a link that sets its password. It needs `[mail]`
+    #[arg(long)]
+    welcome: bool,
 }
 
 pub async fn run(settings: Settings, arguments: Arguments) -> Result<(), Failure> {
@@ -44,7 +47,10 @@ pub async fn run(settings: Settings, arguments: Arguments) -> Result<(), Failure
         return Err(refusal(&arguments, report));
     }
 
-    let created = counted(report.created, "user");
+    let mut created = counted(report.created, "user");
+    if arguments.welcome {
+        created += &format!(", with {}", counted(report.welcomed, "welcome mail"));
+    }
     let existing = report.existing;
     if arguments.dry_run {
         return print_line(&format!(
@@ -78,8 +84,12 @@ async fn import(
         ImportMode::Write
     };
     let import = imports.prepare(administrator, &arguments.domain, v3_user_rules, &sheet.rows);
+    let mut import = import.await?;
+    if arguments.welcome {
+        import.add_welcomes()?;
+    }
 
-    match import.await?.run(mode).await {
+    match import.run(mode).await {
         Err(Error::Conflict { .. }) => {
             let message = "nothing was imported, because one of the users was created meanwhile; \
                 run this again";
@@ -93,6 +103,8 @@ async fn import(
 fn refusal(arguments: &Arguments, mut report: ImportReport) -> Failure {
     let file = arguments.file.display();
     report.problems.sort_by_key(|problem| problem.line);
+    // Both the file's reader and a welcome refuse a bad address.
+    report.problems.dedup();
 
     let mut stderr = BufWriter::new(io::stderr());
     for problem in &report.problems {

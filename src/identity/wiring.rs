@@ -434,7 +434,8 @@ impl Identity {
             user_imports: service!(UserImports {
                 recoveries,
                 users,
-                members
+                members,
+                onboarding
             }),
             bootstrapper: service!(Bootstrapper {
                 reader,

@@ -134,8 +134,8 @@ class Keystone:
         uwsgi = ["uwsgi", "--http11-socket", f"127.0.0.1:{self.port}", "-H", sys.prefix, "--need-app"]
         uwsgi += ["--module", "keystone.wsgi.api:application", "--env", f"OS_KEYSTONE_CONFIG_DIR={self.folder}"]
         uwsgi += ["--enable-threads", "--buffer-size", "65535", "--add-header", "Connection: close"]
-        process = self.running.enter_context(serving(uwsgi, self.port, self.folder))
-        self.running.callback(process.send_signal, signal.SIGKILL)
+        self.process = self.running.enter_context(serving(uwsgi, self.port, self.folder))
+        self.running.callback(self.process.send_signal, signal.SIGKILL)
 
     def stop(self) -> None:
         self.running.close()

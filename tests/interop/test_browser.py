@@ -13,11 +13,10 @@ from urllib.parse import parse_qs, urlsplit
 
 import requests
 from harness import CHEAP_HASHES, ROOT, admin_of, free_port, serving, triarch
+from outside import directory, provider
 from playwright.sync_api import sync_playwright
 from saml2 import BINDING_HTTP_REDIRECT, config, metadata, saml, server, xmldsig
 from test_sso import DASHBOARD, federate, settings_for, token_in
-
-from outside import directory, provider
 
 
 def from_manual(page, language):

@@ -22,7 +22,6 @@ from pathlib import Path
 from urllib.parse import parse_qsl, quote, urlsplit
 
 from harness import CHEAP_HASHES, Api, admin_of, by_password, by_token, free_port, triarch
-
 from outside import BASE, directory, entry, group, person
 
 CROWD = 10_000

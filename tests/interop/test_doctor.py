@@ -6,9 +6,8 @@ import subprocess
 import unittest
 
 from harness import CHEAP_HASHES, Api, admin_of, by_password, free_port, triarch, variables
-from rabbitmq import PROGRAMS, broker
-
 from outside import BASE, directory, provider
+from rabbitmq import PROGRAMS, broker
 
 SECRETS = ["Reader-pw-41", "cloud-secret-41", "Wrong-pw-77", "guest:guest"]
 

@@ -16,9 +16,8 @@ from keystoneauth1.extras.oauth1 import V3OAuth1
 from keystoneauth1.session import Session
 from keystonemiddleware.auth_token import AuthProtocol
 from lived_in import History, signed, with_passcode
-from test_import_sites import Sites  # noqa: F401 - unittest runs each class that it finds here.
-
 from outside import directory
+from test_import_sites import Sites  # noqa: F401 - unittest runs each class that it finds here.
 
 LISTS = [
     "domains",

@@ -13,9 +13,8 @@ from conda import programs
 from harness import CHEAP_HASHES, admin_of, clean_environment, free_port, serving, triarch
 from keystoneauth1 import exceptions, session
 from keystoneauth1.identity import v3
-from test_sso import federate
-
 from outside import make_certificates
+from test_sso import federate
 
 AUDIENCE = "https://id.example.com"
 BINDINGS = "/apis/rbac.authorization.k8s.io/v1/clusterrolebindings"

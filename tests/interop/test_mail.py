@@ -9,9 +9,8 @@ from pathlib import Path
 from urllib.parse import parse_qs, quote, urlsplit
 
 from harness import CHEAP_HASHES, Api, Triarch, admin_of, by_password, triarch
-from smtp import FROM, LOGIN, MailServer, check_login, tls_context
-
 from outside import make_certificates
+from smtp import FROM, LOGIN, MailServer, check_login, tls_context
 
 WITH_LOGIN = f"{quote(LOGIN.login, safe='')}:{quote(LOGIN.password, safe='')}@127.0.0.1"
 

@@ -7,7 +7,6 @@ import requests
 from harness import CHEAP_HASHES, admin_of, free_port, triarch
 from keystoneauth1 import exceptions, session
 from keystoneauth1.identity import v3
-
 from outside import provider
 
 DASHBOARD = "https://dashboard.example.org/auth/websso/"

@@ -10,6 +10,7 @@ mod database;
 mod directories;
 mod finding;
 mod issuers;
+mod mail;
 mod policy;
 mod secret_key;
 
@@ -83,6 +84,7 @@ async fn check_all(site: &Site<'_>) -> Vec<Finding> {
         ("directory", Box::pin(directories::check(site))),
         ("issuer", Box::pin(issuers::check(site))),
         ("broker", Box::pin(broker::check(site))),
+        ("mail", Box::pin(mail::check(site))),
     ];
 
     // A check that has parts gives up on those first, and so can still report on the others.

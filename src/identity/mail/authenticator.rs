@@ -1,19 +1,18 @@
 //! The authenticator that a welcomed user sets up together with its first password.
 
-use data_encoding::BASE32_NOPAD;
-
 use super::{Onboarding, links::LiveLink};
 use crate::{
     identity::write::{Change, Permit},
     model::{
-        Credential, Error, LinkKind, Method, Result, Secret, Time, User, columns::credentials,
-        new_id,
+        Credential, Error, LinkKind, Method, Result, Secret, Time, TotpSeed, User,
+        columns::credentials, new_id,
     },
     store::Db,
 };
 
-const SEED_BYTES: usize = 20;
-const STEP_SECONDS: u64 = 30;
+/// How many characters a seed has that the server has made.
+const SEED_LENGTH: usize = 32;
+const DEVICE_NAME: &str = "authenticator";
 
 /// The seed that a page has shown, and the code that the user's app gives for it.
 pub struct NewAuthenticator {
@@ -27,36 +26,24 @@ pub(super) struct Proven {
     step: u64,
 }
 
-pub(super) fn random_seed() -> Secret {
-    let bytes: [u8; SEED_BYTES] = rand::random();
-    Secret::new(BASE32_NOPAD.encode(&bytes))
-}
-
 impl NewAuthenticator {
     /// Whether the seed is as long as those that the server makes. It has been through a form.
     pub fn has_valid_seed(&self) -> bool {
-        self.seed_bytes().is_some()
+        self.decoded().is_some()
     }
 
-    fn seed_bytes(&self) -> Option<Vec<u8>> {
-        let bytes = BASE32_NOPAD.decode(self.seed.expose().as_bytes()).ok()?;
-        (bytes.len() == SEED_BYTES).then_some(bytes)
+    fn decoded(&self) -> Option<TotpSeed> {
+        let text = self.seed.expose();
+        let is_whole = text.len() == SEED_LENGTH && text.chars().all(char::is_alphanumeric);
+        TotpSeed::decode(&self.seed).filter(|_| is_whole)
     }
 
     pub(super) fn prove(&self, now: Time) -> Result<Proven> {
         let wrong = || Error::invalid("code", "is not the one that the app shows now");
 
-        let totp = totp_rs::Builder::new()
-            .with_step_duration(STEP_SECONDS)
-            .with_secret(self.seed_bytes().ok_or_else(wrong)?)
-            .build_noncompliant();
-        let gives_code = |step: &u64| {
-            let code = totp.generate(step * STEP_SECONDS);
-            self.code.matches(&code.to_string())
-        };
-
-        let now = now.timestamp().unsigned_abs() / STEP_SECONDS;
-        let step = [now, now.saturating_sub(1)].into_iter().find(gives_code);
+        let step = self
+            .decoded()
+            .and_then(|seed| seed.step_of(&self.code, now));
         Ok(Proven {
             seed: self.seed.clone(),
             step: step.ok_or_else(wrong)?,
@@ -98,6 +85,7 @@ impl Onboarding {
             id: new_id(),
             user_id: user.id.clone(),
             kind: Credential::TOTP.into(),
+            device_name: Some(DEVICE_NAME.into()),
             ..Credential::default()
         };
         change.insert(permit, &credential).await

@@ -1,9 +1,6 @@
 //! Whether a link still stands, and setting a password with one.
 
-use super::{
-    Onboarding,
-    authenticator::{NewAuthenticator, random_seed},
-};
+use super::{Onboarding, authenticator::NewAuthenticator};
 use crate::{
     identity::{
         audit::{self, refusal},
@@ -11,8 +8,8 @@ use crate::{
         write::Duty,
     },
     model::{
-        Error, Initiator, LinkKind, PasswordLink, Result, RulesFor, Secret, SetBy, Source, User,
-        check_email, columns::password_links, digest,
+        Error, Initiator, LinkKind, PasswordLink, Result, RulesFor, Secret, SetBy, Source,
+        TotpSeed, User, check_email, columns::password_links, digest,
     },
     store::Db,
 };
@@ -67,7 +64,7 @@ impl Onboarding {
             user_name: owner.user.name.clone(),
             account_name: owner.domain.name.clone(),
             requirements: owner.policy().password_requirements(rule, &owner.user),
-            seed: needs_seed.then(random_seed),
+            seed: needs_seed.then(TotpSeed::generate),
         })
     }
 

@@ -111,6 +111,7 @@ impl UserRow {
 }
 
 /// What is wrong with a cell. It never quotes a password.
+#[derive(PartialEq)]
 pub struct RowProblem {
     pub line: usize,
     /// Its name, or its number if it has none.

@@ -57,6 +57,7 @@ async fn a_sound_installation_passes_and_is_left_as_it_was() {
         "directory",
         "issuer",
         "broker",
+        "mail",
     ] {
         diagnosis.assert_line("skipped", subject, "");
     }

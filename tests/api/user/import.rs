@@ -1,6 +1,6 @@
 //! `triarch import users`, beside a running server.
 
-use crate::support::*;
+use crate::{mail::smtp::Smtp, support::*};
 
 /// Nothing listens on that port, so events stay in the database.
 const NO_BROKER: &str = "notifications.transport_url = 'rabbit://triarch:a-secret@127.0.0.1:1/'";
@@ -15,7 +15,11 @@ struct Scene {
 
 impl Scene {
     async fn start() -> Self {
-        let server = TestServer::start().await;
+        Self::with(&[]).await
+    }
+
+    async fn with(settings: &[&str]) -> Self {
+        let server = TestServer::with(settings).await;
         let acme = server.domain("acme").await;
         server.group_named("dev", &acme).await;
         Self {
@@ -255,4 +259,56 @@ async fn a_large_import_is_whole_and_leaves_no_replica_stale() {
     let touched = server.database.column(newest).await.remove(0);
     let mut keys = touched.trim_matches(['{', '}']).split(',');
     assert!(keys.any(|key| key == "0"));
+}
+
+const FROM: &str = "mail.from = 'id@example.org'";
+
+#[tokio::test]
+async fn new_users_who_are_enabled_are_welcomed_once() {
+    let smtp = Smtp::start().await;
+    let setting = smtp.setting();
+    let mail = [&setting, FROM];
+    let scene = Scene::with(&mail).await;
+    let server = &scene.server;
+    let file = "name,email,enabled\nada,ada@example.org,\nbob,bob@example.org,no\n";
+
+    // The command goes by the system's clock, and so must the server that sends its mail.
+    let ahead = triarch::Clock::default().now() + TimeDelta::minutes(30);
+    server.clock.advance(ahead - server.clock.now());
+    let said = output_of(scene.command(file, &mail).arg("--welcome")).await;
+
+    assert!(said.contains("2 users, with 1 welcome mail;"), "{said}");
+    let mails = smtp.collect(&server.database).await;
+    assert_eq!(mails.len(), 1);
+    let body = json!({"RAX-AUTH:passwordReset": {"password": PASSWORD}});
+    let with_link = server.anonymous.with_token(&mails[0].token());
+    let path = "/v2.0/users/RAX-AUTH/pwd-reset";
+    with_link.post(path, body).await.expect(204);
+    let identity = by_password(&text(&scene.user("ada").await["id"]), PASSWORD);
+    server.authenticate(identity, Value::Null).await.expect(201);
+
+    let mails = server.database.count("mails").await;
+    output_of(scene.command(file, &mail).arg("--welcome")).await;
+    assert_eq!(server.database.count("mails").await, mails);
+}
+
+#[tokio::test]
+async fn a_welcome_needs_mail_and_every_address() {
+    let smtp = Smtp::start().await;
+    let setting = smtp.setting();
+    let scene = Scene::start().await;
+    let file = "name,email\nada,ada@example.org\nbob,\ncy,nowhere\n";
+
+    let said = failure_of(scene.command(file, &[]).arg("--welcome")).await;
+    assert!(said.contains("[mail] smtp_url"), "{said}");
+
+    let mut command = scene.command(file, &[&setting, FROM]);
+    let output = command.arg("--welcome").output().await.unwrap();
+    let said = String::from_utf8(output.stderr).unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(said.contains("line 3, column email"), "{said}");
+    assert!(said.contains("has 2 problems"), "{said}");
+
+    assert!(scene.server.users_of(&scene.acme).await.is_empty());
+    assert_eq!(scene.server.database.count("mails").await, 0);
 }

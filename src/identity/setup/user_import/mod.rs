@@ -15,10 +15,11 @@ use super::{Recoveries, operator::admin_caller, recovery::find_domain};
 use crate::{
     identity::{
         access::Caller,
+        mail::Onboarding,
         user::{FirstPassword, Groups, Users, stored},
         write::{Change, CheckedCaller},
     },
-    model::{Error, Result, RowProblem, RulesFor, UserRow, columns::users, fold},
+    model::{Error, Result, RowProblem, RulesFor, SheetColumn, UserRow, columns::users, fold},
     progress::Progress,
     store::Db,
 };
@@ -36,6 +37,7 @@ pub struct UserImports {
     pub(in crate::identity) recoveries: Arc<Recoveries>,
     pub(in crate::identity) users: Arc<Users>,
     pub(in crate::identity) members: Arc<Groups>,
+    pub(in crate::identity) onboarding: Arc<Onboarding>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,6 +51,7 @@ pub enum ImportMode {
 pub struct ImportReport {
     pub created: usize,
     pub existing: usize,
+    pub welcomed: usize,
     pub problems: Vec<RowProblem>,
     /// The account's cap on its users, if the new ones do not fit.
     pub exceeded_cap: Option<u32>,
@@ -68,6 +71,7 @@ pub struct UserImport<'a> {
     domain_id: String,
     rules: RulesFor,
     rows: &'a [UserRow],
+    welcomes: bool,
     /// The folded names of the rows' users that are there already.
     existing: HashSet<String>,
     /// By line.
@@ -101,6 +105,7 @@ impl UserImports {
             domain_id: domain.id,
             rules,
             rows,
+            welcomes: false,
             passwords: HashMap::new(),
         })
     }
@@ -123,6 +128,13 @@ async fn existing_names(db: &mut Db, domain_id: &str, rows: &[UserRow]) -> Resul
 }
 
 impl UserImport<'_> {
+    /// Also mails each new user who is enabled a link that sets its password.
+    pub fn add_welcomes(&mut self) -> Result<()> {
+        self.service.onboarding.require_mail()?;
+        self.welcomes = true;
+        Ok(())
+    }
+
     pub async fn run(mut self, mode: ImportMode) -> Result<ImportReport> {
         // Hashing is slow, so it waits until every row is known to be good.
         if mode == ImportMode::Write && self.rows_to_hash().next().is_some() {
@@ -137,6 +149,10 @@ impl UserImport<'_> {
 
     fn is_new(&self, row: &UserRow) -> bool {
         !self.existing.contains(&fold(&row.name))
+    }
+
+    fn is_welcomed(&self, row: &UserRow) -> bool {
+        self.welcomes && row.enabled && row.email.is_some()
     }
 
     fn rows_to_hash(&self) -> impl Iterator<Item = &UserRow> {
@@ -188,11 +204,16 @@ impl UserImport<'_> {
         for row in self.rows {
             let problems = &mut report.problems;
             let placement = names.resolve(change, row, problems).await?;
+            if self.welcomes && row.email.is_none() {
+                let message = "A welcome mail needs an address.";
+                problems.push(row.problem(SheetColumn::Email, message));
+            }
 
             if self.is_new(row) {
                 problems.extend(self.add_row(change, caller, row, placement).await?);
                 change.end_series();
                 report.created += 1;
+                report.welcomed += usize::from(self.is_welcomed(row));
             } else {
                 report.existing += 1;
             }

@@ -1,4 +1,4 @@
-//! The writes for one row: its user, the memberships and the grant.
+//! The writes for one row: its user, the memberships, the grant and the welcome.
 
 use super::{UserImport, names::Placement};
 use crate::{
@@ -43,6 +43,16 @@ impl UserImport<'_> {
             if let Err(error) = granting.await {
                 return problem(row, SheetColumn::Role, error);
             }
+        }
+
+        if self.is_welcomed(row) {
+            // No other change knows this user yet, so none can touch what is read about it. Noting
+            // those reads would only make the commit's check grow with the file.
+            let before = change.mark();
+            if let Err(error) = service.onboarding.welcome_in(change, caller, &user).await {
+                return problem(row, SheetColumn::Email, error);
+            }
+            change.forget_since(before);
         }
         Ok(None)
     }
