@@ -15,6 +15,7 @@ use super::{
     kind::Kind,
     lock,
     names::{Names, Owner, noun_of_reference},
+    sides::Sides,
 };
 use crate::model::{
     Clock, Credential, Object,
@@ -31,8 +32,6 @@ const ORPHAN: &str = "grants and other records of what no longer exists";
 
 #[derive(Default)]
 pub struct Documented {
-    /// The roles that Triarch has added, by id, each with the name of the role that it implies.
-    added_roles: Mutex<HashMap<String, &'static str>>,
     /// Whether a record is gone from Keystone, by its path, for those that it was asked about.
     is_gone: Mutex<HashMap<String, bool>>,
     /// The ids of the domains that have shown that their users are no leftovers.
@@ -49,7 +48,8 @@ pub struct Lone<'a> {
 
 impl Documented {
     /// Which documented difference this is, if any.
-    pub fn reason(&self, lone: &Lone, keystone: &Server, names: &Names) -> Option<&'static str> {
+    pub fn reason(&self, lone: &Lone, sides: &Sides, names: &Names) -> Option<&'static str> {
+        let keystone = sides.keystone;
         let Lone {
             side, kind, record, ..
         } = *lone;
@@ -59,10 +59,10 @@ impl Documented {
         };
 
         match (side, kind.name) {
-            (Side::Triarch, "roles") => self.is_added_role(record).then_some(ADDED_ROLE),
-            (Side::Triarch, "implied-roles") => self
-                .is_added_implication(record, names)
-                .then_some(ADDED_ROLE),
+            (Side::Triarch, "roles") => implied_if_added(record).map(|_| ADDED_ROLE),
+            (Side::Triarch, "implied-roles") => {
+                is_added_implication(record, sides).then_some(ADDED_ROLE)
+            }
             (Side::Triarch, "domain-configs") => has_directory(record).then_some(CONFIG_FILE),
             (Side::Triarch, "memberships") => is_expiring(lone, keystone).then_some(EXPIRING),
             (Side::Triarch, _) => None,
@@ -85,28 +85,6 @@ impl Documented {
             }
             _ => None,
         }
-    }
-
-    fn is_added_role(&self, role: &Object) -> bool {
-        let id = text(role, "id");
-        let name = text(role, "name");
-
-        let of_account = OF_ACCOUNTS.contains(&name).then_some(MANAGER);
-        let of_otc = OTC.iter().find(|otc| otc[0] == id && otc[1] == name);
-        let Some(implied) = of_account.or(of_otc.map(|[.., implied]| *implied)) else {
-            return false;
-        };
-
-        lock(&self.added_roles).insert(id.into(), implied);
-        true
-    }
-
-    fn is_added_implication(&self, implication: &Object, names: &Names) -> bool {
-        let implied = names.name("role", text(implication, "implied_role_id"));
-
-        let added_roles = lock(&self.added_roles);
-        let due = added_roles.get(text(implication, "role_id"));
-        due.is_some_and(|due| implied.as_deref() == Some(*due))
     }
 
     /// Keystone keeps a row for each user of a directory that has logged in, and lists it once the
@@ -163,6 +141,35 @@ impl Documented {
         lock(&self.is_gone).insert(path, is_gone);
         is_gone
     }
+}
+
+/// If this is one of the roles that Triarch adds, the name of the role that it implies.
+fn implied_if_added(role: &Object) -> Option<&'static str> {
+    let id = text(role, "id");
+    let name = text(role, "name");
+    if OF_ACCOUNTS.contains(&name) && text(role, "domain_id").is_empty() {
+        return Some(MANAGER);
+    }
+
+    let of_otc = OTC.iter().find(|otc| otc[0] == id && otc[1] == name);
+    of_otc.map(|[.., implied]| *implied)
+}
+
+/// It asks for the two roles, since the list of roles may have been skipped or refused.
+fn is_added_implication(implication: &Object, sides: &Sides) -> bool {
+    let path_of = |field: &str| format!("roles/{}", escape(text(implication, field)));
+    let prior_path = path_of("role_id");
+
+    let Ok(prior) = sides.triarch.record(&prior_path, "role") else {
+        return false;
+    };
+    let Some(due) = implied_if_added(&prior) else {
+        return false;
+    };
+
+    let implied = sides.triarch.record(&path_of("implied_role_id"), "role");
+    implied.is_ok_and(|implied| text(&implied, "name") == due)
+        && matches!(sides.keystone.has(&prior_path), Ok(false))
 }
 
 /// What the directory holds is compared, as the domain's users and groups.

@@ -145,7 +145,7 @@ impl<'a> Step<'a> {
                     owner,
                     record,
                 };
-                if let Some(reason) = documented.reason(&lone, self.sides.keystone, names) {
+                if let Some(reason) = documented.reason(&lone, &self.sides, names) {
                     self.leave_out(reason);
                     return Ok(());
                 }

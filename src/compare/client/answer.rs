@@ -74,6 +74,15 @@ impl Body {
         outcome.map_err(|_| records.problem.or(self.problem).unwrap_or(Problem::NotV3))
     }
 
+    pub fn read_record(self, envelope: &str) -> Result<Object, Problem> {
+        let mut found = None;
+        self.read_records(envelope, &mut |record| {
+            found = Some(record);
+            Ok(())
+        })?;
+        found.ok_or(Problem::NotV3)
+    }
+
     /// Gives false at the end of the body.
     fn fetch_chunk(&mut self) -> Result<bool, Problem> {
         if self.bytes_since_record.get() > MAX_RECORD_BYTES {

@@ -3,8 +3,8 @@
 use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 
-use super::{answer::Body, problem::Problem, transport::Transport};
-use crate::model::{Object, Secret, role_names::ADMIN};
+use super::{problem::Problem, transport::Transport};
+use crate::model::{Secret, role_names::ADMIN};
 
 const TOKENS: &str = "auth/tokens";
 const SUBJECT_TOKEN: &str = "x-subject-token";
@@ -56,7 +56,7 @@ impl Login {
         let token = header.and_then(|value| value.to_str().ok());
         let token = Secret::new(token.ok_or(Problem::NotV3)?);
 
-        let body = token_in(transport.body(response))?;
+        let body = transport.body(response).read_record("token")?;
         Ok(Issued {
             token,
             scope: cloud_scope_of(&body.into()),
@@ -88,15 +88,6 @@ pub fn validation(transport: &Transport, subject: &Secret) -> RequestBuilder {
         .short_request(Method::GET, TOKENS)
         .header(SUBJECT_TOKEN, subject.expose())
         .header("openstack-identity-access-rules", "1")
-}
-
-pub fn token_in(body: Body) -> Result<Object, Problem> {
-    let mut token = None;
-    body.read_records("token", &mut |record| {
-        token = Some(record);
-        Ok(())
-    })?;
-    token.ok_or(Problem::NotV3)
 }
 
 fn cloud_scope_of(token: &Value) -> Option<CloudScope> {

@@ -15,7 +15,7 @@ use url::Url;
 
 use super::{
     answer::{Page, Sink},
-    login::{CloudScope, Login, token_in, validation},
+    login::{CloudScope, Login, validation},
     openrc::Openrc,
     problem::{Problem, Side},
     transport::Transport,
@@ -112,6 +112,11 @@ impl Server {
         self.transport.body(response).read_records(envelope, sink)
     }
 
+    pub fn record(&self, path: &str, envelope: &str) -> Result<Object, Problem> {
+        let response = self.send(|| self.transport.request(Method::GET, path))?;
+        self.transport.body(response).read_record(envelope)
+    }
+
     /// What the server says of the token that it gave this login.
     pub fn own_token(&self) -> Result<Object, Problem> {
         let token = self.token();
@@ -134,7 +139,7 @@ impl Server {
     /// What the server makes of a token.
     pub fn validate(&self, subject: &Secret) -> Result<Object, Problem> {
         match self.send(|| validation(&self.transport, subject)) {
-            Ok(response) => token_in(self.transport.body(response)),
+            Ok(response) => self.transport.body(response).read_record("token"),
             Err(Problem::Status { message, .. }) if message.contains(KeystoneKeys::TOO_NEW) => {
                 Err(Problem::TooNew)
             }

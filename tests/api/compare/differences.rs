@@ -24,8 +24,11 @@ fn empty_sqlite() -> Database {
     }
 }
 
-/// The built-in endpoints follow it.
-const SETTINGS: [&str; 1] = ["public_url = 'https://identity.example.org'"];
+/// The built-in endpoints follow the URL, and credentials are stored under the key.
+const SETTINGS: [&str; 2] = [
+    "public_url = 'https://identity.example.org'",
+    "secret_key = '5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a5a'",
+];
 
 impl Twins {
     async fn of(original: TestServer) -> Self {
@@ -33,10 +36,9 @@ impl Twins {
         let database = original.stop().await;
 
         let copy = empty_sqlite();
-        for file in std::fs::read_dir(database.dir.path()).unwrap() {
-            let file = file.unwrap();
-            std::fs::copy(file.path(), copy.dir.path().join(file.file_name())).unwrap();
-        }
+        let file = copy.dir.path().join("triarch.db");
+        let vacuum = format!("VACUUM INTO '{}'", file.display());
+        database.execute(&vacuum).await;
 
         Self {
             keystone: TestServer::on(database, &SETTINGS).await,
@@ -311,6 +313,29 @@ async fn a_skipped_kind_is_left_out_with_what_belongs_to_it_and_that_is_said() {
             .contains("Skipped: groups, memberships, limits.")
     );
     assert!(!outcome.text.contains("No differences"));
+}
+
+#[tokio::test]
+async fn a_role_that_triarch_adds_is_left_out_until_it_implies_more() {
+    let twins = Twins::of(on_sqlite().await).await;
+    let added = twins.keystone.role("secu_admin").await;
+    let forget = format!("PRAGMA foreign_keys = ON; DELETE FROM roles WHERE id = '{added}'");
+    twins.keystone.database.execute(&forget).await;
+    let keystone = twins.keystone.restart(&SETTINGS).await;
+    let twins = Twins { keystone, ..twins };
+
+    twins.compare(&[]).await.assert_same();
+    assert_eq!(twins.compare(&["--skip", "roles"]).await.status, 0);
+
+    let service = twins.triarch.role("service").await;
+    let path = format!("/v3/roles/{added}/implies/{service}");
+    let admin = &twins.triarch.admin;
+    admin.put(&path, Value::Null).await.expect(201);
+
+    let outcome = twins.compare(&[]).await;
+
+    outcome.assert_says(&[r#"Only in Triarch: role "secu_admin""#, "service"]);
+    assert_eq!(outcome.differences().len(), 1, "{}", outcome.text);
 }
 
 #[tokio::test]
