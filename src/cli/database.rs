@@ -29,6 +29,7 @@ pub async fn open_or_create(
     location: &Location,
     clock: Clock,
 ) -> Result<Store, Failure> {
+    refuse_keystones(settings, location).await?;
     if let Location::Sqlite(path) = location {
         data_dir::create_sqlite_file(path)?;
     }
@@ -42,6 +43,7 @@ pub async fn open_existing(mut settings: Settings) -> Result<Arc<Identity>, Fail
         return Err(not_set_up(&location));
     }
 
+    refuse_keystones(&settings, &location).await?;
     let max_connections = settings.database.max_connections;
     let store = Store::open(&location, max_connections, Clock::default()).await?;
     data_dir::complete_secret_key(&mut settings, &location, &store).await?;
@@ -50,6 +52,22 @@ pub async fn open_existing(mut settings: Settings) -> Result<Arc<Identity>, Fail
     let rules = Rules::load(None).map_err(Failure)?;
     let identity = Identity::open(&store, Arc::new(settings), rules).await?;
     identity.ok_or_else(|| not_set_up(&location))
+}
+
+/// Keeps Triarch's tables out of Keystone's database. One that has both already is let through.
+pub async fn refuse_keystones(settings: &Settings, location: &Location) -> Result<(), Failure> {
+    if settings.database_url.is_none() || is_missing_file(location) {
+        return Ok(());
+    }
+    let reader = Store::inspect(location).await?;
+    let survey = survey(&reader, location).await;
+    reader.end_inspection().await;
+
+    let survey = survey?;
+    if survey.has_keystone_tables && survey.schema == SchemaState::Absent {
+        return Err(is_keystones(location));
+    }
+    Ok(())
 }
 
 fn not_set_up(location: &Location) -> Failure {

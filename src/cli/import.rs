@@ -60,6 +60,7 @@ pub async fn keystone(
 
 /// This changes nothing, so a dry run checks it too.
 async fn check_target(settings: &Settings, location: &Location) -> Result<(), Failure> {
+    database::refuse_keystones(settings, location).await?;
     if !database::is_missing_file(location) {
         let store = Store::inspect(location).await?;
         if !store.db().is_empty().await? {

@@ -214,14 +214,19 @@ pub fn run() -> ExitCode {
 fn parse_arguments() -> Cli {
     let program = PathBuf::from(env::args_os().next().unwrap_or_default());
     if program.file_stem() != Some(manage::KEYSTONES_NAME.as_ref()) {
-        return Cli::parse();
+        return Cli::try_parse().unwrap_or_else(exit_with_usage);
     }
 
-    let KeystoneManage { manage, flags } = KeystoneManage::parse();
+    let KeystoneManage { manage, flags } =
+        KeystoneManage::try_parse().unwrap_or_else(exit_with_usage);
     Cli {
         invocation: Some(Invocation::Manage(Box::new(manage))),
         flags,
     }
+}
+
+fn exit_with_usage<T>(error: clap::Error) -> T {
+    manage::without_password(error).exit()
 }
 
 fn execute(cli: Cli) -> Result<ExitCode, Failure> {

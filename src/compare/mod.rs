@@ -29,7 +29,7 @@ use self::{
     comparison::Comparison,
     kinds::KINDS,
 };
-use crate::Failure;
+use crate::{Failure, outside::keystone::Fernet};
 
 pub struct Options {
     pub keystone_url: String,
@@ -61,8 +61,34 @@ pub fn run(options: &Options) -> Result<(), Failure> {
     let keystone = Server::log_in(Side::Keystone, keystone_url, &openrc, options.timeout)?;
     let triarch = Server::log_in(Side::Triarch, triarch_url, &openrc, options.timeout)?;
 
+    check_sides(&keystone, &triarch)?;
+
     let summary = Comparison::new(keystone, triarch).run(options)?;
     summary.conclude()
+}
+
+/// Two URLs may lead to one server, which would differ from itself in nothing. The tokens that the
+/// servers have just issued tell which is which.
+fn check_sides(keystone: &Server, triarch: &Server) -> Result<(), Failure> {
+    let keystones = keystone.token();
+    let triarchs = triarch.token();
+    // Neither has issued one, since the login is by a given token.
+    if keystones.matches(triarchs.expose()) {
+        return Ok(());
+    }
+
+    // Keystone's tokens are Fernet or JWS.
+    let is_of_keystone = |token: &str| Fernet::looks_like(token) || token.contains('.');
+    if is_of_keystone(triarchs.expose()) {
+        let message = "--triarch-url leads to a Keystone; check both URLs";
+        return Err(Failure(message.into()));
+    }
+    if !is_of_keystone(keystones.expose()) {
+        eprintln!(
+            "Warning: --keystone-url leads to a Triarch, so this says nothing of a Keystone."
+        );
+    }
+    Ok(())
 }
 
 /// A thread that panics ends the command, so no half-made value is ever used for long.

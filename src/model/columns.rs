@@ -201,10 +201,7 @@ columns! {
         KIND: String = kind,
     } + { OWNED_IN_DOMAIN = Relation::CredentialsInDomain }
 
-    api_keys of ApiKey {
-        IDP_ID: String = idp_id,
-        USER_ID: String = id,
-    }
+    api_keys of ApiKey { USER_ID: String = id }
 
     access_keys of AccessKey {
         IDP_ID: String = idp_id,

@@ -195,7 +195,7 @@ table! {
 table! {
     ApiKey in "api_keys" {
         primary_key: [id],
-        fields: [sealed, idp_id],
+        fields: [sealed],
         parents: { id: "users" },
     }
 }

@@ -51,11 +51,39 @@ def prepare_host(folder, keystone_url):
     (folder / "admin-openrc.sh").write_text("".join(f"export {name}={value}\n" for name, value in openrc.items()))
 
 
+def run_triarch(*words, **variables):
+    command = [TARGET / "debug/triarch", *words]
+    return subprocess.run(command, env=clean_environment() | variables, text=True, capture_output=True)
+
+
 class MovingGuide(unittest.TestCase):
+    @classmethod
+    def setUpClass(cls):
+        cls.keystone = cls.enterClassContext(keystone_on("postgres"))
+        cls.keystone.start()
+
+    # These two come first by their names, since the steps stop Keystone.
+    def test_a_keystone_is_not_compared_with_itself(self):
+        url = self.keystone.url
+        urls = ["--keystone-url", url, "--triarch-url", url.replace("127.0.0.1", "localhost")]
+        done = run_triarch("compare", "keystone", *urls, OS_USERNAME="admin", OS_PASSWORD=PASSWORD, OS_SYSTEM_SCOPE="all")
+
+        self.assertEqual(done.returncode, 1)
+        self.assertIn("--triarch-url leads to a Keystone", done.stderr)
+
+    def test_a_slip_of_the_url_writes_nothing_to_keystones_database(self):
+        url = self.keystone.connection.replace("postgresql+psycopg2", "postgres")
+        tables = "select count(*) from information_schema.tables"
+        before = self.keystone.sql(tables)
+
+        for command in ["token"], ["migrate"], ["import", "keystone", "--keystone-config", self.keystone.config]:
+            done = run_triarch("--database-url", url, *command, TRIARCH_SECRET_KEY="5a" * 32)
+            self.assertIn("is Keystone's", done.stderr)
+        self.assertEqual(self.keystone.sql(tables), before)
+
     def test_its_steps_move_a_site(self):
         stack = self.enterContext(ExitStack())
-        keystone = stack.enter_context(keystone_on("postgres"))
-        keystone.start()
+        keystone = self.keystone
         keystone.sign_in()
         keystone.call("POST", "users", {"user": {"name": "old-hand"}})
 

@@ -10,6 +10,7 @@ mod database;
 mod directories;
 mod finding;
 mod issuers;
+mod listen;
 mod mail;
 mod policy;
 mod secret_key;
@@ -79,6 +80,7 @@ async fn check_all(site: &Site<'_>) -> Vec<Finding> {
     let checks: Vec<(&str, LocalBoxFuture<Outcome>)> = vec![
         ("secret key", Box::pin(secret_key::check(site))),
         ("clock", Box::pin(clock::check(site))),
+        ("listen", Box::pin(listen::check(site))),
         ("certificate", Box::pin(certificate::check(site))),
         ("policy file", Box::pin(policy::check(site))),
         ("directory", Box::pin(directories::check(site))),

@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 
 use super::{Access, Rule, Rules, Target, question::Question};
 use crate::{
-    model::{Error, Result, Session, ShowCatalog, forbid_if},
+    model::{ANY_PROVIDER, Error, ProviderMemberships, Result, Session, ShowCatalog, forbid_if},
     store::Db,
 };
 
@@ -148,8 +148,12 @@ impl Caller {
     /// The identity provider that a new secret of this user depends on. That is the one the caller
     /// logged in through, or none if the caller makes the secret for someone else.
     pub(in crate::identity) fn provider_for(&self, user_id: &str) -> Option<String> {
-        let provider_id = self.provider_id().filter(|_| self.user.id == user_id);
-        provider_id.map(Into::into)
+        match &self.provider_memberships {
+            _ if self.user.id != user_id => None,
+            ProviderMemberships::None => None,
+            ProviderMemberships::Provider(id) => Some(id.clone()),
+            ProviderMemberships::All => Some(ANY_PROVIDER.into()),
+        }
     }
 
     /// `own` is the rule for acting on oneself. Keystone has no such rule, so if a policy file

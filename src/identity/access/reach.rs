@@ -88,14 +88,14 @@ impl Caller {
             Reach::LogInAsUser(id) => return self.require_takeover(db, rule, id).await,
             Reach::Rename(ref renaming) => return self.require_renaming(db, rule, renaming).await,
             Reach::ChangeLoginOf(_) => Ok(()),
-            // For another user, the rank over its groups is asked beside this.
+            // Rank over another user is not enough, since its next sign-on may bring any group.
             Reach::ActAsSignedOn { user_id, idp_id } => {
                 let gains =
-                    self.user.id == user_id && !self.provider_memberships.cover(Some(idp_id));
+                    self.user.id != user_id || !self.provider_memberships.cover(Some(idp_id));
                 self.require_admin_if(
                     gains,
                     rule,
-                    "That key was made from a sign-on, so sign on to change it.",
+                    "That key was made from a sign-on, so its user must sign on to change it.",
                 )
             }
             Reach::HinderUser(id) | Reach::SetAddressOf(id) => {

@@ -66,6 +66,10 @@ impl Attempt {
         Vec::from_iter(now.chain(earlier).copied().collect::<BTreeSet<_>>())
     }
 
+    pub(super) fn lacks_first_factor(&self) -> bool {
+        self.methods().len() == 1 && self.verdicts.iter().any(|one| one.is_second_factor_only)
+    }
+
     /// Whether a lockout applies. It does if the attempt relies on anything that could be guessed.
     pub(super) fn is_stopped_by_lockout(&self) -> bool {
         let could_be_guessed = |guess: &Guess| guess.outcome != Outcome::RightAndGenerated;

@@ -112,6 +112,11 @@ impl Verifier {
         )
         .await?;
 
+        if is_complete && attempt.lacks_first_factor() {
+            audit::note_reason("the TOTP seed came from a sign-on, so it is only a second factor");
+            return Ok(attempt.refuse(change, initiator, None));
+        }
+
         if attempt.is_recorded() {
             let now = change.now();
             if is_complete {

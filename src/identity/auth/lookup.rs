@@ -9,7 +9,7 @@ use crate::{
         directory::{Copied, DomainDirectory, Found},
         resource::domain_id,
     },
-    model::{DEFAULT_DOMAIN, IdentityProvider, Result, Source, User, UserRef, columns::users},
+    model::{DEFAULT_DOMAIN, Result, Source, User, UserRef, columns::users},
     outside::ldap::{Tree, Wanted},
     store::Db,
 };
@@ -29,20 +29,6 @@ impl Verifier {
     /// right.
     pub(super) fn may_renew_hash(&self, user: Option<&User>) -> bool {
         user.is_some_and(|user| user.logins.locked_until < Some(self.reader.now()))
-    }
-
-    /// Whether a secret that was stored through this identity provider, if any, may be used now.
-    pub(super) async fn is_provider_enabled(&self, idp_id: Option<&str>) -> Result<bool> {
-        let Some(id) = idp_id else {
-            return Ok(true);
-        };
-        let provider = self.reader.db().find::<IdentityProvider>(id).await?;
-
-        let is_enabled = provider.is_some_and(|provider| provider.enabled);
-        if !is_enabled {
-            audit::note_reason("the secret came from a sign-on, and its provider is disabled");
-        }
-        Ok(is_enabled)
     }
 
     pub(super) async fn find_user(&self, user: &UserRef) -> Result<Option<User>> {

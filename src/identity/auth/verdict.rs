@@ -72,6 +72,8 @@ pub struct Verdict {
     pub methods: Vec<Method>,
     pub guess: Option<Guess>,
     pub note: Option<Note>,
+    /// Its secret counts only beside another method.
+    pub is_second_factor_only: bool,
     pub origin: Option<Origin>,
     /// Keeps the user's next guess waiting until this one has been counted.
     pub _guard: Option<KeyedGuard<String>>,

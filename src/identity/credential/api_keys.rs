@@ -6,7 +6,8 @@ use crate::{
     identity::{
         access::{Caller, Rule, Target},
         secrets::Vault,
-        write::{Change, Permit, Writer},
+        user::exists_only_through,
+        write::Writer,
     },
     model::{ApiKey, Error, Kind, Result, Secret, User, forbid_if},
 };
@@ -37,15 +38,18 @@ impl ApiKeys {
             .change(caller, async |change, caller| {
                 let user = change.find::<User>(user_id).await?;
                 let permit = caller.authorize(rule, &Target::user(user.as_ref()))?;
-                let user_name = user
-                    .ok_or_else(|| Error::not_found(Kind::User, user_id))?
-                    .name;
+                let user = user.ok_or_else(|| Error::not_found(Kind::User, user_id))?;
+                if let Some(idp_id) = caller.provider_for(user_id) {
+                    forbid_if(
+                        !exists_only_through(change, &user, &idp_id).await?,
+                        "An API key would outlive this sign-on. Make an application credential.",
+                    )?;
+                }
+                let user_name = user.name;
 
-                let idp_id = caller.provider_for(user_id);
                 let stored = change.find::<ApiKey>(user_id).await?;
                 if let (Some(stored), Rule::GetApiKey) = (&stored, rule) {
                     change.reveal(&permit, stored).await?;
-                    tie_to_provider(change, &permit, stored, idp_id).await?;
                     let key = self.vault.open(&stored.sealed, user_id)?;
                     return Ok(ShownApiKey { user_name, key });
                 }
@@ -54,7 +58,6 @@ impl ApiKeys {
                 let new = ApiKey {
                     id: user_id.into(),
                     sealed: self.vault.seal(change, &permit, &key, user_id).await?,
-                    idp_id,
                 };
                 match &stored {
                     Some(old) => change.update(&permit, old, &new).await?,
@@ -64,27 +67,4 @@ impl ApiKeys {
             })
             .await
     }
-}
-
-/// A key that someone has read after signing on ends with that sign-on's provider.
-async fn tie_to_provider(
-    change: &mut Change,
-    permit: &Permit,
-    stored: &ApiKey,
-    idp_id: Option<String>,
-) -> Result<()> {
-    if idp_id.is_none() || idp_id == stored.idp_id {
-        return Ok(());
-    }
-    forbid_if(
-        stored.idp_id.is_some(),
-        "The API key was handed over through another identity provider. Reset it to get one.",
-    )?;
-
-    let tied = ApiKey {
-        id: stored.id.clone(),
-        sealed: stored.sealed.clone(),
-        idp_id,
-    };
-    change.update(permit, stored, &tied).await
 }

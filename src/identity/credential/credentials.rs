@@ -211,7 +211,11 @@ impl Credentials {
                 }
                 if !new.blob.matches(old.blob.expose()) {
                     new.generation = Generation::default();
-                    new.idp_id = old.idp_id.or(caller.provider_for(&new.user_id));
+                    // An EC2 key is not tied anew, since it would gain the provider's groups, and
+                    // someone else may know its secret.
+                    if new.kind == Credential::TOTP {
+                        new.idp_id = old.idp_id.or(caller.provider_for(&new.user_id));
+                    }
                 }
                 let sealed = self.sealed(change, &permit, &new).await?;
                 change.update(&permit, &stored, &sealed).await?;

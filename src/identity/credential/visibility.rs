@@ -22,7 +22,7 @@ pub fn unseal(vault: &Vault, credential: Credential) -> Result<Credential> {
 pub struct Sees {
     ec2: bool,
     /// An owner sees a key from a sign-on only if it has signed on too. Its password may be known
-    /// to others.
+    /// to others. Rank over the owner is not enough, since its next sign-on may bring any group.
     providers: ProviderMemberships,
     totp: bool,
     /// A user's token must not give away the seed of its device, whose code takes that off.
@@ -69,9 +69,12 @@ impl Shielded {
 
     pub fn sees(&self, caller: &Caller, owner_id: &str, owner: Option<&User>) -> Sees {
         let is_own = caller.user.id == owner_id;
-        let providers = match is_own && !caller.is_admin() && !caller.is_service_admin() {
-            true => caller.provider_memberships.clone(),
-            false => ProviderMemberships::All,
+        let providers = if caller.is_admin() || caller.is_service_admin() {
+            ProviderMemberships::All
+        } else if is_own {
+            caller.provider_memberships.clone()
+        } else {
+            ProviderMemberships::None
         };
 
         if is_own || caller.is_admin() {

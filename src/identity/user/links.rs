@@ -7,7 +7,10 @@ use crate::{
         crud::referenced,
         write::{Change, Permit},
     },
-    model::{FederatedUser, Protocol, Result, columns::federated_users},
+    model::{
+        ANY_PROVIDER, FederatedUser, Protocol, Result, Source, User, columns::federated_users,
+    },
+    store::Db,
 };
 
 /// Replaces the user's federated identities. If none are given, they stay as they are.
@@ -37,4 +40,15 @@ pub async fn link_identities(
         referenced::<Protocol>(change, "federated", &link.protocol_key).await?;
     }
     Ok(())
+}
+
+/// Whether this is a shadow user of that provider and of no other. Only then does a token that
+/// does not name the provider stop and end with it, and get no other provider's groups.
+pub async fn exists_only_through(db: &mut Db, user: &User, idp_id: &str) -> Result<bool> {
+    if user.source != Source::Federated {
+        return Ok(false);
+    }
+    let links = db.all(federated_users::USER_ID.is(&user.id)).await?;
+    let is_through = |link: &FederatedUser| idp_id == ANY_PROVIDER || link.idp_id == idp_id;
+    Ok(links.iter().all(is_through))
 }

@@ -17,6 +17,7 @@ pub use self::{
     caps::require_account_manager,
     create::{CreatedUser, FirstPassword},
     groups::{Groups, GroupsOfUser},
+    links::exists_only_through,
     loader::{CurrentUser, StoredUser, UserLoader},
     passwords::{Passwords, random_password},
     uniqueness::stored,

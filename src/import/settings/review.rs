@@ -114,5 +114,9 @@ fn unknown_option(name: &OptionName) -> String {
     } else {
         "No Keystone since Zed has such an option, so only a plugin can have read it"
     };
+
+    // A line that lacks its `=` has part of its value in its name, and that may be a secret.
+    let first_word = name.key.split_whitespace().next().unwrap_or_default();
+    let name = OptionName::new(&name.section, first_word);
     format!("{name} is ignored. {reason}. If it was meant to count, mend it and run this again.")
 }

@@ -43,7 +43,12 @@ impl<'a> TransportUrl<'a> {
         // A `,`, `/` or `?` that is not escaped would put part of a password where it is shown.
         let has_login = |part: &&str| part.contains('@');
         let mut after_logins = hosts.iter().copied().skip_while(has_login);
-        let is_unclear = after_logins.any(|host| has_login(&host))
+        let lacks_colon = |host: &&str| {
+            host.split_once('@')
+                .is_some_and(|(login, _)| !login.contains(':'))
+        };
+        let is_unclear = hosts.iter().skip(1).any(lacks_colon)
+            || after_logins.any(|host| has_login(&host))
             || [virtual_host, query].iter().any(has_login)
             || written.contains('\n');
         if is_unclear || !SCHEMES.contains(&scheme) {
@@ -134,6 +139,9 @@ fn options(query: &str, conf: &Conf) -> BTreeMap<String, String> {
 
     let in_query = form_urlencoded::parse(query.as_bytes()).into_owned();
     options.extend(in_query.filter(|(_, value)| !value.is_empty()));
+
+    // oslo.messaging has no such option, and the URL is printed.
+    options.retain(|name, _| !name.contains("password") && !name.contains("secret"));
 
     if !uses_tls(&options) {
         options.retain(|name, _| !name.starts_with("ssl_") && !name.starts_with("tls_"));

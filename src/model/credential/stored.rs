@@ -81,8 +81,6 @@ pub struct ApiKey {
     pub id: String,
     /// The key, encrypted.
     pub sealed: String,
-    /// The identity provider through which its user has read it, if any.
-    pub idp_id: Option<String>,
 }
 
 /// A request that was signed the AWS way, as a service passes it on.

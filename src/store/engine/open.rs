@@ -185,7 +185,6 @@ macro_rules! migrations {
             "oauth and revocations" in "0006_oauth_and_revocations.sql",
             "import" in "0007_import.sql",
             "change log" in "0008_change_log.sql",
-            "api key provider" in "0009_api_key_provider.sql",
             "mail" in "0010_mail.sql",
             "mfa devices" in "0011_mfa_devices.sql",
         )

@@ -305,3 +305,32 @@ async fn bad_input_is_named_and_changes_nothing() {
     weak(&server.database).await;
     assert_eq!(endpoints(&server).await, before);
 }
+
+#[tokio::test]
+async fn it_warns_of_an_existing_users_keys_when_only_the_system_grant_is_new() {
+    let server = TestServer::start().await;
+    let user = server.user("default").await;
+    let project = server.project_named("ops", "default").await;
+    server.grant("admin", &user.id, On::Project(&project)).await;
+
+    let more = format!(
+        "--bootstrap-username {} --bootstrap-project-name ops",
+        user.name
+    );
+    let ended = end_of(&mut bootstrap(&server.database, &more)).await;
+
+    assert!(ended.said.contains("trusts still work"), "{}", ended.said);
+}
+
+#[tokio::test]
+async fn a_mistaken_command_line_does_not_show_the_password() {
+    let database = Database::new().await;
+
+    for password in ["--hunter22", "two hunter22"] {
+        let line = format!("bootstrap --bootstrap-password {password}");
+        let ended = end_of(&mut manage(&database, &line)).await;
+
+        assert_eq!(ended.status, 2);
+        assert!(!ended.said.contains("hunter22"), "{}", ended.said);
+    }
+}

@@ -112,6 +112,27 @@ async fn what_needs_no_database_is_tried_without_one() {
 }
 
 #[tokio::test]
+async fn an_address_that_no_server_starts_with_fails() {
+    let database = Database::new().await;
+    let listen = "listen = ['127.0.0.1:5000', '127.0.0.1', '127.0.0.1:5000']";
+
+    let diagnosis = Diagnosis::of(&database, &[listen]).await;
+
+    diagnosis.assert_line("FAILED", "listen", "127.0.0.1: invalid");
+    diagnosis.assert_line("FAILED", "listen", "named twice");
+}
+
+#[tokio::test]
+async fn a_password_with_a_slash_is_not_shown() {
+    let database = Database::new().await;
+    let url = "database_url = 'postgres://localhost:1/hunter22@127.0.0.1/db'";
+
+    let diagnosis = Diagnosis::of(&database, &[url]).await;
+
+    diagnosis.assert_line("FAILED", "database", "%2F");
+}
+
+#[tokio::test]
 async fn a_wrong_or_lost_key_fails() {
     let server = server().await;
     server.enroll_totp(&server.user("default").await).await;

@@ -216,32 +216,85 @@ async fn a_trust_to_oneself_does_not_give_the_providers_groups_to_the_password()
 }
 
 #[tokio::test]
-async fn a_totp_seed_and_an_api_key_stop_and_end_with_the_provider() {
+async fn a_sign_on_gets_no_api_key() {
+    let Scene { server, user, .. } = Scene::start().await;
+    let key = user.api_key_path();
+
+    user.get(&key).await.assert_says(403, "sign-on");
+    let reset = format!("{key}/RAX-AUTH/reset");
+    user.post(&reset, Value::Null).await.expect(403);
+
+    let by_password = user.with_token(&server.login(&user, PASSWORD).await.token());
+    by_password.get(&key).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_totp_seed_is_only_a_second_factor_and_ends_with_the_provider() {
     let Scene { server, user, .. } = Scene::start().await;
     let seed = json!({"user_id": user.id, "type": "totp", "blob": TOTP_SEED});
     user.create("/v3/credentials", "credential", seed).await;
-    let key = server.api_key(&user).await;
-    user.get(&user.api_key_path()).await.expect(200);
 
-    let credentials = json!({"userId": user.id, "apiKey": key});
-    let by_key = json!({"auth": {"RAX-KSKEY:apiKeyCredentials": credentials}});
-    let statuses = async || {
+    let next_code = || {
         server.clock.advance(TimeDelta::seconds(30));
-        let code = by_totp(&user.id, &server.totp_code());
-        let by_code = server.authenticate(code, Value::Null).await;
-        let by_key = server.anonymous.post("/v2.0/tokens", by_key.clone()).await;
-        [by_code.status, by_key.status]
+        by_totp(&user.id, &server.totp_code())
     };
-    let provider = |enabled| json!({"identity_provider": {"enabled": enabled}});
-    let admin = &server.admin;
+    let with_password = || both(by_password(&user.id, PASSWORD), next_code());
 
-    admin.patch(CORP, provider(false)).await.expect(200);
-    assert_eq!(statuses().await, [401, 401]);
+    server
+        .authenticate(next_code(), Value::Null)
+        .await
+        .expect(401);
+    server
+        .authenticate(with_password(), Value::Null)
+        .await
+        .expect(201);
 
-    admin.patch(CORP, provider(true)).await.expect(200);
-    assert_eq!(statuses().await, [201, 200]);
+    server.admin.delete(CORP).await.expect(204);
+    server
+        .authenticate(with_password(), Value::Null)
+        .await
+        .expect(401);
+}
 
-    admin.delete(CORP).await.expect(204);
-    admin.put(CORP, provider(true)).await.expect(201);
-    assert_eq!(statuses().await, [401, 401]);
+#[tokio::test]
+async fn the_accounts_admin_neither_reads_nor_rewrites_the_ec2_key() {
+    let Scene { server, user, .. } = Scene::start().await;
+    let listed = user.get("/v3/credentials").await;
+    let id = text(&listed.json["credentials"][0]["id"]);
+    let path = format!("/v3/credentials/{id}");
+
+    // The user then has no group, but its next sign-on may bring any.
+    let disabled = json!({"identity_provider": {"enabled": false}});
+    server.admin.patch(CORP, disabled).await.expect(200);
+    let admin = server.caller_with("admin", "default").await;
+
+    assert!(!admin.get(&path).await.text.contains(EC2_SECRET));
+    let blob = json!({"access": "AK", "secret": "chosen"}).to_string();
+    let rewrite = json!({"credential": {"blob": blob}});
+    admin
+        .patch(&path, rewrite)
+        .await
+        .assert_says(403, "sign-on");
+}
+
+#[tokio::test]
+async fn they_end_with_their_protocol_though_another_person_is_linked_too() {
+    let scene = Scene::start().await;
+    scene.grant_directly().await;
+    let Scene { server, user, .. } = &scene;
+
+    let openid = format!("{CORP}/protocols/openid");
+    let mapping_id = server.admin.read(&openid, "protocol").await["mapping_id"].take();
+    let saml2 = format!("{CORP}/protocols/saml2");
+    let protocol = json!({"protocol": {"mapping_id": mapping_id}});
+    server.admin.put(&saml2, protocol).await.expect(201);
+
+    let mut links = linked_to_corp();
+    let protocols = links["federated"][0]["protocols"].as_array_mut().unwrap();
+    protocols.push(json!({"protocol_id": "saml2", "unique_id": "someone-else"}));
+    server.change(user, links).await;
+    assert_eq!(scene.working().await, [true; 5]);
+
+    server.admin.delete(&openid).await.expect(204);
+    assert_eq!(scene.working().await, [false; 5]);
 }

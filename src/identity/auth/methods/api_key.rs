@@ -19,16 +19,17 @@ impl Verifier {
             audit::note_reason("the user has no API key");
         }
 
-        let mut outcome = Outcome::Wrong;
-        if let Some(stored) = stored
-            && self.is_provider_enabled(stored.idp_id.as_deref()).await?
-            && self
-                .vault
-                .open(&stored.sealed, user_id)?
-                .matches(key.expose())
-        {
-            outcome = Outcome::RightAndGenerated;
-        }
+        let outcome = match stored {
+            Some(stored)
+                if self
+                    .vault
+                    .open(&stored.sealed, user_id)?
+                    .matches(key.expose()) =>
+            {
+                Outcome::RightAndGenerated
+            }
+            _ => Outcome::Wrong,
+        };
         Ok(Verdict::on_secret(Method::ApiKey, user.as_ref(), outcome))
     }
 }

@@ -6,15 +6,31 @@ use crate::{
         audit,
         auth::verdict::{Outcome, Verdict},
         credential::unseal,
+        user::exists_only_through,
     },
     model::{Credential, Method, Result, Secret, TotpSeed, User, UserRef, columns::credentials},
 };
+
+struct MatchedCode {
+    step: u64,
+    /// The provider of the sign-on from which the seed was stored, if any.
+    idp_id: Option<String>,
+}
 
 impl Verifier {
     pub(super) async fn totp(&self, user: UserRef, code: Secret) -> Result<Verdict> {
         let user = self.find_user(&user).await?;
         let user_id = user.as_ref().map_or("", |user| &user.id);
-        let step = self.totp_step(user_id, &code).await?;
+        let matched = self.match_code(user_id, &code).await?;
+        let step = matched.as_ref().map(|matched| matched.step);
+
+        let mut is_second_factor_only = false;
+        if let Some(user) = &user
+            && let Some(idp_id) = matched.and_then(|matched| matched.idp_id)
+        {
+            let mut db = self.reader.db();
+            is_second_factor_only = !exists_only_through(&mut db, user, &idp_id).await?;
+        }
 
         // A code works only once, so its time step must be later than that of the last one used.
         let note = move |user: &mut User, _| {
@@ -22,12 +38,13 @@ impl Verifier {
         };
         Ok(Verdict {
             note: Some(Box::new(note)),
+            is_second_factor_only,
             ..Verdict::on_secret(Method::Totp, user.as_ref(), Outcome::of(step.is_some()))
         })
     }
 
-    /// The time step, this one or the last, for which one of the user's seeds gives `code`.
-    async fn totp_step(&self, user_id: &str, code: &Secret) -> Result<Option<u64>> {
+    /// Finds a seed of the user's that gives `code`, in this time step or the last.
+    async fn match_code(&self, user_id: &str, code: &Secret) -> Result<Option<MatchedCode>> {
         let now = self.reader.now();
         let seeds = credentials::USER_ID
             .is(user_id)
@@ -39,13 +56,10 @@ impl Verifier {
         }
 
         for credential in seeds {
-            let idp_id = credential.idp_id.as_deref();
-            if !self.is_provider_enabled(idp_id).await? {
-                continue;
-            }
+            let idp_id = credential.idp_id.clone();
             let seed = TotpSeed::decode(&unseal(&self.vault, credential)?.blob);
             if let Some(step) = seed.and_then(|seed| seed.step_of(code, now)) {
-                return Ok(Some(step));
+                return Ok(Some(MatchedCode { step, idp_id }));
             }
         }
         Ok(None)

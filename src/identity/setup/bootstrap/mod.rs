@@ -168,7 +168,7 @@ impl Run<'_> {
             ..
         } = self.request;
 
-        let mut had_a_grant = false;
+        let mut has_gained = false;
         for (place, words) in [
             (
                 Place::Project(project_id.into()),
@@ -185,20 +185,20 @@ impl Run<'_> {
             let grant = Grant::new(&scope, domain_id, role_id);
 
             if self.change.find::<Grant>(&grant.id).await?.is_some() {
-                had_a_grant = true;
                 let line = format!("User {username} already has role {role_name} on {words}.");
                 self.report.skipped(line);
             } else {
                 self.change.insert(self.permit, &grant).await?;
+                has_gained = true;
                 let line = format!("Granted role {role_name} on {words} to user {username}.");
                 self.report.changed(line);
             }
         }
 
         // Someone with less rank may have made the user, and kept a key of it.
-        if !had_a_grant && self.change.find::<User>(user_id).await?.is_some() {
+        if has_gained && self.change.find::<User>(user_id).await?.is_some() {
             self.report.warnings.push(format!(
-                "User {username} existed without role {role_name}. Its keys, credentials and \
+                "User {username} existed without role {role_name} there. Its keys, credentials and \
                 trusts still work: delete any that you do not know."
             ));
         }

@@ -3,10 +3,10 @@
 use crate::{
     identity::write::{Change, Permit},
     model::{
-        ANY_PROVIDER, Column, Protocol, Query, Result, Source,
+        ANY_PROVIDER, Column, FederatedUser, Protocol, Query, Result, Source,
         columns::{
             access_keys, api_keys, application_credentials, credentials, federated_users,
-            oauth_tokens, trusts, unbound_devices, users,
+            memberships, oauth_tokens, trusts, unbound_devices, users,
         },
     },
 };
@@ -62,12 +62,9 @@ pub async fn end_all_that_came_through(
     };
     made_in_some_way.end(change, permit).await?;
 
-    // A key from before the provider was recorded may have been read by a sign-on too.
-    let of_linked = api_keys::USER_ID.among(&linked);
-    let untied = of_linked.and(api_keys::IDP_ID.is_unset());
-    change.end_matches(permit, untied).await?;
+    // Under an earlier release, a sign-on may have read its user's API key.
     change
-        .end_matches(permit, api_keys::IDP_ID.is(idp_id))
+        .end_matches(permit, api_keys::USER_ID.among(&linked))
         .await?;
 
     let made = Made {
@@ -96,6 +93,11 @@ pub async fn end_what_came_through(
         .end_matches(permit, api_keys::USER_ID.is(user_id))
         .await?;
 
+    let vouched_for = memberships::USER_ID
+        .is(user_id)
+        .and(memberships::IDP_ID.is(idp_id));
+    change.end_matches(permit, vouched_for).await?;
+
     let made = Made {
         through: &[idp_id, ANY_PROVIDER],
         by: Some(&[user_id.to_owned()]),
@@ -103,7 +105,7 @@ pub async fn end_what_came_through(
     made.end(change, permit).await
 }
 
-/// For a protocol that is deleted, and takes some users' last link to its provider along.
+/// For a protocol that is deleted, and takes some people's last link to its provider along.
 /// Shadow users go altogether.
 pub async fn end_what_needed_protocol(
     change: &mut Change,
@@ -115,7 +117,13 @@ pub async fn end_what_needed_protocol(
             .is(&id)
             .and(federated_users::IDP_ID.is(&protocol.idp_id));
         let links = change.all(links).await?;
-        if links.iter().all(|link| link.protocol_key == protocol.id) {
+        let (lost, kept): (Vec<_>, Vec<_>) = links
+            .iter()
+            .partition(|link| link.protocol_key == protocol.id);
+
+        let has_other_link =
+            |lost: &&FederatedUser| kept.iter().any(|link| link.unique_id == lost.unique_id);
+        if !lost.iter().all(has_other_link) {
             end_what_came_through(change, permit, &id, &protocol.idp_id).await?;
         }
     }

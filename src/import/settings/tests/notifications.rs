@@ -65,7 +65,7 @@ fn tls_is_carried_over_also_under_its_old_name() {
 #[test]
 fn a_url_with_passwords_is_shown_without_them() {
     let report = report_for(
-        "rabbit://ks:hunter2@a:1,ks:hunter2@b:1/",
+        "rabbit://ks:hunter2@a:1,ks:hunter2@b:1/?key_password=hunter2",
         "amqp_durable_queues = 1",
     );
 
@@ -83,6 +83,7 @@ fn a_url_that_would_not_start_is_not_put_in_force() {
         ("rabbit://ks:1/hunter2@mq/", "", "is not like"),
         ("rabbit://ks:1?hunter2@mq/", "", "is not like"),
         ("rabbit://hunter2:1,x@mq/", "", "is not like"),
+        ("rabbit://ks:a@hunter2,b@mq/", "", "is not like"),
         ("rabbit://mq:port/", "", "must name each host"),
         (
             "rabbit://mq/",

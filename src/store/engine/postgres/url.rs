@@ -38,6 +38,11 @@ fn query_start(text: &str) -> usize {
 /// Reads `user:password@host:port,…/dbname`, of which every part may be missing.
 fn read_location(location: &str, parameters: &mut Parameters) -> Result<(), String> {
     let (authority, database) = location.split_once('/').unwrap_or((location, ""));
+    // Otherwise the rest of the password would be shown, as the database's name.
+    if authority.contains(':') && database.contains('@') && database.contains('/') {
+        return Err("seems to have a / in its password, which must be written %2F".into());
+    }
+
     let (login, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
     let (user, password) = login.split_once(':').unwrap_or((login, ""));
 
