@@ -34,21 +34,25 @@ impl Header {
         for delimiter in DELIMITERS {
             let records = Records::new(text, delimiter).take(SEARCHED_ROWS);
             for (index, record) in records.enumerate() {
-                let known: Vec<_> = record.cells.iter().filter_map(SheetColumn::named).collect();
+                let known_columns = headings_in(&record);
                 let to_beat = best.as_ref().map_or(0, |best| best.known_columns);
 
-                if known.contains(&SheetColumn::Name) && known.len() > to_beat {
+                if known_columns > to_beat {
                     best = Some(Candidate {
                         delimiter,
                         record,
                         has_title: index > 0,
-                        known_columns: known.len(),
+                        known_columns,
                     });
                 }
             }
         }
 
         let best = best.ok_or_else(|| why_no_header(text))?;
+        if let Some(line) = header_above(text, best.record.line) {
+            return Err(two_headers(line, best.record.line));
+        }
+
         Ok(Self {
             delimiter: best.delimiter,
             line: best.record.line,
@@ -62,6 +66,52 @@ impl Header {
         let columns = record.cells.iter().map(SheetColumn::named);
         self.columns.iter().flatten().count() > 1 && columns.eq(self.columns.iter().copied())
     }
+
+    /// Refuses a row that is the header of another export, whose columns may be in other places.
+    pub fn require_no_other(&self, record: &Record) -> Result<(), String> {
+        let mut cells = self.columns.iter().zip(&record.cells);
+        let has_heading_for_name = cells.any(|(column, cell)| {
+            *column == Some(SheetColumn::Name) && SheetColumn::named(cell).is_some()
+        });
+        let has_one_column = self.columns.iter().flatten().count() == 1;
+
+        // In a file with more columns, a user may well be called `login`.
+        if has_heading_for_name && headings_in(record) > usize::from(!has_one_column) {
+            return Err(two_headers(self.line, record.line));
+        }
+        Ok(())
+    }
+}
+
+/// How many cells are headings, or 0 if none is the one for the users' names.
+fn headings_in(record: &Record) -> usize {
+    let known: Vec<_> = record.cells.iter().filter_map(SheetColumn::named).collect();
+    match known.contains(&SheetColumn::Name) {
+        true => known.len(),
+        false => 0,
+    }
+}
+
+/// The line of an earlier header with rows of its own, which must not be left out as a title.
+fn header_above(text: &str, line: usize) -> Option<usize> {
+    let is_header = |record: &Record| {
+        let filled = record.cells.iter().filter(|cell| !trimmed(cell).is_empty());
+        let headings = headings_in(record);
+        headings > 1 || headings == 1 && filled.count() == 1
+    };
+
+    DELIMITERS.into_iter().find_map(|delimiter| {
+        let mut above = Records::new(text, delimiter).take_while(|record| record.line < line);
+        let header = above.find(is_header)?;
+        above.next().map(|_| header.line)
+    })
+}
+
+fn two_headers(first: usize, second: usize) -> String {
+    format!(
+        "has a header at line {first}, and a second header at line {second}; \
+         give each part a file of its own"
+    )
 }
 
 /// It quotes nothing, since a row that is no header may hold a password.

@@ -44,6 +44,7 @@ impl Sheet {
         };
         for record in Records::new(&text, header.delimiter) {
             if record.line > header.line && !header.is_repeated_by(&record) {
+                header.require_no_other(&record)?;
                 let row = row::read(&header, &record, &mut sheet.problems);
                 sheet.rows.extend(row);
                 sheet.check_length()?;

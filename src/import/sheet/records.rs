@@ -5,13 +5,51 @@ use csv::{Reader, ReaderBuilder, StringRecord};
 pub struct Record {
     pub line: usize,
     pub cells: StringRecord,
+    /// One for each cell.
+    pub quoting: Vec<Quoting>,
+}
+
+/// How a cell is written. The CSV reader takes all of these without a word.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Quoting {
+    Bare,
+    Closed,
     /// A quote that is never closed takes the following rows into its cell.
-    pub has_open_quote: bool,
+    Open,
+    /// Text follows the closing quote. That may have been meant to open a later row's cell.
+    Overrun,
+}
+
+fn quoting_of(written: &[u8], delimiter: u8) -> Vec<Quoting> {
+    let mut cells = Vec::new();
+    let mut cell = None;
+    let mut previous = delimiter;
+
+    for &byte in written {
+        cell = match (cell, byte) {
+            (Some(Quoting::Open), b'"') => Some(Quoting::Closed),
+            (Some(Quoting::Open), _) => cell,
+            _ if byte == delimiter => {
+                cells.push(cell.unwrap_or(Quoting::Bare));
+                None
+            }
+            (None, b'"') => Some(Quoting::Open),
+            (None, _) => Some(Quoting::Bare),
+            // Two quotes in a row stand for one.
+            (Some(Quoting::Closed), b'"') if previous == b'"' => Some(Quoting::Open),
+            (Some(Quoting::Closed), _) if !byte.is_ascii_whitespace() => Some(Quoting::Overrun),
+            _ => cell,
+        };
+        previous = byte;
+    }
+    cells.push(cell.unwrap_or(Quoting::Bare));
+    cells
 }
 
 /// Leaves out the records that have only empty cells.
 pub struct Records<'a> {
     text: &'a str,
+    delimiter: u8,
     reader: Reader<&'a [u8]>,
 }
 
@@ -22,7 +60,11 @@ impl<'a> Records<'a> {
             .has_headers(false)
             .flexible(true)
             .from_reader(text.as_bytes());
-        Self { text, reader }
+        Self {
+            text,
+            delimiter,
+            reader,
+        }
     }
 
     fn read(&mut self) -> Option<Record> {
@@ -37,11 +79,10 @@ impl<'a> Records<'a> {
         let written = &self.text.as_bytes()[start.byte() as usize..end as usize];
         // The reader's position is before the empty lines that it skips.
         let skipped = written.iter().take_while(|byte| **byte == b'\n').count();
-        let quotes = written.iter().filter(|byte| **byte == b'"').count();
 
         Some(Record {
             line: start.line() as usize + skipped,
-            has_open_quote: quotes % 2 == 1 && cells.as_slice().contains('\n'),
+            quoting: quoting_of(&written[skipped..], self.delimiter),
             cells,
         })
     }

@@ -2,7 +2,7 @@
 
 use super::{
     header::Header,
-    records::{Record, trimmed},
+    records::{Quoting, Record, trimmed},
 };
 use crate::model::{RowProblem, Secret, SheetColumn, UserRow, check_email};
 
@@ -50,11 +50,16 @@ fn misshapen(header: &Header, record: &Record) -> Option<RowProblem> {
         column: column_at(index).map_or((index + 1).to_string(), |column| column.to_string()),
         message,
     };
-    let mut cells = record.cells.iter().enumerate();
 
-    if record.has_open_quote {
-        let (index, _) = cells.find(|(_, cell)| cell.contains('\n'))?;
-        let message = "A quote is opened here, and not closed.";
+    for (index, quoting) in record.quoting.iter().enumerate() {
+        let message = match quoting {
+            Quoting::Bare | Quoting::Closed => continue,
+            Quoting::Open => "A quote is opened here, and not closed.",
+            Quoting::Overrun => {
+                "A quote is opened here, and text follows the quote that closes it. \
+                 Close it at the cell's end, and write a quote inside the cell twice."
+            }
+        };
         return Some(problem(index, message.into()));
     }
 
@@ -67,12 +72,19 @@ fn misshapen(header: &Header, record: &Record) -> Option<RowProblem> {
         return Some(problem(0, message));
     }
 
-    cells.find_map(|(index, cell)| {
+    record.cells.iter().enumerate().find_map(|(index, cell)| {
         let text = trimmed(cell);
+        let is_bare_name = column_at(index) == Some(SheetColumn::Name)
+            && record.quoting.get(index) == Some(&Quoting::Bare);
+
         let message = if text.starts_with('"') && cell.starts_with(' ') {
             "A space before a quote makes the quote part of the cell. Delete the space.".into()
         } else if !text.is_empty() && column_at(index).is_none() {
             format!("This cell has no heading. A cell that holds {delimiter:?} needs quotes.")
+        } else if is_bare_name && text.contains([';', '\t']) {
+            "This name has a semicolon or a tab, which does not separate the header's cells. \
+             Write the row as the header is written, or put the name in quotes."
+                .into()
         } else {
             return None;
         };

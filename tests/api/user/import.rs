@@ -216,12 +216,51 @@ async fn a_file_that_is_unclear_or_too_large_is_refused_with_the_cause() {
         (b"name,description\nada, \"x\"\n", "space before a quote"),
         (b"name,description\nada,a\0b\n", "NUL"),
         (b"name,email\nada,\n1 row\n", "may be a note or a total"),
+        (
+            b"name,description\nada,\"first\nbob,second\ncy,\"third\ndee,x\n",
+            "text follows the quote",
+        ),
+        (
+            b"name,password\nada,\"Sec\"ret-123\n",
+            "text follows the quote",
+        ),
+        (b"name,description\nada,\"cut", "not closed"),
+        (
+            b"name,email\nada,\nname,email,description\nbob,,x",
+            "second header at line 3",
+        ),
+        (
+            b"name;email\nada;\nname,email,description\nbob,,x",
+            "second header at line 3",
+        ),
+        (
+            b"name,description\nada,x\ndescription,name\ny,bob",
+            "second header at line 3",
+        ),
+        (b"name\nada\nname,email\nbob,", "second header at line 3"),
+        (b"name\nada\nlogin\nbob", "second header at line 3"),
+        (
+            b"name\nada\nbob;bob@example.org;Secret-123",
+            "a semicolon or a tab",
+        ),
+        (b"name,description\nbob\tDoe, Bob", "a semicolon or a tab"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         (&too_large, "more than 32 MiB"),
     ] {
         let said = scene.refusal(file).await;
         assert!(said.contains(cause), "{said}");
     }
+}
+
+#[tokio::test]
+async fn cells_that_only_look_like_mistakes_are_read() {
+    let scene = Scene::start().await;
+    let file = "name,description\n\"a;b\" ,5\" disk\nlogin,\nbob,login\n\ncy,\"\"\"x\"\",\ny\"";
+
+    let said = scene.import(file).await;
+
+    assert_eq!(said, "Created 4 users; 0 there already.\n");
+    assert_eq!(scene.user("cy").await["description"], "\"x\",\ny");
 }
 
 #[tokio::test]
@@ -270,14 +309,14 @@ async fn new_users_who_are_enabled_are_welcomed_once() {
     let mail = [&setting, FROM];
     let scene = Scene::with(&mail).await;
     let server = &scene.server;
-    let file = "name,email,enabled\nada,ada@example.org,\nbob,bob@example.org,no\n";
+    let file = "name,email,enabled\nada,ada@example.org,\nbob,bob@example.org,no\ncy,,no\n";
 
     // The command goes by the system's clock, and so must the server that sends its mail.
     let ahead = triarch::Clock::default().now() + TimeDelta::minutes(30);
     server.clock.advance(ahead - server.clock.now());
     let said = output_of(scene.command(file, &mail).arg("--welcome")).await;
 
-    assert!(said.contains("2 users, with 1 welcome mail;"), "{said}");
+    assert!(said.contains("3 users, with 1 welcome mail;"), "{said}");
     let mails = smtp.collect(&server.database).await;
     assert_eq!(mails.len(), 1);
     let body = json!({"RAX-AUTH:passwordReset": {"password": PASSWORD}});

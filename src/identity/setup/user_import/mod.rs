@@ -204,7 +204,7 @@ impl UserImport<'_> {
         for row in self.rows {
             let problems = &mut report.problems;
             let placement = names.resolve(change, row, problems).await?;
-            if self.welcomes && row.email.is_none() {
+            if self.welcomes && row.enabled && row.email.is_none() {
                 let message = "A welcome mail needs an address.";
                 problems.push(row.problem(SheetColumn::Email, message));
             }
