@@ -61,9 +61,11 @@ impl MfaDevices {
             change.update(&permit, &old, &new).await?;
 
             // From now on a code turns the rule off, so a token must not reach the seeds in v3.
+            // Nor may they go with a project, which would leave the rule without a seed.
             for seed in &seeds {
                 let named = Credential {
                     device_name: Some(seed.name_as_device().into()),
+                    project_id: None,
                     ..seed.clone()
                 };
                 change.update(&permit, seed, &named).await?;
@@ -87,8 +89,14 @@ impl MfaDevices {
 /// The new rule must neither shut the user out, nor replace one that a manager has set.
 fn require_fit_for_protection(user: &User, seeds: &[Credential]) -> Result<()> {
     user.source.require_writable()?;
+
+    // Rules that are turned off count too, unless turning protection on leaves them as they are.
+    let mut protected = user.options.clone();
+    UserOptionsPatch::login_protection(true).apply(&mut protected)?;
+    let rules = &user.options.multi_factor_auth_rules;
+    let has_rules = rules.as_ref().is_some_and(|rules| !rules.is_empty());
     forbid_if(
-        !user.options.factor_names().is_empty(),
+        has_rules && *rules != protected.multi_factor_auth_rules,
         "A manager has set your multi-factor rules, and only a manager changes them.",
     )?;
     forbid_if(

@@ -67,12 +67,34 @@ async fn a_user_cannot_replace_a_managers_rules() {
     let server = TestServer::start().await;
     let user = server.ordinary("default").await;
     Device::bound(&server, &user).await;
-    let options = json!({"multi_factor_auth_rules": [["mapped"]]});
-    server.change(&user, json!({"options": options})).await;
 
-    let answer = protect(&user, &user, true).await;
+    for enabled in [true, false] {
+        let options =
+            json!({"multi_factor_auth_enabled": enabled, "multi_factor_auth_rules": [["mapped"]]});
+        server.change(&user, json!({"options": options})).await;
 
-    answer.assert_says(403, "manager");
+        let answer = protect(&user, &user, true).await;
+
+        answer.assert_says(403, "manager");
+    }
+}
+
+#[tokio::test]
+async fn the_seed_of_a_users_own_protection_does_not_go_with_a_project() {
+    let server = TestServer::start().await;
+    let user = server.ordinary("default").await;
+    let project = server.project("default").await;
+    let seed =
+        json!({"user_id": user.id, "project_id": project, "type": "totp", "blob": TOTP_SEED});
+    user.create("/v3/credentials", "credential", seed).await;
+    protect(&user, &user, true).await.expect(200);
+
+    let path = format!("/v3/projects/{project}");
+    server.admin.delete(&path).await.expect(204);
+
+    let totp = by_totp(&user.id, &server.totp_code());
+    let identity = both(by_password(&user.id, PASSWORD), totp);
+    server.authenticate(identity, Value::Null).await.expect(201);
 }
 
 #[tokio::test]
