@@ -38,3 +38,6 @@ CREATE TABLE reset_requests (
     domain text,
     expires_at text NOT NULL
 );
+
+-- The rank of whoever set the address, unless that was a cloud administrator or the user itself.
+ALTER TABLE users ADD COLUMN email_set_by text;

@@ -24,6 +24,26 @@ impl LinkKind {
     }
 }
 
+/// Someone who has set another user's address, with the rank that it had then. It may read the
+/// mail that goes there.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AddressSetter {
+    pub user_id: String,
+    pub user_domain_id: String,
+    pub scope: SetterScope,
+    pub role_ids: Vec<String>,
+}
+
+/// The scope of the token that an address was set with.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SetterScope {
+    Unscoped,
+    System,
+    Domain(String),
+    Project(String),
+}
+
 /// The right to set one user's password, once.
 #[derive(Clone, Debug)]
 pub struct PasswordLink {

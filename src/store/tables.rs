@@ -31,7 +31,7 @@ table! {
             areacode, phone, xuser_type, xuser_id, access_mode, default_project_id,
             default_region, options, extra, password, past_passwords, must_change_password,
             token_epoch, logins, created_at, updated_at, source, local_id, is_federated,
-            generation, entry_uuid,
+            generation, entry_uuid, email_set_by,
         ],
         computed: |user| { name_key: fold(&user.name), email_key: email_key(user) },
         lookups: [[name_key], [email_key], [phone], [local_id], [domain_id]],

@@ -18,6 +18,8 @@ use crate::{
 
 const PATH: &str = "/account/password";
 const PASSWORD_ATTRIBUTES: &str = r#"type="password" autocomplete="new-password" required"#;
+const NEEDS_WELCOME: &str = "You cannot log in until you have an authenticator app too. \
+    Ask your administrator for a new welcome mail, whose link sets one up.";
 
 pub fn routes(routes: &mut Routes) {
     routes.get(PATH, "Open a link", show).audited().public();
@@ -125,6 +127,7 @@ fn refusal_for(error: &Error) -> Option<Refusal> {
 fn form(offer: &LinkOffer, token: &Secret, refusal: Option<&Refusal>) -> Result<Page> {
     let (title, lead) = match offer.kind {
         LinkKind::Welcome => ("Welcome", "Choose a password to get started."),
+        LinkKind::Reset if offer.needs_welcome => ("Choose a new password", NEEDS_WELCOME),
         LinkKind::Reset => (
             "Choose a new password",
             "This logs you out wherever you are logged in.",
@@ -185,6 +188,7 @@ fn who(offer: &LinkOffer) -> String {
 fn done(offer: &LinkOffer) -> Page {
     let lead = match offer.seed {
         Some(_) => "You can now log in with it, and the next code from your app.",
+        None if offer.needs_welcome => NEEDS_WELCOME,
         None => "You can now log in with it.",
     };
     let content = format!(r#"<p class="lead">{lead}</p>{}"#, who(offer));

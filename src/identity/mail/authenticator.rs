@@ -55,12 +55,25 @@ impl Onboarding {
     /// Whether the link's user is to set up an authenticator. With a reset link it never is, or the
     /// mailbox alone would be both factors.
     pub(super) async fn lacks_authenticator(&self, db: &mut Db, link: &LiveLink) -> Result<bool> {
-        let user = &link.owner.user;
+        Ok(link.kind == LinkKind::Welcome && self.lacks_seed(db, &link.owner.user).await?)
+    }
+
+    /// Whether a new password is of no use to the user until it has an authenticator.
+    pub(super) async fn is_shut_out(&self, db: &mut Db, user: &User) -> Result<bool> {
+        let password_is_enough = user.options.is_satisfied(
+            |name| self.settings.auth.allows(name),
+            |name| name == Method::Password.name(),
+        );
+        Ok(!password_is_enough && self.lacks_seed(db, user).await?)
+    }
+
+    /// Whether the user's rules ask for TOTP, and it has no seed.
+    async fn lacks_seed(&self, db: &mut Db, user: &User) -> Result<bool> {
         let totp = Method::Totp.name();
         let mut factors = user.options.factor_names().iter().flatten();
 
         let is_asked_for = self.settings.auth.allows(totp) && factors.any(|name| name == totp);
-        if link.kind != LinkKind::Welcome || !is_asked_for {
+        if !is_asked_for {
             return Ok(false);
         }
 

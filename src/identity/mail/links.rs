@@ -24,6 +24,8 @@ pub struct LinkOffer {
     /// A new TOTP seed, if the user is to set up an authenticator too. It is stored only when it
     /// comes back with a right code, so whoever else has opened the link learns nothing.
     pub seed: Option<Secret>,
+    /// The user cannot log in without an authenticator, has none, and gets none with this link.
+    pub needs_welcome: bool,
 }
 
 /// A link that works now.
@@ -58,6 +60,7 @@ impl Onboarding {
         let needs_seed = self.lacks_authenticator(&mut db, &link).await?;
 
         let owner = &link.owner;
+        let needs_welcome = !needs_seed && self.is_shut_out(&mut db, &owner.user).await?;
         let rule = &owner.rules(rules).password;
         Ok(LinkOffer {
             kind: link.kind,
@@ -65,6 +68,7 @@ impl Onboarding {
             account_name: owner.domain.name.clone(),
             requirements: owner.policy().password_requirements(rule, &owner.user),
             seed: needs_seed.then(TotpSeed::generate),
+            needs_welcome,
         })
     }
 
@@ -172,6 +176,8 @@ impl Onboarding {
             "the user logs in through a directory or an identity provider"
         } else if user.options.lock_password == Some(true) {
             "the user has lock_password"
+        } else if self.access.outranks_address_setter(db, user).await? {
+            "the user holds a role that whoever set its address could not grant"
         } else if link.kind == LinkKind::Reset
             && let Some(why) = self.bar_to_reset(db, &owner).await?
         {

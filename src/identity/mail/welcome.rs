@@ -60,6 +60,11 @@ impl Onboarding {
         ensure(!link.address.is_empty(), "email", rule)?;
         check_email(&link.address)?;
 
+        let is_outranked = self.access.outranks_address_setter(change, user).await?;
+        let rule = "was set by someone who could not grant all of the user's roles. \
+            Check that it is the user's own, and set it again";
+        ensure(!is_outranked, "email", rule)?;
+
         let domain = self.places.domain(change, &user.domain_id).await?;
         let rule = "must be true, for the user and its domain, before the user can be welcomed";
         ensure(user.enabled && domain.enabled, "enabled", rule)?;

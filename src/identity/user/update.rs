@@ -85,6 +85,12 @@ impl Users {
                 user.logins.enabled_at = enabled_at;
             }
 
+            let repeats_address =
+                matches!(request.fields.email, Patch::Set(Some(_))) && user.email == old.user.email;
+            if repeats_address && caller.confirms_address(change, &old.user).await? {
+                user.email_set_by = caller.as_setter_for(id);
+            }
+
             let rules = old.rules(request.rules);
             if let Patch::Set(given) = &request.fields.password {
                 if let Some(secret) = given {

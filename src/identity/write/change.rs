@@ -71,7 +71,9 @@ impl Change {
 
     pub async fn insert<T: Writable>(&mut self, permit: &Permit, record: &T) -> Result<()> {
         self.prepare(permit, Write::Insert(record)).await?;
-        self.writes.insert(record);
+
+        let attributed = T::attributed(Write::Insert(record), permit);
+        self.writes.insert(attributed.as_ref().unwrap_or(record));
         Ok(())
     }
 
@@ -86,7 +88,9 @@ impl Change {
     /// `old` is the record as this change has read it.
     pub async fn update<T: Writable>(&mut self, permit: &Permit, old: &T, new: &T) -> Result<()> {
         self.prepare(permit, Write::Update { old, new }).await?;
-        self.writes.update(old, new);
+
+        let attributed = T::attributed(Write::Update { old, new }, permit);
+        self.writes.update(old, attributed.as_ref().unwrap_or(new));
         Ok(())
     }
 

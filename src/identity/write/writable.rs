@@ -54,7 +54,7 @@ pub struct Notice {
     pub subject: String,
 }
 
-/// A record cannot be written until it has answered these questions. Only the last has a default.
+/// A record cannot be written until it has answered these questions. The last two have defaults.
 pub trait Writable: Table {
     /// What could whoever makes this write gain by it?
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>>;
@@ -64,6 +64,11 @@ pub trait Writable: Table {
 
     /// Which limits does a new record count toward?
     fn quotas(&self, now: Time) -> Vec<Quota<Self>>;
+
+    /// Does the record have to say who has written it? If so, this is stored in its place.
+    fn attributed(_write: Write<'_, Self>, _permit: &Permit) -> Option<Self> {
+        None
+    }
 
     /// What else has to be written with it? This runs before the record itself is written.
     fn consequences(

@@ -47,6 +47,12 @@ impl Letter {
 /// The domain is written in ASCII, which a server without SMTPUTF8 takes too.
 fn recipient(address: &str) -> Option<Address> {
     let (local_part, domain) = address.rsplit_once('@')?;
-    let domain = Host::parse(domain).ok()?.to_string();
+
+    // A URL's parser takes a name like `0x7f.1` for an IP address, and would rewrite it.
+    let domain = match Host::parse(domain) {
+        Ok(Host::Domain(name)) => name,
+        _ if domain.is_ascii() => domain.into(),
+        _ => return None,
+    };
     Address::new(local_part, domain).ok()
 }

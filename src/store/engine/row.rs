@@ -7,9 +7,9 @@ use serde_json::Value;
 use sqlx::{Row as _, postgres::PgRow, sqlite::SqliteRow};
 
 use crate::model::{
-    AccessMode, AccessRule, AccountPolicy, DomainConfig, EndpointFilters, Extra, Generation,
-    Interface, LinkKind, LoginRecord, Method, Options, Password, Reference, Secret, Source, Tags,
-    Time, Topic, UserOptions,
+    AccessMode, AccessRule, AccountPolicy, AddressSetter, DomainConfig, EndpointFilters, Extra,
+    Generation, Interface, LinkKind, LoginRecord, Method, Options, Password, Reference, Secret,
+    Source, Tags, Time, Topic, UserOptions,
 };
 
 /// A statement's argument. Each type has its own NULL, because PostgreSQL's NULLs are typed.
@@ -195,6 +195,7 @@ stored_as_json!(Vec<AccessRule>);
 stored_as_json!(Vec<Method>);
 stored_as_json!(Vec<String>);
 
+stored_as_json_or_null!(Box<AddressSetter>);
 stored_as_json_or_null!(Password);
 stored_as_json_or_null!(Reference);
 stored_as_json_or_null!(Vec<String>);

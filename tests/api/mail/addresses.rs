@@ -1,6 +1,6 @@
 //! With mail on, an address is a key, and setting one is guarded like setting a password.
 
-use super::scene::*;
+use super::{scene::*, smtp::Smtp};
 use crate::{credential::delegation, support::*};
 
 /// Sets another address through each route that a manager has for it. Returns the statuses.
@@ -103,4 +103,125 @@ async fn setting_an_address_deletes_the_trusts_that_its_setter_could_not_have_ma
 
     let path = format!("{}/{trust}", delegation::TRUSTS);
     scene.admin.get(&path).await.assert_error(404);
+}
+
+async fn give_address(client: &Client, user: &User) {
+    let body = json!({"user": {"email": address_of(user)}});
+    client.patch(&user.path(), body).await.expect(200);
+}
+
+#[tokio::test]
+async fn an_address_that_a_weaker_caller_set_while_mail_was_off_gets_no_link() {
+    let server = TestServer::start().await;
+    let (manager, operator) = manager_and_operator(&server).await;
+    give_address(&manager, &operator).await;
+
+    let smtp = Smtp::start().await;
+    let scene = Scene { server, smtp }.restart(&[]).await;
+
+    scene.forgot(&operator).await;
+    let refusal = welcome(&scene.admin, &operator).await;
+    refusal.assert_says(400, "set it again");
+    scene.assert_no_mail().await;
+
+    give_address(&scene.admin, &operator).await;
+    scene
+        .open(&scene.reset_link(&operator).await)
+        .await
+        .expect(200);
+}
+
+#[tokio::test]
+async fn links_stop_when_the_user_outranks_whoever_set_its_address() {
+    let scene = Scene::start().await;
+    let acme = scene.domain("acme").await;
+    let manager = scene.caller_with("manager", &acme).await;
+
+    for on in [On::Domain(&acme), On::System] {
+        let user = scene.user(&acme).await;
+        give_address(&manager, &user).await;
+        welcome(&manager, &user).await.expect(201);
+        let links = [
+            scene.only_mail().await.token(),
+            scene.reset_link(&user).await,
+        ];
+
+        scene.grant("admin", &user.id, on).await;
+
+        for token in links {
+            scene.assert_ended(&token).await;
+        }
+        scene.change(&user, json!({"password": NEW_PASSWORD})).await;
+        scene.forgot(&user).await;
+        scene.assert_no_mail().await;
+    }
+}
+
+#[tokio::test]
+async fn a_managers_new_user_gets_links_until_it_is_promoted_and_again_once_confirmed() {
+    let scene = Scene::start().await;
+    let acme = scene.domain("acme").await;
+    let manager = scene.caller_with("manager", &acme).await;
+    let peer = scene.caller_with("manager", &acme).await;
+    let admin = scene.caller_with("admin", &acme).await;
+    let fields = json!({"name": "kim", "domain_id": acme, "email": "kim@example.org"});
+    let created = manager
+        .post("/v3/users", json!({"user": fields}))
+        .await
+        .expect(201);
+    let id = text(&created["user"]["id"]);
+    let path = format!("/v3/users/{id}");
+    let welcome_path = format!("{OS_USERS}/{id}/welcome");
+
+    let project = scene.project(&acme).await;
+    scene.grant("member", &id, On::Project(&project)).await;
+    scene.admin.delete(&manager.path()).await.expect(204);
+    peer.post(&welcome_path, Value::Null).await.expect(201);
+    scene
+        .open(&scene.only_mail().await.token())
+        .await
+        .expect(200);
+
+    scene.grant("operator", &id, On::Project(&project)).await;
+    let same = json!({"user": {"email": "kim@example.org"}});
+    peer.patch(&path, same.clone()).await.expect(200);
+    let refusal = admin.post(&welcome_path, Value::Null).await;
+    refusal.assert_says(400, "set it again");
+
+    for caller in [&admin, &peer] {
+        caller.patch(&path, same.clone()).await.expect(200);
+    }
+    admin.post(&welcome_path, Value::Null).await.expect(201);
+    scene
+        .open(&scene.only_mail().await.token())
+        .await
+        .expect(200);
+}
+
+#[tokio::test]
+async fn a_trust_that_the_setter_could_not_have_made_stops_links_too() {
+    let scene = Scene::start().await;
+    let acme = scene.domain("acme").await;
+    let manager = scene.caller_with("manager", &acme).await;
+    let user = scene.user(&acme).await;
+    give_address(&manager, &user).await;
+    let token = scene.welcome_link(&user).await;
+
+    let project = scene.project("default").await;
+    let lender = scene.member_of(&project).await;
+    delegation::trust(&lender, &user, &project, json!({})).await;
+
+    scene.assert_ended(&token).await;
+}
+
+#[tokio::test]
+async fn a_domain_that_looks_like_a_number_is_mailed_as_it_is_written() {
+    let scene = Scene::start().await;
+    let user = scene
+        .user_with("default", json!({"email": "a@0x7f.1"}))
+        .await;
+
+    welcome(&scene.admin, &user).await.expect(201);
+
+    assert_eq!(scene.only_mail().await.to, "a@0x7f.1");
 }

@@ -268,3 +268,25 @@ async fn no_seed_is_offered_or_taken_with_a_reset_link_or_if_there_is_one_or_no_
     }
     assert_eq!(scene.database.count("credentials").await, 1);
 }
+
+#[tokio::test]
+async fn a_user_who_still_needs_an_authenticator_is_told_to_ask_for_a_welcome() {
+    let scene = Scene::start().await;
+    let advice = "Ask your administrator for a new welcome mail";
+
+    let enrolled = person_with_two_factors(&scene).await;
+    scene.enroll_totp(&enrolled).await;
+    let token = scene.reset_link(&enrolled).await;
+    let done = choose(&scene, &token, NEW_PASSWORD, &[]).await;
+    assert_shows(&done, 200, "You can now log in");
+
+    let user = person_with_two_factors(&scene).await;
+    let token = scene.reset_link(&user).await;
+    assert_shows(&scene.open(&token).await, 200, advice);
+    let done = choose(&scene, &token, NEW_PASSWORD, &[]).await;
+    assert_shows(&done, 200, advice);
+    assert!(!done.text.contains("You can now log in"));
+
+    let token = scene.welcome_link(&user).await;
+    assert!(seed_in(&scene.open(&token).await).is_some());
+}

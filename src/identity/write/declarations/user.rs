@@ -6,6 +6,7 @@ use crate::{
         access::{Reach, Renaming},
         write::{
             Change, Permit, Writable,
+            permit::Authority,
             quotas::Quota,
             writable::{Notice, Write},
         },
@@ -44,6 +45,24 @@ impl Writable for User {
         vec![quota.except_for_administrators()]
     }
 
+    /// A new address is stored with its setter's rank, even while mail is off.
+    fn attributed(write: Write<'_, Self>, permit: &Permit) -> Option<Self> {
+        let user = match write {
+            Write::Insert(new) => new,
+            Write::Update { old, new } if old.email != new.email => new,
+            Write::Update { .. } | Write::Delete(_) => return None,
+        };
+        let email_set_by = match &permit.0 {
+            Authority::Rule(caller, _) if user.email.is_some() => caller.as_setter_for(&user.id),
+            Authority::Rule(..) | Authority::Duty(..) => None,
+        };
+
+        (email_set_by != user.email_set_by).then(|| Self {
+            email_set_by,
+            ..user.clone()
+        })
+    }
+
     async fn consequences(
         write: Write<'_, Self>,
         change: &mut Change,
@@ -78,6 +97,7 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         must_change_password,
         // A link that sets the password can be mailed to this.
         email,
+        email_set_by,
         // A mapping may pick a user by this.
         name,
         // These say who the user is.
@@ -113,7 +133,7 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
     }
     if *password != old.password || *options != old.options {
         reach.push(Reach::LogInAsUser(&old.id));
-    } else if *email != old.email {
+    } else if *email != old.email || *email_set_by != old.email_set_by {
         reach.push(Reach::SetAddressOf(&old.id));
     } else {
         reach.push(Reach::HinderUser(&old.id));

@@ -321,7 +321,8 @@ impl Model {
         let may_be_refused =
             key.kind == Kind::TotpSeed || !key.is_token() && self.needs_two_factors(key.user);
         // The server also counts roles that are out of reach now, such as an expired membership's.
-        if key.is_in_doubt || may_be_refused || key.kind == Kind::ResetLink {
+        // Those can bar a reset link, or put a link's user above whoever set its address.
+        if key.is_in_doubt || may_be_refused || key.is_link() {
             return None;
         }
 
