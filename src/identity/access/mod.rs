@@ -1,5 +1,6 @@
 //! Who may do what: the caller, the rules, and rank.
 
+mod addresses;
 mod attributes;
 mod caller;
 mod file;

@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    Domain, Extra, FederatedUser, Generation, LoginRecord, Result, Time, UserOptions, digest,
-    forbid_if,
+    AddressSetter, Domain, Extra, FederatedUser, Generation, LoginRecord, Result, Time,
+    UserOptions, digest, forbid_if,
 };
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,6 +22,8 @@ pub struct User {
     pub email: Option<String>,
     /// The address was set under a rule that makes it unique in the account.
     pub email_is_unique: bool,
+    /// `None` if a cloud administrator or the user itself set the address, or if that is not known.
+    pub email_set_by: Option<Box<AddressSetter>>,
     pub areacode: Option<String>,
     pub phone: Option<String>,
     pub xuser_type: Option<String>,
