@@ -25,6 +25,7 @@ class Work:
     header: str = ""
     values: Sequence[str] = ()
     connections: int = 32
+    as_bearer: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def load(api: Api, work: Work, seconds: int, pids: Sequence[int] = ()) -> Round:
 
         options = ["-t1", f"-c{work.connections}", f"-d{seconds}s", "--timeout", "30s"]
         script = ["-s", str(Path(__file__).with_name("load.lua"))]
-        headers = ["-H", f"X-Auth-Token: {api.token}", "-H", "Content-Type: application/json"]
+        token = f"Authorization: Bearer {api.token}" if work.as_bearer else f"X-Auth-Token: {api.token}"
+        headers = ["-H", token, "-H", "Content-Type: application/json"]
         body = json.dumps(work.body) if work.body else ""
         name_prefix = f"u{secrets.token_hex(4)}-"
         script_arguments = [work.method, work.path, body, work.header, values.name, name_prefix]

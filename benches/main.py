@@ -11,11 +11,12 @@ import endurance
 import growth
 import importing
 import notifications
+import scim
 from builds import PREBUILT
 from harness import psql
 
 IN_ROUNDS = {"compare": compare.main, "growth": growth.main, "notifications": notifications.main}
-OF_ANY_BINARY = ("against", "distance")
+OF_ANY_BINARY = ("against", "distance", "scim")
 
 
 def main() -> None:
@@ -37,14 +38,18 @@ def main() -> None:
     arguments = parser.parse_intermixed_args()
     if (arguments.benchmark == "against") != bool(arguments.other):
         parser.error("against takes another binary, and no other benchmark does")
-    if (PREBUILT or arguments.only) and arguments.benchmark not in OF_ANY_BINARY:
-        parser.error("TRIARCH_BENCH_BINARY and --only are for against and distance")
+    if PREBUILT and arguments.benchmark not in OF_ANY_BINARY:
+        parser.error("TRIARCH_BENCH_BINARY is for against, distance and scim")
+    if arguments.only and arguments.benchmark not in ("against", "distance"):
+        parser.error("--only is for against and distance")
 
     postgres = os.environ["TRIARCH_TEST_DATABASE_URL"]
     if psql(postgres, "SHOW fsync; SHOW synchronous_commit").split() != ["on", "on"]:
         parser.error("PostgreSQL must have fsync and synchronous_commit on")
     if arguments.benchmark == "endurance":
         endurance.main(arguments.kills, arguments.minutes)
+    elif arguments.benchmark == "scim":
+        scim.main(postgres, arguments.rounds, arguments.seconds)
     elif arguments.benchmark == "import":
         importing.main(postgres)
     elif arguments.benchmark == "against":

@@ -4,6 +4,7 @@
 mod http;
 mod ops;
 mod os_user;
+mod scim;
 mod v2;
 mod v3;
 
@@ -18,7 +19,12 @@ pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> 
 
     // A path belongs to the first dialect whose prefix it has. v3 comes last and its prefix is
     // empty, so it answers for all other paths.
-    let mut routes = Routes::of(&[&v2::DIALECT, &os_user::DIALECT, &v3::DIALECT]);
+    let mut routes = Routes::of(&[
+        &v2::DIALECT,
+        &os_user::DIALECT,
+        &scim::DIALECT,
+        &v3::DIALECT,
+    ]);
     ops::routes(&mut routes, metrics.clone(), &settings.metrics);
 
     Api::new(

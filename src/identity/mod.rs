@@ -27,6 +27,8 @@ mod federation;
 
 mod token;
 
+mod scim;
+
 mod auth;
 
 mod events;
@@ -51,6 +53,9 @@ pub use self::{
     events::Relay,
     federation::SignOn,
     resource::{Direction, Resources, Tagging},
+    scim::{
+        CreatedScimToken, GroupEdit, Provisioned, Provisioning, ScimBearers, ScimTokens, UserEdit,
+    },
     secrets::{KeyRotation, Keys, key_is_in_use},
     setup::{Recoveries, account_roles, set_up},
     token::{Sweeper, Tokens, Validation},

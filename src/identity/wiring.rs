@@ -18,6 +18,7 @@ use super::{
     events::Relay,
     federation::{Providers, SignOn},
     resource::{Places, ProjectTree, Resources},
+    scim::{Provisioning, ScimBearers, ScimSessions, ScimTokens},
     secrets::{Hasher, KeyRotation, Keys, Vault},
     setup::Recoveries,
     token::{ImportedTokens, KeySessions, Sessions, Sources, Sweeper, Tokens},
@@ -123,6 +124,9 @@ services! {
         sign_on: SignOn,
         tokens: Tokens,
         sweeper: Sweeper,
+        scim_tokens: ScimTokens,
+        scim_bearers: ScimBearers,
+        provisioning: Provisioning,
         logins: Logins,
         own_passwords: OwnPasswords,
         ec2_logins: Ec2Logins,
@@ -255,6 +259,7 @@ impl Identity {
             service_providers: Cache::new(caches.room_for(16))
         });
         let keys = Arc::new(KeySessions::new(sessions.clone(), vault.clone(), caches));
+        let tokens = service!(Tokens { reader, writer, access, sessions; grace: grace });
 
         let verifier = service!(Verifier {
             reader, writer, hasher, vault, directories, loader, sign_on, sources, sessions;
@@ -346,7 +351,23 @@ impl Identity {
                 signatures,
                 settings
             }),
-            tokens: service!(Tokens { reader, writer, access, sessions; grace: grace }),
+            scim_tokens: service!(ScimTokens {
+                reader,
+                writer,
+                access,
+                places
+            }),
+            scim_bearers: service!(ScimBearers {
+                reader, writer, access, tokens;
+                sessions: Arc::new(ScimSessions::new(access.clone(), places.clone(), caches))
+            }),
+            provisioning: service!(Provisioning {
+                reader,
+                writer,
+                directories,
+                loader,
+                users
+            }),
             sweeper: service!(Sweeper {
                 reader, writer, housekeeping;
                 token_life: token_life,
@@ -415,6 +436,7 @@ impl Identity {
             access,
             projects,
             users,
+            tokens,
             sign_on,
             logins,
         })

@@ -76,11 +76,13 @@ columns! {
         ENABLED: bool = enabled,
         EMAIL: String = email or email_key,
         PHONE: String = phone,
+        EXTERNAL_ID: String = external_id,
         SOURCE: Source = source,
         LOCAL_ID: String = local_id,
     } + {
         MEMBER_OF = Relation::MembersOfGroup,
         WITH_ROLE_ON = Relation::UsersWithRoleOn,
+        WITH_OTHER_EMAIL = Relation::UsersWithOtherEmail,
         LINKED_TO_PROVIDER = Relation::FederatedBy(federated_users::IDP_ID.field),
         LINKED_BY_PROTOCOL = Relation::FederatedBy(federated_users::PROTOCOL_ID.field),
         LINKED_AS = Relation::FederatedBy(federated_users::UNIQUE_ID.field),
@@ -92,6 +94,7 @@ columns! {
         ID: String = id,
         DOMAIN_ID: String = domain_id,
         NAME: String = name or name_key,
+        EXTERNAL_ID: String = external_id,
         SOURCE: Source = source,
         LOCAL_ID: String = local_id,
     } + { WITH_MEMBER = Relation::GroupsOfUser }
@@ -245,6 +248,11 @@ columns! {
     }
 
     nonces of Nonce { EXPIRES_AT: Time = expires_at }
+
+    scim_tokens of ScimToken {
+        DOMAIN_ID: String = domain_id,
+        DIGEST: String = digest,
+    }
 
     identity_providers of IdentityProvider {
         ID: String = id,

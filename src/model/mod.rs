@@ -10,9 +10,10 @@ mod event;
 mod fact;
 mod federation;
 mod resource;
+mod scim;
 mod user;
 
 pub use self::{
     assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, fact::*, federation::*,
-    resource::*, user::*,
+    resource::*, scim::*, user::*,
 };

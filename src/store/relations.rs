@@ -26,6 +26,7 @@ pub(super) fn related(relation: Relation, id: &str) -> Sql {
             id,
             ")",
         ),
+        Relation::UsersWithOtherEmail => linked("user_id", "other_emails", "email_key", id),
         Relation::ProjectsOfEndpoint => {
             linked("project_id", "project_endpoints", "endpoint_id", id)
         }

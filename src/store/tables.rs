@@ -12,8 +12,9 @@ use crate::model::{
     AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword,
     Domain, Endpoint, EndpointGroup, Fact, FederatedUser, Grant, Group, IdentityProvider,
     ImpliedRole, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Membership, Nonce, OAuthToken,
-    Policy, PolicyAssociation, Project, ProjectEndpoint, ProjectEndpointGroup, Protocol, Receipt,
-    Region, RegisteredLimit, Revocation, Role, Service, ServiceProvider, Token, Trust, User, fold,
+    OtherEmail, Policy, PolicyAssociation, Project, ProjectEndpoint, ProjectEndpointGroup,
+    Protocol, Receipt, Region, RegisteredLimit, Revocation, Role, ScimToken, Service,
+    ServiceProvider, Token, Trust, User, fold,
 };
 
 /// v3 takes any text for an address, but an index does not.
@@ -30,7 +31,7 @@ table! {
             areacode, phone, xuser_type, xuser_id, access_mode, default_project_id,
             default_region, options, extra, password, past_passwords, must_change_password,
             token_epoch, logins, created_at, updated_at, source, local_id, is_federated,
-            generation, entry_uuid,
+            generation, entry_uuid, external_id, scim_attributes, made_by_scim,
         ],
         computed: |user| { name_key: fold(&user.name), email_key: email_key(user) },
         lookups: [[name_key], [email_key], [phone], [local_id], [domain_id]],
@@ -40,9 +41,20 @@ table! {
 }
 
 table! {
+    OtherEmail in "other_emails" {
+        primary_key: [email_key, user_id],
+        fields: [],
+        parents: { user_id: "users" },
+    }
+}
+
+table! {
     Group in "groups" where "source <> 'gone'" {
         primary_key: [id],
-        fields: [domain_id, name, description, extra, source, local_id],
+        fields: [
+            domain_id, name, description, extra, source, local_id, external_id, created_at,
+            updated_at,
+        ],
         computed: |group| { name_key: fold(&group.name) },
         lookups: [[name_key, domain_id], [local_id], [domain_id]],
     }
@@ -273,6 +285,17 @@ table! {
     Nonce in "nonces" {
         primary_key: [id],
         fields: [expires_at],
+    }
+}
+
+table! {
+    ScimToken in "scim_tokens" {
+        primary_key: [id],
+        fields: [
+            domain_id, name, digest, role_ids, created_by, created_at, expires_at, last_used_at,
+        ],
+        lookups: [[digest], [domain_id]],
+        volatile: last_used_at,
     }
 }
 

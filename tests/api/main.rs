@@ -19,6 +19,7 @@ mod http;
 mod import;
 mod openapi;
 mod resource;
+mod scim;
 mod search;
 mod store;
 mod support;

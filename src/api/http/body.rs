@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// This is Keystone's limit too.
-const MAX_BYTES: usize = 114_688;
+pub const MAX_BYTES: usize = 114_688;
 
 /// How long a client may take to send its body.
 const MAX_WAIT: Duration = Duration::from_secs(30);
@@ -96,15 +96,15 @@ pub fn decode<'a>(bytes: &'a [u8], charset: Option<&str>) -> Result<Cow<'a, str>
     text::decode(bytes, charset).map_err(|problem| Error::Malformed(format!("The body {problem}.")))
 }
 
-pub async fn read_bytes(body: axum::body::Body) -> Result<Bytes> {
-    let too_large = || Error::TooLarge(format!("The body must be at most {MAX_BYTES} bytes."));
+pub async fn read_bytes(body: axum::body::Body, max_bytes: usize) -> Result<Bytes> {
+    let too_large = || Error::TooLarge(format!("The body must be at most {max_bytes} bytes."));
 
     // If `Content-Length` is over the limit, there is no need to wait for the body.
-    if body.size_hint().lower() > MAX_BYTES as u64 {
+    if body.size_hint().lower() > max_bytes as u64 {
         return Err(too_large());
     }
 
-    let reading = Limited::new(body, MAX_BYTES).collect();
+    let reading = Limited::new(body, max_bytes).collect();
     let Ok(outcome) = tokio::time::timeout(MAX_WAIT, reading).await else {
         return Err(Error::SlowBody);
     };

@@ -7,7 +7,7 @@ use schemars::{
 };
 use serde_json::{Map, Value, json};
 
-use super::routes::Dialect;
+use super::{reply::JSON, routes::Dialect};
 
 pub const FORM: &str = "application/x-www-form-urlencoded";
 
@@ -19,6 +19,8 @@ pub trait Describe {
 /// The parts of an OpenAPI operation that a handler's signature decides.
 pub struct Operation {
     speaks_xml: bool,
+    /// The media type of the JSON bodies that are added from now on.
+    pub json_type: &'static str,
     pub parameters: Vec<Value>,
     pub body: Option<Value>,
     pub responses: Map<String, Value>,
@@ -75,6 +77,7 @@ impl Operation {
     pub fn new(dialect: &Dialect) -> Self {
         Self {
             speaks_xml: dialect.speaks_xml,
+            json_type: JSON,
             parameters: Vec::new(),
             body: None,
             responses: Map::new(),
@@ -150,7 +153,7 @@ impl Operation {
 
     /// The media types of a body. XML has no schema, since its shape is not that of the JSON.
     pub fn content(&self, schema: Value) -> Value {
-        let mut content = json!({"application/json": {"schema": schema}});
+        let mut content = json!({self.json_type: {"schema": schema}});
         if self.speaks_xml {
             content["application/xml"] = json!({});
         }

@@ -234,7 +234,7 @@ fn render_error(response: &mut Response, rendered: Response, base: &Base) {
     if rendered.status == StatusCode::UNAUTHORIZED
         && let Ok(challenge) = HeaderValue::try_from(format!("Keystone uri=\"{base}/v3\""))
     {
-        headers.insert(header::WWW_AUTHENTICATE, challenge);
+        headers.entry(header::WWW_AUTHENTICATE).or_insert(challenge);
     }
 }
 

@@ -18,12 +18,12 @@ use super::{
     body::read_bytes,
     facts::{self, ShowToken},
     handler::{BoxedHandler, HandlerFuture, Input},
-    params::secret_header,
+    params::{bearer, secret_header},
     routes::{AUTH_TOKEN, Access, RouteInfo},
     signature,
 };
 use crate::{
-    identity::{Caller, Identity, SignedRequests, Tokens, audit},
+    identity::{Caller, Identity, ScimBearers, SignedRequests, Tokens, audit},
     model::{Error, Result},
 };
 
@@ -55,6 +55,7 @@ impl GuardedRoute {
 
         let mut caller = match self.info.access {
             Access::Token | Access::TokenOrBody => self.authenticate(&parts, &mut body).await?,
+            Access::ScimBearer => Some(Box::pin(self.authenticate_for_scim(&parts)).await?),
             Access::Public | Access::CheckedByHandler => None,
         };
         if caller.is_none() && self.info.access == Access::Token {
@@ -100,9 +101,20 @@ impl GuardedRoute {
         Ok(None)
     }
 
+    async fn authenticate_for_scim(&self, parts: &Parts) -> Result<Caller> {
+        let secret = bearer(&parts.headers);
+        let secret = secret.ok_or_else(|| audit::refusal("the request has no bearer token"))?;
+
+        let bearers = self.identity.get::<ScimBearers>();
+        let method = parts.method.as_str();
+        bearers
+            .authenticate(&secret, method, parts.uri.path())
+            .await
+    }
+
     /// A signature covers the body, so the body is read here and then put back for the handler.
     async fn authenticate_signed(&self, parts: &Parts, body: &mut Body) -> Result<Caller> {
-        let bytes = read_bytes(std::mem::take(body)).await?;
+        let bytes = read_bytes(std::mem::take(body), self.info.max_body_bytes).await?;
         let signature = signature::read(parts, &bytes)?;
         *body = bytes.into();
 
@@ -118,7 +130,7 @@ impl GuardedRoute {
     /// argument that reads the body to report.
     async fn read_body(&self, body: Body, caller: &mut Option<Caller>) -> Result<Result<Bytes>> {
         let started = Instant::now();
-        let bytes = read_bytes(body).await;
+        let bytes = read_bytes(body, self.info.max_body_bytes).await;
 
         if let Some(caller) = caller
             && started.elapsed() > PROMPT_BODY

@@ -11,6 +11,7 @@ use axum::{
 };
 
 use super::{
+    body::MAX_BYTES,
     describe::{MakeSchema, Operation},
     facts::ShowToken,
     guard::GuardedRoute,
@@ -44,6 +45,8 @@ pub enum Access {
     Token,
     /// Nothing.
     Public,
+    /// A SCIM token or a domain-scoped token, in `Authorization: Bearer`.
+    ScimBearer,
     /// The handler gets a caller if the headers name one, and else looks for a token in the body.
     TokenOrBody,
     /// The handler asks for something other than `X-Auth-Token`.
@@ -61,6 +64,7 @@ pub struct RouteInfo {
     pub audited: bool,
     pub dialect: &'static Dialect,
     pub describe: fn(&mut Operation),
+    pub max_body_bytes: usize,
 }
 
 impl RouteInfo {
@@ -136,6 +140,7 @@ impl Routes {
             access: Access::Token,
             dialect: self.current_dialect,
             describe,
+            max_body_bytes: MAX_BYTES,
         };
 
         let route = self.table.push_mut(Route { info, handler });

@@ -15,6 +15,11 @@ pub trait WayIn: Send + Sync {
     /// The session that the token or the signature gives now. It fails as unauthorized once that
     /// has been revoked or has expired.
     fn session<'a>(&'a self, db: &'a mut Db) -> BoxFuture<'a, Result<Arc<Session>>>;
+
+    /// A SCIM token has no user. Its session names the token in a user's place.
+    fn is_scim_token(&self) -> bool {
+        false
+    }
 }
 
 /// The bearer of a valid token or signature. Only authenticating makes one, and having one

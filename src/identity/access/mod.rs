@@ -13,6 +13,7 @@ mod ranks;
 mod reach;
 mod rule;
 mod rules;
+mod scim;
 mod service;
 mod target;
 

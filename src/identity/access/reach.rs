@@ -2,17 +2,22 @@
 
 use super::{Caller, RankCheck, Rule};
 use crate::{
-    model::{Grant, Kind, Project, Reference, Result, Trust, forbid_if},
+    model::{
+        Grant, Kind, Membership, Project, Reference, Result, ScimToken, Trust, User, forbid_if,
+    },
     store::Db,
 };
 
 /// What a write lets its caller do. Each type of record declares this for its own writes, in
 /// `write/declarations`. Users and groups are given by their ids.
 pub enum Reach<'a> {
-    /// Get in the user's way, as by disabling or deleting it.
+    /// Get in the user's way, as by renaming it or ending its tokens.
     HinderUser(&'a str),
-    /// Get in the way of the group's members, as by deleting it or removing one.
+    /// Disable or delete the user, and do nothing else to it.
+    Offboard(&'a User),
+    /// Get in the way of the group's members, as by deleting it.
     HinderGroup(&'a str),
+    RemoveMember(&'a Membership),
     /// Gain the user's roles, as by making an access key for it.
     ActAsUser(&'a str),
     /// Log in as the user, and so also use the trusts that others have made to it.
@@ -26,6 +31,8 @@ pub enum Reach<'a> {
     },
     JoinGroup(&'a str),
     GiveRole(&'a Grant),
+    /// Act with the token's roles, for as long as it lasts.
+    HoldScimToken(&'a ScimToken),
     /// Rename a record. If a mapping picks records by name, that changes who gets which roles.
     Rename(Renaming<'a>),
     /// Change a project, which may be, or become, the admin project or a service project.
@@ -63,6 +70,9 @@ impl Caller {
         if let Reach::LogInAsUser(id) | Reach::ChangeLoginOf(id) = reach {
             self.require_undelegated_for(id)?;
         }
+        if let Reach::HoldScimToken(_) = reach {
+            self.require_lasting_way_in()?;
+        }
         if self.is_admin() {
             return Ok(Vec::new());
         }
@@ -90,6 +100,15 @@ impl Caller {
                 self.require_rank_over_group(db, rule, id, Interference)
                     .await
             }
+            Reach::Offboard(user) if self.offboards(user) => Ok(()),
+            Reach::Offboard(user) => {
+                self.require_rank_over_user(db, rule, &user.id, Interference)
+                    .await
+            }
+            Reach::RemoveMember(membership) => {
+                self.require_rank_to_remove(db, rule, membership).await
+            }
+            Reach::HoldScimToken(token) => self.require_roles_of(rule, token),
             Reach::JoinGroup(id) => self.require_rank_over_group(db, rule, id, Takeover).await,
             Reach::GiveRole(grant) => self.require_power_to_grant(db, rule, grant).await,
             Reach::ChangeProject(project) => {

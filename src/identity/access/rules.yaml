@@ -83,6 +83,15 @@
 "identity:get_account_policy": "rule:triarch:reads_all or (role:reader and rule:triarch:is_the_domain)"
 "identity:update_account_policy": "rule:admin_required or (role:manager and rule:triarch:is_the_domain)"
 
+# SCIM. offboard_user is asked only of a SCIM token, as it disables, deletes or takes out of a group
+# a user that such a token made.
+"triarch:keeps_scim_tokens": "rule:admin_required or (rule:triarch:is_the_domain and (role:admin or
+  role:identity:user-admin))"
+"identity:create_scim_token": "rule:triarch:keeps_scim_tokens"
+"identity:list_scim_tokens": "rule:triarch:reads_all or rule:triarch:keeps_scim_tokens"
+"identity:delete_scim_token": "rule:triarch:keeps_scim_tokens"
+"identity:offboard_user": "rule:triarch:user_in_domain"
+
 # Domains, projects and limits
 "triarch:manages_project": "rule:admin_required or (role:manager and rule:triarch:project_in_domain)"
 "triarch:reads_project": "rule:triarch:reads_all or project_id:%(target.project.id)s or (role:reader and

@@ -99,6 +99,7 @@ impl Users {
             name_is_global: rules.global_name,
             enabled: true,
             created_at: now,
+            made_by_scim: caller.is_scim_token(),
             ..User::default()
         };
         new.fields.clone().apply(&mut user, &domain, rules, now)?;

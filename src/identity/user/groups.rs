@@ -54,6 +54,7 @@ impl Resource for Group {
         _: &Arc<Directories>,
     ) -> Result<()> {
         self.source.require_writable()?;
+        self.updated_at = Some(change.now());
         match old {
             Some(old) => ensure(
                 self.domain_id == old.domain_id,
@@ -61,6 +62,7 @@ impl Resource for Group {
                 "cannot be changed",
             ),
             None => {
+                self.created_at = self.updated_at;
                 let domain: Domain = change.get(&self.domain_id).await?;
                 domain.require_stored_users()
             }

@@ -127,7 +127,9 @@ pub struct UserLoader {
 }
 
 fn further_bytes(user: &User) -> usize {
-    let texts = [&user.description, &user.email].into_iter().flatten();
+    let texts = [&user.description, &user.email, &user.external_id]
+        .into_iter()
+        .flatten();
     let factors = user
         .options
         .multi_factor_auth_rules
@@ -135,7 +137,8 @@ fn further_bytes(user: &User) -> usize {
         .flatten()
         .flatten();
     let lists = factors.count() + 2 * user.past_passwords.len();
-    texts.map(String::len).sum::<usize>() + user.extra.as_json().len() + lists * ID_BYTES
+    let attributes = user.extra.as_json().len() + user.scim_attributes.as_json().len();
+    texts.map(String::len).sum::<usize>() + attributes + lists * ID_BYTES
 }
 
 impl UserLoader {

@@ -8,7 +8,10 @@ use super::{
     uniqueness::check_against_others,
 };
 use crate::{
-    identity::access::{Caller, Reach, Rule, Target},
+    identity::{
+        access::{Caller, Reach, Rule, Target},
+        write::{Change, CheckedCaller},
+    },
     model::{
         Error, Kind, Patch, Profile, Result, SetBy, Source, User, UserAccess, UserChange, forbid_if,
     },
@@ -73,42 +76,71 @@ impl Users {
 
         let update = self.writer.change(caller, async |change, caller| {
             let acting = Acting::to_update(caller, id, request.access)?;
-            let old = self.loader.stored(change, id).await?;
-            let permit = caller.authorize(acting.rule, &target(&old))?;
-            let old = old.ok_or_else(|| absent(id))?;
-
-            let mut user = edited(caller, acting, &old, &request)?;
-            if user.logins != old.user.logins && !caller.may_unlock(change, acting.rule, id).await?
-            {
-                let enabled_at = user.logins.enabled_at;
-                user.logins = old.user.logins.clone();
-                user.logins.enabled_at = enabled_at;
-            }
-
-            let rules = old.rules(request.rules);
-            if let Patch::Set(given) = &request.fields.password {
-                if let Some(secret) = given {
-                    let owner = old.changed_to(user.clone());
-                    passwords::check(secret, &owner, rules, acting.set_by())?;
-                }
-                let hashed = new_password.as_ref().map(|new| new.password.clone());
-                old.policy().set_password(&mut user, hashed);
-            }
-            // Tokens stay ended when a user that was disabled, even by inactivity, comes back.
-            if !old.policy().is_enabled(&old.user) || !user.enabled {
-                user.token_epoch += 1;
-            }
-
-            link_identities(change, &permit, id, request.fields.federated.as_deref()).await?;
-            change.update(&permit, &*old.user, &user).await?;
-            check_against_others(change, &user, Some(&old.user), rules).await?;
-            if let Some(reuse) = new_password.as_ref().and_then(|new| new.reuse.clone()) {
-                change.refuse_last(reuse);
-            }
-            Ok(old.changed_to(user))
+            self.write_update(change, caller, acting, id, &request, &new_password)
+                .await
         });
         let updated = update.await?;
         self.whole_profile(updated).await
+    }
+
+    /// Updates a user under `rule`, as part of a larger operation. The request sets no password.
+    pub(in crate::identity) async fn update_in(
+        &self,
+        change: &mut Change,
+        caller: &CheckedCaller,
+        rule: Rule,
+        id: &str,
+        request: &UserChange,
+    ) -> Result<StoredUser> {
+        let acting = Acting {
+            rule,
+            as_self: false,
+        };
+        self.write_update(change, caller, acting, id, request, &None)
+            .await
+    }
+
+    async fn write_update(
+        &self,
+        change: &mut Change,
+        caller: &CheckedCaller,
+        acting: Acting,
+        id: &str,
+        request: &UserChange,
+        new_password: &Option<NewPassword>,
+    ) -> Result<StoredUser> {
+        let old = self.loader.stored(change, id).await?;
+        let permit = caller.authorize(acting.rule, &target(&old))?;
+        let old = old.ok_or_else(|| absent(id))?;
+
+        let mut user = edited(caller, acting, &old, request)?;
+        if user.logins != old.user.logins && !caller.may_unlock(change, acting.rule, id).await? {
+            let enabled_at = user.logins.enabled_at;
+            user.logins = old.user.logins.clone();
+            user.logins.enabled_at = enabled_at;
+        }
+
+        let rules = old.rules(request.rules);
+        if let Patch::Set(given) = &request.fields.password {
+            if let Some(secret) = given {
+                let owner = old.changed_to(user.clone());
+                passwords::check(secret, &owner, rules, acting.set_by())?;
+            }
+            let hashed = new_password.as_ref().map(|new| new.password.clone());
+            old.policy().set_password(&mut user, hashed);
+        }
+        // Tokens stay ended when a user that was disabled, even by inactivity, comes back.
+        if !old.policy().is_enabled(&old.user) || !user.enabled {
+            user.token_epoch += 1;
+        }
+
+        link_identities(change, &permit, id, request.fields.federated.as_deref()).await?;
+        change.update(&permit, &*old.user, &user).await?;
+        check_against_others(change, &user, Some(&old.user), rules).await?;
+        if let Some(reuse) = new_password.as_ref().and_then(|new| new.reuse.clone()) {
+            change.refuse_last(reuse);
+        }
+        Ok(old.changed_to(user))
     }
 
     /// Hashes the password that a request sets, unless the request is bound to be refused.
@@ -148,17 +180,27 @@ impl Users {
             .change(caller, async |change, caller| {
                 let acting =
                     Acting::new(caller, id, access, Rule::DeleteOwnUser, Rule::DeleteUser)?;
-                let user = self.loader.present_record(change, id).await?;
-                let permit = caller.authorize(acting.rule, &Target::user(user.as_deref()))?;
-                let user = user.ok_or_else(|| absent(id))?;
-                user.source.require_writable()?;
-
-                let abdicates = caller.user.id == id
-                    && is_owner(change, &self.access, &user.domain_id, id).await?;
-                forbid_if(abdicates, "An account's owner cannot delete itself.")?;
-                change.delete(&permit, &*user).await
+                self.delete_in(change, caller, acting.rule, id).await
             })
             .await
+    }
+
+    pub(in crate::identity) async fn delete_in(
+        &self,
+        change: &mut Change,
+        caller: &CheckedCaller,
+        rule: Rule,
+        id: &str,
+    ) -> Result<()> {
+        let user = self.loader.present_record(change, id).await?;
+        let permit = caller.authorize(rule, &Target::user(user.as_deref()))?;
+        let user = user.ok_or_else(|| absent(id))?;
+        user.source.require_writable()?;
+
+        let abdicates =
+            caller.user.id == id && is_owner(change, &self.access, &user.domain_id, id).await?;
+        forbid_if(abdicates, "An account's owner cannot delete itself.")?;
+        change.delete(&permit, &*user).await
     }
 }
 

@@ -43,6 +43,8 @@ pub enum Duty {
     Directory,
     /// Serving an OAuth1 consumer, which signs its requests and has no token.
     Consumer,
+    /// Recording the use of a SCIM token.
+    ScimUse,
     /// Deleting the imported keys of Keystone, once they are of no use.
     Sweep,
     /// A command of someone who has access to the database itself.
@@ -63,6 +65,7 @@ impl Duty {
             Self::SignOn => matches!(kind, User | FederatedUser | Membership | Project | Grant),
             Self::Directory => matches!(kind, User | Group | Membership),
             Self::Consumer => matches!(kind, OAuthToken | Nonce | Fact),
+            Self::ScimUse => kind == ScimToken,
             Self::Sweep => kind == KeystoneKeys,
             Self::Operator | Self::Setup => true,
         }
@@ -77,7 +80,7 @@ impl Duty {
             Self::SignOn => matches!(kind, Project | Grant),
             Self::Directory => !matches!(kind, User | Group | Membership),
             Self::Operator => kind == User,
-            Self::Login | Self::Sweep | Self::Setup => false,
+            Self::Login | Self::ScimUse | Self::Sweep | Self::Setup => false,
         }
     }
 

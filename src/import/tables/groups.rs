@@ -48,6 +48,7 @@ pub fn group(site: &mut Site, row: &Row) -> Outcome<Group> {
         local_id: None,
         extra: site.extra(row, &["name", "domain_id", "description"]),
         domain_id,
+        ..Group::default()
     })
 }
 

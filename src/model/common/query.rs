@@ -263,6 +263,8 @@ pub enum Relation {
     FederatedBy(Field),
     /// Shadow users whose federated identities all have this value in the field.
     ShadowsOnlyOf(Field),
+    /// Users who have this address beside their `email`. It is given without case.
+    UsersWithOtherEmail,
     ProjectsOfEndpoint,
     ProjectsOfEndpointGroup,
     /// The projects below a project, at any depth.

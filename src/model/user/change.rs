@@ -54,17 +54,27 @@ pub struct UserFields {
     /// Replaces the user's identities at providers.
     pub federated: Option<Vec<FederatedUser>>,
     pub extra: Extra,
+    pub external_id: Patch<Option<String>>,
+    pub scim_attributes: Patch<Extra>,
 }
 
 impl UserFields {
     /// Whether the request says `enabled: true` and nothing else. That is how a lockout is lifted.
     pub fn only_enables(&self) -> bool {
+        self.enabled == Some(true) && self.names_at_most_enabled()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.enabled.is_none() && self.names_at_most_enabled()
+    }
+
+    fn names_at_most_enabled(&self) -> bool {
         let Self {
             domain_id: _,
             name: None,
             password: Patch::Keep,
             must_change_password: Patch::Keep,
-            enabled: Some(true),
+            enabled: _,
             description: Patch::Keep,
             email: Patch::Keep,
             areacode: Patch::Keep,
@@ -77,6 +87,8 @@ impl UserFields {
             options,
             federated: None,
             extra,
+            external_id: Patch::Keep,
+            scim_attributes: Patch::Keep,
         } = self
         else {
             return false;
@@ -135,6 +147,8 @@ impl UserFields {
         self.access_mode.apply(&mut user.access_mode);
         self.default_project_id.apply(&mut user.default_project_id);
         self.default_region.apply(&mut user.default_region);
+        self.external_id.apply(&mut user.external_id);
+        self.scim_attributes.apply(&mut user.scim_attributes);
         self.options.apply(&mut user.options)?;
         user.extra.merge(self.extra)?;
 

@@ -15,6 +15,15 @@ pub struct Group {
     pub source: Source,
     #[serde(skip)]
     pub local_id: Option<String>,
+    /// What a SCIM client knows it by.
+    #[serde(skip)]
+    pub external_id: Option<String>,
+    /// It is unknown for a group that was imported, comes from a directory, or is older than this
+    /// field.
+    #[serde(skip)]
+    pub created_at: Option<Time>,
+    #[serde(skip)]
+    pub updated_at: Option<Time>,
     #[serde(flatten)]
     pub extra: Extra,
 }

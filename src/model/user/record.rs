@@ -48,6 +48,12 @@ pub struct User {
     /// It has, or has had, an identity at a provider.
     pub is_federated: bool,
     pub generation: Generation,
+    /// What a SCIM client knows it by.
+    pub external_id: Option<String>,
+    /// What a SCIM client has written, and no other field holds.
+    pub scim_attributes: Extra,
+    /// A SCIM token created it, so its account's SCIM tokens may offboard it whatever it holds.
+    pub made_by_scim: bool,
 }
 
 /// Where a user or a group comes from.

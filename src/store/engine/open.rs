@@ -180,6 +180,7 @@ macro_rules! migrations {
             "import" in "0007_import.sql",
             "change log" in "0008_change_log.sql",
             "api key provider" in "0009_api_key_provider.sql",
+            "scim" in "0012_scim.sql",
         )
     };
     ($engine:literal: $($name:literal in $file:literal,)*) => {

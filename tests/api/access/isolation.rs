@@ -163,6 +163,9 @@ fn body_for(path: &str, ids: &HashMap<&str, String>) -> Value {
     if path.contains("OS-KSCRUD") {
         return json!({"user": {"original_password": PASSWORD, "password": NEW_PASSWORD}});
     }
+    if path.ends_with("scim_tokens") {
+        return json!({"scim_token": {"name": "n"}});
+    }
     if path.ends_with("tokens") {
         return json!({"credentials": {"access": ids["access"], "token": ""}});
     }
@@ -258,6 +261,11 @@ async fn an_accounts_administrator_reaches_nothing_of_another_and_changes_nothin
         let admin = server.caller_on("admin", &acme, on).await;
         for (method, pattern) in all_routes(&server).await {
             if SKIPPED.contains(&pattern.as_str()) || is_login(&pattern) {
+                continue;
+            }
+
+            // SCIM takes a bearer, and `scim::isolation` walks its routes with those.
+            if pattern.starts_with("/scim/") {
                 continue;
             }
 

@@ -10,7 +10,7 @@ pub struct Client {
     http: reqwest::Client,
     pub url: String,
     pub token: String,
-    headers: Vec<(&'static str, String)>,
+    pub(super) headers: Vec<(&'static str, String)>,
     /// Signs each request, in place of a token.
     pub signer: Option<super::Signer>,
 }

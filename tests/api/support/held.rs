@@ -13,8 +13,10 @@ impl Client {
     /// Returns once the server has checked the token and asks for the body.
     pub async fn hold(&self, method: &str, path: &str, body: Value) -> HeldRequest {
         let body = body.to_string();
+        let line = |(name, value): &(&str, String)| format!("{name}: {value}\r\n");
+        let headers: String = self.headers.iter().map(line).collect();
         let head = format!(
-            "{method} {path} HTTP/1.1\r\nHost: x\r\nX-Auth-Token: {}\r\n\
+            "{method} {path} HTTP/1.1\r\nHost: x\r\nX-Auth-Token: {}\r\n{headers}\
              Content-Type: application/json\r\nContent-Length: {}\r\n\
              Expect: 100-continue\r\n\r\n",
             self.token,

@@ -80,6 +80,7 @@ fn document(routes: &[RouteInfo]) -> Value {
         "components": {
             "securitySchemes": {
                 "token": {"type": "apiKey", "in": "header", "name": "X-Auth-Token"},
+                "scim": {"type": "http", "scheme": "bearer"},
             },
             "schemas": error_schemas,
         },
@@ -115,6 +116,9 @@ fn operation(route: &RouteInfo) -> Value {
     }
     if route.access == Access::Public {
         value["security"] = json!([]);
+    }
+    if route.access == Access::ScimBearer {
+        value["security"] = json!([{"scim": []}]);
     }
     if ISSUE_SUBJECT_TOKENS.contains(&id.as_str()) {
         let header = json!({"description": "The new token.", "schema": {"type": "string"}});

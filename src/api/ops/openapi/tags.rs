@@ -17,6 +17,12 @@ const RESOURCES: &[(&str, &str)] = &[
     ("/OS-TRUST/", "trusts"),
     ("/OS-CREDENTIAL/", "access keys"),
     ("/OS-SECURITYPOLICY/", "security policies"),
+    // SCIM.
+    ("/scim/v2/Users", "users"),
+    ("/scim/v2/Groups", "groups"),
+    ("/scim/v2/.search", "search"),
+    ("/scim/v2/", "discovery"),
+    ("/scim_tokens", "provisioning"),
     // Federation.
     ("/auth/OS-FEDERATION/", "federated logins"),
     ("/{protocol_id}/auth", "federated logins"),
@@ -65,7 +71,7 @@ pub fn of(route: &RouteInfo) -> Option<String> {
     if matches!(path, "/" | "/v2.0" | "/v3") {
         return Some("versions".into());
     }
-    if !path.starts_with("/v") {
+    if !path.starts_with("/v") && !path.starts_with("/scim/") {
         return Some("server".into());
     }
 

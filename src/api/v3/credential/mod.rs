@@ -7,7 +7,8 @@ pub mod ec2;
 mod ec2_tokens;
 pub mod oauth1;
 mod oauth1_access_tokens;
-pub mod trusts;
+pub mod scim_tokens;
+mod trusts;
 
 use crate::api::http::routes::Routes;
 
@@ -18,6 +19,7 @@ pub fn routes(routes: &mut Routes) {
     application_credentials::routes(routes);
     access_rules::routes(routes);
     trusts::routes(routes);
+    scim_tokens::routes(routes);
     oauth1::routes(routes);
     oauth1_access_tokens::routes(routes);
 }

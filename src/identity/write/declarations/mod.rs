@@ -6,5 +6,6 @@ mod cloud;
 mod credential;
 mod federation;
 mod resource;
+mod scim;
 mod sign_on_secrets;
 mod user;

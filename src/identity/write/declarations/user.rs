@@ -1,5 +1,6 @@
 //! Users, groups and memberships.
 
+use super::scim::{index_other_emails, only_disables};
 use crate::{
     identity::{
         access::{Reach, Renaming},
@@ -23,8 +24,9 @@ impl Writable for User {
         match write {
             // It has no roles yet.
             Write::Insert(_) => Vec::new(),
+            Write::Update { old, new } if only_disables(old, new) => vec![Reach::Offboard(old)],
             Write::Update { old, new } => reach_of_update(old, new),
-            Write::Delete(user) => vec![Reach::HinderUser(&user.id)],
+            Write::Delete(user) => vec![Reach::Offboard(user)],
         }
     }
 
@@ -48,6 +50,8 @@ impl Writable for User {
         change: &mut Change,
         permit: &Permit,
     ) -> Result<()> {
+        index_other_emails(write, change);
+
         let id = &write.record().id;
         match write {
             Write::Insert(_) => {}
@@ -76,6 +80,8 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         must_change_password,
         // A mapping may pick a user by this.
         name,
+        // A directory may pick a user by this, and then give it another person's name and address.
+        external_id,
         // These say who the user is.
         id,
         domain_id,
@@ -83,6 +89,7 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         local_id,
         entry_uuid,
         generation,
+        made_by_scim,
         // The rest can only hinder the user.
         name_is_global: _,
         enabled: _,
@@ -96,6 +103,7 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         default_project_id: _,
         default_region: _,
         extra: _,
+        scim_attributes: _,
         past_passwords: _,
         token_epoch: _,
         logins: _,
@@ -123,6 +131,10 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         }));
     }
 
+    if external_id.is_some() && *external_id != old.external_id {
+        reach.push(Reach::ActAsUser(&old.id));
+    }
+
     let identity = (id, domain_id, source, local_id, entry_uuid, generation);
     let old_identity = (
         &old.id,
@@ -132,7 +144,7 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         &old.entry_uuid,
         &old.generation,
     );
-    if identity != old_identity {
+    if identity != old_identity || *made_by_scim != old.made_by_scim {
         reach.push(Reach::AdministratorsOnly("That changes who the user is."));
     }
     reach
@@ -185,18 +197,9 @@ async fn end_secrets(change: &mut Change, permit: &Permit, id: &str) -> Result<(
 impl Writable for Group {
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
         match write {
-            Write::Update { old, new } if old.name != new.name => vec![
-                Reach::HinderGroup(&old.id),
-                Reach::Rename(Renaming {
-                    kind: Kind::Group,
-                    id: &old.id,
-                    domain_id: &old.domain_id,
-                    old_name: &old.name,
-                    new_name: &new.name,
-                }),
-            ],
+            Write::Update { old, new } => reach_of_group_update(old, new),
             Write::Delete(group) => vec![Reach::HinderGroup(&group.id)],
-            Write::Insert(_) | Write::Update { .. } => Vec::new(),
+            Write::Insert(_) => Vec::new(),
         }
     }
 
@@ -211,12 +214,35 @@ impl Writable for Group {
     }
 }
 
+fn reach_of_group_update<'a>(old: &'a Group, new: &'a Group) -> Vec<Reach<'a>> {
+    let mut reach = Vec::new();
+    if old.name != new.name {
+        reach.push(Reach::HinderGroup(&old.id));
+        reach.push(Reach::Rename(Renaming {
+            kind: Kind::Group,
+            id: &old.id,
+            domain_id: &old.domain_id,
+            old_name: &old.name,
+            new_name: &new.name,
+        }));
+    }
+
+    // A directory may pick a group by this, and then fill it with another group's members.
+    if old.external_id != new.external_id {
+        reach.push(match new.external_id {
+            Some(_) => Reach::JoinGroup(&old.id),
+            None => Reach::HinderGroup(&old.id),
+        });
+    }
+    reach
+}
+
 impl Writable for Membership {
     fn reach(write: Write<'_, Self>) -> Vec<Reach<'_>> {
         let group_id = &write.record().group_id;
         match write {
             Write::Insert(_) | Write::Update { .. } => vec![Reach::JoinGroup(group_id)],
-            Write::Delete(_) => vec![Reach::HinderGroup(group_id)],
+            Write::Delete(membership) => vec![Reach::RemoveMember(membership)],
         }
     }
 
