@@ -6,22 +6,24 @@ from pathlib import Path
 
 import against
 import compare
+import comparing
 import distance
 import endurance
 import growth
 import importing
 import notifications
 import scim
+import spreadsheet
 from builds import PREBUILT
 from harness import psql
 
 IN_ROUNDS = {"compare": compare.main, "growth": growth.main, "notifications": notifications.main}
-OF_ANY_BINARY = ("against", "distance", "scim")
+OF_ANY_BINARY = ("against", "distance", "scim", "users")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    benchmarks = [*IN_ROUNDS, *OF_ANY_BINARY, "import", "endurance"]
+    benchmarks = [*IN_ROUNDS, *OF_ANY_BINARY, "import", "comparing", "endurance"]
     parser.add_argument("benchmark", nargs="?", choices=benchmarks, default="compare")
     parser.add_argument("other", nargs="?", type=Path, help="for against: the other Triarch binary")
     parser.add_argument(
@@ -39,7 +41,7 @@ def main() -> None:
     if (arguments.benchmark == "against") != bool(arguments.other):
         parser.error("against takes another binary, and no other benchmark does")
     if PREBUILT and arguments.benchmark not in OF_ANY_BINARY:
-        parser.error("TRIARCH_BENCH_BINARY is for against, distance and scim")
+        parser.error("TRIARCH_BENCH_BINARY is for against, distance, scim and users")
     if arguments.only and arguments.benchmark not in ("against", "distance"):
         parser.error("--only is for against and distance")
 
@@ -52,6 +54,10 @@ def main() -> None:
         scim.main(postgres, arguments.rounds, arguments.seconds)
     elif arguments.benchmark == "import":
         importing.main(postgres)
+    elif arguments.benchmark == "comparing":
+        comparing.main(postgres)
+    elif arguments.benchmark == "users":
+        spreadsheet.main(postgres, arguments.rounds)
     elif arguments.benchmark == "against":
         against.main(postgres, arguments.rounds, arguments.seconds, arguments.other.resolve(), arguments.only)
     elif arguments.benchmark == "distance":

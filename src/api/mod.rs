@@ -4,14 +4,15 @@
 mod http;
 mod ops;
 mod os_user;
+mod pages;
 mod scim;
 mod v2;
 mod v3;
 
 use std::sync::Arc;
 
-pub use self::http::edge::Api;
 use self::http::{metrics::Metrics, routes::Routes};
+pub use self::{http::edge::Api, v3::user_rules as v3_user_rules};
 use crate::{config::Settings, identity::Identity};
 
 pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> Arc<Api> {
@@ -23,9 +24,11 @@ pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> 
         &v2::DIALECT,
         &os_user::DIALECT,
         &scim::DIALECT,
+        &pages::DIALECT,
         &v3::DIALECT,
     ]);
     ops::routes(&mut routes, metrics.clone(), &settings.metrics);
+    pages::routes(&mut routes);
 
     Api::new(
         routes,

@@ -31,6 +31,7 @@ impl Settings {
             "auth.methods must not be empty",
         )?;
         self.check_connections()?;
+        self.notifications.check()?;
 
         require(
             (8..=4_194_304).contains(&self.password_hash.memory_kib),
@@ -66,6 +67,7 @@ impl Settings {
     }
 
     fn check_connections(&self) -> Result<(), Failure> {
+        require(!self.listen.is_empty(), "listen must name an address")?;
         require(
             self.http.idle_timeout >= 1,
             "http.idle_timeout must be at least 1",

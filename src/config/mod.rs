@@ -3,6 +3,8 @@
 mod checks;
 mod federation;
 mod load;
+mod mail;
+mod notifications;
 mod secrets;
 mod values;
 
@@ -11,6 +13,7 @@ use std::{collections::BTreeMap, path::PathBuf};
 use ipnet::IpNet;
 use serde::Deserialize;
 
+pub(crate) use self::load::Loaded;
 use crate::model::{
     Compliance, IdentityProvider, LimitModel, Method, RemoteUserClaim, RuleSet, Secret,
 };
@@ -20,7 +23,8 @@ pub(crate) const EXAMPLE: &str = include_str!("../../config/triarch.toml");
 #[derive(Debug, Deserialize)]
 #[serde(default)]
 pub struct Settings {
-    pub(crate) listen: String,
+    #[serde(deserialize_with = "values::list")]
+    pub(crate) listen: Vec<String>,
     pub(crate) data_dir: PathBuf,
     pub(crate) public_url: Option<String>,
     pub(crate) database_url: Option<Secret>,
@@ -47,6 +51,7 @@ pub struct Settings {
     pub(crate) v2: V2,
     pub(crate) policy: Policy,
     pub(crate) notifications: Notifications,
+    pub(crate) mail: Mail,
     pub(crate) federation: Federation,
     /// By the identity provider's id, in lower case.
     pub(crate) oidc: BTreeMap<String, Oidc>,
@@ -58,7 +63,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            listen: "127.0.0.1:5000".into(),
+            listen: vec!["127.0.0.1:5000".into()],
             data_dir: "./triarch-data".into(),
             public_url: None,
             database_url: None,
@@ -84,6 +89,7 @@ impl Default for Settings {
             v2: V2::default(),
             policy: Policy::default(),
             notifications: Notifications::default(),
+            mail: Mail::default(),
             federation: Federation::default(),
             oidc: BTreeMap::new(),
             password_hash: PasswordHash::default(),
@@ -185,6 +191,14 @@ section!(Notifications {
         "identity.authenticate.success".into(),
         "identity.authenticate.pending".into(),
     ],
+});
+
+section!(Mail {
+    smtp_url: Option<Secret> = None,
+    smtp_url_file: Option<PathBuf> = None,
+    from: Option<String> = None,
+    ca_file: Option<PathBuf> = None,
+    forgot_password: bool = true,
 });
 
 section!(Policy {

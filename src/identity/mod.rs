@@ -33,6 +33,8 @@ mod auth;
 
 mod events;
 
+mod mail;
+
 mod setup;
 
 mod wiring;
@@ -45,19 +47,23 @@ pub use self::{
     },
     catalog::{EndpointFilter, EndpointPolicy},
     credential::{
-        AccessKeys, ApiKeys, ApplicationCredentials, CreatedCredential, Credentials, NewOAuthToken,
-        OAuth, ShownApiKey, Trusts,
+        AccessKeys, ApiKeys, ApplicationCredentials, Binding, CreatedCredential, Credentials,
+        MfaDevices, NewOAuthToken, OAuth, ShownApiKey, Trusts,
     },
-    crud::Crud,
+    crud::{Crud, Placement},
     directory::{ChangedConfig, ConfigChange, DomainConfigs},
     events::Relay,
     federation::SignOn,
+    mail::{LinkOffer, MailCounts, MailTask, Mailer, NewAuthenticator, Onboarding},
     resource::{Direction, Resources, Tagging},
     scim::{
         CreatedScimToken, GroupEdit, Provisioned, Provisioning, ScimBearers, ScimTokens, UserEdit,
     },
-    secrets::{KeyRotation, Keys, key_is_in_use},
-    setup::{Recoveries, account_roles, set_up},
+    secrets::{KeyRotation, Keys, key_is_in_use, keys_suffice},
+    setup::{
+        BootstrapRequest, EntityType, ExpiredTrusts, IdMappings, IdentityEndpoint, ImportMode,
+        ImportReport, PurgeFilter, Recoveries, TrustFilter, UserImports, account_roles, set_up,
+    },
     token::{Sweeper, Tokens, Validation},
     user::{CreatedUser, Groups, GroupsOfUser, Users},
     wiring::{Health, Identity, Served, Service},

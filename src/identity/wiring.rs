@@ -10,24 +10,25 @@ use super::{
     auth::{Ec2Logins, Logins, OwnPasswords, SignedRequests, SingleSignOn, Verifier},
     catalog::{Catalogs, EndpointFilter, EndpointPolicy},
     credential::{
-        AccessKeys, ApiKeys, ApplicationCredentials, Credentials, Lending, OAuth, OAuthSignatures,
-        Trusts,
+        AccessKeys, ApiKeys, ApplicationCredentials, Credentials, Lending, MfaDevices, OAuth,
+        OAuthSignatures, Trusts,
     },
     crud::{Crud, Resource},
     directory::{Directories, DomainConfigs},
     events::Relay,
     federation::{Providers, SignOn},
+    mail::{Mailer, Onboarding},
     resource::{Places, ProjectTree, Resources},
     scim::{Provisioning, ScimBearers, ScimSessions, ScimTokens},
     secrets::{Hasher, KeyRotation, Keys, Vault},
-    setup::Recoveries,
+    setup::{Bootstrapper, ExpiredTrusts, IdMappings, Recoveries, UserImports},
     token::{ImportedTokens, KeySessions, Sessions, Sources, Sweeper, Tokens},
     user::{Groups, Passwords, UserLoader, Users},
     write::Writer,
 };
 use crate::{
     config::Settings,
-    model::{self, FactName, Result},
+    model::{self, FactName, Result, new_id},
     store::{Cache, Reader, Store},
 };
 
@@ -116,6 +117,7 @@ services! {
         assignments: Assignments,
         tenants: Tenants,
         credentials: Credentials,
+        mfa_devices: MfaDevices,
         api_keys: ApiKeys,
         access_keys: AccessKeys,
         application_credentials: ApplicationCredentials,
@@ -133,7 +135,13 @@ services! {
         signed_requests: SignedRequests,
         single_sign_on: SingleSignOn,
         relay: Relay,
+        onboarding: Onboarding,
+        mailer: Mailer,
         recoveries: Recoveries,
+        bootstrapper: Bootstrapper,
+        expired_trusts: ExpiredTrusts,
+        id_mappings: IdMappings,
+        user_imports: UserImports,
     }
     resources {
         domains: Domain,
@@ -171,6 +179,17 @@ impl Identity {
         };
         let identity = Self::wire(store, settings, rules, admin_project_id)?;
         Ok(Some(Arc::new(identity)))
+    }
+
+    /// The one service that also works on a database which has not been set up.
+    pub async fn bootstrapper(
+        store: &Store,
+        settings: Arc<Settings>,
+        rules: Rules,
+    ) -> Result<Arc<Bootstrapper>> {
+        let admin_project_id = store.reader.db().fact(FactName::AdminProject).await?;
+        let admin_project_id = admin_project_id.unwrap_or_else(new_id);
+        Ok(Self::wire(store, settings, rules, admin_project_id)?.bootstrapper)
     }
 
     fn wire(
@@ -273,6 +292,21 @@ impl Identity {
             sessions,
             settings
         });
+        let members = service!(Groups { users });
+        let recoveries = service!(Recoveries {
+            writer,
+            hasher,
+            loader,
+            sessions,
+            settings,
+            admin_project_id
+        });
+
+        let onboarding = service!(Onboarding {
+            reader, writer, access, places, loader, passwords, vault, settings;
+            clients: Default::default(),
+            signals: Default::default()
+        });
 
         Ok(Self {
             health: Arc::new(Health(reader.clone())),
@@ -292,7 +326,6 @@ impl Identity {
                 vault,
                 settings
             }),
-            members: service!(Groups { users }),
             implied_roles: service!(ImpliedRoles {
                 reader,
                 writer,
@@ -322,6 +355,12 @@ impl Identity {
                 reader,
                 writer,
                 vault
+            }),
+            mfa_devices: service!(MfaDevices {
+                reader,
+                writer,
+                vault,
+                users
             }),
             api_keys: service!(ApiKeys { writer, vault }),
             access_keys: service!(AccessKeys {
@@ -408,13 +447,28 @@ impl Identity {
                 recorder: writer.recorder().clone(),
                 format: settings.notifications.format
             }),
-            recoveries: service!(Recoveries {
+            mailer: service!(Mailer {
+                reader, writer, housekeeping, onboarding;
+                counters: Default::default(),
+                sending: Default::default()
+            }),
+            user_imports: service!(UserImports {
+                recoveries,
+                users,
+                members
+            }),
+            bootstrapper: service!(Bootstrapper {
+                reader,
                 writer,
                 hasher,
-                loader,
-                sessions,
-                settings,
-                admin_project_id
+                directories,
+                loader
+            }),
+            expired_trusts: service!(ExpiredTrusts { reader, writer }),
+            id_mappings: service!(IdMappings {
+                reader,
+                writer,
+                directories
             }),
 
             domains: service!(Crud { reader, writer; context: () }),
@@ -439,6 +493,9 @@ impl Identity {
             tokens,
             sign_on,
             logins,
+            onboarding,
+            members,
+            recoveries,
         })
     }
 }

@@ -9,11 +9,12 @@ mod credential;
 mod event;
 mod fact;
 mod federation;
+mod mail;
 mod resource;
 mod scim;
 mod user;
 
 pub use self::{
     assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, fact::*, federation::*,
-    resource::*, scim::*, user::*,
+    mail::*, resource::*, scim::*, user::*,
 };

@@ -11,10 +11,10 @@ use super::{
 use crate::model::{
     AccessKey, AccessRule, ApiKey, ApplicationCredential, Consumer, Credential, DirectoryPassword,
     Domain, Endpoint, EndpointGroup, Fact, FederatedUser, Grant, Group, IdentityProvider,
-    ImpliedRole, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mapping, Membership, Nonce, OAuthToken,
-    OtherEmail, Policy, PolicyAssociation, Project, ProjectEndpoint, ProjectEndpointGroup,
-    Protocol, Receipt, Region, RegisteredLimit, Revocation, Role, ScimToken, Service,
-    ServiceProvider, Token, Trust, User, fold,
+    ImpliedRole, KeystoneKeys, Kind, Limit, MAX_EMAIL, Mail, Mapping, Membership, Nonce,
+    OAuthToken, OtherEmail, PasswordLink, Policy, PolicyAssociation, Project, ProjectEndpoint,
+    ProjectEndpointGroup, Protocol, Receipt, Region, RegisteredLimit, ResetRequest, Revocation,
+    Role, ScimToken, Service, ServiceProvider, Token, Trust, UnboundDevice, User, fold,
 };
 
 /// v3 takes any text for an address, but an index does not.
@@ -195,7 +195,9 @@ table! {
 table! {
     Credential in "credentials" {
         primary_key: [id],
-        fields: [user_id, project_id, kind, blob, extra, access_digest, generation, idp_id],
+        fields: [
+            user_id, project_id, kind, blob, extra, access_digest, generation, idp_id, device_name,
+        ],
         lookups: [[user_id], [access_digest]],
         parents: { user_id: "users", project_id: "projects" },
     }
@@ -219,6 +221,14 @@ table! {
         lookups: [[parent_id], [user_id]],
         parents: { user_id: "users", token_id: "tokens", parent_id: "access_keys" },
         volatile: last_used_at,
+    }
+}
+
+table! {
+    UnboundDevice in "unbound_devices" {
+        primary_key: [id],
+        fields: [domain_id, name, sealed, idp_id],
+        parents: { id: "users" },
     }
 }
 
@@ -377,6 +387,30 @@ table! {
     ServiceProvider in "service_providers" {
         primary_key: [id],
         fields: [auth_url, sp_url, enabled, description, relay_state_prefix],
+    }
+}
+
+table! {
+    PasswordLink in "password_links" {
+        primary_key: [id],
+        fields: [user_id, domain_id, kind, address, epoch, digest, expires_at],
+        lookups: [[digest], [user_id]],
+        parents: { user_id: "users" },
+    }
+}
+
+table! {
+    Mail in "mails" {
+        primary_key: [id],
+        fields: [user_id, domain_id, topic, address, attempts, created_at, due_at, expires_at],
+        lookups: [[user_id], [domain_id]],
+    }
+}
+
+table! {
+    ResetRequest in "reset_requests" {
+        primary_key: [id],
+        fields: [name, domain, expires_at],
     }
 }
 

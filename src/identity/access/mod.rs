@@ -15,6 +15,7 @@ mod rule;
 mod rules;
 mod scim;
 mod service;
+mod service_projects;
 mod target;
 
 pub use self::{

@@ -8,6 +8,8 @@ use crate::{
     store::Db,
 };
 
+const SERVICE_DOMAIN: &str = "[policy] service_domains names that domain.";
+
 /// What a write lets its caller do. Each type of record declares this for its own writes, in
 /// `write/declarations`. Users and groups are given by their ids.
 pub enum Reach<'a> {
@@ -22,6 +24,9 @@ pub enum Reach<'a> {
     ActAsUser(&'a str),
     /// Log in as the user, and so also use the trusts that others have made to it.
     LogInAsUser(&'a str),
+    /// Get the user's mail. With `[mail]` that is logging in as the user, and without it no more
+    /// than getting in its way.
+    SetAddressOf(&'a str),
     /// Change how the user logs in. A delegated token or an access key of that user may not.
     ChangeLoginOf(&'a str),
     /// Gain the groups that a provider gives the user, as by a key that was made from a sign-on.
@@ -31,12 +36,20 @@ pub enum Reach<'a> {
     },
     JoinGroup(&'a str),
     GiveRole(&'a Grant),
+    TakeRole(&'a Grant),
     /// Act with the token's roles, for as long as it lasts.
     HoldScimToken(&'a ScimToken),
     /// Rename a record. If a mapping picks records by name, that changes who gets which roles.
     Rename(Renaming<'a>),
     /// Change a project, which may be, or become, the admin project or a service project.
     ChangeProject(&'a Project),
+    /// Create, disable or delete a domain, which may be one that holds service projects.
+    ChangeDomain {
+        id: &'a str,
+        name: &'a str,
+    },
+    /// Give a domain this name or take it away, which may decide where the service projects are.
+    NameDomain(&'a str),
     /// Add a project, which may lie below the admin project or a service project.
     PlaceInTree(&'a Project),
     /// Gain roles in any account. The text says how, for the error.
@@ -67,6 +80,10 @@ impl Caller {
     ) -> Result<Vec<Trust>> {
         use RankCheck::{Interference, Takeover};
 
+        let reach = match *reach {
+            Reach::SetAddressOf(id) if self.access.settings.mail.is_on() => &Reach::LogInAsUser(id),
+            _ => reach,
+        };
         if let Reach::LogInAsUser(id) | Reach::ChangeLoginOf(id) = reach {
             self.require_undelegated_for(id)?;
         }
@@ -91,7 +108,7 @@ impl Caller {
                     "That key was made from a sign-on, so sign on to change it.",
                 )
             }
-            Reach::HinderUser(id) => {
+            Reach::HinderUser(id) | Reach::SetAddressOf(id) => {
                 self.require_rank_over_user(db, rule, id, Interference)
                     .await
             }
@@ -110,10 +127,27 @@ impl Caller {
             }
             Reach::HoldScimToken(token) => self.require_roles_of(rule, token),
             Reach::JoinGroup(id) => self.require_rank_over_group(db, rule, id, Takeover).await,
+            // The rule for revoking asks for the rest of what granting does, but it cannot see what
+            // a role implies.
+            Reach::TakeRole(grant) => {
+                let is_reserved = self.access.ranks(db).await?.brings_reserved_role(grant);
+                let why =
+                    "Only the cloud's administrators revoke that role, or one that implies it.";
+                self.require_admin_if(is_reserved, rule, why)
+            }
             Reach::GiveRole(grant) => self.require_power_to_grant(db, rule, grant).await,
             Reach::ChangeProject(project) => {
                 let why = "That is the admin project, or a service project.";
-                self.require_admin_if(self.access.is_reserved(project), Rule::AdminRequired, why)
+                let is_reserved = self.access.is_reserved(db, project).await?;
+                self.require_admin_if(is_reserved, Rule::AdminRequired, why)
+            }
+            Reach::ChangeDomain { id, name } => {
+                let is_picked = self.access.service_projects.picks_domain(id, name);
+                self.require_admin_if(is_picked, Rule::AdminRequired, SERVICE_DOMAIN)
+            }
+            Reach::NameDomain(name) => {
+                let is_picked = self.access.service_projects.picks_domain_name(name);
+                self.require_admin_if(is_picked, Rule::AdminRequired, SERVICE_DOMAIN)
             }
             Reach::PlaceInTree(project) => self.require_ordinary_parents(db, project).await,
             Reach::AnyAccount(why) => self.require_admin_if(!self.admin_anywhere(), rule, why),

@@ -37,6 +37,10 @@ pub enum Duty {
     Login,
     /// Changing the password of a user who has just shown the current one.
     OwnPassword,
+    /// Setting the password, and perhaps a first TOTP seed, of a user who has shown a mailed link.
+    PasswordLink,
+    /// Answering requests for a reset link, and sending mail.
+    Mail,
     /// Giving someone who has signed on what the mapping says.
     SignOn,
     /// Updating the copies of a directory's entries.
@@ -49,6 +53,12 @@ pub enum Duty {
     Sweep,
     /// A command of someone who has access to the database itself.
     Operator,
+    /// Making an administrator and the identity endpoints, for `manage bootstrap`.
+    Bootstrap,
+    /// Deleting expired trusts, for `manage trust_flush`.
+    TrustFlush,
+    /// Deleting unused copies of a directory's entries, for `manage mapping_purge`.
+    MappingPurge,
     /// What a server does as it starts.
     Setup,
 }
@@ -62,11 +72,28 @@ impl Duty {
                 Token | Receipt | User | Trust | ApplicationCredential | AccessKey
             ),
             Self::OwnPassword => kind == User,
+            Self::PasswordLink => matches!(kind, User | Credential | Fact | Mail),
+            Self::Mail => matches!(kind, ResetRequest | PasswordLink | Mail),
             Self::SignOn => matches!(kind, User | FederatedUser | Membership | Project | Grant),
             Self::Directory => matches!(kind, User | Group | Membership),
             Self::Consumer => matches!(kind, OAuthToken | Nonce | Fact),
             Self::ScimUse => kind == ScimToken,
             Self::Sweep => kind == KeystoneKeys,
+            Self::Bootstrap => matches!(
+                kind,
+                Domain
+                    | Project
+                    | User
+                    | Role
+                    | ImpliedRole
+                    | Grant
+                    | Region
+                    | Service
+                    | Endpoint
+                    | Fact
+            ),
+            Self::TrustFlush => kind == Trust,
+            Self::MappingPurge => matches!(kind, User | Group),
             Self::Operator | Self::Setup => true,
         }
     }
@@ -76,18 +103,24 @@ impl Duty {
     fn causes_events(self, kind: Kind) -> bool {
         use Kind::*;
         match self {
-            Self::OwnPassword | Self::Consumer => true,
+            Self::OwnPassword | Self::PasswordLink | Self::Consumer | Self::Bootstrap => true,
             Self::SignOn => matches!(kind, Project | Grant),
             Self::Directory => !matches!(kind, User | Group | Membership),
             Self::Operator => kind == User,
-            Self::Login | Self::ScimUse | Self::Sweep | Self::Setup => false,
+            Self::Login
+            | Self::Mail
+            | Self::ScimUse
+            | Self::Sweep
+            | Self::TrustFlush
+            | Self::MappingPurge
+            | Self::Setup => false,
         }
     }
 
     /// Whether quotas apply. They do where a client decides how many records the duty writes.
     fn is_limited(self, kind: Kind) -> bool {
         match self {
-            Self::Login | Self::Consumer => true,
+            Self::Login | Self::Consumer | Self::Mail => true,
             // A mapping has its own limit on groups.
             Self::SignOn => kind != Kind::Membership,
             _ => false,

@@ -6,10 +6,12 @@ mod compliance;
 mod group;
 mod options;
 mod password_policy;
+mod password_requirements;
 mod record;
 mod rules;
+mod sheet;
 
 pub use self::{
     account_policy::*, change::*, compliance::*, group::*, options::*, password_policy::*,
-    record::*, rules::*,
+    record::*, rules::*, sheet::*,
 };

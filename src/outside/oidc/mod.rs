@@ -5,7 +5,8 @@ mod error;
 mod http;
 mod issuer;
 mod jwt;
+mod probe;
 mod provider;
 mod userinfo;
 
-pub use self::{error::OidcError, provider::OidcProvider};
+pub use self::{error::OidcError, probe::count_keys, provider::OidcProvider};

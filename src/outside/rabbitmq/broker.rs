@@ -1,13 +1,10 @@
-//! Connecting to the broker, and making sure that the exchange and the queue exist.
+//! Connecting to the broker, and making sure that the exchange and the queues exist.
 
 use std::{sync::Arc, time::Duration};
 
 use amqprs::{
-    FieldTable,
     callbacks::DefaultConnectionCallback,
-    channel::{
-        ConfirmSelectArguments, ExchangeDeclareArguments, QueueBindArguments, QueueDeclareArguments,
-    },
+    channel::ConfirmSelectArguments,
     connection::{Connection, OpenConnectionArguments},
     error::Error,
     tls::TlsAdaptor,
@@ -16,22 +13,42 @@ use tokio::time::timeout;
 use tracing::{Instrument, debug_span};
 
 use super::{
-    EXCHANGE, HEARTBEAT_SECONDS, Publisher, QUEUE,
-    channel::WatchedChannel,
-    transport_url::{Durability, Host, TransportUrl},
+    HEARTBEAT_SECONDS, Publisher,
+    transport_url::{Host, TransportUrl},
 };
+use crate::config::Notifications;
 
-const CONNECT_WAIT: Duration = Duration::from_secs(5);
+pub(super) const CONNECT_WAIT: Duration = Duration::from_secs(5);
 
 pub struct Broker {
-    url: TransportUrl,
+    pub(super) url: TransportUrl,
+    topics: Vec<String>,
 }
 
 impl Broker {
     /// Takes oslo.messaging's `transport_url`. An error quotes no secret.
     pub fn from_url(url: &str) -> Result<Self, String> {
-        let url = TransportUrl::parse(url)?;
-        Ok(Self { url })
+        Ok(Self {
+            url: TransportUrl::parse(url)?,
+            topics: Notifications::default().topics,
+        })
+    }
+
+    /// Replaces the default topics. One that is named twice counts once.
+    pub fn with_topics(mut self, topics: &[String]) -> Self {
+        self.topics = topics.to_vec();
+        self.topics.sort();
+        self.topics.dedup();
+        self
+    }
+
+    pub fn topics(&self) -> &[String] {
+        &self.topics
+    }
+
+    /// The URL's options that have no effect. Each continues the sentence "transport_url …".
+    pub fn warnings(&self) -> &[String] {
+        &self.url.warnings
     }
 
     /// Connects to the first host that answers. An error says what went wrong with each.
@@ -44,7 +61,7 @@ impl Broker {
 
             let cause = match timeout(CONNECT_WAIT, attempt).await {
                 Ok(Ok(publisher)) => return Ok(publisher),
-                Ok(Err(error)) => error.to_string(),
+                Ok(Err(error)) => explain(&error),
                 Err(_) => "no answer in time".into(),
             };
             failures.push(format!("{}:{}: {cause}", host.name, host.port));
@@ -53,25 +70,13 @@ impl Broker {
     }
 
     async fn connect_to(&self, host: &Host) -> Result<Publisher, Error> {
-        let connection = Connection::open(&self.connection_arguments(host)?).await?;
+        let arguments = self.connection_arguments(host)?;
+        let connection = Connection::open(&arguments).await?;
         connection
             .register_callback(DefaultConnectionCallback)
             .await?;
 
-        // The broker refuses to declare what exists with other properties, so each is looked for
-        // first. Looking for something that is missing closes the channel.
-        let mut channel = WatchedChannel::open(&connection).await?;
-        if !has_exchange(&channel).await {
-            channel = WatchedChannel::open(&connection).await?;
-            channel.amqp.exchange_declare(self.new_exchange()).await?;
-        }
-        if !has_queue(&channel).await {
-            channel = WatchedChannel::open(&connection).await?;
-            channel.amqp.queue_declare(self.new_queue()).await?;
-        }
-
-        let binding = QueueBindArguments::new(QUEUE, EXCHANGE, QUEUE);
-        channel.amqp.queue_bind(binding).await?;
+        let channel = self.url.layout.declare(&connection, &self.topics).await?;
 
         let confirms = ConfirmSelectArguments::default();
         channel.amqp.confirm_select(confirms).await?;
@@ -79,11 +84,17 @@ impl Broker {
         Ok(Publisher::new(connection, channel))
     }
 
-    fn connection_arguments(&self, host: &Host) -> Result<OpenConnectionArguments, Error> {
-        let password = host.password.expose();
-        let mut arguments =
-            OpenConnectionArguments::new(&host.name, host.port, &host.user, password);
+    pub(super) fn connection_arguments(
+        &self,
+        host: &Host,
+    ) -> Result<OpenConnectionArguments, Error> {
+        let login_method = self.url.login_method;
+
+        let mut arguments = OpenConnectionArguments::default();
         arguments
+            .host(&host.name)
+            .port(host.port)
+            .credentials(login_method.credentials(&host.user, &host.password))
             .virtual_host(&self.url.virtual_host)
             .connection_name("triarch")
             .heartbeat(HEARTBEAT_SECONDS);
@@ -97,40 +108,18 @@ impl Broker {
         }
         Ok(arguments)
     }
-
-    fn new_exchange(&self) -> ExchangeDeclareArguments {
-        ExchangeDeclareArguments::new(EXCHANGE, "topic")
-            .durable(self.is_durable())
-            .finish()
-    }
-
-    fn new_queue(&self) -> QueueDeclareArguments {
-        let mut properties = FieldTable::new();
-        if self.url.durability == Durability::Quorum
-            && let Ok(key) = "x-queue-type".try_into()
-        {
-            properties.insert(key, "quorum".into());
-        }
-
-        QueueDeclareArguments::new(QUEUE)
-            .durable(self.is_durable())
-            .arguments(properties)
-            .finish()
-    }
-
-    fn is_durable(&self) -> bool {
-        self.url.durability != Durability::Transient
-    }
 }
 
-async fn has_exchange(channel: &WatchedChannel) -> bool {
-    let look_up = ExchangeDeclareArguments::new(EXCHANGE, "topic")
-        .passive(true)
-        .finish();
-    channel.amqp.exchange_declare(look_up).await.is_ok()
-}
+/// Says what an error means. amqprs tells these cases apart only in its text.
+pub(super) fn explain(error: &Error) -> String {
+    const HANG_UPS: [&str; 3] = ["peer shutdown", "reset by peer", "peer closed"];
+    let text = error.to_string();
 
-async fn has_queue(channel: &WatchedChannel) -> bool {
-    let look_up = QueueDeclareArguments::new(QUEUE).passive(true).finish();
-    channel.amqp.queue_declare(look_up).await.is_ok()
+    if HANG_UPS.iter().any(|words| text.contains(words)) {
+        format!("{text}; it hangs up so on a wrong user or password, or if it expects TLS")
+    } else if text.contains("NOT_ALLOWED") {
+        format!("{text}; the virtual host does not exist, or the user may not use it")
+    } else {
+        text
+    }
 }

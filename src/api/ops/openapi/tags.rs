@@ -16,6 +16,9 @@ const RESOURCES: &[(&str, &str)] = &[
     ("/OS-REVOKE/", "revocation events"),
     ("/OS-TRUST/", "trusts"),
     ("/OS-CREDENTIAL/", "access keys"),
+    ("/OS-MFA/", "MFA devices"),
+    ("/OS-QUOTA/", "quotas"),
+    ("/login-protects", "users"),
     ("/OS-SECURITYPOLICY/", "security policies"),
     // SCIM.
     ("/scim/v2/Users", "users"),
@@ -44,6 +47,9 @@ const RESOURCES: &[(&str, &str)] = &[
     ("/ec2tokens", "EC2 credentials"),
     ("/s3tokens", "EC2 credentials"),
     ("/OS-KSADM/credentials", "API keys"),
+    ("/welcome", "mailed links"),
+    ("/forgot-pwd", "mailed links"),
+    ("/pwd-reset", "mailed links"),
     ("/config", "domain configuration"),
     ("/tags", "project tags"),
     // The resources at the top.

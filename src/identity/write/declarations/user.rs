@@ -1,6 +1,9 @@
 //! Users, groups and memberships.
 
-use super::scim::{index_other_emails, only_disables};
+use super::{
+    mail::follow_user_update,
+    scim::{index_other_emails, only_disables},
+};
 use crate::{
     identity::{
         access::{Reach, Renaming},
@@ -14,7 +17,7 @@ use crate::{
         Event, Group, Kind, Membership, Result, Revocation, Source, Time, User,
         columns::{
             access_keys, api_keys, application_credentials, credentials, federated_users, groups,
-            memberships, oauth_tokens, trusts, users,
+            memberships, oauth_tokens, trusts, unbound_devices, users,
         },
     },
 };
@@ -63,6 +66,7 @@ impl Writable for User {
                 if is_newcomer(old, new) {
                     end_secrets(change, permit, id).await?;
                 }
+                follow_user_update(old, new, change, permit).await?;
             }
         }
         Ok(())
@@ -78,6 +82,8 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         // These say whether a right password is enough.
         access_mode,
         must_change_password,
+        // A link that sets the password can be mailed to this.
+        email,
         // A mapping may pick a user by this.
         name,
         // A directory may pick a user by this, and then give it another person's name and address.
@@ -94,7 +100,6 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
         name_is_global: _,
         enabled: _,
         description: _,
-        email: _,
         email_is_unique: _,
         areacode: _,
         phone: _,
@@ -118,6 +123,8 @@ fn reach_of_update<'a>(old: &'a User, new: &'a User) -> Vec<Reach<'a>> {
     }
     if *password != old.password || *options != old.options {
         reach.push(Reach::LogInAsUser(&old.id));
+    } else if *email != old.email {
+        reach.push(Reach::SetAddressOf(&old.id));
     } else {
         reach.push(Reach::HinderUser(&old.id));
     }
@@ -175,6 +182,9 @@ async fn end_secrets(change: &mut Change, permit: &Permit, id: &str) -> Result<(
 
     let credentials = credentials::USER_ID.is(id);
     change.end_matches(permit, credentials).await?;
+
+    let device = unbound_devices::USER_ID.is(id);
+    change.end_matches(permit, device).await?;
 
     let api_key = api_keys::USER_ID.is(id);
     change.end_matches(permit, api_key).await?;
