@@ -13,6 +13,8 @@ pub enum Sender {
     Nobody,
     CloudAdmin,
     Manager,
+    /// A SCIM token.
+    Directory,
     Service,
     OnProject,
     /// A token that is not delegated, or a permanent access key.
@@ -24,6 +26,7 @@ impl Sender {
         let key = &model.keys[&caller.key];
 
         match (self, caller.on) {
+            _ if key.is_scim_token() => self == Self::Directory,
             (Self::CloudAdmin, on) => is_cloud_admin(on, roles),
             (Self::Manager, Some(Place::Domain(_))) => roles.contains(MANAGER),
             (Self::Service, Some(place)) => {
@@ -73,13 +76,13 @@ impl Round {
         self.dice.pick(callers)
     }
 
-    /// Every token, and every access key in some place.
+    /// Every token and SCIM token, and every access key in some place.
     fn callers(&mut self) -> Vec<Caller> {
         let keys = self
             .model
             .keys
             .iter()
-            .filter(|(_, key)| key.is_token() || key.signs_requests());
+            .filter(|(_, key)| key.is_token() || key.is_scim_token() || key.signs_requests());
         let keys = Vec::from_iter(keys.map(|(id, _)| *id));
 
         let mut callers = Vec::from_iter(keys.into_iter().map(|key| self.somewhere(key)));

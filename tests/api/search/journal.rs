@@ -46,7 +46,7 @@ pub fn describe(model: &Model, caller: Caller) -> String {
 }
 
 /// The kinds of caller that can send a request, as [`kind_of`] names them.
-pub const CALLER_KINDS: [&str; 12] = [
+pub const CALLER_KINDS: [&str; 13] = [
     "token from a password",
     "token from an API key",
     "token from a TOTP code",
@@ -59,6 +59,7 @@ pub const CALLER_KINDS: [&str; 12] = [
     "token from an EC2 key",
     "permanent access key",
     "temporary access key",
+    "SCIM token",
 ];
 
 pub fn kind_of(model: &Model, key: &Key) -> &'static str {
@@ -69,6 +70,7 @@ pub fn kind_of(model: &Model, key: &Key) -> &'static str {
         Kind::ApplicationCredential { .. } => "application credential",
         Kind::Trust { .. } => "trust",
         Kind::Ec2 { .. } => "EC2 key",
+        Kind::ScimToken { .. } => "SCIM token",
         Kind::AccessKey => "permanent access key",
         Kind::TemporaryKey => "temporary access key",
         Kind::Address => "address",

@@ -84,8 +84,17 @@ impl Ledger {
                 self.ids.insert(user, field("/user/id"));
                 secret.text = password(step.number);
             }
+            Operation::Provision { user, .. } => {
+                self.ids.insert(user, field("/id"));
+            }
+            Operation::CreateScimToken { .. } => {
+                secret.id = field("/scim_token/id");
+                secret.text = field("/scim_token/secret");
+            }
             Operation::CreateGroup { group, .. } => {
-                self.ids.insert(group, field("/group/id"));
+                // SCIM's answer has no envelope.
+                let shown = reply.json.get("group").unwrap_or(&reply.json);
+                self.ids.insert(group, text(&shown["id"]));
             }
             Operation::CreateProject { project, .. } => {
                 self.ids.insert(project, field("/project/id"));

@@ -33,6 +33,7 @@ mod request;
 mod round;
 mod routes;
 mod scene;
+mod scim;
 mod targets;
 mod walk;
 

@@ -46,7 +46,7 @@ const fn row(
 }
 
 #[rustfmt::skip]
-pub const MOVES: [Move; 40] = {
+pub const MOVES: [Move; 46] = {
     use Overlap::*;
     use Sender::*;
 
@@ -97,5 +97,12 @@ pub const MOVES: [Move; 40] = {
         row("create a temporary key",    2, Undelegated, Held,  |it| it.create_temporary_key()),
         row("create a credential",       4, OnProject,   Held,  |it| it.create_credential()),
         row("create a trust",            5, OnProject,   Held,  |it| it.create_trust()),
+
+        row("create a SCIM token",       3, Manager,     Held,  |it| it.create_scim_token()),
+        row("delete a SCIM token",       1, Manager,     Raced, |it| it.delete_scim_token()),
+        row("provision a user",          2, Directory,   Held,  |it| it.provision()),
+        row("offboard a user",           4, Directory,   Raced, |it| it.offboard()),
+        row("change something by SCIM",  4, Directory,   Held,  |it| it.change_by_scim()),
+        row("add a member by SCIM",      2, Directory,   Raced, |it| it.add_member()),
     ]
 };

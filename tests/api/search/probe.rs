@@ -8,7 +8,7 @@ use super::{
     request::{Reply, Request},
     round::{Round, no_server_error},
 };
-use crate::support::Value;
+use crate::{scim::USERS, support::Value};
 
 /// A step can touch dozens of keys. The rest are tried at the end of the round.
 const PROBES_AFTER_A_STEP: usize = 6;
@@ -189,6 +189,10 @@ impl Round {
                 return self.try_read(&page).await.map(Some);
             }
             Kind::Address => return Ok(None),
+            Kind::ScimToken { .. } => {
+                let read = ledger.as_bearer(caller.key, Request::new("GET", USERS));
+                return self.try_read(&read).await.map(Some);
+            }
             Kind::Trust { .. } => {
                 let password = model.keys.iter().find(|(_, other)| {
                     other.user == key.user && other.kind == Kind::Password && model.stands(other)

@@ -47,7 +47,7 @@ impl Round {
     }
 
     pub fn step(&mut self, caller: Option<Caller>, operation: Operation) -> Step {
-        let dialects = [Dialect::V2, Dialect::V3, Dialect::OsUser];
+        let dialects = [Dialect::V2, Dialect::V3, Dialect::OsUser, Dialect::Scim];
         self.steps += 1;
 
         Step {

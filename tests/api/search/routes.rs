@@ -23,6 +23,12 @@ struct Writer<'a> {
 }
 
 pub fn request_for(ledger: &Ledger, model: &Model, step: &Step) -> Request {
+    if let Some(caller) = step.caller
+        && model.goes_by_scim(step)
+    {
+        return ledger.as_bearer(caller.key, ledger.scim_request(step.operation));
+    }
+
     // An access key does not sign for v2.0.
     let is_signed = step
         .caller
@@ -162,6 +168,13 @@ impl Writer<'_> {
             Operation::CreateTrust { trustee, terms } => {
                 self.create_trust(own_id(), trustee, terms)
             }
+
+            Operation::CreateScimToken {
+                domain,
+                role,
+                until,
+            } => ledger.new_scim_token(domain, role, until.map(|end| end - self.model.now)),
+            Operation::Provision { .. } => unreachable!("only SCIM has this"),
         }
     }
 
@@ -247,6 +260,9 @@ impl Writer<'_> {
             }
             Kind::TotpSeed => format!("/v3/credentials/{}", secret.id),
             Kind::Ec2 { .. } => self.ec2_path(id),
+            Kind::ScimToken { domain, .. } => {
+                format!("{}/{}", self.ledger.scim_tokens_path(domain), secret.id)
+            }
             Kind::AccessKey => format!("{KEYS}/{}", secret.id),
             Kind::Trust { .. } => format!("{TRUSTS}/{}", secret.id),
             Kind::ApplicationCredential { .. } => {
@@ -279,7 +295,7 @@ impl Writer<'_> {
                 user["RAX-AUTH:domainId"] = domain.into();
                 "/v2.0/users"
             }
-            Dialect::V3 => {
+            Dialect::V3 | Dialect::Scim => {
                 user["domain_id"] = domain.into();
                 "/v3/users"
             }
@@ -315,7 +331,7 @@ impl Writer<'_> {
 
         match self.dialect {
             Dialect::V2 => post(format!("/v2.0/users/{id}"), json!({"user": fields})),
-            Dialect::V3 => in_v3(fields),
+            Dialect::V3 | Dialect::Scim => in_v3(fields),
             Dialect::OsUser => {
                 if change == UserChange::Password {
                     fields["pwd_status"] = false.into();

@@ -76,6 +76,7 @@ impl Round {
                 (ACME, acme),
                 (ADMIN_PROJECT, cloud.admin_project.clone()),
                 (ROOT, root.id),
+                (AN_ACCOUNT, "no-such-user".into()),
             ]
             .into(),
             role_ids: [].into(),
@@ -191,6 +192,7 @@ impl Round {
         self.add_sign_ons(root).await?;
         self.add_secrets_of_managers().await?;
         self.add_delegations().await?;
+        self.add_directories(root).await?;
         self.journal
             .remark("The scene is set. The steps from here on are random.");
         Ok(())

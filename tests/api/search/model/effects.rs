@@ -1,9 +1,9 @@
 //! What a step changes, once the server has said that it succeeded.
 
 use super::{
-    ACME, Actor, CORP, Caller, Claims, Group, Key, KeyId, Kind, Label, MEMBERSHIP_LIFE, Membership,
-    Minutes, Model, Operation, Outcome, Place, Project, RESET_LIFE, Step, TEMPORARY_KEY_LIFE,
-    TOKEN_LIFE, User, UserChange, WELCOME_LIFE, label,
+    ACME, AN_ACCOUNT, Actor, CORP, Caller, Claims, Group, Key, KeyId, Kind, Label, MEMBERSHIP_LIFE,
+    Membership, Minutes, Model, Operation, Outcome, Place, Project, RESET_LIFE, Step,
+    TEMPORARY_KEY_LIFE, TOKEN_LIFE, User, UserChange, WELCOME_LIFE, label,
 };
 
 impl Model {
@@ -24,7 +24,18 @@ impl Model {
     }
 
     fn change_records(&mut self, step: &Step) {
+        if self.scim_changes_nothing(step) {
+            return;
+        }
+
         match step.operation {
+            Operation::Provision { user, domain } => {
+                self.add_user(user, domain);
+                let caller = step.caller.map(|caller| &self.keys[&caller.key]);
+                if caller.is_some_and(Key::is_scim_token) {
+                    self.made_by_scim.insert(user);
+                }
+            }
             Operation::SignOn(claims) => self.sign_on(&claims, step.number),
             Operation::Revoke { key } => self.end(key),
             Operation::Wait(minutes) => self.now += minutes,
@@ -354,6 +365,14 @@ impl Model {
             Operation::CreateEc2Key { user, project } => {
                 self.made_by(own, Kind::Ec2 { project }, user)
             }
+            Operation::CreateScimToken {
+                domain,
+                role,
+                until,
+            } => Key {
+                expires: until,
+                ..Key::new(Kind::ScimToken { domain, role }, AN_ACCOUNT)
+            },
             Operation::ReadEc2Secret { key } => self.copy_of(key, caller),
             Operation::CreateAccessKey { user } => self.made_by(own, Kind::AccessKey, user),
             Operation::CreateTemporaryKey => Key {

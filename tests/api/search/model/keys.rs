@@ -29,6 +29,10 @@ pub enum Kind {
     Ec2 {
         project: Label,
     },
+    ScimToken {
+        domain: Label,
+        role: Role,
+    },
     AccessKey,
     TemporaryKey,
     /// Whoever sets an address reads the mail that goes there.
@@ -120,6 +124,7 @@ impl Key {
     pub fn place(&self) -> Option<Place> {
         match self.kind {
             Kind::Token { on } => on,
+            Kind::ScimToken { domain, .. } => Some(Place::Domain(domain)),
             Kind::Trust { terms, .. } => Some(Place::Project(terms.project)),
             Kind::ApplicationCredential { project, .. } | Kind::Ec2 { project } => {
                 Some(Place::Project(project))
@@ -149,7 +154,7 @@ impl Model {
             && !is_barred
             && !is_half_a_login
             && trustor_stands
-            && self.user_stands(key.user)
+            && (key.is_scim_token() || self.user_stands(key.user))
             && self
                 .delegation_of(key)
                 .is_none_or(|source| self.stands(source))
@@ -260,6 +265,9 @@ impl Model {
         if self.is_over(key) {
             return HeldRoles::new();
         }
+        if let Some(held) = self.held_by_scim_token(key) {
+            return held;
+        }
 
         let held = self.held_by(self.role_holder(key), &self.provider_groups(key));
         self.passed_on(key, held)
@@ -315,7 +323,10 @@ impl Model {
     /// The fewest roles that the server must give this caller. With `None` it may refuse.
     pub fn at_least(&self, caller: Caller) -> Option<Roles> {
         let key = &self.keys[&caller.key];
-        self.at_most(caller)?;
+        let at_most = self.at_most(caller)?;
+        if key.is_scim_token() {
+            return Some(at_most);
+        }
 
         // A code works once, and a rule for two factors also binds application credentials.
         let may_be_refused =

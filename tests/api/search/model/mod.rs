@@ -6,6 +6,7 @@ mod keys;
 mod promises;
 mod records;
 mod roles;
+mod scim;
 mod step;
 
-pub use self::{keys::*, promises::*, records::*, roles::*, step::*};
+pub use self::{keys::*, promises::*, records::*, roles::*, scim::*, step::*};

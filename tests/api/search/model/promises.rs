@@ -5,7 +5,8 @@
 
 use super::{
     ADMIN, Actor, Caller, Claims, HeldRole, HeldRoles, Key, KeyId, Kind, Label, MANAGER, Model,
-    Operation, PARTNER, PEOPLE, Place, Roles, SERVICE, Step, UserChange, is_cloud_admin, roles_on,
+    OWNER, Operation, PARTNER, PEOPLE, Place, Roles, SERVICE, Step, UserChange, is_cloud_admin,
+    roles_on,
 };
 
 /// The error is the broken promise, in words.
@@ -45,7 +46,14 @@ impl Model {
             return Ok(());
         }
 
+        require(
+            !session.key.is_scim_token() || self.goes_by_scim(step),
+            "A SCIM token worked outside SCIM.",
+        )?;
         session.gives_nothing_beyond_itself(step, after)?;
+        if self.scim_changes_nothing(step) || self.offboards(session.key, step.operation) {
+            return Ok(());
+        }
         require(
             session.may(step.operation),
             "The caller has no right to this operation.",
@@ -126,6 +134,10 @@ impl Session<'_> {
 
     fn manages_place(&self, place: Place) -> bool {
         self.manages(self.model.domain_around(place)) && !self.model.is_reserved(place)
+    }
+
+    fn keeps_scim_tokens(&self, domain: Label) -> bool {
+        self.manages(Some(domain)) && (self.roles.contains(ADMIN) || self.roles.contains(OWNER))
     }
 
     fn answers_for(&self, user: Label) -> bool {
@@ -268,13 +280,18 @@ impl Session<'_> {
                 let key = &self.model.keys[&key];
                 match key.kind {
                     Kind::Trust { trustor, .. } => self.is(trustor),
+                    Kind::ScimToken { domain, .. } => self.keeps_scim_tokens(domain),
                     _ => self.answers_for(self.model.acts_as(key)),
                 }
             }
 
-            Operation::CreateUser { domain, .. } | Operation::CreateGroup { domain, .. } => {
-                self.manages(Some(domain))
+            Operation::CreateScimToken { domain, role, .. } => {
+                self.keeps_scim_tokens(domain) && self.roles.contains(role)
             }
+
+            Operation::Provision { domain, .. }
+            | Operation::CreateUser { domain, .. }
+            | Operation::CreateGroup { domain, .. } => self.manages(Some(domain)),
             Operation::RenameGroup { group, .. } | Operation::DeleteGroup { group } => {
                 self.manages_actor(Actor::Group(group))
             }
@@ -329,15 +346,18 @@ impl Session<'_> {
                 let key = &self.model.keys[&key];
                 key.kind == Kind::TotpSeed && self.is(key.user)
             }
-            Operation::CreateApplicationCredential { .. } => delegation.is_some_and(|kind| {
-                !matches!(
-                    kind,
-                    Kind::ApplicationCredential {
-                        unrestricted: true,
-                        ..
-                    }
-                )
-            }),
+            Operation::CreateScimToken { .. } if self.key.signs_requests() => true,
+            Operation::CreateApplicationCredential { .. } | Operation::CreateScimToken { .. } => {
+                delegation.is_some_and(|kind| {
+                    !matches!(
+                        kind,
+                        Kind::ApplicationCredential {
+                            unrestricted: true,
+                            ..
+                        }
+                    )
+                })
+            }
             Operation::CreateTrust { .. } => delegation.is_some_and(
                 |kind| !matches!(kind, Kind::Trust { terms, .. } if terms.redelegation),
             ),

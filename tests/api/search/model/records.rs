@@ -125,6 +125,7 @@ const fn person(provider: Label, subject: Label, groups: &'static [Label]) -> Cl
 pub struct Model {
     pub now: Minutes,
     pub users: BTreeMap<Label, User>,
+    pub made_by_scim: BTreeSet<Label>,
     pub groups: BTreeMap<Label, Group>,
     pub projects: BTreeMap<Label, Project>,
     pub grants: BTreeSet<Grant>,

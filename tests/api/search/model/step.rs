@@ -9,6 +9,7 @@ pub enum Dialect {
     V2,
     V3,
     OsUser,
+    Scim,
 }
 
 /// A key, and the place in which it is used.
@@ -135,6 +136,17 @@ pub enum Operation {
     CreateTrust {
         trustee: Label,
         terms: Terms,
+    },
+
+    CreateScimToken {
+        domain: Label,
+        role: Role,
+        until: Option<Minutes>,
+    },
+    /// Creates a user through SCIM, and so without a password.
+    Provision {
+        user: Label,
+        domain: Label,
     },
 }
 
