@@ -193,6 +193,9 @@ impl Onboarding {
             Some("mail.forgot_password is off")
         } else if matches!(own_change, Err(Error::Forbidden(_))) {
             Some("the account's policy lets only its administrators change passwords")
+        } else if owner.user.made_by_scim && owner.user.password.is_none() {
+            // The mailbox alone would get round what the company asks for at sign-on.
+            Some("the user was provisioned by SCIM, and has no password to forget")
         } else if self.access.reaches_beyond_account(db, &owner.user).await? {
             // Its address may have been set while mail was off, by a weaker caller.
             Some("the user's roles reach beyond its own account")

@@ -102,6 +102,30 @@ async fn a_user_from_a_directory_or_a_provider_gets_no_link_of_either_kind() {
 }
 
 #[tokio::test]
+async fn a_provisioned_user_gets_its_first_password_only_by_a_welcome() {
+    let scene = Scene::start().await;
+    let (path, fields) = ("/v3/domains/default/scim_tokens", json!({"name": "Okta"}));
+    let created = scene.admin.post(path, json!({"scim_token": fields})).await;
+    let secret = text(&created.expect(201)["scim_token"]["secret"]);
+    let bearer = format!("Bearer {secret}");
+    let directory = scene.anonymous.header("authorization", &bearer);
+    let kim = json!({"userName": "kim", "emails": [{"value": "kim@example.org"}]});
+    let user = User {
+        id: text(&directory.post("/scim/v2/Users", kim).await.expect(201)["id"]),
+        name: "kim".into(),
+        domain: "default".into(),
+        client: scene.anonymous.clone(),
+    };
+
+    scene.forgot(&user).await;
+    scene.assert_no_mail().await;
+
+    let link = scene.welcome_link(&user).await;
+    scene.reset(&link, "Battery-staple-8").await.expect(204);
+    scene.reset_link(&user).await;
+}
+
+#[tokio::test]
 async fn nothing_is_sent_to_a_user_whose_roles_reach_beyond_its_account() {
     let scene = Scene::start().await;
     let acme = scene.domain("acme").await;
