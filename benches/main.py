@@ -12,12 +12,13 @@ import endurance
 import growth
 import importing
 import notifications
+import scim
 import spreadsheet
 from builds import PREBUILT
 from harness import psql
 
 IN_ROUNDS = {"compare": compare.main, "growth": growth.main, "notifications": notifications.main}
-OF_ANY_BINARY = ("against", "distance", "users")
+OF_ANY_BINARY = ("against", "distance", "scim", "users")
 
 
 def main() -> None:
@@ -40,7 +41,7 @@ def main() -> None:
     if (arguments.benchmark == "against") != bool(arguments.other):
         parser.error("against takes another binary, and no other benchmark does")
     if PREBUILT and arguments.benchmark not in OF_ANY_BINARY:
-        parser.error("TRIARCH_BENCH_BINARY is for against, distance and users")
+        parser.error("TRIARCH_BENCH_BINARY is for against, distance, scim and users")
     if arguments.only and arguments.benchmark not in ("against", "distance"):
         parser.error("--only is for against and distance")
 
@@ -49,6 +50,8 @@ def main() -> None:
         parser.error("PostgreSQL must have fsync and synchronous_commit on")
     if arguments.benchmark == "endurance":
         endurance.main(arguments.kills, arguments.minutes)
+    elif arguments.benchmark == "scim":
+        scim.main(postgres, arguments.rounds, arguments.seconds)
     elif arguments.benchmark == "import":
         importing.main(postgres)
     elif arguments.benchmark == "comparing":

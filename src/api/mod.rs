@@ -5,6 +5,7 @@ mod http;
 mod ops;
 mod os_user;
 mod pages;
+mod scim;
 mod v2;
 mod v3;
 
@@ -22,6 +23,7 @@ pub fn build(identity: Arc<Identity>, settings: &Settings, public_url: &str) -> 
     let mut routes = Routes::of(&[
         &v2::DIALECT,
         &os_user::DIALECT,
+        &scim::DIALECT,
         &pages::DIALECT,
         &v3::DIALECT,
     ]);

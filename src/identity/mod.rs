@@ -27,6 +27,8 @@ mod federation;
 
 mod token;
 
+mod scim;
+
 mod auth;
 
 mod events;
@@ -54,6 +56,9 @@ pub use self::{
     federation::SignOn,
     mail::{LinkOffer, MailCounts, MailTask, Mailer, NewAuthenticator, Onboarding},
     resource::{Direction, Resources, Tagging},
+    scim::{
+        CreatedScimToken, GroupEdit, Provisioned, Provisioning, ScimBearers, ScimTokens, UserEdit,
+    },
     secrets::{KeyRotation, Keys, key_is_in_use, keys_suffice},
     setup::{
         BootstrapRequest, EntityType, ExpiredTrusts, IdMappings, IdentityEndpoint, ImportMode,

@@ -11,9 +11,10 @@ mod fact;
 mod federation;
 mod mail;
 mod resource;
+mod scim;
 mod user;
 
 pub use self::{
     assignment::*, auth::*, catalog::*, common::*, credential::*, event::*, fact::*, federation::*,
-    mail::*, resource::*, user::*,
+    mail::*, resource::*, scim::*, user::*,
 };

@@ -20,6 +20,7 @@ mod import;
 mod mail;
 mod openapi;
 mod resource;
+mod scim;
 mod search;
 mod store;
 mod support;

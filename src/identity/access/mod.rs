@@ -14,6 +14,7 @@ mod ranks;
 mod reach;
 mod rule;
 mod rules;
+mod scim;
 mod service;
 mod service_projects;
 mod target;

@@ -185,8 +185,9 @@ macro_rules! migrations {
             "oauth and revocations" in "0006_oauth_and_revocations.sql",
             "import" in "0007_import.sql",
             "change log" in "0008_change_log.sql",
-            "mail" in "0010_mail.sql",
-            "mfa devices" in "0011_mfa_devices.sql",
+            "mail" in "0009_mail.sql",
+            "mfa devices" in "0010_mfa_devices.sql",
+            "scim" in "0011_scim.sql",
         )
     };
     ($engine:literal: $($name:literal in $file:literal,)*) => {

@@ -81,6 +81,7 @@ fn document(routes: &[RouteInfo]) -> Value {
         "components": {
             "securitySchemes": {
                 "token": {"type": "apiKey", "in": "header", "name": "X-Auth-Token"},
+                "scim": {"type": "http", "scheme": "bearer"},
             },
             "schemas": error_schemas,
         },
@@ -131,6 +132,9 @@ fn operation(route: &RouteInfo) -> Value {
     }
     if route.access == Access::Public {
         value["security"] = json!([]);
+    }
+    if route.access == Access::ScimBearer {
+        value["security"] = json!([{"scim": []}]);
     }
     if ISSUE_SUBJECT_TOKENS.contains(&id.as_str()) {
         let header = json!({"description": "The new token.", "schema": {"type": "string"}});

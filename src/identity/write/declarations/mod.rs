@@ -7,5 +7,6 @@ mod credential;
 mod federation;
 mod mail;
 mod resource;
+mod scim;
 mod sign_on_secrets;
 mod user;
