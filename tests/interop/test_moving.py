@@ -66,7 +66,9 @@ class MovingGuide(unittest.TestCase):
     def test_a_keystone_is_not_compared_with_itself(self):
         url = self.keystone.url
         urls = ["--keystone-url", url, "--triarch-url", url.replace("127.0.0.1", "localhost")]
-        done = run_triarch("compare", "keystone", *urls, OS_USERNAME="admin", OS_PASSWORD=PASSWORD, OS_SYSTEM_SCOPE="all")
+        done = run_triarch(
+            "compare", "keystone", *urls, OS_USERNAME="admin", OS_PASSWORD=PASSWORD, OS_SYSTEM_SCOPE="all"
+        )
 
         self.assertEqual(done.returncode, 1)
         self.assertIn("--triarch-url leads to a Keystone", done.stderr)
