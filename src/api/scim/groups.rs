@@ -148,6 +148,7 @@ fn member_id(member: &Object) -> Result<&str> {
     )?;
 
     let id = member.get("value").and_then(Value::as_str);
+    let id = id.filter(|id| !id.is_empty());
     id.ok_or_else(|| Error::missing("members.value"))
 }
 

@@ -254,6 +254,7 @@ impl<'a> Reader<'a> {
             ensure(!is_unclear, "active", "must be true or false")?;
 
             match value {
+                Value::Null if verb == Verb::Add => return Ok(()),
                 Value::Null => Given::Nothing,
                 value => Given::Simple(value),
             }

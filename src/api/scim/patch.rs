@@ -8,7 +8,7 @@ use super::{
     operations::{Given, Operation, Verb},
     schema::Attribute,
 };
-use crate::model::{Error, Object, Result, at_most};
+use crate::model::{Error, Object, Result, at_most, fold};
 
 const MAX_ITEMS: usize = 100;
 
@@ -116,6 +116,10 @@ fn change_whole(items: &mut Vec<Object>, operation: &Operation) {
 /// Whether an item that a removal lists stands for this one.
 fn names(listed: &Object, item: &Object) -> bool {
     match listed.get("value") {
+        Some(Value::String(value)) => {
+            let own = item.get("value").and_then(Value::as_str);
+            own.is_some_and(|own| fold(own) == fold(value))
+        }
         Some(value) => item.get("value") == Some(value),
         None => !listed.is_empty() && listed.iter().all(|(key, own)| item.get(key) == Some(own)),
     }

@@ -202,7 +202,10 @@ impl ResourceType {
             .iter()
             .any(|scheme| name.starts_with(scheme));
 
-        is_uri && !name.contains(":core:") && !self.extension.is_some_and(is_in)
+        let is_standard = name.contains(":core:")
+            || name.starts_with("urn:ietf:params:scim:") && !name.contains(":extension:");
+
+        is_uri && !is_standard && !self.extension.is_some_and(is_in)
     }
 }
 

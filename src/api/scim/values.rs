@@ -77,6 +77,11 @@ pub fn item(list: &Attribute, value: Value) -> Result<Object> {
 /// One item may stand for a list of one.
 pub fn items(list: &Attribute, value: Value) -> Result<Vec<Object>> {
     match value {
+        // A member that does not exist is passed over. So any text, such as JSON that was encoded
+        // twice, would be taken for one, and leave a leaver in its group without an error.
+        Value::String(_) if list.name == "members" => {
+            Err(Error::invalid(list.name, "must be a list of objects"))
+        }
         Value::Null => Ok(Vec::new()),
         Value::Array(given) => given.into_iter().map(|one| item(list, one)).collect(),
         only => Ok(vec![item(list, only)?]),

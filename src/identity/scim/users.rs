@@ -10,7 +10,8 @@ use crate::{
         user::StoredUser,
     },
     model::{
-        Error, Kind, NewUser, Result, RulesFor, User, UserAccess, UserChange, UserFields, UserRules,
+        Error, Kind, NewUser, Result, RulesFor, ScimToken, User, UserAccess, UserChange,
+        UserFields, UserRules, forbid_if,
     },
     store::Db,
 };
@@ -32,6 +33,15 @@ fn request(fields: UserFields) -> UserChange {
 
 fn as_shown(user: &StoredUser) -> User {
     shown(user.clone().into_profile())
+}
+
+/// A leaver may have kept the secret of a token that it made.
+async fn refuse_own_maker(db: &mut Db, caller: &Caller, user_id: &str) -> Result<()> {
+    let token = db.get::<ScimToken>(&caller.user.id).await?;
+    forbid_if(
+        token.created_by == user_id,
+        "A SCIM token cannot activate the user who made it.",
+    )
 }
 
 impl Provisioning {
@@ -70,6 +80,9 @@ impl Provisioning {
                 // A directory says `active` with every update, which must not lift a lockout.
                 if fields.enabled == Some(old.enabled) && old.enabled == stored.user.enabled {
                     fields.enabled = None;
+                }
+                if fields.enabled == Some(true) && caller.is_scim_token() {
+                    refuse_own_maker(change, caller, id).await?;
                 }
                 if fields.is_empty() {
                     return Ok(old);

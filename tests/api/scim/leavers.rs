@@ -291,3 +291,25 @@ async fn a_user_that_only_inactivity_has_disabled_is_still_deactivated() {
     let disabled = "users WHERE name = 'ada' AND NOT enabled";
     assert_eq!(server.database.count(disabled).await, 1);
 }
+
+#[tokio::test]
+async fn a_leaver_does_not_come_back_by_a_token_that_it_made() {
+    let server = TestServer::start().await;
+    let directory = Directory::of_new_account(&server, "acme").await;
+    let boss = with_password(&server, &directory, "boss").await;
+    make_admin(&server, &directory, &boss.id).await;
+
+    let scope = On::Domain(&directory.account).scope();
+    let login = server.authenticate(by_password(&boss.id, PASSWORD), scope);
+    let maker = boss.with_token(&login.await.token());
+    let made = ask_for_token(&maker, &directory.account, json!({"roles": ["admin"]})).await;
+    let kept = bearer(&server, &text(&made.expect(201)["scim_token"]["secret"]));
+
+    directory.set_active(&boss.id, false).await.expect(200);
+    let activation = patch_of(json!([operation("replace", "active", true.into())]));
+
+    kept.patch(&user_path(&boss.id), activation)
+        .await
+        .expect(403);
+    assert!(!directory.is_active(&boss.id).await);
+}

@@ -41,6 +41,7 @@ async fn a_patch_with_one_operation_that_is_not_understood_changes_nothing() {
             false.into(),
         ),
         replace("urn:scim:schemas:core:1.0:active", false.into()),
+        replace("urn:ietf:params:scim:schemas:2.0:User:active", false.into()),
         replace(&format!("{ENTERPRISE}:active"), false.into()),
         replace("emails[type pr]value", "x".into()),
         pathless(json!({"enabled": false})),
@@ -132,4 +133,23 @@ async fn a_body_of_the_wrong_shape_is_refused() {
     assert_refused(&broken, 400, "invalidSyntax");
     assert_refused(&directory.post("/scim/v2/Bulk", json!({})).await, 404, "");
     assert_refused(&directory.delete(USERS).await, 405, "");
+}
+
+#[tokio::test]
+async fn members_that_are_only_text_change_nothing() {
+    let server = TestServer::start().await;
+    let directory = Directory::of_new_account(&server, "acme").await;
+    let ada = directory.user("ada").await;
+    let group = directory.group("devs", &[&ada]).await;
+    let encoded_twice = members(&[&ada]).to_string();
+
+    for op in ["remove", "replace"] {
+        for value in [json!(encoded_twice), json!(""), members(&[""])] {
+            let change = operation(op, "members", value);
+            let answer = directory.change(&group_path(&group), change).await;
+
+            assert_refused(&answer, 400, "invalidValue");
+            assert_eq!(directory.members_of(&group).await, [ada.as_str()]);
+        }
+    }
 }

@@ -238,3 +238,24 @@ async fn a_name_is_taken_in_any_case_and_an_accounts_cap_holds() {
     let third = directory.post(USERS, json!({"userName": "cy"})).await;
     assert_refused(&third, 403, "");
 }
+
+#[tokio::test]
+async fn adding_a_null_removes_nothing_and_an_address_is_removed_in_any_case() {
+    let server = TestServer::start().await;
+    let directory = Directory::of_new_account(&server, "acme").await;
+    let emails = json!([{"value": "ada@example.org"}]);
+    let ada = json!({"userName": "ada", "title": "Countess", "emails": emails});
+    let path = user_path(&directory.user_with(ada).await);
+
+    let operations = json!([
+        operation("add", "title", Value::Null),
+        operation("remove", "emails", json!([{"value": "Ada@Example.org"}])),
+    ]);
+    let changed = directory
+        .patch(&path, patch_of(operations))
+        .await
+        .expect(200);
+
+    assert_eq!(changed["title"], "Countess");
+    assert_eq!(changed["emails"], Value::Null);
+}
