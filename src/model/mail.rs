@@ -42,6 +42,8 @@ pub enum SetterScope {
     System,
     Domain(String),
     Project(String),
+    /// A key or a delegated token of the user itself. It could never set the password.
+    Delegated,
 }
 
 /// The right to set one user's password, once.

@@ -29,11 +29,13 @@ impl WayIn for NoWayIn {
 impl Caller {
     /// What to store with an address that the caller gives this user.
     pub(in crate::identity) fn as_setter_for(&self, user_id: &str) -> Option<Box<AddressSetter>> {
-        if self.user.id == user_id || self.is_admin() {
+        let is_delegated = self.is_delegated_for(user_id);
+        if !is_delegated && (self.user.id == user_id || self.is_admin()) {
             return None;
         }
 
         let scope = match &self.scope {
+            _ if is_delegated => SetterScope::Delegated,
             Scope::Unscoped => SetterScope::Unscoped,
             Scope::System => SetterScope::System,
             Scope::Domain(domain) => SetterScope::Domain(domain.id.clone()),
@@ -103,7 +105,7 @@ impl Access {
     }
 
     /// As much of the setter's session as the rank checks read. `None` if its domain or its scope
-    /// has been deleted.
+    /// has been deleted, or if it was delegated.
     async fn session_of(&self, db: &mut Db, setter: &AddressSetter) -> Result<Option<Session>> {
         let domain = db.find::<Domain>(&setter.user_domain_id).await?;
         let scope = scope_of(db, &setter.scope).await?;
@@ -140,6 +142,7 @@ impl Access {
 
 async fn scope_of(db: &mut Db, scope: &SetterScope) -> Result<Option<Scope>> {
     Ok(match scope {
+        SetterScope::Delegated => None,
         SetterScope::Unscoped => Some(Scope::Unscoped),
         SetterScope::System => Some(Scope::System),
         SetterScope::Domain(id) => {

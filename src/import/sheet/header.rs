@@ -94,17 +94,24 @@ fn headings_in(record: &Record) -> usize {
 
 /// The line of an earlier header with rows of its own, which must not be left out as a title.
 fn header_above(text: &str, line: usize) -> Option<usize> {
-    let is_header = |record: &Record| {
-        let filled = record.cells.iter().filter(|cell| !trimmed(cell).is_empty());
-        let headings = headings_in(record);
-        headings > 1 || headings == 1 && filled.count() == 1
-    };
-
     DELIMITERS.into_iter().find_map(|delimiter| {
-        let mut above = Records::new(text, delimiter).take_while(|record| record.line < line);
-        let header = above.find(is_header)?;
-        above.next().map(|_| header.line)
+        let above = Records::new(text, delimiter).take_while(|record| record.line < line);
+        let above: Vec<_> = above.collect();
+
+        let pair = above.windows(2).find(|pair| heads(&pair[0], &pair[1]))?;
+        Some(pair[0].line)
     })
+}
+
+/// Whether a row reads as a header for the next one.
+fn heads(row: &Record, next: &Record) -> bool {
+    let filled = row.cells.iter().filter(|cell| !trimmed(cell).is_empty());
+
+    match headings_in(row) {
+        0 => false,
+        1 => filled.count() == 1 || row.cells.len() == next.cells.len(),
+        _ => true,
+    }
 }
 
 fn two_headers(first: usize, second: usize) -> String {

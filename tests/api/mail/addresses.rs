@@ -225,3 +225,18 @@ async fn a_domain_that_looks_like_a_number_is_mailed_as_it_is_written() {
 
     assert_eq!(scene.only_mail().await.to, "a@0x7f.1");
 }
+
+#[tokio::test]
+async fn an_address_that_the_users_own_key_set_while_mail_was_off_gets_no_link() {
+    let server = TestServer::start().await;
+    let acme = server.domain("acme").await;
+    let admin = server.caller_with("admin", &acme).await;
+    let key = admin.new_key(&admin.id).await;
+    give_address(&server.anonymous.with_key(&key), &admin).await;
+
+    let smtp = Smtp::start().await;
+    let scene = Scene { server, smtp }.restart(&[]).await;
+
+    scene.forgot(&admin).await;
+    scene.assert_no_mail().await;
+}

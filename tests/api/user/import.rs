@@ -240,6 +240,10 @@ async fn a_file_that_is_unclear_or_too_large_is_refused_with_the_cause() {
         (b"name\nada\nname,email\nbob,", "second header at line 3"),
         (b"name\nada\nlogin\nbob", "second header at line 3"),
         (
+            b"login;room\nada;7\nname;email\nbob;",
+            "second header at line 3",
+        ),
+        (
             b"name\nada\nbob;bob@example.org;Secret-123",
             "a semicolon or a tab",
         ),
