@@ -16,6 +16,7 @@ mod server;
 mod signals;
 mod sockets;
 mod tls;
+mod usage;
 mod watchdog;
 
 use std::{
@@ -28,6 +29,7 @@ use std::{
 use clap::{Args, Parser, Subcommand};
 
 pub use self::server::Server;
+use self::usage::exit_with_usage;
 use self::{commands::NewPassword, manage::Manage};
 use crate::{
     Failure,
@@ -223,10 +225,6 @@ fn parse_arguments() -> Cli {
         invocation: Some(Invocation::Manage(Box::new(manage))),
         flags,
     }
-}
-
-fn exit_with_usage<T>(error: clap::Error) -> T {
-    manage::without_password(error).exit()
 }
 
 fn execute(cli: Cli) -> Result<ExitCode, Failure> {

@@ -37,7 +37,7 @@ def compare(keystone, server, openrc, *flags):
 
 def serve_import(stack, keystone):
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="triarch-")))
-    settings = CHEAP_HASHES | {"data_dir": str(folder / "data")}
+    settings = CHEAP_HASHES | {"data_dir": str(folder)}
 
     command = [BINARY, "import", "keystone", "--keystone-config", keystone.config]
     environment = clean_environment() | variables(settings)
@@ -50,7 +50,7 @@ def serve_import(stack, keystone):
 
 
 def compare_with_import(site):
-    """Compares the site with a scratch import of it, and again after changes. It leaves Keystone's data as it was."""
+    """Compares the site with a scratch import of it, and again after changes. It leaves Keystone as it was."""
     keystone = site.keystone
     with ExitStack() as stack:
         # Only a real sign-on makes such a membership through the API.
@@ -59,6 +59,10 @@ def compare_with_import(site):
             values ('{linked}', '{auditors}', 'corp', '{datetime.now(UTC):%Y-%m-%d %H:%M:%S}')""")
         stack.callback(keystone.sql, f"delete from expiring_user_group_membership where user_id = '{linked}'")
 
+        # Without its cache, Keystone takes several times as long.
+        keystone.start(site.TODAY + "[cache]\nenabled = true\nbackend = dogpile.cache.memory\n")
+        stack.callback(keystone.start, site.TODAY)
+
         server = serve_import(stack, keystone)
         untouched = compare(keystone, server, ON_PROJECT)
 
@@ -66,8 +70,8 @@ def compare_with_import(site):
         stack.callback(site.do, "DELETE", f"groups/{group['id']}")
 
         # From here on, Keystone's new tokens are too new for Triarch, as they are in any rehearsal after some minutes.
-        server.stop()
         server.execute("UPDATE keystone_keys SET imported_at = '2020-01-01T00:00:00+00:00'")
+        server.stop()
         server.start()
 
         admin = admin_of(server.url)

@@ -7,13 +7,11 @@ mod oslo_flags;
 mod schema;
 mod target;
 mod trust_flush;
-mod usage;
 
 use std::process::ExitCode;
 
 use clap::{Args, Subcommand};
 
-pub use self::usage::without_password;
 use self::{oslo_flags::OsloFlags, target::Target};
 use super::{SettingsFlags, commands::print_line, doctor};
 use crate::Failure;

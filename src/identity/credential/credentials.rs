@@ -17,12 +17,13 @@ use crate::{
         audit,
         crud::paged_listing,
         secrets::Vault,
+        user::exists_only_through,
         write::{Change, CheckedCaller, Permit, Writer},
     },
     model::{
         Credential, Error, Generation, Kind, Listing, Project, Query, Result, Secret, User,
         columns::{credentials, users},
-        ensure, flatten, new_id,
+        ensure, flatten, forbid_if, new_id,
         role_names::ADMIN,
     },
     store::{Db, Reader},
@@ -88,6 +89,28 @@ async fn find(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<Cred
         caller.require_undelegated()?;
     }
     found.ok_or_else(|| Error::not_found(Kind::Credential, id))
+}
+
+/// The provider that a credential ends with, once the caller has replaced its blob.
+async fn provider_of_new_blob(
+    db: &mut Db,
+    caller: &Caller,
+    old: &Credential,
+) -> Result<Option<String>> {
+    let (None, Some(idp_id)) = (&old.idp_id, caller.provider_for(&old.user_id)) else {
+        return Ok(old.idp_id.clone());
+    };
+    if old.kind != Credential::EC2 {
+        return Ok(Some(idp_id));
+    }
+
+    // The key would gain the provider's groups, and someone else may still know its secret.
+    let owner = db.get::<User>(&old.user_id).await?;
+    forbid_if(
+        !exists_only_through(db, &owner, &idp_id).await?,
+        "That key was not made from a sign-on, so a sign-on cannot change it. Make a new one.",
+    )?;
+    Ok(None)
 }
 
 async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
@@ -211,11 +234,7 @@ impl Credentials {
                 }
                 if !new.blob.matches(old.blob.expose()) {
                     new.generation = Generation::default();
-                    // An EC2 key is not tied anew, since it would gain the provider's groups, and
-                    // someone else may know its secret.
-                    if new.kind == Credential::TOTP {
-                        new.idp_id = old.idp_id.or(caller.provider_for(&new.user_id));
-                    }
+                    new.idp_id = provider_of_new_blob(change, caller, &old).await?;
                 }
                 let sealed = self.sealed(change, &permit, &new).await?;
                 change.update(&permit, &stored, &sealed).await?;

@@ -326,7 +326,7 @@ async fn it_warns_of_an_existing_users_keys_when_only_the_system_grant_is_new() 
 async fn a_mistaken_command_line_does_not_show_the_password() {
     let database = Database::new().await;
 
-    for password in ["--hunter22", "two hunter22"] {
+    for password in ["--hunter22", "two hunter22", "two --hunter22"] {
         let line = format!("bootstrap --bootstrap-password {password}");
         let ended = end_of(&mut manage(&database, &line)).await;
 

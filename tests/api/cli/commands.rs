@@ -211,3 +211,15 @@ fn a_wrong_choice_is_told_the_right_ones() {
     // A right choice may be in any case.
     triarch::Settings::from_toml("notifications.format = 'CADF'\nlog.level = 'Debug'").unwrap();
 }
+
+#[tokio::test]
+async fn a_url_without_its_flag_is_not_shown() {
+    let url = "postgres://u:hunter22@127.0.0.1/db";
+
+    for words in [&["migrate", url][..], &[url]] {
+        let ended = end_of(bare_triarch().args(words)).await;
+
+        assert_eq!(ended.status, 2);
+        assert!(!ended.said.contains("hunter22"), "{}", ended.said);
+    }
+}

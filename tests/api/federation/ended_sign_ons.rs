@@ -298,3 +298,20 @@ async fn they_end_with_their_protocol_though_another_person_is_linked_too() {
     server.admin.delete(&openid).await.expect(204);
     assert_eq!(scene.working().await, [false; 5]);
 }
+
+#[tokio::test]
+async fn a_sign_on_does_not_rewrite_an_ec2_key_that_it_has_not_made() {
+    let Scene {
+        server,
+        user,
+        project,
+        ..
+    } = Scene::start().await;
+    let id = server.ec2_key(&user, &project, "other").await;
+
+    let blob = json!({"access": "other", "secret": "chosen"}).to_string();
+    let rewrite = json!({"credential": {"blob": blob}});
+    let answer = user.patch(&format!("/v3/credentials/{id}"), rewrite).await;
+
+    answer.assert_says(403, "sign-on");
+}

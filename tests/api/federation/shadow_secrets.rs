@@ -136,3 +136,45 @@ async fn a_trust_from_a_shadow_needs_the_provider() {
     assert!(matches!(login.status, 401 | 403), "{}", login.status);
     assert!(!server.is_valid(&token).await);
 }
+
+#[tokio::test]
+async fn an_api_key_and_what_it_has_made_end_when_a_second_provider_is_linked() {
+    let Scene {
+        server,
+        project,
+        shadow,
+    } = scene().await;
+    let shown = shadow.get(&shadow.api_key_path()).await.expect(200);
+    let key = &shown["RAX-KSKEY:apiKeyCredentials"]["apiKey"];
+    let credentials = json!({"userId": shadow.id, "apiKey": key});
+    let body = json!({"auth": {"RAX-KSKEY:apiKeyCredentials": credentials, "tenantId": project}});
+    let login = server.anonymous.post("/v2.0/tokens", body.clone()).await;
+
+    let token = text(&login.expect(200)["access"]["token"]["id"]);
+    let shadow = User {
+        client: shadow.with_token(&token),
+        ..shadow
+    };
+    let made = credential(&shadow, json!({})).await;
+
+    let other = "/v3/OS-FEDERATION/identity_providers/other";
+    let provider = json!({"identity_provider": {"enabled": true}});
+    server.admin.put(other, provider).await.expect(201);
+    let protocol = json!({"protocol": {"mapping_id": "corp"}});
+    let path = format!("{other}/protocols/openid");
+    server.admin.put(&path, protocol).await.expect(201);
+
+    let mut links = linked_to_corp();
+    let protocols = [json!({"protocol_id": "openid", "unique_id": "bob"})];
+    let all = links["federated"].as_array_mut().unwrap();
+    all.push(json!({"idp_id": "other", "protocols": protocols}));
+    server.change(&shadow, links).await;
+
+    server
+        .anonymous
+        .post("/v2.0/tokens", body)
+        .await
+        .expect(401);
+    through_credential(&server, &made).await.expect(404);
+    assert!(!server.is_valid(&token).await);
+}

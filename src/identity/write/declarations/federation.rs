@@ -13,8 +13,8 @@ use crate::{
         },
     },
     model::{
-        Action, Event, FederatedUser, IdentityProvider, KeystoneKeys, Kind, Mapping, Protocol,
-        Result, Revocation, Time, User, columns::federated_users,
+        ANY_PROVIDER, Action, Event, FederatedUser, IdentityProvider, KeystoneKeys, Kind, Mapping,
+        Protocol, Result, Revocation, Source, Time, User, columns::federated_users,
     },
     store::Shadows,
 };
@@ -114,6 +114,16 @@ impl Change {
             .delete_shadows(&mut self.db, whose, text.as_deref());
     }
 
+    async fn end_tokens_of(&mut self, user_id: &str) -> Result<()> {
+        if let Some(old) = self.find::<User>(user_id).await? {
+            let mut new = old.clone();
+            new.token_epoch += 1;
+            self.writes.update(&old, &new);
+            self.note_revocation(Revocation::USER, user_id);
+        }
+        Ok(())
+    }
+
     /// Revokes the imported tokens that came through a provider or a protocol. They store no
     /// generation, so only a revocation event can end them.
     async fn end_keystones_tokens(&mut self, id: &str) -> Result<()> {
@@ -158,22 +168,23 @@ impl Writable for FederatedUser {
     }
 
     /// Deleting a link ends the user's tokens, and the secrets that were made through its provider.
+    /// Adding one may end those that name no provider.
     async fn consequences(
         write: Write<'_, Self>,
         change: &mut Change,
         permit: &Permit,
     ) -> Result<()> {
-        let Write::Delete(link) = write else {
-            return Ok(());
-        };
-
-        if let Some(old) = change.find::<User>(&link.user_id).await? {
-            let mut new = old.clone();
-            new.token_epoch += 1;
-            change.writes.update(&old, &new);
-            change.note_revocation(Revocation::USER, &old.id);
+        match write {
+            Write::Delete(link) => {
+                change.end_tokens_of(&link.user_id).await?;
+                end_what_came_through(change, permit, &link.user_id, &link.idp_id).await
+            }
+            Write::Insert(link) if gives_shadow_another_provider(change, link).await? => {
+                change.end_tokens_of(&link.user_id).await?;
+                end_what_came_through(change, permit, &link.user_id, ANY_PROVIDER).await
+            }
+            Write::Insert(_) | Write::Update { .. } => Ok(()),
         }
-        end_what_came_through(change, permit, &link.user_id, &link.idp_id).await
     }
 
     fn quotas(&self, _: Time) -> Vec<Quota<Self>> {
@@ -181,4 +192,18 @@ impl Writable for FederatedUser {
         let what = "A user's federated identities";
         vec![Quota::new(what, 10_000, &self.user_id, counted).except_for_administrators()]
     }
+}
+
+/// A shadow user's secrets that name no provider have the groups of all of its providers. They must
+/// not gain those of one that they did not come through.
+async fn gives_shadow_another_provider(change: &mut Change, link: &FederatedUser) -> Result<bool> {
+    let user = change.find::<User>(&link.user_id).await?;
+    if user.is_none_or(|user| user.source != Source::Federated) {
+        return Ok(false);
+    }
+
+    let to_same_provider = federated_users::USER_ID
+        .is(&link.user_id)
+        .and(federated_users::IDP_ID.is(&link.idp_id));
+    Ok(!change.any(to_same_provider).await?)
 }
