@@ -148,8 +148,15 @@ fn member_id(member: &Object) -> Result<&str> {
     )?;
 
     let id = member.get("value").and_then(Value::as_str);
-    let id = id.filter(|id| !id.is_empty());
-    id.ok_or_else(|| Error::missing("members.value"))
+    checked_id(id.ok_or_else(|| Error::missing("members.value"))?)
+}
+
+/// A member that does not exist is passed over. So text that can be no id, such as JSON that was
+/// encoded twice, must be refused, or it would leave a leaver in its group without an error.
+fn checked_id(id: &str) -> Result<&str> {
+    let is_id = !id.is_empty() && !id.contains(['{', '[', '"']);
+    ensure(is_id, "members.value", "must be a user's id")?;
+    Ok(id)
 }
 
 fn picked_ids(filter: &Filter) -> Result<Vec<&str>> {
@@ -159,7 +166,7 @@ fn picked_ids(filter: &Filter) -> Result<Vec<&str>> {
     }
 
     match filter.equality() {
-        Some((path, id)) if path.names() == ["value"] => Ok(vec![id]),
+        Some((path, id)) if path.names() == ["value"] => Ok(vec![checked_id(id)?]),
         _ => Err(invalid_filter("must pick members by `value eq`")),
     }
 }

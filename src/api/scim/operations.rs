@@ -155,7 +155,8 @@ impl<'a> Reader<'a> {
             Some(None) => return Err(invalid_path("must be a string")),
         };
         let Some(target) = target else {
-            return Ok(());
+            let name = path.as_ref().and_then(Value::as_str).unwrap_or_default();
+            return self.pass_over(name, &value);
         };
 
         for attribute in &target.path.0 {
@@ -215,9 +216,22 @@ impl<'a> Reader<'a> {
                 Some(Target { path, filter: None })
             };
 
-            if let Some(target) = target {
-                self.add(verb, target, value)?;
+            match target {
+                Some(target) => self.add(verb, target, value)?,
+                None => self.pass_over(&name, &value)?,
             }
+        }
+        Ok(())
+    }
+
+    /// Ignores someone else's schema, unless it may be a misspelt one of ours that holds `active`.
+    fn pass_over(&self, schema: &str, value: &Value) -> Result<()> {
+        let mut names = value.as_object().into_iter().flat_map(Object::keys);
+        let active = format!("{schema}:active");
+
+        let has_active = names.any(|name| name.eq_ignore_ascii_case("active"));
+        if has_active && !self.resource.is_foreign(&active) {
+            return Err((self.unknown)(&active));
         }
         Ok(())
     }

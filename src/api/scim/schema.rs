@@ -194,7 +194,8 @@ impl ResourceType {
     }
 
     /// Whether the name belongs to someone else's extension, and may be ignored. A core schema is
-    /// never that, or a slip in the URN of `active` would leave a user active without an error.
+    /// never that, nor is `active` outside such an extension. Otherwise a slip in its URN would
+    /// leave a user active without an error.
     pub fn is_foreign(&self, name: &str) -> bool {
         let is_in = |extension: &Attribute| after_urn(name, extension.name).is_some();
         let name = name.to_ascii_lowercase();
@@ -202,8 +203,8 @@ impl ResourceType {
             .iter()
             .any(|scheme| name.starts_with(scheme));
 
-        let is_standard = name.contains(":core:")
-            || name.starts_with("urn:ietf:params:scim:") && !name.contains(":extension:");
+        let is_custom = name.contains(":extension:") && !name.contains(":enterprise:");
+        let is_standard = name.contains(":core:") || name.ends_with(":active") && !is_custom;
 
         is_uri && !is_standard && !self.extension.is_some_and(is_in)
     }

@@ -77,8 +77,7 @@ pub fn item(list: &Attribute, value: Value) -> Result<Object> {
 /// One item may stand for a list of one.
 pub fn items(list: &Attribute, value: Value) -> Result<Vec<Object>> {
     match value {
-        // A member that does not exist is passed over. So any text, such as JSON that was encoded
-        // twice, would be taken for one, and leave a leaver in its group without an error.
+        // Any text would pass for one unknown member, and a replacement would empty the group.
         Value::String(_) if list.name == "members" => {
             Err(Error::invalid(list.name, "must be a list of objects"))
         }

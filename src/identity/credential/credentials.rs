@@ -17,13 +17,12 @@ use crate::{
         audit,
         crud::paged_listing,
         secrets::Vault,
-        user::exists_only_through,
         write::{Change, CheckedCaller, Permit, Writer},
     },
     model::{
         Credential, Error, Generation, Kind, Listing, Project, Query, Result, Secret, User,
         columns::{credentials, users},
-        ensure, flatten, forbid_if, new_id,
+        ensure, flatten, new_id,
         role_names::ADMIN,
     },
     store::{Db, Reader},
@@ -92,25 +91,19 @@ async fn find(db: &mut Db, caller: &Caller, rule: Rule, id: &str) -> Result<Cred
 }
 
 /// The provider that a credential ends with, once the caller has replaced its blob.
-async fn provider_of_new_blob(
-    db: &mut Db,
-    caller: &Caller,
-    old: &Credential,
-) -> Result<Option<String>> {
+fn provider_of_new_blob(caller: &Caller, old: &Credential) -> Result<Option<String>> {
     let (None, Some(idp_id)) = (&old.idp_id, caller.provider_for(&old.user_id)) else {
         return Ok(old.idp_id.clone());
     };
-    if old.kind != Credential::EC2 {
-        return Ok(Some(idp_id));
-    }
 
-    // The key would gain the provider's groups, and someone else may still know its secret.
-    let owner = db.get::<User>(&old.user_id).await?;
-    forbid_if(
-        !exists_only_through(db, &owner, &idp_id).await?,
-        "That key was not made from a sign-on, so a sign-on cannot change it. Make a new one.",
-    )?;
-    Ok(None)
+    match old.kind.as_str() {
+        Credential::TOTP => Ok(Some(idp_id)),
+        // Tied to the provider it would gain its groups, and someone else may know its secret.
+        Credential::EC2 => Err(Error::forbidden(
+            "That key was not made from a sign-on, so a sign-on cannot change it. Make a new one.",
+        )),
+        _ => Ok(None),
+    }
 }
 
 async fn find_ec2(db: &mut Db, access: &str) -> Result<Credential> {
@@ -234,7 +227,7 @@ impl Credentials {
                 }
                 if !new.blob.matches(old.blob.expose()) {
                     new.generation = Generation::default();
-                    new.idp_id = provider_of_new_blob(change, caller, &old).await?;
+                    new.idp_id = provider_of_new_blob(caller, &old)?;
                 }
                 let sealed = self.sealed(change, &permit, &new).await?;
                 change.update(&permit, &stored, &sealed).await?;
@@ -325,9 +318,10 @@ impl Credentials {
             } else {
                 new_id()
             };
+            let logs_in = [Credential::EC2, Credential::TOTP].contains(&given.kind.as_str());
             let credential = Credential {
                 id,
-                idp_id: caller.provider_for(&given.user_id),
+                idp_id: caller.provider_for(&given.user_id).filter(|_| logs_in),
                 ..given.clone()
             };
             let sealed = self.sealed(change, &permit, &credential).await?;

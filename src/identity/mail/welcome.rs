@@ -61,7 +61,7 @@ impl Onboarding {
         check_email(&link.address)?;
 
         let is_outranked = self.access.outranks_address_setter(change, user).await?;
-        let rule = "was set by someone who could not grant all of the user's roles. \
+        let rule = "was set by someone, or with a key, that could not set the user's password. \
             Check that it is the user's own, and set it again";
         ensure(!is_outranked, "email", rule)?;
 

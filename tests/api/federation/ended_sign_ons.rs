@@ -315,3 +315,17 @@ async fn a_sign_on_does_not_rewrite_an_ec2_key_that_it_has_not_made() {
 
     answer.assert_says(403, "sign-on");
 }
+
+#[tokio::test]
+async fn a_credential_that_logs_nobody_in_outlives_the_provider() {
+    let Scene { server, user, .. } = Scene::start().await;
+    let cert = json!({"user_id": user.id, "type": "cert", "blob": "old"});
+    let id = user.create("/v3/credentials", "credential", cert).await;
+    let path = format!("/v3/credentials/{id}");
+    let renewed = json!({"credential": {"blob": "new"}});
+    user.patch(&path, renewed).await.expect(200);
+
+    server.admin.delete(CORP).await.expect(204);
+
+    assert_eq!(server.admin.read(&path, "credential").await["blob"], "new");
+}

@@ -313,3 +313,16 @@ async fn a_leaver_does_not_come_back_by_a_token_that_it_made() {
         .expect(403);
     assert!(!directory.is_active(&boss.id).await);
 }
+
+#[tokio::test]
+async fn a_schema_that_nobody_knows_does_not_hold_up_a_deactivation() {
+    let server = TestServer::start().await;
+    let directory = Directory::of_new_account(&server, "acme").await;
+    let ada = directory.user("ada").await;
+
+    let custom = "urn:ietf:params:scim:schemas:custom:2.0:User";
+    let document = json!({"userName": "ada", "active": false, custom: {"room": "7"}});
+    directory.put(&user_path(&ada), document).await.expect(200);
+
+    assert!(!directory.is_active(&ada).await);
+}

@@ -42,6 +42,12 @@ async fn a_patch_with_one_operation_that_is_not_understood_changes_nothing() {
         ),
         replace("urn:scim:schemas:core:1.0:active", false.into()),
         replace("urn:ietf:params:scim:schemas:2.0:User:active", false.into()),
+        replace("urn:ietf:param:scim:schemas:User:active", false.into()),
+        replace(
+            "urn:ietf:params:scim:schemas:extension:enterprise:2.0:active",
+            false.into(),
+        ),
+        pathless(json!({"urn:ietf:params:scim:schemas:User": {"active": false}})),
         replace(&format!("{ENTERPRISE}:active"), false.into()),
         replace("emails[type pr]value", "x".into()),
         pathless(json!({"enabled": false})),
@@ -144,7 +150,12 @@ async fn members_that_are_only_text_change_nothing() {
     let encoded_twice = members(&[&ada]).to_string();
 
     for op in ["remove", "replace"] {
-        for value in [json!(encoded_twice), json!(""), members(&[""])] {
+        for value in [
+            json!(encoded_twice),
+            json!([encoded_twice]),
+            json!(""),
+            members(&[""]),
+        ] {
             let change = operation(op, "members", value);
             let answer = directory.change(&group_path(&group), change).await;
 

@@ -39,13 +39,27 @@ impl Draw<'_> {
     }
 
     pub fn use_trust(&mut self) -> Drawn {
-        let trust = self.key(Key::is_trust)?;
-        let trustee = self.model.keys[&trust].user;
-        let is_wild = self.dice.percent(10);
+        let model = self.model;
+        let is_login = |key: &Key| key.is_token() || key.kind == Kind::Password;
+        let logs_in = |key: &Key, trustee| {
+            is_login(key) && key.user == trustee && model.delegation_of(key).is_none()
+        };
+        // Most trusts are soon of no use, since their trustor has lost a role or their trustee its
+        // tokens.
+        let is_usable = |trust: &Key| {
+            let mut keys = model.keys.values();
+            !model.opens(trust).is_empty()
+                && keys.any(|key| logs_in(key, trust.user) && model.stands(key))
+        };
 
-        let key = self.key(|key| {
-            (key.is_token() || key.kind == Kind::Password) && (is_wild || key.user == trustee)
-        })?;
+        let is_wild = self.dice.percent(25);
+        let trust = self
+            .key(|key| key.is_trust() && (is_wild || is_usable(key)))
+            .or_else(|| self.key(Key::is_trust))?;
+        let trustee = model.keys[&trust].user;
+
+        let is_anyones = self.dice.percent(15);
+        let key = self.key(|key| logs_in(key, trustee) || is_anyones && is_login(key))?;
         self.caller = Some(Caller {
             key,
             on: self.model.keys[&key].place(),
