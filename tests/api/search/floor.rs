@@ -54,14 +54,13 @@ impl Tally {
         }
     }
 
-    /// The floors are far below what usually succeeds, so that a sound server passes with any seed.
-    pub fn assert_floor(&self, rounds: usize) {
-        let moves = MOVES.iter().map(|kind| (kind.name, kind.weight));
-        let callers = CALLER_KINDS.map(|kind| (kind, 2));
+    pub fn meets_floor(&self, rounds: usize) -> bool {
+        floors(rounds).all(|(what, floor)| self.of(what) >= floor)
+    }
 
+    pub fn assert_floor(&self, rounds: usize) {
         let mut too_few = Vec::new();
-        for (what, in_ten_rounds) in moves.chain(callers).chain(EVENTS) {
-            let floor = (in_ten_rounds * rounds).div_ceil(10);
+        for (what, floor) in floors(rounds) {
             let count = self.of(what);
 
             println!("{count:6} (at least {floor:4})  {what}");
@@ -75,4 +74,13 @@ impl Tally {
             "Too few of these succeeded: {too_few:?}"
         );
     }
+}
+
+/// How often each thing must have happened in so many rounds. That is far below what is usual.
+fn floors(rounds: usize) -> impl Iterator<Item = (&'static str, usize)> {
+    let moves = MOVES.iter().map(|kind| (kind.name, kind.weight));
+    let callers = CALLER_KINDS.map(|kind| (kind, 2));
+
+    let all = moves.chain(callers).chain(EVENTS);
+    all.map(move |(what, in_ten_rounds)| (what, (in_ten_rounds * rounds).div_ceil(10)))
 }

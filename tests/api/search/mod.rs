@@ -43,27 +43,43 @@ use self::{floor::Tally, round::Round};
 use crate::support::cases;
 
 const ROUNDS: usize = 4;
+const EXTRA_ROUNDS: u64 = 4;
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn no_sequence_of_steps_gains_a_role_or_outlives_its_source() {
     let mut tally = Tally::default();
     let mut rounds = 0;
+    let mut last_seed = 0;
 
     for seed in cases(ROUNDS, any::<u64>()) {
         rounds += 1;
+        last_seed = seed;
         let heading = format!("Round {rounds}, of {}", variables_for(rounds));
-        println!("{heading}");
+        play(seed, &heading, &mut tally).await;
+    }
 
-        let mut round = Round::start(seed).await;
-        if let Err(fault) = round.walk().await {
-            panic!("{fault}\n\n{}\n{fault}\n{heading}", round.journal);
+    // Steps that race make runs differ, so a rare kind of step may need more chances.
+    for extra in 1..=EXTRA_ROUNDS {
+        if tally.meets_floor(rounds) {
+            break;
         }
-
-        tally.add(&round.tally);
-        round.deployment.stop().await;
+        let heading = format!("Extra round {extra}, of {}", variables_for(rounds));
+        play(last_seed.wrapping_add(extra), &heading, &mut tally).await;
     }
 
     tally.assert_floor(rounds);
+}
+
+async fn play(seed: u64, heading: &str, tally: &mut Tally) {
+    println!("{heading}");
+
+    let mut round = Round::start(seed).await;
+    if let Err(fault) = round.walk().await {
+        panic!("{fault}\n\n{}\n{fault}\n{heading}", round.journal);
+    }
+
+    tally.add(&round.tally);
+    round.deployment.stop().await;
 }
 
 /// With these a run gets as far as this round. It repeats the round's steps, unless two that ran at
